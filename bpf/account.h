@@ -1,0 +1,68 @@
+/* SPDX-License-Identifier: MIT */
+/* Every query is counted once, and shown to a monitor if one is watching. */
+#pragma once
+
+#include "host.h"
+
+/* Copies the query, whose ICMP header is at `offset`, to the ring. */
+NI_OUT_OF_LINE int report(struct xdp_md *ctx, __u32 offset, enum ni_outcome outcome)
+{
+	struct ni_event *event = bpf_ringbuf_reserve(&ni_events, sizeof(*event), 0);
+	const struct ethhdr *eth = frame_start(ctx);
+	const struct ipv6hdr *ip6 = (const void *)(eth + 1);
+	const struct iphdr *ip4 = (const void *)(eth + 1);
+	const void *end = frame_end(ctx);
+	__u64 size = 0;
+	__u64 last;
+
+	if (!event) {
+		__sync_fetch_and_add(&state.events_lost, 1);
+		return 0;
+	}
+	event->time_ns = bpf_ktime_get_ns();
+	event->outcome = outcome;
+	if (fits(ip6, sizeof(*ip6), end) && eth->h_proto == bpf_htons(ETH_P_IPV6)) {
+		event->ipv4 = false;
+		event->source = *as_ip(&ip6->saddr);
+		event->destination = *as_ip(&ip6->daddr);
+		size = ETH_HLEN + sizeof(*ip6) + bpf_ntohs(ip6->payload_len) - offset;
+	} else if (fits(ip4, sizeof(*ip4), end)) {
+		event->ipv4 = true;
+		event->source = mapped(ip4->saddr);
+		event->destination = mapped(ip4->daddr);
+		size = ETH_HLEN + bpf_ntohs(ip4->tot_len) - offset;
+	}
+	if (size > sizeof(event->message))
+		size = sizeof(event->message);
+	/* The verifier of Linux 6.1 learns nothing from "not zero", so the last index is checked.
+	 */
+	last = size - 1;
+	barrier_var(last);
+	if (last >= sizeof(event->message) ||
+	    bpf_xdp_load_bytes(ctx, offset, event->message, last + 1))
+		size = 0;
+	event->size = size;
+	bpf_ringbuf_submit(event, 0);
+	return 0;
+}
+
+/* `index` is from ni_counter_index(). */
+NI_INLINE void count(__u64 index)
+{
+	__u64 *counters = element(&ni_counters, 0);
+
+	/* The verifier must see the bound on the very register that is used. */
+	barrier_var(index);
+	if (likely(counters && index < sizeof(struct ni_counters) / sizeof(*counters)))
+		counters[index]++;
+}
+
+/* Call this while the frame still holds the query. Returns XDP_DROP. */
+NI_OUT_OF_LINE int drop(struct xdp_md *ctx, __u32 offset, enum ni_kind kind,
+			enum ni_outcome outcome)
+{
+	count(ni_counter_index(kind, outcome));
+	if (state.watched)
+		report(ctx, offset, outcome);
+	return XDP_DROP;
+}

@@ -1,0 +1,165 @@
+/* SPDX-License-Identifier: MIT */
+/*
+ * Picks the prepared answer to a query, in the rule book's order of checks. Whatever is not certain
+ * from the maps alone gets none, and the rule book will see it.
+ */
+#pragma once
+
+#include "host.h"
+
+/* One load covers the destination, and the bit that makes the source a group. */
+NI_INLINE bool is_unicast_frame(const struct ni_host *host, const struct ethhdr *eth)
+{
+	return (*(const word64 *)eth & bpf_cpu_to_be64(0xffffffffffff0100)) ==
+	       *(const word64 *)host->mac;
+}
+
+/* ::/64 holds the unspecified, loopback and mapped addresses, which the stack treats specially. */
+NI_INLINE bool is_plain_ipv6_source(const struct ni_host *host, const struct in6_addr *source)
+{
+	if (likely(as_ip(source)->first))
+		return first_byte(source) != 0xff;
+	return host->loopback && as_ip(source)->second == bpf_cpu_to_be64(1);
+}
+
+NI_INLINE bool is_plain_ipv4_source(const struct ni_host *host, const __be32 *source)
+{
+	__u8 net = first_byte(source);
+
+	return net && net < NI_IPV4_FIRST_GROUP && (net != IPV4_LOOPBACK_NET || host->loopback);
+}
+
+/*
+ * Adds the Data to `sum`, and returns the subject. NULL if that is not known to be ours, or if the
+ * Data is cut short or is not the size of an address. A NOOP's subject is its destination.
+ */
+NI_INLINE const struct ni_address *read_data(const struct ni_host *host,
+					     const struct node_packet *packet, const void *end,
+					     const struct ni_address *destination, __u64 *sum)
+{
+	bool is_noop = packet->ni.qtype == bpf_htons(NI_QTYPE_NOOP);
+	__be16 length = packet->ip.payload_len;
+	struct ni_ip ipv4;
+
+	if (length == bpf_htons(sizeof(packet->ni)))
+		return is_noop ? destination : NULL;
+	if (length == bpf_htons(sizeof(packet->ni) + sizeof(struct in6_addr)) &&
+	    fits(packet->data, sizeof(struct in6_addr), end)) {
+		if (likely(packet->ni.code == NI_SUBJECT_IPV6 &&
+			   ni_ip_equal(as_ip(packet->data), as_ip(destination->address)))) {
+			*sum += destination->sum;
+			return destination;
+		}
+		*sum += sum_words(packet->data, sizeof(struct in6_addr));
+		if (is_noop)
+			return destination;
+		if (packet->ni.code != NI_SUBJECT_IPV6)
+			return NULL;
+		return find_address(host, as_ip(packet->data), NI_ADDRESS_SUBJECT);
+	}
+	if (length != bpf_htons(sizeof(packet->ni) + sizeof(struct in_addr)) ||
+	    !fits(packet->data, sizeof(struct in_addr), end))
+		return NULL;
+	*sum += sum_words(packet->data, sizeof(struct in_addr));
+	if (is_noop)
+		return destination;
+	if (packet->ni.code != NI_SUBJECT_IPV4)
+		return NULL;
+	ipv4 = mapped(*(const word32 *)packet->data);
+	return find_address(host, &ipv4, NI_ADDRESS_SUBJECT | NI_ADDRESS_IPV4);
+}
+
+NI_INLINE const struct ni_answer *by_kind(const struct ni_answer *answers,
+					  const struct ni_header *ni)
+{
+	__u64 qtype = bpf_ntohs(ni->qtype);
+
+	/* The verifier must see the bound on the very register that is used. */
+	barrier_var(qtype);
+	return likely(qtype < NI_QTYPE_COUNT) ? &answers[qtype] : &answers[NI_KIND_OTHER];
+}
+
+/* The answer for a source that policy allows. Lists come first, since they have the most to do. */
+NI_INLINE const struct ni_answer *for_welcome(const struct ni_host *host,
+					      const struct ni_header *ni,
+					      const struct ni_address *subject)
+{
+	/* All the flags that a query can set are in the second byte. */
+	__u32 flags = ((const __u8 *)&ni->flags)[1];
+	__u32 row = subject->row;
+	__u32 qtype = ni->qtype;
+
+	if (unlikely(flags & NI_FLAG_ALL))
+		row = *(const volatile __u32 *)&host->node_row;
+	if (likely(qtype == bpf_htons(NI_QTYPE_IPV6) && host->welcome[NI_KIND_IPV6].by_subject))
+		return element(&ni_answers, row + ((flags & NI_FLAGS_SCOPES) >> NI_SCOPES_SHIFT));
+	barrier_var(qtype);
+	if (likely(qtype == bpf_htons(NI_QTYPE_IPV4) && host->welcome[NI_KIND_IPV4].by_subject))
+		return element(&ni_answers, row + NI_COLUMN_IPV4);
+	if (qtype == bpf_htons(NI_QTYPE_NAME))
+		return likely(subject->flags & NI_ADDRESS_NAMED) ||
+				       !host->welcome[NI_KIND_NAME].by_subject
+			       ? &host->welcome[NI_KIND_NAME]
+			       : NULL;
+	if (likely(qtype == bpf_htons(NI_QTYPE_NOOP)))
+		return &host->welcome[NI_KIND_NOOP];
+	return by_kind(host->welcome, ni);
+}
+
+/* `kept` gets the sum of what the reply keeps from the query. */
+NI_INLINE const struct ni_answer *decide_node_query(const struct ethhdr *eth, const void *end,
+						    __u64 *kept)
+{
+	const struct node_packet *packet = (const void *)(eth + 1);
+	const struct ni_host *host = live_host();
+	const struct ni_address *subject;
+	__u64 sum;
+
+	if (unlikely(packet->ip.version != 6 || !is_unicast_frame(host, eth)))
+		return NULL;
+	subject = &host->usual_destination;
+	if (unlikely(!ni_ip_equal(as_ip(subject->address), as_ip(&packet->ip.daddr)) ||
+		     !subject->flags))
+		subject = find_address(host, as_ip(&packet->ip.daddr), NI_ADDRESS_DESTINATION);
+	if (unlikely(!subject))
+		return NULL;
+
+	*kept = subject->sum + sum_words(&packet->ip.saddr, sizeof(struct in6_addr)) +
+		sum_words(packet->ni.nonce, sizeof(packet->ni.nonce)) + packet->ni.qtype;
+	sum = *kept + sum_words(&packet->ni, sizeof(word32)) + packet->ni.flags +
+	      packet->ip.payload_len + bpf_htons(IPPROTO_ICMPV6);
+	subject = read_data(host, packet, end, subject, &sum);
+	if (unlikely(!subject))
+		return NULL;
+	if (unlikely(!is_sound(sum)))
+		return by_kind(host->malformed, &packet->ni);
+	if (unlikely(as_ip(&packet->ip.saddr)->first != bpf_cpu_to_be64(0xfe80ULL << 48) ||
+		     !host->welcomes_link_local)) {
+		if (!is_plain_ipv6_source(host, &packet->ip.saddr))
+			return NULL;
+		if (!is_welcome(&host->ipv6_rules, as_ip(&packet->ip.saddr)))
+			return by_kind(host->stranger, &packet->ni);
+	}
+	return for_welcome(host, &packet->ni, subject);
+}
+
+NI_INLINE const struct ni_answer *decide_domain_request(const struct ethhdr *eth, __u64 *kept)
+{
+	const struct domain_packet *packet = (const void *)(eth + 1);
+	struct ni_ip destination = mapped(packet->ip.daddr);
+	struct ni_ip source = mapped(packet->ip.saddr);
+	const struct ni_host *host = live_host();
+
+	if (packet->ip.version != 4 || packet->ip.tot_len != bpf_htons(sizeof(*packet)) ||
+	    !is_sound(sum_words(&packet->ip, sizeof(packet->ip))) || !is_unicast_frame(host, eth) ||
+	    !is_plain_ipv4_source(host, &packet->ip.saddr) ||
+	    host->ipv4_rules.count > NI_RULES_MAX ||
+	    !find_address(host, &destination, NI_ADDRESS_DESTINATION | NI_ADDRESS_IPV4))
+		return NULL;
+
+	*kept = sum_words(&packet->icmp.identifier, sizeof(word32));
+	if (packet->icmp.code || !is_sound(sum_words(&packet->icmp, sizeof(packet->icmp))))
+		return &host->malformed[NI_KIND_DOMAIN];
+	return is_welcome(&host->ipv4_rules, &source) ? &host->welcome[NI_KIND_DOMAIN]
+						      : &host->stranger[NI_KIND_DOMAIN];
+}

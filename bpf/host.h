@@ -1,0 +1,82 @@
+/* SPDX-License-Identifier: MIT */
+/* Looking things up in the state that the control plane has published. */
+#pragma once
+
+#include "parse.h"
+
+NI_INLINE const struct ni_host *live_host(void)
+{
+	/* A branch is predicted, while an index would hold up every load that follows. */
+	const struct ni_host *host =
+		*(volatile __u32 *)&state.live ? &state.hosts[1] : &state.hosts[0];
+
+	/* Or the compiler works the address out again at each use. */
+	barrier_var(host);
+	return host;
+}
+
+/* A lease that ends too far ahead is void too: it came from another time namespace's clock. */
+NI_OUT_OF_LINE bool check_lease(struct ni_cpu *cpu)
+{
+	__u64 jiffies = bpf_jiffies64();
+
+	cpu->now = bpf_ktime_get_coarse_ns();
+	if (state.lease_end - cpu->now > NI_LEASE_NS + NI_LEASE_NS / 4)
+		return false;
+	cpu->jiffies = jiffies;
+	return true;
+}
+
+/* Reading jiffies is one load. The clock is a call, and moves no more often than they do. */
+NI_INLINE bool lease_holds(struct ni_cpu *cpu)
+{
+	return likely(cpu->jiffies == bpf_jiffies64()) || check_lease(cpu);
+}
+
+NI_INLINE const struct ni_address *probe(const struct ni_host *host, const struct ni_ip *ip,
+					 const int choice, const __u32 flags)
+{
+	__u32 slot = ni_slot(ni_ip_hash(ip, host->seeds[choice]), host->addresses.count);
+	const struct ni_address *entry = element(&ni_addresses, host->addresses.first + slot);
+
+	if (likely(entry && ni_ip_equal(as_ip(entry->address), ip) &&
+		   (entry->flags & (flags | NI_ADDRESS_IPV4)) == flags))
+		return entry;
+	return NULL;
+}
+
+/* Returns the address's entry if it is of the family meant and has every flag in `flags`. */
+NI_INLINE const struct ni_address *find_address(const struct ni_host *host, const struct ni_ip *ip,
+						const __u32 flags)
+{
+	const struct ni_address *entry = probe(host, ip, 0, flags);
+
+	return likely(entry) ? entry : probe(host, ip, 1, flags);
+}
+
+/* Not static, so that the verifier walks the loop once, and not once for each way to reach it. */
+__attribute__((noinline)) int ni_match_rules(__u32 start, __u32 count, __u64 first, __u64 second)
+{
+	/* Returning from within the loop makes code that the verifier of Linux 6.1 misreads. */
+	int allow = false;
+
+	barrier_var(allow);
+#pragma nounroll
+	for (__u32 i = 0; i < NI_RULES_MAX; i++) {
+		const struct ni_rule *rule = element(&ni_policy, start + i);
+
+		if (!rule || i >= count)
+			break;
+		if ((first & as_ip(rule->mask)->first) == as_ip(rule->prefix)->first &&
+		    (second & as_ip(rule->mask)->second) == as_ip(rule->prefix)->second) {
+			allow = (int)rule->allow;
+			break;
+		}
+	}
+	return allow;
+}
+
+NI_INLINE bool is_welcome(const struct ni_range *rules, const struct ni_ip *source)
+{
+	return ni_match_rules(rules->first, rules->count, source->first, source->second);
+}

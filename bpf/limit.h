@@ -1,0 +1,104 @@
+/* SPDX-License-Identifier: MIT */
+/*
+ * Rate limits as XDP applies them. Under a high limit a CPU takes its tokens in batches, so that
+ * most replies touch only that CPU's memory. A batch is at most a ten-thousandth of a second's
+ * worth, which bounds the error.
+ */
+#pragma once
+
+#include "host.h"
+
+/* A source keeps its unspent credit for this long before another may have the slot. */
+#define CREDIT_HOLD_NS 100000000ULL
+
+/* The credit slot is a cache, so a collision costs time only, and a weak hash will do. */
+NI_INLINE struct ni_credit *credit_of(struct ni_cpu *cpu, const struct ni_ip *source)
+{
+	struct ni_credit *credit = &cpu->credits[bpf_be64_to_cpu(source->second) % CREDIT_SLOTS];
+
+	barrier_var(credit);
+	return credit;
+}
+
+NI_INLINE bool spend_credit(struct ni_cpu *cpu, const struct ni_ip *source)
+{
+	struct ni_credit *credit = credit_of(cpu, source);
+
+	if (unlikely(!credit->tokens || !ni_ip_equal(&credit->source, source)))
+		return false;
+	credit->tokens--;
+	return true;
+}
+
+NI_INLINE bool take_for_source(struct ni_cpu *cpu, struct ni_buckets *buckets,
+			       const struct ni_ip *source)
+{
+	struct ni_credit *credit = credit_of(cpu, source);
+	const struct ni_rates *rates = &state.rates;
+	bool slot_is_free = !credit->tokens || cpu->now - credit->taken_at > CREDIT_HOLD_NS;
+
+	if (!ni_take_for_source(buckets, rates, ni_ip_hash(source, rates->seed),
+				slot_is_free ? rates->source.batch : 1, cpu->now))
+		return false;
+	if (slot_is_free)
+		*credit = (struct ni_credit){*source, rates->source.batch - 1, cpu->now};
+	return true;
+}
+
+/*
+ * Pays for one reply to a source. Returns `outcome`, or the limit that stops it. Not static, so
+ * that the verifier walks it once.
+ */
+__attribute__((noinline)) int ni_pay(__u64 first, __u64 second, int outcome)
+{
+	const struct ni_rates *rates = &state.rates;
+	struct ni_limits *limits = element(&ni_limits, 0);
+	struct ni_cpu *cpu = element(&ni_cpu, 0);
+	const struct ni_ip source = {first, second};
+
+	if (!limits || !cpu)
+		return NI_LIMITED_INTERFACE;
+	if (outcome != NI_ANSWERED &&
+	    !ni_take(&limits->replies.error_full_at, &rates->error, 1, cpu->now))
+		return NI_LIMITED_ERROR;
+	/* The source pays first, so that a flood from one can't drain the interface's bucket. */
+	if (!spend_credit(cpu, &source) && !take_for_source(cpu, &limits->replies, &source))
+		return NI_LIMITED_SOURCE;
+	if (!cpu->interface_tokens) {
+		if (!ni_take(&limits->replies.interface_full_at, &rates->interface,
+			     rates->interface.batch, cpu->now))
+			return NI_LIMITED_INTERFACE;
+		cpu->interface_tokens = rates->interface.batch;
+	}
+	cpu->interface_tokens--;
+	return outcome;
+}
+
+/* Pays for a successful reply from the CPU's own tokens, if it has them. Else ni_pay() must. */
+NI_INLINE bool pay_from_credit(struct ni_cpu *cpu, const struct ni_ip *source)
+{
+	__u64 tokens = cpu->interface_tokens;
+
+	if (unlikely(!tokens || !spend_credit(cpu, source)))
+		return false;
+	cpu->interface_tokens = tokens - 1;
+	return true;
+}
+
+/*
+ * Whether a query may go up to the control plane, which could not answer more than this anyway.
+ * Sources that policy refuses share a small bucket, so they can't crowd out the welcome ones.
+ */
+NI_INLINE bool admit(const struct ni_ip *source, bool welcome, __u64 now)
+{
+	struct ni_limits *limits = element(&ni_limits, 0);
+	const struct ni_rates *rates = &state.rates;
+
+	if (!limits)
+		return true;
+	if (!welcome)
+		return ni_take(&limits->admissions.error_full_at, &rates->stranger, 1, now);
+	return ni_take_for_source(&limits->admissions, rates, ni_ip_hash(source, rates->seed), 1,
+				  now) &&
+	       ni_take(&limits->admissions.interface_full_at, &rates->interface, 1, now);
+}

@@ -1,0 +1,177 @@
+/* SPDX-License-Identifier: MIT */
+/* The frames that the program knows, and checksums over them. */
+#pragma once
+
+#include <linux/in.h>
+#include <linux/ip.h>
+#include <linux/ipv6.h>
+
+#include "maps.h"
+
+enum {
+	/* A frame this long can only be a padded query, and may go on in other buffers. */
+	QUERY_FRAME_MAX = 256,
+	EXTENSION_HEADERS_MAX = 4,
+	EXTENSION_UNIT = 8,
+	IPV6_FRAGMENT_BITS = 0xfff9, /* the offset, and "more fragments" */
+	IPV4_FRAGMENT_BITS = 0x3fff,
+	IPV4_LOOPBACK_NET = 127,
+	MAC_GROUP_BIT = 0x01,
+};
+
+/* What follows the Ethernet header of a query with no extension headers... */
+struct node_packet {
+	struct ipv6hdr ip;
+	struct ni_header ni;
+	__u8 data[];
+};
+
+/* ...and of an RFC 1788 request with no options. */
+struct domain_packet {
+	struct iphdr ip;
+	struct ni_domain_header icmp;
+	__u8 data[];
+};
+
+/* A MAC address as two loads. */
+struct mac {
+	__u32 start;
+	__u16 end;
+} __attribute__((may_alias));
+
+struct fragment_header {
+	__u8 nexthdr;
+	__u8 reserved;
+	__be16 offset_and_flags;
+	__be32 identification;
+};
+
+typedef __u16 __attribute__((may_alias)) word16;
+typedef __u32 __attribute__((may_alias)) word32;
+typedef __u64 __attribute__((may_alias)) word64;
+
+/* NOLINTBEGIN(performance-no-int-to-ptr): the context holds its pointers as numbers. */
+NI_INLINE void *frame_start(const struct xdp_md *ctx)
+{
+	return (void *)(long)ctx->data;
+}
+
+NI_INLINE void *frame_end(const struct xdp_md *ctx)
+{
+	return (void *)(long)ctx->data_end;
+}
+/* NOLINTEND(performance-no-int-to-ptr) */
+
+NI_INLINE bool fits(const void *at, __u32 size, const void *end)
+{
+	return at + size <= end;
+}
+
+/* Of the frame's first buffer. */
+NI_INLINE long frame_size(const void *start, const void *end)
+{
+	long size = end - start;
+
+	/* Keeps the compiler from mixing the pointers into other arithmetic, which is not allowed.
+	 */
+	barrier_var(size);
+	return size;
+}
+
+NI_INLINE bool has_headers(const struct ethhdr *eth, const void *end, const bool ipv4)
+{
+	return fits(eth + 1, ipv4 ? sizeof(struct domain_packet) : sizeof(struct node_packet), end);
+}
+
+NI_INLINE const struct ni_ip *as_ip(const void *bytes)
+{
+	return bytes;
+}
+
+NI_INLINE struct ni_ip mapped(__be32 address)
+{
+	union {
+		__be32 words[4];
+		struct ni_ip ip;
+	} form = {{0, 0, bpf_htonl(0xffff), address}};
+
+	return form.ip;
+}
+
+NI_INLINE struct ni_ip source_of(const struct ethhdr *eth, const bool ipv4)
+{
+	const struct ipv6hdr *ip6 = (const void *)(eth + 1);
+	const struct iphdr *ip4 = (const void *)(eth + 1);
+	const word64 *words = (const void *)&ip6->saddr;
+
+	return ipv4 ? mapped(ip4->saddr) : (struct ni_ip){words[0], words[1]};
+}
+
+NI_INLINE __u8 first_byte(const void *bytes)
+{
+	return *(const __u8 *)bytes;
+}
+
+NI_INLINE bool is_extension(__u8 next_header)
+{
+	return next_header == IPPROTO_HOPOPTS || next_header == IPPROTO_ROUTING ||
+	       next_header == IPPROTO_FRAGMENT || next_header == IPPROTO_DSTOPTS;
+}
+
+/*
+ * The offset in the frame of the ICMPv6 header, or 0. A true fragment has none here: dropping it
+ * would leave its siblings holding reassembly memory that other traffic needs.
+ */
+NI_INLINE __u32 find_icmp6(const void *start, const struct ipv6hdr *ip, const void *end)
+{
+	__u32 offset = ETH_HLEN + sizeof(*ip);
+	__u8 next = ip->nexthdr;
+
+	for (int i = 0; i < EXTENSION_HEADERS_MAX && is_extension(next); i++) {
+		const struct fragment_header *fragment = start + offset;
+		const struct ipv6_opt_hdr *header = start + offset;
+
+		if (!fits(header, EXTENSION_UNIT, end))
+			return 0;
+		if (next == IPPROTO_FRAGMENT &&
+		    fragment->offset_and_flags & bpf_htons(IPV6_FRAGMENT_BITS))
+			return 0;
+		/* A routed packet may be on its way to another node. */
+		if (next == IPPROTO_ROUTING && ((const struct ipv6_rt_hdr *)header)->segments_left)
+			return 0;
+		next = header->nexthdr;
+		offset += (header->hdrlen + 1U) * EXTENSION_UNIT;
+	}
+	return next == IPPROTO_ICMPV6 ? offset : 0;
+}
+
+/* Words are summed as they lie in memory, which is right in either byte order (RFC 1071). */
+NI_INLINE __u64 sum_words(const void *bytes, const __u32 size)
+{
+	const word32 *words = bytes;
+	__u64 sum = 0;
+
+#pragma unroll
+	for (__u32 i = 0; i < size / sizeof(*words); i++)
+		sum += words[i];
+	return sum;
+}
+
+/*
+ * Folds a sum that is not 0 and is below 2^48. Multiplying by (2^64 - 1) / 65535 leaves the
+ * remainder modulo 65535 in the top 16 bits, with 0 as all ones: one's-complement addition.
+ */
+NI_INLINE __u64 fold(__u64 sum)
+{
+	return sum * (~0ULL / 0xffff) >> 48;
+}
+
+NI_INLINE bool is_sound(__u64 sum)
+{
+	return fold(sum) == 0xffff;
+}
+
+NI_INLINE __u16 checksum(__u64 sum)
+{
+	return (__u16)~fold(sum);
+}

@@ -1,0 +1,116 @@
+/* SPDX-License-Identifier: MIT */
+/* Queries that XDP can't finish go up the stack untouched, unless they are a flood. */
+#pragma once
+
+#include "account.h"
+#include "limit.h"
+
+/* All that shedding needs to know of a query. */
+struct sighting {
+	struct ni_ip source;
+	struct ni_ip destination;
+	__u32 offset; /* of the ICMP header */
+	enum ni_kind kind;
+	bool ipv4;
+	bool link_group; /* sent to a link-scope group, which no router forwards */
+};
+
+NI_INLINE bool sight_ipv6(const void *start, const void *end, struct sighting *query)
+{
+	const struct ipv6hdr *ip = start + ETH_HLEN;
+	const struct ni_header *ni;
+	__u32 offset;
+
+	if (!fits(ip, sizeof(*ip), end))
+		return false;
+	offset = find_icmp6(start, ip, end);
+	ni = start + offset;
+	if (!offset || !fits(ni, sizeof(ni->type), end) || ni->type != NI_TYPE_QUERY)
+		return false;
+	*query = (struct sighting){
+		.source = *as_ip(&ip->saddr),
+		.destination = *as_ip(&ip->daddr),
+		.offset = offset,
+		.kind = fits(ni, sizeof(*ni), end) ? ni_kind_of(bpf_ntohs(ni->qtype))
+						   : NI_KIND_OTHER,
+		.link_group = (ip->daddr.s6_addr16[0] & bpf_htons(0xff0f)) == bpf_htons(0xff02),
+	};
+	return true;
+}
+
+/* The caller has seen that this is a request. */
+NI_INLINE bool sight_ipv4(const void *start, const void *end, struct sighting *query)
+{
+	const struct iphdr *ip = start + ETH_HLEN;
+
+	if (!fits(ip, sizeof(*ip), end))
+		return false;
+	*query = (struct sighting){
+		.source = mapped(ip->saddr),
+		.destination = mapped(ip->daddr),
+		.offset = ETH_HLEN + ip->ihl * sizeof(word32),
+		.kind = NI_KIND_DOMAIN,
+		.ipv4 = true,
+	};
+	return true;
+}
+
+NI_INLINE bool is_for_our_mac(const struct ni_host *host, const struct ethhdr *eth)
+{
+	const struct mac *ours = (const void *)host->mac;
+	const struct mac *theirs = (const void *)eth->h_dest;
+
+	return ours->start == theirs->start && ours->end == theirs->end;
+}
+
+/* A query that this host may be forwarding or bridging is other traffic, and is never shed. */
+NI_INLINE bool ends_here(const struct ni_host *host, const struct ethhdr *eth,
+			 const struct sighting *query)
+{
+	if (host->paused)
+		return false;
+	if (query->link_group)
+		return true;
+	return (is_for_our_mac(host, eth) || eth->h_dest[0] & MAC_GROUP_BIT) &&
+	       find_address(host, &query->destination,
+			    NI_ADDRESS_USED | (query->ipv4 ? NI_ADDRESS_IPV4 : 0));
+}
+
+NI_INLINE bool must_shed(const struct ethhdr *eth, const struct sighting *query, __u64 now)
+{
+	const struct ni_host *host = live_host();
+	const struct ni_range *rules = query->ipv4 ? &host->ipv4_rules : &host->ipv6_rules;
+
+	/* A query to a group may be for a macvlan above us too, whose policy is not ours to apply.
+	 */
+	return ends_here(host, eth, query) &&
+	       !admit(&query->source,
+		      query->link_group || rules->count > NI_RULES_MAX ||
+			      is_welcome(rules, &query->source),
+		      now);
+}
+
+/* Also takes IPv6 frames with extension headers, which may turn out to hold no query. */
+NI_OUT_OF_LINE int pass_up(struct xdp_md *ctx)
+{
+	const struct ethhdr *eth = frame_start(ctx);
+	const void *end = frame_end(ctx);
+	struct sighting query;
+	struct ni_cpu *cpu;
+
+	if (!fits(eth, sizeof(*eth), end))
+		return XDP_PASS;
+	if (icmp4 && eth->h_proto == bpf_htons(ETH_P_IP) ? !sight_ipv4(eth, end, &query)
+							 : !sight_ipv6(eth, end, &query))
+		return XDP_PASS;
+	cpu = element(&ni_cpu, 0);
+	if (!cpu || !lease_holds(cpu)) {
+		count(ni_counter_index(query.kind, NI_LAPSED));
+		return XDP_PASS;
+	}
+	if (must_shed(eth, &query, cpu->now))
+		return drop(ctx, query.offset, query.kind, NI_SHED);
+	/* The control plane will tell a monitor how it ends. */
+	count(ni_counter_index(query.kind, NI_PASSED));
+	return XDP_PASS;
+}

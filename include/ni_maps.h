@@ -1,0 +1,122 @@
+/* SPDX-License-Identifier: MIT */
+/*
+ * The maps that the control plane fills and the XDP program reads.
+ *
+ * ni_addresses, ni_answers, ni_bodies and ni_policy are arrays in two halves. The control plane
+ * rewrites the idle half, describes it in a struct ni_host, and then makes that host live with one
+ * store. A query therefore sees one state of the host from start to end, and takes no lock.
+ */
+#pragma once
+
+#include <linux/if_ether.h>
+
+#include "ni_limiter.h"
+#include "ni_outcomes.h"
+
+#define NI_LEASE_NS 3000000000ULL
+#define NI_ADDRESS_BYTES(name) __u8 name[16] __attribute__((aligned(8)))
+
+enum {
+	NI_CELL_SIZE = 64,
+	NI_BODY_CELLS_MAX = (NI_DOMAIN_DATA_MAX + NI_CELL_SIZE - 1) / NI_CELL_SIZE,
+	NI_RULES_MAX = 256, /* for each family */
+	NI_EVENT_MESSAGE_MAX = sizeof(struct ni_header) + 256,
+
+	/* A row of ni_answers: Node Addresses for each choice of scopes, then IPv4 Addresses. */
+	NI_SCOPES_SHIFT = 2,
+	NI_COLUMN_IPV4 = (NI_FLAGS_SCOPES >> NI_SCOPES_SHIFT) + 1,
+	NI_COLUMNS,
+};
+
+/* The value of ni_bodies. Zeros fill a body's last cell. */
+struct ni_cell {
+	__u8 bytes[NI_CELL_SIZE] __attribute__((aligned(8)));
+};
+
+/* The value of ni_answers: how a query ends, with the reply ready but for the query's own fields.
+ */
+struct ni_answer {
+	__u8 ip_start[8] __attribute__((aligned(8))); /* the start of the IP header */
+	__u8 type_and_code[2];
+	__be16 flags;
+	__u16 sum; /* of all that is checksummed but the addresses, the Qtype and the nonce */
+	__u16 frame_size; /* 0 if there is no reply */
+	__u32 cell;       /* where its body goes on in ni_bodies */
+	__u8 kind;
+	__u8 outcome;        /* NI_PASSED if only the control plane can answer */
+	__u8 counter;        /* ni_counter_index() of those two */
+	__u8 by_subject;     /* the real answer depends on the subject */
+	struct ni_cell body; /* the start of it, which is often all */
+};
+
+/* What XDP may do with an address. With none of these it still knows the address as ours. */
+enum ni_address_flag {
+	NI_ADDRESS_USED = 0x01, /* the slot is not empty */
+	NI_ADDRESS_IPV4 = 0x02,
+	NI_ADDRESS_SUBJECT = 0x04,     /* answer queries about it */
+	NI_ADDRESS_DESTINATION = 0x08, /* answer queries sent to it */
+	NI_ADDRESS_NAMED = 0x10,       /* the host's prepared Node Name reply is right for it */
+};
+
+/* The value of ni_addresses, a cuckoo table: an address is in one of two slots, or nowhere. */
+struct ni_address {
+	NI_ADDRESS_BYTES(address);
+	__u32 row; /* where its link's answers start in ni_answers */
+	__u16 flags;
+	__u16 sum; /* of the address, for checksums */
+};
+
+/* The value of ni_policy. The first rule that holds a source decides. */
+struct ni_rule {
+	NI_ADDRESS_BYTES(prefix);
+	NI_ADDRESS_BYTES(mask);
+	__u64 allow;
+};
+
+struct ni_range {
+	__u32 first;
+	__u32 count;
+};
+
+/* One state of the host. */
+struct ni_host {
+	__u8 mac[ETH_ALEN];
+	__u16 zero; /* makes a word of the MAC */
+	__u16 loopback;
+	__u16 paused; /* frames can't be trusted to be this interface's own; no address is listed */
+	/*
+	 * Nearly every query comes from fe80::/64 to the link's link-local address. These two spare
+	 * it the walk through ni_policy and the probe of ni_addresses. */
+	__u32 welcomes_link_local;           /* policy allows all of fe80::/64 */
+	struct ni_address usual_destination; /* may be empty */
+	__u64 seeds[2];                      /* one for each of an address's slots */
+	struct ni_range addresses;
+	struct ni_range ipv6_rules;
+	struct ni_range ipv4_rules; /* more than NI_RULES_MAX means that they did not fit */
+	__u32 node_row;             /* the answers for A=1 */
+	/* By kind of query: for sources that policy allows, for the rest, and for bad checksums. */
+	struct ni_answer welcome[NI_KIND_COUNT];
+	struct ni_answer stranger[NI_KIND_COUNT];
+	struct ni_answer malformed[NI_KIND_COUNT];
+};
+
+/* The program's one variable. */
+struct ni_state {
+	__u64 lease_end; /* by the coarse monotonic clock. After it, XDP passes everything. */
+	__u32 live;      /* which of `hosts` */
+	__u32 watched;   /* a monitor wants events */
+	struct ni_rates rates;
+	struct ni_host hosts[2];
+	__u64 events_lost;
+};
+
+/* A record in ni_events. */
+struct ni_event {
+	__u64 time_ns; /* monotonic */
+	struct ni_ip source;
+	struct ni_ip destination;
+	__u8 outcome;
+	__u8 ipv4;
+	__u16 size;
+	__u8 message[NI_EVENT_MESSAGE_MAX]; /* the query, from its ICMP header on */
+};
