@@ -1,0 +1,23 @@
+/* SPDX-License-Identifier: MIT */
+/* A failure travels up as one sentence, and is printed once, by whoever gives up. */
+#pragma once
+
+#define PRINTF_LIKE(string, first) __attribute__((format(printf, string, first)))
+
+struct error {
+	char text[1024];
+};
+
+void error_set(struct error *error, int number, const char *format, ...) PRINTF_LIKE(3, 4);
+
+/* Puts "CONTEXT: " before the text that is there. */
+void error_prefix(struct error *error, const char *format, ...) PRINTF_LIKE(2, 3);
+
+/* These describe a failure and evaluate to -1. fail_errno() appends strerror(errno). */
+#define fail(error, ...) (error_set(error, 0, __VA_ARGS__), -1)
+#define fail_errno(error, ...) (error_set(error, ERROR_FROM_ERRNO, __VA_ARGS__), -1)
+#define fail_within(error, ...) (error_prefix(error, __VA_ARGS__), -1)
+
+enum {
+	ERROR_FROM_ERRNO = -1,
+};

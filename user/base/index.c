@@ -1,0 +1,71 @@
+// SPDX-License-Identifier: MIT
+#include "base/index.h"
+
+#include <stdlib.h>
+
+#include "base/memory.h"
+
+struct index_slot {
+	uint32_t hash; /* never 0 in a used slot */
+	uint32_t position;
+};
+
+/* FNV-1a, folded so that the low bits depend on every byte. */
+static uint32_t hash_key(const uint8_t *key, size_t size)
+{
+	uint64_t hash = 0xcbf29ce484222325ULL;
+
+	for (size_t i = 0; i < size; i++)
+		hash = (hash ^ key[i]) * 0x100000001b3ULL;
+	return (uint32_t)(hash ^ hash >> 32) | 1U << 31;
+}
+
+void index_init(struct index *index, size_t capacity)
+{
+	size_t count = 2;
+
+	while (count < 2 * capacity)
+		count *= 2;
+	index->slots = allocate(count, sizeof(*index->slots));
+	index->mask = count - 1;
+}
+
+void index_free(struct index *index)
+{
+	free(index->slots);
+	*index = (struct index){0};
+}
+
+void index_add(struct index *index, const void *key, size_t key_size, size_t position)
+{
+	uint32_t hash = hash_key(key, key_size);
+	size_t slot = hash;
+
+	while (index->slots[slot & index->mask].hash)
+		slot++;
+	index->slots[slot & index->mask] = (struct index_slot){hash, (uint32_t)position};
+}
+
+struct index_search index_search(const struct index *index, const void *key, size_t key_size)
+{
+	uint32_t hash = hash_key(key, key_size);
+
+	return (struct index_search){index, hash, hash};
+}
+
+bool index_next(struct index_search *search, size_t *position)
+{
+	const struct index *index = search->index;
+
+	while (index->slots) {
+		const struct index_slot *slot = &index->slots[search->slot++ & index->mask];
+
+		if (!slot->hash)
+			break;
+		if (slot->hash == search->hash) {
+			*position = slot->position;
+			return true;
+		}
+	}
+	return false;
+}

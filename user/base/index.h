@@ -1,0 +1,32 @@
+/* SPDX-License-Identifier: MIT */
+/*
+ * A hash index over an array that the caller owns. It maps a key to the positions that may hold
+ * it, in the order in which they were added; the caller compares the keys. Unlike hsearch(3) it
+ * takes binary and repeated keys. It is sized once and never shrinks.
+ */
+#pragma once
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+struct index {
+	struct index_slot *slots;
+	size_t mask;
+};
+
+struct index_search {
+	const struct index *index;
+	uint32_t hash;
+	size_t slot;
+};
+
+void index_init(struct index *index, size_t capacity);
+void index_free(struct index *index);
+
+/* At most `capacity` times. */
+void index_add(struct index *index, const void *key, size_t key_size, size_t position);
+
+/* A zeroed index is empty. */
+struct index_search index_search(const struct index *index, const void *key, size_t key_size);
+bool index_next(struct index_search *search, size_t *position);

@@ -1,0 +1,28 @@
+/* SPDX-License-Identifier: MIT */
+/* Reads a text file the way people save it: UTF-8 or UTF-16, with any kind of line end. */
+#pragma once
+
+#include "base/error.h"
+
+#define LINES_BLANKS " \t\f\v"
+
+enum {
+	LINES_LENGTH_MAX = 16 << 10, /* bytes in a line, as UTF-8 and without its end */
+	LINES_FILE_MAX = 16 << 20,   /* bytes in a file */
+	LINES_STOP = 1,
+};
+
+/*
+ * Gets a trimmed line that is not empty, and may write to it. Returns 0 to go on, LINES_STOP to
+ * skip the rest, or -1 with a cause, to which lines_read() adds the file, line number and text.
+ */
+typedef int lines_handler(void *context, char *line, struct error *error);
+
+/* Takes only a regular file or /dev/null, so it never waits and can be repeated. */
+int lines_read(const char *path, lines_handler *handler, void *context, struct error *error);
+
+/* Cuts the blanks off both ends. */
+char *lines_trim(char *text);
+
+/* Cuts the next word off `*rest`. Returns NULL at the end of the line and at a '#' comment. */
+char *lines_word(char **rest);

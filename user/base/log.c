@@ -1,0 +1,96 @@
+// SPDX-License-Identifier: MIT
+#include "base/log.h"
+
+#include <stdarg.h>
+#include <stdbool.h>
+#include <stdio.h>
+#include <string.h>
+#include <syslog.h>
+
+#include "base/clock.h"
+#include "base/text.h"
+
+enum {
+	WINDOW_MS = 60000,
+	MESSAGES_PER_WINDOW = 20,
+	MESSAGE_SIZE = 2048,
+};
+
+static bool use_syslog;
+static bool throttled;
+
+void log_to_syslog(void)
+{
+	openlog("nixdp", LOG_PID | LOG_NDELAY, LOG_DAEMON);
+	use_syslog = true;
+}
+
+void log_throttle(void)
+{
+	throttled = true;
+}
+
+static void emit(int priority, const char *text)
+{
+	if (use_syslog)
+		syslog(priority, "%s", text);
+	else
+		fprintf(stderr, "nixdp: %s%s\n", priority == LOG_WARNING ? "warning: " : "", text);
+}
+
+static bool over_budget(void)
+{
+	static uint64_t window_end;
+	static unsigned int count;
+	uint64_t now = clock_ms();
+
+	if (now >= window_end) {
+		window_end = now + WINDOW_MS;
+		count = 0;
+	}
+	if (count > MESSAGES_PER_WINDOW)
+		return true;
+	if (count++ < MESSAGES_PER_WINDOW)
+		return false;
+	emit(LOG_WARNING, "too many messages; holding back the rest for up to a minute");
+	return true;
+}
+
+PRINTF_LIKE(2, 0) static void log_message(int priority, const char *format, va_list arguments)
+{
+	char raw[MESSAGE_SIZE];
+	char safe[TEXT_ESCAPED_SIZE(MESSAGE_SIZE)];
+
+	/* An error is a process's last word, so it is never held back. */
+	if (throttled && priority != LOG_ERR && over_budget())
+		return;
+	vsnprintf(raw, sizeof(raw), format, arguments);
+	emit(priority, text_escape(safe, sizeof(safe), raw, strlen(raw)));
+}
+
+void log_info(const char *format, ...)
+{
+	va_list arguments;
+
+	va_start(arguments, format);
+	log_message(LOG_INFO, format, arguments);
+	va_end(arguments);
+}
+
+void log_warning(const char *format, ...)
+{
+	va_list arguments;
+
+	va_start(arguments, format);
+	log_message(LOG_WARNING, format, arguments);
+	va_end(arguments);
+}
+
+void log_error(const char *format, ...)
+{
+	va_list arguments;
+
+	va_start(arguments, format);
+	log_message(LOG_ERR, format, arguments);
+	va_end(arguments);
+}

@@ -1,0 +1,82 @@
+// SPDX-License-Identifier: MIT
+#include "base/text.h"
+
+#include <stdio.h>
+#include <string.h>
+
+#include "base/memory.h"
+
+static const struct {
+	uint32_t first, last;
+} unprintable[] = {
+	{0x0000, 0x001f},       /* C0 controls */
+	{0x007f, 0x009f},       /* DEL and C1 controls */
+	{0x061c, 0x061c},       /* Arabic letter mark */
+	{0x200b, 0x200f},       /* zero-width characters and direction marks */
+	{0x2028, 0x202e},       /* line separators and direction overrides */
+	{0x2060, 0x206f},       /* invisible operators and direction isolates */
+	{0xd800, 0xdfff},       /* surrogates */
+	{0xfeff, 0xfeff},       /* byte-order mark */
+	{0x110000, UINT32_MAX}, /* beyond Unicode */
+};
+
+/* The size of the printable UTF-8 character at `bytes`, or 0. mbrtowc() would need a locale. */
+static size_t printable_size(const uint8_t *bytes, size_t length)
+{
+	static const uint32_t smallest[] = {0, 0, 0x80, 0x800, 0x10000};
+	uint32_t point = bytes[0];
+	size_t size = 1;
+
+	if (point >= 0x80) {
+		if (point < 0xc0 || point >= 0xf8)
+			return 0;
+		size = 2 + (point >= 0xe0) + (point >= 0xf0);
+		point &= 0x7fU >> size;
+	}
+	if (size > length)
+		return 0;
+	for (size_t i = 1; i < size; i++) {
+		if ((bytes[i] & 0xc0) != 0x80)
+			return 0;
+		point = point << 6 | (bytes[i] & 0x3fU);
+	}
+	for (size_t i = 0; i < ARRAY_SIZE(unprintable); i++)
+		if (point >= unprintable[i].first && point <= unprintable[i].last)
+			return 0;
+	return point < smallest[size] ? 0 : size;
+}
+
+const char *text_escape(char *out, size_t size, const void *bytes, size_t length)
+{
+	const uint8_t *in = bytes;
+	size_t used = 0;
+
+	for (size_t at = 0; at < length;) {
+		size_t plain = printable_size(in + at, length - at);
+		size_t needed = plain ? plain : strlen("\\xNN");
+
+		if (used + needed >= size)
+			break;
+		if (plain)
+			memcpy(out + used, in + at, plain);
+		else
+			snprintf(out + used, size - used, "\\x%02x", in[at]);
+		used += needed;
+		at += plain ? plain : 1;
+	}
+	out[used] = '\0';
+	return out;
+}
+
+bool text_to_number(const char *text, uint64_t max, uint64_t *number)
+{
+	uint64_t value = 0;
+
+	do {
+		if (*text < '0' || *text > '9' || __builtin_mul_overflow(value, 10, &value) ||
+		    __builtin_add_overflow(value, *text - '0', &value) || value > max)
+			return false;
+	} while (*++text);
+	*number = value;
+	return true;
+}

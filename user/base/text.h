@@ -1,0 +1,18 @@
+/* SPDX-License-Identifier: MIT */
+/* Text that someone else wrote: reading it strictly, and printing it safely. */
+#pragma once
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+#define TEXT_ESCAPED_SIZE(length) (4 * (length) + 1)
+
+/*
+ * Copies bytes as valid UTF-8 that can't steer a terminal. Control characters, invisible
+ * formatting characters and invalid UTF-8 become \xNN. Stops where `out` is full. Returns `out`.
+ */
+const char *text_escape(char *out, size_t size, const void *bytes, size_t length);
+
+/* Reads a decimal number from 0 to `max`. Signs, spaces and suffixes are errors. */
+bool text_to_number(const char *text, uint64_t max, uint64_t *number);

@@ -1,0 +1,55 @@
+/* SPDX-License-Identifier: MIT */
+/* DNS names as the protocol carries them. */
+#pragma once
+
+#include <arpa/nameser.h>
+#include <netinet/in.h>
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+#include "base/error.h"
+
+/* One label is a bare host name; more make a fully qualified one. */
+struct name {
+	uint8_t size; /* of `wire`, with its one closing zero */
+	uint8_t labels;
+	uint8_t wire[NS_MAXCDNAME];
+};
+
+enum {
+	NAMES_MAX = 64, /* for one node */
+	NAME_TEXT_SIZE = NS_MAXDNAME,
+	NAME_SUBJECT_MAX = NS_MAXCDNAME + 1,
+	NAME_GROUPS = 3,
+};
+
+/* Takes letters, digits, hyphens and underscores, or UTF-8, which becomes IDNA A-labels. */
+int name_parse(struct name *name, const char *text, struct error *error);
+
+/* Zone-file notation without the closing dot: plain ASCII, whatever the name holds. */
+const char *name_format(const struct name *name, char text[NAME_TEXT_SIZE]);
+
+/* In lower case, for use as a key. */
+struct name name_folded(const struct name *name);
+struct name name_first_label(const struct name *name);
+
+/* Both ignore case. A subject of one label matches any name that starts with that label. */
+bool name_equal(const struct name *a, const struct name *b);
+bool name_matches(const struct name *name, const struct name *subject);
+
+/* Reads the Data of a query. Pointers, overruns and trailing bytes are errors. */
+bool name_read_subject(struct name *name, const uint8_t *data, size_t size);
+
+/* Writes the Data of a query, and returns its size. */
+size_t name_write_subject(const struct name *name, uint8_t data[NAME_SUBJECT_MAX]);
+
+/*
+ * Appends those names that fit to the `used` bytes at `base`, compressed with offsets counted
+ * from `base`. Returns the new number of bytes used.
+ */
+size_t names_write(const struct name *names, size_t count, bool qualified_only, uint8_t *base,
+		   size_t used, size_t capacity);
+
+/* The groups of a name's first label: RFC 4620's, the older drafts', and that of iputils. */
+void name_groups(const struct name *name, struct in6_addr groups[NAME_GROUPS]);
