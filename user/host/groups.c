@@ -1,0 +1,172 @@
+// SPDX-License-Identifier: MIT
+#include "host/groups.h"
+
+#include <errno.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/socket.h>
+#include <unistd.h>
+
+#include "base/index.h"
+#include "base/memory.h"
+#include "protocol/address.h"
+
+enum {
+	/* A join walks the socket's list. net.core.optmem_max may end it sooner. */
+	GROUPS_PER_SOCKET = 512,
+};
+
+/* A UDP socket that is never bound, and so receives nothing. */
+struct holder {
+	int fd;
+	size_t count;
+	bool full;
+};
+
+struct membership {
+	struct in6_addr group;
+	size_t holder;
+};
+
+struct groups {
+	int link;
+	struct holder *holders;
+	size_t holder_count;
+	struct membership *held; /* oldest first */
+	size_t held_count;
+};
+
+struct groups *groups_new(int link)
+{
+	struct groups *groups = allocate(1, sizeof(*groups));
+
+	groups->link = link;
+	return groups;
+}
+
+void groups_clear(struct groups *groups)
+{
+	/* The kernel searches from the newest membership, so that is the cheap end to leave by. */
+	while (groups->holder_count > 0)
+		close(groups->holders[--groups->holder_count].fd);
+	free(groups->holders);
+	free(groups->held);
+	*groups = (struct groups){.link = groups->link};
+}
+
+static int set_option(const struct groups *groups, const struct holder *holder, int option,
+		      const struct in6_addr *group)
+{
+	struct ipv6_mreq request = {*group, (unsigned int)groups->link};
+
+	return setsockopt(holder->fd, IPPROTO_IPV6, option, &request, sizeof(request));
+}
+
+static struct holder *holder_with_room(struct groups *groups)
+{
+	int fd;
+
+	for (size_t i = 0; i < groups->holder_count; i++)
+		if (!groups->holders[i].full)
+			return &groups->holders[i];
+	fd = socket(AF_INET6, SOCK_DGRAM | SOCK_CLOEXEC, 0);
+	if (fd < 0)
+		return NULL;
+	groups->holders = grow(groups->holders, groups->holder_count, sizeof(*groups->holders));
+	groups->holders[groups->holder_count] = (struct holder){.fd = fd};
+	return &groups->holders[groups->holder_count++];
+}
+
+static int join(struct groups *groups, const struct in6_addr *group)
+{
+	struct holder *holder;
+
+	while ((holder = holder_with_room(groups))) {
+		if (set_option(groups, holder, IPV6_JOIN_GROUP, group) == 0) {
+			holder->full = ++holder->count == GROUPS_PER_SOCKET;
+			groups->held =
+				grow(groups->held, groups->held_count, sizeof(*groups->held));
+			groups->held[groups->held_count++] =
+				(struct membership){*group, (size_t)(holder - groups->holders)};
+			return 0;
+		}
+		if (holder->count == 0 || (errno != ENOMEM && errno != ENOBUFS))
+			break;
+		holder->full = true;
+	}
+	return -1;
+}
+
+static void leave(struct groups *groups, const struct membership *membership)
+{
+	struct holder *holder = &groups->holders[membership->holder];
+
+	/* The socket lets go even when this fails because the link has gone. */
+	set_option(groups, holder, IPV6_LEAVE_GROUP, &membership->group);
+	holder->count--;
+	holder->full = false;
+}
+
+static bool find(const struct index *index, const struct in6_addr *wanted,
+		 const struct in6_addr *group, size_t *position)
+{
+	struct index_search search = index_search(index, group, sizeof(*group));
+
+	while (index_next(&search, position))
+		if (IN6_ARE_ADDR_EQUAL(&wanted[*position], group))
+			return true;
+	return false;
+}
+
+/* Leaves the groups that are not wanted, newest first, and marks in `have` those that are. */
+static void leave_others(struct groups *groups, const struct in6_addr *wanted, size_t count,
+			 bool *have)
+{
+	size_t first_kept = groups->held_count;
+	struct index index;
+	size_t position;
+
+	index_init(&index, count);
+	for (size_t i = 0; i < count; i++)
+		index_add(&index, &wanted[i], sizeof(*wanted), i);
+	for (size_t i = groups->held_count; i-- > 0;) {
+		if (find(&index, wanted, &groups->held[i].group, &position)) {
+			have[position] = true;
+			groups->held[--first_kept] = groups->held[i];
+		} else {
+			leave(groups, &groups->held[i]);
+		}
+	}
+	index_free(&index);
+	groups->held_count -= first_kept;
+	if (first_kept > 0)
+		memmove(groups->held, &groups->held[first_kept],
+			groups->held_count * sizeof(*groups->held));
+}
+
+static int fail_to_join(const struct in6_addr *group, struct error *error)
+{
+	struct address address = address_from(AF_INET6, group);
+	char text[ADDRESS_TEXT_SIZE];
+
+	/* The kernel's word for a link without IPv6, as when its MTU is below 1280. */
+	if (errno == EINVAL)
+		return fail(error,
+			    "can't join %s: the interface has no IPv6; is its MTU below 1280?",
+			    address_format(&address, text));
+	return fail_errno(error, "can't join %s", address_format(&address, text));
+}
+
+int groups_set(struct groups *groups, const struct in6_addr *wanted, size_t count,
+	       struct error *error)
+{
+	bool *have = allocate(count, sizeof(*have));
+	int result = 0;
+
+	leave_others(groups, wanted, count, have);
+	for (size_t i = 0; i < count && result == 0; i++)
+		if (!have[i] && join(groups, &wanted[i]) < 0)
+			result = fail_to_join(&wanted[i], error);
+	free(have);
+	return result;
+}

@@ -1,0 +1,24 @@
+/* SPDX-License-Identifier: MIT */
+/* Multicast memberships on one link, spread over as many sockets as they take. */
+#pragma once
+
+#include <netinet/in.h>
+#include <stddef.h>
+
+#include "base/error.h"
+
+struct groups;
+
+/* It lasts as long as the process. */
+struct groups *groups_new(int link);
+
+/*
+ * Makes `wanted`, which has no repeats, the memberships. Those already held are not disturbed.
+ * After a failure it can be called again, and joins what is missing. Needs no privileges.
+ * The kernel searches a list for each join and leave, so tens of thousands take seconds.
+ */
+int groups_set(struct groups *groups, const struct in6_addr *wanted, size_t count,
+	       struct error *error);
+
+/* Forgets every membership. For when the kernel has: it does if the MTU falls below 1280. */
+void groups_clear(struct groups *groups);

@@ -1,0 +1,27 @@
+/* SPDX-License-Identifier: MIT */
+/* The host's own name, found without DNS. */
+#pragma once
+
+#include <sys/stat.h>
+#include <sys/utsname.h>
+
+#include "protocol/name.h"
+
+/* Starts zeroed. */
+struct hostname {
+	struct name name; /* fully qualified if the hosts file knows the domain */
+	bool usable;
+	/* What it was made from. */
+	struct utsname system;
+	struct stat hosts_file;
+};
+
+/* Returns whether `name` or `usable` changed. Costs two system calls when nothing did. */
+bool hostname_refresh(struct hostname *hostname);
+
+/*
+ * Turns a node name into a name, and returns whether it is usable. A single label gets its domain
+ * from the first line of the hosts file that has both the label and a longer name starting with
+ * it. `hosts_path` may be NULL; a file that can't be read costs a warning.
+ */
+bool hostname_resolve(struct name *name, const char *node_name, const char *hosts_path);

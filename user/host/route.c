@@ -1,0 +1,124 @@
+// SPDX-License-Identifier: MIT
+/* These run for each query, so their sockets stay open, in the namespace of the first call. */
+#include "host/route.h"
+
+#include <linux/in6.h>
+#include <sys/socket.h>
+
+#include "host/netlink.h"
+
+enum {
+	/* Any port would do: nothing is sent. */
+	DISCARD_PORT = 9,
+};
+
+static void keep_type(const struct nlmsghdr *message, void *type)
+{
+	const struct rtmsg *route = mnl_nlmsg_get_payload(message);
+
+	if (message->nlmsg_type == RTM_NEWROUTE &&
+	    mnl_nlmsg_get_payload_len(message) >= sizeof(*route))
+		*(int *)type = route->rtm_type;
+}
+
+bool route_is_anycast(const struct address *destination, int link)
+{
+	static struct mnl_socket *routes;
+	union netlink_request request;
+	struct rtmsg *header = netlink_begin(&request, RTM_GETROUTE, 0, sizeof(*header));
+	int type = RTN_UNSPEC;
+
+	if (!routes)
+		routes = netlink_open(0);
+	if (!routes || destination->family != AF_INET6)
+		return false;
+	header->rtm_family = AF_INET6;
+	mnl_attr_put(&request.header, RTA_DST, sizeof(destination->in6), &destination->in6);
+	mnl_attr_put_u32(&request.header, RTA_IIF, (uint32_t)link);
+	return netlink_ask(routes, &request, keep_type, &type) == 0 && type == RTN_ANYCAST;
+}
+
+static int probe_socket(void)
+{
+	static const int preference = IPV6_PREFER_SRC_PUBLIC;
+	static int fd = -1;
+
+	if (fd < 0) {
+		fd = socket(AF_INET6, SOCK_DGRAM | SOCK_CLOEXEC, 0);
+		if (fd >= 0)
+			setsockopt(fd, IPPROTO_IPV6, IPV6_ADDR_PREFERENCES, &preference,
+				   sizeof(preference));
+	}
+	return fd;
+}
+
+static bool ask_kernel(const struct address *peer, int link, struct address *source)
+{
+	const struct sockaddr_in6 remote = {
+		.sin6_family = AF_INET6,
+		.sin6_port = htons(DISCARD_PORT),
+		.sin6_addr = peer->in6,
+		.sin6_scope_id = (uint32_t)link,
+	};
+	const struct in6_pktinfo way_out = {.ipi6_ifindex = (unsigned int)link};
+	const struct sockaddr nobody = {.sa_family = AF_UNSPEC};
+	struct sockaddr_in6 local = {0};
+	socklen_t size = sizeof(local);
+	int fd = probe_socket();
+	bool found;
+
+	if (fd < 0)
+		return false;
+	found = setsockopt(fd, IPPROTO_IPV6, IPV6_PKTINFO, &way_out, sizeof(way_out)) == 0 &&
+		connect(fd, (const void *)&remote, sizeof(remote)) == 0 &&
+		getsockname(fd, (void *)&local, &size) == 0;
+	*source = address_from(AF_INET6, &local.sin6_addr);
+	/* Disconnecting forgets the source, which would otherwise stick, and gives up the port. */
+	return connect(fd, &nobody, sizeof(nobody)) == 0 && found;
+}
+
+static bool may_be_source(const struct inventory *inventory, const struct address *address,
+			  int link)
+{
+	const struct host_address *entry = inventory_find(inventory, address, link);
+
+	return entry && entry->address.family == AF_INET6 && !entry->temporary;
+}
+
+/* The first rules of RFC 6724: the right scope, and then not deprecated. Never 0. */
+static int rank(const struct host_address *entry, const struct address *peer)
+{
+	bool same_scope = address_is_link_local(&entry->address) == address_is_link_local(peer);
+
+	return 1 + 2 * same_scope + !entry->deprecated;
+}
+
+static bool choose_on_link(const struct inventory *inventory, const struct address *peer, int index,
+			   struct address *source)
+{
+	const struct link *link = inventory_link(inventory, index);
+	const struct host_address *entries;
+	size_t count;
+	int best = 0;
+
+	if (!link)
+		return false;
+	entries = inventory_addresses(inventory, link, &count);
+	for (size_t i = 0; i < count; i++) {
+		if (rank(&entries[i], peer) > best &&
+		    may_be_source(inventory, &entries[i].address, index)) {
+			best = rank(&entries[i], peer);
+			*source = entries[i].address;
+		}
+	}
+	return best > 0;
+}
+
+bool route_choose_source(const struct inventory *inventory, const struct address *peer, int link,
+			 struct address *source)
+{
+	/* To the kernel "public" is only a preference, and it may know more than the inventory. */
+	if (ask_kernel(peer, link, source) && may_be_source(inventory, source, link))
+		return true;
+	return choose_on_link(inventory, peer, link, source);
+}

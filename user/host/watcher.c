@@ -1,0 +1,229 @@
+// SPDX-License-Identifier: MIT
+/*
+ * Notifications are applied in order, so the mirror is always a state that the host had. When some
+ * are lost, that mirror stands while a new one is built in rounds: dump, then replay what was
+ * announced meanwhile, which corrects whatever the dump caught in mid-change.
+ *
+ * Replay can't correct one thing. A dump resumes each datagram by position, so a deletion between
+ * two datagrams makes it skip an entry that never changed. Such a dump is repeated, but a busy host
+ * may never grant an undisturbed one. So each round cuts its datagrams at other places and adds to
+ * the rounds before it, until two in a row find nothing new. To stay missing, an entry would have
+ * to be skipped by at least three dumps.
+ */
+#include "host/watcher.h"
+
+#include <errno.h>
+#include <stdlib.h>
+#include <sys/socket.h>
+
+#include "base/clock.h"
+#include "base/memory.h"
+#include "host/mirror.h"
+#include "host/netlink.h"
+
+enum {
+	/* The kernel doubles this, and charges more than 512 bytes for any notification. */
+	QUEUE_BYTES = 4 << 20,
+	/* After so many reads, all that was waiting at the first has been read. */
+	QUEUE_DATAGRAMS = 2 * QUEUE_BYTES / 512,
+	/* Rounds in a row that may fail before the old mirror counts as too stale. */
+	ROUNDS_MAX = 16,
+	QUIET_ROUNDS = 2,
+	/* Each round's datagrams hold about a dozen addresses fewer than those of the last. */
+	BATCH_STEP = 1024,
+};
+
+struct watcher {
+	struct mnl_socket *socket;
+	struct mirror current;
+	struct mirror next;  /* empty unless `stale` */
+	bool stale;          /* `current` has missed news */
+	unsigned int rounds; /* since it did */
+	unsigned int dumps;  /* that `next` is made of */
+	uint64_t mirrors;    /* that have been `current` */
+	uint64_t resyncs;
+};
+
+/* Where messages go, and what they did there. */
+struct intake {
+	struct mirror *mirror;
+	unsigned int dump;
+	bool changed;
+	bool deletions;
+};
+
+static void take_in(const struct nlmsghdr *message, void *context)
+{
+	struct intake *intake = context;
+	struct change change;
+
+	if (!intake->mirror || !change_parse(&change, message, clock_ms()))
+		return;
+	intake->changed |= mirror_apply(intake->mirror, &change, intake->dump);
+	intake->deletions |= change.type == CHANGE_LINK_GONE || change.type == CHANGE_ADDRESS_GONE;
+}
+
+/* Reads all that is waiting, but does not chase what keeps coming. ENOBUFS means loss. */
+static int drain(struct watcher *watcher, struct intake *intake)
+{
+	for (int i = 0; i < QUEUE_DATAGRAMS; i++)
+		if (netlink_read(watcher->socket, take_in, intake) < 0)
+			return errno == EAGAIN ? 0 : -1;
+	return 0;
+}
+
+/* Returns 1 if it was interrupted. */
+static int dump(struct watcher *watcher)
+{
+	struct intake intake = {.mirror = &watcher->next, .dump = ++watcher->dumps};
+	size_t batch = NETLINK_BATCH_MAX - BATCH_STEP * (1 + watcher->dumps % ROUNDS_MAX);
+	union netlink_request request;
+	int links, addresses;
+
+	netlink_begin(&request, RTM_GETLINK, NLM_F_DUMP, sizeof(struct ifinfomsg));
+	mnl_attr_put_u32(&request.header, IFLA_EXT_MASK, RTEXT_FILTER_SKIP_STATS);
+	links = netlink_ask_once(&request, NETLINK_DATAGRAM_MAX, take_in, &intake);
+	if (links < 0)
+		return -1;
+	netlink_begin(&request, RTM_GETADDR, NLM_F_DUMP, sizeof(struct ifaddrmsg));
+	addresses = netlink_ask_once(&request, batch, take_in, &intake);
+	return addresses < 0 ? -1 : links || addresses;
+}
+
+/* Returns 1 if `next` is complete, and 0 if it takes another round. */
+static int build_next(struct watcher *watcher)
+{
+	struct intake replay = {.mirror = &watcher->next, .dump = MIRROR_NOTIFIED};
+	struct intake discard = {0};
+	int interrupted;
+
+	/* What is queued dates from before the loss, and would undo newer facts. */
+	if (watcher->dumps == 0 && drain(watcher, &discard) < 0)
+		return -1;
+	interrupted = dump(watcher);
+	if (interrupted < 0 || drain(watcher, &replay) < 0)
+		return -1;
+	/* The kernel's mark misses a deletion that overlaps the last datagram. */
+	if (!interrupted && !replay.deletions)
+		return 1;
+	if (watcher->dumps > QUIET_ROUNDS &&
+	    !mirror_learned_since(&watcher->next, watcher->dumps - QUIET_ROUNDS))
+		return 1;
+	watcher->resyncs += interrupted;
+	return 0;
+}
+
+static void start_over(struct watcher *watcher)
+{
+	mirror_clear(&watcher->next);
+	watcher->dumps = 0;
+	watcher->stale = true;
+	watcher->resyncs++;
+}
+
+/* Runs one round, so that the caller gets its turn between them. Returns 1 after the last. */
+static int resynchronise(struct watcher *watcher, struct error *error)
+{
+	int result = build_next(watcher);
+	int cause = errno;
+
+	if (result > 0) {
+		mirror_clear(&watcher->current);
+		watcher->current = watcher->next;
+		watcher->next = (struct mirror){0};
+		watcher->stale = false;
+		watcher->rounds = 0;
+		watcher->mirrors++;
+		return 1;
+	}
+	if (result < 0)
+		start_over(watcher);
+	if (++watcher->rounds < ROUNDS_MAX) {
+		netlink_poke(watcher->socket);
+		return 0;
+	}
+	if (result == 0 || cause == ENOBUFS)
+		return fail(error, "the host's addresses change faster than they can be read");
+	errno = cause;
+	return fail_errno(error, "can't list the host's links and addresses");
+}
+
+int watcher_read(struct watcher *watcher, struct error *error)
+{
+	struct intake intake = {.mirror = &watcher->current, .dump = MIRROR_NOTIFIED};
+	int result;
+
+	if (!watcher->stale) {
+		if (drain(watcher, &intake) == 0)
+			return intake.changed;
+		start_over(watcher);
+	}
+	result = resynchronise(watcher, error);
+	return result ? result : intake.changed;
+}
+
+/* Without CAP_NET_ADMIN the queue stops at net.core.rmem_max, and only overflows sooner. */
+static void enlarge_queue(int fd)
+{
+	int size = QUEUE_BYTES;
+
+	if (setsockopt(fd, SOL_SOCKET, SO_RCVBUFFORCE, &size, sizeof(size)) < 0)
+		setsockopt(fd, SOL_SOCKET, SO_RCVBUF, &size, sizeof(size));
+}
+
+struct watcher *watcher_open(struct error *error)
+{
+	struct watcher *watcher = allocate(1, sizeof(*watcher));
+
+	watcher->socket = netlink_open(RTMGRP_LINK | RTMGRP_IPV4_IFADDR | RTMGRP_IPV6_IFADDR);
+	if (!watcher->socket) {
+		error_set(error, errno, "can't subscribe to the host's links and addresses");
+		free(watcher);
+		return NULL;
+	}
+	enlarge_queue(watcher_fd(watcher));
+	watcher->stale = true;
+	while (watcher->stale) {
+		if (resynchronise(watcher, error) < 0) {
+			watcher_close(watcher);
+			return NULL;
+		}
+	}
+	return watcher;
+}
+
+void watcher_close(struct watcher *watcher)
+{
+	if (!watcher)
+		return;
+	mnl_socket_close(watcher->socket);
+	mirror_clear(&watcher->current);
+	mirror_clear(&watcher->next);
+	free(watcher);
+}
+
+int watcher_fd(const struct watcher *watcher)
+{
+	return mnl_socket_get_fd(watcher->socket);
+}
+
+void watcher_snapshot(const struct watcher *watcher, struct inventory *inventory)
+{
+	mirror_snapshot(&watcher->current, inventory);
+}
+
+unsigned int watcher_ipv6_resets(const struct watcher *watcher, int link)
+{
+	return mirror_ipv6_resets(&watcher->current, link);
+}
+
+uint64_t watcher_stack_changes(const struct watcher *watcher, int link)
+{
+	/* A new mirror counts from zero, and stands for lost news. */
+	return watcher->mirrors << 32 | mirror_notices(&watcher->current, link);
+}
+
+uint64_t watcher_resyncs(const struct watcher *watcher)
+{
+	return watcher->resyncs;
+}
