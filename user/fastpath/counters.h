@@ -1,0 +1,17 @@
+/* SPDX-License-Identifier: MIT */
+/* The XDP program's counters. The map outlives any one program, and is found again by its id. */
+#pragma once
+
+#include <stdint.h>
+
+#include "base/error.h"
+#include "ni_outcomes.h"
+
+/* 0 if `fd` is no map. */
+uint32_t counters_id(int fd);
+
+/* Returns a descriptor, or -1 if that map is gone or is no counters map of this layout. */
+int counters_open(uint32_t id);
+
+/* Adds up all CPUs. */
+int counters_read(int fd, struct ni_counters *total, struct error *error);
