@@ -1,0 +1,200 @@
+// SPDX-License-Identifier: MIT
+#include "daemon/service.h"
+
+#include <unistd.h>
+
+#include "base/clock.h"
+#include "base/log.h"
+#include "daemon/client.h"
+#include "fastpath/counters.h"
+#include "host/link.h"
+
+static int join_proxy_groups(const struct service *service, const struct settings *settings,
+			     struct error *error)
+{
+	struct group_set set;
+	struct link link;
+	int result;
+
+	/* The link has no IPv6 for now. The worker will say when that is back. */
+	if (link_by_index(&link, service->instance.link, error) == 0 && link.mtu < NI_PACKET_MAX)
+		return 0;
+	group_set_init(&set, NULL, 0,
+		       settings->policy.multicast == MULTICAST_OFF ? NULL : settings->proxy);
+	result = groups_set(service->proxy_groups, set.groups, set.count, error);
+	group_set_free(&set);
+	return result;
+}
+
+void service_rejoin(struct service *service)
+{
+	struct error error;
+
+	groups_clear(service->proxy_groups);
+	if (join_proxy_groups(service, &service->settings, &error))
+		log_warning("%s", error.text);
+}
+
+static int open_sockets(struct service *service, const struct settings *settings,
+			struct error *error)
+{
+	struct raw_sockets *sockets = &service->sockets;
+	int link = service->instance.link;
+
+	if (sockets->ipv6 < 0)
+		sockets->ipv6 = icmp_socket_open(AF_INET6, link, error);
+	if (sockets->ipv6 < 0)
+		return -1;
+	if (settings->policy.icmp4 && sockets->ipv4 < 0)
+		sockets->ipv4 = icmp_socket_open(AF_INET, link, error);
+	return settings->policy.icmp4 && sockets->ipv4 < 0 ? -1 : 0;
+}
+
+static void close_unused_socket(struct service *service)
+{
+	if (!service->settings.policy.icmp4 && service->sockets.ipv4 >= 0) {
+		close(service->sockets.ipv4);
+		service->sockets.ipv4 = -1;
+	}
+}
+
+static int start_worker(struct service *service, const struct settings *settings,
+			struct child *worker, struct start_report *report)
+{
+	struct worker_setup setup = {
+		.settings = settings,
+		.instance = &service->instance,
+		.info_listener = service->info_listener,
+		.counters = service->counters,
+		.started_ms = service->started_ms,
+	};
+
+	if (open_sockets(service, settings, &report->failure) ||
+	    join_proxy_groups(service, settings, &report->failure))
+		return -1;
+	setup.sockets = service->sockets;
+	if (!settings->policy.icmp4)
+		setup.sockets.ipv4 = -1;
+	return child_start(worker, &setup, report);
+}
+
+/* The worker before this one is gone. */
+static void put_in_charge(struct service *service, const struct child *worker,
+			  const struct start_report *report)
+{
+	struct error error;
+
+	service->worker = *worker;
+	child_release(worker);
+	close_unused_socket(service);
+	if (service->counters < 0) {
+		service->counters = counters_open(report->counters_map);
+		service->instance.state->counters_map = report->counters_map;
+	}
+	/* An instance that was killed has left its program. */
+	if (hook_remove_except(service->instance.link, worker->program_id, &error) < 0)
+		log_warning("%s", error.text);
+}
+
+static int take_over(struct service *service, struct start_report *report)
+{
+	struct instance *instance = &service->instance;
+	struct error *error = &report->failure;
+	struct child worker;
+
+	service->control_listener = control_socket(FILE_CONTROL, error);
+	service->info_listener = control_socket(FILE_INFO, error);
+	if (service->control_listener < 0 || service->info_listener < 0 ||
+	    client_check_reachable(instance, error))
+		return -1;
+	service->counters = counters_open(instance->state->counters_map);
+	if (instance_holder(instance, LOCK_SUPERVISOR))
+		control_fetch_sockets(instance, &service->sockets);
+	if (start_worker(service, &service->settings, &worker, report))
+		return -1;
+	if (client_retire(instance, false, error) ||
+	    control_listen(service->control_listener, instance, FILE_CONTROL, error) ||
+	    control_listen(service->info_listener, instance, FILE_INFO, error)) {
+		child_stop(&worker, instance->link);
+		return -1;
+	}
+	instance_try_lock(instance, LOCK_SUPERVISOR);
+	put_in_charge(service, &worker, report);
+	return 0;
+}
+
+int service_start(struct service *service, int link, struct settings *settings,
+		  struct start_report *report)
+{
+	struct instance *instance = &service->instance;
+	struct hook_bookmark bookmark;
+	struct error unused;
+	bool fresh, failed;
+
+	*service = (struct service){
+		.settings = *settings,
+		.sockets = {-1, -1},
+		.proxy_groups = groups_new(link),
+		.started_ms = clock_ms(),
+	};
+	if (instance_acquire(instance, link, &report->failure))
+		return -1;
+	fresh = !instance->state && !instance_holder(instance, LOCK_SUPERVISOR);
+	bookmark = hook_mark(link);
+	failed = (!instance->state && instance_create_state(instance, &report->failure)) ||
+		 take_over(service, report);
+	hook_unmark(link, &bookmark, failed);
+	if (failed) {
+		if (fresh) {
+			hook_remove_except(link, 0, &unused);
+			instance_remove(instance);
+		}
+		return -1;
+	}
+	report->fresh = fresh;
+	instance_unlock(instance, LOCK_CHANGE);
+	return 0;
+}
+
+int service_swap(struct service *service, struct settings *settings, struct start_report *report)
+{
+	struct hook_bookmark bookmark = hook_mark(service->instance.link);
+	struct child worker;
+	struct error unused;
+	bool failed =
+		start_worker(service, settings ? settings : &service->settings, &worker, report);
+
+	hook_unmark(service->instance.link, &bookmark, failed);
+	if (failed) {
+		if (settings)
+			settings_free(settings);
+		join_proxy_groups(service, &service->settings, &unused);
+		close_unused_socket(service);
+		return -1;
+	}
+	child_stop(&service->worker, service->instance.link);
+	if (settings) {
+		settings_free(&service->settings);
+		service->settings = *settings;
+	}
+	put_in_charge(service, &worker, report);
+	return 0;
+}
+
+void service_remove(struct service *service)
+{
+	struct error error;
+
+	child_stop(&service->worker, service->instance.link);
+	if (hook_remove_except(service->instance.link, 0, &error) < 0)
+		log_warning("%s", error.text);
+	hook_forget(service->instance.link);
+	instance_remove(&service->instance);
+}
+
+void service_make_way(struct service *service)
+{
+	child_stop(&service->worker, service->instance.link);
+	/* Exiting would release it too, but leaving many groups makes that slow. */
+	instance_unlock(&service->instance, LOCK_SUPERVISOR);
+}
