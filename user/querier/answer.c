@@ -1,0 +1,263 @@
+// SPDX-License-Identifier: MIT
+#include "querier/answer.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "base/memory.h"
+
+static void clear(struct answer *answer)
+{
+	memset(answer, 0, sizeof(*answer));
+	answer->name_ttl = TTL_NONE;
+}
+
+static int32_t read_ttl(const uint8_t *data)
+{
+	uint32_t ttl;
+
+	memcpy(&ttl, data, sizeof(ttl));
+	return ntohl(ttl) <= NI_TTL_MAX ? (int32_t)ntohl(ttl) : TTL_NONE;
+}
+
+/* For the TTLs that have no flag to say whether they are meaningful. */
+static int32_t read_nonzero_ttl(const uint8_t *data)
+{
+	int32_t ttl = read_ttl(data);
+
+	return ttl ? ttl : TTL_NONE;
+}
+
+/* `wire` is a sound, uncompressed name. Returns false if it is the root, which names no node. */
+static bool add_name(struct answer *answer, const uint8_t *wire)
+{
+	struct name name = {0};
+	size_t end = 0;
+
+	for (; wire[end]; end += wire[end] + 1U)
+		name.labels++;
+	if (!name.labels)
+		return false;
+	name.size = (uint8_t)(end + 1);
+	memcpy(name.wire, wire, name.size);
+	if (answer->name_count == NAMES_MAX) {
+		answer->truncated = true;
+		return true;
+	}
+	answer->names = grow(answer->names, answer->name_count, sizeof(name));
+	answer->names[answer->name_count++] = name;
+	return true;
+}
+
+static bool read_name_list(struct answer *answer, const struct reply *reply)
+{
+	const uint8_t *end = reply->data + reply->size;
+
+	for (const uint8_t *at = reply->data + NI_TTL_SIZE; at < end && !answer->truncated;) {
+		uint8_t wire[NS_MAXCDNAME];
+		/* It refuses loops, overruns and names that are too long. */
+		int size = ns_name_unpack(reply->origin, end, at, wire, sizeof(wire));
+
+		if (size < 0 || !add_name(answer, wire))
+			return false;
+		at += size;
+		/* A second zero marks a single label, but ninfod and the BSDs add it to others. */
+		if (at < end && !*at)
+			at++;
+	}
+	return true;
+}
+
+/* The earliest drafts' form, which the BSDs fall back on: a length byte, then text with dots. */
+static bool read_counted_name(struct answer *answer, const struct reply *reply)
+{
+	const uint8_t *counted = reply->data + NI_TTL_SIZE;
+	size_t size = reply->size - NI_TTL_SIZE;
+	uint8_t wire[NS_MAXCDNAME] = {0};
+	size_t label = 0;
+
+	if (!size || size >= sizeof(wire) || counted[0] != size - 1)
+		return false;
+	for (size_t i = 1; i < size; i++) {
+		if (counted[i] == '.' && wire[label])
+			label = i;
+		else if (counted[i] == '.' || ++wire[label] > NS_MAXLABEL)
+			return false;
+		else
+			wire[i] = counted[i];
+	}
+	return add_name(answer, wire);
+}
+
+static bool is_all_zero(const uint8_t *bytes, size_t size)
+{
+	while (size && !bytes[size - 1])
+		size--;
+	return !size;
+}
+
+/* Leaves the answer empty if it fails. */
+static bool read_names(struct answer *answer, const struct reply *reply)
+{
+	if (reply->size < NI_TTL_SIZE)
+		return false;
+	/* A node with no name sends a TTL alone, or one with an empty name. */
+	if (is_all_zero(reply->data + NI_TTL_SIZE, reply->size - NI_TTL_SIZE) ||
+	    read_name_list(answer, reply))
+		return true;
+	answer_free(answer);
+	return read_counted_name(answer, reply);
+}
+
+static bool read_name_answer(struct answer *answer, const struct reply *reply)
+{
+	if (!read_names(answer, reply))
+		return false;
+	if (reply->kind == REPLY_DOMAIN_NAME)
+		answer->name_ttl = read_nonzero_ttl(reply->data);
+	else if (reply->flags & NI_FLAG_TTL_VALID)
+		answer->name_ttl = read_ttl(reply->data);
+	return true;
+}
+
+/* Zero bytes are rare in host names, and there is one in almost every TTL of an address list. */
+static bool read_host_name(struct answer *answer, const struct reply *reply)
+{
+	if (read_names(answer, reply) && answer->name_count &&
+	    strlen((const char *)answer->names[0].wire) + 1 == answer->names[0].size)
+		return true;
+	answer_free(answer);
+	return false;
+}
+
+static bool read_addresses(struct answer *answer, int family, const struct reply *reply)
+{
+	size_t entry_size = NI_TTL_SIZE + address_size(&(struct address){.family = family});
+	size_t count = reply->size / entry_size;
+
+	if (reply->size % entry_size)
+		return false;
+	answer->address_count = count < ANSWER_ADDRESSES_MAX ? count : ANSWER_ADDRESSES_MAX;
+	answer->truncated = reply->flags & NI_FLAG_TRUNCATED || answer->address_count < count;
+	answer->addresses = allocate(answer->address_count, sizeof(*answer->addresses));
+	for (size_t i = 0; i < answer->address_count; i++) {
+		const uint8_t *entry = reply->data + i * entry_size;
+
+		answer->addresses[i].ttl = read_nonzero_ttl(entry);
+		answer->addresses[i].address = address_from(family, entry + NI_TTL_SIZE);
+	}
+	return true;
+}
+
+static bool read_list(struct answer *answer, enum ni_qtype qtype, const struct reply *reply)
+{
+	if (qtype != NI_QTYPE_SUPPORTED)
+		return read_addresses(answer, qtype == NI_QTYPE_IPV4 ? AF_INET : AF_INET6, reply);
+	answer->qtypes = allocate(1, sizeof(*answer->qtypes));
+	return qtypes_read(answer->qtypes, reply->flags & NI_FLAG_COMPRESSED, reply->data,
+			   reply->size);
+}
+
+static enum answer_status read_data(struct answer *answer, enum ni_qtype qtype,
+				    const struct reply *reply)
+{
+	if (reply->qtype != qtype)
+		return read_names(answer, reply) ? ANSWER_NAME_INSTEAD : ANSWER_MALFORMED;
+	if (qtype == NI_QTYPE_NAME)
+		return read_name_answer(answer, reply) ? ANSWER_GIVEN : ANSWER_MALFORMED;
+	if (!read_host_name(answer, reply))
+		return read_list(answer, qtype, reply) ? ANSWER_GIVEN : ANSWER_MALFORMED;
+	answer->ambiguous = read_list(answer, qtype, reply);
+	return ANSWER_NAME_INSTEAD;
+}
+
+void answer_read(struct answer *answer, enum ni_qtype qtype, const struct reply *reply)
+{
+	clear(answer);
+	/* RFC 4620 has a querier ignore the Code of a NOOP reply. */
+	if (qtype == NI_QTYPE_NOOP)
+		answer->status = ANSWER_GIVEN;
+	else if (reply->code == NI_REPLY_SUCCESS)
+		answer->status = read_data(answer, qtype, reply);
+	else if (reply->code == NI_REPLY_REFUSED)
+		answer->status = ANSWER_REFUSED;
+	else if (reply->code == NI_REPLY_UNKNOWN_QTYPE)
+		answer->status = ANSWER_UNKNOWN_QTYPE;
+	else
+		answer->status = ANSWER_MALFORMED;
+}
+
+void answer_free(struct answer *answer)
+{
+	free(answer->names);
+	free(answer->addresses);
+	free(answer->qtypes);
+	clear(answer);
+}
+
+size_t answer_size(const struct answer *answer)
+{
+	return answer->name_count * sizeof(*answer->names) +
+	       answer->address_count * sizeof(*answer->addresses) +
+	       (answer->qtypes ? sizeof(*answer->qtypes) : 0);
+}
+
+void answer_disambiguate(struct answer *answer, const struct answer *names)
+{
+	struct name label;
+
+	if (!answer->ambiguous || names->status != ANSWER_GIVEN)
+		return;
+	label = name_first_label(&answer->names[0]);
+	answer->ambiguous = false;
+	if (!answer_has_name(names, &label))
+		answer->status = ANSWER_GIVEN;
+}
+
+bool answer_has_name(const struct answer *answer, const struct name *subject)
+{
+	for (size_t i = 0; answer->status == ANSWER_GIVEN && i < answer->name_count; i++)
+		if (name_matches(&answer->names[i], subject))
+			return true;
+	return false;
+}
+
+bool answer_has_address(const struct answer *answer, const struct address *address)
+{
+	for (size_t i = 0; answer->status == ANSWER_GIVEN && i < answer->address_count; i++)
+		if (address_equal(&answer->addresses[i].address, address))
+			return true;
+	return false;
+}
+
+/* Returns the new end of the text. Each byte of the label takes at most four. */
+static char *format_label(char *out, const uint8_t *label, size_t size)
+{
+	static const char separators[] = {' ', ',', '.', '\\'};
+	size_t start = 0;
+
+	for (size_t i = 0; i <= size; i++) {
+		if (i < size && !memchr(separators, label[i], sizeof(separators)))
+			continue;
+		text_escape(out, TEXT_ESCAPED_SIZE(i - start), label + start, i - start);
+		out += strlen(out);
+		if (i < size)
+			out += snprintf(out, TEXT_ESCAPED_SIZE(1), "\\x%02x", label[i]);
+		start = i + 1;
+	}
+	return out;
+}
+
+const char *answer_name_format(const struct name *name, char text[ANSWER_NAME_TEXT_SIZE])
+{
+	char *out = text;
+
+	for (const uint8_t *label = name->wire; *label; label += *label + 1) {
+		if (out != text)
+			*out++ = '.';
+		out = format_label(out, label + 1, *label);
+	}
+	*out = '\0';
+	return text;
+}

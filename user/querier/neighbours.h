@@ -1,0 +1,18 @@
+/* SPDX-License-Identifier: MIT */
+/* The kernel's neighbour table. Needs no privileges. */
+#pragma once
+
+#include <net/ethernet.h>
+
+#include "querier/message.h"
+
+struct neighbour {
+	struct endpoint at;
+	uint8_t mac[ETH_ALEN];
+	bool has_mac; /* not on links with other kinds of address */
+};
+
+typedef void neighbour_handler(const struct neighbour *neighbour, void *context);
+
+/* Hands over each unicast neighbour of this family that has been resolved, however long ago. */
+int neighbours_read(int family, neighbour_handler *handler, void *context, struct error *error);

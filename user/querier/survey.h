@@ -1,0 +1,16 @@
+/* SPDX-License-Identifier: MIT */
+/* Carries out a plan: finds the nodes, and holds a paced conversation with each. */
+#pragma once
+
+#include "querier/roster.h"
+
+/* Is called at least ten times a second. Returning false ends the survey with what it has. */
+typedef bool survey_observer(const struct plan *plan, const struct roster *roster,
+			     uint64_t elapsed_ms);
+
+/*
+ * Fills a roster that the caller frees, also on failure. It takes CAP_NET_RAW, and leaves the
+ * process with no capabilities.
+ */
+int survey_run(struct roster *roster, const struct plan *plan, survey_observer *observer,
+	       struct error *error);
