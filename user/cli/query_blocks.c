@@ -1,0 +1,144 @@
+// SPDX-License-Identifier: MIT
+/* The result of `query`, for people: a block for each node that replied. */
+#include <idn2.h>
+#include <stdio.h>
+#include <string.h>
+
+#include "base/clock.h"
+#include "cli/query_shared.h"
+
+static const char *const failures[ANSWER_STATUS_COUNT] = {
+	[ANSWER_NONE] = "no answer",
+	[ANSWER_REFUSED] = "refused",
+	[ANSWER_UNKNOWN_QTYPE] = "unknown Qtype",
+	[ANSWER_NAME_INSTEAD] = "not supported: the node sent its name instead",
+	[ANSWER_MALFORMED] = "malformed reply",
+};
+
+/* Only the first line of a list has the label. */
+static void start_line(const char *label, size_t position)
+{
+	printf("  %-8s", position ? "" : label);
+}
+
+static void print_remark(const char *label, size_t position, const char *remark)
+{
+	start_line(label, position);
+	printf("(%s)\n", remark);
+}
+
+static void end_line(int32_t ttl)
+{
+	if (ttl == NI_TTL_MAX)
+		fputs("  ttl unlimited", stdout);
+	else if (ttl != TTL_NONE)
+		printf("  ttl %d s", ttl);
+	putchar('\n');
+}
+
+/* The Unicode form of an international name follows it. */
+static void print_name(const struct name *name)
+{
+	char text[ANSWER_NAME_TEXT_SIZE], safe[ANSWER_NAME_TEXT_SIZE];
+	char *unicode;
+
+	fputs(answer_name_format(name, text), stdout);
+	if (!strstr(text, "xn--") || idn2_to_unicode_8z8z(text, &unicode, 0) != IDN2_OK)
+		return;
+	printf(" (%s)", text_escape(safe, sizeof(safe), unicode, strlen(unicode)));
+	idn2_free(unicode);
+}
+
+static void print_qtypes(const char *label, const struct qtype_set *set)
+{
+	size_t position = 0;
+
+	for (int qtype = 0; qtype <= UINT16_MAX; qtype++) {
+		if (!qtypes_has(set, (uint16_t)qtype))
+			continue;
+		start_line(label, position++);
+		if (qtype < NI_QTYPE_COUNT)
+			printf("%d (%s)\n", qtype, question_names[qtype]);
+		else
+			printf("%d\n", qtype);
+	}
+	if (!position)
+		print_remark(label, 0, "none");
+}
+
+static void print_list(const char *label, const struct answer *answer)
+{
+	size_t position = 0;
+
+	for (size_t i = 0; i < answer->name_count; i++) {
+		start_line(label, position++);
+		print_name(&answer->names[i]);
+		end_line(answer->name_ttl);
+	}
+	for (size_t i = 0; i < answer->address_count; i++) {
+		char text[ADDRESS_TEXT_SIZE];
+
+		start_line(label, position++);
+		fputs(address_format(&answer->addresses[i].address, text), stdout);
+		end_line(answer->addresses[i].ttl);
+	}
+	if (answer->truncated)
+		print_remark(label, position, "truncated: the node has more");
+	else if (!position)
+		print_remark(label, position, "none");
+}
+
+static void print_answer(enum question question, const struct answer *answer)
+{
+	const char *label = question_names[question];
+
+	if (answer->status != ANSWER_GIVEN)
+		print_remark(label, 0, failures[answer->status]);
+	else if (question == QUESTION_NOOP)
+		print_remark(label, 0, "the node is up and speaks the protocol");
+	else if (question == QUESTION_QTYPES)
+		print_qtypes(label, answer->qtypes);
+	else
+		print_list(label, answer);
+}
+
+static void print_heading(const struct node *node, const struct plan *plan)
+{
+	const struct name *proxy_name = node_name(node, QUESTION_OWN_NAME);
+	char text[ANSWER_NAME_TEXT_SIZE];
+
+	printf("%s replied in %.2f ms", endpoint_text(&node->at, text),
+	       (double)node->rtt_ns / NS_PER_MS);
+	if (!address_equal(&node->responder, &node->at.address))
+		printf(", from %s",
+		       endpoint_text(&(struct endpoint){node->responder, node->at.link}, text));
+	if (node_is_proxy(node, plan))
+		printf(", as a proxy (it is %s)",
+		       proxy_name ? answer_name_format(proxy_name, text) : "nameless");
+	putchar('\n');
+}
+
+static void print_block(const struct node *node, const struct plan *plan)
+{
+	char mac[MAC_TEXT_SIZE];
+
+	print_heading(node, plan);
+	for (enum question question = 0; question <= QUESTION_IPV4; question++)
+		if (plan->questions & ASK(question))
+			print_answer(question, &node->answers[question]);
+	/* A proxy's MAC would read as that of the node that it answers for. */
+	if (mac_text(node, mac) && !node_is_proxy(node, plan)) {
+		start_line("mac", 0);
+		puts(mac);
+	}
+}
+
+void print_node_blocks(const struct roster *roster, const struct plan *plan)
+{
+	for (size_t i = 0; i < roster->count; i++) {
+		if (i)
+			putchar('\n');
+		if (roster->nodes[i].replied)
+			print_block(&roster->nodes[i], plan);
+	}
+}

@@ -1,0 +1,134 @@
+// SPDX-License-Identifier: MIT
+#include "cli/stats.h"
+#include "protocol/json_text.h"
+#include "protocol/outcome_names.h"
+
+static const char *const path_names[PATH_COUNT] = {"xdp", "control"};
+
+static unsigned long long total(struct reading *reading, enum path path, enum ni_kind kind,
+				enum ni_outcome outcome)
+{
+	return *ni_counter(&reading->totals[path], kind, outcome);
+}
+
+static double rate(struct reading *reading, enum path path, enum ni_kind kind,
+		   enum ni_outcome outcome)
+{
+	return (double)*ni_counter(&reading->changes[path], kind, outcome) / reading->seconds;
+}
+
+static bool print_row(struct reading *reading, enum ni_kind kind, enum ni_outcome outcome)
+{
+	if (!total(reading, PATH_XDP, kind, outcome) &&
+	    !total(reading, PATH_CONTROL, kind, outcome))
+		return false;
+	printf("  %-7s%-18s", kind_name(kind), outcome_name(outcome));
+	for (enum path path = 0; path < PATH_COUNT; path++)
+		printf(" %12llu", total(reading, path, kind, outcome));
+	for (enum path path = 0; reading->seconds > 0 && path < PATH_COUNT; path++)
+		printf(" %12.1f", rate(reading, path, kind, outcome));
+	putchar('\n');
+	return true;
+}
+
+void stats_print_table(const struct readings *readings)
+{
+	for (size_t i = 0; i < readings->count; i++) {
+		struct reading *reading = &readings->items[i];
+		bool any = false;
+
+		printf("%s%s%s\n  %-7s%-18s %12s %12s", i ? "\n" : "", reading->name,
+		       reading->up ? "" : " (not answering; see 'nixdp status')", "TYPE", "OUTCOME",
+		       "XDP", "CONTROL");
+		if (reading->seconds > 0)
+			printf(" %12s %12s", "XDP/s", "CONTROL/s");
+		putchar('\n');
+		for (enum ni_kind kind = 0; kind < NI_KIND_COUNT; kind++)
+			for (enum ni_outcome outcome = 0; outcome < NI_OUTCOME_COUNT; outcome++)
+				any |= print_row(reading, kind, outcome);
+		if (!any)
+			puts("  (no queries yet)");
+	}
+}
+
+static json_t *kind_to_json(struct reading *reading, enum path path, enum ni_kind kind, bool rates)
+{
+	json_t *object = json_object();
+
+	for (enum ni_outcome outcome = 0; outcome < NI_OUTCOME_COUNT; outcome++)
+		json_object_set_new(
+			object, outcome_name(outcome),
+			rates ? json_real(rate(reading, path, kind, outcome))
+			      : json_integer((json_int_t)total(reading, path, kind, outcome)));
+	return object;
+}
+
+static json_t *add_paths(json_t *object, struct reading *reading, bool rates)
+{
+	for (enum path path = 0; path < PATH_COUNT; path++) {
+		json_t *kinds = json_object();
+
+		for (enum ni_kind kind = 0; kind < NI_KIND_COUNT; kind++)
+			json_object_set_new(kinds, kind_name(kind),
+					    kind_to_json(reading, path, kind, rates));
+		json_object_set_new(object, path_names[path], kinds);
+	}
+	return object;
+}
+
+void stats_print_json(const struct readings *readings)
+{
+	json_t *all = json_array();
+
+	for (size_t i = 0; i < readings->count; i++) {
+		struct reading *reading = &readings->items[i];
+		json_t *object =
+			json_pack("{ss sb}", "interface", reading->name, "up", reading->up);
+
+		add_paths(object, reading, false);
+		if (reading->seconds > 0)
+			json_object_set_new(object, "per_second",
+					    add_paths(json_object(), reading, true));
+		json_array_append_new(all, object);
+	}
+	print_json_line(all);
+	json_decref(all);
+}
+
+static void start_sample(const char *metric, const struct reading *reading)
+{
+	printf("%s{interface=\"", metric);
+	for (const char *at = reading->name; *at; at++) {
+		if (*at == '"' || *at == '\\')
+			putchar('\\');
+		putchar(*at);
+	}
+	putchar('"');
+}
+
+static void print_samples(struct reading *reading, enum path path)
+{
+	for (enum ni_kind kind = 0; kind < NI_KIND_COUNT; kind++) {
+		for (enum ni_outcome outcome = 0; outcome < NI_OUTCOME_COUNT; outcome++) {
+			start_sample("nixdp_queries_total", reading);
+			printf(",path=\"%s\",qtype=\"%s\",outcome=\"%s\"} %llu\n", path_names[path],
+			       kind_name(kind), outcome_name(outcome),
+			       total(reading, path, kind, outcome));
+		}
+	}
+}
+
+void stats_print_prometheus(const struct readings *readings)
+{
+	puts("# HELP nixdp_up Whether the interface's control plane is running and responding.\n"
+	     "# TYPE nixdp_up gauge");
+	for (size_t i = 0; i < readings->count; i++) {
+		start_sample("nixdp_up", &readings->items[i]);
+		printf("} %d\n", readings->items[i].up);
+	}
+	puts("# HELP nixdp_queries_total Queries, by path, Qtype and outcome.\n"
+	     "# TYPE nixdp_queries_total counter");
+	for (size_t i = 0; i < readings->count; i++)
+		for (enum path path = 0; path < PATH_COUNT; path++)
+			print_samples(&readings->items[i], path);
+}

@@ -1,0 +1,186 @@
+// SPDX-License-Identifier: MIT
+#include <getopt.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "base/error.h"
+#include "cli/commands.h"
+#include "cli/instances.h"
+#include "protocol/json_text.h"
+
+enum {
+	LIST_ITEMS_MAX = 16,
+	SECONDS_PER_MINUTE = 60,
+	SECONDS_PER_HOUR = 3600,
+	SECONDS_PER_DAY = 86400,
+};
+
+static const char help[] =
+	"Usage: nixdp status [IFACE...] [--json]\n\n"
+	"Show the mode, names, groups, addresses, policy and health of attached interfaces.\n"
+	"Exits 1 if one of them is not answering.\n\n"
+	"  --json      print JSON\n"
+	"  -h, --help  show this\n";
+
+/* The strings in a status were made safe to print by whoever wrote them. */
+static const char *text(const json_t *object, const char *key)
+{
+	const char *value = json_string_value(json_object_get(object, key));
+
+	return value ? value : "";
+}
+
+static long long number(const json_t *object, const char *key)
+{
+	return json_integer_value(json_object_get(object, key));
+}
+
+static void print_key(const char *indent, const char *key)
+{
+	const char *plain = getenv("NO_COLOR");
+	bool bold = isatty(STDOUT_FILENO) && !(plain && *plain);
+
+	printf("%s%s%s%s: ", indent, bold ? "\033[1m" : "", key, bold ? "\033[0m" : "");
+}
+
+static void print_list(const char *key, const json_t *list)
+{
+	size_t count = json_array_size(list);
+
+	print_key("  ", key);
+	for (size_t i = 0; i < count && i < LIST_ITEMS_MAX; i++) {
+		const json_t *item = json_array_get(list, i);
+
+		printf("%s%s%s%s", i ? ", " : "",
+		       json_is_string(item) ? json_string_value(item) : text(item, "address"),
+		       json_is_true(json_object_get(item, "temporary")) ? " (temporary)" : "",
+		       json_is_true(json_object_get(item, "deprecated")) ? " (deprecated)" : "");
+	}
+	if (count > LIST_ITEMS_MAX)
+		printf(", and %zu more", count - LIST_ITEMS_MAX);
+	puts(count ? "" : "(none)");
+}
+
+static void print_rate(const json_t *policy, const char *key, const char *after)
+{
+	if (number(policy, key))
+		printf("%lld/s %s", number(policy, key), after);
+	else
+		printf("none %s", after);
+}
+
+static void print_policy(const json_t *policy)
+{
+	print_list("allow", json_object_get(policy, "allow"));
+	if (json_array_size(json_object_get(policy, "deny")))
+		print_list("deny", json_object_get(policy, "deny"));
+	print_key("  ", "refuse");
+	puts(text(policy, "refuse"));
+	print_list("qtypes", json_object_get(policy, "qtypes"));
+	print_key("  ", "privacy addresses");
+	puts(text(policy, "privacy_addresses"));
+	print_key("  ", "rate limit");
+	print_rate(policy, "rate_limit", "in all, ");
+	print_rate(policy, "source_rate_limit", "for one source\n");
+	print_key("  ", "multicast");
+	printf("%s, delayed up to %lld ms\n", text(policy, "multicast"),
+	       number(policy, "multicast_delay_ms"));
+	print_key("  ", "dialect");
+	printf("%s%s\n", text(policy, "dialect"),
+	       json_is_true(json_object_get(policy, "icmp4")) ? ", and RFC 1788" : "");
+}
+
+static void print_machinery(const json_t *status)
+{
+	const json_t *maps = json_object_get(status, "maps");
+	long long up = number(status, "uptime_seconds");
+
+	print_key("  ", "mode");
+	printf("%s (%s)\n", text(status, "mode"), text(status, "mode_reason"));
+	print_key("  ", "fast path");
+	fputs(text(status, "fast_path"), stdout);
+	if (json_is_object(maps))
+		printf(", program %lld (%s), %lld of %lld addresses", number(status, "program_id"),
+		       text(status, "attachment"), number(maps, "addresses"),
+		       number(maps, "capacity"));
+	putchar('\n');
+	print_key("  ", "control plane");
+	printf("pid %lld, worker %lld as %s, up %lldd %02lld:%02lld:%02lld\n",
+	       number(status, "supervisor_pid"), number(status, "worker_pid"), text(status, "user"),
+	       up / SECONDS_PER_DAY, up % SECONDS_PER_DAY / SECONDS_PER_HOUR,
+	       up % SECONDS_PER_HOUR / SECONDS_PER_MINUTE, up % SECONDS_PER_MINUTE);
+}
+
+static void print_files(const json_t *status)
+{
+	const json_t *proxy = json_object_get(status, "proxy");
+
+	if (*text(status, "config")) {
+		print_key("  ", "config");
+		puts(text(status, "config"));
+	}
+	if (json_is_object(proxy)) {
+		print_key("  ", "proxy");
+		printf("%s (nodes: %lld)\n", text(proxy, "file"), number(proxy, "nodes"));
+	}
+}
+
+static bool is_healthy(const json_t *status)
+{
+	return strcmp(text(status, "health"), "ok") == 0;
+}
+
+static void print_status(const json_t *status)
+{
+	const json_t *warnings = json_object_get(status, "warnings");
+
+	print_key("", "interface");
+	puts(text(status, "interface"));
+	print_key("  ", "health");
+	puts(text(status, "health"));
+	for (size_t i = 0; i < json_array_size(warnings); i++) {
+		print_key("  ", "warning");
+		puts(json_string_value(json_array_get(warnings, i)));
+	}
+	if (!is_healthy(status))
+		return;
+	print_machinery(status);
+	print_list("names", json_object_get(status, "names"));
+	print_list("groups", json_object_get(status, "groups"));
+	print_list("addresses", json_object_get(status, "addresses"));
+	print_policy(json_object_get(status, "policy"));
+	print_files(status);
+}
+
+static int collect(const struct instance *instance, const struct link *link, void *all,
+		   struct error *error)
+{
+	(void)error;
+	return json_array_append_new(all, client_status(instance, link));
+}
+
+int command_status(int argc, char **argv)
+{
+	bool json = false;
+	int result = parse_plain_options(argc, argv, help, &json);
+	json_t *all;
+
+	if (result != GO_ON)
+		return result;
+	all = json_array();
+	result = visit_instances(&argv[optind], (size_t)(argc - optind), collect, all);
+	for (size_t i = 0; i < json_array_size(all); i++) {
+		if (!is_healthy(json_array_get(all, i)))
+			result = EXIT_FAILURE;
+		if (json)
+			continue;
+		if (i)
+			putchar('\n');
+		print_status(json_array_get(all, i));
+	}
+	if (json)
+		print_json_line(all);
+	json_decref(all);
+	return result;
+}
