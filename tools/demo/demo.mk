@@ -1,0 +1,13 @@
+# SPDX-License-Identifier: MIT
+
+DEMO_PASS_PROGRAM := $(BUILD)/tools/demo/pass.bpf.o
+
+.PHONY: demo
+
+test-tools: $(DEMO_PASS_PROGRAM)
+
+# The build is a make of its own, because it must find the packages that were just installed.
+demo:
+	@tools/install-deps demo
+	@$(MAKE) --no-print-directory --silent all $(DEMO_PASS_PROGRAM)
+	@tools/demo/demo $(BUILD)/nixdp $(DEMO_PASS_PROGRAM)
