@@ -1,0 +1,117 @@
+// SPDX-License-Identifier: MIT
+/* The benchmark's XDP programs: the peer that closes the loop, and the two baselines. */
+#include <linux/bpf.h>
+#include <linux/if_ether.h>
+#include <stdbool.h>
+
+#include <bpf/bpf_helpers.h>
+
+#include "lane.h"
+#include "ni_wire.h"
+
+enum {
+	TYPE_OFFSET_IPV6 = ETH_HLEN + NI_IPV6_HEADER_SIZE,
+	TYPE_OFFSET_IPV4 = ETH_HLEN + NI_IPV4_HEADER_SIZE,
+	WORD = sizeof(__u64),
+};
+
+struct lane lanes[LANES];
+
+static __always_inline __u8 *frame_start(const struct xdp_md *context)
+{
+	return (__u8 *)(long)context->data;
+}
+
+static __always_inline __u8 *frame_end(const struct xdp_md *context)
+{
+	return (__u8 *)(long)context->data_end;
+}
+
+static __always_inline void copy_word(__u8 *to, const __u8 *from)
+{
+	*(__u64 *)to = *(const __u64 *)from;
+}
+
+/*
+ * Whatever the peer spends is added to both sides of a ratio and pulls it towards 1, so this is as
+ * lean as it can be. A reply as long as its query, like the floor's, is spared the helper call.
+ */
+static __always_inline int send_query(struct xdp_md *context, const struct lane *lane, __u32 size)
+{
+	__u64 last = (__u64)lane->query_size - WORD;
+	__u8 *frame, *end;
+
+	if (size != lane->query_size && bpf_xdp_adjust_tail(context, lane->query_size - size))
+		return XDP_ABORTED;
+	frame = frame_start(context);
+	end = frame_end(context);
+	barrier_var(last); /* the verifier must see the check on the very offset that is used */
+	if (last > QUERY_MAX - WORD || frame + QUERY_MIN > end || frame + last + WORD > end)
+		return XDP_ABORTED;
+	copy_word(frame + last, lane->query + last);
+#pragma unroll
+	for (int at = 0; at < QUERY_MAX; at += WORD) {
+		if (at + WORD > QUERY_MIN && frame + at + WORD > end)
+			break;
+		copy_word(frame + at, lane->query + at);
+	}
+	return XDP_TX;
+}
+
+/* The work that is too dear to do for every reply. */
+static __always_inline void sample(struct xdp_md *context, struct lane *lane)
+{
+	__u64 size = lane->reply_size;
+
+	barrier_var(size);
+	if (size - 1 < SEED_SIZE)
+		bpf_xdp_load_bytes(context, 0, lane->samples[lane->sampled++ % SAMPLES], size);
+	if (lane->replies >= lane->max_replies || bpf_ktime_get_coarse_ns() >= lane->deadline_ns)
+		lane->running = false;
+}
+
+/* Counts each reply and turns it into the next query. Frames of no loop go up the stack. */
+SEC("xdp")
+int peer(struct xdp_md *context)
+{
+	struct lane *lane = &lanes[context->rx_queue_index % LANES];
+	__u8 *frame = frame_start(context), *end = frame_end(context);
+	__u32 size = end - frame;
+	__u8 type;
+
+	barrier_var(lane); /* or clang works the address out again at each use */
+	if (frame + TYPE_OFFSET_IPV6 + 1 > end)
+		return XDP_PASS;
+	type = lane->is_ipv4 ? frame[TYPE_OFFSET_IPV4] : frame[TYPE_OFFSET_IPV6];
+	if (size == lane->reply_size && type == lane->reply_type) {
+		if (lane->replies++ % SAMPLE_EVERY == 0)
+			sample(context, lane);
+	} else if (size != SEED_SIZE) {
+		return XDP_PASS;
+	}
+	if (!lane->running) {
+		lane->retired++;
+		return XDP_DROP;
+	}
+	return send_query(context, lane, size);
+}
+
+/* The floor: no responder can do less. */
+SEC("xdp")
+int bounce(struct xdp_md *context)
+{
+	__u8 *type = frame_start(context) + TYPE_OFFSET_IPV6;
+
+	if (type + 1 > frame_end(context))
+		return XDP_PASS;
+	*type = NI_TYPE_REPLY;
+	return XDP_TX;
+}
+
+SEC("xdp")
+int pass(struct xdp_md *context __attribute__((unused)))
+{
+	return XDP_PASS;
+}
+
+char program_license[] SEC("license") = "Dual MIT/GPL";

@@ -1,0 +1,93 @@
+// SPDX-License-Identifier: MIT
+#include "probe.h"
+
+#include <err.h>
+#include <net/if.h>
+#include <sched.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "base/memory.h"
+#include "base/text.h"
+
+static const struct {
+	const char *name;
+	json_t *(*run)(void);
+} commands[] = {
+	{"attach", probe_attach},
+	{"loop", probe_loop},
+	{"repeat", probe_repeat},
+};
+
+static char **arguments;
+
+const char *argument(const char *key)
+{
+	size_t length = strlen(key);
+
+	for (char **at = arguments; *at; at++)
+		if (!strncmp(*at, key, length) && (*at)[length] == '=')
+			return *at + length + 1;
+	errx(EXIT_FAILURE, "%s=VALUE is missing", key);
+}
+
+uint64_t argument_number(const char *key, uint64_t max)
+{
+	uint64_t number;
+
+	if (!text_to_number(argument(key), max, &number))
+		errx(EXIT_FAILURE, "%s must be a number up to %ju", key, (uintmax_t)max);
+	return number;
+}
+
+size_t argument_bytes(const char *key, uint8_t *bytes, size_t capacity)
+{
+	const char *text = argument(key);
+	size_t size = strlen(text) / 2;
+
+	if (size > capacity || strspn(text, "0123456789abcdef") != 2 * size)
+		errx(EXIT_FAILURE, "%s must be at most %zu bytes in hexadecimal", key, capacity);
+	for (size_t i = 0; i < size; i++) {
+		const char digits[] = {text[2 * i], text[2 * i + 1], '\0'};
+
+		bytes[i] = (uint8_t)strtoul(digits, NULL, 16);
+	}
+	return size;
+}
+
+int must(int result, const char *action)
+{
+	if (result < 0)
+		err(EXIT_FAILURE, "cannot %s", action);
+	return result;
+}
+
+int interface_index(const char *name)
+{
+	unsigned int index = if_nametoindex(name);
+
+	if (!index)
+		err(EXIT_FAILURE, "%s", name);
+	return (int)index;
+}
+
+void pin_to_cpu(unsigned int cpu)
+{
+	cpu_set_t set;
+
+	CPU_ZERO(&set);
+	CPU_SET(cpu, &set);
+	must(sched_setaffinity(0, sizeof(set), &set), "move to the CPU");
+}
+
+int main(int argc, char **argv)
+{
+	for (size_t i = 0; argc > 1 && i < ARRAY_SIZE(commands); i++) {
+		if (strcmp(argv[1], commands[i].name) != 0)
+			continue;
+		arguments = argv + 2;
+		return json_dumpf(commands[i].run(), stdout, 0) ? EXIT_FAILURE : EXIT_SUCCESS;
+	}
+	errx(EXIT_FAILURE, "this is a part of the benchmark; run `make bench`");
+}

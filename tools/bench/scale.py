@@ -1,0 +1,196 @@
+# SPDX-License-Identifier: MIT
+"""What large hosts, large proxy files and crowded links cost in time and memory."""
+
+import json
+import os
+import select
+import socket
+import statistics
+import sys
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+
+import frames
+from results import Result, Target
+from sandbox import Failure, Namespace, run, urgently
+from testbed import ADDRESSES_PER_LINK, INTERFACE, LARGE, PATIENCE, Host, Setup, Testbed, wait_for
+
+ATTACHES, CHANGES, SCANS = 5, 10, 3
+# After each update nixdp rests for as long as the update took. The changes come further apart.
+SECONDS_BETWEEN_CHANGES, SECONDS_BETWEEN_QUERIES, IDLE_SECONDS = 0.4, 0.0005, 4
+GROWTH = 10
+RESPONDERS, PORTS_GROUP = 200, 1
+MS, MB = 1000, 1_000_000
+
+
+def figure(key: str, title: str, value: float, unit: str, note: str = "",
+           target: Target | None = None) -> Result:
+    return Result(key, title, value, unit, value, target, note=note)
+
+
+def attach_ms(host: Host) -> float:
+    """From nothing to answering. The host is left attached."""
+    times = []
+    for number in range(ATTACHES):
+        if number:
+            host.nixdp("detach")
+        with urgently():
+            times.append(host.attach() * MS)
+    return statistics.median(times)
+
+
+def await_reply(peer: socket.socket, exchange: frames.Exchange) -> None:
+    deadline = time.monotonic() + PATIENCE
+    while time.monotonic() < deadline:
+        peer.send(exchange.query)
+        time.sleep(SECONDS_BETWEEN_QUERIES)
+        while select.select([peer], [], [], 0)[0]:
+            if exchange.accepts(peer.recv(2048)):
+                return
+    raise Failure("a change of address never showed in the replies")
+
+
+def change_ms(host: Host) -> list[float]:
+    """From asking the kernel to add or delete an address, until a reply on the wire shows it."""
+    times = []
+    with host.peer_socket() as peer, urgently(), host.namespace.start("ip", "-batch", "-") as ip:
+        for number in range(CHANGES):
+            address = f"2001:db8:3::{number // 2 + 1}"
+            verb, more = ("delete", []) if number % 2 else ("add", [address])
+            time.sleep(SECONDS_BETWEEN_CHANGES)
+            start = time.monotonic()
+            print(f"address {verb} {address}/128 dev {INTERFACE} nodad", file=ip.stdin, flush=True)
+            await_reply(peer, frames.node_addresses(more=more))
+            times.append((time.monotonic() - start) * MS)
+    return times
+
+
+def resident_mb(pid: int) -> float:
+    """Shared libraries count in full, for each process."""
+    lines = Path(f"/proc/{pid}/smaps_rollup").read_text().splitlines()
+    return next(int(line.split()[1]) for line in lines if line.startswith("Rss:")) * 1024 / MB
+
+
+def maps_mb(program: int) -> float:
+    """The program's maps, and the maps that those hold."""
+    def size(map_id: int) -> int:
+        found = json.loads(run("bpftool", "--json", "map", "show", "id", map_id))
+        entries = (json.loads(run("bpftool", "--json", "map", "dump", "id", map_id))
+                   if found["type"].endswith("_of_maps") else [])
+        inner = [int.from_bytes(bytes(int(byte, 16) for byte in entry["value"]), sys.byteorder)
+                 for entry in entries if isinstance(entry["value"], list)]
+        return int(found["bytes_memlock"]) + sum(map(size, inner))
+
+    ids = json.loads(run("bpftool", "--json", "prog", "show", "id", program))["map_ids"]
+    return sum(map(size, ids)) / MB
+
+
+def idle_percent(pids: list[int]) -> float:
+    def busy_ns() -> int:
+        return sum(int(Path(f"/proc/{pid}/schedstat").read_text().split()[0]) for pid in pids)
+
+    start, before = time.monotonic_ns(), busy_ns()
+    time.sleep(IDLE_SECONDS)
+    return 100 * (busy_ns() - before) / (time.monotonic_ns() - start)
+
+
+def footprint(bed: Testbed, setup: Setup, worst: bool) -> list[Result]:
+    """Attach time, the time until a change shows, memory and idle CPU, with no targets."""
+    bed.connect([setup])
+    host, links = bed.hosts[setup], setup.ipv6_links + setup.ipv4_links
+    try:
+        attach, changes, status = attach_ms(host), change_ms(host), host.status()
+        if status["host"]["addresses"] < links * ADDRESSES_PER_LINK:
+            raise Failure(f"nixdp knows only {status['host']['addresses']} of the addresses")
+        pids = {part: status[f"{part}_pid"] for part in ("supervisor", "worker")}
+        memory = {part: resident_mb(pid) for part, pid in pids.items()}
+        memory["maps"] = maps_mb(status["program_id"])
+        idle = idle_percent(list(pids.values()))
+        host.nixdp("detach")
+    finally:
+        host.remove_other_addresses()
+    title, uncached = f"{links * ADDRESSES_PER_LINK:,} addresses", status["maps"]["uncached"]
+    return [figure("attach", f"{title}: attach", attach, "ms",
+                   note=f"{uncached:,} past the map's capacity" if uncached else ""),
+            figure("change", f"{title}: a change shows",
+                   max(changes) if worst else statistics.median(changes), "ms",
+                   note=f"{'slowest' if worst else 'median'} of {CHANGES}"),
+            figure("memory", f"{title}: memory", sum(memory.values()), "MB",
+                   note=", ".join(f"{part} {mb:.1f}" for part, mb in memory.items())),
+            figure("idle", f"{title}: CPU when idle", idle, "%")]
+
+
+def large_host(bed: Testbed) -> list[Result]:
+    bounds = {"attach": 1000, "change": 100, "memory": 32, "idle": 0.1}
+    return [replace(result, key=f"scale-large-{result.key}",
+                    target=Target(bounds[result.key], at_most=True))
+            for result in footprint(bed, LARGE, worst=True)]
+
+
+def growth(bed: Testbed) -> list[Result]:
+    """Both hosts are mostly IPv4, because the kernel takes quadratic time to add IPv6 addresses."""
+    smaller, larger = (footprint(bed.another(), Setup(ipv6_links=100 * n, ipv4_links=900 * n),
+                                 worst=False) for n in (1, GROWTH))
+    return [replace(ours, key=f"scale-growth-{ours.key}", figure=ours.value / theirs.value,
+                    baseline=theirs.value, baseline_title="a tenth of them",
+                    target=Target(GROWTH, at_most=True))
+            for ours, theirs in zip(larger, smaller)]
+
+
+def proxy_files(bed: Testbed) -> list[Result]:
+    bed.connect(Setup(proxied=entries) for entries in (100, 10_000))
+    results = []
+    for setup, host in bed.hosts.items():
+        title = f"Attach with {setup.proxied:,} proxied nodes"
+        results.append(figure(f"scale-proxy-{setup.proxied}", title, attach_ms(host), "ms"))
+        host.nixdp("detach")
+    return results
+
+
+def add_responder(bed: Testbed, number: int) -> str:
+    """Joins a host with default settings to the peer's bridge, and returns its name.
+
+    Its multicast reaches the peer but not the other hosts. Here they all share one CPU's receive
+    backlog, which 200 neighbour solicitations flooded to 200 ports would overflow.
+    """
+    namespace, name = Namespace(), f"node{number}"
+    bed.peer.ip([f"link add port{number} type veth peer name {INTERFACE} netns {namespace.path}",
+                 f"link set port{number} master bridge group {PORTS_GROUP} up",
+                 f"link set port{number} type bridge_slave mcast_flood off"])
+    namespace.ip([f"link set {INTERFACE} up", f"address add fe80::1:{number}/64 dev {INTERFACE}",
+                  f"address add 10.0.0.{number}/24 dev {INTERFACE}"])
+    with urgently():
+        namespace.run(bed.nixdp, "attach", INTERFACE, "--config", os.devnull, "--name", name)
+    return name
+
+
+def scan(bed: Testbed) -> list[Result]:
+    bed.peer.ip(["link add bridge type bridge", "link set bridge up",
+                 "address add fe80::2/64 dev bridge"])
+    names = {add_responder(bed, number) for number in range(1, RESPONDERS + 1)}
+    # XDP gives each port a queue of its own. Without that all the echo replies would be in flight
+    # at once, which is more than the ICMPv6 socket that these hosts share has room for.
+    bed.attach_program(bed.peer, "pass", [f"port{number}" for number in range(1, RESPONDERS + 1)])
+    wait_for(lambda: bed.peer.run("bridge", "link").count("state forwarding") == RESPONDERS,
+             "the bridge's ports")
+    times, named = [], []
+    for _ in range(SCANS):
+        bed.peer.ip(["neighbour flush dev bridge"])
+        with urgently():
+            start = time.monotonic()
+            nodes = json.loads(bed.peer.run(bed.nixdp, "scan", "bridge", "--json"))
+            times.append((time.monotonic() - start) * MS)
+        named.append(len(names & {name for node in nodes for name in node["names"]}))
+    # Left to the end of the namespaces, 200 programs would linger and crowd the next run.
+    bed.peer.ip([f"link delete group {PORTS_GROUP}"])
+    title = f"Scan of {RESPONDERS} responders on a bridge"
+    return [figure("scan-time", title, max(times), "ms", f"slowest of {SCANS}",
+                   Target(2000, at_most=True)),
+            figure("scan-named", title, min(named), "named", f"worst of {SCANS}",
+                   Target(RESPONDERS))]
+
+
+STUDIES: dict[str, Callable[[Testbed], list[Result]]] = {
+    "scale-proxy": proxy_files, "scale-large": large_host, "scan": scan, "scale-growth": growth}
