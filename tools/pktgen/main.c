@@ -1,0 +1,137 @@
+// SPDX-License-Identifier: MIT
+/* nixdp-pktgen: offers queries from another machine, and reports how many were answered. */
+#include <inttypes.h>
+#include <signal.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/random.h>
+#include <unistd.h>
+
+#include "base/clock.h"
+#include "base/memory.h"
+#include "base/text.h"
+#include "generator.h"
+#include "hooks.h"
+
+#define PATIENCE_NS NS_PER_SECOND
+
+enum {
+	EXIT_USAGE = 2,
+	POLL_US = 10000,
+};
+
+static volatile sig_atomic_t interrupted;
+
+/* A signal that comes just before pktgen starts would not stop it, so an alarm repeats it. */
+static void interrupt(int number __attribute__((unused)))
+{
+	interrupted = true;
+	alarm(1);
+}
+
+static void catch_signals(void)
+{
+	static const int numbers[] = {SIGINT, SIGTERM, SIGHUP, SIGQUIT, SIGPIPE, SIGALRM};
+	struct sigaction action = {.sa_handler = interrupt};
+
+	for (size_t i = 0; i < ARRAY_SIZE(numbers); i++)
+		sigaction(numbers[i], &action, NULL);
+}
+
+static void print_rate(const char *label, uint64_t frames, const struct offered *offered)
+{
+	double rate = offered->ns ? (double)frames * NS_PER_SECOND / (double)offered->ns : 0;
+
+	printf("%-8s %10" PRIu64 "  %.0f/s\n", label, frames, rate);
+}
+
+static int report_replies(const struct hooks *hooks, const struct offered *offered,
+			  struct error *error)
+{
+	uint64_t deadline = clock_ns() + PATIENCE_NS, received;
+	struct replies replies;
+
+	do {
+		usleep(POLL_US);
+		if (hooks_count(hooks, &replies, error))
+			return -1;
+		received = replies.answered + replies.refused;
+	} while (received < offered->frames && clock_ns() < deadline);
+	print_rate("answered", replies.answered, offered);
+	print_rate("refused", replies.refused, offered);
+	print_rate("lost", received < offered->frames ? offered->frames - received : 0, offered);
+	if (!replies.answered && !interrupted)
+		return fail(error, "nothing was answered; check --target and --target-mac, and see "
+				   "`nixdp stats` on the target");
+	return 0;
+}
+
+static int offer(struct generator *generator, struct hooks *hooks, struct error *error)
+{
+	const struct plan *plan = generator->plan;
+	struct offered offered;
+
+	if ((!plan->is_udp && hooks_add(hooks, plan, error)) ||
+	    generator_configure(generator, hooks->mark, error))
+		return -1;
+	if (interrupted)
+		return fail(error, "interrupted");
+	if (generator_run(generator, &offered, error))
+		return -1;
+	print_rate("offered", offered.frames, &offered);
+	if (!plan->is_udp && report_replies(hooks, &offered, error))
+		return -1;
+	if (interrupted)
+		return fail(error, "interrupted");
+	if (offered.frames < plan->count)
+		return fail(error, "pktgen stopped early; did %s lose its link?", plan->interface);
+	return 0;
+}
+
+static int run(struct plan *plan, struct error *error)
+{
+	struct generator generator;
+	struct hooks hooks = {0};
+	int result;
+
+	if (getrandom(&plan->nonce, sizeof(plan->nonce), 0) < 0)
+		return fail_errno(error, "cannot make a nonce");
+	if (plan->interface && plan_use_interface(plan, error))
+		return -1;
+	if (plan->pcap)
+		return plan_write_pcap(plan, error);
+	catch_signals();
+	result = generator_open(&generator, plan, error) || offer(&generator, &hooks, error);
+	/* In this order, or pktgen's bare UDP could get out. */
+	generator_close(&generator);
+	hooks_remove(&hooks);
+	return result;
+}
+
+static void complain(const struct error *error, const char *advice)
+{
+	char text[TEXT_ESCAPED_SIZE(sizeof(error->text))];
+
+	fflush(stdout);
+	fprintf(stderr, "nixdp-pktgen: %s%s\n",
+		text_escape(text, sizeof(text), error->text, strlen(error->text)), advice);
+}
+
+int main(int argc, char **argv)
+{
+	struct error error;
+	struct plan plan;
+
+	if (plan_parse(&plan, argc, argv, &error)) {
+		complain(&error, " (see 'nixdp-pktgen --help')");
+		return EXIT_USAGE;
+	}
+	if (plan.wants_help) {
+		fputs(plan_help, stdout);
+	} else if (run(&plan, &error)) {
+		complain(&error, "");
+		return EXIT_FAILURE;
+	}
+	return EXIT_SUCCESS;
+}

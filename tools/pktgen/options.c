@@ -1,0 +1,190 @@
+// SPDX-License-Identifier: MIT
+#include <getopt.h>
+#include <netinet/ether.h>
+#include <string.h>
+#include <sys/param.h>
+
+#include "base/memory.h"
+#include "base/text.h"
+#include "plan.h"
+#include "protocol/name.h"
+
+enum {
+	COUNT_DEFAULT = 100000,
+	COUNT_MAX = 1000000000,
+	RATE_MAX = 1000000000,
+	THREADS_MAX = 256,
+};
+
+const char plan_help[] =
+	"Usage: nixdp-pktgen --interface IFACE --target ADDRESS --target-mac MAC [options]\n"
+	"\n"
+	"Offers Node Information queries with the kernel's pktgen, and counts the replies.\n"
+	"\n"
+	"  --type TYPE       noop (default), name, ipv6, ipv4, or udp for bystander load\n"
+	"  --subject X       an address or a name (default: the target)\n"
+	"  --count N         frames in all (default 100000, at most 1000000000)\n"
+	"  --rate N          frames per second (default: as fast as can be)\n"
+	"  --threads N       send from the first N CPUs (default 1)\n"
+	"  --source ADDRESS  default: the interface's, of the target's scope\n"
+	"  --source-mac MAC  default: the interface's\n"
+	"  --pcap FILE       write the frames to FILE instead of sending them; with\n"
+	"                    --source and --source-mac, no interface is needed\n"
+	"  --help            show this\n";
+
+static const struct option options[] = {
+	{"interface", required_argument, NULL, 'i'},
+	{"target", required_argument, NULL, 't'},
+	{"target-mac", required_argument, NULL, 'T'},
+	{"source", required_argument, NULL, 's'},
+	{"source-mac", required_argument, NULL, 'S'},
+	{"type", required_argument, NULL, 'y'},
+	{"subject", required_argument, NULL, 'u'},
+	{"count", required_argument, NULL, 'c'},
+	{"rate", required_argument, NULL, 'r'},
+	{"threads", required_argument, NULL, 'j'},
+	{"pcap", required_argument, NULL, 'p'},
+	{"help", no_argument, NULL, 'h'},
+	{0},
+};
+
+static int parse_address(struct endpoint *endpoint, const char *text, struct error *error)
+{
+	struct address *address = &endpoint->address;
+
+	if (!address_parse(address, text) || address->family != AF_INET6 ||
+	    address_is_multicast(address) || address_is_unspecified(address))
+		return fail(error, "give a unicast IPv6 address, without a zone");
+	return 0;
+}
+
+static int parse_mac(struct endpoint *endpoint, const char *text, struct error *error)
+{
+	/* ether_aton_r() overlooks what follows the last pair of digits. */
+	endpoint->has_mac = strlen(text) == strlen("00:00:00:00:00:00") &&
+			    ether_aton_r(text, &endpoint->mac) &&
+			    !(endpoint->mac.ether_addr_octet[0] & 1);
+	return endpoint->has_mac ? 0 : fail(error, "give a unicast MAC, like 52:54:00:12:34:56");
+}
+
+static int parse_type(struct plan *plan, const char *text, struct error *error)
+{
+	static const char *const names[] = {[NI_QTYPE_NOOP] = "noop",
+					    [NI_QTYPE_NAME] = "name",
+					    [NI_QTYPE_IPV6] = "ipv6",
+					    [NI_QTYPE_IPV4] = "ipv4"};
+
+	plan->is_udp = !strcmp(text, "udp");
+	for (size_t qtype = 0; qtype < ARRAY_SIZE(names); qtype++) {
+		if (names[qtype] && !strcmp(text, names[qtype])) {
+			plan->qtype = qtype;
+			return 0;
+		}
+	}
+	return plan->is_udp ? 0 : fail(error, "give noop, name, ipv6, ipv4 or udp");
+}
+
+static void ask_about(struct plan *plan, const struct address *address)
+{
+	plan->subject_code = address->family == AF_INET6 ? NI_SUBJECT_IPV6 : NI_SUBJECT_IPV4;
+	plan->subject_size = address_size(address);
+	memcpy(plan->subject, address_bytes(address), plan->subject_size);
+}
+
+static int parse_subject(struct plan *plan, const char *text, struct error *error)
+{
+	struct address address;
+	struct name name;
+
+	_Static_assert(sizeof(plan->subject) >= NAME_SUBJECT_MAX, "any name must fit");
+	if (address_parse(&address, text)) {
+		ask_about(plan, &address);
+		return 0;
+	}
+	if (name_parse(&name, text, error))
+		return -1;
+	plan->subject_code = NI_SUBJECT_NAME;
+	plan->subject_size = name_write_subject(&name, plan->subject);
+	return 0;
+}
+
+static int parse_positive(uint64_t *number, int max, const char *text, struct error *error)
+{
+	if (!text_to_number(text, max, number) || !*number)
+		return fail(error, "give a number from 1 to %d", max);
+	return 0;
+}
+
+static int parse_option(struct plan *plan, int option, const char *text, struct error *error)
+{
+	switch (option) {
+	case 't':
+		return parse_address(&plan->target, text, error);
+	case 'T':
+		return parse_mac(&plan->target, text, error);
+	case 's':
+		return parse_address(&plan->source, text, error);
+	case 'S':
+		return parse_mac(&plan->source, text, error);
+	case 'y':
+		return parse_type(plan, text, error);
+	case 'u':
+		return parse_subject(plan, text, error);
+	case 'c':
+		return parse_positive(&plan->count, COUNT_MAX, text, error);
+	case 'r':
+		return parse_positive(&plan->rate, RATE_MAX, text, error);
+	case 'j':
+		return parse_positive(&plan->threads, THREADS_MAX, text, error);
+	case 'i':
+		plan->interface = text;
+		return 0;
+	case 'p':
+		plan->pcap = text;
+		return 0;
+	default:
+		plan->wants_help = true;
+		return 0;
+	}
+}
+
+static int complete(struct plan *plan, struct error *error)
+{
+	bool takes_subject = !plan->is_udp && plan->qtype != NI_QTYPE_NOOP;
+
+	if (!plan->target.address.family || !plan->target.has_mac)
+		return fail(error, "--target and --target-mac are required");
+	if (!plan->interface && !plan->pcap)
+		return fail(error, "--interface is required");
+	if (!plan->interface && !(plan->source.address.family && plan->source.has_mac))
+		return fail(error, "--pcap needs --interface, or both --source and --source-mac");
+	if (plan->subject_size && !takes_subject)
+		return fail(error, "--subject needs --type name, ipv6 or ipv4");
+	if (!plan->subject_size && takes_subject)
+		ask_about(plan, &plan->target.address);
+	/* To pktgen a count of 0 means for ever, so no thread may be left without a frame. */
+	plan->threads = MIN(plan->threads, plan->count);
+	if (plan->rate)
+		plan->threads = MIN(plan->threads, plan->rate);
+	return 0;
+}
+
+int plan_parse(struct plan *plan, int argc, char **argv, struct error *error)
+{
+	int option, index;
+
+	*plan = (struct plan){
+		.count = COUNT_DEFAULT, .threads = 1, .subject_code = NI_SUBJECT_NAME};
+	for (int at = optind; (option = getopt_long(argc, argv, "+:", options, &index)) != -1;
+	     at = optind) {
+		if (option == ':')
+			return fail(error, "%s needs a value", argv[at]);
+		if (option == '?')
+			return fail(error, "unknown option %s", argv[at]);
+		if (parse_option(plan, option, optarg, error))
+			return fail_within(error, "--%s %s", options[index].name, optarg);
+	}
+	if (optind < argc)
+		return fail(error, "unexpected argument %s", argv[optind]);
+	return plan->wants_help ? 0 : complete(plan, error);
+}
