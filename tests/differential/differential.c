@@ -1,0 +1,188 @@
+// SPDX-License-Identifier: MIT
+/*
+ * Runs the real XDP program on random frames for random hosts. It must give the rule book's reply
+ * byte for byte, or drop what the rule book would not answer, or pass the frame unchanged.
+ *
+ * NIXDP_DIFFERENTIAL_SEED and NIXDP_DIFFERENTIAL_FRAMES change the run.
+ */
+#include <bpf/bpf.h>
+#include <bpf/libbpf.h>
+#include <errno.h>
+#include <string.h>
+
+#include "chance.h"
+#include "fastpath/counters.h"
+#include "fastpath/limiter.h"
+#include "fastpath/tables.h"
+#include "hosts.h"
+#include "oracle.h"
+#include "protocol/outcome_names.h"
+#include "unit/check.h"
+
+enum {
+	DEFAULT_FRAMES = 200000,
+	FRAMES_PER_HOST = 250,
+};
+
+static const struct table_sizes roomy = {1024, 16 * NI_COLUMNS, 2048, 2 * NI_RULES_MAX};
+static const struct table_sizes cramped = {24, 3 * NI_COLUMNS, 12, 2 * NI_RULES_MAX};
+
+struct run {
+	struct program *program;
+	struct ni_counters expected; /* of the frames that XDP finished */
+	size_t frames;
+	size_t replies;
+	size_t longest;
+};
+
+static size_t setting(const char *name, size_t fallback)
+{
+	const char *text = getenv(name);
+
+	return text ? strtoul(text, NULL, 0) : fallback;
+}
+
+static void print_frame(const char *title, const struct frame *frame)
+{
+	print_message("%s:", title);
+	for (size_t i = 0; i < frame->size; i++)
+		print_message("%s%02x", i % 32 ? " " : "\n  ", frame->bytes[i]);
+	print_message("\n");
+}
+
+static bool same(const struct frame *a, const struct frame *b)
+{
+	return a->size == b->size && memcmp(a->bytes, b->bytes, a->size) == 0;
+}
+
+static __u32 run_program(const struct program *program, const struct frame *in, struct frame *out)
+{
+	LIBBPF_OPTS(bpf_test_run_opts, options, .data_in = in->bytes, .data_size_in = in->size,
+		    .data_out = out->bytes, .data_size_out = sizeof(out->bytes));
+
+	assert_return_code(bpf_prog_test_run_opts(program_fd(program), &options), errno);
+	out->size = options.data_size_out;
+	return options.retval;
+}
+
+static void try_frame(struct run *run, const struct rulebook *book)
+{
+	struct expectation expected;
+	struct frame in, out;
+	bool right;
+	__u32 action;
+
+	random_frame(&in, &book->node);
+	expect(&expected, book, &in, below(100000));
+	program_renew_lease(run->program);
+	action = run_program(run->program, &in, &out);
+	if (action == XDP_PASS)
+		right = same(&in, &out);
+	else if (expected.is_ours && ni_is_reply(expected.outcome))
+		right = action == XDP_TX && same(&expected.reply, &out);
+	else
+		right = action == XDP_DROP && expected.is_ours;
+	if (!right) {
+		print_frame("in", &in);
+		print_frame("out", &out);
+		print_error("frame %zu: action %u, but the rule book says %s\n", run->frames,
+			    action,
+			    expected.is_ours ? outcome_name(expected.outcome) : "it is not ours");
+	}
+	assert_true(right);
+	run->frames++;
+	if (action != XDP_PASS)
+		++*ni_counter(&run->expected, expected.kind, expected.outcome);
+	if (action == XDP_TX) {
+		run->replies++;
+		run->longest = out.size > run->longest ? out.size : run->longest;
+	}
+}
+
+static void check_counters(struct run *run)
+{
+	struct ni_counters counted;
+	struct error error;
+
+	assert_int_equal(counters_read(program_counters_fd(run->program), &counted, &error), 0);
+	for (enum ni_kind kind = 0; kind < NI_KIND_COUNT; kind++) {
+		*ni_counter(&counted, kind, NI_PASSED) = 0;
+		for (enum ni_outcome outcome = 0; outcome < NI_OUTCOME_COUNT; outcome++)
+			assert_int_equal(*ni_counter(&counted, kind, outcome),
+					 *ni_counter(&run->expected, kind, outcome));
+	}
+}
+
+static void compare(struct run *run, const struct table_sizes *capacity, bool icmp4, size_t share)
+{
+	size_t frames = setting("NIXDP_DIFFERENTIAL_FRAMES", DEFAULT_FRAMES) / share;
+	static struct sample sample;
+	struct error error;
+
+	srandom((unsigned int)(setting("NIXDP_DIFFERENTIAL_SEED", 1) + share));
+	*run = (struct run){.program = program_load(capacity, icmp4, -1, &error)};
+	if (!run->program) {
+		assert_string_equal(error.text, "");
+		return;
+	}
+	/* The limiters run, but never refuse: the oracle has no clock. */
+	limiter_set_rates(&run->program->state->rates, 0, 0);
+	run->program->state->rates.error.interval = 0;
+	run->program->state->rates.stranger.interval = 0;
+	while (run->frames < frames) {
+		const struct rulebook *book = random_host(&sample, icmp4);
+
+		tables_publish(run->program, &(struct tables_input){.book = book});
+		for (int i = 0; i < FRAMES_PER_HOST; i++)
+			try_frame(run, book);
+		sample_free(&sample);
+	}
+	check_counters(run);
+	program_free(run->program);
+	print_message("%zu frames, %zu replies from XDP\n", run->frames, run->replies);
+}
+
+static void xdp_agrees_with_the_rule_book(void **state)
+{
+	const struct ni_counters *seen;
+	struct run run;
+
+	(void)state;
+	compare(&run, &roomy, true, 1);
+	seen = &run.expected;
+	assert_true(run.replies > run.frames / 6);
+	assert_true(seen->noop.answered && seen->name.answered && seen->ipv6.answered &&
+		    seen->ipv4.answered && seen->domain.answered);
+	assert_true(seen->name.refused && seen->name.denied && seen->name.malformed &&
+		    seen->other.unknown_qtype && seen->qtypes.unknown_qtype && seen->domain.denied);
+	assert_true(run.longest > NI_PACKET_MAX - NI_CELL_SIZE);
+}
+
+static void ipv4_is_left_alone_by_default(void **state)
+{
+	struct run run;
+
+	(void)state;
+	compare(&run, &roomy, false, 4);
+	assert_true(run.replies > run.frames / 8);
+}
+
+static void full_maps_give_no_wrong_answer(void **state)
+{
+	struct run run;
+
+	(void)state;
+	compare(&run, &cramped, true, 3);
+	assert_true(run.replies > run.frames / 20);
+}
+
+int main(void)
+{
+	const struct CMUnitTest tests[] = {
+		cmocka_unit_test(xdp_agrees_with_the_rule_book),
+		cmocka_unit_test(ipv4_is_left_alone_by_default),
+		cmocka_unit_test(full_maps_give_no_wrong_answer),
+	};
+
+	return cmocka_run_group_tests(tests, NULL, NULL);
+}

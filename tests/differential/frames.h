@@ -1,0 +1,29 @@
+/* SPDX-License-Identifier: MIT */
+/* Frames, built from libc's headers and with a checksum that is not the product's. */
+#pragma once
+
+#include "protocol/rulebook.h"
+
+struct frame {
+	size_t size;
+	uint8_t bytes[ETH_FRAME_LEN];
+};
+
+/* An ICMP message and whom it is between. The addresses' family says which ICMP. */
+struct datagram {
+	struct address source;
+	struct address destination;
+	const uint8_t *message;
+	size_t size;
+};
+
+/* Fills in the checksums. The IP header is as nixdp's replies have it. */
+void frame_build(struct frame *frame, const uint8_t *to_mac, const uint8_t *from_mac,
+		 const struct datagram *datagram);
+
+/* Zero if the message is sound. */
+uint16_t datagram_checksum(const struct datagram *datagram);
+uint16_t plain_checksum(const void *bytes, size_t size);
+
+/* Mostly a query for this host, and often one that is damaged. */
+void random_frame(struct frame *frame, const struct node *node);

@@ -1,0 +1,88 @@
+// SPDX-License-Identifier: MIT
+/*
+ * Takes an input as a packet of either family, and lets one node give it in reply to every
+ * question. Whatever is accepted must be within the limits and safe to print.
+ */
+#include <assert.h>
+#include <jansson.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "protocol/checksum.h"
+#include "querier/node.h"
+#include "unit/seed.h"
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
+
+static void check_name(const struct name *name)
+{
+	char text[ANSWER_NAME_TEXT_SIZE];
+	json_t *json = json_string(answer_name_format(name, text));
+
+	assert(json && name->labels && name->size > 2 && !name->wire[name->size - 1]);
+	for (const char *at = text; *at; at++)
+		assert((unsigned char)*at > ' ' && *at != '\x7f');
+	json_decref(json);
+}
+
+static void check_answer(const struct answer *answer)
+{
+	assert(answer->name_count <= NAMES_MAX && answer->address_count <= ANSWER_ADDRESSES_MAX);
+	for (size_t i = 0; i < answer->name_count; i++)
+		check_name(&answer->names[i]);
+	for (size_t i = 0; i < answer->address_count; i++)
+		assert(answer->addresses[i].ttl > 0 || answer->addresses[i].ttl == TTL_NONE);
+}
+
+static void hear(int family, const uint8_t *packet, size_t size)
+{
+	static const struct plan plan = {
+		.kind = PLAN_NAME,
+		.questions = ASK_OVERVIEW,
+		.subject = {SUBJECT_NAME, .name = {.size = 6, .labels = 1, .wire = "\4web1"}},
+	};
+	struct request request = {.to.address = address_from(family, &(uint8_t[16]){1})};
+	struct arrival arrival = {.source = request.to.address};
+	struct reply reply;
+	struct node node;
+
+	if (!reply_read(&reply, family, packet, size))
+		return;
+	assert(reply.data + reply.size == packet + size);
+	node_init(&node, &plan, &request.to);
+	for (; request.question < QUESTION_COUNT; request.question++) {
+		arrival.question = request.question;
+		if (reply_fits(&reply, &request, &arrival.source))
+			node_hear(&node, &plan, &reply, &arrival);
+	}
+	for (size_t i = 0; i <= QUESTION_OWN_NAME; i++)
+		check_answer(&node.answers[i]);
+	/* It gave the same names for the subject as for itself. */
+	assert(!node_is_proxy(&node, &plan));
+	node_free(&node);
+}
+
+/* The fuzzer would rarely hit on the right one. */
+static void mend_icmp4_checksum(uint8_t *packet, size_t size)
+{
+	size_t start = size ? (packet[0] & 0xfU) * sizeof(uint32_t) : 0;
+	size_t field = start + offsetof(struct ni_domain_header, checksum);
+	uint16_t checksum = 0;
+
+	if (field + sizeof(checksum) > size)
+		return;
+	memcpy(packet + field, &checksum, sizeof(checksum));
+	checksum = (uint16_t)~checksum_sum(packet + start, size - start);
+	memcpy(packet + field, &checksum, sizeof(checksum));
+}
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
+{
+	uint8_t *packet = seed_decode(data, &size);
+
+	hear(AF_INET6, packet, size);
+	mend_icmp4_checksum(packet, size);
+	hear(AF_INET, packet, size);
+	free(packet);
+	return 0;
+}

@@ -1,0 +1,33 @@
+# SPDX-License-Identifier: MIT
+#
+#   make test                          everything
+#   make test-LANE [ONLY=NAME]         one lane, or one file in it: tests/LANE/{test,fuzz}_NAME.*
+#   make fuzz [ONLY=NAME]              each fuzzer for FUZZ_SECONDS
+
+TEST_LANES := unit differential fuzz wire vm
+FUZZ_SECONDS ?= 300
+# tests/run calls make itself, to report what does not build as a failed test and go on.
+RUN_TESTS = BUILD=$(BUILD) tests/run $(if $(ONLY),--only $(ONLY))
+
+.PHONY: test $(TEST_LANES:%=test-%) fuzz test-packages test-tools
+
+test: test-packages
+	+@$(RUN_TESTS) $(TEST_LANES)
+
+$(TEST_LANES:%=test-%): test-%: test-packages
+	+@$(RUN_TESTS) $*
+
+fuzz: test-packages
+	+@$(RUN_TESTS) --fuzz-seconds $(FUZZ_SECONDS) fuzz
+
+test-packages:
+	@tools/install-deps test
+
+# What the wire and VM tests run. The makefiles in tools/ add their programs.
+test-tools: all $(BUILD)/promtool
+
+# Installing the package would start a Prometheus server.
+$(BUILD)/promtool:
+	tools/unpack-package prometheus $@.package
+	mv $@.package/usr/bin/promtool $@
+	$(RM) -r $@.package

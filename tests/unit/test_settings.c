@@ -1,0 +1,316 @@
+// SPDX-License-Identifier: MIT
+#include "unit/assert_text.h"
+
+#include <stdio.h>
+#include <unistd.h>
+
+#include "base/memory.h"
+#include "daemon/options.h"
+#include "unit/memory_file.h"
+
+/* Pairs of option and value. */
+#define FLAGS(...) ((const char *const[]){__VA_ARGS__, NULL})
+
+static struct settings settings;
+static struct error error;
+
+static int load_path(const char *path, const char *interface, const char *const *pairs)
+{
+	struct flags *flags = flags_new();
+	int result = flags_set_config(flags, path, &error);
+
+	settings_free(&settings);
+	for (; pairs && *pairs && !result; pairs += 2)
+		result = flags_add(flags, option_find(pairs[0]), pairs[1], &error);
+	if (!result)
+		result = settings_load(&settings, flags, interface, &error);
+	flags_free(flags);
+	return result;
+}
+
+static void load(const char *text, const char *const *pairs)
+{
+	assert_succeeds(load_path(memory_text_file(text), "eth0", pairs), error);
+}
+
+/* The names, and then the rules as +PREFIX or -PREFIX. */
+static const char *lists(void)
+{
+	static char text[BUFSIZ];
+	char item[NAME_TEXT_SIZE];
+	FILE *out = fmemopen(text, sizeof(text), "w");
+
+	for (size_t i = 0; i < settings.name_count; i++)
+		fprintf(out, "%s ", name_format(&settings.names[i], item));
+	fputc('|', out);
+	for (size_t i = 0; i < settings.policy.rule_count; i++)
+		fprintf(out, " %c%s", settings.policy.rules[i].allow ? '+' : '-',
+			prefix_format(&settings.policy.rules[i].prefix, item));
+	fclose(out);
+	return text;
+}
+
+static void the_defaults_are_the_safe_ones(void **state)
+{
+	(void)state;
+	load("", NULL);
+	assert_int_equal(settings.mode, MODE_AUTO);
+	assert_string_equal(lists(), "|");
+	assert_int_equal(settings.policy.qtypes, 0x1f);
+	assert_false(settings.policy.refuse_silently);
+	assert_false(settings.policy.answer_privacy_addresses);
+	assert_false(settings.policy.icmp4);
+	assert_int_equal(settings.policy.multicast, MULTICAST_ALL);
+	assert_string_equal(settings.policy.dialect->name, "rfc4620");
+	assert_int_equal(settings.rate_limit, 10000);
+	assert_int_equal(settings.source_rate_limit, 1000);
+	assert_int_equal(settings.multicast_delay_ms, 10000);
+	assert_string_equal(settings.user, "nobody");
+	assert_null(settings.proxy_path);
+	assert_null(settings.proxy);
+}
+
+static void every_key_sets_its_own_field(void **state)
+{
+	(void)state;
+	load("mode=none\nname=a\nallow=::/0\ndeny=192.0.2.1\nrefuse=drop\nqtypes=name, 4\n"
+	     "privacy-addresses=answer\nrate-limit=1000000000\nsource-rate-limit=0\n"
+	     "multicast=groups\nmulticast-delay=7\ndialect=draft-09\nproxy=/dev/null\nicmp4=yes\n"
+	     "user=daemon\n",
+	     NULL);
+	assert_int_equal(settings.mode, MODE_NONE);
+	assert_string_equal(lists(), "a | +::/0 -192.0.2.1/32");
+	assert_int_equal(settings.policy.qtypes, 1 << NI_QTYPE_NAME | 1 << NI_QTYPE_IPV4);
+	assert_true(settings.policy.refuse_silently);
+	assert_true(settings.policy.answer_privacy_addresses);
+	assert_true(settings.policy.icmp4);
+	assert_int_equal(settings.policy.multicast, MULTICAST_GROUPS);
+	assert_string_equal(settings.policy.dialect->name, "draft-09");
+	assert_int_equal(settings.rate_limit, 1000000000);
+	assert_int_equal(settings.source_rate_limit, 0);
+	assert_int_equal(settings.multicast_delay_ms, 7);
+	assert_string_equal(settings.user, "daemon");
+	assert_non_null(settings.proxy);
+}
+
+static void choices_stand_for_the_values_of_the_same_name(void **state)
+{
+	const char *qtypes[NI_QTYPE_COUNT] = {"noop", "qtypes", "name", "ipv6", "ipv4"};
+
+	(void)state;
+	for (enum mode mode = 0; mode < MODE_COUNT; mode++) {
+		load("", FLAGS("mode", mode_name(mode)));
+		assert_int_equal(settings.mode, mode);
+	}
+	for (size_t i = 0; i < DIALECT_COUNT; i++) {
+		load("", FLAGS("dialect", dialects[i].name));
+		assert_ptr_equal(settings.policy.dialect, &dialects[i]);
+	}
+	for (size_t i = 0; i < NI_QTYPE_COUNT; i++) {
+		load("", FLAGS("qtypes", qtypes[i]));
+		assert_int_equal(settings.policy.qtypes, 1U << i);
+	}
+	load("multicast = off", NULL);
+	assert_int_equal(settings.policy.multicast, MULTICAST_OFF);
+}
+
+static void a_section_beats_general_settings_and_a_flag_beats_both(void **state)
+{
+	(void)state;
+	load("rate-limit=1\nsource-rate-limit=1\nmulticast-delay=1\n"
+	     "[eth0]\nsource-rate-limit=2\nmulticast-delay=2\n"
+	     "[eth1]\nrate-limit=9\nname=other\ndeny=::/0\nproxy=/nonexistent\n",
+	     FLAGS("multicast-delay", "3"));
+	assert_int_equal(settings.rate_limit, 1);
+	assert_int_equal(settings.source_rate_limit, 2);
+	assert_int_equal(settings.multicast_delay_ms, 3);
+	assert_string_equal(lists(), "|");
+}
+
+static void names_and_allow_are_replaced_while_deny_adds_up(void **state)
+{
+	const char *text =
+		"name=a\nallow=::1\ndeny=::2\n"
+		"[eth0]\nname=b, c\nallow=::3\n[eth1]\n[eth0]\nname=B\nname=d\ndeny=::4\n";
+
+	(void)state;
+	load(text, NULL);
+	assert_string_equal(lists(), "b c d | -::2/128 +::3/128 -::4/128");
+	load(text,
+	     FLAGS("name", "e", "name", "f", "allow", "::5", "allow", "::5,::6", "deny", "::7"));
+	assert_string_equal(lists(), "e f | -::2/128 -::4/128 +::5/128 +::6/128 -::7/128");
+}
+
+static void flags_can_undo_the_file(void **state)
+{
+	(void)state;
+	load("icmp4\nallow=::/0\nproxy=/nonexistent\nqtypes=name",
+	     FLAGS("icmp4", "no", "allow", "none", "proxy", "none", "qtypes", "noop"));
+	assert_false(settings.policy.icmp4);
+	assert_string_equal(lists(), "|");
+	assert_null(settings.proxy_path);
+	assert_int_equal(settings.policy.qtypes, 1 << NI_QTYPE_NOOP);
+	load("icmp4 = off", FLAGS("icmp4", NULL));
+	assert_true(settings.policy.icmp4);
+}
+
+static void the_delay_follows_the_dialect_unless_it_is_given(void **state)
+{
+	(void)state;
+	load("", FLAGS("dialect", "draft-11"));
+	assert_int_equal(settings.multicast_delay_ms, 1000);
+	load("multicast-delay = 0", FLAGS("dialect", "draft-11"));
+	assert_int_equal(settings.multicast_delay_ms, 0);
+}
+
+static void the_file_is_read_as_people_save_it(void **state)
+{
+	(void)state;
+	load("\ufeff; caf\xe9\r\n  MODE\t=\tGeneric  # why\r\n\r\nRate_Limit = \"5\" ; why\r\n"
+	     "ICMP4 # on\r\n [ ETH0 ] # uplink\r\nName='Web1.Example.ORG , bücher'",
+	     NULL);
+	assert_int_equal(settings.mode, MODE_GENERIC);
+	assert_int_equal(settings.rate_limit, 5);
+	assert_true(settings.policy.icmp4);
+	assert_string_equal(lists(), "Web1.Example.ORG xn--bcher-kva |");
+}
+
+static void bad_lines_are_explained_in_any_section(void **state)
+{
+	static const char *const cases[][2] = {
+		{"\ncolour = red", ":2: 'colour = red': unknown key"},
+		{"foreground = yes", "unknown key"},
+		{"= 1", "unknown key"},
+		{"mode native", "expected 'key = value'"},
+		{"mode", "a value is missing"},
+		{"name = # nothing", "a value is missing"},
+		{"name = \"a", "closing quote is missing"},
+		{"name = \"a\", \"b\"", "text follows"},
+		{"[eth1]\nmode = fast", ":2: 'mode = fast': expected one of auto|native|"},
+		{"[eth0", "alone on its line"},
+		{"[eth0] mode = none", "alone on its line"},
+		{"[]", "one interface"},
+		{"[eth*]", "one interface"},
+		{"[eth0, eth1]", "one interface"},
+		{"[sixteen-letters-]", "one interface"},
+		{"[General]", "without a heading"},
+		{"[eth0]\n[Eth0]", "only in case"},
+	};
+
+	(void)state;
+	for (size_t i = 0; i < ARRAY_SIZE(cases); i++)
+		assert_fails_with(load_path(memory_text_file(cases[i][0]), "eth0", NULL), error,
+				  cases[i][1]);
+}
+
+static void bad_values_are_explained(void **state)
+{
+	static const char *const cases[][3] = {
+		{"rate-limit", "5x", "--rate-limit '5x': expected a whole number"},
+		{"rate-limit", "-1", "whole number"},
+		{"rate-limit", "+1", "whole number"},
+		{"rate-limit", "1,000", "whole number"},
+		{"rate-limit", "0x10", "whole number"},
+		{"rate-limit", "1000000001", "from 0 to 1000000000"},
+		{"source-rate-limit", "18446744073709551617", "whole number"},
+		{"multicast-delay", "600001", "from 0 to 600000"},
+		{"mode", "nat", "expected one of"},
+		{"mode", "auto|native", "expected one of"},
+		{"icmp4", "maybe", "yes or no"},
+		{"qtypes", "name,5", "5: expected one of noop|"},
+		{"qtypes", "name,", "empty item"},
+		{"name", "", "missing"},
+		{"name", "My Printer", "commas between"},
+		{"name", "a/b", "may hold only"},
+		{"allow", "2001:db8::1/32", "did you mean 2001:db8::/32?"},
+		{"deny", "::/129", "from 0 to 128"},
+		{"deny", "none", "not an address"},
+		{"user", "root", "ID 0"},
+		{"user", "nixdp-no-such-user", "no such user"},
+	};
+
+	(void)state;
+	for (size_t i = 0; i < ARRAY_SIZE(cases); i++)
+		assert_fails_with(load_path("/dev/null", "eth0", FLAGS(cases[i][0], cases[i][1])),
+				  error, cases[i][2]);
+}
+
+static void lists_stop_at_their_limits(void **state)
+{
+	const char *path = memory_file_numbered("deny=::@\n", POLICY_RULES_MAX, "");
+
+	(void)state;
+	assert_succeeds(load_path(path, "eth0", NULL), error);
+	assert_fails_with(load_path(path, "eth0", FLAGS("allow", "::/0")), error, "limit of 128");
+	path = memory_file_numbered("deny=::@\n", POLICY_RULES_MAX, "[eth1]\nallow=::/0");
+	assert_fails_with(load_path(path, "eth0", NULL), error, ":130: ");
+	path = memory_file_numbered("name=n@\n", NAMES_MAX, "name=x");
+	assert_fails_with(load_path(path, "eth0", NULL), error, ":65: 'name=x': more than");
+	/* Each section has limits of its own. */
+	path = memory_file_numbered("[v@]\nname=n@\ndeny=::@\n", 1000, "");
+	assert_succeeds(load_path(path, "v3e7", NULL), error);
+	assert_string_equal(lists(), "n3e7 | -::3e7/128");
+}
+
+static void a_path_in_the_file_starts_at_the_file(void **state)
+{
+	(void)state;
+	assert_fails_with(load_path(memory_text_file("proxy = a b#c"), "eth0", NULL), error,
+			  "cannot read " MEMORY_FILE_DIRECTORY "/a b#c: No such file");
+	assert_fails_with(load_path(memory_text_file("proxy = 'a #b' #c"), "eth0", NULL), error,
+			  "/a #b: No such file");
+}
+
+static void a_path_in_a_flag_outlives_the_working_directory(void **state)
+{
+	struct flags *flags;
+
+	(void)state;
+	assert_int_equal(chdir("/dev"), 0);
+	flags = flags_new();
+	assert_succeeds(flags_set_config(flags, "null", &error), error);
+	assert_succeeds(flags_add(flags, option_find("proxy"), "null", &error), error);
+	assert_int_equal(chdir("/"), 0);
+	settings_free(&settings);
+	assert_succeeds(settings_load(&settings, flags, "eth0", &error), error);
+	assert_string_equal(settings.config_path, "/dev/null");
+	assert_string_equal(settings.proxy_path, "/dev/null");
+	flags_free(flags);
+}
+
+static void a_named_file_must_exist(void **state)
+{
+	(void)state;
+	assert_fails_with(load_path("/nonexistent", "eth0", NULL), error,
+			  "cannot read /nonexistent: No such file");
+}
+
+static void without_an_interface_every_proxy_file_is_read(void **state)
+{
+	(void)state;
+	assert_fails_with(load_path(memory_text_file("[eth1]\nproxy = /nonexistent"), NULL, NULL),
+			  error, ":2: 'proxy = /nonexistent': cannot read");
+}
+
+int main(void)
+{
+	const struct CMUnitTest tests[] = {
+		cmocka_unit_test(the_defaults_are_the_safe_ones),
+		cmocka_unit_test(every_key_sets_its_own_field),
+		cmocka_unit_test(choices_stand_for_the_values_of_the_same_name),
+		cmocka_unit_test(a_section_beats_general_settings_and_a_flag_beats_both),
+		cmocka_unit_test(names_and_allow_are_replaced_while_deny_adds_up),
+		cmocka_unit_test(flags_can_undo_the_file),
+		cmocka_unit_test(the_delay_follows_the_dialect_unless_it_is_given),
+		cmocka_unit_test(the_file_is_read_as_people_save_it),
+		cmocka_unit_test(bad_lines_are_explained_in_any_section),
+		cmocka_unit_test(bad_values_are_explained),
+		cmocka_unit_test(lists_stop_at_their_limits),
+		cmocka_unit_test(a_path_in_the_file_starts_at_the_file),
+		cmocka_unit_test(a_path_in_a_flag_outlives_the_working_directory),
+		cmocka_unit_test(a_named_file_must_exist),
+		cmocka_unit_test(without_an_interface_every_proxy_file_is_read),
+	};
+
+	return cmocka_run_group_tests(tests, NULL, NULL);
+}
