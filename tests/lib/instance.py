@@ -1,0 +1,87 @@
+# SPDX-License-Identifier: MIT
+"""A running responder as the system sees it: processes, files and the XDP hook."""
+
+import contextlib
+import os
+import signal
+from pathlib import Path
+
+from .frames import NAME, dns_name, ttl
+from .probe import reply_to
+from .wait import wait_for, wait_until_equal
+
+
+def process_status(pid):
+    """The fields of /proc/PID/status."""
+    lines = Path(f"/proc/{pid}/status").read_text().splitlines()
+    return {key: value.strip() for key, value in (line.split(":", 1) for line in lines)}
+
+
+def pids(host, interface="eth0"):
+    status = host.status(interface)
+    return {"supervisor": status["supervisor_pid"], "worker": status["worker_pid"]}
+
+
+def open_files(pid):
+    """(descriptor, target) for each, but for any that closes while they are read."""
+    found = set()
+    for path in Path(f"/proc/{pid}/fd").iterdir():
+        with contextlib.suppress(FileNotFoundError):
+            found.add((path.name, os.readlink(path)))
+    return found
+
+
+def lasting_descriptors(host, pid):
+    """How many outlast a request. A command's connection closes only after the command ends."""
+    before = open_files(pid)
+    host.status()
+    return len(before & open_files(pid))
+
+
+def send_signal(number, *processes):
+    for pid in processes:
+        with contextlib.suppress(ProcessLookupError):
+            os.kill(pid, number)
+
+
+@contextlib.contextmanager
+def stopped(pid):
+    send_signal(signal.SIGSTOP, pid)
+    wait_for(lambda: process_status(pid)["State"].startswith("T"), "the process to stop")
+    try:
+        yield
+    finally:
+        send_signal(signal.SIGCONT, pid)
+
+
+def program_id(host, interface="eth0"):
+    """Of whatever XDP program the interface has, or None."""
+    return host.link(interface).get("xdp", {}).get("prog", {}).get("id")
+
+
+def run_time_files(host):
+    return sorted(host.path("/run/nixdp").glob("*"))
+
+
+def assert_nothing_left(host, interface="eth0"):
+    wait_until_equal(host.processes, set())
+    assert run_time_files(host) == []
+    assert interface is None or program_id(host, interface) is None
+
+
+def assert_one_instance(host, interface="eth0"):
+    assert host.status(interface)["health"] == "ok"
+    wait_until_equal(host.processes, set(pids(host, interface).values()))
+
+
+def assert_answers(probe, name="web1", **fields):
+    """By address, which XDP can answer, and by name, which only the control plane can."""
+    for query in probe.query(NAME, **fields), probe.query(NAME, name, **fields):
+        assert probe.ask(query) == reply_to(query, ttl() + dns_name(name))
+
+
+def wait_for_address(host, address, interface="eth0", present=True):
+    def listed():
+        return any(entry["address"] == address for entry in host.status(interface)["addresses"])
+
+    wait_until_equal(listed, present)

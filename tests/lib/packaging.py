@@ -1,0 +1,49 @@
+# SPDX-License-Identifier: MIT
+"""Building and installing the project as a user would, away from the checkout."""
+
+import os
+import shutil
+import subprocess
+
+from .host import NIXDP, ROOT
+
+JOBS = f"--jobs={len(os.sched_getaffinity(0))}"
+# For a test that compiles everything, which a busy machine can take minutes over.
+BUILD_TIMEOUT = 900
+
+
+def run(*argv, **options):
+    """Returns all that a command printed. It must succeed."""
+    result = subprocess.run(list(map(str, argv)), stdout=subprocess.PIPE, stderr=subprocess.STDOUT,
+                            text=True, **options)
+    assert result.returncode == 0, f"{argv} exited {result.returncode}:\n{result.stdout}"
+    return result.stdout
+
+
+def make_with_built_program(*arguments):
+    """Runs make in the checkout, taking the program under test as it is."""
+    return run("make", "-C", ROOT, f"BUILD={NIXDP.parent}", f"--assume-old={NIXDP}", *arguments)
+
+
+def clone(directory):
+    """Returns a clone, by URL, of a repository that holds the checkout's present files."""
+    origin, copy = directory / "origin", directory / "clone"
+    shutil.copytree(ROOT, origin, symlinks=True,
+                    ignore=shutil.ignore_patterns(".git", "build", NIXDP.parent.name))
+    git = ("git", "-C", origin, "-c", "user.name=test", "-c", "user.email=test@example.org")
+    run(*git, "init")
+    run(*git, "add", ".")
+    run(*git, "commit", "--no-gpg-sign", "--no-verify", "--message=Snapshot")
+    run("git", "clone", origin.as_uri(), copy)
+    shutil.rmtree(origin)
+    return copy
+
+
+def build_package(directory):
+    """Returns the path of the Debian package. The clone that it came from is gone."""
+    source = clone(directory)
+    run("make", "-C", source, "deb")
+    [package] = (source / "build").glob("*.deb")
+    package = package.rename(directory / package.name)
+    shutil.rmtree(source)
+    return package

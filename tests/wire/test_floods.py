@@ -1,0 +1,183 @@
+# SPDX-License-Identifier: MIT
+"""Limits, fairness and bounds under floods. No test depends on how fast the flood is."""
+
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+from lib.frames import ALL_NODES, NAME, NOOP, multicast_mac
+from lib.host import NIXDP
+from lib.instance import lasting_descriptors, pids, process_status, stopped
+from lib.load import flood
+from lib.probe import reply_to
+from lib.responder import EACH_LIMIT_ALONE, UNLIMITED
+from lib.wait import TIMEOUT, wait_for, wait_until_equal
+
+RATE, BURST = 400, 100
+ERROR_RATE, ERROR_BURST = 10, 10
+QUEUE_SLOTS, QUEUE_SLOTS_PER_SOURCE = 1024, 256
+LOG_LINES_PER_MINUTE = 20
+TOLERANCE = 0.1
+COUNT = 10000
+
+
+def ideal_bucket(times, rate, burst):
+    """How many of the requests sent at `times` a perfect token bucket lets through."""
+    tokens, passed, last = burst, 0, times[0]
+    for now in times:
+        tokens, last = min(burst, tokens + (now - last) * rate), now
+        if tokens >= 1:
+            tokens, passed = tokens - 1, passed + 1
+    return passed
+
+
+def total(counters, *outcomes):
+    return sum(count for key, count in counters.items() if key.split(".")[-1] in outcomes)
+
+
+def settled(server, sent):
+    """The counters, once each query that was sent has exactly one final outcome."""
+    def finished():
+        counters = server.counters()
+        return counters.total() - total(counters, "passed", "lapsed")
+
+    wait_until_equal(finished, sent)
+    return server.counters()
+
+
+def assert_limited(ports, requests, rate, burst):
+    server, client = (port.host for port in ports)
+    start = time.monotonic()
+    times = flood(ports[1], requests, COUNT)
+    counters = settled(server, len(times))
+    elapsed = time.monotonic() - start
+    replies = total(counters, "answered", "refused", "unknown_qtype")
+    wait_until_equal(lambda: client.snmp6("Icmp6InType140"), replies)
+    assert replies <= (1 + TOLERANCE) * (burst + rate * elapsed)
+    assert replies >= (1 - TOLERANCE) * ideal_bucket(times, rate, burst)
+    return counters
+
+
+def sources(count):
+    return [f"fe80::1:{number:x}" for number in range(1, count + 1)]
+
+
+@pytest.mark.parametrize("subjects", [["fe80::1"], ["web1"], ["fe80::1", "web1"]],
+                         ids=["xdp", "control", "both"])
+@pytest.mark.parametrize("limit, other", [row[:2] for row in EACH_LIMIT_ALONE])
+def test_a_limit_holds_across_cpus_and_paths(server, ports, probe, subjects, limit, other):
+    server.attach(limit, RATE, other, 0)
+    assert_limited(ports, [probe.query(NAME, subject) for subject in subjects], RATE, BURST)
+
+
+@pytest.mark.parametrize("mode", ["native", "none"])
+def test_the_limits_hold_in_other_modes(server, ports, probe, mode):
+    server.attach("--mode", mode, "--rate-limit", 2 * RATE, "--source-rate-limit", RATE)
+    assert_limited(ports, [probe.query(NAME)], RATE, BURST)
+
+
+def test_error_replies_have_one_small_limit(server, ports, probe):
+    server.attach("--qtypes", "noop")
+    assert_limited(ports, [probe.query(NAME), probe.query(NAME, "web1"), probe.query(77)],
+                   ERROR_RATE, ERROR_BURST)
+
+
+@pytest.mark.parametrize("subject", ["fe80::1", "web1"], ids=["xdp", "control"])
+def test_a_flooding_source_does_not_starve_another(server, client, ports, probe, subject):
+    """The flood alone would use up the interface's limit many times over."""
+    ports[1].announce("fe80::bad")
+    server.attach("--rate-limit", 4 * RATE, "--source-rate-limit", RATE)
+    loud = probe.query(NAME, subject, src="fe80::bad")
+    quiet = [probe.query(NAME, subject) for _ in range(50)]
+    with ThreadPoolExecutor(1) as pool:
+        flooding = pool.submit(flood, ports[1], [loud], COUNT)
+        for each in quiet:
+            time.sleep(0.02)
+            probe.send(each)
+        counters = settled(server, len(flooding.result()) + len(quiet))
+    replies = probe.collect(total(counters, "answered"))
+    assert {reply.nonce for reply in replies if reply.dst == "fe80::2"} == {
+        each.nonce for each in quiet}
+    assert total(counters, "limited_source", "shed") > COUNT
+
+
+@pytest.mark.parametrize("fields", [{"subject": "web1"}, {"subject": "stranger"},
+                                    {"dst": ALL_NODES}, {"mac": multicast_mac(ALL_NODES)}],
+                         ids=["name", "foreign", "multicast", "multicast-mac"])
+def test_xdp_sheds_what_would_load_the_stack(server, ports, probe, fields):
+    server.attach("--rate-limit", RATE, "--multicast-delay", 0)
+    start = time.monotonic()
+    sent = len(flood(ports[1], [probe.query(NAME, **fields)], COUNT // 2))
+    counters = settled(server, sent)
+    seen = server.queries_seen_by_stack()
+    assert 0 < seen <= (1 + TOLERANCE) * (BURST + RATE * (time.monotonic() - start))
+    assert (counters["xdp.name.passed"], counters["xdp.name.shed"]) == (seen, sent - seen)
+
+
+def test_queries_that_overflow_the_socket_are_counted(server, ports, probe):
+    server.attach("--mode", "none")
+    with stopped(pids(server)["worker"]):
+        sent = len(flood(ports[1], [probe.query(NOOP)], COUNT))
+    assert total(settled(server, sent), "socket_dropped") > 0
+
+
+def test_the_delay_queue_is_bounded_and_shared_fairly(server, ports, probe):
+    server.attach("--multicast-delay", 600_000, *UNLIMITED)
+
+    def fill(addresses, slots):
+        before = server.counters().total()
+        requests = [probe.query(NOOP, src=source, dst=ALL_NODES) for source in addresses]
+        flood(ports[1], requests, QUEUE_SLOTS)
+        wait_for(lambda: server.counters().total() > before)
+        probe.replies_to()
+        # A few of even so long a delay run out meanwhile.
+        assert 0.9 * slots <= server.status()["queue"]["length"] <= slots
+
+    fill(["fe80::2"], QUEUE_SLOTS_PER_SOURCE)
+    fill(sources(16), QUEUE_SLOTS)
+    assert server.counters()["control.noop.queue_full"] >= 2 * QUEUE_SLOTS
+    query = probe.query(NOOP)
+    assert reply_to(query) in probe.replies_to(query)
+
+
+def test_memory_and_logs_stay_bounded(server, ports, probe):
+    """There is no route to the global sources, so every reply to them fails."""
+    daemon = server.spawn(NIXDP, "attach", "eth0", "--foreground", "--allow", "::/0",
+                          "--rate-limit", 0, "--multicast-delay", 1)
+    assert "answering" in daemon.stdout.readline()
+    worker = pids(server)["worker"]
+
+    def size():
+        return (int(process_status(worker)["RssAnon"].split()[0]),
+                lasting_descriptors(server, worker), server.status()["maps"])
+
+    def flood_from(prefix):
+        before = total(server.counters(), "passed", "shed")
+        sent = len(flood(ports[1], [
+            probe.query(NAME, subject, src=f"{prefix}{number:x}", dst=dst)
+            for number in range(300)
+            for subject, dst in (("web1", None), ("web1", ALL_NODES), (b"\xff", None))], COUNT))
+        settled(server, before + sent)
+
+    flood_from("2001:db8:1::")
+    kilobytes, *fixed = size()
+    flood_from("2001:db8:2::")
+    kilobytes_after, *fixed_after = size()
+    assert kilobytes_after - kilobytes < 256 and fixed_after == fixed
+    assert total(server.counters(), "send_failed") > 1000
+    daemon.terminate()
+    assert len(daemon.communicate(timeout=TIMEOUT)[1].splitlines()) <= 2 * LOG_LINES_PER_MINUTE
+
+
+def test_our_policy_does_not_shed_multicast_that_others_may_want(server, ports, probe):
+    server.attach("--deny", "fe80::/10", *UNLIMITED)
+    sent = len(flood(ports[1], [probe.query(NAME, dst=ALL_NODES)], 10 * BURST))
+    wait_for(lambda: server.queries_seen_by_stack() == sent)
+
+
+def test_a_flood_to_an_anycast_address_is_shed_once_that_is_known(server, ports, probe, dual_stack):
+    ports[0].add_anycast_address("2001:db8::a")
+    server.attach("--rate-limit", RATE)
+    query = probe.query(NAME, dst="2001:db8::a")
+    wait_for(lambda: flood(ports[1], [query], 10 * BURST) and server.counters()["xdp.name.shed"])

@@ -1,0 +1,106 @@
+# SPDX-License-Identifier: MIT
+"""make install, make uninstall and make deb. Nothing is installed outside a temporary directory."""
+
+import os
+import shutil
+import stat
+
+import pytest
+
+from lib.frames import NAME, dns_name, ttl
+from lib.host import ROOT
+from lib.packaging import BUILD_TIMEOUT, JOBS, build_package, clone, make_with_built_program, run
+from lib.probe import reply_to
+
+FILES = {
+    "sbin/nixdp": 0o755,
+    "lib/systemd/system/nixdp@.service": 0o644,
+    "share/man/man8/nixdp.8": 0o644,
+    "share/man/man5/nixdp.conf.5": 0o644,
+    "share/bash-completion/completions/nixdp": 0o644,
+    "share/doc/nixdp/examples/nixdp.conf": 0o644,
+}
+# On systemd's scale, where a service without any hardening scores 96.
+EXPOSURE_MAX = 40
+
+
+@pytest.fixture(autouse=True)
+def no_inherited_build_directory(monkeypatch):
+    monkeypatch.delenv("BUILD", raising=False)
+
+
+def files_under(root):
+    return {str(path.relative_to(root)): stat.S_IMODE(path.stat().st_mode)
+            for path in root.rglob("*") if path.is_file()}
+
+
+def assert_answers_without_the_checkout(program, server, probe):
+    server.run("mount", "-t", "tmpfs", "tmpfs", ROOT, cwd="/")
+    server.run(program, "attach", "eth0", "--mode", "native", cwd="/")
+    query = probe.query(NAME)
+    assert probe.ask(query) == reply_to(query, ttl() + dns_name("web1"))
+    assert server.queries_seen_by_stack() == 0
+    server.run(program, "detach", "eth0", cwd="/")
+
+
+@pytest.mark.parametrize("arguments, prefix", [([], "usr/local"), (["PREFIX=/opt/ni"], "opt/ni")])
+def test_install_and_uninstall_honour_prefix_and_destdir(tmp_path, arguments, prefix):
+    stage = tmp_path / "with space"
+    make_with_built_program("install", f"DESTDIR={stage}", *arguments)
+    assert files_under(stage) == {f"{prefix}/{path}": mode for path, mode in FILES.items()}
+    unit = (stage / prefix / "lib/systemd/system/nixdp@.service").read_text()
+    assert f"\nExecStart=/{prefix}/sbin/nixdp " in unit
+
+    (stage / prefix / "sbin/other").touch()
+    make_with_built_program("uninstall", f"DESTDIR={stage}", *arguments)
+    assert list(files_under(stage)) == [f"{prefix}/sbin/other"]
+    assert not list(stage.rglob("nixdp*"))
+
+
+def test_systemd_finds_the_unit_sound_and_hardened(tmp_path):
+    make_with_built_program("install", f"PREFIX={tmp_path}")
+    units = tmp_path / "lib/systemd/system"
+    environment = {**os.environ, "MANPATH": str(tmp_path / "share/man")}
+    assert run("systemd-analyze", "verify", units / "nixdp@eth0.service", env=environment) == ""
+    run("systemd-analyze", "security", "--offline=yes", f"--threshold={EXPOSURE_MAX}",
+        units / "nixdp@eth0.service")
+
+
+def logging_wrapper(path, compiler):
+    path.write_text(f'#!/bin/sh\necho "$*" >>"$0.log"\nexec {compiler} "$@"\n')
+    path.chmod(0o755)
+    return path
+
+
+@pytest.mark.timeout(BUILD_TIMEOUT)
+def test_a_clone_builds_with_the_users_tools_and_works_once_deleted(tmp_path, server, probe):
+    source = clone(tmp_path)
+    cc = logging_wrapper(tmp_path / "cc", "gcc")
+    clang = logging_wrapper(tmp_path / "clang", "clang")
+    run("make", "-C", source, JOBS, "install", f"PREFIX={tmp_path}/prefix", f"CC={cc}",
+        f"CLANG={clang}", "CFLAGS=-O1 -DUSERS_FLAG", "LDFLAGS=-Wl,--build-id=0x600dcafe")
+    sources = len(list((source / "user").rglob("*.c")))
+    assert run("git", "-C", source, "status", "--porcelain") == ""
+    shutil.rmtree(source)
+
+    program = tmp_path / "prefix/sbin/nixdp"
+    compilations = [line for line in (tmp_path / "cc.log").open() if " -c " in line]
+    assert len(compilations) == sources
+    assert all("-O1 -DUSERS_FLAG" in line and "-O2" not in line for line in compilations)
+    assert "-target bpf" in (tmp_path / "clang.log").read_text()
+    assert "600dcafe" in run("readelf", "--notes", program)
+    assert_answers_without_the_checkout(program, server, probe)
+
+
+@pytest.mark.timeout(BUILD_TIMEOUT)
+def test_the_package_passes_lintian_and_works_by_itself(tmp_path, server, probe):
+    package = build_package(tmp_path)
+    run("lintian", "--allow-root", "--fail-on=error,warning", package)
+    depends = run("dpkg-deb", "--field", package, "Depends")
+    assert "libxdp1" in depends and "clang" not in depends
+
+    root = tmp_path / "root"
+    run("dpkg-deb", "--extract", package, root)
+    shipped = {path.removeprefix("usr/").removesuffix(".gz") for path in files_under(root)}
+    assert shipped >= set(FILES)
+    assert_answers_without_the_checkout(root / "usr/sbin/nixdp", server, probe)

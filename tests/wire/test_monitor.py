@@ -1,0 +1,111 @@
+# SPDX-License-Identifier: MIT
+"""`nixdp monitor`."""
+
+import json
+import re
+import signal
+import time
+
+from lib.frames import G, IPV6, NAME, NOOP
+from lib.host import NIXDP
+from lib.maps import dump_map
+from lib.responder import UNLIMITED
+from lib.wait import wait_for, wait_until_equal
+
+
+def watch(server, *options):
+    monitor = server.spawn(NIXDP, "monitor", "eth0", *options)
+    assert monitor.stderr.readline() == "nixdp: eth0: watching\n"
+    return monitor
+
+
+def next_event(monitor):
+    return json.loads(monitor.stdout.readline())
+
+
+def is_watched(server):
+    return dump_map(server, "ni_xdp.bss")[0]["value"][".bss"][0]["state"]["watched"]
+
+
+def test_each_query_is_shown_once_by_the_path_that_ends_it(server, probe, mode, dual_stack):
+    server.attach("--mode", mode, "--icmp4")
+    monitor = watch(server, "--json")
+    fast = "control" if mode == "none" else "xdp"
+    cases = [
+        (probe.query(IPV6, "192.0.2.1", flags=G),
+         dict(path=fast, source="fe80::2", destination="fe80::1", type="ipv6", qtype=3, flags=G,
+              subject="192.0.2.1", outcome="answered")),
+        (probe.query(NAME, src="2001:db8::2"),
+         dict(path=fast, source="2001:db8::2", destination="fe80::1", type="name", qtype=2, flags=0,
+              subject="fe80::1", outcome="refused")),
+        (probe.query(NAME, "other.example"),
+         dict(path="control", source="fe80::2", destination="fe80::1", type="name", qtype=2,
+              flags=0, subject="other.example", outcome="foreign_subject")),
+        (probe.domain_request("192.0.2.2", "192.0.2.1"),
+         dict(path=fast, source="192.0.2.2", destination="192.0.2.1", type="domain", qtype=None,
+              flags=None, subject=None, outcome="answered")),
+    ]
+    for query, expected in cases:
+        before = time.time()
+        probe.send(query)
+        event = next_event(monitor)
+        assert before - 0.1 <= event.pop("time") <= time.time() + 0.1
+        assert event.pop("reason")
+        assert event == expected
+    server.nixdp("detach", "eth0")
+    assert monitor.communicate() == ("", "nixdp: eth0: detached\n")
+    assert monitor.returncode == 0
+
+
+def test_a_line_for_people_escapes_the_subject(server, probe):
+    server.attach()
+    monitor = watch(server)
+    probe.send(probe.query(NAME, None, code=1, data=b"\x05a\x1b\xff\n \0\0"))
+    assert re.fullmatch(
+        r"\d\d:\d\d:\d\d\.\d{6} control fe80::2 name a\\027\\255\\010\\032: "
+        r"foreign_subject \(the subject is not this node\)\n", monitor.stdout.readline())
+
+
+def test_every_event_is_shown_or_reported_lost(server, probe):
+    server.attach(*UNLIMITED)
+    monitor = watch(server, "--json")
+    count = 20000
+    monitor.send_signal(signal.SIGSTOP)
+    probe.send(*[bytes(probe.query(NOOP))] * count)
+    wait_until_equal(lambda: server.counters()["xdp.noop.answered"], count)
+    monitor.send_signal(signal.SIGCONT)
+    shown = lost = 0
+    while shown + lost < count:
+        event = next_event(monitor)
+        lost += event.get("lost", 0)
+        shown += "lost" not in event
+    assert shown and lost and shown + lost == count
+
+
+def test_xdp_makes_events_only_while_someone_watches(server):
+    server.attach()
+    assert not is_watched(server)
+    first, second = watch(server), watch(server)
+    first.kill()
+    first.wait()
+    assert is_watched(server)
+    second.kill()
+    wait_for(lambda: not is_watched(server))
+
+
+def test_it_follows_a_reload(server, probe):
+    server.attach()
+    monitor = watch(server, "--json")
+    server.nixdp("reload")
+    assert "watching again" in monitor.stderr.readline()
+    probe.send(probe.query(NOOP))
+    assert next_event(monitor)["outcome"] == "answered"
+
+
+def test_monitors_are_limited_and_leave_room_for_status(server):
+    server.attach()
+    for _ in range(16):
+        watch(server)
+    result = server.nixdp("monitor", "eth0", check=False)
+    assert result.returncode == 1 and "too many monitors" in result.stderr
+    assert server.status()["health"] == "ok"

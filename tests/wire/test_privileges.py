@@ -1,0 +1,111 @@
+# SPDX-License-Identifier: MIT
+"""Who the processes are, who can touch their files, and how the program is built."""
+
+import pwd
+import shutil
+import stat
+import subprocess
+
+import pytest
+
+from lib.host import NIXDP
+from lib.instance import (assert_answers, assert_nothing_left, assert_one_instance, open_files,
+                          pids, process_status, run_time_files, wait_for_address)
+
+AS_NOBODY = ("setpriv", "--reuid=nobody", "--regid=nogroup", "--clear-groups")
+
+
+@pytest.fixture
+def public_nixdp(lab):
+    """A copy that any user can run, wherever the checkout is."""
+    return shutil.copy(NIXDP, lab.run_directory / "nixdp-copy")
+
+
+def assert_unprivileged(pid, user):
+    account, status = pwd.getpwnam(user), process_status(pid)
+    assert status["Uid"].split() == [str(account.pw_uid)] * 4
+    assert status["Gid"].split() == [str(account.pw_gid)] * 4
+    assert set(status["Groups"].split()) <= {str(account.pw_gid)}
+    assert status["NoNewPrivs"] == "1"
+    for kind in "CapInh", "CapPrm", "CapEff", "CapAmb":
+        assert int(status[kind], 16) == 0
+
+
+@pytest.mark.parametrize("options, user", [((), "nobody"), (("--user", "daemon"), "daemon")])
+def test_the_worker_has_no_privileges_and_needs_none(server, ports, probe, options, user):
+    for _ in "first", "swapped":
+        server.run("setpriv", "--groups=0,6", NIXDP, "attach", "eth0", *options)
+        assert_unprivileged(pids(server)["worker"], user)
+    ports[0].add_address("fe80::99/64")
+    wait_for_address(server, "fe80::99")
+    assert_answers(probe, dst="fe80::99")
+
+
+def test_the_workers_user_cannot_look_into_it(server):
+    server.attach()
+    result = server.run(*AS_NOBODY, "ls", f"/proc/{pids(server)['worker']}/fd", check=False)
+    assert "Permission denied" in result.stderr
+
+
+def test_the_worker_holds_no_run_time_file_or_directory(server):
+    server.attach()
+    held = [target for _, target in open_files(pids(server)["worker"])]
+    assert [path for path in held if path.startswith("/run")] == []
+
+
+def test_run_time_files_are_roots_alone_whatever_the_umask(server):
+    server.attach(umask=0)
+    directory = server.path("/run/nixdp").stat()
+    assert (directory.st_uid, stat.S_IMODE(directory.st_mode)) == (0, 0o700)
+    assert run_time_files(server)
+    for path in run_time_files(server):
+        assert path.stat().st_uid == 0 and not path.stat().st_mode & 0o022, path
+
+
+def test_a_readable_run_time_directory_is_closed(server):
+    directory = server.path("/run/nixdp")
+    directory.mkdir()
+    directory.chmod(0o755)
+    server.attach()
+    assert stat.S_IMODE(directory.stat().st_mode) == 0o700
+
+
+@pytest.mark.parametrize("owner, permissions", [("nobody", 0o700), ("root", 0o777)])
+def test_a_run_time_directory_that_others_can_change_is_refused(server, owner, permissions):
+    directory = server.path("/run/nixdp")
+    directory.mkdir()
+    directory.chmod(permissions)
+    shutil.chown(directory, owner)
+    result = server.attach(check=False)
+    assert result.returncode == 1 and "/run/nixdp" in result.stderr
+    assert_nothing_left(server)
+
+
+@pytest.mark.parametrize("command", ["attach", "detach", "reload"])
+def test_other_users_cannot_control_an_instance(server, public_nixdp, command):
+    server.attach()
+    before = pids(server)
+    result = server.run(*AS_NOBODY, public_nixdp, command, "eth0", check=False)
+    assert result.returncode == 1 and "root" in result.stderr
+    assert pids(server) == before
+    assert_one_instance(server)
+
+
+@pytest.mark.parametrize("missing", ["net_raw", "net_admin", "bpf,-sys_admin", "setuid", "setgid"])
+def test_a_missing_capability_leaves_nothing_attached(server, missing):
+    result = server.run("setpriv", f"--bounding-set=-{missing}", NIXDP, "attach", "eth0",
+                        "--mode", "generic", check=False)
+    assert result.returncode == 1
+    assert len(result.stderr.splitlines()) == 1
+    assert "root" in result.stderr or "CAP_" in result.stderr
+    assert_nothing_left(server)
+
+
+def test_the_program_is_hardened():
+    elf = subprocess.run(["readelf", "--wide", "--segments", "--dynamic", "--dyn-syms", NIXDP],
+                         capture_output=True, text=True, check=True).stdout
+    (stack,) = [line.split() for line in elf.splitlines() if "GNU_STACK" in line]
+    assert stack[-2] == "RW"
+    for mark in "GNU_RELRO", "BIND_NOW", " PIE", "__stack_chk_fail", "printf_chk":
+        assert mark in elf
+    assert "TEXTREL" not in elf

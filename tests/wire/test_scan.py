@@ -1,0 +1,177 @@
+# SPDX-License-Identifier: MIT
+"""`nixdp scan` on small links of imitated responders and plain hosts."""
+
+import socket
+import struct
+import time
+
+import pytest
+from scapy.layers.inet6 import ICMPv6ND_NA
+
+from lib.frames import IPV6, NAME, QUERY, REFUSED, ttl
+from lib.imitation import Imitation, answering, conforming, macos, replying
+from lib.querier import addresses, scan, with_capabilities
+
+# The imitations are slow on a loaded machine.
+TIMEOUT = ("--timeout", 2000)
+NEIGHBOR_ADVERTISEMENT = 136
+ETH_P_IPV6 = 0x86dd
+SO_TIMESTAMP = 29
+ICMPV6_OFFSET = 54
+
+
+def unicast_only(behaviour):
+    """As if its reply to the multicast query were delayed for too long."""
+    return lambda asked: [] if asked.via_group else behaviour(asked)
+
+
+def link_of(lab, *behaviours):
+    """The scanning host at fe80::1, and the ports of the others. None makes a plain host."""
+    mine, *others = lab.bridge([lab.host(f"host{n}") for n in range(len(behaviours) + 1)])
+    for port, behaviour in zip(others, behaviours):
+        if behaviour:
+            lab.enter_context(Imitation(port, unicast_only(behaviour)))
+    return mine.host, others
+
+
+def test_the_table_is_sorted_and_aligned_and_lists_every_kind_of_node(lab):
+    client, _ = link_of(
+        lab,
+        None,
+        conforming("web10", ["fe80::3", "2001:db8::a"], [f"192.0.2.{n}" for n in range(1, 6)]),
+        conforming("Web2.example.org", ["fe80::4"], ["192.0.2.20"]),
+        replying(REFUSED),
+        macos("mac-1.local", ["2001:db8::6"]),
+        answering({NAME: ttl() + b"\x0a" + "日本\x1b[0m".encode() + b"\0\0"}),
+        answering({NAME: ttl()}))
+    client.ip("neighbour add fe80::99 lladdr 02:00:00:00:00:99 dev eth0 nud stale")
+    result = client.run(*with_capabilities("+net_raw"), "scan", *TIMEOUT, "eth0")
+    assert result.stdout == r"""
+NAME              LINK-LOCAL  MAC                IPV6         IPV4
+mac-1.local       fe80::6     02:00:00:00:00:06  2001:db8::6  -
+Web2.example.org  fe80::4     02:00:00:00:00:04  -            192.0.2.20
+web10             fe80::3     02:00:00:00:00:03  2001:db8::a  192.0.2.1,192.0.2.2,192.0.2.3,+2
+日本\x1b[0m       fe80::7     02:00:00:00:00:07  -            -
+(no NI)           fe80::2     02:00:00:00:00:02  -            -
+(query refused)   fe80::5     02:00:00:00:00:05  -            -
+(no name)         fe80::8     02:00:00:00:00:08  -            -
+(no answer)       fe80::99    02:00:00:00:00:99  -            -
+"""[1:]
+    assert result.stderr == ""
+
+
+def test_json_tells_the_kinds_apart(lab):
+    client, _ = link_of(lab, conforming("web1", ["2001:db8::2"]), None, replying(REFUSED))
+    assert [(node["address"], node["status"], node["names"], addresses(node))
+            for node in scan(client, *TIMEOUT)] == [
+        ("fe80::2", "answered", ["web1"], ["2001:db8::2"]),
+        ("fe80::3", "echo-only", [], []),
+        ("fe80::4", "refused", [], [])]
+
+
+def test_a_node_that_drops_name_queries_is_still_asked_for_addresses(lab):
+    web1 = conforming("web1", ["2001:db8::2"])
+    client, _ = link_of(lab, lambda asked: web1(asked) if asked.query.qtype == IPV6 else [])
+    assert [addresses(node) for node in scan(client, *TIMEOUT)] == [["2001:db8::2"]]
+
+
+def test_a_node_that_ignores_ping_is_found_in_the_neighbour_table(lab, ports, server, client):
+    server.sysctl("net/ipv6/icmp/echo_ignore_all", 1)
+    lab.enter_context(Imitation(ports[0], unicast_only(conforming("web1"))))
+    assert [node["names"] for node in scan(client, *TIMEOUT)] == [["web1"]]
+
+
+def test_a_neighbour_known_by_a_global_address_is_asked_from_a_link_local_one(lab, ports, client):
+    for number, port in enumerate(ports, 1):
+        port.add_address(f"2001:db8::{number}/64")
+    ports[0].host.sysctl("net/ipv6/icmp/echo_ignore_all", 1)
+    client.ip("neighbour delete fe80::1 dev eth0")
+    lab.enter_context(Imitation(ports[0], unicast_only(macos("mac", []))))
+    [node] = [node for node in scan(client, *TIMEOUT) if node["names"] == ["mac"]
+              and node["address"] == "2001:db8::1"]
+    assert node["mac"] == ports[0].mac
+
+
+def test_a_node_with_several_addresses_in_the_neighbour_table_has_one_row(lab, ports, client):
+    ports[0].add_address("2001:db8::1/64", "fe80::1:1/64", "2001:db8::7e57/64")
+    ports[1].add_address("2001:db8::2/64")
+    web1 = conforming("web1", ["fe80::1", "fe80::1:1", "2001:db8::1"])
+    lab.enter_context(Imitation(
+        ports[0], lambda asked: [] if asked.destination.endswith("7e57") else web1(asked)))
+    assert [node["address"] for node in scan(client, *TIMEOUT)] == ["fe80::1"]
+
+
+def test_wait_finds_a_node_that_only_answers_the_multicast_query_late(lab):
+    def late(asked):
+        if asked.via_group:
+            time.sleep(3)
+        return conforming("shy")(asked)
+    client, [port] = link_of(lab, None)
+    port.host.sysctl("net/ipv6/icmp/echo_ignore_all", 1)
+    lab.enter_context(Imitation(port, late))
+    assert [node["names"] for node in scan(client, "--wait")] == [["shy"]]
+
+
+def test_a_node_found_by_luck_prompts_a_warning(lab):
+    client, [port] = link_of(lab, None)
+    port.host.sysctl("net/ipv6/icmp/echo_ignore_all", 1)
+    lab.enter_context(Imitation(port, conforming("shy")))
+    result = client.nixdp("scan", *TIMEOUT, "eth0")
+    assert "shy" in result.stdout and "--wait may find more" in result.stderr
+
+
+def test_a_node_whose_solicitations_are_lost_is_found(lab):
+    client, [port] = link_of(lab, conforming("web1"))
+    # It now asks a daemon, of which there is none, and sends no solicitation at all.
+    port.host.sysctl("net/ipv6/neigh/eth0/app_solicit", 10)
+    port.host.sysctl("net/ipv6/neigh/eth0/mcast_solicit", 0)
+    assert [node["names"] for node in scan(client, *TIMEOUT)] == [["web1"]]
+
+
+@pytest.mark.parametrize("forwarding", [0, 1])
+def test_the_advertisement_says_truly_whether_we_route(server, client, forwarding):
+    client.sysctl("net/ipv6/conf/eth0/forwarding", forwarding)
+    listener = server.socket(socket.AF_INET6, socket.SOCK_RAW, socket.IPPROTO_ICMPV6)
+    scan(client)
+    while (message := listener.recv(2048))[0] != NEIGHBOR_ADVERTISEMENT:
+        pass
+    advert = ICMPv6ND_NA(message)
+    assert (advert.R, advert.S, advert.O) == (forwarding, 0, 0)
+    assert (advert.tgt, advert.lladdr) == ("fe80::2", "02:00:00:00:00:02")
+
+
+def test_queries_are_paced(server, client):
+    """Load only stretches the time, so a lower bound is safe."""
+    count, burst, per_second = 100, 16, 2000
+    client.ip(*(f"neighbour add fe80::1:{n} lladdr 02:00:00:00:00:01 dev eth0"
+                for n in range(count)))
+    tap = server.socket(socket.AF_PACKET, socket.SOCK_RAW, socket.htons(ETH_P_IPV6))
+    tap.setsockopt(socket.SOL_SOCKET, SO_TIMESTAMP, 1)
+    scan(client)
+    times = []
+    while len(times) < count:
+        frame, [(_, _, stamp)], _, _ = tap.recvmsg(2048, 64)
+        if frame[ICMPV6_OFFSET] == QUERY:
+            seconds, microseconds = struct.unpack("ll", stamp)
+            times.append(seconds + microseconds / 1e6)
+    assert times[-1] - times[0] > (count - 2 * burst) / per_second
+
+
+def test_an_empty_link(lab):
+    client, _ = link_of(lab)
+    result = client.nixdp("scan", "--json", "eth0", check=False)
+    assert (result.returncode, result.stdout) == (1, "[]\n") and "--wait" in result.stderr
+
+
+@pytest.mark.parametrize("change, arguments, status, words", [
+    ([], [], 2, "name one interface"),
+    ([], ["eth0", "--timeout", "soon"], 2, "--timeout"),
+    ([], ["eth9"], 1, "eth9: no such interface"),
+    (["link set eth0 down"], ["eth0"], 1, "eth0 is down"),
+    (["address flush dev eth0"], ["eth0"], 1, "no usable IPv6 address"),
+    (["link add br0 type bridge", "link set eth0 master br0"], ["eth0"], 1, "ask on br0 instead"),
+])
+def test_errors_name_their_cause(client, change, arguments, status, words):
+    client.ip(*change)
+    result = client.nixdp("scan", *arguments, check=False)
+    assert (result.returncode, result.stdout) == (status, "") and words in result.stderr
