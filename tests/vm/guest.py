@@ -1,0 +1,191 @@
+#!/usr/bin/python3
+# SPDX-License-Identifier: MIT
+"""An emulated machine that runs one of Debian's kernels and this machine's programs.
+
+The guest sees /usr, the checkout as /src (where commands start) and the build directory as /build
+(which is on the PATH) and /src/build. It may write anywhere, and nothing reaches the host. It has
+no network but its own. Starting a program costs tens of milliseconds and starting Python a second,
+so keep a test's logic on the host.
+
+As a program:  tests/vm/guest.py 6.1 'ip link set lo up; nixdp attach lo'
+"""
+
+import argparse
+import os
+import shlex
+import shutil
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import ExitStack
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[2]
+BUILD = ROOT / os.environ.get("BUILD", "build")
+KERNELS = ("6.1", "6.12")
+HOST_NAME = "guest"
+COMMAND_SECONDS = 120
+# How long the host waits for each second of the guest's clock, which stops while the host is busy.
+PATIENCE = 5
+
+DIRECTORIES = "build dev etc/systemd/system modules proc root run src sys tmp usr var/tmp".split()
+ETC = {
+    "passwd": "root:x:0:0::/root:/bin/bash\nnobody:x:65534:65534::/nonexistent:/bin/false\n",
+    "group": "root:x:0:\nnogroup:x:65534:\n",
+    "hostname": f"{HOST_NAME}\n",
+    "hosts": f"127.0.0.1 localhost {HOST_NAME}\n",
+    # Without one, systemd takes every boot for the first and enables all the units that it finds.
+    "machine-id": "1" * 32 + "\n",
+}
+
+
+class Guest:
+    """Boots on entering a `with` block.
+
+    `nics` names QEMU's model of each network card. All are on one hub, and each appears when its
+    driver is loaded with modprobe. With `systemd`, that is process 1.
+    """
+
+    def __init__(self, kernel, *, systemd=False, nics=()):
+        self.kernel = kernel
+        self._systemd = systemd
+        self._nics = nics
+        self._images = BUILD / "vm" / kernel
+
+    def __enter__(self):
+        if not (self._images / "initramfs").exists():
+            raise FileNotFoundError(f"{self._images} has no kernel; run `make vm-kernels`")
+        with ExitStack() as self._cleanup:
+            self._directory = Path(self._cleanup.enter_context(tempfile.TemporaryDirectory()))
+            self._start_qemu(self._share_files())
+            self.run("true")
+            self._cleanup = self._cleanup.pop_all()
+        return self
+
+    def __exit__(self, *exception):
+        self._cleanup.close()
+
+    def run(self, script, *, check=True, timeout=COMMAND_SECONDS):
+        """Runs `script` with `bash -e -o pipefail` as root, and returns a CompletedProcess."""
+        try:
+            self._port.settimeout(timeout * PATIENCE)
+            self._port.sendall(f"{timeout}\0{script}\0".encode())
+            status, stdout, stderr = self._receive(fields=3)
+        except BaseException as error:
+            # A late reply would be taken for the next command's.
+            self._port.close()
+            error.add_note(f"Running: {script}\nThe guest's console:\n{self.console()}")
+            raise
+        if check and status != "0":
+            raise AssertionError(f"exit status {status} from: {script}\n{stdout}{stderr}")
+        return subprocess.CompletedProcess(script, int(status), stdout, stderr)
+
+    def wait_for(self, script, *, timeout=60):
+        """Runs `script` again and again until it succeeds."""
+        deadline = time.monotonic() + timeout
+        while (result := self.run(script, check=time.monotonic() > deadline)).returncode:
+            time.sleep(0.1)
+        return result
+
+    def write(self, path, text):
+        self.run(f"printf %s {shlex.quote(text)} > {shlex.quote(str(path))}")
+
+    def console(self):
+        """What the kernel, QEMU and virtiofsd have printed."""
+        return (self._directory / "console").read_text(errors="replace")
+
+    def _receive(self, fields):
+        reply = b""
+        while reply.count(b"\0") < fields:
+            data = self._port.recv(1 << 16)
+            if not data:
+                raise ConnectionError("the guest has stopped")
+            reply += data
+        return reply.decode(errors="backslashreplace").split("\0")[:fields]
+
+    def _spawn(self, command, descriptors):
+        with open(self._directory / "console", "ab") as console:
+            process = subprocess.Popen(
+                ["setpriv", "--pdeathsig", "KILL", *map(str, command)], pass_fds=descriptors,
+                stdin=subprocess.DEVNULL, stdout=console, stderr=console)
+        self._cleanup.callback(process.wait)
+        self._cleanup.callback(process.kill)
+
+    def _make_root(self):
+        """The guest's root, but for what is mounted. Its /etc holds none of the host's settings."""
+        root = self._directory / "root"
+        for name in DIRECTORIES:
+            (root / name).mkdir(parents=True)
+        for name in "bin", "lib", "lib64", "sbin":
+            (root / name).symlink_to(f"usr/{name}")
+        (root / "var/run").symlink_to("/run")
+        for name, text in ETC.items():
+            (root / "etc" / name).write_text(text)
+        shutil.copy("/etc/ld.so.cache", root / "etc")
+        for name in "alternatives", "iproute2":
+            shutil.copytree(f"/etc/{name}", root / "etc" / name, symlinks=True)
+        shutil.copy(ROOT / "tests/vm/boot/agent.service", root / "etc/systemd/system")
+        return root
+
+    def _share_files(self):
+        """Starts virtiofsd in a mount namespace where what it shares is read-only."""
+        root = self._make_root()
+        mounts = {"usr": "/usr", "src": ROOT, "build": BUILD,
+                  "modules": self._images / "lib/modules"}
+        commands = [["mount", "--bind", "-o", "ro", str(source), str(root / name)]
+                    for name, source in mounts.items()]
+        with socket.socket(socket.AF_UNIX) as listener:
+            path = self._directory / "virtiofs"
+            listener.bind(str(path))
+            listener.listen()
+            commands.append(["exec", "/usr/lib/qemu/virtiofsd", f"--fd={listener.fileno()}", "-o",
+                             f"source={root},cache=always,sandbox=chroot,log_level=err"])
+            self._spawn(["unshare", "--mount", "sh", "-ec", "\n".join(map(shlex.join, commands))],
+                        [listener.fileno()])
+        return path
+
+    def _start_qemu(self, virtiofs):
+        init = ("systemd.unit=agent.service -- /lib/systemd/systemd" if self._systemd else
+                "-- /src/tests/vm/boot/agent")
+        self._port, port = socket.socketpair()
+        self._cleanup.enter_context(self._port)
+        command = [
+            "qemu-system-x86_64", "-nodefaults", "-no-reboot", "-display", "none",
+            "-serial", "stdio", "-accel", "tcg",
+            # The guest's clock counts instructions, so a busy host can't make its timers expire.
+            "-icount", "shift=1",
+            "-object", "memory-backend-memfd,id=memory,size=1G,share=on",
+            "-machine", "pc,memory-backend=memory", "-m", "1G",
+            "-kernel", self._images / "vmlinuz", "-initrd", self._images / "initramfs",
+            # With fixed addresses, QEMU need not translate a program anew each time that it runs.
+            "-append", "console=ttyS0 quiet panic=-1 oops=panic mitigations=off "
+                       f"norandmaps cryptomgr.notests hostname={HOST_NAME} {init}",
+            "-chardev", f"socket,id=files,path={virtiofs}",
+            "-device", "vhost-user-fs-pci,chardev=files,tag=shared",
+            "-chardev", f"socket,id=agent,fd={port.fileno()}",
+            "-device", "virtio-serial-pci,max_ports=2", "-device", "virtserialport,chardev=agent",
+            "-device", "virtio-rng-pci"]
+        for number, model in enumerate(self._nics):
+            command += ["-netdev", f"hubport,id=nic{number},hubid=0",
+                        "-device", f"{model},netdev=nic{number},romfile="]
+        with port:
+            self._spawn(command, [port.fileno()])
+
+
+def main():
+    parser = argparse.ArgumentParser(description="Boots a guest and runs a script in it.")
+    parser.add_argument("kernel", choices=KERNELS)
+    parser.add_argument("script")
+    parser.add_argument("--systemd", action="store_true", help="boot systemd first")
+    arguments = parser.parse_args()
+    with Guest(arguments.kernel, systemd=arguments.systemd) as guest:
+        result = guest.run(arguments.script, check=False, timeout=600)
+    sys.stdout.write(result.stdout)
+    sys.stderr.write(result.stderr)
+    return result.returncode
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,179 @@
+# SPDX-License-Identifier: MIT
+"""Sharing an interface through libxdp's dispatcher.
+
+On 6.12 the dispatcher of libxdp 1.3.1 can't take a program that resizes frames, as ours does.
+"""
+
+import re
+
+import pytest
+
+from network import NAME, SERVER, assert_answers
+
+FILTER = "xdpfilt_alw_ip"
+BLOCKED = "fe80::bad"
+SHARING_KERNEL, REFUSING_KERNEL = "6.1", "6.12"
+
+
+@pytest.fixture(autouse=True)
+def bpffs(guest):
+    guest.run("mount -t bpf bpf /sys/fs/bpf")
+    yield
+    guest.run("umount --lazy /sys/fs/bpf")
+
+
+def chain(server):
+    """The programs under the dispatcher, in the order in which they run."""
+    return re.findall(r"^ *=> +\d+ +(\S+)", server.run("xdp-loader status eth0").stdout, re.M)
+
+
+def load_filter(server, client, mode="native"):
+    client.ip(f"address add {BLOCKED}/64 dev eth0 preferred_lft 0")
+    client.echo(f"-I {BLOCKED}%eth0 {SERVER}%eth0")
+    server.run(f"xdp-filter load eth0 --features ipv6 --mode {mode.replace('generic', 'skb')}",
+               f"xdp-filter ip --mode src {BLOCKED}")
+
+
+def assert_filter_works(server, client):
+    """What the filter drops, nixdp never sees."""
+    before = server.counters()
+    assert client.is_ignored("name", options=f"-I {BLOCKED}%eth0")
+    assert server.counters() == before
+
+
+def assert_only_the_filter_is_left(server, client):
+    assert chain(server) == [FILTER]
+    client.echo()
+    blocked = client.run(f"ping -c 1 -W 0.2 -I {BLOCKED}%eth0 {SERVER}%eth0", check=False)
+    assert "1 packets transmitted, 0 received" in blocked.stdout
+    assert client.is_ignored("name")
+
+
+def kill_responder(server):
+    status = server.status()
+    server.guest.run(f"kill -KILL {status['supervisor_pid']} {status['worker_pid']}")
+    server.wait_until(lambda: server.status()["health"], "dead")
+
+
+def test_alone_it_uses_the_dispatcher_where_that_works(kernel, server, client, veth, xdp_mode):
+    server.attach(f"--mode {xdp_mode}")
+    assert server.status()["attachment"] == ("dispatcher" if kernel == SHARING_KERNEL else "direct")
+    assert_answers(server, client, "xdp")
+    server.attach(f"--mode {xdp_mode}")
+    assert_answers(server, client, "xdp")
+    server.run("nixdp detach eth0")
+    server.assert_nothing_attached()
+    assert server.run("find /sys/fs/bpf -name 'dispatch-*'").stdout == ""
+
+
+@pytest.mark.only_on(SHARING_KERNEL)
+def test_it_runs_after_the_filter_and_leaves_it(server, client, veth, xdp_mode):
+    load_filter(server, client, xdp_mode)
+    server.attach(f"--mode {xdp_mode}")
+    assert chain(server) == [FILTER, "nixdp"]
+    assert_answers(server, client, "xdp")
+    assert_filter_works(server, client)
+    server.run("nixdp detach eth0")
+    assert_only_the_filter_is_left(server, client)
+
+
+@pytest.mark.only_on(SHARING_KERNEL)
+def test_a_filter_can_come_and_go_later(server, client, veth):
+    server.attach("--mode native")
+    load_filter(server, client)
+    assert chain(server) == [FILTER, "nixdp"]
+    assert_answers(server, client, "xdp")
+    assert_filter_works(server, client)
+    server.run("xdp-filter unload eth0")
+    assert_answers(server, client, "xdp")
+    assert server.status()["warnings"] == []
+    server.run("nixdp detach eth0")
+    server.assert_nothing_attached()
+
+
+@pytest.mark.only_on(SHARING_KERNEL)
+@pytest.mark.parametrize("filter_mode, path", [("generic", "xdp"), ("native", "control")])
+def test_auto_joins_a_filter_unless_replies_could_be_lost(server, client, veth, filter_mode, path):
+    """A veth's peer may drop native replies, and all programs on a hook share one mode."""
+    load_filter(server, client, filter_mode)
+    assert f"in {filter_mode} mode" in server.attach().stdout
+    assert_answers(server, client, path)
+
+
+@pytest.mark.only_on(SHARING_KERNEL)
+def test_a_swap_beside_the_filter_loses_no_query(server, client, veth):
+    load_filter(server, client)
+    server.attach("--mode native", name="old")
+    pid = client.run(f"ping -6 -n -i 0.02 -N name {SERVER}%eth0 >/tmp/ping & echo $!").stdout
+    client.guest.wait_for("grep -q old /tmp/ping")
+    server.attach("--mode native")
+    client.guest.wait_for(f"grep -q {NAME} /tmp/ping")
+    client.guest.run(f"kill {pid}")
+
+    replies = re.findall(r"seq=(\d+)", client.run("cat /tmp/ping").stdout)
+    assert sorted(map(int, replies)) == list(range(1, len(replies) + 1))
+    assert sum(count for key, count in server.counters().items()
+               if key.endswith(".answered")) >= len(replies)
+    assert chain(server) == [FILTER, "nixdp"]
+    assert_filter_works(server, client)
+
+
+@pytest.mark.only_on(SHARING_KERNEL)
+def test_attach_recovers_after_a_kill(server, client, veth):
+    load_filter(server, client)
+    server.attach("--mode native", name="old")
+    kill_responder(server)
+    server.attach("--mode native")
+    assert chain(server) == [FILTER, "nixdp"]
+    assert_answers(server, client, "xdp")
+    assert_filter_works(server, client)
+
+
+@pytest.mark.only_on(SHARING_KERNEL)
+def test_detach_recovers_after_a_kill(server, client, veth):
+    load_filter(server, client)
+    server.attach("--mode native")
+    kill_responder(server)
+    server.run("nixdp detach eth0")
+    assert_only_the_filter_is_left(server, client)
+
+
+@pytest.mark.only_on(SHARING_KERNEL)
+def test_without_bpffs_it_leaves_the_dispatcher_alone(guest, server, client, veth):
+    load_filter(server, client)
+    result = guest.run(f"ip netns exec server nixdp attach eth0 --name {NAME}")
+    assert "dispatcher" in result.stdout
+    assert server.status()["mode"] == "none"
+    assert_answers(server, client, "control")
+    guest.run("ip netns exec server nixdp detach eth0")
+    assert_only_the_filter_is_left(server, client)
+
+
+@pytest.mark.only_on(SHARING_KERNEL)
+def test_detach_without_bpffs_never_removes_the_filter(guest, server, client, veth):
+    load_filter(server, client)
+    server.attach("--mode native")
+    guest.run("ip netns exec server nixdp detach eth0")
+    assert_only_the_filter_is_left(server, client)
+
+
+@pytest.mark.only_on(REFUSING_KERNEL)
+def test_where_it_cannot_share_auto_says_why(server, client, veth):
+    load_filter(server, client)
+    output = server.attach().stdout
+    status = server.status()
+    assert status["mode"] == "none"
+    assert FILTER in status["mode_reason"] and status["mode_reason"] in output
+    assert_answers(server, client, "control")
+    assert_filter_works(server, client)
+    server.run("nixdp detach eth0")
+    assert_only_the_filter_is_left(server, client)
+
+
+@pytest.mark.only_on(REFUSING_KERNEL)
+def test_where_it_cannot_share_native_mode_fails(server, client, veth):
+    load_filter(server, client)
+    result = server.attach("--mode native", check=False)
+    assert result.returncode == 1
+    assert FILTER in result.stderr and "--mode" in result.stderr
+    assert_only_the_filter_is_left(server, client)
