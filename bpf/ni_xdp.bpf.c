@@ -113,8 +113,11 @@ int nixdp(struct xdp_md *ctx)
 			return on_icmp4(ctx);
 		return XDP_PASS;
 	}
-	if (node->ip.nexthdr != IPPROTO_ICMPV6)
+	if (node->ip.nexthdr != IPPROTO_ICMPV6) {
+		if (likely(is_plain_payload(node->ip.nexthdr)))
+			return XDP_PASS;
 		return is_extension(node->ip.nexthdr) ? pass_up(ctx) : XDP_PASS;
+	}
 	if (fits(&node->ni, sizeof(node->ni.type), end) && node->ni.type == NI_TYPE_QUERY)
 		return on_node_query(ctx, eth, end);
 	return XDP_PASS;

@@ -112,6 +112,15 @@ NI_INLINE __u8 first_byte(const void *bytes)
 	return *(const __u8 *)bytes;
 }
 
+/*
+ * No extension header is numbered between hop-by-hop and routing, but TCP and UDP are. The
+ * subtraction makes that one compare; given two, clang 14 spends more than is_extension() does.
+ */
+NI_INLINE bool is_plain_payload(__u8 next_header)
+{
+	return next_header - 1U < IPPROTO_ROUTING - 1;
+}
+
 NI_INLINE bool is_extension(__u8 next_header)
 {
 	return next_header == IPPROTO_HOPOPTS || next_header == IPPROTO_ROUTING ||

@@ -5,6 +5,8 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
+from scapy.layers.inet6 import (IPv6ExtHdrDestOpt, IPv6ExtHdrFragment, IPv6ExtHdrHopByHop,
+                                IPv6ExtHdrRouting)
 
 from lib.frames import ALL_NODES, NAME, NOOP, multicast_mac
 from lib.host import NIXDP
@@ -102,9 +104,16 @@ def test_a_flooding_source_does_not_starve_another(server, client, ports, probe,
     assert total(counters, "limited_source", "shed") > COUNT
 
 
-@pytest.mark.parametrize("fields", [{"subject": "web1"}, {"subject": "stranger"},
-                                    {"dst": ALL_NODES}, {"mac": multicast_mac(ALL_NODES)}],
-                         ids=["name", "foreign", "multicast", "multicast-mac"])
+@pytest.mark.parametrize("fields", [
+    pytest.param({"subject": "web1"}, id="name"),
+    pytest.param({"subject": "stranger"}, id="foreign"),
+    pytest.param({"dst": ALL_NODES}, id="multicast"),
+    pytest.param({"mac": multicast_mac(ALL_NODES)}, id="multicast-mac"),
+    pytest.param({"header": IPv6ExtHdrHopByHop()}, id="hop-by-hop"),
+    pytest.param({"header": IPv6ExtHdrRouting(type=253)}, id="routing"),
+    pytest.param({"header": IPv6ExtHdrFragment()}, id="atomic-fragment"),
+    pytest.param({"header": IPv6ExtHdrDestOpt()}, id="destination-options"),
+])
 def test_xdp_sheds_what_would_load_the_stack(server, ports, probe, fields):
     server.attach("--rate-limit", RATE, "--multicast-delay", 0)
     start = time.monotonic()
