@@ -47,7 +47,8 @@ def test_short_run_is_reported_and_published(tmp_path):
     results.write_text(json.dumps(run | {"whole": True, "warning": ""}))
     assert publish(results, page).returncode == 0
     after = page.read_text()
-    assert run["conditions"] in after and after.count("\n| NOOP") == 1
+    _, generated, _ = after.split("<!--")
+    assert run["conditions"] in generated and generated.count("\n| NOOP") == 1
     assert after.split("<!--")[::2] == before.split("<!--")[::2]
     assert page.with_suffix(".svg").read_text() == (tmp_path / "chart.svg").read_text()
 
