@@ -9,6 +9,7 @@
 #include <unistd.h>
 
 #include "base/memory.h"
+#include "host/socket_options.h"
 #include "ni_wire.h"
 
 enum {
@@ -27,11 +28,6 @@ struct envelope {
 		__attribute__((aligned(sizeof(size_t))));
 };
 
-static int set_int(int fd, int level, int option, int value)
-{
-	return setsockopt(fd, level, option, &value, sizeof(value));
-}
-
 static int configure_ipv6(int fd)
 {
 	struct icmp6_filter filter;
@@ -39,9 +35,9 @@ static int configure_ipv6(int fd)
 	ICMP6_FILTER_SETBLOCKALL(&filter);
 	ICMP6_FILTER_SETPASS(NI_TYPE_QUERY, &filter);
 	return setsockopt(fd, IPPROTO_ICMPV6, ICMP6_FILTER, &filter, sizeof(filter)) ||
-	       set_int(fd, IPPROTO_IPV6, IPV6_RECVPKTINFO, 1) ||
-	       set_int(fd, IPPROTO_IPV6, IPV6_AUTOFLOWLABEL, 0) ||
-	       set_int(fd, IPPROTO_IPV6, IPV6_UNICAST_HOPS, NI_HOP_LIMIT);
+	       socket_set_int(fd, IPPROTO_IPV6, IPV6_RECVPKTINFO, 1) ||
+	       socket_set_int(fd, IPPROTO_IPV6, IPV6_AUTOFLOWLABEL, 0) ||
+	       socket_set_int(fd, IPPROTO_IPV6, IPV6_UNICAST_HOPS, NI_HOP_LIMIT);
 }
 
 /* The cheap type filter covers only types below 32, so a socket filter does the rest. */
@@ -56,16 +52,10 @@ static int configure_ipv4(int fd)
 	};
 	struct sock_fprog filter = {ARRAY_SIZE(code), code};
 
-	return set_int(fd, SOL_RAW, RAW_ICMP_FILTER, ~0) ||
+	return socket_set_int(fd, SOL_RAW, RAW_ICMP_FILTER, ~0) ||
 	       setsockopt(fd, SOL_SOCKET, SO_ATTACH_FILTER, &filter, sizeof(filter)) ||
-	       set_int(fd, IPPROTO_IP, IP_MTU_DISCOVER, IP_PMTUDISC_PROBE) ||
-	       set_int(fd, IPPROTO_IP, IP_TTL, NI_HOP_LIMIT);
-}
-
-static void enlarge(int fd, int forced, int polite)
-{
-	if (set_int(fd, SOL_SOCKET, forced, SOCKET_BUFFER_SIZE))
-		set_int(fd, SOL_SOCKET, polite, SOCKET_BUFFER_SIZE);
+	       socket_set_int(fd, IPPROTO_IP, IP_MTU_DISCOVER, IP_PMTUDISC_PROBE) ||
+	       socket_set_int(fd, IPPROTO_IP, IP_TTL, NI_HOP_LIMIT);
 }
 
 int icmp_socket_open(int family, int link, struct error *error)
@@ -76,7 +66,7 @@ int icmp_socket_open(int family, int link, struct error *error)
 
 	if (fd < 0)
 		return fail_errno(error, "cannot open a raw %s socket", protocol);
-	if (set_int(fd, SOL_SOCKET, SO_BINDTOIFINDEX, link) ||
+	if (socket_set_int(fd, SOL_SOCKET, SO_BINDTOIFINDEX, link) ||
 	    (family == AF_INET ? configure_ipv4(fd) : configure_ipv6(fd))) {
 		(void)fail_errno(error, "cannot set up the raw %s socket", protocol);
 		close(fd);
@@ -86,8 +76,8 @@ int icmp_socket_open(int family, int link, struct error *error)
 	 */
 	for (int i = 0; i < SOCKET_BUFFER_SIZE / ICMP_BUFFER_SIZE && recv(fd, NULL, 0, 0) >= 0; i++)
 		continue;
-	enlarge(fd, SO_RCVBUFFORCE, SO_RCVBUF);
-	enlarge(fd, SO_SNDBUFFORCE, SO_SNDBUF);
+	socket_size_receive_buffer(fd, SOCKET_BUFFER_SIZE);
+	socket_size_send_buffer(fd, SOCKET_BUFFER_SIZE);
 	return fd;
 }
 

@@ -6,6 +6,7 @@
 #include <sys/socket.h>
 
 #include "host/netlink.h"
+#include "host/socket_options.h"
 
 enum {
 	/* Any port would do: nothing is sent. */
@@ -40,14 +41,13 @@ bool route_is_anycast(const struct address *destination, int link)
 
 static int probe_socket(void)
 {
-	static const int preference = IPV6_PREFER_SRC_PUBLIC;
 	static int fd = -1;
 
 	if (fd < 0) {
 		fd = socket(AF_INET6, SOCK_DGRAM | SOCK_CLOEXEC, 0);
 		if (fd >= 0)
-			setsockopt(fd, IPPROTO_IPV6, IPV6_ADDR_PREFERENCES, &preference,
-				   sizeof(preference));
+			socket_set_int(fd, IPPROTO_IPV6, IPV6_ADDR_PREFERENCES,
+				       IPV6_PREFER_SRC_PUBLIC);
 	}
 	return fd;
 }

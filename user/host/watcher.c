@@ -14,12 +14,12 @@
 
 #include <errno.h>
 #include <stdlib.h>
-#include <sys/socket.h>
 
 #include "base/clock.h"
 #include "base/memory.h"
 #include "host/mirror.h"
 #include "host/netlink.h"
+#include "host/socket_options.h"
 
 enum {
 	/* The kernel doubles this, and charges more than 512 bytes for any notification. */
@@ -162,15 +162,6 @@ int watcher_read(struct watcher *watcher, struct error *error)
 	return result ? result : intake.changed;
 }
 
-/* Without CAP_NET_ADMIN the queue stops at net.core.rmem_max, and only overflows sooner. */
-static void enlarge_queue(int fd)
-{
-	int size = QUEUE_BYTES;
-
-	if (setsockopt(fd, SOL_SOCKET, SO_RCVBUFFORCE, &size, sizeof(size)) < 0)
-		setsockopt(fd, SOL_SOCKET, SO_RCVBUF, &size, sizeof(size));
-}
-
 struct watcher *watcher_open(struct error *error)
 {
 	struct watcher *watcher = allocate(1, sizeof(*watcher));
@@ -181,7 +172,7 @@ struct watcher *watcher_open(struct error *error)
 		free(watcher);
 		return NULL;
 	}
-	enlarge_queue(watcher_fd(watcher));
+	socket_size_receive_buffer(watcher_fd(watcher), QUEUE_BYTES);
 	watcher->stale = true;
 	while (watcher->stale) {
 		if (resynchronise(watcher, error) < 0) {

@@ -8,6 +8,7 @@
 #include <sys/socket.h>
 
 #include "host/link.h"
+#include "host/socket_options.h"
 #include "querier/transport.h"
 
 enum {
@@ -45,7 +46,6 @@ void advert_send(int fd, const struct endpoint *all_nodes)
 		.option.nd_opt_type = ND_OPT_TARGET_LINKADDR,
 		.option.nd_opt_len = (sizeof(advert.option) + sizeof(advert.mac)) / OPTION_UNIT,
 	};
-	const int hops = NEIGHBOR_DISCOVERY_HOP_LIMIT;
 	struct sockaddr_in6 own = {0};
 	socklen_t size = sizeof(own);
 	struct error ignored;
@@ -55,7 +55,7 @@ void advert_send(int fd, const struct endpoint *all_nodes)
 	    !read_router_flag(&link, &advert.header.nd_na_flags_reserved) ||
 	    getsockname(fd, (struct sockaddr *)&own, &size) ||
 	    !IN6_IS_ADDR_LINKLOCAL(&own.sin6_addr) ||
-	    setsockopt(fd, IPPROTO_IPV6, IPV6_MULTICAST_HOPS, &hops, sizeof(hops)))
+	    socket_set_int(fd, IPPROTO_IPV6, IPV6_MULTICAST_HOPS, NEIGHBOR_DISCOVERY_HOP_LIMIT))
 		return;
 	advert.header.nd_na_target = own.sin6_addr;
 	memcpy(advert.mac, link.mac, sizeof(advert.mac));

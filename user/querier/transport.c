@@ -9,6 +9,7 @@
 #include <unistd.h>
 
 #include "base/clock.h"
+#include "host/socket_options.h"
 
 enum {
 	/* Every node of a link answers an echo at once. Each reply takes up about 1 KiB. */
@@ -34,20 +35,6 @@ static union socket_address socket_address(const struct address *address, int li
 	return result;
 }
 
-static int set_option(int fd, int level, int name, int value)
-{
-	return setsockopt(fd, level, name, &value, sizeof(value));
-}
-
-/* As far as we may: beyond net.core.[rw]mem_max takes CAP_NET_ADMIN. */
-static void enlarge_buffers(int fd)
-{
-	if (set_option(fd, SOL_SOCKET, SO_RCVBUFFORCE, BUFFER_SIZE))
-		set_option(fd, SOL_SOCKET, SO_RCVBUF, BUFFER_SIZE);
-	if (set_option(fd, SOL_SOCKET, SO_SNDBUFFORCE, BUFFER_SIZE))
-		set_option(fd, SOL_SOCKET, SO_SNDBUF, BUFFER_SIZE);
-}
-
 static int configure_ipv6(int fd, const struct plan *plan)
 {
 	struct icmp6_filter filter;
@@ -59,7 +46,7 @@ static int configure_ipv6(int fd, const struct plan *plan)
 	if (setsockopt(fd, IPPROTO_ICMPV6, ICMP6_FILTER, &filter, sizeof(filter)))
 		return -1;
 	/* This host may own a name that is sought, but it is not its own neighbour. */
-	return set_option(fd, IPPROTO_IPV6, IPV6_MULTICAST_LOOP, plan->kind != PLAN_LINK);
+	return socket_set_int(fd, IPPROTO_IPV6, IPV6_MULTICAST_LOOP, plan->kind != PLAN_LINK);
 }
 
 /* Binds to the address from which the kernel would send to a link-scope group: a link-local one. */
@@ -104,9 +91,11 @@ static int drop_capabilities(void)
 
 static int configure(int fd, const struct plan *plan, struct error *error)
 {
-	enlarge_buffers(fd);
+	socket_size_receive_buffer(fd, BUFFER_SIZE);
+	socket_size_send_buffer(fd, BUFFER_SIZE);
 	if ((plan->destination.family == AF_INET6 && configure_ipv6(fd, plan)) ||
-	    (plan->link_count == 1 && set_option(fd, SOL_SOCKET, SO_BINDTOIFINDEX, plan->links[0])))
+	    (plan->link_count == 1 &&
+	     socket_set_int(fd, SOL_SOCKET, SO_BINDTOIFINDEX, plan->links[0])))
 		return fail_errno(error, "cannot set up the ICMP socket");
 	if (bind_source(fd, plan, error))
 		return -1;
