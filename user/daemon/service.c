@@ -17,7 +17,7 @@ static int join_proxy_groups(const struct service *service, const struct setting
 	int result;
 
 	/* The link has no IPv6 for now. The worker will say when that is back. */
-	if (link_by_index(&link, service->instance.link, error) == 0 && link.mtu < NI_PACKET_MAX)
+	if (link_by_index(&link, service->instance.link, error) == 0 && !link_fits_ipv6(&link))
 		return 0;
 	group_set_init(&set, NULL, 0,
 		       settings->policy.multicast == MULTICAST_OFF ? NULL : settings->proxy);

@@ -70,7 +70,7 @@ static json_t *on_status(void *context)
 /* The supervisor holds the proxy's groups, and can have them again once the link has IPv6. */
 static void ask_for_groups(struct worker *worker, const struct link *link)
 {
-	bool has_ipv6 = link->mtu >= NI_PACKET_MAX;
+	bool has_ipv6 = link_fits_ipv6(link);
 
 	worker->groups_forgotten |= model_check_groups(&worker->model) || !has_ipv6;
 	if (worker->groups_forgotten && has_ipv6) {
@@ -207,7 +207,7 @@ static int start(struct worker *worker, struct error *error)
 	book = model_book(&worker->model);
 	if (!book)
 		return fail(error, "the interface has gone");
-	worker->groups_forgotten = book->node.link->mtu < NI_PACKET_MAX;
+	worker->groups_forgotten = !link_fits_ipv6(book->node.link);
 	if (attachment_plan(&worker->attachment, setup->settings->mode, book->node.inventory,
 			    book->node.link, error) ||
 	    (worker->attachment.mode != MODE_NONE && start_fast_path(worker, book, error)))

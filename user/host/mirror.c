@@ -12,11 +12,6 @@
 /* The kernel reports lifetimes in whole seconds, so one expiry reads differently each time. */
 #define EXPIRY_JITTER_MS (3 * MS_PER_SECOND / 2)
 
-enum {
-	/* Below this MTU the kernel takes IPv6 off a link altogether. */
-	IPV6_MTU_MIN = 1280,
-};
-
 struct address_node {
 	struct host_address entry;
 	unsigned int dump;
@@ -145,7 +140,7 @@ static bool set_link(struct mirror *mirror, const struct change *change, unsigne
 	struct link_node *node = find_or_add_link(mirror, change->link.index);
 	bool changed = !same_link(&node->link, &change->link);
 
-	if (is_described(node) ? node->link.mtu >= IPV6_MTU_MIN && change->link.mtu < IPV6_MTU_MIN
+	if (is_described(node) ? link_fits_ipv6(&node->link) && !link_fits_ipv6(&change->link)
 			       : dump == MIRROR_NOTIFIED)
 		node->ipv6_resets = ++mirror->ipv6_resets;
 	if (!is_described(node) || dump == MIRROR_NOTIFIED)

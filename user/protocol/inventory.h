@@ -12,6 +12,7 @@
 
 enum {
 	LINK_KIND_SIZE = 16,
+	LINK_IPV6_MTU_MIN = 1280,
 };
 
 struct link {
@@ -26,6 +27,12 @@ struct link {
 	char name[IF_NAMESIZE];
 	char kind[LINK_KIND_SIZE]; /* "veth", "vlan", "bond"...; empty for hardware and lo */
 };
+
+/* With a smaller MTU the kernel takes IPv6 off a link altogether. */
+static inline bool link_fits_ipv6(const struct link *link)
+{
+	return link->mtu >= LINK_IPV6_MTU_MIN;
+}
 
 struct host_address {
 	struct address address;   /* the local end */
