@@ -49,15 +49,18 @@ static void compare(struct reading *now, struct reading *before)
 static int take_reading(const struct instance *instance, const struct link *link, void *context,
 			struct error *error)
 {
-	json_t *status = client_ask(instance, REQUEST_STATUS, NULL);
-	struct reading reading = {.link = link->index, .up = status != NULL, .time_ns = clock_ns()};
+	struct reading reading = {.link = link->index};
 	struct stats *stats = context;
+	json_t *status;
 
-	json_decref(status);
 	/* A repeated name would repeat a metric, which Prometheus refuses. */
 	for (size_t i = 0; i < stats->now.count; i++)
 		if (stats->now.items[i].link == link->index)
 			return 0;
+	status = client_ask(instance, REQUEST_STATUS, NULL);
+	reading.up = status != NULL;
+	reading.time_ns = clock_ns();
+	json_decref(status);
 	if (client_counters(instance, &reading.totals[PATH_XDP], &reading.totals[PATH_CONTROL],
 			    error))
 		return -1;
