@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: MIT
 """Frames: which are queries, which are malformed, and that all others are left alone."""
 
+import re
 import socket
 
 import pytest
@@ -12,6 +13,7 @@ from scapy.packet import Padding, Raw
 
 from lib import frames
 from lib.frames import IPV4, IPV6, NAME, NOOP, L, NodeInfo, address_list, dns_name, ttl
+from lib.instance import program_id
 from lib.probe import ETH_P_ALL, FRAME_MAX, Probe, reply_to
 from lib.responder import By, in_any_order
 from lib.wait import wait_for
@@ -156,6 +158,16 @@ def test_other_traffic_passes_unchanged_and_uncounted(responder, probe, dual_sta
         probe.send(frame)
         assert_passed_up(sock, frame)
     assert responder.host.counters() == {}
+
+
+@pytest.mark.parametrize("options", [[], ["--icmp4"]], ids=["ipv6", "icmp4"])
+def test_the_entry_that_other_traffic_leaves_by_looks_up_no_map(server, options):
+    """In the kernel's listing a lookup starts with map[id:N], and a global is map[id:N][0]."""
+    server.attach(*options)
+    listing = server.run("bpftool", "prog", "dump", "xlated", "id", program_id(server)).stdout
+    entry = re.split(r"^[^\s;].*\):$", listing, flags=re.MULTILINE)[1]
+    assert re.findall(r"map\[id:\d+\](?!\[0\])", entry) == []
+    assert len(re.findall(r"\) call ", entry)) == len(re.findall(r"\) call pc\+", entry)) > 0
 
 
 def test_queries_that_xdp_cannot_finish_pass_unchanged(responder, probe):
