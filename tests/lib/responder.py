@@ -9,6 +9,7 @@ from dataclasses import replace
 
 from . import frames
 from .frames import DomainName, NodeInfo
+from .instance import wait_for_address
 from .probe import reply_to
 from .wait import wait_until_equal
 
@@ -62,8 +63,7 @@ class Responder:
         return self.host.status(self.port.name)
 
     def wait_until_listed(self, address, listed=True):
-        wait_until_equal(
-            lambda: address in [entry["address"] for entry in self.status()["addresses"]], listed)
+        wait_for_address(self.host, address, self.port.name, listed)
 
     def _tally(self, by):
         """How queries ended, and how many of them the host's stack saw."""

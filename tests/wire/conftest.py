@@ -6,8 +6,11 @@
           fe80::1                              fe80::2
 """
 
+import shutil
+
 import pytest
 
+from lib.host import NIXDP
 from lib.lab import Lab
 from lib.probe import Probe
 from lib.responder import Responder
@@ -49,6 +52,12 @@ def probe(ports):
 def responder(probe, mode):
     """nixdp on the server, in each mode. The test attaches it."""
     return Responder(probe, mode)
+
+
+@pytest.fixture
+def public_nixdp(lab):
+    """A copy that any user can run, wherever the checkout is."""
+    return shutil.copy(NIXDP, lab.run_directory / "nixdp-copy")
 
 
 @pytest.fixture

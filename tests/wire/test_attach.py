@@ -3,18 +3,16 @@
 
 import os
 import re
-import shutil
 import signal
 import socket
 import struct
 import subprocess
-import tempfile
 
 import pytest
 
-from lib.frames import NAME, NOOP, dns_name, ttl
+from lib.frames import NOOP
 from lib.host import NIXDP
-from lib.probe import reply_to
+from lib.instance import assert_answers, assert_nothing_left
 from lib.wait import TIMEOUT, wait_for
 
 FAILED, USAGE = 1, 2
@@ -23,17 +21,6 @@ XDP_MODES = {"native": 1, "generic": 2, "none": None}  # as `ip -json link` numb
 
 def xdp_mode(host, interface="eth0"):
     return host.link(interface).get("xdp", {}).get("mode")
-
-
-def assert_answers(probe):
-    query = probe.query(NAME)
-    assert probe.ask(query) == reply_to(query, ttl() + dns_name("web1"))
-
-
-def assert_nothing_left(host, interface="eth0"):
-    assert xdp_mode(host, interface) is None
-    wait_for(lambda: not host.processes(), "the processes to end")
-    assert list(host.path("/run").glob("nixdp/*")) == []
 
 
 def assert_fails(result, status, *words):
@@ -163,14 +150,6 @@ def test_bad_values_and_usage(server):
     for command in "attach", "detach", "dance":
         assert_fails(server.nixdp(command, check=False), USAGE, "--help")
     assert_nothing_left(server)
-
-
-@pytest.fixture
-def public_nixdp():
-    """A copy that any user can run, wherever the checkout is."""
-    with tempfile.TemporaryDirectory() as directory:
-        os.chmod(directory, 0o755)
-        yield shutil.copy(NIXDP, directory)
 
 
 def test_an_ordinary_user_is_told_to_be_root(server, public_nixdp):

@@ -15,12 +15,6 @@ from lib.instance import (assert_answers, assert_nothing_left, assert_one_instan
 AS_NOBODY = ("setpriv", "--reuid=nobody", "--regid=nogroup", "--clear-groups")
 
 
-@pytest.fixture
-def public_nixdp(lab):
-    """A copy that any user can run, wherever the checkout is."""
-    return shutil.copy(NIXDP, lab.run_directory / "nixdp-copy")
-
-
 def assert_unprivileged(pid, user):
     account, status = pwd.getpwnam(user), process_status(pid)
     assert status["Uid"].split() == [str(account.pw_uid)] * 4

@@ -28,12 +28,6 @@ def imitate(lab, ports):
     return lambda *arguments: lab.enter_context(Imitation(ports[0], *arguments))
 
 
-@pytest.fixture
-def global_addresses(ports):
-    for number, port in enumerate(ports, 1):
-        port.add_address(f"2001:db8::{number}/64", f"192.0.2.{number}/24")
-
-
 def lines(client, *arguments):
     """What it prints for people, but for the heading with its round-trip time."""
     return client.nixdp("query", *PATIENTLY, *arguments).stdout.splitlines()[1:]
@@ -182,7 +176,7 @@ def test_each_failure_reads_differently(imitate, client, behaviour, status, outc
 
 
 @pytest.mark.parametrize("target", [SERVER, "192.0.2.1"])
-def test_a_silent_node_is_told_from_one_that_answers_ping(global_addresses, server, client, target):
+def test_a_silent_node_is_told_from_one_that_answers_ping(dual_stack, server, client, target):
     assert query_one(client, "--timeout", 1500, target, check=False)["status"] == "echo-only"
     server.sysctl("net/ipv6/icmp/echo_ignore_all", 1)
     server.sysctl("net/ipv4/icmp_echo_ignore_all", 1)
@@ -193,7 +187,7 @@ def test_a_silent_node_is_told_from_one_that_answers_ping(global_addresses, serv
 @pytest.mark.parametrize("target, cause", [
     ("fe80::99%eth0", "No route to host"), ("192.0.2.99", "No route to host"),
     ("2001:db8:9::1", "Network is unreachable"), ("198.51.100.1", "Network is unreachable")])
-def test_unreachable(global_addresses, client, target, cause):
+def test_unreachable(dual_stack, client, target, cause):
     for family in ("ipv4", "ipv6"):
         client.sysctl(f"net/{family}/neigh/eth0/retrans_time_ms", 20)
     result = client.nixdp("query", *PATIENTLY, "--json", target, check=False)
@@ -244,7 +238,7 @@ def test_freebsd(imitate, client, target):
     assert (node["names"], addresses(node), node["proxy"]) == (["web1.lan"], ["2001:db8::1"], None)
 
 
-def test_freebsd_drops_a_global_source(imitate, global_addresses, client):
+def test_freebsd_drops_a_global_source(imitate, dual_stack, client):
     imitate(freebsd("web1.lan", []))
     result = client.nixdp("query", *BRIEFLY, "2001:db8::1", check=False)
     assert result.returncode == 1 and "global source" in result.stderr
@@ -290,7 +284,7 @@ def test_meaningful_ttls_are_shown(imitate, client, flags, name_line):
         name_line, "192.0.2.1  ttl 90 s", "192.0.2.1", "192.0.2.1  ttl unlimited"]
 
 
-def test_rfc1788(lab, ports, global_addresses, client):
+def test_rfc1788(lab, ports, dual_stack, client):
     def behaviour(request):
         good = {"type": DOMAIN_REPLY, "identifier": request.identifier,
                 "sequence": request.sequence}

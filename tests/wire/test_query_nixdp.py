@@ -8,11 +8,7 @@ from lib.querier import BRIEFLY, PATIENTLY, addresses, query_one, scan
 SERVER = "fe80::1%eth0"
 LONGEST_DELAY = ("--multicast-delay", 10000)
 
-
-@pytest.fixture(autouse=True)
-def global_addresses(ports):
-    for number, port in enumerate(ports, 1):
-        port.add_address(f"2001:db8::{number}/64", f"192.0.2.{number}/24")
+pytestmark = pytest.mark.usefixtures("dual_stack")
 
 
 @pytest.fixture
