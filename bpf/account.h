@@ -34,8 +34,7 @@ NI_OUT_OF_LINE int report(struct xdp_md *ctx, __u32 offset, enum ni_outcome outc
 	}
 	if (size > sizeof(event->message))
 		size = sizeof(event->message);
-	/* The verifier of Linux 6.1 learns nothing from "not zero", so the last index is checked.
-	 */
+	/* Linux 6.1's verifier learns nothing from "not zero", so the last index is checked. */
 	last = size - 1;
 	barrier_var(last);
 	if (last >= sizeof(event->message) ||

@@ -72,8 +72,7 @@ NI_INLINE long frame_size(const void *start, const void *end)
 {
 	long size = end - start;
 
-	/* Keeps the compiler from mixing the pointers into other arithmetic, which is not allowed.
-	 */
+	/* Keeps the compiler from mixing the pointers into other arithmetic, which is banned. */
 	barrier_var(size);
 	return size;
 }

@@ -81,8 +81,7 @@ NI_INLINE bool must_shed(const struct ethhdr *eth, const struct sighting *query,
 	const struct ni_host *host = live_host();
 	const struct ni_range *rules = query->ipv4 ? &host->ipv4_rules : &host->ipv6_rules;
 
-	/* A query to a group may be for a macvlan above us too, whose policy is not ours to apply.
-	 */
+	/* A query to a group may be for a macvlan above us too, whose policy is its own. */
 	return ends_here(host, eth, query) &&
 	       !admit(&query->source,
 		      query->link_group || rules->count > NI_RULES_MAX ||

@@ -182,8 +182,7 @@ NI_INLINE void write_domain_headers(struct domain_packet *packet, const struct n
 	packet->icmp.checksum = checksum(kept + answer->sum);
 }
 
-/* The frame has the reply's size by now. `kept` is the sum of what the reply keeps from the query.
- */
+/* The frame has the reply's size by now. `kept` sums what the reply keeps from the query. */
 NI_INLINE void write_reply(struct xdp_md *ctx, const struct frame *frame,
 			   const struct ni_answer *answer, __u64 kept, const bool ipv4)
 {

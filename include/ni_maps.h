@@ -33,8 +33,7 @@ struct ni_cell {
 	__u8 bytes[NI_CELL_SIZE] __attribute__((aligned(8)));
 };
 
-/* The value of ni_answers: how a query ends, with the reply ready but for the query's own fields.
- */
+/* The value of ni_answers: how a query ends, with the reply ready but for the query's fields. */
 struct ni_answer {
 	__u8 ip_start[8] __attribute__((aligned(8))); /* the start of the IP header */
 	__u8 type_and_code[2];

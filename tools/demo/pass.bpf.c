@@ -1,6 +1,5 @@
 // SPDX-License-Identifier: MIT
-/* A veth receives what its peer sends by native XDP_TX only if it runs XDP itself, or has GRO on.
- */
+/* A veth receives what its peer sends by native XDP_TX only if it runs XDP too, or has GRO on. */
 #include <linux/bpf.h>
 
 #include <bpf/bpf_helpers.h>

@@ -17,8 +17,7 @@ enum {
 	RUNNING = -1, /* in place of an exit status */
 };
 
-/* Work that needs LOCK_CHANGE. Whoever holds that may be waiting for us, so we never block on it.
- */
+/* Work that needs LOCK_CHANGE. Its holder may be waiting for us, so we never block on it. */
 struct chores {
 	bool detach;
 	bool reload;

@@ -72,8 +72,7 @@ int icmp_socket_open(int family, int link, struct error *error)
 		close(fd);
 		return -1;
 	}
-	/* Until it was bound, the socket heard every link. Its first buffer bounds what it holds.
-	 */
+	/* Until it was bound, the socket heard every link. Its first buffer bounds the backlog. */
 	for (int i = 0; i < SOCKET_BUFFER_SIZE / ICMP_BUFFER_SIZE && recv(fd, NULL, 0, 0) >= 0; i++)
 		continue;
 	socket_size_receive_buffer(fd, SOCKET_BUFFER_SIZE);

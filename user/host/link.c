@@ -155,8 +155,7 @@ bool link_may_hide_vlans(const struct inventory *inventory, const struct link *l
 
 	if (!foreign_vlans && !has_vlan_above(inventory, link))
 		return false;
-	/* A virtual link passes on whatever its peer or its ports did, whatever its own features.
-	 */
+	/* A virtual link passes on what its peer or its ports did, whatever its own features. */
 	if (link->kind[0])
 		return true;
 	fd = socket(AF_INET, SOCK_DGRAM | SOCK_CLOEXEC, 0);

@@ -36,8 +36,7 @@ static bool serves_group(const struct node *node, const struct address *group)
 	return node->policy->multicast == MULTICAST_ALL;
 }
 
-/* A solicited-node group is named after the end of an address, so it can stand for a private one.
- */
+/* A solicited-node group is named after an address's end, so it can stand for a private one. */
 static bool is_private_group(const struct node *node, const struct address *group)
 {
 	static const struct in6_addr solicited = {.s6_addr = {0xff, 0x02, [11] = 0x01, 0xff}};
