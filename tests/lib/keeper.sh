@@ -21,6 +21,8 @@ mount -n -t tmpfs tmpfs /run
 mkdir /run/upper /run/work
 mount -n -t overlay -o lowerdir=/etc,upperdir=/run/upper,workdir=/run/work overlay /etc
 mount -n --bind "$2" /run
+# If only covered, the machine's bpffs would stay in /proc/mounts, and `ip` would try to use it.
+umount -n --lazy /sys 2>/dev/null || true
 mount -n -t sysfs sysfs /sys
 rm -f /etc/nixdp.conf /etc/hosts
 echo "$1" >/proc/sys/kernel/hostname

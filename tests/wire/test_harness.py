@@ -31,6 +31,17 @@ def test_hosts_have_their_own_name_and_etc(lab):
     assert (socket.gethostname(), Path("/etc/hosts").read_text()) == machine
 
 
+def test_hosts_know_nothing_of_the_machines_bpffs(lab):
+    """systemd mounts one. `ip` can't load a program while one is listed but hidden."""
+    machine = lab.host("machine")
+    machine.run("mount", "-t", "bpf", "bpf", "/sys/fs/bpf")
+    script = ("from lib.lab import Lab\n"
+              "with Lab() as lab: print(lab.host('one').run('cat', '/proc/mounts').stdout)")
+    mounts = machine.run(sys.executable, "-c", script, cwd=ROOT / "tests").stdout
+    assert " /sys " in mounts and "/sys/fs/bpf" not in mounts
+    assert "/sys/fs/bpf" in machine.run("cat", "/proc/mounts").stdout
+
+
 def test_closing_a_lab_ends_its_daemons():
     with Lab() as lab:
         host = lab.host("one")
