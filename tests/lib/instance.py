@@ -66,7 +66,7 @@ def run_time_files(host):
 def assert_nothing_left(host, interface="eth0"):
     wait_until_equal(host.processes, set())
     assert run_time_files(host) == []
-    assert interface is None or program_id(host, interface) is None
+    assert interface is None or "xdp" not in host.link(interface)
 
 
 def assert_one_instance(host, interface="eth0"):
