@@ -15,6 +15,7 @@ from .wait import TIMEOUT, wait_until_equal
 ROOT = Path(__file__).resolve().parents[2]
 NIXDP = Path(os.environ.get("NIXDP", ROOT / "build/nixdp")).resolve()
 KEEPER = Path(__file__).with_name("keeper.sh")
+AS_NOBODY = ("setpriv", "--reuid=65534", "--regid=65534", "--clear-groups")
 
 CLONE_NEWNET = 0x40000000
 LOCALHOST = "127.0.0.1 localhost\n::1 localhost\n"

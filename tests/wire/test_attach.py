@@ -11,7 +11,7 @@ import subprocess
 import pytest
 
 from lib.frames import NOOP
-from lib.host import NIXDP
+from lib.host import AS_NOBODY, NIXDP
 from lib.instance import assert_answers, assert_nothing_left
 from lib.wait import TIMEOUT, wait_for
 
@@ -153,7 +153,7 @@ def test_bad_values_and_usage(server):
 
 
 def test_an_ordinary_user_is_told_to_be_root(server, public_nixdp):
-    nobody = ["setpriv", "--reuid=65534", "--regid=65534", "--clear-groups", public_nixdp]
+    nobody = [*AS_NOBODY, public_nixdp]
     assert_fails(server.run(*nobody, "attach", "eth0", check=False, cwd="/"), FAILED, "root")
     assert_nothing_left(server)
     server.attach()

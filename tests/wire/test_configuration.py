@@ -10,13 +10,12 @@ import pytest
 from scapy.layers.inet6 import IPv6ExtHdrDestOpt
 
 from lib.frames import IPV4, NAME, REFUSED, address_list, dns_name, ttl
-from lib.host import NIXDP
+from lib.host import AS_NOBODY, NIXDP
 from lib.probe import reply_to
 from lib.responder import UNLIMITED
 from lib.wait import TIMEOUT, wait_for, wait_until_equal
 
 CONFIG, PROXY = "/etc/nixdp.conf", "/etc/nixdp.hosts"
-AS_NOBODY = ("setpriv", "--reuid=65534", "--regid=65534", "--clear-groups")
 
 
 def write(host, path, text, encoding="utf-8"):

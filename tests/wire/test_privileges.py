@@ -8,11 +8,9 @@ import subprocess
 
 import pytest
 
-from lib.host import NIXDP
+from lib.host import AS_NOBODY, NIXDP
 from lib.instance import (assert_answers, assert_nothing_left, assert_one_instance, open_files,
                           pids, process_status, run_time_files, wait_for_address)
-
-AS_NOBODY = ("setpriv", "--reuid=nobody", "--regid=nogroup", "--clear-groups")
 
 
 def assert_unprivileged(pid, user):
