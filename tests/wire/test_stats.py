@@ -56,6 +56,15 @@ def test_prometheus(server, asked):
     assert (samples[series % "eth0"], samples[series % "lo"]) == ("3", "0")
 
 
+def test_a_repeated_name_is_read_once(server):
+    def connections(*names):
+        trace = server.run("strace", "-etrace=connect", NIXDP, "stats", *names).stderr
+        return trace.count('.info"')
+
+    server.attach()
+    assert connections("eth0", "eth0") == connections("eth0") > 0
+
+
 def test_a_dead_instance_is_down_and_keeps_its_counters(server, asked):
     os.kill(server.status()["worker_pid"], signal.SIGKILL)
     wait_for(lambda: not server.processes())
