@@ -15,6 +15,7 @@
 #include <unistd.h>
 
 #include "base/clock.h"
+#include "host/socket_options.h"
 #include "lane.h"
 #include "probe.h"
 
@@ -59,9 +60,9 @@ static int open_seeder(void)
 {
 	struct sockaddr_ll link = {.sll_family = AF_PACKET,
 				   .sll_ifindex = interface_index(argument("interface"))};
-	int fd = must(socket(AF_PACKET, SOCK_RAW, 0), "open a packet socket"), on = 1;
+	int fd = must(socket(AF_PACKET, SOCK_RAW, 0), "open a packet socket");
 
-	must(setsockopt(fd, SOL_PACKET, PACKET_QDISC_BYPASS, &on, sizeof(on)), "bypass the qdisc");
+	must(socket_set_int(fd, SOL_PACKET, PACKET_QDISC_BYPASS, 1), "bypass the qdisc");
 	must(bind(fd, (struct sockaddr *)&link, sizeof(link)), "bind the packet socket");
 	return fd;
 }
@@ -87,9 +88,8 @@ static uint64_t load(const __u64 *counter)
 static void drive(int fd, const struct lane *lane)
 {
 	uint64_t before = load(&lane->replies);
-	int off = 0;
 
-	setsockopt(fd, SOL_SOCKET, SO_KEEPALIVE, &off, sizeof(off));
+	socket_set_int(fd, SOL_SOCKET, SO_KEEPALIVE, 0);
 	if (load(&lane->replies) == before)
 		usleep(NAP_US);
 }
