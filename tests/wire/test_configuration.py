@@ -2,7 +2,6 @@
 """The configuration and proxy files on a running responder: attach, --check, reload and SIGHUP."""
 
 import os
-import shutil
 import signal
 from concurrent.futures import ThreadPoolExecutor
 
@@ -95,8 +94,7 @@ def test_only_an_absent_default_file_is_passed_over(server):
     assert result.returncode == 1 and CONFIG in result.stderr
 
 
-def test_check_needs_no_privileges_or_interface_and_changes_nothing(lab, server):
-    program = shutil.copy(NIXDP, lab.run_directory / "program")
+def test_check_needs_no_privileges_or_interface_and_changes_nothing(lab, server, public_nixdp):
     write(server, CONFIG, "[eth7]\nproxy = nixdp.hosts\n")
     write(server, PROXY, "192.0.2.1 a\n192.0.2.2 b\n")
     for path in CONFIG, PROXY:
@@ -104,8 +102,8 @@ def test_check_needs_no_privileges_or_interface_and_changes_nothing(lab, server)
     before = set(lab.run_directory.iterdir())
 
     def check(*interfaces):
-        return server.run(*AS_NOBODY, f"/run/{program.name}", "attach", "--check", *interfaces,
-                          cwd="/", check=False)
+        return server.run(*AS_NOBODY, public_nixdp, "attach", "--check", *interfaces, cwd="/",
+                          check=False)
 
     assert check("eth0", "eth7").stdout == (
         f"eth0: settings are valid ({CONFIG})\n"
