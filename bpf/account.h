@@ -5,13 +5,13 @@
 #include "host.h"
 
 /* Copies the query, whose ICMP header is at `offset`, to the ring. */
-NI_OUT_OF_LINE int report(struct xdp_md *ctx, __u32 offset, enum ni_outcome outcome)
+NI_OUT_OF_LINE int report(void *ctx, __u32 offset, enum ni_outcome outcome)
 {
 	struct ni_event *event = bpf_ringbuf_reserve(&ni_events, sizeof(*event), 0);
-	const struct ethhdr *eth = frame_start(ctx);
-	const struct ipv6hdr *ip6 = (const void *)(eth + 1);
-	const struct iphdr *ip4 = (const void *)(eth + 1);
-	const void *end = frame_end(ctx);
+	const struct ethhdr *eth;
+	const struct ipv6hdr *ip6;
+	const struct iphdr *ip4;
+	union spare spare;
 	__u64 size = 0;
 	__u64 last;
 
@@ -21,13 +21,13 @@ NI_OUT_OF_LINE int report(struct xdp_md *ctx, __u32 offset, enum ni_outcome outc
 	}
 	event->time_ns = bpf_ktime_get_ns();
 	event->outcome = outcome;
-	if (fits(ip6, sizeof(*ip6), end) && eth->h_proto == bpf_htons(ETH_P_IPV6)) {
-		event->ipv4 = false;
+	eth = frame_peek(ctx, 0, sizeof(*eth), &spare);
+	event->ipv4 = eth && eth->h_proto == bpf_htons(ETH_P_IP);
+	if (!event->ipv4 && (ip6 = frame_peek(ctx, ETH_HLEN, sizeof(*ip6), &spare))) {
 		event->source = *as_ip(&ip6->saddr);
 		event->destination = *as_ip(&ip6->daddr);
 		size = ETH_HLEN + sizeof(*ip6) + bpf_ntohs(ip6->payload_len) - offset;
-	} else if (fits(ip4, sizeof(*ip4), end)) {
-		event->ipv4 = true;
+	} else if ((ip4 = frame_peek(ctx, ETH_HLEN, sizeof(*ip4), &spare))) {
 		event->source = mapped(ip4->saddr);
 		event->destination = mapped(ip4->daddr);
 		size = ETH_HLEN + bpf_ntohs(ip4->tot_len) - offset;
@@ -37,8 +37,7 @@ NI_OUT_OF_LINE int report(struct xdp_md *ctx, __u32 offset, enum ni_outcome outc
 	/* Linux 6.1's verifier learns nothing from "not zero", so the last index is checked. */
 	last = size - 1;
 	barrier_var(last);
-	if (last >= sizeof(event->message) ||
-	    bpf_xdp_load_bytes(ctx, offset, event->message, last + 1))
+	if (last >= sizeof(event->message) || frame_load(ctx, offset, event->message, last + 1))
 		size = 0;
 	event->size = size;
 	bpf_ringbuf_submit(event, 0);
@@ -56,12 +55,12 @@ NI_INLINE void count(__u64 index)
 		counters[index]++;
 }
 
-/* Call this while the frame still holds the query. Returns XDP_DROP. */
-NI_OUT_OF_LINE int drop(struct xdp_md *ctx, __u32 offset, enum ni_kind kind,
-			enum ni_outcome outcome)
+/* Call this while the frame still holds the query. */
+NI_OUT_OF_LINE enum verdict drop(void *ctx, __u32 offset, enum ni_kind kind,
+				 enum ni_outcome outcome)
 {
 	count(ni_counter_index(kind, outcome));
 	if (state.watched)
 		report(ctx, offset, outcome);
-	return XDP_DROP;
+	return VERDICT_DROP;
 }

@@ -150,7 +150,8 @@ NI_INLINE const struct ni_answer *decide_domain_request(const struct ethhdr *eth
 	struct ni_ip source = mapped(packet->ip.saddr);
 	const struct ni_host *host = live_host();
 
-	if (packet->ip.version != 4 || packet->ip.tot_len != bpf_htons(sizeof(*packet)) ||
+	if (packet->ip.version != 4 || packet->ip.ihl != sizeof(packet->ip) / sizeof(word32) ||
+	    packet->ip.tot_len != bpf_htons(sizeof(*packet)) ||
 	    !is_sound(sum_words(&packet->ip, sizeof(packet->ip))) || !is_unicast_frame(host, eth) ||
 	    !is_plain_ipv4_source(host, &packet->ip.saddr) ||
 	    host->ipv4_rules.count > NI_RULES_MAX ||

@@ -1,8 +1,8 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * Rate limits as XDP applies them. Under a high limit a CPU takes its tokens in batches, so that
- * most replies touch only that CPU's memory. A batch is at most a ten-thousandth of a second's
- * worth, which bounds the error.
+ * Rate limits as the fast path applies them. Under a high limit a CPU takes its tokens in batches,
+ * so that most replies touch only that CPU's memory. A batch is at most a ten-thousandth of a
+ * second's worth, which bounds the error.
  */
 #pragma once
 

@@ -21,6 +21,10 @@
 enum {
 	CREDIT_SLOTS = 16,
 	EVENT_RING_SIZE = 512 * 1024,
+	REPLY_FRAME_MAX = ETH_HLEN + NI_PACKET_MAX,
+	COPY_OFFSET = 2, /* aligns the IP header */
+	/* The verifier knows of copy_cells() only that it starts within 256 bytes. */
+	COPY_SIZE = COPY_OFFSET + 256 + NI_BODY_CELLS_MAX * NI_CELL_SIZE,
 };
 
 /* Tokens that a CPU has taken from one source's bucket and not yet spent. */
@@ -36,6 +40,7 @@ struct ni_cpu {
 	__u64 now;
 	__u64 interface_tokens;
 	struct ni_credit credits[CREDIT_SLOTS];
+	__u64 copy[COPY_SIZE / sizeof(__u64) + 1]; /* of the frame, at the tc hook */
 };
 
 /* The control plane writes these through mmap(), and sizes the four that follow the host. */

@@ -1,10 +1,11 @@
 // SPDX-License-Identifier: MIT
 /*
- * The fast path. nixdp() lets other traffic go after a few compares, with no map lookup. The work
- * is in functions of its own, so that the entry does not pay for their registers and stack.
+ * The fast path at the XDP hook, where a query becomes its reply in place. nixdp() lets other
+ * traffic go after a few compares, with no map lookup. The work is in functions of its own, so that
+ * the entry does not pay for their registers and stack. Inlining on_node_query() would gain queries
+ * up to 5%, and cost every other frame 1 to 2 ns on CPUs with return thunks.
  */
-#include "pass.h"
-#include "reply.h"
+#include "respond.h"
 
 #include <xdp/xdp_helpers.h>
 
@@ -16,109 +17,160 @@ struct {
 	__uint(XDP_PASS, 1);
 } XDP_RUN_CONFIG(nixdp);
 
-NI_INLINE __u32 icmp_offset(const bool ipv4)
+enum {
+	/* Of the 256 bytes before a frame, the kernel and some drivers need the rest to send it. */
+	HEADROOM_SPARE = 192,
+	QUERY_SIZE_MAX = ETH_HLEN + sizeof(struct node_packet) + sizeof(struct in6_addr),
+};
+
+NI_INLINE void *frame_start(const struct xdp_md *ctx)
 {
-	return ETH_HLEN + (ipv4 ? sizeof(struct iphdr) : sizeof(struct ipv6hdr));
+	return (void *)(long)ctx->data;
 }
 
-/* Pays for the reply, counts it and writes it. The frame is long enough by now. */
-NI_INLINE int send_reply(struct xdp_md *ctx, struct frame *frame, struct ni_cpu *cpu,
-			 const struct ni_answer *answer, __u64 kept, const bool ipv4)
+NI_INLINE void *frame_end(const struct xdp_md *ctx)
 {
-	struct ni_ip source = source_of(frame->eth, ipv4);
-
-	if (unlikely(answer->outcome != NI_ANSWERED || !pay_from_credit(cpu, &source))) {
-		enum ni_outcome outcome = ni_pay(source.first, source.second, answer->outcome);
-
-		if (!ni_is_reply(outcome))
-			return drop(ctx, icmp_offset(ipv4), answer->kind, outcome);
-	}
-	count(answer->counter);
-	if (unlikely(state.watched))
-		report(ctx, icmp_offset(ipv4), answer->outcome);
-
-	if (frame->size != answer->frame_size &&
-	    unlikely(!shrink(ctx, frame, answer->frame_size, ipv4)))
-		return XDP_DROP;
-	write_reply(ctx, frame, answer, kept, ipv4);
-	return XDP_TX;
+	return (void *)(long)ctx->data_end;
 }
 
-/* Returns XDP_PASS, with the frame untouched and nothing counted, if it can't finish the query. */
-NI_INLINE int respond(struct xdp_md *ctx, struct ethhdr *eth, const void *end, const bool ipv4)
+/* Of the frame's first buffer. */
+NI_INLINE long frame_size(const void *start, const void *end)
+{
+	long size = end - start;
+
+	/* Keeps the compiler from mixing the pointers into other arithmetic, which is banned. */
+	barrier_var(size);
+	return size;
+}
+
+/* Sees only the first buffer. */
+NI_INLINE const void *frame_peek(void *ctx, __u32 offset, __u32 size, void *spare)
+{
+	const void *at = frame_start(ctx) + offset;
+
+	(void)spare;
+	if (!fits(at, size, frame_end(ctx)))
+		return NULL;
+	__builtin_assume(at != NULL);
+	return at;
+}
+
+NI_INLINE long frame_load(void *ctx, __u32 offset, void *to, __u32 size)
+{
+	return bpf_xdp_load_bytes(ctx, offset, to, size);
+}
+
+/* A frame ended early. If it goes on in another buffer, this driver hides queries from XDP. */
+NI_OUT_OF_LINE enum verdict on_cut_short(struct xdp_md *ctx)
+{
+	long size = frame_size(frame_start(ctx), frame_end(ctx));
+
+	if (!state.split_headers && size < QUERY_SIZE_MAX && (long)bpf_xdp_get_buff_len(ctx) > size)
+		state.split_headers = true;
+	return VERDICT_PASS;
+}
+
+NI_INLINE void frame_expect(void *ctx, long size)
+{
+	if (unlikely(size > frame_size(frame_start(ctx), frame_end(ctx))))
+		on_cut_short(ctx);
+}
+
+/* Takes fresh pointers after a change of size, and says whether the first buffer has that size. */
+NI_INLINE bool reopen(const struct xdp_md *ctx, struct frame *frame, long size, const bool ipv4)
+{
+	frame->eth = frame_start(ctx);
+	frame->end = frame_end(ctx);
+	frame->size = frame_size(frame->eth, frame->end);
+	return frame->size == size && has_headers(frame->eth, frame->end, ipv4);
+}
+
+/* Where a frame has no room behind it, as on veth, the query moves back into the room before it. */
+NI_OUT_OF_LINE bool grow_at_head(struct xdp_md *ctx, int change)
+{
+	long size = frame_size(frame_start(ctx), frame_end(ctx));
+	__u8 query[QUERY_SIZE_MAX] = {0};
+	__u64 last = size - 1;
+
+	if (change > HEADROOM_SPARE || (long)bpf_xdp_get_buff_len(ctx) != size)
+		return false;
+	barrier_var(last);
+	if (last >= sizeof(query) || bpf_xdp_load_bytes(ctx, 0, query, last + 1) ||
+	    bpf_xdp_adjust_head(ctx, -change))
+		return false;
+	bpf_xdp_store_bytes(ctx, 0, query, last + 1);
+	return true;
+}
+
+NI_INLINE bool frame_grow(void *ctx, struct frame *frame, long size, const bool ipv4)
+{
+	int change = (int)(size - frame->size);
+
+	if (unlikely(bpf_xdp_adjust_tail(ctx, change)) && !grow_at_head(ctx, change))
+		return false;
+	if (likely(reopen(ctx, frame, size, ipv4)))
+		return true;
+	/* The kernel grew a further buffer instead, which holds nothing but padding. */
+	bpf_xdp_adjust_tail(ctx, -change);
+	return false;
+}
+
+/* Fails only if the kernel cut a further buffer instead. */
+NI_INLINE bool frame_shrink(void *ctx, struct frame *frame, long size, const bool ipv4)
+{
+	bpf_xdp_adjust_tail(ctx, (int)(size - frame->size));
+	return reopen(ctx, frame, size, ipv4);
+}
+
+/* Not static, so that the verifier walks the loop once. */
+__attribute__((noinline)) int ni_copy_cells(struct xdp_md *ctx, __u8 offset, __u32 cell)
+{
+	copy_cells(frame_start(ctx), frame_end(ctx), offset, cell);
+	return 0;
+}
+
+NI_INLINE void frame_fill(void *ctx, const struct frame *frame, __u8 offset, __u32 cell)
+{
+	(void)frame;
+	ni_copy_cells(ctx, offset, cell);
+}
+
+NI_INLINE enum verdict on_query(struct xdp_md *ctx, struct ethhdr *eth, const void *end,
+				const bool ipv4)
 {
 	struct frame frame = {eth, end, frame_size(eth, end)};
-	const struct ni_answer *answer;
-	struct ni_cpu *cpu;
-	__u64 kept;
+	enum verdict verdict = respond(ctx, &frame, ipv4);
 
-	if (unlikely(!has_headers(eth, end, ipv4) || frame.size > QUERY_FRAME_MAX))
-		return XDP_PASS;
-	answer = ipv4 ? decide_domain_request(eth, &kept) : decide_node_query(eth, end, &kept);
-	if (unlikely(!answer))
-		return XDP_PASS;
-	cpu = element(&ni_cpu, 0);
-	if (unlikely(!cpu || !lease_holds(cpu)))
-		return XDP_PASS;
-	if (unlikely(!ni_is_reply(answer->outcome)))
-		return answer->outcome == NI_PASSED
-			       ? XDP_PASS
-			       : drop(ctx, icmp_offset(ipv4), answer->kind, answer->outcome);
-	/* Growing may fail, so it comes before anything that can't be taken back. */
-	if (answer->frame_size > frame.size &&
-	    unlikely(!grow(ctx, &frame, answer->frame_size, ipv4)))
-		return XDP_PASS;
-	return send_reply(ctx, &frame, cpu, answer, kept, ipv4);
+	return unlikely(verdict == VERDICT_PASS) ? pass_up(ctx, ipv4) : verdict;
 }
 
-NI_OUT_OF_LINE int on_node_query(struct xdp_md *ctx, struct ethhdr *eth, const void *end)
+NI_OUT_OF_LINE enum verdict on_node_query(struct xdp_md *ctx, struct ethhdr *eth, const void *end)
 {
-	int action = respond(ctx, eth, end, false);
-
-	return unlikely(action == XDP_PASS) ? pass_up(ctx) : action;
+	return on_query(ctx, eth, end, false);
 }
 
-NI_OUT_OF_LINE int on_icmp4(struct xdp_md *ctx)
+NI_OUT_OF_LINE enum verdict on_icmp4(struct xdp_md *ctx)
 {
-	const struct iphdr *ip = frame_start(ctx) + ETH_HLEN;
-	const void *end = frame_end(ctx);
-	const __u8 *type;
-	int action = XDP_PASS;
-
-	if (!fits(ip, sizeof(*ip), end) || ip->frag_off & bpf_htons(IPV4_FRAGMENT_BITS))
-		return XDP_PASS;
-	type = (const void *)ip + ip->ihl * sizeof(word32);
-	if (!fits(type, sizeof(*type), end) || *type != NI_TYPE_DOMAIN_REQUEST)
-		return XDP_PASS;
-	if (ip->ihl == sizeof(*ip) / sizeof(word32))
-		action = respond(ctx, frame_start(ctx), end, true);
-	return action == XDP_PASS ? pass_up(ctx) : action;
+	return is_domain_request(ctx) ? on_query(ctx, frame_start(ctx), frame_end(ctx), true)
+				      : VERDICT_PASS;
 }
 
 SEC("xdp.frags")
 int nixdp(struct xdp_md *ctx)
 {
 	struct ethhdr *eth = frame_start(ctx);
-	const struct domain_packet *domain = (const void *)(eth + 1);
-	const struct node_packet *node = (const void *)(eth + 1);
 	const void *end = frame_end(ctx);
-	__be16 type;
 
-	if (!fits(domain, sizeof(*domain), end))
-		return XDP_PASS;
-	/* The header is packed, so reading the field would take a load for each byte. */
-	type = ((const word16 *)eth)[offsetof(struct ethhdr, h_proto) / sizeof(word16)];
-	if (type != bpf_htons(ETH_P_IPV6)) {
-		if (icmp4 && type == bpf_htons(ETH_P_IP) && domain->ip.protocol == IPPROTO_ICMP)
-			return on_icmp4(ctx);
-		return XDP_PASS;
-	}
-	if (node->ip.nexthdr != IPPROTO_ICMPV6) {
-		if (likely(is_plain_payload(node->ip.nexthdr)))
-			return XDP_PASS;
-		return is_extension(node->ip.nexthdr) ? pass_up(ctx) : XDP_PASS;
-	}
-	if (fits(&node->ni, sizeof(node->ni.type), end) && node->ni.type == NI_TYPE_QUERY)
+	switch (sort_frame(eth, end)) {
+	case SORT_NODE_QUERY:
 		return on_node_query(ctx, eth, end);
-	return XDP_PASS;
+	case SORT_ICMP4:
+		return on_icmp4(ctx);
+	case SORT_EXTENDED:
+		return pass_up(ctx, false);
+	case SORT_CUT_SHORT:
+		return on_cut_short(ctx);
+	default:
+		return XDP_PASS;
+	}
 }

@@ -6,7 +6,7 @@
 #include <linux/ip.h>
 #include <linux/ipv6.h>
 
-#include "maps.h"
+#include "frame.h"
 
 enum {
 	/* A frame this long can only be a padded query, and may go on in other buffers. */
@@ -50,31 +50,18 @@ typedef __u16 __attribute__((may_alias)) word16;
 typedef __u32 __attribute__((may_alias)) word32;
 typedef __u64 __attribute__((may_alias)) word64;
 
-/* NOLINTBEGIN(performance-no-int-to-ptr): the context holds its pointers as numbers. */
-NI_INLINE void *frame_start(const struct xdp_md *ctx)
-{
-	return (void *)(long)ctx->data;
-}
-
-NI_INLINE void *frame_end(const struct xdp_md *ctx)
-{
-	return (void *)(long)ctx->data_end;
-}
-/* NOLINTEND(performance-no-int-to-ptr) */
+/* For frame_peek(). */
+union spare {
+	struct ethhdr eth;
+	struct ipv6hdr ip6;
+	struct iphdr ip4;
+	struct ni_header ni;
+	word64 alignment;
+};
 
 NI_INLINE bool fits(const void *at, __u32 size, const void *end)
 {
 	return at + size <= end;
-}
-
-/* Of the frame's first buffer. */
-NI_INLINE long frame_size(const void *start, const void *end)
-{
-	long size = end - start;
-
-	/* Keeps the compiler from mixing the pointers into other arithmetic, which is banned. */
-	barrier_var(size);
-	return size;
 }
 
 NI_INLINE bool has_headers(const struct ethhdr *eth, const void *end, const bool ipv4)
@@ -130,16 +117,17 @@ NI_INLINE bool is_extension(__u8 next_header)
  * The offset in the frame of the ICMPv6 header, or 0. A true fragment has none here: dropping it
  * would leave its siblings holding reassembly memory that other traffic needs.
  */
-NI_INLINE __u32 find_icmp6(const void *start, const struct ipv6hdr *ip, const void *end)
+NI_INLINE __u32 find_icmp6(void *ctx, const struct ipv6hdr *ip)
 {
 	__u32 offset = ETH_HLEN + sizeof(*ip);
 	__u8 next = ip->nexthdr;
+	union spare spare;
 
 	for (int i = 0; i < EXTENSION_HEADERS_MAX && is_extension(next); i++) {
-		const struct fragment_header *fragment = start + offset;
-		const struct ipv6_opt_hdr *header = start + offset;
+		const struct ipv6_opt_hdr *header = frame_peek(ctx, offset, EXTENSION_UNIT, &spare);
+		const struct fragment_header *fragment = (const void *)header;
 
-		if (!fits(header, EXTENSION_UNIT, end))
+		if (!header)
 			return 0;
 		if (next == IPPROTO_FRAGMENT &&
 		    fragment->offset_and_flags & bpf_htons(IPV6_FRAGMENT_BITS))

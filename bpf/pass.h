@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: MIT */
-/* Queries that XDP can't finish go up the stack untouched, unless they are a flood. */
+/* Queries that the fast path can't finish go up the stack untouched, unless they are a flood. */
 #pragma once
 
 #include "account.h"
@@ -15,35 +15,37 @@ struct sighting {
 	bool link_group; /* sent to a link-scope group, which no router forwards */
 };
 
-NI_INLINE bool sight_ipv6(const void *start, const void *end, struct sighting *query)
+NI_INLINE bool sight_ipv6(void *ctx, struct sighting *query)
 {
-	const struct ipv6hdr *ip = start + ETH_HLEN;
+	union spare ip_spare, spare;
+	const struct ipv6hdr *ip = frame_peek(ctx, ETH_HLEN, sizeof(*ip), &ip_spare);
+	__u32 offset = ip ? find_icmp6(ctx, ip) : 0;
 	const struct ni_header *ni;
-	__u32 offset;
 
-	if (!fits(ip, sizeof(*ip), end))
+	if (!offset)
 		return false;
-	offset = find_icmp6(start, ip, end);
-	ni = start + offset;
-	if (!offset || !fits(ni, sizeof(ni->type), end) || ni->type != NI_TYPE_QUERY)
+	ni = frame_peek(ctx, offset, sizeof(ni->type), &spare);
+	if (!ni || ni->type != NI_TYPE_QUERY)
 		return false;
+	frame_expect(ctx, (long)(ETH_HLEN + sizeof(*ip)) + bpf_ntohs(ip->payload_len));
+	ni = frame_peek(ctx, offset, sizeof(*ni), &spare);
 	*query = (struct sighting){
 		.source = *as_ip(&ip->saddr),
 		.destination = *as_ip(&ip->daddr),
 		.offset = offset,
-		.kind = fits(ni, sizeof(*ni), end) ? ni_kind_of(bpf_ntohs(ni->qtype))
-						   : NI_KIND_OTHER,
+		.kind = ni ? ni_kind_of(bpf_ntohs(ni->qtype)) : NI_KIND_OTHER,
 		.link_group = (ip->daddr.s6_addr16[0] & bpf_htons(0xff0f)) == bpf_htons(0xff02),
 	};
 	return true;
 }
 
 /* The caller has seen that this is a request. */
-NI_INLINE bool sight_ipv4(const void *start, const void *end, struct sighting *query)
+NI_INLINE bool sight_ipv4(void *ctx, struct sighting *query)
 {
-	const struct iphdr *ip = start + ETH_HLEN;
+	union spare spare;
+	const struct iphdr *ip = frame_peek(ctx, ETH_HLEN, sizeof(*ip), &spare);
 
-	if (!fits(ip, sizeof(*ip), end))
+	if (!ip)
 		return false;
 	*query = (struct sighting){
 		.source = mapped(ip->saddr),
@@ -90,26 +92,24 @@ NI_INLINE bool must_shed(const struct ethhdr *eth, const struct sighting *query,
 }
 
 /* Also takes IPv6 frames with extension headers, which may turn out to hold no query. */
-NI_OUT_OF_LINE int pass_up(struct xdp_md *ctx)
+NI_OUT_OF_LINE enum verdict pass_up(void *ctx, bool ipv4)
 {
-	const struct ethhdr *eth = frame_start(ctx);
-	const void *end = frame_end(ctx);
+	const struct ethhdr *eth;
 	struct sighting query;
 	struct ni_cpu *cpu;
+	union spare spare;
 
-	if (!fits(eth, sizeof(*eth), end))
-		return XDP_PASS;
-	if (icmp4 && eth->h_proto == bpf_htons(ETH_P_IP) ? !sight_ipv4(eth, end, &query)
-							 : !sight_ipv6(eth, end, &query))
-		return XDP_PASS;
+	if (icmp4 && ipv4 ? !sight_ipv4(ctx, &query) : !sight_ipv6(ctx, &query))
+		return VERDICT_PASS;
 	cpu = element(&ni_cpu, 0);
 	if (!cpu || !lease_holds(cpu)) {
 		count(ni_counter_index(query.kind, NI_LAPSED));
-		return XDP_PASS;
+		return VERDICT_PASS;
 	}
-	if (must_shed(eth, &query, cpu->now))
+	eth = frame_peek(ctx, 0, sizeof(*eth), &spare);
+	if (eth && must_shed(eth, &query, cpu->now))
 		return drop(ctx, query.offset, query.kind, NI_SHED);
 	/* The control plane will tell a monitor how it ends. */
 	count(ni_counter_index(query.kind, NI_PASSED));
-	return XDP_PASS;
+	return VERDICT_PASS;
 }

@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * The maps that the control plane fills and the XDP program reads.
+ * The maps that the control plane fills and the fast path reads.
  *
  * ni_addresses, ni_answers, ni_bodies and ni_policy are arrays in two halves. The control plane
  * rewrites the idle half, describes it in a struct ni_host, and then makes that host live with one
@@ -107,6 +107,7 @@ struct ni_state {
 	struct ni_rates rates;
 	struct ni_host hosts[2];
 	__u64 events_lost;
+	__u64 split_headers; /* XDP has met a frame whose headers went on in a second buffer */
 };
 
 /* A record in ni_events. */

@@ -1,0 +1,37 @@
+/* SPDX-License-Identifier: MIT */
+/*
+ * All that differs between the hooks. ni_xdp.bpf.c and ni_tc.bpf.c each define these operations,
+ * and the other headers reach the frame through them alone. `ctx` is the hook's own context.
+ */
+#pragma once
+
+#include "maps.h"
+
+enum verdict {
+	VERDICT_DROP = XDP_DROP,
+	VERDICT_PASS = XDP_PASS,
+	VERDICT_SEND = XDP_TX,
+};
+
+/* A query in one piece of memory, where it can be read and turned into its reply. */
+struct frame {
+	struct ethhdr *eth;
+	const void *end;
+	long size;
+};
+
+/* Bytes of the frame as it came, or NULL. They may be copied to `spare`, which is word-aligned. */
+NI_INLINE const void *frame_peek(void *ctx, __u32 offset, __u32 size, void *spare);
+
+/* Copies bytes of the frame as it came. Returns 0 on success. */
+NI_INLINE long frame_load(void *ctx, __u32 offset, void *to, __u32 size);
+
+/* The headers of a query that is being passed up say that the frame is this long. */
+NI_INLINE void frame_expect(void *ctx, long size);
+
+/* Both keep the query's headers at the start. If growing fails, nothing has changed. */
+NI_INLINE bool frame_grow(void *ctx, struct frame *frame, long size, bool ipv4);
+NI_INLINE bool frame_shrink(void *ctx, struct frame *frame, long size, bool ipv4);
+
+/* Calls copy_cells() for the frame from `offset` on. */
+NI_INLINE void frame_fill(void *ctx, const struct frame *frame, __u8 offset, __u32 cell);

@@ -1,0 +1,111 @@
+/* SPDX-License-Identifier: MIT */
+/* From a frame to its verdict, at either hook. */
+#pragma once
+
+#include "pass.h"
+#include "reply.h"
+
+/* What a few header compares can tell. */
+enum sort {
+	SORT_OTHER,
+	SORT_NODE_QUERY,
+	SORT_ICMP4,
+	SORT_EXTENDED, /* IPv6 with extension headers */
+	SORT_CUT_SHORT,
+};
+
+enum {
+	SORTED_SIZE = ETH_HLEN + sizeof(struct ipv6hdr) + 1, /* sort_frame() reads no further */
+};
+
+NI_INLINE enum sort sort_frame(const struct ethhdr *eth, const void *end)
+{
+	const struct domain_packet *domain = (const void *)(eth + 1);
+	const struct node_packet *node = (const void *)(eth + 1);
+	__be16 type;
+
+	if (unlikely(!fits(domain, sizeof(*domain), end)))
+		return SORT_CUT_SHORT;
+	/* The header is packed, so reading the field would take a load for each byte. */
+	type = ((const word16 *)eth)[offsetof(struct ethhdr, h_proto) / sizeof(word16)];
+	if (type != bpf_htons(ETH_P_IPV6)) {
+		if (icmp4 && type == bpf_htons(ETH_P_IP) && domain->ip.protocol == IPPROTO_ICMP)
+			return SORT_ICMP4;
+		return SORT_OTHER;
+	}
+	if (node->ip.nexthdr != IPPROTO_ICMPV6) {
+		if (likely(is_plain_payload(node->ip.nexthdr)))
+			return SORT_OTHER;
+		return is_extension(node->ip.nexthdr) ? SORT_EXTENDED : SORT_OTHER;
+	}
+	if (unlikely(!fits(&node->ni, sizeof(node->ni.type), end)))
+		return SORT_CUT_SHORT;
+	return node->ni.type == NI_TYPE_QUERY ? SORT_NODE_QUERY : SORT_OTHER;
+}
+
+NI_INLINE bool is_domain_request(void *ctx)
+{
+	union spare spare;
+	const struct iphdr *ip = frame_peek(ctx, ETH_HLEN, sizeof(*ip), &spare);
+	const __u8 *type;
+
+	if (!ip || ip->frag_off & bpf_htons(IPV4_FRAGMENT_BITS))
+		return false;
+	type = frame_peek(ctx, ETH_HLEN + ip->ihl * sizeof(word32), sizeof(*type), &spare);
+	return type && *type == NI_TYPE_DOMAIN_REQUEST;
+}
+
+NI_INLINE __u32 icmp_offset(const bool ipv4)
+{
+	return ETH_HLEN + (ipv4 ? sizeof(struct iphdr) : sizeof(struct ipv6hdr));
+}
+
+/* Pays for the reply, counts it and writes it. The frame is long enough by now. */
+NI_INLINE enum verdict send_reply(void *ctx, struct frame *frame, struct ni_cpu *cpu,
+				  const struct ni_answer *answer, __u64 kept, const bool ipv4)
+{
+	struct ni_ip source = source_of(frame->eth, ipv4);
+
+	if (unlikely(answer->outcome != NI_ANSWERED || !pay_from_credit(cpu, &source))) {
+		enum ni_outcome outcome = ni_pay(source.first, source.second, answer->outcome);
+
+		if (!ni_is_reply(outcome))
+			return drop(ctx, icmp_offset(ipv4), answer->kind, outcome);
+	}
+	count(answer->counter);
+	if (unlikely(state.watched))
+		report(ctx, icmp_offset(ipv4), answer->outcome);
+
+	if (frame->size != answer->frame_size &&
+	    unlikely(!frame_shrink(ctx, frame, answer->frame_size, ipv4)))
+		return VERDICT_DROP;
+	write_reply(ctx, frame, answer, kept, ipv4);
+	return VERDICT_SEND;
+}
+
+/* If it can't finish the query, it passes it untouched and uncounted, and pass_up() is due. */
+NI_INLINE enum verdict respond(void *ctx, struct frame *frame, const bool ipv4)
+{
+	const struct ni_answer *answer;
+	struct ni_cpu *cpu;
+	__u64 kept;
+
+	if (unlikely(!has_headers(frame->eth, frame->end, ipv4) || frame->size > QUERY_FRAME_MAX))
+		return VERDICT_PASS;
+	answer = ipv4 ? decide_domain_request(frame->eth, &kept)
+		      : decide_node_query(frame->eth, frame->end, &kept);
+	if (unlikely(!answer))
+		return VERDICT_PASS;
+	cpu = element(&ni_cpu, 0);
+	if (unlikely(!cpu || !lease_holds(cpu)))
+		return VERDICT_PASS;
+	if (unlikely(!ni_is_reply(answer->outcome)))
+		return answer->outcome == NI_PASSED
+			       ? VERDICT_PASS
+			       : drop(ctx, icmp_offset(ipv4), answer->kind, answer->outcome);
+	/* Growing may fail, so it comes before anything that can't be taken back. */
+	if (answer->frame_size > frame->size &&
+	    unlikely(!frame_grow(ctx, frame, answer->frame_size, ipv4)))
+		return VERDICT_PASS;
+	return send_reply(ctx, frame, cpu, answer, kept, ipv4);
+}
