@@ -1,13 +1,15 @@
 // SPDX-License-Identifier: MIT
 /*
- * Runs the real XDP program on random frames for random hosts. It must give the rule book's reply
- * byte for byte, or drop what the rule book would not answer, or pass the frame unchanged.
+ * Runs the real program of each hook on random frames for random hosts. It must give the rule
+ * book's reply byte for byte, or drop what the rule book would not answer, or pass the frame
+ * unchanged. The two must also finish the same queries.
  *
  * NIXDP_DIFFERENTIAL_SEED and NIXDP_DIFFERENTIAL_FRAMES change the run.
  */
 #include <bpf/bpf.h>
 #include <bpf/libbpf.h>
 #include <errno.h>
+#include <linux/pkt_cls.h>
 #include <string.h>
 
 #include "chance.h"
@@ -28,8 +30,9 @@ static const struct table_sizes roomy = {1024, 16 * NI_COLUMNS, 2048, 2 * NI_RUL
 static const struct table_sizes cramped = {24, 3 * NI_COLUMNS, 12, 2 * NI_RULES_MAX};
 
 struct run {
+	enum mode mode;
 	struct program *program;
-	struct ni_counters expected; /* of the frames that XDP finished */
+	struct ni_counters expected; /* of the frames that the program finished */
 	size_t frames;
 	size_t replies;
 	size_t longest;
@@ -55,14 +58,30 @@ static bool same(const struct frame *a, const struct frame *b)
 	return a->size == b->size && memcmp(a->bytes, b->bytes, a->size) == 0;
 }
 
-static __u32 run_program(const struct program *program, const struct frame *in, struct frame *out)
+static __u32 as_xdp_action(int verdict)
+{
+	if (verdict == TC_ACT_UNSPEC)
+		return XDP_PASS;
+	if (verdict == TC_ACT_REDIRECT)
+		return XDP_TX;
+	return verdict == TC_ACT_SHOT ? XDP_DROP : XDP_ABORTED;
+}
+
+static __u32 run_program(const struct run *run, const struct frame *in, struct frame *out)
 {
 	LIBBPF_OPTS(bpf_test_run_opts, options, .data_in = in->bytes, .data_size_in = in->size,
 		    .data_out = out->bytes, .data_size_out = sizeof(out->bytes));
+	int result = bpf_prog_test_run_opts(program_fd(run->program), &options);
 
-	assert_return_code(bpf_prog_test_run_opts(program_fd(program), &options), errno);
+	/* Newer kernels make no socket buffer of a frame that ends within its IP header. */
+	if (run->mode == MODE_TC && result == -EINVAL &&
+	    in->size < ETH_HLEN + NI_IPV6_HEADER_SIZE) {
+		*out = *in;
+		return XDP_PASS;
+	}
+	assert_return_code(result, errno);
 	out->size = options.data_size_out;
-	return options.retval;
+	return run->mode == MODE_TC ? as_xdp_action((int)options.retval) : options.retval;
 }
 
 static void try_frame(struct run *run, const struct rulebook *book)
@@ -75,7 +94,7 @@ static void try_frame(struct run *run, const struct rulebook *book)
 	random_frame(&in, &book->node);
 	expect(&expected, book, &in, below(100000));
 	program_renew_lease(run->program);
-	action = run_program(run->program, &in, &out);
+	action = run_program(run, &in, &out);
 	if (action == XDP_PASS)
 		right = same(&in, &out);
 	else if (expected.is_ours && ni_is_reply(expected.outcome))
@@ -113,14 +132,15 @@ static void check_counters(struct run *run)
 	}
 }
 
-static void compare(struct run *run, const struct table_sizes *capacity, bool icmp4, size_t share)
+static void try_hook(struct run *run, enum mode mode, const struct table_sizes *capacity,
+		     bool icmp4, size_t share)
 {
 	size_t frames = setting("NIXDP_DIFFERENTIAL_FRAMES", DEFAULT_FRAMES) / share;
 	static struct sample sample;
 	struct error error;
 
 	srandom((unsigned int)(setting("NIXDP_DIFFERENTIAL_SEED", 1) + share));
-	*run = (struct run){.program = program_load(capacity, icmp4, -1, &error)};
+	*run = (struct run){mode, .program = program_load(mode, capacity, icmp4, -1, &error)};
 	if (!run->program) {
 		assert_string_equal(error.text, "");
 		return;
@@ -139,10 +159,19 @@ static void compare(struct run *run, const struct table_sizes *capacity, bool ic
 	}
 	check_counters(run);
 	program_free(run->program);
-	print_message("%zu frames, %zu replies from XDP\n", run->frames, run->replies);
+	print_message("%s: %zu frames, %zu replies\n", mode_name(mode), run->frames, run->replies);
 }
 
-static void xdp_agrees_with_the_rule_book(void **state)
+static void compare(struct run *run, const struct table_sizes *capacity, bool icmp4, size_t share)
+{
+	struct run tc;
+
+	try_hook(run, MODE_NATIVE, capacity, icmp4, share);
+	try_hook(&tc, MODE_TC, capacity, icmp4, share);
+	assert_memory_equal(&run->expected, &tc.expected, sizeof(tc.expected));
+}
+
+static void both_hooks_agree_with_the_rule_book(void **state)
 {
 	const struct ni_counters *seen;
 	struct run run;
@@ -179,7 +208,7 @@ static void full_maps_give_no_wrong_answer(void **state)
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
-		cmocka_unit_test(xdp_agrees_with_the_rule_book),
+		cmocka_unit_test(both_hooks_agree_with_the_rule_book),
 		cmocka_unit_test(ipv4_is_left_alone_by_default),
 		cmocka_unit_test(full_maps_give_no_wrong_answer),
 	};

@@ -70,8 +70,8 @@ static bool hides_vlans(const char *kind, const char *middle, const char *top)
 		memcpy(links[i].kind, kinds[i], strlen(kinds[i]));
 	}
 	inventory_init(&inventory, links, ARRAY_SIZE(kinds), allocate(0, 1), 0);
-	result = link_may_hide_vlans(&inventory, &links[0], false);
-	assert_false(link_may_hide_vlans(&inventory, &links[2], false));
+	result = link_may_hide_vlans(&inventory, &links[0], true, false);
+	assert_false(link_may_hide_vlans(&inventory, &links[2], true, false));
 	inventory_free(&inventory);
 	return result;
 }

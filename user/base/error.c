@@ -37,3 +37,15 @@ void error_prefix(struct error *error, const char *format, ...)
 	va_end(arguments);
 	append(error, cause.text);
 }
+
+void error_append(struct error *error, const char *separator, const char *format, ...)
+{
+	struct error before = *error;
+	struct error more;
+	va_list arguments;
+
+	va_start(arguments, format);
+	vsnprintf(more.text, sizeof(more.text), format, arguments);
+	va_end(arguments);
+	error_set(error, 0, "%s%s%s", before.text, before.text[0] ? separator : "", more.text);
+}

@@ -13,6 +13,10 @@ void error_set(struct error *error, int number, const char *format, ...) PRINTF_
 /* Puts "CONTEXT: " before the text that is there. */
 void error_prefix(struct error *error, const char *format, ...) PRINTF_LIKE(2, 3);
 
+/* Adds to the text, after `separator` unless that is empty so far. */
+void error_append(struct error *error, const char *separator, const char *format, ...)
+	PRINTF_LIKE(3, 4);
+
 /* These describe a failure and evaluate to -1. fail_errno() appends strerror(errno). */
 #define fail(error, ...) (error_set(error, 0, __VA_ARGS__), -1)
 #define fail_errno(error, ...) (error_set(error, ERROR_FROM_ERRNO, __VA_ARGS__), -1)

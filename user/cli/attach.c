@@ -11,6 +11,7 @@
 #include "cli/commands.h"
 #include "daemon/launch.h"
 #include "daemon/options.h"
+#include "daemon/preview.h"
 
 /* What getopt_long() returns. Distinct values make it report an ambiguous abbreviation. */
 enum {
@@ -31,7 +32,8 @@ static const struct {
 	{FLAG_CONFIG, "config", "FILE", "read this instead of " DEFAULT_CONFIG_PATH},
 	{FLAG_FOREGROUND, "foreground", NULL,
 	 "stay, log to standard error, and detach on SIGTERM or SIGINT"},
-	{FLAG_CHECK, "check", NULL, "only validate the flags and files; needs no privileges"},
+	{FLAG_CHECK, "check", NULL,
+	 "only validate the flags and files, and show the mode and its cost"},
 	{FLAG_HELP, "help", NULL, "show this"},
 };
 
@@ -142,6 +144,8 @@ static int check(const struct flags *flags, const char *interface)
 	if (proxy_nodes(settings.proxy, &nodes))
 		printf("; %zu proxied node%s", nodes, nodes == 1 ? "" : "s");
 	puts(")");
+	if (interface)
+		preview(interface, &settings);
 	settings_free(&settings);
 	return EXIT_SUCCESS;
 }

@@ -7,9 +7,11 @@
 #include "daemon/client.h"
 #include "host/link.h"
 
-static const char help[] = "Usage: nixdp detach IFACE...\n\n"
-			   "Stop answering, and remove the XDP program and the run-time files.\n\n"
-			   "  -h, --help  show this\n";
+static const char help[] =
+	"Usage: nixdp detach IFACE...\n\n"
+	"Stop answering, and remove the program and the run-time files, and undo what\n"
+	"attaching did to the link.\n\n"
+	"  -h, --help  show this\n";
 
 static int detach(const char *name, struct error *error)
 {

@@ -98,6 +98,12 @@ static void print_machinery(const json_t *status)
 
 	print_key("  ", "mode");
 	printf("%s (%s)\n", text(status, "mode"), text(status, "mode_reason"));
+	/* An instance of an earlier release does not say. */
+	if (*text(status, "mode_cost")) {
+		print_key("  ", "cost");
+		printf("%s%s%s\n", text(status, "mode_cost"),
+		       *text(status, "native_hint") ? "; " : "", text(status, "native_hint"));
+	}
 	print_key("  ", "fast path");
 	fputs(text(status, "fast_path"), stdout);
 	if (json_is_object(maps))

@@ -11,6 +11,7 @@
 #include "base/log.h"
 #include "base/memory.h"
 #include "daemon/process.h"
+#include "fastpath/hook.h"
 
 enum {
 	START_TIMEOUT_MS = 50000,
@@ -63,10 +64,10 @@ int child_start(struct child *child, const struct worker_setup *setup, struct st
 		child_bury(child, &report->failure);
 		return -1;
 	}
-	child->program_id = report->attachment.position.program_id;
+	child->attachment = report->attachment;
 	if (report->started)
 		return 0;
-	child_stop(child, setup->instance->link);
+	child_stop(child, setup->instance);
 	return -1;
 }
 
@@ -75,9 +76,9 @@ void child_release(const struct child *child)
 	send(child->channel, "", 1, MSG_NOSIGNAL);
 }
 
-void child_tell(const struct child *child, bool answer)
+void child_tell(const struct child *child, const struct supervisor_news *news)
 {
-	send(child->channel, &(char){(char)answer}, 1, MSG_DONTWAIT | MSG_NOSIGNAL);
+	send(child->channel, news, sizeof(*news), MSG_DONTWAIT | MSG_NOSIGNAL);
 }
 
 void child_bury(struct child *child, struct error *cause)
@@ -96,15 +97,16 @@ void child_bury(struct child *child, struct error *cause)
 			  WEXITSTATUS(status));
 }
 
-void child_stop(struct child *child, int link)
+void child_stop(struct child *child, const struct instance *instance)
 {
+	struct hooks hooks = instance_hooks(instance);
 	struct error error;
 	char news;
 
 	if (!child->pid)
 		return;
 	/* First, so that no query meets a program whose worker has gone. */
-	if (hook_remove(link, child->program_id, &error) < 0)
+	if (hook_remove(&hooks, child->attachment.position.program_id, &error) < 0)
 		log_warning("%s", error.text);
 	shutdown(child->channel, SHUT_WR);
 	/* The channel closes when it exits, but may hold news from before. */

@@ -7,7 +7,7 @@
 struct child {
 	pid_t pid; /* 0 if there is none */
 	int channel;
-	uint32_t program_id;
+	struct attachment attachment;
 };
 
 /* Returns once the worker is ready. On failure it is gone, and so is any program it attached. */
@@ -16,11 +16,10 @@ int child_start(struct child *child, const struct worker_setup *setup, struct st
 /* Lets it read the sockets. The worker before it must be gone. */
 void child_release(const struct child *child);
 
-/* Answers a question that it asked. */
-void child_tell(const struct child *child, bool answer);
+void child_tell(const struct child *child, const struct supervisor_news *news);
 
 /* Ends it, by force if it hangs, and removes its program if nothing has replaced that. */
-void child_stop(struct child *child, int link);
+void child_stop(struct child *child, const struct instance *instance);
 
 /* Collects a worker that ended by itself, and says how. Its program stays, and lapses. */
 void child_bury(struct child *child, struct error *cause);

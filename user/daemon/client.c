@@ -12,6 +12,7 @@
 #include "daemon/process.h"
 #include "fastpath/counters.h"
 #include "fastpath/hook.h"
+#include "fastpath/xdp_hook.h"
 #include "host/link.h"
 #include "protocol/json_text.h"
 
@@ -63,15 +64,18 @@ int client_retire(const struct instance *instance, bool await_exit, struct error
 static int dismantle(const struct instance *instance, struct error *error)
 {
 	bool attached = instance->state || instance_holder(instance, LOCK_SUPERVISOR);
+	struct hooks hooks = instance_hooks(instance);
 	int removed;
 
-	if (client_check_reachable(instance, error) || client_retire(instance, true, error))
+	if (client_check_reachable(instance, error))
 		return -1;
-	removed = hook_remove_except(instance->link, 0, error);
-	if (removed >= 0 || !attached)
+	/* The program goes first: if the driver won't let it, the instance goes on as it was. */
+	removed = hook_remove_except(&hooks, 0, error);
+	if (removed < 0 && !attached)
 		instance_remove(instance);
-	if (removed < 0)
+	if (removed < 0 || client_retire(instance, true, error))
 		return -1;
+	instance_remove(instance);
 	return attached || removed ? 0 : fail(error, "not attached");
 }
 
@@ -128,7 +132,7 @@ void client_sweep(void)
 	instance_list(&indexes, &count, &unused);
 	for (size_t i = 0; i < count; i++)
 		if (is_orphan(indexes[i]) && client_detach(indexes[i], &unused) == 0)
-			hook_forget(indexes[i]);
+			xdp_hook_forget(indexes[i]);
 	free(indexes);
 }
 

@@ -5,6 +5,7 @@
 
 #include "base/clock.h"
 #include "base/memory.h"
+#include "fastpath/xdp_hook.h"
 #include "protocol/json_text.h"
 #include "protocol/outcome_names.h"
 
@@ -13,10 +14,38 @@ static struct error *next(struct warnings *warnings)
 	return &warnings->items[warnings->count++];
 }
 
+/* Under the dispatcher, any program counts as ours. Of a tc program the supervisor tells. */
 static bool was_evicted(const struct description *worker)
 {
-	return worker->publisher->program &&
-	       !hook_holds(worker->model->link, &worker->attachment->position);
+	const struct hook_position *position = &worker->attachment->position;
+
+	if (position->method == METHOD_DIRECT)
+		return xdp_hook_holder(worker->model->link) != position->program_id;
+	if (position->method == METHOD_DISPATCHER)
+		return !xdp_hook_holder(worker->model->link);
+	return worker->publisher->program && position->method == METHOD_NONE;
+}
+
+static void warn_of_hook(const struct description *worker, struct warnings *warnings)
+{
+	const struct node *node = &worker->model->book.node;
+	struct error cause;
+
+	if (worker->leftover->text[0])
+		*next(warnings) = *worker->leftover;
+	if (was_evicted(worker)) {
+		error_set(next(warnings), 0,
+			  "the program is no longer attached, so the control plane answers; "
+			  "'nixdp reload' attaches it again");
+		return;
+	}
+	if (worker->bypass->suspected)
+		error_set(next(warnings), 0,
+			  "the last query reached the control plane without passing the fast path; "
+			  "a tc program or filter before nixdp may be accepting queries");
+	if (worker->attachment->mode == MODE_NATIVE &&
+	    obstacles_check_mtu(node->inventory, node->link, &cause))
+		*next(warnings) = cause;
 }
 
 void describe_warnings(const struct description *worker, struct warnings *warnings)
@@ -35,10 +64,7 @@ void describe_warnings(const struct description *worker, struct warnings *warnin
 			  "not answering until the host's addresses are known again");
 	if (model->join_failure.text[0])
 		*next(warnings) = model->join_failure;
-	if (was_evicted(worker))
-		error_set(next(warnings), 0,
-			  "someone removed the XDP program, so the control plane answers; "
-			  "'nixdp reload' attaches it again");
+	warn_of_hook(worker, warnings);
 	if (publisher->pause)
 		error_set(next(warnings), 0, "the fast path is paused: %s", publisher->pause);
 	if (publisher->usage.uncached)
@@ -201,7 +227,18 @@ static const char *fast_path_state(const struct description *worker)
 {
 	if (!worker->publisher->program || was_evicted(worker))
 		return "off";
-	return worker->publisher->pause || worker->model->blind ? "paused" : "active";
+	if (worker->publisher->pause || worker->model->blind)
+		return "paused";
+	return worker->bypass->suspected ? "bypassed" : "active";
+}
+
+static json_t *describe_cost(const struct attachment *attachment)
+{
+	struct error cost = attachment->cost;
+
+	if (attachment->position.method == METHOD_DIRECT)
+		error_append(&cost, "; ", "%s", attachment_direct_notice);
+	return json_text(cost.text);
 }
 
 json_t *describe_status(const struct description *worker)
@@ -209,6 +246,7 @@ json_t *describe_status(const struct description *worker)
 	const struct attachment *attachment = worker->attachment;
 	const struct model *model = worker->model;
 	const struct node *node = &model->book.node;
+	const char *hint = attachment->native_hint.text;
 	uint32_t program_id = attachment->position.program_id;
 	json_t *object = json_object();
 
@@ -217,8 +255,10 @@ json_t *describe_status(const struct description *worker)
 	put(object, "health", json_string("ok"));
 	put(object, "warnings", list_warnings(worker));
 	put(object, "mode", json_string(mode_name(attachment->mode)));
-	put(object, "mode_reason", json_text(attachment->reason));
-	put(object, "attachment", json_string(attachment_method(attachment)));
+	put(object, "mode_reason", json_text(attachment->reason.text));
+	put(object, "mode_cost", describe_cost(attachment));
+	put(object, "native_hint", json_text(*hint ? hint : NULL));
+	put(object, "attachment", json_string(method_name(attachment->position.method)));
 	put(object, "program_id", program_id ? json_integer(program_id) : json_null());
 	put(object, "fast_path", json_string(fast_path_state(worker)));
 	put_number(object, "supervisor_pid", (uint64_t)getppid());

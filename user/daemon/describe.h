@@ -4,12 +4,13 @@
 
 #include <jansson.h>
 
+#include "daemon/bypass.h"
 #include "daemon/publisher.h"
 #include "daemon/state.h"
 #include "fastpath/attach.h"
 
 enum {
-	WARNINGS_MAX = 8,
+	WARNINGS_MAX = 12,
 };
 
 struct warnings {
@@ -22,6 +23,8 @@ struct description {
 	const struct model *model;
 	const struct publisher *publisher;
 	const struct attachment *attachment;
+	const struct bypass *bypass;
+	const struct error *leftover; /* may be empty */
 	const struct state *state;
 	uint64_t started_ms;
 };

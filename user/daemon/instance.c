@@ -22,7 +22,7 @@ enum {
 	PREFIX_SIZE = sizeof("18446744073709551615-"),
 };
 
-static const char *const suffixes[FILE_COUNT] = {"state", "control", "info"};
+static const char *const suffixes[FILE_COUNT] = {"state", "control", "info", "footprint"};
 
 /* Unlike a namespace's inode number, its cookie is never used again. */
 static int namespace_prefix(char prefix[PREFIX_SIZE], struct error *error)
@@ -150,6 +150,16 @@ static bool try_acquire(const struct instance *instance)
 	       file.st_nlink && !instance_holder(instance, LOCK_STARTING);
 }
 
+static int find_own_state(struct instance *instance, struct error *error)
+{
+	if (find_state(instance, PROT_READ | PROT_WRITE, error))
+		return -1;
+	/* Without a state, this is from another boot. */
+	if (!instance->state)
+		unlink(instance->files[FILE_FOOTPRINT].sun_path);
+	return 0;
+}
+
 int instance_acquire(struct instance *instance, int link, struct error *error)
 {
 	uint64_t deadline = clock_ms() + ACQUIRE_TIMEOUT_MS;
@@ -163,7 +173,7 @@ int instance_acquire(struct instance *instance, int link, struct error *error)
 		if (instance->fd < 0)
 			return cannot_use(state_path(instance), error);
 		if (try_acquire(instance))
-			return find_state(instance, PROT_READ | PROT_WRITE, error);
+			return find_own_state(instance, error);
 		holder = instance_holder(instance, LOCK_CHANGE);
 		if (!holder)
 			holder = instance_holder(instance, LOCK_STARTING);
@@ -186,6 +196,12 @@ int instance_create_state(struct instance *instance, struct error *error)
 	read_boot_id(instance->state->boot_id);
 	instance->state->format = STATE_FORMAT;
 	return 0;
+}
+
+struct hooks instance_hooks(const struct instance *instance)
+{
+	return (struct hooks){instance->link, instance->files[FILE_FOOTPRINT].sun_path,
+			      instance->state && instance->state->counters_map};
 }
 
 void instance_remove(const struct instance *instance)

@@ -11,6 +11,7 @@
 #include <sys/un.h>
 
 #include "daemon/state.h"
+#include "fastpath/position.h"
 
 #define RUNTIME_DIRECTORY "/run/nixdp"
 
@@ -22,8 +23,9 @@ enum instance_lock {
 
 enum instance_file {
 	FILE_STATE,
-	FILE_CONTROL, /* the supervisor's socket */
-	FILE_INFO,    /* the worker's socket */
+	FILE_CONTROL,   /* the supervisor's socket */
+	FILE_INFO,      /* the worker's socket */
+	FILE_FOOTPRINT, /* see fastpath/footprint.h */
 	FILE_COUNT,
 };
 
@@ -42,6 +44,9 @@ int instance_acquire(struct instance *instance, int link, struct error *error);
 
 /* Gives an acquired instance that has no state a new one. */
 int instance_create_state(struct instance *instance, struct error *error);
+
+/* Valid for as long as the instance is. */
+struct hooks instance_hooks(const struct instance *instance);
 
 /* Deletes the files. Needs LOCK_CHANGE. */
 void instance_remove(const struct instance *instance);

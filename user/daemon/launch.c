@@ -42,7 +42,8 @@ static int add_target(struct launch *launch, const char *name, struct error *err
 	if (settings_load(&target->settings, launch->flags, target->link.name, error))
 		return -1;
 	launch->count++;
-	return process_check_privileges(target->settings.mode != MODE_NONE, error);
+	return process_check_privileges(
+		target->settings.mode != MODE_NONE && target->settings.mode != MODE_AUTO, error);
 }
 
 static bool is_attached(const struct target *target)
@@ -73,23 +74,25 @@ static void put_takeovers_last(const struct launch *launch)
 	free(moved);
 }
 
+void launch_print(const char *interface, const char *verb, const struct error *description)
+{
+	char safe[TEXT_ESCAPED_SIZE(sizeof(struct error))];
+
+	printf("%s: %s ", text_escape(safe, sizeof(safe), interface, strlen(interface)), verb);
+	puts(text_escape(safe, sizeof(safe), description->text, strlen(description->text)));
+	fflush(stdout);
+}
+
 static void announce(const struct target *target, const struct start_report *report)
 {
-	const struct attachment *attachment = &report->attachment;
-	char safe[TEXT_ESCAPED_SIZE(sizeof(struct error))];
 	struct error line;
 
 	if (!report->started) {
 		log_error("%s: %s", target->link.name, report->failure.text);
 		return;
 	}
-	error_set(&line, 0, "%s: answering in %s mode (%s)%s", target->link.name,
-		  mode_name(attachment->mode), attachment->reason,
-		  attachment->mode == MODE_NONE     ? ", from the control plane"
-		  : attachment->position.dispatcher ? ", under libxdp's dispatcher"
-						    : ", attached directly");
-	puts(text_escape(safe, sizeof(safe), line.text, strlen(line.text)));
-	fflush(stdout);
+	attachment_describe(&report->attachment, &line);
+	launch_print(target->link.name, "answering in", &line);
 	for (size_t i = 0; i < report->warnings.count; i++)
 		log_warning("%s: %s", target->link.name, report->warnings.items[i].text);
 }
@@ -135,7 +138,7 @@ static int supervise_in_child(const struct launch *launch, struct target *target
 		return EXIT_FAILURE;
 	if (!launch->foreground)
 		log_info("%s: answering in %s mode (%s)", target->link.name,
-			 mode_name(report.attachment.mode), report.attachment.reason);
+			 mode_name(report.attachment.mode), report.attachment.reason.text);
 	return supervisor_run(supervisor);
 }
 

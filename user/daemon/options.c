@@ -13,7 +13,7 @@
 #include "base/text.h"
 
 /* Each list of choices is in the order of the values that it stands for. */
-#define MODES "auto|native|generic|none"
+#define MODES "auto|native|generic|none|tc"
 #define REFUSALS "reply|drop"
 #define QTYPES "noop|qtypes|name|ipv6|ipv4"
 #define PRIVACY_CHOICES "hide|answer"
@@ -259,7 +259,7 @@ static int parse_user(struct level *level, const char *value, struct error *erro
 }
 
 const struct option_spec options[] = {
-	{"mode", MODES, "where the XDP program runs (default: auto)", .parse = parse_mode},
+	{"mode", MODES, "where the fast path runs (default: auto)", .parse = parse_mode},
 	{"name", "NAME", "a name to answer with; repeatable (default: the host name)",
 	 .parse = parse_name, .is_list = true},
 	{"allow", "PREFIX", "answer these sources as well as link-local ones; repeatable",

@@ -21,7 +21,7 @@
 static const struct {
 	const char *name;
 	cap_value_t value;
-	bool only_for_xdp;
+	bool only_for_bpf;
 } needed[] = {
 	{"CAP_NET_ADMIN", CAP_NET_ADMIN, true},
 	{"CAP_NET_RAW", CAP_NET_RAW, false},
@@ -33,7 +33,7 @@ static const struct {
 	{"CAP_KILL", CAP_KILL, false},
 };
 
-int process_check_privileges(bool uses_xdp, struct error *error)
+int process_check_privileges(bool uses_bpf, struct error *error)
 {
 	cap_t held = cap_get_proc();
 	int result = 0;
@@ -42,7 +42,7 @@ int process_check_privileges(bool uses_xdp, struct error *error)
 		cap_flag_value_t value = CAP_CLEAR;
 
 		cap_get_flag(held, needed[i].value, CAP_EFFECTIVE, &value);
-		if (value != CAP_SET && (uses_xdp || !needed[i].only_for_xdp))
+		if (value != CAP_SET && (uses_bpf || !needed[i].only_for_bpf))
 			result = fail(error, "this process lacks %s; run as root", needed[i].name);
 	}
 	cap_free(held);

@@ -8,7 +8,7 @@
 #include "base/error.h"
 
 /* Fails, naming what is missing, unless this process could attach and detach. */
-int process_check_privileges(bool uses_xdp, struct error *error);
+int process_check_privileges(bool uses_bpf, struct error *error);
 
 /* Becomes `user`, with no capabilities, no other groups and no way to regain either. */
 int process_drop_privileges(const char *user, struct error *error);

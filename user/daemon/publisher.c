@@ -33,7 +33,11 @@ static const char *pause_reason(const struct publisher *publisher)
 
 	if (node->link->master && link_check_not_port(node->link, &unused))
 		return "it has become a port of another interface";
-	if (link_may_hide_vlans(node->inventory, node->link, suspects_foreign_vlans(publisher)))
+	if (publisher->program->state->split_headers)
+		return "the driver keeps the headers of frames out of XDP's sight; use --mode tc";
+	if (mode_is_xdp(publisher->mode) &&
+	    link_may_hide_vlans(node->inventory, node->link, publisher->mode == MODE_NATIVE,
+				suspects_foreign_vlans(publisher)))
 		return vlan_pause;
 	return NULL;
 }
@@ -42,6 +46,10 @@ static void write_tables(struct publisher *publisher, const struct rulebook *boo
 {
 	struct tables_input input = {book, false, publisher->anycast, publisher->anycast_count};
 
+	/* With another MTU the driver may lay frames out anew. If not, the next one will tell. */
+	if (publisher->mtu != book->node.link->mtu)
+		publisher->program->state->split_headers = false;
+	publisher->mtu = book->node.link->mtu;
 	publisher->pause = pause_reason(publisher);
 	input.paused = publisher->pause != NULL;
 	publisher->usage = tables_publish(publisher->program, &input);
@@ -82,14 +90,21 @@ static void on_timer(evutil_socket_t fd, short what, void *publisher)
 }
 
 void publisher_open(struct publisher *publisher, struct model *model, struct program *program,
-		    struct event_base *events)
+		    enum mode mode, struct event_base *events)
 {
 	*publisher = (struct publisher){
 		.model = model,
 		.program = program,
+		.mode = mode,
 		.timer = evtimer_new(events, on_timer, publisher),
 	};
 	write_tables(publisher, model_book(model));
+}
+
+void publisher_close(struct publisher *publisher)
+{
+	event_free(publisher->timer);
+	*publisher = (struct publisher){0};
 }
 
 void publisher_schedule(struct publisher *publisher)
@@ -98,6 +113,13 @@ void publisher_schedule(struct publisher *publisher)
 		return;
 	publisher->behind = true;
 	timer_set(publisher->timer, publisher->rest_until_ms);
+}
+
+void publisher_review(struct publisher *publisher)
+{
+	if (publisher->program && model_book(publisher->model) &&
+	    pause_reason(publisher) != publisher->pause)
+		publisher_schedule(publisher);
 }
 
 void publisher_tick(struct publisher *publisher)
@@ -110,9 +132,7 @@ void publisher_tick(struct publisher *publisher)
 		publisher->anycast_count = 0;
 		publisher_schedule(publisher);
 	}
-	/* Offloads change without a word on netlink. */
-	if (pause_reason(publisher) != publisher->pause)
-		publisher_schedule(publisher);
+	publisher_review(publisher);
 	/* Tables that are behind get their lease when they have caught up. */
 	if (!publisher->behind)
 		program_renew_lease(publisher->program);

@@ -135,6 +135,15 @@ static void catch_up(const struct responder *responder)
 		publisher_schedule(responder->setup.publisher);
 }
 
+/* The host's own queries pass no hook. */
+static void note_arrival(const struct responder *responder, const struct icmp_packet *packet)
+{
+	const struct model *model = responder->setup.model;
+
+	if (!inventory_find(&model->inventory, &packet->source, model->link))
+		bypass_note_query(responder->setup.bypass);
+}
+
 static void on_packets(evutil_socket_t fd, short what, void *context)
 {
 	const struct port *port = context;
@@ -147,6 +156,8 @@ static void on_packets(evutil_socket_t fd, short what, void *context)
 	for (size_t i = 0; i < count; i++)
 		handle(responder, &responder->inbox.packets[i], true);
 	send_replies(port);
+	if (count)
+		note_arrival(responder, &responder->inbox.packets[0]);
 	if (responder->setup.state->queue.count != queued)
 		set_delay_timer(responder);
 }

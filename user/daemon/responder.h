@@ -2,6 +2,7 @@
 /* Answers what reaches the raw sockets. */
 #pragma once
 
+#include "daemon/bypass.h"
 #include "daemon/control.h"
 #include "daemon/info.h"
 #include "daemon/publisher.h"
@@ -12,6 +13,7 @@ struct responder_setup {
 	struct info *info;
 	struct state *state;
 	struct raw_sockets sockets;
+	struct bypass *bypass;
 };
 
 /* From here on, the sockets and the state are this process's alone. */

@@ -6,6 +6,7 @@
 #include <sys/signalfd.h>
 #include <unistd.h>
 
+#include "base/clock.h"
 #include "base/log.h"
 #include "base/memory.h"
 #include "daemon/service.h"
@@ -14,6 +15,7 @@
 
 enum {
 	LOCK_RETRY_MS = 20,
+	TEND_MS = 500,
 	RUNNING = -1, /* in place of an exit status */
 };
 
@@ -21,7 +23,9 @@ enum {
 struct chores {
 	bool detach;
 	bool reload;
+	bool step_down;
 	bool grow;
+	bool tend;
 	int client; /* waits for the reload's result, or -1 */
 };
 
@@ -31,6 +35,7 @@ struct supervisor {
 	struct link link; /* for its name */
 	int signals;
 	struct chores chores;
+	uint64_t next_look_ms;
 };
 
 sigset_t supervisor_signals(void)
@@ -73,19 +78,26 @@ static const char *link_name(struct supervisor *supervisor)
 	return supervisor->link.name;
 }
 
+static void log_swap(const char *name, const char *event, const struct start_report *report)
+{
+	log_info("%s: %s; answering in %s mode (%s)", name, event,
+		 mode_name(report->attachment.mode), report->attachment.reason.text);
+	for (size_t i = 0; i < report->warnings.count; i++)
+		log_warning("%s: %s", name, report->warnings.items[i].text);
+}
+
 static void reload(struct supervisor *supervisor)
 {
 	const char *name = link_name(supervisor);
 	struct start_report report;
 	struct settings settings;
 	bool failed = settings_load(&settings, supervisor->flags, name, &report.failure) ||
-		      service_swap(&supervisor->service, &settings, &report);
+		      service_swap(&supervisor->service, &settings, false, &report);
 
 	if (failed)
 		log_warning("%s: %s; the old settings stay", name, report.failure.text);
 	else
-		log_info("%s: reloaded; answering in %s mode", name,
-			 mode_name(report.attachment.mode));
+		log_swap(name, "reloaded", &report);
 	if (supervisor->chores.client >= 0)
 		control_respond(supervisor->chores.client, failed ? &report.failure : NULL, NULL);
 }
@@ -94,14 +106,47 @@ static void grow_maps(struct supervisor *supervisor)
 {
 	struct start_report report;
 
-	if (service_swap(&supervisor->service, NULL, &report))
+	if (service_swap(&supervisor->service, NULL, true, &report))
 		log_warning("%s: cannot grow the maps: %s", link_name(supervisor),
 			    report.failure.text);
 }
 
+static void step_down(struct supervisor *supervisor)
+{
+	struct start_report report;
+
+	if (service_swap(&supervisor->service, NULL, false, &report))
+		log_warning("%s: cannot leave native mode: %s", link_name(supervisor),
+			    report.failure.text);
+	else
+		log_swap(link_name(supervisor), "the link has changed", &report);
+}
+
+static void tend(struct supervisor *supervisor)
+{
+	struct error error;
+
+	if (service_tend(&supervisor->service, &error))
+		log_warning("%s: %s", link_name(supervisor), error.text);
+}
+
+static int detach(struct supervisor *supervisor)
+{
+	struct error error;
+
+	if (service_remove(&supervisor->service, &error)) {
+		log_error("%s: no longer answering, but not detached: %s", link_name(supervisor),
+			  error.text);
+		return EXIT_FAILURE;
+	}
+	log_info("%s: detached", link_name(supervisor));
+	return EXIT_SUCCESS;
+}
+
 static bool has_chores(const struct chores *chores)
 {
-	return chores->detach || chores->reload || chores->grow;
+	return chores->detach || chores->reload || chores->step_down || chores->grow ||
+	       chores->tend;
 }
 
 static int do_chores(struct supervisor *supervisor)
@@ -111,15 +156,16 @@ static int do_chores(struct supervisor *supervisor)
 
 	if (!has_chores(chores) || !instance_try_lock(instance, LOCK_CHANGE))
 		return RUNNING;
-	if (chores->detach) {
-		service_remove(&supervisor->service);
-		log_info("%s: detached", link_name(supervisor));
-		return EXIT_SUCCESS;
-	}
+	if (chores->detach)
+		return detach(supervisor);
 	if (chores->reload)
 		reload(supervisor);
-	else
+	else if (chores->step_down)
+		step_down(supervisor);
+	else if (chores->grow)
 		grow_maps(supervisor);
+	else
+		tend(supervisor);
 	*chores = (struct chores){.client = -1};
 	instance_unlock(instance, LOCK_CHANGE);
 	return RUNNING;
@@ -178,15 +224,35 @@ static int read_news(struct supervisor *supervisor)
 		log_error("%s: %s; no longer answering", link_name(supervisor), cause.text);
 		return EXIT_FAILURE;
 	}
+	supervisor->service.split_headers |= news == NEWS_SPLIT_HEADERS;
 	if (news == NEWS_LINK_GONE)
 		supervisor->chores.detach = true;
+	else if (news == NEWS_NATIVE_UNFIT || news == NEWS_SPLIT_HEADERS)
+		supervisor->chores.step_down = true;
 	else if (news == NEWS_MAPS_OUTGROWN)
 		supervisor->chores.grow = true;
 	else if (news == NEWS_GROUPS_FORGOTTEN)
 		service_rejoin(&supervisor->service);
 	else if (news == NEWS_STACK_CHANGED)
-		child_tell(worker, foreign_vlans_exist(supervisor->link.index));
+		child_tell(worker, &(struct supervisor_news){TOLD_VLANS,
+							     .foreign_vlans = foreign_vlans_exist(
+								     supervisor->link.index)});
 	return RUNNING;
+}
+
+static void look_at_hook(struct supervisor *supervisor)
+{
+	if (clock_ms() < supervisor->next_look_ms)
+		return;
+	supervisor->chores.tend |= service_needs_tending(&supervisor->service);
+	supervisor->next_look_ms = clock_ms() + TEND_MS;
+}
+
+static int patience_ms(const struct supervisor *supervisor)
+{
+	if (has_chores(&supervisor->chores))
+		return LOCK_RETRY_MS;
+	return service_is_at_tc(&supervisor->service) ? TEND_MS : -1;
 }
 
 int supervisor_run(struct supervisor *supervisor)
@@ -201,8 +267,8 @@ int supervisor_run(struct supervisor *supervisor)
 			{.fd = supervisor->signals, .events = POLLIN},
 		};
 
-		poll(watched, ARRAY_SIZE(watched),
-		     has_chores(&supervisor->chores) ? LOCK_RETRY_MS : -1);
+		poll(watched, ARRAY_SIZE(watched), patience_ms(supervisor));
+		look_at_hook(supervisor);
 		status = read_signals(supervisor);
 		if (status == RUNNING && watched[0].revents)
 			status = read_news(supervisor);

@@ -7,16 +7,17 @@
 #include <unistd.h>
 
 #include "base/log.h"
+#include "daemon/plan.h"
 #include "daemon/process.h"
 #include "daemon/responder.h"
 #include "daemon/timer.h"
 #include "fastpath/counters.h"
+#include "fastpath/hook.h"
 #include "fastpath/limiter.h"
-#include "host/foreign_vlans.h"
 
 enum {
 	TICK_MS = 500,
-	GROWTH_RETRY_MS = 10000,
+	SWAP_RETRY_MS = 10000,
 };
 
 /* It lasts as long as the process, so nothing in it is freed. */
@@ -29,16 +30,21 @@ struct worker {
 	struct publisher publisher;
 	struct attachment attachment;
 	struct responder *responder;
-	uint64_t next_growth_ms;
+	struct bypass bypass;
+	struct error leftover;
+	uint64_t next_swap_ms;
 	bool groups_forgotten;
 	uint64_t stack_changes; /* as of the last search for foreign VLANs */
 	bool searching;         /* the supervisor has yet to answer */
+	uint64_t judged_as_of;  /* the same count, when native XDP was last found fit */
 };
 
 static struct description describe(const struct worker *worker)
 {
-	return (struct description){&worker->model, &worker->publisher, &worker->attachment,
-				    worker->setup->instance->state, worker->setup->started_ms};
+	return (struct description){&worker->model,           &worker->publisher,
+				    &worker->attachment,      &worker->bypass,
+				    &worker->leftover,        worker->setup->instance->state,
+				    worker->setup->started_ms};
 }
 
 static void tell(const struct worker *worker, enum worker_news news)
@@ -62,7 +68,9 @@ static json_t *on_status(void *context)
 	struct description description = describe(worker);
 
 	on_news(-1, 0, worker);
+	publisher_review(&worker->publisher);
 	publisher_flush(&worker->publisher);
+	bypass_check(&worker->bypass);
 	model_book(&worker->model);
 	return worker->model.book.node.link ? describe_status(&description) : NULL;
 }
@@ -83,16 +91,59 @@ static void ask_for_vlans(struct worker *worker)
 {
 	uint64_t changes = watcher_stack_changes(worker->model.watcher, worker->model.link);
 
-	if (!worker->publisher.program || worker->searching || changes == worker->stack_changes)
+	if (!mode_is_xdp(worker->attachment.mode) || worker->searching ||
+	    changes == worker->stack_changes)
 		return;
 	worker->stack_changes = changes;
 	worker->searching = true;
 	tell(worker, NEWS_STACK_CHANGED);
 }
 
-static void ask_for_help(struct worker *worker)
+/* Asking the driver takes the kernel's lock on all links, so it waits for a sign of change. */
+static bool native_is_unfit(struct worker *worker, const struct node *node)
+{
+	uint64_t changes = watcher_stack_changes(worker->model.watcher, worker->model.link);
+	struct situation situation = {node->inventory, node->link,
+				      .foreign_vlans = worker->model.foreign_vlans};
+	struct obstacles obstacles;
+
+	if (changes == worker->judged_as_of && !worker->publisher.pause)
+		return false;
+	if (obstacles_find(&situation, &obstacles))
+		return true;
+	worker->judged_as_of = changes;
+	return false;
+}
+
+/* Returns why another worker should take over, or 0. */
+static enum worker_news cause_for_swap(struct worker *worker, const struct node *node)
 {
 	const struct program *program = worker->publisher.program;
+	bool may_step_down = worker->attachment.automatic && worker->attachment.mode == MODE_NATIVE;
+
+	if (may_step_down && program->state->split_headers)
+		return NEWS_SPLIT_HEADERS;
+	if (may_step_down && native_is_unfit(worker, node))
+		return NEWS_NATIVE_UNFIT;
+	return tables_outgrown(&worker->publisher.usage, &program->capacity) ? NEWS_MAPS_OUTGROWN
+									     : 0;
+}
+
+static void ask_for_swap(struct worker *worker, const struct node *node)
+{
+	enum worker_news cause;
+
+	if (!worker->publisher.program || clock_ms() < worker->next_swap_ms)
+		return;
+	cause = cause_for_swap(worker, node);
+	if (cause) {
+		worker->next_swap_ms = clock_ms() + SWAP_RETRY_MS;
+		tell(worker, cause);
+	}
+}
+
+static void ask_for_help(struct worker *worker)
+{
 	const struct rulebook *book = model_book(&worker->model);
 
 	if (!book) {
@@ -100,11 +151,7 @@ static void ask_for_help(struct worker *worker)
 			tell(worker, NEWS_LINK_GONE);
 		return;
 	}
-	if (program && tables_outgrown(&worker->publisher.usage, &program->capacity) &&
-	    clock_ms() >= worker->next_growth_ms) {
-		worker->next_growth_ms = clock_ms() + GROWTH_RETRY_MS;
-		tell(worker, NEWS_MAPS_OUTGROWN);
-	}
+	ask_for_swap(worker, &book->node);
 	ask_for_groups(worker, book->node.link);
 	ask_for_vlans(worker);
 }
@@ -119,25 +166,34 @@ static void on_tick(evutil_socket_t fd, short what, void *context)
 		publisher_schedule(&worker->publisher);
 	publisher_tick(&worker->publisher);
 	responder_count_drops(worker->responder);
+	bypass_check(&worker->bypass);
 	ask_for_help(worker);
 	timer_set(worker->tick, clock_ms() + TICK_MS);
+}
+
+static void take_vlans(struct worker *worker, bool found)
+{
+	worker->searching = false;
+	worker->model.foreign_vlans = found;
+	worker->model.foreign_vlans_as_of = worker->stack_changes;
+	if (found || worker->publisher.pause)
+		publisher_schedule(&worker->publisher);
 }
 
 static void on_channel(evutil_socket_t fd, short what, void *context)
 {
 	struct worker *worker = context;
-	char found;
+	struct supervisor_news news;
 
 	(void)what;
-	if (recv(fd, &found, 1, 0) != 1) {
+	if (recv(fd, &news, sizeof(news), 0) != sizeof(news))
 		event_base_loopbreak(worker->events);
-		return;
-	}
-	worker->searching = false;
-	worker->model.foreign_vlans = found != 0;
-	worker->model.foreign_vlans_as_of = worker->stack_changes;
-	if (found || worker->publisher.pause)
-		publisher_schedule(&worker->publisher);
+	else if (news.subject == TOLD_VLANS)
+		take_vlans(worker, news.foreign_vlans);
+	else if (news.subject == TOLD_POSITION)
+		worker->attachment.position.method = news.method;
+	else
+		worker->leftover = news.leftover;
 }
 
 static void serve(struct worker *worker)
@@ -146,9 +202,9 @@ static void serve(struct worker *worker)
 	struct program *program = worker->publisher.program;
 	struct event_base *events = worker->events;
 	struct info_setup info = {setup->info_listener, program, on_status, worker};
-	struct responder_setup responder = {&worker->model, &worker->publisher,
-					    info_start(&info, events), setup->instance->state,
-					    setup->sockets};
+	struct responder_setup responder = {
+		&worker->model,         &worker->publisher, info_start(&info, events),
+		setup->instance->state, setup->sockets,     &worker->bypass};
 
 	worker->responder = responder_start(&responder, events);
 	worker->tick = evtimer_new(events, on_tick, worker);
@@ -163,31 +219,62 @@ static void serve(struct worker *worker)
 	responder_count_drops(worker->responder);
 }
 
-static int start_fast_path(struct worker *worker, const struct rulebook *book, struct error *error)
+/* On failure no program of this worker's is left. */
+static int try_fast_path(struct worker *worker, struct error *error)
 {
 	const struct settings *settings = worker->setup->settings;
-	struct table_sizes capacity = tables_plan(book);
-	struct program *program =
-		program_load(&capacity, settings->policy.icmp4, worker->setup->counters, error);
+	struct hooks hooks = instance_hooks(worker->setup->instance);
+	struct attachment *attachment = &worker->attachment;
+	struct table_sizes capacity = tables_plan(model_book(&worker->model));
+	struct program *program = program_load(attachment->mode, &capacity, settings->policy.icmp4,
+					       worker->setup->counters, error);
 
 	if (!program)
 		return -1;
 	limiter_set_rates(&program->state->rates, settings->rate_limit,
 			  settings->source_rate_limit);
-	worker->stack_changes = watcher_stack_changes(worker->model.watcher, worker->model.link);
-	worker->model.foreign_vlans = foreign_vlans_exist(worker->model.link);
-	worker->model.foreign_vlans_as_of = worker->stack_changes;
 	/* Loading takes a while, and the program answers from the moment that it is attached. */
 	model_read_news(&worker->model);
-	if (!model_book(&worker->model))
-		return fail(error, "the interface has gone");
-	publisher_open(&worker->publisher, &worker->model, program, worker->events);
-	if (attachment_make(&worker->attachment, worker->model.link, program, error))
+	if (model_book(&worker->model)) {
+		publisher_open(&worker->publisher, &worker->model, program, attachment->mode,
+			       worker->events);
+		if (attachment->mode == MODE_TC)
+			bypass_watch(&worker->bypass, program_counters_fd(program));
+		if (hook_attach(&hooks, &worker->model.inventory, attachment->mode, program,
+				&attachment->position, error) == 0) {
+			program_unload(program);
+			return 0;
+		}
+		publisher_close(&worker->publisher);
+		worker->bypass = (struct bypass){0};
+	}
+	program_free(program);
+	return -1;
+}
+
+static int start_fast_path(struct worker *worker, const struct node *node, struct error *error)
+{
+	const struct worker_setup *setup = worker->setup;
+	struct situation situation = {node->inventory, node->link,
+				      .split_headers = setup->split_headers};
+	struct attachment *attachment = &worker->attachment;
+
+	worker->stack_changes = watcher_stack_changes(worker->model.watcher, worker->model.link);
+	worker->judged_as_of = worker->stack_changes;
+	if (plan_attachment(attachment, setup->settings->mode, setup->instance, &situation, error))
 		return -1;
-	program_unload(program);
-	if (worker->attachment.mode == MODE_NONE) {
-		worker->publisher = (struct publisher){0};
-		program_free(program);
+	/* A move to XDP might restart the NIC, at a moment that nobody chose. */
+	if (setup->kept && setup->kept->mode == MODE_TC)
+		*attachment = *setup->kept;
+	attachment->position = (struct hook_position){0};
+	worker->model.foreign_vlans = situation.foreign_vlans;
+	worker->model.foreign_vlans_as_of = worker->stack_changes;
+	while (attachment->mode != MODE_NONE && try_fast_path(worker, error)) {
+		if (!model_book(&worker->model))
+			return fail(error, "the interface has gone");
+		/* Maps that are too small still beat none. */
+		if (setup->kept || attachment_step_down(attachment, error))
+			return -1;
 	}
 	return 0;
 }
@@ -208,9 +295,7 @@ static int start(struct worker *worker, struct error *error)
 	if (!book)
 		return fail(error, "the interface has gone");
 	worker->groups_forgotten = !link_fits_ipv6(book->node.link);
-	if (attachment_plan(&worker->attachment, setup->settings->mode, book->node.inventory,
-			    book->node.link, error) ||
-	    (worker->attachment.mode != MODE_NONE && start_fast_path(worker, book, error)))
+	if (start_fast_path(worker, &book->node, error))
 		return -1;
 	/* The mapping stays. Without the descriptor, the file can't be locked or cut short. */
 	close(setup->instance->fd);

@@ -16,6 +16,8 @@ struct worker_setup {
 	int info_listener;
 	int counters; /* XDP's counters so far, or -1 */
 	uint64_t started_ms;
+	const struct attachment *kept; /* when only the maps are to grow; else NULL */
+	bool split_headers;            /* an earlier worker found XDP blind for that reason */
 };
 
 /* How a start went. The worker's first message, sent before it has seen any packet. */
@@ -33,7 +35,25 @@ enum worker_news {
 	NEWS_LINK_GONE = 'x',
 	NEWS_MAPS_OUTGROWN = 'g',
 	NEWS_GROUPS_FORGOTTEN = 'j',
-	NEWS_STACK_CHANGED = 'v', /* the supervisor answers with one byte: foreign_vlans_exist() */
+	NEWS_STACK_CHANGED = 'v', /* the supervisor answers with TOLD_VLANS */
+	/* Native XDP was an automatic choice, and has ceased to be the right one. */
+	NEWS_NATIVE_UNFIT = 'u',
+	NEWS_SPLIT_HEADERS = 's',
+};
+
+/* What only root can find out. */
+struct supervisor_news {
+	enum {
+		TOLD_VLANS,
+		TOLD_POSITION,
+		TOLD_LEFTOVER,
+	} subject;
+	union {
+		bool foreign_vlans;
+		enum hook_method
+			method; /* of a tc program that has moved; METHOD_NONE if it is off */
+		struct error leftover; /* why an earlier program is still attached */
+	};
 };
 
 /* Runs in a new child of the supervisor, and returns its exit status. */

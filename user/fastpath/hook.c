@@ -2,322 +2,172 @@
 #include "fastpath/hook.h"
 
 #include <bpf/bpf.h>
-#include <bpf/libbpf.h>
 #include <errno.h>
-#include <linux/if_link.h>
-#include <linux/magic.h>
-#include <stdlib.h>
-#include <string.h>
-#include <sys/vfs.h>
 #include <unistd.h>
-#include <xdp/libxdp.h>
 
-#include "fastpath/leak_guard.h"
-#include "fastpath/library_log.h"
+#include "base/log.h"
+#include "fastpath/clsact.h"
+#include "fastpath/footprint.h"
+#include "fastpath/tc_hook.h"
+#include "fastpath/xdp_hook.h"
 
-/* What is on a hook. `programs` is NULL if nothing is. */
-struct hook {
-	int link;
-	struct xdp_multiprog *programs;
-	struct hook_survey survey;
-	struct xdp_program *ours; /* one of them */
-	struct leak_guard leaks;
-};
-
-static enum xdp_attach_mode libxdp_mode(enum mode mode)
+static int attach_xdp(const struct hooks *hooks, const struct inventory *inventory, enum mode mode,
+		      const struct program *program, struct hook_position *position,
+		      struct error *error)
 {
-	return mode == MODE_NATIVE ? XDP_MODE_NATIVE : XDP_MODE_SKB;
-}
-
-static __u32 kernel_mode(enum mode mode)
-{
-	return mode == MODE_NATIVE ? XDP_FLAGS_DRV_MODE : XDP_FLAGS_SKB_MODE;
-}
-
-static bool is_ours(const struct xdp_program *program)
-{
-	return strcmp(xdp_program__name(program), PROGRAM_NAME) == 0;
-}
-
-static struct xdp_program *next_program(const struct hook *hook, const struct xdp_program *previous)
-{
-	if (!hook->programs)
-		return NULL;
-	if (hook->survey.dispatcher)
-		return xdp_multiprog__next_prog(previous, hook->programs);
-	return previous ? NULL : xdp_multiprog__main_prog(hook->programs);
-}
-
-static int hook_open(struct hook *hook, int link, struct error *error)
-{
-	LIBBPF_OPTS(bpf_xdp_query_opts, query);
-	struct xdp_multiprog *programs;
+	struct footprint footprint;
+	struct error unused;
 	int result;
 
-	library_log_capture();
-	*hook = (struct hook){.link = link, .survey.mode = MODE_NONE};
-	leak_guard_begin(&hook->leaks);
-	result = bpf_xdp_query(link, 0, &query);
-	if (result == -ENODEV || (!result && !query.drv_prog_id && !query.skb_prog_id))
-		return 0;
-	if (!result) {
-		programs = xdp_multiprog__get_from_ifindex(link);
-		result = (int)libxdp_get_error(programs);
-	}
-	if (result)
-		return fail(error, "cannot inspect its XDP programs: %s", strerror(-result));
-
-	hook->programs = programs;
-	hook->survey.mode = query.drv_prog_id ? MODE_NATIVE : MODE_GENERIC;
-	hook->survey.dispatcher = !xdp_multiprog__is_legacy(programs);
-	for (struct xdp_program *each = NULL; (each = next_program(hook, each));) {
-		const char *name = xdp_program__name(each);
-
-		if (is_ours(each))
-			hook->ours = each;
-		else
-			snprintf(hook->survey.foreign, sizeof(hook->survey.foreign), "%s",
-				 *name ? name : "unnamed");
-	}
-	return 0;
-}
-
-static void hook_close(struct hook *hook)
-{
-	xdp_multiprog__close(hook->programs);
-	leak_guard_end(&hook->leaks);
-}
-
-int hook_survey(int link, struct hook_survey *survey, struct error *error)
-{
-	struct hook hook;
-
-	if (hook_open(&hook, link, error))
+	footprint_read(&footprint, hooks->footprint);
+	if (footprint_add_offloads(&footprint, inventory, inventory_link(inventory, hooks->link),
+				   error) ||
+	    footprint_write(&footprint, hooks->footprint, error))
 		return -1;
-	*survey = hook.survey;
-	hook_close(&hook);
-	return 0;
-}
-
-/*
- * Puts `new` where `old` is, and fails if anything else is there. -1 stands for no program.
- * libxdp has no call for this.
- */
-static int exchange(int link, enum mode mode, int old, int new)
-{
-	LIBBPF_OPTS(bpf_xdp_attach_opts, options, .old_prog_fd = old < 0 ? 0 : old);
-	__u32 guard = old < 0 ? XDP_FLAGS_UPDATE_IF_NOEXIST : XDP_FLAGS_REPLACE;
-
-	library_log_capture();
-	return bpf_xdp_attach(link, new, kernel_mode(mode) | guard, &options);
-}
-
-static int take_off(const struct hook *hook, struct xdp_program *program)
-{
-	if (hook->survey.dispatcher)
-		return xdp_program__detach(program, hook->link, libxdp_mode(hook->survey.mode), 0);
-	return exchange(hook->link, hook->survey.mode, xdp_program__fd(program), -1);
-}
-
-static void put_back(const struct hook *hook, struct xdp_program *program)
-{
-	if (hook->survey.dispatcher)
-		xdp_program__attach(program, hook->link, libxdp_mode(hook->survey.mode), 0);
-	else
-		exchange(hook->link, hook->survey.mode, -1, xdp_program__fd(program));
-}
-
-/* libxdp would find this out too, but only after loading the program a second time. */
-static bool has_bpffs(void)
-{
-	const char *path = secure_getenv("LIBXDP_BPFFS");
-	struct statfs filesystem;
-
-	return statfs(path ? path : "/sys/fs/bpf", &filesystem) == 0 &&
-	       filesystem.f_type == (typeof(filesystem.f_type))BPF_FS_MAGIC;
-}
-
-static int attach_by_libxdp(int link, enum mode mode, const struct program *program,
-			    struct hook_position *position)
-{
-	struct bpf_object *twin = program_open_twin(program);
-	DECLARE_LIBXDP_OPTS(xdp_program_opts, options, .obj = twin, .prog_name = PROGRAM_NAME);
-	struct xdp_program *handle = xdp_program__create(&options);
-	int result = (int)libxdp_get_error(handle);
-	__u32 top = 0;
-
-	if (!result) {
-		xdp_program__set_xdp_frags_support(handle, true);
-		result = xdp_program__attach(handle, link, libxdp_mode(mode), 0);
-		/* Where the kernel has no dispatcher, libxdp attaches the program itself. */
-		bpf_xdp_query_id(link, (int)kernel_mode(mode), &top);
-		position->program_id = xdp_program__id(handle);
-		position->dispatcher = top != position->program_id;
-		xdp_program__close(handle);
-	}
-	bpf_object__close(twin);
+	result = xdp_hook_attach(hooks->link, mode, program, position, error);
+	footprint_trim_offloads(&footprint);
+	if (!result)
+		footprint.xdp_program = position->program_id;
+	/* The file has its room by now. */
+	footprint_write(&footprint, hooks->footprint, &unused);
 	return result;
 }
 
-static int attach_directly(int link, enum mode mode, int old, const struct program *program,
-			   struct hook_position *position, struct error *error)
+static int attach_tc(const struct hooks *hooks, int fd, struct hook_position *position,
+		     struct error *error)
 {
-	int result = exchange(link, mode, old, program_fd(program));
+	struct footprint footprint;
+	struct error unused;
 
-	if (result)
-		return fail(error, "%s refused %s XDP (%s)",
-			    mode == MODE_NATIVE ? "the driver" : "the kernel", mode_name(mode),
-			    library_log_cause(-result));
-	position->dispatcher = false;
-	bpf_xdp_query_id(link, (int)kernel_mode(mode), &position->program_id);
+	footprint_read(&footprint, hooks->footprint);
+	if (footprint_write(&footprint, hooks->footprint, error) ||
+	    tc_hook_attach(hooks, fd, position, error))
+		return -1;
+	footprint_read(&footprint, hooks->footprint);
+	footprint.tc_program = position->program_id;
+	footprint_write(&footprint, hooks->footprint, &unused);
 	return 0;
 }
 
-static int attach_to_free_hook(int link, enum mode mode, const struct program *program,
-			       struct hook_position *position, struct error *error)
+int hook_attach(const struct hooks *hooks, const struct inventory *inventory, enum mode mode,
+		const struct program *program, struct hook_position *position, struct error *error)
 {
-	if (has_bpffs() && attach_by_libxdp(link, mode, program, position) == 0)
-		return 0;
-	return attach_directly(link, mode, -1, program, position, error);
+	if (mode == MODE_TC)
+		return attach_tc(hooks, program_fd(program), position, error);
+	return attach_xdp(hooks, inventory, mode, program, position, error);
 }
 
-/* The kernel allows one mode at a time, so the control plane answers for a moment. */
-static int change_mode(const struct hook *hook, enum mode mode, const struct program *program,
-		       struct hook_position *position, struct error *error)
+static bool may_exist(uint32_t id)
 {
-	int result = take_off(hook, hook->ours);
+	int fd = id ? bpf_prog_get_fd_by_id(id) : -ENOENT;
 
-	if (result)
-		return fail(error, "cannot leave %s mode: %s", mode_name(hook->survey.mode),
-			    library_log_cause(-result));
-	result = attach_to_free_hook(hook->link, mode, program, position, error);
-	if (result)
-		put_back(hook, hook->ours);
-	return result;
+	if (fd >= 0)
+		close(fd);
+	return fd != -ENOENT;
 }
 
-static int attach(const struct hook *hook, enum mode mode, const struct program *program,
-		  struct hook_position *position, struct error *error)
+/* A hook that can't be read is someone else's affair, unless a program of ours may be on it. */
+static int judge(int removed, uint32_t *recorded, struct selection selection, bool unrecorded)
 {
-	const struct hook_survey *survey = &hook->survey;
-	int result;
+	bool selected = is_selected(selection, *recorded);
 
-	if (!hook->programs)
-		return attach_to_free_hook(hook->link, mode, program, position, error);
-	if (!survey->dispatcher && strcmp(survey->foreign, "xdp_dispatcher") == 0 && !has_bpffs())
-		return fail(
-			error,
-			"libxdp's dispatcher is attached, but joining it needs its BPF filesystem, "
-			"which 'ip netns exec' hides and 'nsenter --net' does not");
-	if (!survey->dispatcher && !hook->ours)
-		return fail(error, "the XDP program '%s' is attached, and can't be shared with",
-			    survey->foreign);
-	if (survey->mode != mode && (survey->foreign[0] || !hook->ours))
-		return fail(error, "the XDP program '%s' is attached in %s mode", survey->foreign,
-			    mode_name(survey->mode));
-	if (survey->mode != mode)
-		return change_mode(hook, mode, program, position, error);
-	if (!survey->dispatcher)
-		return attach_directly(hook->link, mode, xdp_program__fd(hook->ours), program,
-				       position, error);
-	result = attach_by_libxdp(hook->link, mode, program, position);
-	if (result)
-		return fail(error, "libxdp could not add nixdp to the dispatcher%s%s (%s)",
-			    survey->foreign[0] ? " that runs " : "", survey->foreign,
-			    library_log_cause(-result));
-	return 0;
-}
-
-int hook_attach(int link, enum mode mode, const struct program *program,
-		struct hook_position *position, struct error *error)
-{
-	struct hook hook;
-	int result;
-
-	if (hook_open(&hook, link, error))
-		return -1;
-	result = attach(&hook, mode, program, position, error);
-	hook_close(&hook);
-	return result;
-}
-
-static int remove_ours(int link, uint32_t id, bool same_id, struct error *error)
-{
-	struct xdp_program *each = NULL;
-	struct hook hook;
-	int removed = 0;
-
-	if (hook_open(&hook, link, error))
-		return -1;
-	while (removed >= 0 && (each = next_program(&hook, each))) {
-		int result;
-
-		if (!is_ours(each) || (xdp_program__id(each) == id) != same_id)
-			continue;
-		result = take_off(&hook, each);
-		removed = result ? fail(error, "cannot remove the XDP program: %s",
-					library_log_cause(-result))
-				 : removed + 1;
-	}
-	hook_close(&hook);
+	if (removed == HOOK_UNREADABLE && !unrecorded && !(selected && may_exist(*recorded)))
+		removed = 0;
+	if (removed >= 0 && selected)
+		*recorded = 0;
 	return removed;
 }
 
-int hook_remove(int link, uint32_t id, struct error *error)
+static int take_off(const struct hooks *hooks, struct selection selection, struct error *error)
 {
-	return id ? remove_ours(link, id, true, error) : 0;
-}
-
-int hook_remove_except(int link, uint32_t id, struct error *error)
-{
-	return remove_ours(link, id, false, error);
-}
-
-struct hook_bookmark hook_mark(int link)
-{
-	struct hook_bookmark bookmark = {.fd = -1};
+	struct footprint footprint;
+	bool recorded = footprint_read(&footprint, hooks->footprint);
 	struct error unused;
-	struct hook hook;
-	__u32 id = 0;
+	int xdp, tc;
 
-	if (hook_open(&hook, link, &unused))
-		return bookmark;
-	if (hook.ours && !hook.survey.dispatcher)
-		id = xdp_program__id(hook.ours);
-	bookmark.mode = hook.survey.mode;
-	hook_close(&hook);
-	if (id)
-		bookmark.fd = bpf_prog_get_fd_by_id(id);
-	bookmark.id = id;
+	xdp = judge(xdp_hook_remove(hooks->link, selection, error), &footprint.xdp_program,
+		    selection, !recorded && hooks->had_program);
+	if (xdp < 0)
+		return xdp;
+	tc = judge(tc_hook_remove(hooks->link, selection, error), &footprint.tc_program, selection,
+		   false);
+	if (recorded)
+		footprint_write(&footprint, hooks->footprint, &unused);
+	return tc < 0 ? tc : xdp + tc;
+}
+
+static void tidy(const struct hooks *hooks)
+{
+	struct footprint footprint;
+	struct error error;
+
+	if (!footprint_read(&footprint, hooks->footprint))
+		return;
+	clsact_tidy(hooks->link, &footprint);
+	/* They stay off beside someone else's XDP program too, which could not work with them. */
+	if (!xdp_hook_holder(hooks->link) && footprint_restore_offloads(&footprint, &error))
+		log_warning("%s", error.text);
+	footprint_write(&footprint, hooks->footprint, &error);
+}
+
+int hook_remove(const struct hooks *hooks, uint32_t id, struct error *error)
+{
+	return id ? take_off(hooks, (struct selection){id, false}, error) : 0;
+}
+
+int hook_remove_except(const struct hooks *hooks, uint32_t id, struct error *error)
+{
+	int removed = take_off(hooks, (struct selection){id, true}, error);
+
+	tidy(hooks);
+	return removed;
+}
+
+struct hook_bookmark hook_mark(const struct hooks *hooks)
+{
+	struct hook_bookmark bookmark = {.id = tc_hook_find(hooks->link), .mode = MODE_TC};
+
+	if (!bookmark.id)
+		bookmark.id = xdp_hook_find_direct(hooks->link, &bookmark.mode);
+	bookmark.fd = bookmark.id ? bpf_prog_get_fd_by_id(bookmark.id) : -1;
 	return bookmark;
 }
 
-void hook_unmark(int link, const struct hook_bookmark *bookmark, bool restore)
+static void put_back(const struct hooks *hooks, const struct hook_bookmark *bookmark)
 {
+	struct hook_position position;
+	struct footprint footprint;
 	struct error unused;
 
-	if (bookmark->fd < 0)
+	/* A failure only means that some program could not be removed, and is still there. */
+	take_off(hooks, (struct selection){bookmark->id, true}, &unused);
+	if (bookmark->mode == MODE_TC) {
+		if (!tc_hook_find(hooks->link))
+			attach_tc(hooks, bookmark->fd, &position, &unused);
 		return;
-	/* If the program is still there, or someone else's is, the exchange is refused. */
-	if (restore && hook_remove_except(link, bookmark->id, &unused) >= 0)
-		exchange(link, bookmark->mode, -1, bookmark->fd);
-	close(bookmark->fd);
+	}
+	xdp_hook_put_back(hooks->link, bookmark->mode, bookmark->fd);
+	footprint_read(&footprint, hooks->footprint);
+	footprint.xdp_program = bookmark->id;
+	footprint_write(&footprint, hooks->footprint, &unused);
 }
 
-void hook_forget(int link)
+void hook_unmark(const struct hooks *hooks, const struct hook_bookmark *bookmark, bool restore)
 {
-	library_log_capture();
-	if (has_bpffs())
-		libxdp_clean_references(link);
+	if (restore && bookmark->fd >= 0)
+		put_back(hooks, bookmark);
+	if (restore)
+		tidy(hooks);
+	if (bookmark->fd >= 0)
+		close(bookmark->fd);
 }
 
-bool hook_holds(int link, const struct hook_position *position)
+int hook_move_last(const struct hooks *hooks, int fd, struct hook_position *position,
+		   struct error *error)
 {
-	LIBBPF_OPTS(bpf_xdp_query_opts, query);
-	__u32 top;
-
-	if (bpf_xdp_query(link, 0, &query))
-		return false;
-	top = query.drv_prog_id ? query.drv_prog_id : query.skb_prog_id;
-	return position->dispatcher ? top != 0 : top == position->program_id;
+	/* tcx takes a program only once, so the control plane answers for a moment. */
+	if (hook_remove(hooks, position->program_id, error) < 0)
+		return -1;
+	position->method = METHOD_NONE;
+	return attach_tc(hooks, fd, position, error);
 }

@@ -1,11 +1,12 @@
 /* SPDX-License-Identifier: MIT */
-/* The XDP program, loaded, with its maps in our memory. It is not attached here. */
+/* The fast path's program, loaded, with its maps in our memory. It is not attached here. */
 #pragma once
 
 #include <stdbool.h>
 #include <stdint.h>
 
 #include "base/error.h"
+#include "fastpath/mode.h"
 #include "ni_maps.h"
 
 #define PROGRAM_NAME "nixdp"
@@ -19,7 +20,7 @@ struct table_sizes {
 };
 
 struct program {
-	struct ni_xdp *skeleton;
+	struct bpf_object *object;
 	struct table_sizes capacity;
 	struct ni_state *state;
 	struct ni_limits *limits;
@@ -32,18 +33,18 @@ struct program {
 };
 
 /*
- * `counters` is a counters map to go on with, or -1. The program answers nothing until tables are
- * published and the lease is renewed. NULL on failure.
+ * Loads the program for the hook of `mode`. `counters` is a counters map to go on with, or -1. It
+ * answers nothing until tables are published and the lease is renewed. NULL on failure.
  */
-struct program *program_load(const struct table_sizes *capacity, bool icmp4, int counters,
-			     struct error *error);
+struct program *program_load(enum mode mode, const struct table_sizes *capacity, bool icmp4,
+			     int counters, struct error *error);
 void program_free(struct program *program);
 
 int program_fd(const struct program *program);
 int program_counters_fd(const struct program *program);
 int program_events_fd(const struct program *program);
 
-/* A copy on the same maps, not yet loaded, since libxdp must load it as an extension. */
+/* Of an XDP program: a copy on the same maps, for libxdp to load as an extension. */
 struct bpf_object *program_open_twin(const struct program *program);
 
 /* Lets go of the code, which lives on if it is attached. The maps stay. */

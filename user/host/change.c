@@ -62,12 +62,17 @@ static bool get_text(char *text, size_t size, const struct nlattr *attribute)
 
 static void get_kind(struct link *link, const struct nlattr *link_info)
 {
-	const struct nlattr *info[IFLA_INFO_KIND + 1] = {0};
+	const struct nlattr *info[IFLA_INFO_DATA + 1] = {0};
+	const struct nlattr *bond[IFLA_BOND_MODE + 1] = {0};
 
 	if (link_info)
 		sort_attributes(info, ARRAY_SIZE(info), mnl_attr_get_payload(link_info),
 				mnl_attr_get_payload_len(link_info));
 	get_text(link->kind, sizeof(link->kind), info[IFLA_INFO_KIND]);
+	if (info[IFLA_INFO_DATA] && strcmp(link->kind, "bond") == 0)
+		sort_attributes(bond, ARRAY_SIZE(bond), mnl_attr_get_payload(info[IFLA_INFO_DATA]),
+				mnl_attr_get_payload_len(info[IFLA_INFO_DATA]));
+	get_value(&link->bond_mode, sizeof(link->bond_mode), bond[IFLA_BOND_MODE]);
 }
 
 /* For these, IFLA_LINK names the other end and not a link below. */

@@ -2,20 +2,14 @@
 #include "host/link.h"
 
 #include <errno.h>
-#include <linux/ethtool.h>
-#include <linux/sockios.h>
-#include <stdlib.h>
 #include <string.h>
-#include <sys/ioctl.h>
-#include <unistd.h>
 
-#include "base/memory.h"
+#include "host/card.h"
 #include "host/change.h"
 #include "host/netlink.h"
 
 enum {
 	ALTERNATIVE_NAME_SIZE = 128,
-	FEATURES_PER_BLOCK = 32,
 };
 
 static void keep_link(const struct nlmsghdr *message, void *link)
@@ -84,7 +78,36 @@ int link_check_not_port(const struct link *link, struct error *error)
 		    master.name);
 }
 
-static bool has_vlan_above(const struct inventory *inventory, const struct link *link)
+int link_set_mtu(const struct link *link, uint32_t mtu, struct error *error)
+{
+	union netlink_request request;
+	struct ifinfomsg *header = netlink_begin(&request, RTM_SETLINK, NLM_F_ACK, sizeof(*header));
+
+	header->ifi_index = link->index;
+	mnl_attr_put_u32(&request.header, IFLA_MTU, mtu);
+	if (netlink_ask_once(&request, NETLINK_DATAGRAM_MAX, NULL, NULL) < 0)
+		return fail_errno(error, "cannot set the MTU of %s to %u", link->name, mtu);
+	return 0;
+}
+
+bool link_is_bond(const struct link *link)
+{
+	return strcmp(link->kind, "bond") == 0;
+}
+
+const struct link *link_next_card(const struct inventory *inventory, const struct link *link,
+				  const struct link *previous)
+{
+	if (!link_is_bond(link))
+		return previous ? NULL : link;
+	for (const struct link *each = previous ? previous + 1 : inventory->links;
+	     each < inventory->links + inventory->link_count; each++)
+		if (each->master == link->index)
+			return each;
+	return NULL;
+}
+
+bool link_has_vlans(const struct inventory *inventory, const struct link *link)
 {
 	for (size_t i = 0; i < inventory->link_count; i++) {
 		const struct link *upper = &inventory->links[i];
@@ -96,72 +119,26 @@ static bool has_vlan_above(const struct inventory *inventory, const struct link 
 	return false;
 }
 
-static bool ethtool(int fd, const struct link *link, void *command)
+/* A virtual link passes on what its peer or the link below did, whatever its own features. */
+static bool keeps_tags(const struct link *link)
 {
-	struct ifreq request = {.ifr_data = command};
+	struct offloads offloads;
+	struct error unused;
 
-	memcpy(request.ifr_name, link->name, sizeof(request.ifr_name));
-	return ioctl(fd, SIOCETHTOOL, &request) == 0;
+	return !link->kind[0] && card_read_offloads(link, &offloads, &unused) == 0 &&
+	       !(offloads.on & OFFLOADS_UNTAGGING);
 }
 
-/* Returns 0 on failure. */
-static uint32_t count_features(int fd, const struct link *link)
-{
-	struct ethtool_sset_info *sets = allocate(1, sizeof(*sets) + sizeof(sets->data[0]));
-	uint32_t count;
-
-	sets->cmd = ETHTOOL_GSSET_INFO;
-	sets->sset_mask = 1ULL << ETH_SS_FEATURES;
-	count = ethtool(fd, link, sets) ? sets->data[0] : 0;
-	free(sets);
-	return count;
-}
-
-/* Features are found by name, since their numbers differ between kernels. */
-static bool is_untagging_feature(const uint8_t *name)
-{
-	return strncmp((const char *)name, "rx-vlan-hw-parse", ETH_GSTRING_LEN) == 0 ||
-	       strncmp((const char *)name, "rx-vlan-stag-hw-parse", ETH_GSTRING_LEN) == 0;
-}
-
-/* False also if the driver can't be asked. */
-static bool keeps_tags(int fd, const struct link *link)
-{
-	size_t count = count_features(fd, link);
-	size_t blocks = count / FEATURES_PER_BLOCK + 1;
-	struct ethtool_gstrings *names = allocate(1, sizeof(*names) + count * ETH_GSTRING_LEN);
-	struct ethtool_gfeatures *state =
-		allocate(1, sizeof(*state) + blocks * sizeof(state->features[0]));
-	bool keeps;
-
-	names->cmd = ETHTOOL_GSTRINGS;
-	names->string_set = ETH_SS_FEATURES;
-	state->cmd = ETHTOOL_GFEATURES;
-	state->size = (uint32_t)blocks;
-	keeps = count && ethtool(fd, link, names) && ethtool(fd, link, state);
-	for (size_t i = 0; keeps && i < count; i++)
-		if (state->features[i / FEATURES_PER_BLOCK].active & 1U << i % FEATURES_PER_BLOCK)
-			keeps = !is_untagging_feature(&names->data[i * ETH_GSTRING_LEN]);
-	free(names);
-	free(state);
-	return keeps;
-}
-
-bool link_may_hide_vlans(const struct inventory *inventory, const struct link *link,
+bool link_may_hide_vlans(const struct inventory *inventory, const struct link *link, bool native,
 			 bool foreign_vlans)
 {
-	bool hides;
-	int fd;
-
-	if (!foreign_vlans && !has_vlan_above(inventory, link))
+	if (!foreign_vlans && !link_has_vlans(inventory, link))
 		return false;
-	/* A virtual link passes on what its peer or its ports did, whatever its own features. */
-	if (link->kind[0])
-		return true;
-	fd = socket(AF_INET, SOCK_DGRAM | SOCK_CLOEXEC, 0);
-	if (fd < 0)
-		return true;
-	hides = !keeps_tags(fd, link);
-	close(fd);
-	return hides;
+	/* Generic XDP runs on a bond after the kernel has taken the tag off at the port. */
+	if (!native)
+		return !keeps_tags(link);
+	for (const struct link *card = NULL; (card = link_next_card(inventory, link, card));)
+		if (!keeps_tags(card))
+			return true;
+	return false;
 }

@@ -18,15 +18,25 @@ static void close_keeping_errno(struct mnl_socket *socket)
 	errno = saved;
 }
 
-struct mnl_socket *netlink_open(unsigned int groups)
+static struct mnl_socket *open_bus(int bus, unsigned int groups)
 {
-	struct mnl_socket *socket = mnl_socket_open2(NETLINK_ROUTE, SOCK_CLOEXEC);
+	struct mnl_socket *socket = mnl_socket_open2(bus, SOCK_CLOEXEC);
 
 	if (socket && mnl_socket_bind(socket, groups, MNL_SOCKET_AUTOPID) < 0) {
 		close_keeping_errno(socket);
 		return NULL;
 	}
 	return socket;
+}
+
+struct mnl_socket *netlink_open(unsigned int groups)
+{
+	return open_bus(NETLINK_ROUTE, groups);
+}
+
+struct mnl_socket *netlink_open_generic(void)
+{
+	return open_bus(NETLINK_GENERIC, 0);
 }
 
 void *netlink_begin(union netlink_request *request, uint16_t type, uint16_t flags,

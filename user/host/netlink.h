@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: MIT */
-/* Talking to the kernel over rtnetlink. Failures return -1 or NULL and set errno. */
+/* Talking to the kernel over netlink. Failures return -1 or NULL and set errno. */
 #pragma once
 
 #include <libmnl/libmnl.h>
@@ -24,6 +24,7 @@ typedef void netlink_handler(const struct nlmsghdr *message, void *context);
 
 /* `groups` is a mask of RTMGRP_* to subscribe to. Close it with mnl_socket_close(). */
 struct mnl_socket *netlink_open(unsigned int groups);
+struct mnl_socket *netlink_open_generic(void);
 
 /* Starts a request, and returns its zeroed family header. Add attributes with libmnl. */
 void *netlink_begin(union netlink_request *request, uint16_t type, uint16_t flags,

@@ -5,10 +5,6 @@
 
 #include "base/memory.h"
 
-enum {
-	STACK_DEPTH_MAX = 8, /* the kernel's limit on nested devices */
-};
-
 static struct host_address *next_holder(const struct inventory *inventory,
 					struct index_search *search, const struct address *address)
 {
@@ -78,7 +74,7 @@ const struct link *inventory_link(const struct inventory *inventory, int index)
 bool inventory_is_stacked_on(const struct inventory *inventory, const struct link *upper,
 			     const struct link *lower)
 {
-	for (int depth = 0; upper && depth < STACK_DEPTH_MAX; depth++) {
+	for (int depth = 0; upper && depth < LINK_STACK_DEPTH_MAX; depth++) {
 		if (upper->parent == lower->index)
 			return true;
 		upper = inventory_link(inventory, upper->parent);

@@ -13,6 +13,7 @@
 enum {
 	LINK_KIND_SIZE = 16,
 	LINK_IPV6_MTU_MIN = 1280,
+	LINK_STACK_DEPTH_MAX = 8, /* the kernel's limit on nested devices */
 };
 
 struct link {
@@ -22,7 +23,8 @@ struct link {
 	uint32_t mtu;
 	bool up; /* administratively */
 	bool loopback;
-	bool ethernet; /* frames start with an Ethernet header; true of lo too */
+	bool ethernet;     /* frames start with an Ethernet header; true of lo too */
+	uint8_t bond_mode; /* BOND_MODE_*, if it is a bond */
 	uint8_t mac[ETH_ALEN];
 	char name[IF_NAMESIZE];
 	char kind[LINK_KIND_SIZE]; /* "veth", "vlan", "bond"...; empty for hardware and lo */

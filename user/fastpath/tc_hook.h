@@ -1,0 +1,26 @@
+/* SPDX-License-Identifier: MIT */
+/*
+ * A link's tc ingress hook, for hook.c. The kernel runs the tcx programs and then the filters, and
+ * nixdp must be last. So it uses tcx, unless the kernel has none or the link has filters.
+ */
+#pragma once
+
+#include "base/error.h"
+#include "fastpath/position.h"
+
+enum tc_standing {
+	TC_LAST,
+	TC_MISPLACED, /* removing it and attaching it again would make it last */
+	TC_GONE,
+};
+
+/* A program of ours that is in the right place is replaced there. One that is elsewhere stays. */
+int tc_hook_attach(const struct hooks *hooks, int fd, struct hook_position *position,
+		   struct error *error);
+
+int tc_hook_remove(int link, struct selection selection, struct error *error);
+
+/* The id of a program of ours, or 0. */
+uint32_t tc_hook_find(int link);
+
+enum tc_standing tc_hook_standing(int link, const struct hook_position *position);

@@ -1,0 +1,337 @@
+// SPDX-License-Identifier: MIT
+#include "fastpath/xdp_hook.h"
+
+#include <bpf/bpf.h>
+#include <bpf/libbpf.h>
+#include <errno.h>
+#include <linux/if_link.h>
+#include <linux/magic.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/vfs.h>
+#include <xdp/libxdp.h>
+
+#include "fastpath/drivers.h"
+#include "fastpath/leak_guard.h"
+#include "fastpath/library_log.h"
+#include "host/link.h"
+
+struct hook_survey {
+	enum mode mode; /* MODE_NONE if the hook is free */
+	bool dispatcher;
+	char foreign[64]; /* the name of someone else's program, or empty */
+};
+
+/* What is on a hook. `programs` is NULL if nothing is. */
+struct hook {
+	int link;
+	struct xdp_multiprog *programs;
+	struct hook_survey survey;
+	struct xdp_program *ours; /* one of them */
+	struct leak_guard leaks;
+};
+
+static enum xdp_attach_mode libxdp_mode(enum mode mode)
+{
+	return mode == MODE_NATIVE ? XDP_MODE_NATIVE : XDP_MODE_SKB;
+}
+
+static __u32 kernel_mode(enum mode mode)
+{
+	return mode == MODE_NATIVE ? XDP_FLAGS_DRV_MODE : XDP_FLAGS_SKB_MODE;
+}
+
+static bool is_ours(const struct xdp_program *program)
+{
+	return strcmp(xdp_program__name(program), PROGRAM_NAME) == 0;
+}
+
+static struct xdp_program *next_program(const struct hook *hook, const struct xdp_program *previous)
+{
+	if (!hook->programs)
+		return NULL;
+	if (hook->survey.dispatcher)
+		return xdp_multiprog__next_prog(previous, hook->programs);
+	return previous ? NULL : xdp_multiprog__main_prog(hook->programs);
+}
+
+static int hook_open(struct hook *hook, int link, struct error *error)
+{
+	LIBBPF_OPTS(bpf_xdp_query_opts, query);
+	struct xdp_multiprog *programs;
+	int result;
+
+	library_log_capture();
+	*hook = (struct hook){.link = link, .survey.mode = MODE_NONE};
+	leak_guard_begin(&hook->leaks);
+	result = bpf_xdp_query(link, 0, &query);
+	if (result == -ENODEV || (!result && !query.drv_prog_id && !query.skb_prog_id))
+		return 0;
+	if (!result) {
+		programs = xdp_multiprog__get_from_ifindex(link);
+		result = (int)libxdp_get_error(programs);
+	}
+	if (result) {
+		leak_guard_end(&hook->leaks);
+		if (result == -EOPNOTSUPP)
+			return fail(error, "its XDP dispatcher is of a version that this libxdp "
+					   "can't read");
+		return fail(error, "cannot inspect its XDP programs: %s", strerror(-result));
+	}
+
+	hook->programs = programs;
+	hook->survey.mode = query.drv_prog_id ? MODE_NATIVE : MODE_GENERIC;
+	hook->survey.dispatcher = !xdp_multiprog__is_legacy(programs);
+	for (struct xdp_program *each = NULL; (each = next_program(hook, each));) {
+		const char *name = xdp_program__name(each);
+
+		if (is_ours(each))
+			hook->ours = each;
+		else
+			snprintf(hook->survey.foreign, sizeof(hook->survey.foreign), "%s",
+				 *name ? name : "unnamed");
+	}
+	return 0;
+}
+
+static void hook_close(struct hook *hook)
+{
+	xdp_multiprog__close(hook->programs);
+	leak_guard_end(&hook->leaks);
+}
+
+/*
+ * Puts `new` where `old` is, and fails if anything else is there. -1 stands for no program.
+ * libxdp has no call for this.
+ */
+static int exchange(int link, enum mode mode, int old, int new)
+{
+	LIBBPF_OPTS(bpf_xdp_attach_opts, options, .old_prog_fd = old < 0 ? 0 : old);
+	__u32 guard = old < 0 ? XDP_FLAGS_UPDATE_IF_NOEXIST : XDP_FLAGS_REPLACE;
+
+	library_log_capture();
+	return bpf_xdp_attach(link, new, kernel_mode(mode) | guard, &options);
+}
+
+static int take_off(const struct hook *hook, struct xdp_program *program)
+{
+	if (hook->survey.dispatcher)
+		return xdp_program__detach(program, hook->link, libxdp_mode(hook->survey.mode), 0);
+	return exchange(hook->link, hook->survey.mode, xdp_program__fd(program), -1);
+}
+
+static void put_back(const struct hook *hook, struct xdp_program *program)
+{
+	if (hook->survey.dispatcher)
+		xdp_program__attach(program, hook->link, libxdp_mode(hook->survey.mode), 0);
+	else
+		exchange(hook->link, hook->survey.mode, -1, xdp_program__fd(program));
+}
+
+/* libxdp would find this out too, but only after loading the program a second time. */
+bool xdp_hook_has_bpffs(void)
+{
+	const char *path = secure_getenv("LIBXDP_BPFFS");
+	struct statfs filesystem;
+
+	return statfs(path ? path : "/sys/fs/bpf", &filesystem) == 0 &&
+	       filesystem.f_type == (typeof(filesystem.f_type))BPF_FS_MAGIC;
+}
+
+static int attach_by_libxdp(int link, enum mode mode, const struct program *program,
+			    struct hook_position *position)
+{
+	struct bpf_object *twin = program_open_twin(program);
+	DECLARE_LIBXDP_OPTS(xdp_program_opts, options, .obj = twin, .prog_name = PROGRAM_NAME);
+	struct xdp_program *handle = xdp_program__create(&options);
+	int result = (int)libxdp_get_error(handle);
+	__u32 top = 0;
+
+	if (!result) {
+		xdp_program__set_xdp_frags_support(handle, true);
+		result = xdp_program__attach(handle, link, libxdp_mode(mode), 0);
+		/* Where the kernel has no dispatcher, libxdp attaches the program itself. */
+		bpf_xdp_query_id(link, (int)kernel_mode(mode), &top);
+		position->program_id = xdp_program__id(handle);
+		position->method = top == position->program_id ? METHOD_DIRECT : METHOD_DISPATCHER;
+		xdp_program__close(handle);
+	}
+	bpf_object__close(twin);
+	return result;
+}
+
+static int attach_directly(int link, enum mode mode, int old, const struct program *program,
+			   struct hook_position *position, struct error *error)
+{
+	int result = exchange(link, mode, old, program_fd(program));
+
+	if (result)
+		return fail(error, "%s refused %s XDP (%s)",
+			    mode == MODE_NATIVE ? "the driver" : "the kernel", mode_name(mode),
+			    library_log_cause(-result));
+	position->method = METHOD_DIRECT;
+	bpf_xdp_query_id(link, (int)kernel_mode(mode), &position->program_id);
+	return 0;
+}
+
+static int attach_to_free_hook(int link, enum mode mode, const struct program *program,
+			       struct hook_position *position, struct error *error)
+{
+	if (xdp_hook_has_bpffs() && attach_by_libxdp(link, mode, program, position) == 0)
+		return 0;
+	return attach_directly(link, mode, -1, program, position, error);
+}
+
+/* The kernel allows one mode at a time, so the control plane answers for a moment. */
+static int change_mode(const struct hook *hook, enum mode mode, const struct program *program,
+		       struct hook_position *position, struct error *error)
+{
+	int result = take_off(hook, hook->ours);
+
+	if (result)
+		return fail(error, "cannot leave %s mode: %s", mode_name(hook->survey.mode),
+			    library_log_cause(-result));
+	result = attach_to_free_hook(hook->link, mode, program, position, error);
+	if (result)
+		put_back(hook, hook->ours);
+	return result;
+}
+
+static int check(const struct hook *hook, enum mode mode, struct error *error)
+{
+	const struct hook_survey *survey = &hook->survey;
+
+	if (!hook->programs)
+		return 0;
+	if (!survey->dispatcher && strcmp(survey->foreign, "xdp_dispatcher") == 0 &&
+	    !xdp_hook_has_bpffs())
+		return fail(
+			error,
+			"libxdp's dispatcher is attached, but joining it needs its BPF filesystem, "
+			"which 'ip netns exec' hides and 'nsenter --net' does not");
+	if (!survey->dispatcher && !hook->ours)
+		return fail(error, "the XDP program '%s' is attached, and can't be shared with",
+			    survey->foreign);
+	if (survey->mode != mode && (survey->foreign[0] || !hook->ours))
+		return fail(error, "the XDP program '%s' is attached in %s mode", survey->foreign,
+			    mode_name(survey->mode));
+	return 0;
+}
+
+int xdp_hook_check(int link, enum mode mode, struct error *error)
+{
+	struct hook hook;
+	int result;
+
+	if (hook_open(&hook, link, error))
+		return -1;
+	result = check(&hook, mode, error);
+	hook_close(&hook);
+	return result;
+}
+
+static int attach(const struct hook *hook, enum mode mode, const struct program *program,
+		  struct hook_position *position, struct error *error)
+{
+	const struct hook_survey *survey = &hook->survey;
+	int result;
+
+	if (!hook->programs)
+		return attach_to_free_hook(hook->link, mode, program, position, error);
+	if (check(hook, mode, error))
+		return -1;
+	if (survey->mode != mode)
+		return change_mode(hook, mode, program, position, error);
+	if (!survey->dispatcher)
+		return attach_directly(hook->link, mode, xdp_program__fd(hook->ours), program,
+				       position, error);
+	result = attach_by_libxdp(hook->link, mode, program, position);
+	if (result)
+		return fail(error, "libxdp could not add nixdp to the dispatcher%s%s (%s)",
+			    survey->foreign[0] ? " that runs " : "", survey->foreign,
+			    library_log_cause(-result));
+	return 0;
+}
+
+int xdp_hook_attach(int link, enum mode mode, const struct program *program,
+		    struct hook_position *position, struct error *error)
+{
+	struct hook hook;
+	int result;
+
+	if (hook_open(&hook, link, error))
+		return -1;
+	result = attach(&hook, mode, program, position, error);
+	hook_close(&hook);
+	return result;
+}
+
+static int explain_refusal(const struct hook *hook, int result, struct error *error)
+{
+	struct error unused;
+	struct link link;
+
+	error_set(error, 0, "cannot remove the XDP program: %s", library_log_cause(-result));
+	if (hook->survey.mode != MODE_NATIVE || link_by_index(&link, hook->link, &unused) ||
+	    link.mtu <= xdp_plain_mtu_max())
+		return -1;
+	error_append(error, "; ", "run 'ip link set %s mtu %u', try again, and raise the MTU after",
+		     link.name, xdp_plain_mtu_max());
+	return HOOK_MTU_TOO_LARGE;
+}
+
+int xdp_hook_remove(int link, struct selection selection, struct error *error)
+{
+	struct xdp_program *each = NULL;
+	struct hook hook;
+	int removed = 0;
+
+	if (hook_open(&hook, link, error))
+		return HOOK_UNREADABLE;
+	while (removed >= 0 && (each = next_program(&hook, each))) {
+		int result;
+
+		if (!is_ours(each) || !is_selected(selection, xdp_program__id(each)))
+			continue;
+		result = take_off(&hook, each);
+		removed = result ? explain_refusal(&hook, result, error) : removed + 1;
+	}
+	hook_close(&hook);
+	return removed;
+}
+
+uint32_t xdp_hook_find_direct(int link, enum mode *mode)
+{
+	struct error unused;
+	struct hook hook;
+	uint32_t id = 0;
+
+	if (hook_open(&hook, link, &unused))
+		return 0;
+	if (hook.ours && !hook.survey.dispatcher)
+		id = xdp_program__id(hook.ours);
+	*mode = hook.survey.mode;
+	hook_close(&hook);
+	return id;
+}
+
+void xdp_hook_put_back(int link, enum mode mode, int fd)
+{
+	exchange(link, mode, -1, fd);
+}
+
+void xdp_hook_forget(int link)
+{
+	library_log_capture();
+	if (xdp_hook_has_bpffs())
+		libxdp_clean_references(link);
+}
+
+uint32_t xdp_hook_holder(int link)
+{
+	LIBBPF_OPTS(bpf_xdp_query_opts, query);
+
+	if (bpf_xdp_query(link, 0, &query))
+		return 0;
+	return query.drv_prog_id ? query.drv_prog_id : query.skb_prog_id;
+}

@@ -1,0 +1,35 @@
+/* SPDX-License-Identifier: MIT */
+/* A link's XDP hook, for hook.c. */
+#pragma once
+
+#include "fastpath/mode.h"
+#include "fastpath/position.h"
+#include "fastpath/program.h"
+
+/* Changes nothing. Fails if what is on the hook is sure to keep us out. */
+int xdp_hook_check(int link, enum mode mode, struct error *error);
+
+/* Whether libxdp's dispatcher could be tried at all. */
+bool xdp_hook_has_bpffs(void);
+
+/*
+ * Attaches under libxdp's dispatcher if that works, and else directly. A directly attached program
+ * of ours is replaced in place, while one under the dispatcher stays. On failure the hook is as it
+ * was.
+ */
+int xdp_hook_attach(int link, enum mode mode, const struct program *program,
+		    struct hook_position *position, struct error *error);
+
+int xdp_hook_remove(int link, struct selection selection, struct error *error);
+
+/* The id of a directly attached program of ours, or 0. */
+uint32_t xdp_hook_find_direct(int link, enum mode *mode);
+
+/* Attaches a loaded program directly, if the hook is free. */
+void xdp_hook_put_back(int link, enum mode mode, int fd);
+
+/* Removes the pins that a dispatcher leaves behind when its link is deleted. */
+void xdp_hook_forget(int link);
+
+/* The id of the program on the hook, which may be a dispatcher, or 0. Needs no privileges. */
+uint32_t xdp_hook_holder(int link);
