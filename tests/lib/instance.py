@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: MIT
-"""A running responder as the system sees it: processes, files and the XDP hook."""
+"""A running responder as the system sees it: processes, files and the hooks."""
 
 import contextlib
 import os
@@ -7,6 +7,7 @@ import signal
 from pathlib import Path
 
 from .frames import NAME, dns_name, ttl
+from .hooks import qdiscs, tc_programs
 from .probe import reply_to
 from .wait import wait_for, wait_until_equal
 
@@ -54,9 +55,14 @@ def stopped(pid):
         send_signal(signal.SIGCONT, pid)
 
 
-def program_id(host, interface="eth0"):
+def xdp_program_id(host, interface="eth0"):
     """Of whatever XDP program the interface has, or None."""
     return host.link(interface).get("xdp", {}).get("prog", {}).get("id")
+
+
+def program_id(host, interface="eth0"):
+    """Of the last program at either hook, or None."""
+    return [xdp_program_id(host, interface), *tc_programs(host, interface)][-1]
 
 
 def run_time_files(host):
@@ -66,7 +72,10 @@ def run_time_files(host):
 def assert_nothing_left(host, interface="eth0"):
     wait_until_equal(host.processes, set())
     assert run_time_files(host) == []
-    assert interface is None or "xdp" not in host.link(interface)
+    if interface is not None:
+        assert "xdp" not in host.link(interface)
+        assert tc_programs(host, interface) == []
+        assert "clsact" not in qdiscs(host, interface)
 
 
 def assert_one_instance(host, interface="eth0"):
@@ -78,6 +87,14 @@ def assert_answers(probe, name="web1", **fields):
     """By address, which XDP can answer, and by name, which only the control plane can."""
     for query in probe.query(NAME, **fields), probe.query(NAME, name, **fields):
         assert probe.ask(query) == reply_to(query, ttl() + dns_name(name))
+
+
+def assert_ping_is_answered_in_the_kernel(port, client, name="web1"):
+    seen = port.host.queries_seen_by_stack()
+    with port.host.counting({"xdp.name.answered": 1}, port.name):
+        output = client.run("ping", "-c1", "-N", "name", f"{port.link_local}%eth0").stdout
+    assert f" {name}; seq=1" in output
+    assert port.host.queries_seen_by_stack() == seen
 
 
 def wait_for_address(host, address, interface="eth0", present=True):

@@ -16,8 +16,14 @@ from lib.probe import Probe
 from lib.responder import Responder
 
 
-@pytest.fixture(params=["native", "generic", "none"])
+@pytest.fixture(params=["native", "generic", "tc", "none"])
 def mode(request):
+    return request.param
+
+
+@pytest.fixture(params=["native", "tc"])
+def hook(request):
+    """A mode for each of the two programs."""
     return request.param
 
 

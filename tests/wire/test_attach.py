@@ -11,12 +11,15 @@ import subprocess
 import pytest
 
 from lib.frames import NOOP
+from lib.hooks import tc_programs
 from lib.host import AS_NOBODY, NIXDP
 from lib.instance import assert_answers, assert_nothing_left
 from lib.wait import TIMEOUT, wait_for
 
 FAILED, USAGE = 1, 2
-XDP_MODES = {"native": 1, "generic": 2, "none": None}  # as `ip -json link` numbers them
+NO_HELPER = 0x7fff
+# As `ip -json link` numbers them.
+XDP_MODES = {"native": 1, "generic": 2, "tc": None, "none": None}
 
 
 def xdp_mode(host, interface="eth0"):
@@ -38,6 +41,7 @@ def test_attach_returns_once_answers_flow_and_detach_leaves_nothing(server, prob
     assert result.stdout.startswith("eth0: answering") and mode in result.stdout
     assert result.stderr == ""
     assert xdp_mode(server) == XDP_MODES[mode]
+    assert len(tc_programs(server)) == (mode == "tc")
 
     server.nixdp("detach", "eth0")
     assert_nothing_left(server)
@@ -46,11 +50,6 @@ def test_attach_returns_once_answers_flow_and_detach_leaves_nothing(server, prob
     probe.send(probe.query(NOOP))
     wait_for(lambda: server.queries_seen_by_stack() > seen, "the query to arrive")
     assert probe.receive(timeout=0) is None
-
-
-def test_auto_is_generic_on_veth_and_says_why(server):
-    assert re.fullmatch(r"eth0: answering in generic mode \(.*veth.*\).*\n", server.attach().stdout)
-    assert xdp_mode(server) == XDP_MODES["generic"]
 
 
 def test_it_works_under_ip_netns_exec(lab, server, probe):
@@ -123,7 +122,7 @@ def test_several_interfaces_at_once(lab, server):
     lab.spare_link(server, "eth1")
     lines = server.nixdp("attach", "eth0", "eth1").stdout.splitlines()
     assert [line.split(":")[0] for line in lines] == ["eth0", "eth1"]
-    assert xdp_mode(server) == xdp_mode(server, "eth1") == XDP_MODES["generic"]
+    assert len(tc_programs(server)) == len(tc_programs(server, "eth1")) == 1
     server.nixdp("detach", "eth0", "eth1")
     assert_nothing_left(server, "eth0")
     assert_nothing_left(server, "eth1")
@@ -138,7 +137,7 @@ def test_a_missing_interface(server, interfaces):
 
 
 def test_bad_values_and_usage(server):
-    for option, value, remedy in (("--mode", "fast", "auto|native|generic|none"),
+    for option, value, remedy in (("--mode", "fast", "auto|native|generic|none|tc"),
                                   ("--rate-limit", "5x", "whole number"),
                                   ("--multicast-delay", "-1", "whole number"),
                                   ("--allow", "2001:db8::1/64", "2001:db8::/64"),
@@ -164,9 +163,9 @@ def test_an_ordinary_user_is_told_to_be_root(server, public_nixdp):
 @pytest.mark.parametrize("dropped, named", [
     ("-net_raw", "CAP_NET_RAW"), ("-net_admin", "CAP_NET_ADMIN"),
     ("-sys_admin", "CAP_SYS_ADMIN"), ("-setuid", "CAP_SETUID")])
-def test_a_missing_capability_is_named(server, dropped, named):
+def test_a_missing_capability_is_named(server, hook, dropped, named):
     result = server.run("setpriv", f"--bounding-set={dropped}", NIXDP, "attach", "eth0",
-                        check=False)
+                        "--mode", hook, check=False)
     assert_fails(result, FAILED, named)
     assert_nothing_left(server)
 
@@ -187,16 +186,29 @@ def test_a_drivers_own_refusal_is_shown(server):
     assert_nothing_left(server, "wide")
 
 
-@pytest.mark.parametrize("wanted", ["auto", "native"])
-def test_a_verifiers_refusal_is_shown(server, tmp_path, wanted):
+@pytest.fixture
+def refused_nixdp(tmp_path):
     """A copy of nixdp that calls a helper which no kernel has, as if the kernel were too old."""
-    call, adjust_tail, unknown = 0x85, 65, 0x7fff
-    original, changed = (struct.pack("=BBhi", call, 0, 0, each) for each in (adjust_tail, unknown))
+    call, map_lookup = 0x85, 1
+    original, changed = (struct.pack("=BBhi", call, 0, 0, each) for each in (map_lookup, NO_HELPER))
     copy = tmp_path / "nixdp"
     copy.write_bytes(NIXDP.read_bytes().replace(original, changed))
     copy.chmod(0o755)
-    assert_fails(server.run(copy, "attach", "eth0", "--mode", wanted, check=False), FAILED,
-                 "verifier", f"invalid func unknown#{unknown}", "--mode none")
+    return copy
+
+
+def test_a_verifiers_refusal_is_shown(server, refused_nixdp, hook):
+    assert_fails(server.run(refused_nixdp, "attach", "eth0", "--mode", hook, check=False), FAILED,
+                 "verifier", f"invalid func unknown#{NO_HELPER}", "--mode none")
+    assert_nothing_left(server)
+
+
+def test_after_a_verifiers_refusal_auto_uses_the_control_plane(server, probe, refused_nixdp):
+    for options in ["--check"], []:
+        output = server.run(refused_nixdp, "attach", "eth0", *options).stdout
+        assert "in none mode" in output and f"invalid func unknown#{NO_HELPER}" in output
+    assert_answers(probe)
+    server.nixdp("detach", "eth0")
     assert_nothing_left(server)
 
 

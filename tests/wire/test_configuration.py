@@ -10,6 +10,7 @@ from scapy.layers.inet6 import IPv6ExtHdrDestOpt
 
 from lib.frames import IPV4, NAME, REFUSED, address_list, dns_name, ttl
 from lib.host import AS_NOBODY, NIXDP
+from lib.instance import program_id
 from lib.probe import reply_to
 from lib.responder import UNLIMITED
 from lib.wait import TIMEOUT, wait_for, wait_until_equal
@@ -83,7 +84,7 @@ def test_bad_input_gets_one_message_and_attaches_nothing(server, arguments, stat
         result = server.attach(*check, *arguments, check=False)
         assert (result.returncode, result.stdout) == (status, "")
         assert message in result.stderr and result.stderr.count("\n") == 1
-    assert "xdp" not in server.link("eth0")
+    assert program_id(server) is None
     assert server.processes() == set()
 
 
@@ -105,16 +106,17 @@ def test_check_needs_no_privileges_or_interface_and_changes_nothing(lab, server,
         return server.run(*AS_NOBODY, public_nixdp, "attach", "--check", *interfaces, cwd="/",
                           check=False)
 
-    assert check("eth0", "eth7").stdout == (
-        f"eth0: settings are valid ({CONFIG})\n"
-        f"eth7: settings are valid ({CONFIG}; 2 proxied nodes)\n")
+    present, preview, absent = check("eth0", "eth7").stdout.splitlines()
+    assert present == f"eth0: settings are valid ({CONFIG})"
+    assert preview.startswith("eth0: would answer in tc mode (")
+    assert absent == f"eth7: settings are valid ({CONFIG}; 2 proxied nodes)"
     assert check().returncode == 0
     write(server, PROXY, "192.0.2.1\n")
     assert check().returncode == 1 and f"{PROXY}:1:" in check().stderr
     server.path(CONFIG).chmod(0o600)
     assert "Permission denied" in check().stderr
     assert set(lab.run_directory.iterdir()) == before
-    assert "xdp" not in server.link("eth0")
+    assert program_id(server) is None
 
 
 def test_check_leaves_a_running_instance_alone(server, probe):
@@ -163,7 +165,7 @@ def test_reload_finds_relative_paths_and_files_that_only_root_reads(server, prob
 
 def test_reload_changes_the_mode_and_the_user(server, probe):
     server.attach()
-    for mode in "native", "none", "generic", "native":
+    for mode in "native", "none", "generic", "tc", "native":
         write(server, CONFIG, f"mode = {mode}\nuser = daemon\n")
         server.nixdp("reload")
         seen = server.queries_seen_by_stack()

@@ -68,12 +68,12 @@ def sources(count):
 @pytest.mark.parametrize("subjects", [["fe80::1"], ["web1"], ["fe80::1", "web1"]],
                          ids=["xdp", "control", "both"])
 @pytest.mark.parametrize("limit, other", [row[:2] for row in EACH_LIMIT_ALONE])
-def test_a_limit_holds_across_cpus_and_paths(server, ports, probe, subjects, limit, other):
-    server.attach(limit, RATE, other, 0)
+def test_a_limit_holds_across_cpus_and_paths(server, ports, probe, hook, subjects, limit, other):
+    server.attach("--mode", hook, limit, RATE, other, 0)
     assert_limited(ports, [probe.query(NAME, subject) for subject in subjects], RATE, BURST)
 
 
-@pytest.mark.parametrize("mode", ["native", "none"])
+@pytest.mark.parametrize("mode", ["native", "generic", "none"])
 def test_the_limits_hold_in_other_modes(server, ports, probe, mode):
     server.attach("--mode", mode, "--rate-limit", 2 * RATE, "--source-rate-limit", RATE)
     assert_limited(ports, [probe.query(NAME)], RATE, BURST)
@@ -114,8 +114,8 @@ def test_a_flooding_source_does_not_starve_another(server, client, ports, probe,
     pytest.param({"header": IPv6ExtHdrFragment()}, id="atomic-fragment"),
     pytest.param({"header": IPv6ExtHdrDestOpt()}, id="destination-options"),
 ])
-def test_xdp_sheds_what_would_load_the_stack(server, ports, probe, fields):
-    server.attach("--rate-limit", RATE, "--multicast-delay", 0)
+def test_xdp_sheds_what_would_load_the_stack(server, ports, probe, hook, fields):
+    server.attach("--mode", hook, "--rate-limit", RATE, "--multicast-delay", 0)
     start = time.monotonic()
     sent = len(flood(ports[1], [probe.query(NAME, **fields)], COUNT // 2))
     counters = settled(server, sent)

@@ -161,9 +161,9 @@ def test_other_traffic_passes_unchanged_and_uncounted(responder, probe, dual_sta
 
 
 @pytest.mark.parametrize("options", [[], ["--icmp4"]], ids=["ipv6", "icmp4"])
-def test_the_entry_that_other_traffic_leaves_by_looks_up_no_map(server, options):
+def test_the_entry_that_other_traffic_leaves_by_looks_up_no_map(server, hook, options):
     """In the kernel's listing a lookup starts with map[id:N], and a global is map[id:N][0]."""
-    server.attach(*options)
+    server.attach("--mode", hook, *options)
     listing = server.run("bpftool", "prog", "dump", "xlated", "id", program_id(server)).stdout
     entry = re.split(r"^[^\s;].*\):$", listing, flags=re.MULTILINE)[1]
     assert re.findall(r"map\[id:\d+\](?!\[0\])", entry) == []
@@ -208,7 +208,7 @@ def test_a_reply_that_outgrows_its_frame_still_comes(responder, probe):
     sock = tap(probe.target)
     query = probe.query(IPV6, flags=L)
     responder.answers(query, address_list("fe80::1", *addresses), flags=L,
-                      by=By.CONTROL if responder.mode == "generic" else By.EITHER)
+                      by={"generic": By.CONTROL, "tc": By.XDP}.get(responder.mode, By.EITHER))
     if responder.host.queries_seen_by_stack():
         assert_passed_up(sock, query)
 

@@ -11,7 +11,8 @@ from scapy.layers.inet6 import IPv6
 
 from lib import frames
 from lib.frames import IPV6, L, NAME, NOOP, NodeInfo, address_list, dns_name, ttl
-from lib.instance import assert_answers, assert_nothing_left, program_id, wait_for_address
+from lib.instance import (assert_answers, assert_nothing_left,
+                          assert_ping_is_answered_in_the_kernel, program_id, wait_for_address)
 from lib.lab import Port
 from lib.probe import Probe, reply_to
 from lib.wait import TIMEOUT, wait_for, wait_until_equal
@@ -48,13 +49,23 @@ def test_native_mode_at_mtu_9000(lab):
     theirs.host.run("ping", "-c1", "-s8900", "-Mdo", "fe80::1%eth0")
 
 
-@pytest.mark.parametrize("asked, used", [("auto", "none"), ("generic", "generic")])
-def test_a_bridge(server, ports, asked, used):
-    bridge = stack(ports, "br0", "bridge")
-    server.attach("--mode", asked, interface="br0")
-    assert server.status("br0")["mode"] == used
-    assert_answers(Probe(ports[1], bridge))
-    assert server.counters("br0")["xdp.name.answered"] == (used == "generic")
+@pytest.mark.parametrize("kind", ["bridge", "macvlan"])
+@pytest.mark.parametrize("asked, used", [("auto", "tc"), ("generic", "generic"), ("none", "none")])
+def test_a_bridge_or_a_macvlan(server, ports, kind, asked, used):
+    upper = stack(ports, "upper", kind)
+    server.attach("--mode", asked, interface="upper")
+    assert server.status("upper")["mode"] == used
+    assert_answers(Probe(ports[1], upper))
+    assert server.counters("upper")["xdp.name.answered"] == (used != "none")
+
+
+@pytest.mark.parametrize("kind", ["bridge", "macvlan"])
+def test_a_bare_attach_answers_ping_in_the_kernel(server, client, ports, kind):
+    upper = stack(ports, "upper", kind)
+    assert f"({kind} devices have no native XDP)" in server.attach(interface="upper").stdout
+    assert_ping_is_answered_in_the_kernel(upper, client)
+    server.nixdp("detach", "upper")
+    assert_nothing_left(server, "upper")
 
 
 def test_a_port_is_refused(server, ports, mode):
@@ -65,8 +76,8 @@ def test_a_port_is_refused(server, ports, mode):
     assert_nothing_left(server)
 
 
-def test_xdp_pauses_while_the_link_is_a_port(server, ports, probe):
-    server.attach()
+def test_the_fast_path_pauses_while_the_link_is_a_port(server, ports, probe, hook):
+    server.attach("--mode", hook)
     bridge = stack(ports, "br0", "bridge")
     wait_until_equal(lambda: server.status()["fast_path"], "paused")
     assert any("port" in warning for warning in server.status()["warnings"])
@@ -99,7 +110,7 @@ def test_a_link_without_an_ethernet_header(server):
     with server.network(), open("/dev/net/tun", "r+b", buffering=0) as tunnel:
         fcntl.ioctl(tunnel, TUNSETIFF, struct.pack("16sH22x", b"tun0", IFF_TUN | IFF_NO_PI))
         server.ip("link set tun0 up", "address add fe80::7/64 dev tun0 nodad")
-        for mode in "native", "generic":
+        for mode in "native", "generic", "tc":
             result = server.attach("--mode", mode, interface="tun0", check=False)
             assert result.returncode == 1 and "Ethernet" in result.stderr
         assert "Ethernet" in server.attach(interface="tun0").stdout
@@ -117,7 +128,7 @@ def test_a_link_without_an_ethernet_header(server):
     pytest.fail("no reply came")
 
 
-@pytest.mark.parametrize("asked, used", [("auto", "generic"), ("none", "none")])
+@pytest.mark.parametrize("asked, used", [("auto", "tc"), ("generic", "generic"), ("none", "none")])
 def test_loopback(server, asked, used):
     server.attach("--mode", asked, interface="lo")
     assert server.status("lo")["mode"] == used

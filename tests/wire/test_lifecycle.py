@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: MIT
 """Attaching again, attaching at once, and links that change under a running responder."""
 
+import itertools
 import json
 import signal
 
@@ -42,7 +43,7 @@ def test_attaching_again_loses_no_query_and_no_count(server, ports, mode):
 def test_attaching_again_can_change_the_mode(server, ports):
     server.attach(*UNLIMITED)
     with Stream(ports[1], "fe80::1", query(NOOP)) as stream:
-        for mode in "none", "generic", "none", "native", "none":
+        for mode in "none", "generic", "none", "native", "tc", "native", "none", "tc", "none":
             server.attach("--mode", mode, *UNLIMITED)
             assert server.status()["mode"] == mode
             assert (program_id(server) is None) == (mode == "none")
@@ -50,7 +51,7 @@ def test_attaching_again_can_change_the_mode(server, ports):
     assert counters["xdp.noop.answered"] + counters["control.noop.answered"] == stream.count
 
 
-@pytest.mark.parametrize("first, second", [("native", "generic"), ("generic", "native")])
+@pytest.mark.parametrize("first, second", itertools.permutations(["native", "generic", "tc"], 2))
 def test_attaching_again_can_change_the_hook(server, probe, first, second):
     server.attach("--mode", first)
     server.attach("--mode", second)
@@ -82,12 +83,13 @@ def test_bad_options_leave_the_old_instance_running(server, ports, bad):
     assert set(stream.answers) == names("web1")
 
 
-def test_a_swap_that_fails_late_puts_the_old_program_back(server, probe):
-    server.attach()
+@pytest.mark.parametrize("second", ["native", "tc"])
+def test_a_swap_that_fails_late_puts_the_old_program_back(server, probe, hook, second):
+    server.attach("--mode", hook)
     before = pids(server), program_id(server)
     result = server.run("strace", "-f", "-o/dev/null", "-etrace=setuid",
                         "-einject=setuid:error=EPERM", NIXDP, "attach", "eth0", "--name", "other",
-                        check=False)
+                        "--mode", second, check=False)
     assert result.returncode == 1 and "nobody" in result.stderr
     assert (pids(server), program_id(server)) == before
     assert server.status()["warnings"] == []
@@ -100,11 +102,11 @@ def loaded(server, kind):
     return {each["id"]: each for each in json.loads(server.run("bpftool", "-j", kind).stdout)}
 
 
-def test_reloads_leak_no_descriptor_program_or_map(server):
+def test_reloads_leak_no_descriptor_program_or_map(server, hook):
     def descriptors():
         return {role: lasting_descriptors(server, pid) for role, pid in processes.items()}
 
-    server.attach()
+    server.attach("--mode", hook)
     server.nixdp("reload")  # From now on a worker also inherits the counters.
     processes = pids(server)
     before = descriptors()
@@ -206,7 +208,7 @@ def test_survives_a_rename(server, ports, probe, mode):
     assert_nothing_left(server, "wan0")
 
 
-@pytest.mark.parametrize("mode", ["native", "generic"])
+@pytest.mark.parametrize("mode", ["native", "generic", "tc"])
 def test_follows_a_change_of_mac(server, ports, probe, mode):
     server.attach("--mode", mode)
     old, ports[0].mac = ports[0].mac, "02:00:00:00:00:77"
@@ -296,3 +298,22 @@ def test_namespaces_with_the_same_link_do_not_collide(lab):
     assert one.host.nixdp("status").stdout == ""
     assert len(run_time_files(two.host)) == len(both) // 2
     assert_answers(Probe(networks["two"][1], two), "two")
+
+
+@pytest.mark.parametrize("how", ["attach", "detach"])
+def test_an_attachment_without_a_footprint_is_taken_over_or_removed(server, probe, how):
+    """Releases without the tc hook wrote no such file, and chose generic XDP on veth."""
+    server.attach("--mode", "generic")
+    (footprint,) = [path for path in run_time_files(server) if path.suffix == ".footprint"]
+    footprint.unlink()
+    probe.ask(probe.query(NOOP))
+    limited = server.run("setpriv", "--bounding-set=-sys_admin", NIXDP, "detach", "eth0",
+                         check=False)
+    assert limited.returncode == 1 and "not permitted" in limited.stderr
+    if how == "attach":
+        server.attach()
+        probe.ask(probe.query(NOOP))
+        assert server.counters() == {"xdp.noop.answered": 2}
+        assert "xdp" not in server.link("eth0")
+    server.nixdp("detach", "eth0")
+    assert_nothing_left(server)

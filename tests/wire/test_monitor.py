@@ -66,8 +66,8 @@ def test_a_line_for_people_escapes_the_subject(server, probe):
         r"foreign_subject \(the subject is not this node\)\n", monitor.stdout.readline())
 
 
-def test_every_event_is_shown_or_reported_lost(server, probe):
-    server.attach(*UNLIMITED)
+def test_every_event_is_shown_or_reported_lost(server, probe, hook):
+    server.attach("--mode", hook, *UNLIMITED)
     monitor = watch(server, "--json")
     count = 20000
     monitor.send_signal(signal.SIGSTOP)

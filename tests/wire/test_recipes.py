@@ -32,8 +32,8 @@ EXPECTED = {
 }
 
 
-def test_each_recipe_prints_what_it_says(server, probe, dual_stack):
-    server.attach("--name", LONG_NAME)
+def test_each_recipe_prints_what_it_says(server, probe, dual_stack, hook):
+    server.attach("--mode", hook, "--name", LONG_NAME)
     probe.ask(probe.query(NAME))
     prelude = re.search(r"## Recipes.*?```sh\n(.*?)```", PAGE, re.S)[1]
     recipes = dict(re.findall(r"### (.*?)\n.*?```sh\n(.*?)```", PAGE, re.S))
@@ -42,8 +42,8 @@ def test_each_recipe_prints_what_it_says(server, probe, dual_stack):
             for title, recipe in recipes.items()} == EXPECTED
 
 
-def test_every_map_is_named_and_explained(server):
-    server.attach()
+def test_every_map_is_named_and_explained(server, hook):
+    server.attach("--mode", hook)
     names = set(map_ids(server))
     assert len(names) >= 10 and all(name.startswith("ni_") for name in names)
     assert names <= set(re.findall(r"^\| `(\S+)`", PAGE, re.M))

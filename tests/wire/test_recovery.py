@@ -3,20 +3,20 @@
 
 import itertools
 import signal
-import subprocess
 import time
 
 import pytest
 
 from lib.frames import NAME, NOOP
+from lib.hooks import compile_program
 from lib.host import NIXDP
-from lib.instance import (assert_answers, assert_nothing_left, assert_one_instance, pids,
-                          program_id, run_time_files, send_signal, stopped)
+from lib.instance import (assert_answers, assert_nothing_left, assert_one_instance,
+                          assert_ping_is_answered_in_the_kernel, pids, run_time_files, send_signal,
+                          stopped, xdp_program_id)
 from lib.load import Stream
 from lib.wait import TIMEOUT, wait_for, wait_until_equal
 
 SILENT_WITHIN = 5
-OTHER_PROGRAM = '__attribute__((section("xdp"))) int other(void *context) { return 2; /* pass */ }'
 # Each step of start-up that leaves a trace outside the process lies next to one of these.
 START_UP_CALLS = "fcntl", "listen", "sendto", "setuid"
 HOOKS = {"native": "xdpdrv", "generic": "xdpgeneric"}
@@ -55,8 +55,8 @@ def recover(server, probe, how):
 
 @pytest.mark.parametrize("victims, how", [(["worker"], "attach"), (["supervisor"], "detach"),
                                           (["supervisor", "worker"], "attach")])
-def test_a_killed_control_plane_silences_xdp(server, ports, probe, victims, how):
-    server.attach()
+def test_a_killed_control_plane_silences_xdp(server, ports, probe, hook, victims, how):
+    server.attach("--mode", hook)
     with Stream.of_echoes(ports[1], "fe80::1"):
         processes = pids(server)
         send_signal(signal.SIGKILL, *(processes[victim] for victim in victims))
@@ -66,8 +66,8 @@ def test_a_killed_control_plane_silences_xdp(server, ports, probe, victims, how)
         recover(server, probe, how)
 
 
-def test_a_hung_worker_silences_xdp_until_it_runs_again(server, ports, probe):
-    server.attach()
+def test_a_hung_worker_silences_xdp_until_it_runs_again(server, ports, probe, hook):
+    server.attach("--mode", hook)
     with Stream.of_echoes(ports[1], "fe80::1"), stopped(pids(server)["worker"]):
         assert_falls_silent_in_time(server, probe)
         assert_unhealthy(server, "unresponsive")
@@ -106,11 +106,11 @@ def test_a_dead_instance_whose_link_is_gone_is_swept_away(server, command):
     assert files and files.isdisjoint(run_time_files(server))
 
 
-def start_and_die(server, call, number):
+def start_and_die(server, mode, call, number):
     """Kills the first process to make its Nth such system call. Returns false if none did."""
     tracer = server.spawn("strace", "-f", "-o/dev/null", f"-etrace={call}",
                           f"-einject={call}:signal=KILL:when={number}",
-                          NIXDP, "attach", "eth0", "--foreground")
+                          NIXDP, "attach", "eth0", "--mode", mode, "--foreground")
     died = "answering" not in tracer.stdout.readline()
     if not died:
         send_signal(signal.SIGKILL, *server.processes())
@@ -119,12 +119,12 @@ def start_and_die(server, call, number):
 
 
 @pytest.mark.parametrize("attached, how", [(False, "attach"), (False, "detach"), (True, "attach")])
-def test_recovers_from_a_kill_at_any_point_of_start_up(server, probe, attached, how):
+def test_recovers_from_a_kill_at_any_point_of_start_up(server, probe, hook, attached, how):
     for call in START_UP_CALLS:
         for number in itertools.count(1):
             if attached:
-                server.attach()
-            died = start_and_die(server, call, number)
+                server.attach("--mode", hook)
+            died = start_and_die(server, hook, call, number)
             recover(server, probe, how)
             if not died:
                 break
@@ -157,27 +157,22 @@ def test_a_stale_pid_is_never_signalled(server, probe, how):
 
 @pytest.fixture(scope="module")
 def other_program(tmp_path_factory):
-    path = tmp_path_factory.mktemp("other") / "other.o"
-    subprocess.run(["clang", "-target", "bpf", "-O2", "-c", "-xc", "-", "-o", path],
-                   input=OTHER_PROGRAM, text=True, check=True, timeout=TIMEOUT)
-    return path
+    return compile_program(tmp_path_factory.mktemp("other"), "xdp", "return XDP_PASS;")
 
 
 def load(server, path, mode):
     server.run("ip", "-force", "link", "set", "eth0", HOOKS[mode], "object", path, "section", "xdp")
-    return program_id(server)
+    return xdp_program_id(server)
 
 
 @pytest.mark.parametrize("theirs", HOOKS)
-def test_auto_answers_beside_a_program_that_cannot_share(server, probe, other_program, theirs):
+def test_auto_answers_in_the_kernel_beside_another_program(server, client, probe, other_program,
+                                                           theirs):
     other = load(server, other_program, theirs)
-    output = server.attach().stdout
-    status = server.status()
-    assert status["mode"] == "none"
-    assert "program" in status["mode_reason"] and status["mode_reason"] in output
-    assert_answers(probe)
+    assert "in tc mode" in server.attach().stdout
+    assert_ping_is_answered_in_the_kernel(probe.target, client)
     server.nixdp("detach", "eth0")
-    assert program_id(server) == other
+    assert xdp_program_id(server) == other
 
 
 @pytest.mark.parametrize("ours", HOOKS)
@@ -186,14 +181,14 @@ def test_an_explicit_mode_never_evicts_another_program(server, other_program, th
     other = load(server, other_program, theirs)
     result = server.attach("--mode", ours, check=False)
     assert result.returncode == 1 and "program" in result.stderr
-    assert program_id(server) == other
+    assert xdp_program_id(server) == other
     wait_until_equal(server.processes, set())
     assert run_time_files(server) == []
 
 
 @pytest.mark.parametrize("alive", [True, False])
 def test_a_program_that_evicted_ours_is_left_alone(server, probe, other_program, alive):
-    server.attach()
+    server.attach("--mode", "generic")
     other = load(server, other_program, "generic")
     assert_answers(probe)
     if alive:
@@ -202,7 +197,7 @@ def test_a_program_that_evicted_ours_is_left_alone(server, probe, other_program,
     else:
         send_signal(signal.SIGKILL, *pids(server).values())
     server.nixdp("detach", "eth0")
-    assert program_id(server) == other
+    assert xdp_program_id(server) == other
 
 
 def test_long_overdue_replies_are_not_sent(server, probe):
