@@ -1,14 +1,21 @@
 # SPDX-License-Identifier: MIT
 """A test that takes `guest` or `kernel` runs once for each kernel."""
 
+import base64
+import fcntl
+import struct
+
 import pytest
 
 pytest.register_assert_rewrite("network")
 
 from guest import KERNELS, Guest  # noqa: E402
+from lib.lab import Lab  # noqa: E402
 from network import Network, start_link  # noqa: E402
 
 NICS = ("virtio-net-pci", "virtio-net-pci", "vmxnet3")
+TUNSETIFF = 0x400454ca
+IFF_TAP, IFF_NO_PI, IFF_VNET_HDR = 0x0002, 0x1000, 0x4000
 
 
 def pytest_configure(config):
@@ -29,10 +36,49 @@ def kernel(request):
 
 
 @pytest.fixture(scope="session")
-def guest(kernel):
+def hypervisor(kernel):
+    """A host outside the guest. Its tap0 leads to the one card that has receive offloads."""
+    with Lab() as lab:
+        yield lab.host("hypervisor")
+
+
+@pytest.fixture(scope="session")
+def guest(kernel, hypervisor):
     """Shared by all tests, so each removes what it makes."""
-    with Guest(kernel, nics=NICS) as running:
-        yield running
+    with hypervisor.network():
+        tap = open("/dev/net/tun", "r+b", buffering=0)
+    with tap:
+        fcntl.ioctl(tap, TUNSETIFF,
+                    struct.pack("16sH22x", b"tap0", IFF_TAP | IFF_NO_PI | IFF_VNET_HDR))
+        with Guest(kernel, nics=NICS, tap=tap.fileno()) as running:
+            yield running
+
+
+@pytest.fixture
+def cards(guest, server, client):
+    """server eth0 (virtio-net) ---- QEMU's hub ---- eth0 (virtio-net) client
+           eth2 (vmxnet3) ---------'
+           up0 (virtio-net) ---- tap0 hypervisor
+    """
+    guest.run("""
+        modprobe virtio_net
+        ip link set eth2 netns server name up0
+        modprobe vmxnet3
+        ip link set eth0 netns server
+        ip link set eth2 netns server
+        ip link set eth1 netns client name eth0""")
+    yield
+    guest.run("rmmod virtio_net vmxnet3")
+
+
+@pytest.fixture
+def share(guest):
+    """Copies a file of this machine to the guest, and returns its path there."""
+    def copy(path):
+        guest.run(f"base64 -d >/tmp/{path.name} <<<{base64.b64encode(path.read_bytes()).decode()}")
+        return f"/tmp/{path.name}"
+
+    return copy
 
 
 @pytest.fixture
@@ -60,4 +106,9 @@ def veth(network, server, client):
 
 @pytest.fixture(params=["native", "generic"])
 def xdp_mode(request):
+    return request.param
+
+
+@pytest.fixture(params=["native", "generic", "tc"])
+def fast_mode(request):
     return request.param

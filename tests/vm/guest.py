@@ -4,8 +4,8 @@
 
 The guest sees /usr, the checkout as /src (where commands start) and the build directory as /build
 (which is on the PATH) and /src/build. It may write anywhere, and nothing reaches the host. It has
-no network but its own. Starting a program costs tens of milliseconds and starting Python a second,
-so keep a test's logic on the host.
+no network but what it is given. Starting a program costs tens of milliseconds and starting Python
+a second, so keep a test's logic on the host.
 
 As a program:  tests/vm/guest.py 6.1 'ip link set lo up; nixdp attach lo'
 """
@@ -45,13 +45,15 @@ class Guest:
     """Boots on entering a `with` block.
 
     `nics` names QEMU's model of each network card. All are on one hub, and each appears when its
-    driver is loaded with modprobe. With `systemd`, that is process 1.
+    driver is loaded with modprobe. `tap` is the descriptor of a tap device, for one more virtio-net
+    card. With `systemd`, that is process 1.
     """
 
-    def __init__(self, kernel, *, systemd=False, nics=()):
+    def __init__(self, kernel, *, systemd=False, nics=(), tap=None):
         self.kernel = kernel
         self._systemd = systemd
         self._nics = nics
+        self._tap = tap
         self._images = BUILD / "vm" / kernel
 
     def __enter__(self):
@@ -170,8 +172,12 @@ class Guest:
         for number, model in enumerate(self._nics):
             command += ["-netdev", f"hubport,id=nic{number},hubid=0",
                         "-device", f"{model},netdev=nic{number},romfile="]
+        taps = [] if self._tap is None else [self._tap]
+        for tap in taps:
+            command += ["-netdev", f"tap,id=tap,fd={tap}",
+                        "-device", "virtio-net-pci,netdev=tap,romfile="]
         with port:
-            self._spawn(command, [port.fileno()])
+            self._spawn(command, [port.fileno(), *taps])
 
 
 def main():

@@ -47,6 +47,15 @@ class Node:
                 *(f"address add {address}/{64 if ':' in address else 24} dev {interface}"
                   for address in addresses))
 
+    def load_xdp(self, path, interface="eth0"):
+        """`ip` mounts a bpffs on the way, which other tests must not find."""
+        self.run(f"unshare --mount ip link set {interface} xdpdrv object {path} section xdp")
+
+    def offload(self, name, interface="eth0"):
+        """Whether it is on."""
+        listing = json.loads(self.run(f"ethtool --json --show-features {interface}").stdout)
+        return listing[0][name]["active"]
+
     def wait_for_carrier(self, interface="eth0"):
         self.wait_until(lambda: self.link(interface)["operstate"], "UP")
 
@@ -104,8 +113,17 @@ class Node:
         yield
         self.wait_until(lambda: dict(answers() - before), expected)
 
+    def kill_responder(self, interface="eth0"):
+        status = self.status(interface)
+        self.guest.run(f"kill -KILL {status['supervisor_pid']} {status['worker_pid']}")
+        self.wait_until(lambda: self.status(interface)["health"], "dead")
+
+    def wait_for_mode(self, mode, interface="eth0"):
+        self.wait_until(lambda: self.status(interface).get("mode"), mode)
+
     def assert_nothing_attached(self, interface="eth0"):
         assert "xdp" not in self.link(interface)
+        assert "clsact" not in self.run(f"tc qdisc show dev {interface}").stdout
         assert json.loads(self.run("nixdp status --json").stdout) == []
 
 
@@ -142,6 +160,14 @@ def start_link(server, client, interface="eth0"):
     server.wait_for_carrier(interface)
     client.wait_for_carrier(interface)
     client.echo(f"{SERVER}%{interface}")
+
+
+def start_vlan(owner, client, parent="eth0"):
+    """The client gets a vlan10 on `parent`, to match the one that the owner has."""
+    owner.bring_up("vlan10", SERVER)
+    client.ip(f"link add link {parent} name vlan10 type vlan id 10")
+    client.bring_up("vlan10", CLIENT)
+    client.echo(f"{SERVER}%vlan10")
 
 
 def assert_answers(server, client, path, interface="eth0"):

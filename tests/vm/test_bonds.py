@@ -7,7 +7,7 @@
 
 import pytest
 
-from network import NAME, SERVER, assert_answers, start_link
+from network import NAME, SERVER, assert_answers, start_link, start_vlan
 
 PORTS = ("eth0", "eth1")
 
@@ -26,9 +26,9 @@ def bond(network, server, client):
 
 
 @pytest.mark.parametrize("policy", ["active-backup", "balance-xor"])
-def test_a_bond_answers_from_xdp_and_outlives_a_port(server, client, bond, policy, xdp_mode):
+def test_a_bond_answers_from_xdp_and_outlives_a_port(server, client, bond, policy, fast_mode):
     bond(policy)
-    server.attach(f"--mode {xdp_mode}", "bond0")
+    server.attach(f"--mode {fast_mode}", "bond0")
     assert_answers(server, client, "xdp", "bond0")
 
     server.ip("link set eth0 down")
@@ -39,10 +39,25 @@ def test_a_bond_answers_from_xdp_and_outlives_a_port(server, client, bond, polic
     server.assert_nothing_attached("bond0")
 
 
-def test_auto_avoids_native_mode_over_veth_ports(server, client, bond):
+def test_auto_uses_tc_over_veth_ports_and_on_a_vlan_above(server, client, bond):
     bond("active-backup")
-    assert "veth" in server.attach(interface="bond0").stdout
-    assert_answers(server, client, "control", "bond0")
+    server.ip("link add link bond0 name vlan10 type vlan id 10")
+    start_vlan(server, client, "bond0")
+    assert "in tc mode" in server.attach(interface="bond0").stdout
+    assert "veth" in server.status("bond0")["mode_reason"]
+    assert client.is_ignored("name", f"{SERVER}%vlan10")
+    server.attach(interface="vlan10", name="tagged")
+    assert_answers(server, client, "xdp", "bond0")
+    with server.answering({"xdp": 1}, "vlan10"):
+        assert client.ask("name", f"{SERVER}%vlan10") == "tagged"
+
+
+def test_generic_xdp_pauses_under_a_vlan_whatever_the_ports_do(cards, server, client):
+    """It runs after the kernel has taken the tag off at the port."""
+    server.ip("link add bond0 type bond mode active-backup", "link set eth0 master bond0",
+              "link add link bond0 name vlan10 type vlan id 10")
+    server.attach("--mode generic", "bond0")
+    assert server.status("bond0")["fast_path"] == "paused"
 
 
 def test_a_port_is_refused(server, bond):

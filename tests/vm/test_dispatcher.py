@@ -8,7 +8,8 @@ import re
 
 import pytest
 
-from network import NAME, SERVER, assert_answers
+from lib.hooks import compile_future_dispatcher
+from network import NAME, SERVER, assert_answers, start_link
 
 FILTER = "xdpfilt_alw_ip"
 BLOCKED = "fe80::bad"
@@ -49,14 +50,9 @@ def assert_only_the_filter_is_left(server, client):
     assert client.is_ignored("name")
 
 
-def kill_responder(server):
-    status = server.status()
-    server.guest.run(f"kill -KILL {status['supervisor_pid']} {status['worker_pid']}")
-    server.wait_until(lambda: server.status()["health"], "dead")
-
-
 def test_alone_it_uses_the_dispatcher_where_that_works(kernel, server, client, veth, xdp_mode):
-    server.attach(f"--mode {xdp_mode}")
+    output = server.attach(f"--mode {xdp_mode}").stdout
+    assert ("libxdp 1.5.5" in output) == (kernel != SHARING_KERNEL)
     assert server.status()["attachment"] == ("dispatcher" if kernel == SHARING_KERNEL else "direct")
     assert_answers(server, client, "xdp")
     server.attach(f"--mode {xdp_mode}")
@@ -92,12 +88,14 @@ def test_a_filter_can_come_and_go_later(server, client, veth):
 
 
 @pytest.mark.only_on(SHARING_KERNEL)
-@pytest.mark.parametrize("filter_mode, path", [("generic", "xdp"), ("native", "control")])
-def test_auto_joins_a_filter_unless_replies_could_be_lost(server, client, veth, filter_mode, path):
-    """A veth's peer may drop native replies, and all programs on a hook share one mode."""
+@pytest.mark.parametrize("filter_mode, mode", [("generic", "tc"), ("native", "native")])
+def test_auto_on_a_nic_joins_a_filter_that_is_native(cards, server, client, filter_mode, mode):
+    """All programs on a hook share one mode."""
+    start_link(server, client)
     load_filter(server, client, filter_mode)
-    assert f"in {filter_mode} mode" in server.attach().stdout
-    assert_answers(server, client, path)
+    assert f"answering in {mode} mode" in server.attach().stdout
+    assert_answers(server, client, "xdp")
+    assert_filter_works(server, client)
 
 
 @pytest.mark.only_on(SHARING_KERNEL)
@@ -122,7 +120,7 @@ def test_a_swap_beside_the_filter_loses_no_query(server, client, veth):
 def test_attach_recovers_after_a_kill(server, client, veth):
     load_filter(server, client)
     server.attach("--mode native", name="old")
-    kill_responder(server)
+    server.kill_responder()
     server.attach("--mode native")
     assert chain(server) == [FILTER, "nixdp"]
     assert_answers(server, client, "xdp")
@@ -133,18 +131,19 @@ def test_attach_recovers_after_a_kill(server, client, veth):
 def test_detach_recovers_after_a_kill(server, client, veth):
     load_filter(server, client)
     server.attach("--mode native")
-    kill_responder(server)
+    server.kill_responder()
     server.run("nixdp detach eth0")
     assert_only_the_filter_is_left(server, client)
 
 
 @pytest.mark.only_on(SHARING_KERNEL)
-def test_without_bpffs_it_leaves_the_dispatcher_alone(guest, server, client, veth):
+def test_without_bpffs_it_leaves_the_dispatcher_alone(cards, guest, server, client):
+    start_link(server, client)
     load_filter(server, client)
     result = guest.run(f"ip netns exec server nixdp attach eth0 --name {NAME}")
     assert "dispatcher" in result.stdout
-    assert server.status()["mode"] == "none"
-    assert_answers(server, client, "control")
+    assert server.status()["mode"] == "tc"
+    assert_answers(server, client, "xdp")
     guest.run("ip netns exec server nixdp detach eth0")
     assert_only_the_filter_is_left(server, client)
 
@@ -158,13 +157,14 @@ def test_detach_without_bpffs_never_removes_the_filter(guest, server, client, ve
 
 
 @pytest.mark.only_on(REFUSING_KERNEL)
-def test_where_it_cannot_share_auto_says_why(server, client, veth):
+def test_where_it_cannot_share_auto_says_why(cards, server, client):
+    start_link(server, client)
     load_filter(server, client)
     output = server.attach().stdout
     status = server.status()
-    assert status["mode"] == "none"
+    assert status["mode"] == "tc"
     assert FILTER in status["mode_reason"] and status["mode_reason"] in output
-    assert_answers(server, client, "control")
+    assert_answers(server, client, "xdp")
     assert_filter_works(server, client)
     server.run("nixdp detach eth0")
     assert_only_the_filter_is_left(server, client)
@@ -177,3 +177,15 @@ def test_where_it_cannot_share_native_mode_fails(server, client, veth):
     assert result.returncode == 1
     assert FILTER in result.stderr and "--mode" in result.stderr
     assert_only_the_filter_is_left(server, client)
+
+
+def test_beside_a_dispatcher_that_it_cannot_read_auto_says_why(cards, server, client, share,
+                                                               tmp_path):
+    start_link(server, client)
+    server.load_xdp(share(compile_future_dispatcher(tmp_path)))
+    other = server.link()["xdp"]
+    assert "in tc mode (its XDP dispatcher is of a version" in server.attach().stdout
+    assert_answers(server, client, "xdp")
+    server.run("nixdp detach eth0")
+    assert server.link()["xdp"] == other
+    assert client.is_ignored("name")

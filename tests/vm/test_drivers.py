@@ -1,15 +1,14 @@
 # SPDX-License-Identifier: MIT
-"""Real drivers, on emulated cards.
+"""Real drivers, on the emulated cards of the fixture `cards`. Those on the hub have no offloads."""
 
-    server eth0 (virtio-net) ---- QEMU's hub ---- eth0 (virtio-net) client
-           eth2 (vmxnet3) ---------'
-"""
-
+import re
 from collections import namedtuple
 
 import pytest
 
-from network import CLIENT, NAME, SERVER, assert_answers, start_link
+from lib.hooks import compile_program
+from lib.split import LONG_FRAME, compile_splitter, load_splitter
+from network import CLIENT, NAME, SERVER, assert_answers, start_link, start_vlan
 
 # On each kernel, a card whose driver has XDP, but not at MTU 9000.
 Refusal = namedtuple("Refusal", "interface message")
@@ -17,17 +16,9 @@ REFUSALS = {
     "6.1": Refusal("eth0", "virtio_net: MTU too large to enable XDP"),
     "6.12": Refusal("eth2", "vmxnet3: MTU 9000 too large for XDP"),
 }
+LRO = "large-receive-offload"
 
-
-@pytest.fixture(autouse=True)
-def cards(guest, server, client):
-    guest.run("""
-        modprobe --all virtio_net vmxnet3
-        ip link set eth0 netns server
-        ip link set eth2 netns server
-        ip link set eth1 netns client name eth0""")
-    yield
-    guest.run("rmmod virtio_net vmxnet3")
+pytestmark = pytest.mark.usefixtures("cards")
 
 
 @pytest.fixture
@@ -40,7 +31,9 @@ def refusing_card(kernel, server):
 
 def test_auto_is_native(server, client):
     start_link(server, client)
-    assert "answering in native mode" in server.attach().stdout
+    assert "would answer in native mode" in server.attach("--check").stdout
+    output = server.attach().stdout
+    assert "answering in native mode" in output and "cost: on virtio_net, the hypervisor" in output
     assert_answers(server, client, "xdp")
     client.echo(f"-s 1400 {SERVER}%eth0")
 
@@ -63,14 +56,44 @@ def test_swap_in_place(server, client):
     assert server.counters() == {"xdp.name.answered": 2}
 
 
-@pytest.mark.parametrize("policy, path", [("active-backup", "xdp"), ("balance-tlb", "control")])
-def test_auto_on_a_bond_is_native_if_its_policy_allows(server, client, policy, path):
+def make_bonds(server, client, policy):
     for node in server, client:
+        # Under some policies a port with no speed never comes up, if its carrier is a moment late.
+        node.run("ethtool --change eth0 speed 1000 duplex full")
         node.ip(f"link add bond0 type bond mode {policy} miimon 10", "link set eth0 master bond0")
     start_link(server, client, "bond0")
+
+
+@pytest.mark.parametrize("policy, mode", [("active-backup", "native"), ("balance-tlb", "tc")])
+def test_auto_on_a_bond_is_native_if_its_policy_allows(server, client, policy, mode):
+    make_bonds(server, client, policy)
+    assert f"would answer in {mode} mode" in server.attach("--check", "bond0").stdout
     server.attach(interface="bond0")
-    assert server.status("bond0")["mode"] == ("native" if path == "xdp" else "none")
-    assert_answers(server, client, path, "bond0")
+    assert server.status("bond0")["mode"] == mode
+    assert_answers(server, client, "xdp", "bond0")
+
+
+def test_a_bond_whose_ports_keep_tags_stays_native_under_a_vlan(server, client):
+    make_bonds(server, client, "active-backup")
+    server.ip("link add link bond0 name vlan10 type vlan id 10")
+    start_vlan(server, client, "bond0")
+    server.attach(interface="bond0")
+    assert client.is_ignored("name", f"{SERVER}%vlan10")
+    server.attach(interface="vlan10", name="tagged")
+    assert [server.status(name)["mode"] for name in ("bond0", "vlan10")] == ["native", "tc"]
+    assert_answers(server, client, "xdp", "bond0")
+    with server.answering({"xdp": 1}, "vlan10"):
+        assert client.ask("name", f"{SERVER}%vlan10") == "tagged"
+
+
+def test_a_later_port_with_offloads_moves_a_bond_to_tc(server, client):
+    make_bonds(server, client, "active-backup")
+    server.attach(interface="bond0")
+    server.ip("link set up0 master bond0")
+    server.wait_for_mode("tc", "bond0")
+    assert "ethtool -K up0 rx-gro-hw off" in server.status("bond0")["native_hint"]
+    assert "xdp" not in server.link("bond0")
+    assert_answers(server, client, "xdp", "bond0")
 
 
 def test_a_refusal_shows_the_drivers_message(kernel, server, refusing_card):
@@ -80,10 +103,101 @@ def test_a_refusal_shows_the_drivers_message(kernel, server, refusing_card):
     server.assert_nothing_attached(refusing_card)
 
 
-def test_after_a_refusal_auto_uses_the_control_plane(kernel, server, client, refusing_card):
+def test_at_a_jumbo_mtu_that_the_driver_refuses_auto_uses_tc(server, client, refusing_card):
     client.bring_up("eth0", CLIENT)
     client.echo()
-    assert REFUSALS[kernel].message in server.attach(interface=refusing_card).stdout
-    assert server.status(refusing_card)["mode"] == "none"
-    with server.answering({"control": 1}, refusing_card):
+    assert "lower the MTU to 3498" in server.attach(interface=refusing_card).stdout
+    assert server.status(refusing_card)["mode"] == "tc"
+    with server.answering({"xdp": 1}, refusing_card):
+        assert client.ask("name") == NAME
+
+
+def test_after_a_refusal_that_it_did_not_foresee_auto_uses_tc(server, client, share, tmp_path):
+    """A bond refuses XDP if one of its ports has a program of its own."""
+    make_bonds(server, client, "active-backup")
+    server.load_xdp(share(compile_program(tmp_path, "xdp", "return XDP_PASS;")))
+    assert "in tc mode (the driver refused native XDP (" in server.attach(interface="bond0").stdout
+    assert_answers(server, client, "xdp", "bond0")
+
+
+def test_when_xdp_turns_out_blind_auto_moves_to_tc_and_stays(server, client, share, tmp_path):
+    start_link(server, client)
+    server.attach()
+    splitter = share(compile_splitter(tmp_path, size=86, kept=14))
+    server.run(*load_splitter(splitter, server.status()["program_id"]),
+               f"head -c {LONG_FRAME} /dev/zero >/tmp/frame",
+               "bpftool prog run pinned /run/split/splitter data_in /tmp/frame",
+               "umount /run/split")
+    server.wait_for_mode("tc")
+    server.run("nixdp reload")
+    status = server.status()
+    assert (status["mode"], status["fast_path"]) == ("tc", "active")
+    assert "headers" in status["mode_reason"] and "xdp" not in server.link()
+    assert_answers(server, client, "xdp")
+
+
+@pytest.fixture
+def vmxnet3(server, client):
+    server.bring_up("eth2", SERVER)
+    client.bring_up("eth0", CLIENT)
+    client.echo()
+    assert server.offload(LRO, "eth2")
+
+
+def test_auto_keeps_lro_and_offers_native_only_where_there_is_one(kernel, server, client, vmxnet3):
+    assert "in tc mode" in server.attach(interface="eth2").stdout
+    assert server.offload(LRO, "eth2")
+    with server.answering({"xdp": 1}, "eth2"):
+        assert client.ask("name") == NAME
+    hint = server.status("eth2")["native_hint"]
+    if kernel == "6.1":
+        assert hint is None
+        return
+    server.run(re.search("'(ethtool .*)'", hint)[1], "nixdp reload")
+    assert server.status("eth2")["mode"] == "native"
+    server.run("nixdp detach eth2")
+    assert not server.offload(LRO, "eth2")
+
+
+@pytest.mark.parametrize("ending", ["detach", "kill", "auto", "stop"])
+def test_lro_comes_back(kernel, server, vmxnet3, ending):
+    """The driver has XDP only on 6.12, but generic XDP turns LRO off on any."""
+    mode = "generic" if kernel == "6.1" else "native"
+    assert "LRO" in server.attach(f"--mode {mode}", "eth2").stdout
+    server.run("nixdp reload")
+    assert not server.offload(LRO, "eth2")
+    if ending == "kill":
+        server.kill_responder("eth2")
+    if ending == "auto":
+        assert "in tc mode" in server.attach(interface="eth2").stdout
+    elif ending == "stop":
+        server.guest.run(f"kill {server.status('eth2')['supervisor_pid']}")
+        server.wait_until(lambda: server.run("nixdp status", check=False).stdout, "")
+    else:
+        server.run("nixdp detach eth2")
+    assert server.offload(LRO, "eth2")
+
+
+def test_lro_comes_back_on_a_bonds_ports_too(server):
+    server.ip("link add bond0 type bond mode active-backup", "link set eth2 master bond0")
+    assert server.offload(LRO, "eth2")
+    server.attach("--mode generic", "bond0")
+    assert not server.offload(LRO, "eth2")
+    server.run("nixdp detach bond0")
+    assert server.offload(LRO, "bond0")
+    assert server.offload(LRO, "eth2")
+
+
+@pytest.mark.only_on("6.12")
+def test_a_later_vlan_that_blinds_xdp_moves_auto_to_tc(server, client, vmxnet3):
+    server.run("ethtool -K eth2 lro off")
+    assert "in native mode" in server.attach(interface="eth2").stdout
+    server.ip("link add link eth2 name vlan10 type vlan id 10")
+    server.wait_for_mode("tc", "eth2")
+    status = server.status("eth2")
+    assert status["fast_path"] == "active" and "xdp" not in server.link("eth2")
+    assert "ethtool -K eth2 rx-vlan-hw-parse off" in status["native_hint"]
+    start_vlan(server, client)
+    with server.answering({"xdp": 1}, "eth2"):
+        assert client.is_ignored("name", f"{SERVER}%vlan10")
         assert client.ask("name") == NAME

@@ -7,16 +7,16 @@ from lib.demo import assert_shows_every_step
 from network import CLIENT, NAME, SERVER, SERVER_GLOBAL, SERVER_IPV4, assert_answers
 
 # What `ip link` calls each mode.
-XDP_MODES = {"native": 1, "generic": 2}
+XDP_MODES = {"native": 1, "generic": 2, "tc": None}
 
 
 def test_the_guest_runs_the_kernel_asked_for(guest, kernel):
     assert guest.run("uname -r").stdout.startswith(f"{kernel}.")
 
 
-def test_attach_answer_detach(server, client, veth, xdp_mode):
-    assert f"answering in {xdp_mode} mode" in server.attach(f"--mode {xdp_mode}").stdout
-    assert server.link()["xdp"]["mode"] == XDP_MODES[xdp_mode]
+def test_attach_answer_detach(server, client, veth, fast_mode):
+    assert f"answering in {fast_mode} mode" in server.attach(f"--mode {fast_mode}").stdout
+    assert server.link().get("xdp", {}).get("mode") == XDP_MODES[fast_mode]
     assert_answers(server, client, "xdp")
     with server.answering({"control": 1}):
         assert client.ask("ipv6-global", options="-N subject-name=web1") == SERVER_GLOBAL
@@ -42,20 +42,20 @@ def test_jumbo_frames_in_native_mode(server, client, veth):
     client.echo(f"-s 8900 -M do {SERVER}%eth0")
 
 
-def test_icmp4(server, client, veth, xdp_mode):
-    server.attach(f"--mode {xdp_mode} --icmp4")
+def test_icmp4(server, client, veth, fast_mode):
+    server.attach(f"--mode {fast_mode} --icmp4")
     client.echo(SERVER_IPV4)
     assert NAME in client.run(f"nixdp query {SERVER_IPV4}").stdout
     assert server.counters().keys() == {"xdp.domain.answered"}
     assert_answers(server, client, "xdp")
 
 
-def test_monitor_sees_what_xdp_answers(server, client, veth, xdp_mode):
+def test_monitor_sees_what_xdp_answers(server, client, veth, fast_mode):
     def reported():
         assert client.ask("name") == NAME
         return server.run("head -n 1 /tmp/monitor").stdout.endswith("\n")
 
-    server.attach(f"--mode {xdp_mode}")
+    server.attach(f"--mode {fast_mode}")
     server.guest.write("/tmp/monitor", "")
     server.run("nixdp monitor eth0 --json >/tmp/monitor &")
     server.wait_until(reported, True)

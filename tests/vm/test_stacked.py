@@ -10,8 +10,8 @@ UPPER = "fe80::77"
 
 
 @pytest.mark.parametrize("moved", [False, True], ids=["here", "elsewhere"])
-def test_an_ipvlan_above_is_not_answered_for(network, server, client, veth, xdp_mode, moved):
-    server.attach(f"--mode {xdp_mode}")
+def test_an_ipvlan_above_is_not_answered_for(network, server, client, veth, fast_mode, moved):
+    server.attach(f"--mode {fast_mode}")
     owner = network.node("tenant") if moved else server
     server.ip(f"link add link eth0 name upper netns {owner.name} type ipvlan mode l2")
     owner.bring_up("upper", UPPER, "2001:db8::77")
@@ -29,11 +29,12 @@ def test_an_ipvlan_device_answers_for_itself(server, client, veth):
     server.bring_up("upper", UPPER)
     server.attach(interface="upper")
     client.echo(f"{UPPER}%eth0")
-    assert client.ask("ipv6-linklocal", f"{UPPER}%eth0") == UPPER
+    with server.answering({"xdp": 1}, "upper"):
+        assert client.ask("ipv6-linklocal", f"{UPPER}%eth0") == UPPER
     assert client.is_ignored("name")
 
 
-@pytest.mark.parametrize("mode", ["native", "none"])
+@pytest.mark.parametrize("mode", ["native", "tc", "none"])
 def test_a_member_of_a_vrf_answers(network, server, client, mode):
     network.connect(server, client)
     server.ip("link add blue up type vrf table 10", "link set eth0 master blue")
@@ -51,12 +52,12 @@ def test_a_member_of_a_vrf_answers(network, server, client, mode):
         assert client.ask("name", "ff02::1%eth0") == NAME
 
 
-def test_an_address_in_another_vrf_is_not_answered_for(server, client, veth, xdp_mode):
+def test_an_address_in_another_vrf_is_not_answered_for(server, client, veth, fast_mode):
     hidden = "2001:db8:2::1"
     server.ip("link add blue up type vrf table 10", "link add inner master blue type dummy")
     server.bring_up("inner", hidden)
     client.ip(f"route add {hidden} via {SERVER} dev eth0")
-    server.attach(f"--mode {xdp_mode}")
+    server.attach(f"--mode {fast_mode}")
     assert client.run(f"ping -c 1 -W 0.2 {hidden}", check=False).returncode == 1
     assert client.is_ignored("name", hidden)
     assert client.ask("name") == NAME

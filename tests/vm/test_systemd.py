@@ -72,6 +72,7 @@ def unit_property(guest, name):
 
 def assert_detached(guest):
     assert "xdp" not in guest.run(f"ip link show {INTERFACE}").stdout
+    assert "clsact" not in guest.run(f"tc qdisc show dev {INTERFACE}").stdout
     leftovers = guest.run("find /run /sys/fs/bpf -path '/run/nixdp/*' -o -name 'dispatch-*'")
     assert leftovers.stdout == ""
 
@@ -84,15 +85,21 @@ def test_installing_starts_and_enables_nothing(machine):
     assert_detached(machine)
 
 
+def test_the_service_waits_for_the_network_to_be_configured(machine):
+    for name in "After", "Wants":
+        assert "network-online.target" in unit_property(machine, name).split()
+
+
 def test_the_service_starts_answers_reloads_and_stops(service):
     assert " first" in name_heard(service)
     status = statuses(service)[INTERFACE]
     assert (status["fast_path"], status["attachment"], status["user"], status["warnings"]) == (
-        "active", "dispatcher", "nobody", [])
+        "active", "clsact", "nobody", [])
     assert str(status["supervisor_pid"]) == unit_property(service, "MainPID")
 
-    service.write("/etc/nixdp.conf", "name = second\n")
+    service.write("/etc/nixdp.conf", "name = second\nmode = generic\n")
     service.run(f"systemctl reload {UNIT}")
+    assert statuses(service)[INTERFACE]["attachment"] == "dispatcher"
     assert " second" in name_heard(service)
 
     service.write("/etc/nixdp.conf", "name = third!\n")

@@ -9,7 +9,7 @@ import itertools
 
 import pytest
 
-from network import CLIENT, NAME, SERVER, SERVER_GLOBAL, assert_answers, start_link
+from network import NAME, SERVER, SERVER_GLOBAL, assert_answers, start_link, start_vlan
 
 ADD_VLAN = "link add link eth0 name vlan10 type vlan id 10"
 ON_VLAN = f"{SERVER}%vlan10"
@@ -18,13 +18,6 @@ ON_VLAN = f"{SERVER}%vlan10"
 @pytest.fixture
 def tenant(network):
     return network.node("tenant")
-
-
-def start_vlan(owner, client):
-    owner.bring_up("vlan10", SERVER)
-    client.ip(ADD_VLAN)
-    client.bring_up("vlan10", CLIENT)
-    client.echo(ON_VLAN)
 
 
 def assert_vlan_is_left_alone(server, owner, client):
@@ -49,6 +42,15 @@ def test_a_vlan_made_before_attach(server, client, veth, xdp_mode):
     start_vlan(server, client)
     server.attach(f"--mode {xdp_mode}")
     assert_vlan_is_left_alone(server, server, client)
+
+
+def test_at_tc_a_vlan_needs_no_pause(server, client, veth):
+    server.attach()
+    server.ip(ADD_VLAN)
+    start_vlan(server, client)
+    assert_vlan_is_left_alone(server, server, client)
+    assert server.status()["fast_path"] == "active"
+    assert_answers(server, client, "xdp")
 
 
 def test_a_vlan_made_after_attach_pauses_the_fast_path_until_it_goes(server, client, veth,
@@ -84,13 +86,13 @@ def test_a_vlan_moved_to_another_namespace_before_attach(server, client, tenant,
 
 def test_the_pause_holds_while_a_vlan_moves(server, client, tenant, veth):
     server.ip(ADD_VLAN)
-    server.attach()
+    server.attach("--mode generic")
     states = server.run("ip link set vlan10 netns tenant", *["nixdp status --json"] * 10).stdout
     assert states.count('"paused"') == 10
 
 
 def test_a_vlan_made_in_another_namespace_pauses_until_it_goes(server, client, tenant, veth):
-    server.attach()
+    server.attach("--mode generic")
     server.ip("link add link eth0 name vlan10 netns tenant type vlan id 10")
     start_vlan(tenant, client)
     wait_for_fast_path(server, "paused")
@@ -105,7 +107,7 @@ def test_a_vlan_in_a_namespace_that_only_a_process_holds(guest, server, veth):
     try:
         guest.wait_for(f"grep -q sleep /proc/{pid}/comm")
         server.ip(f"link add link eth0 name vlan10 netns {pid} type vlan id 10")
-        server.attach()
+        server.attach("--mode generic")
         assert server.status()["fast_path"] == "paused"
     finally:
         guest.run(f"kill {pid}")
@@ -117,7 +119,7 @@ def test_vlans_on_other_links_pause_nothing(server, client, tenant, veth):
     server.ip("link add other type veth", "link add link other name a netns tenant type vlan id 10")
     tenant.ip(f"link add twin index {server.link()['ifindex']} type veth",
               "link add link twin name b netns client type vlan id 10")
-    server.attach()
+    server.attach("--mode generic")
     assert_answers(server, client, "xdp")
 
 
@@ -127,17 +129,17 @@ def test_a_vlan_device_answers_for_itself(network, server, client):
         node.ip("link set eth0 up", ADD_VLAN)
     start_link(server, client, "vlan10")
     server.attach(interface="vlan10")
-    assert server.status("vlan10")["mode"] == "none"
-    assert_answers(server, client, "control", "vlan10")
+    assert server.status("vlan10")["mode"] == "tc"
+    assert_answers(server, client, "xdp", "vlan10")
     server.attach("--mode generic", "vlan10")
     assert_answers(server, client, "xdp", "vlan10")
 
 
-def test_parent_and_vlan_each_give_their_own_answer(server, client, veth, xdp_mode):
+def test_parent_and_vlan_each_give_their_own_answer(server, client, veth, fast_mode):
     server.ip(ADD_VLAN, "address add 2001:db8:10::1/64 dev vlan10")
     start_vlan(server, client)
-    server.attach(f"--mode {xdp_mode}")
-    server.attach("--mode generic", "vlan10", name="tagged")
+    server.attach(f"--mode {fast_mode}")
+    server.attach(interface="vlan10", name="tagged")
     assert (client.ask("name"), client.ask("ipv6-global")) == (NAME, SERVER_GLOBAL)
     with server.answering({}):
         assert client.ask("name", ON_VLAN) == "tagged"
