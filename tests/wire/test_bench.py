@@ -10,7 +10,8 @@ import pytest
 
 from lib.host import NIXDP, ROOT
 
-ROWS = ["noop", "ipv6", "icmp4", "control", "bystander-tcp6", "flood-name", "latency-xdp"]
+ROWS = ["noop", "ipv6", "icmp4", "tc", "bulk-auto", "control", "bystander-tcp6", "flood-name",
+        "latency-xdp"]
 
 
 def bench(*arguments):

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from socket import IPPROTO_TCP, IPPROTO_UDP
 
 import frames
+from bulk import Bulk
 from contenders import XDP_DROP, Contender, EachAlone, Loop, Repeat, Round
 from frames import Ends, Exchange
 from results import Result, Target
@@ -74,6 +75,14 @@ def answer_rows() -> Iterator[Row]:
                   Loop(SMALL, lanes), Target(0.9, 1))
 
 
+def tc_rows() -> Iterator[Row]:
+    yield Row("tc", "Node Addresses at the tc hook", Loop(Setup(mode="tc"), (IPV6,)), "echo", ECHO)
+    for mode, target in ("auto", Target(0.95, 1)), ("generic", None), ("native", None):
+        yield Row(f"bulk-{mode}", f"Bulk TCP under --mode {mode}",
+                  Bulk(Setup(mode=mode, looped=False)), "bare link",
+                  Bulk(Setup(program="", looped=False)), target)
+
+
 def control_plane_rows() -> Iterator[Row]:
     def proxy(entries: int) -> Loop:
         return replace(NAME_SUBJECT, setup=Setup(proxied=entries),
@@ -132,8 +141,8 @@ def latency_rows() -> Iterator[Row]:
                   replace(ECHO, window=1))
 
 
-ROWS = [*answer_rows(), *control_plane_rows(), *core_rows(), *option_rows(), *cost_rows(),
-        *latency_rows()]
+ROWS = [*answer_rows(), *tc_rows(), *control_plane_rows(), *core_rows(), *option_rows(),
+        *cost_rows(), *latency_rows()]
 
 
 def measure(bed: Testbed, rows: list[Row], rounds: int, seconds: float) -> list[Result]:

@@ -20,7 +20,7 @@ from sandbox import RESPONDER_PRIORITY, Failure, Namespace, raise_priority, run
 INTERFACE = "eth0"
 NEVER_TRIPS = 1_000_000_000
 # Policy has rules to match, and both limiters count without ever refusing.
-OPTIONS = ("--mode", "native", "--name", frames.HOST_NAME,
+OPTIONS = ("--name", frames.HOST_NAME,
            "--allow", "2001:db8:a::/48", "--deny", "2001:db8:a:bad::/64")
 HIGH_LIMITS = ("--rate-limit", str(NEVER_TRIPS), "--source-rate-limit", str(NEVER_TRIPS))
 ADDRESSES_PER_LINK = 10
@@ -35,7 +35,9 @@ DIRECT_CALLS_MAX = 48
 class Setup:
     """What a responder is. Rows that name equal setups share one."""
 
-    program: str = "nixdp"  # or a baseline of loop.bpf.c
+    program: str = "nixdp"  # or a baseline of loop.bpf.c, or "" for none
+    mode: str = "native"
+    looped: bool = True  # the peer runs the closed loop's program
     options: tuple[str, ...] = HIGH_LIMITS
     queues: int = 1
     more_addresses: tuple[str, ...] = ()
@@ -124,14 +126,21 @@ class Host:
 
     def attach(self) -> float:
         """Returns the seconds that `nixdp attach` took."""
-        options = *OPTIONS, *self.setup.options, *proxy_options(self.setup.proxied)
+        options = ("--mode", self.setup.mode, *OPTIONS, *self.setup.options,
+                   *proxy_options(self.setup.proxied))
         start = time.monotonic()
         self.nixdp("attach", "--config", os.devnull, *options)
         return time.monotonic() - start
 
     def start(self) -> None:
-        if self.setup.program != "nixdp":
+        if not self.setup.looped:
+            self.bed.peer.ip([f"address add {frames.PEER_LINK_LOCALS[0]}/64 dev {self.port}"])
+        elif self.setup.program != "nixdp":
             self.bed.attach_program(self.namespace, self.setup.program, [INTERFACE])
+        elif self.setup.mode == "tc":
+            # A veth receives the peer's XDP frames only if it runs XDP too, as for the echo.
+            self.bed.attach_program(self.namespace, "pass", [INTERFACE])
+        if self.setup.program != "nixdp":
             return
         self.attach()
         # The control plane gets no second core that the kernel's echo would not have.
@@ -191,8 +200,9 @@ class Testbed:
         """Makes the hosts, and gives all their links the same copy of the peer's program."""
         for setup in dict.fromkeys(setups):
             self.hosts[setup] = Host(self, setup, f"port{len(self.hosts)}")
-        ports = [host.port for host in self.hosts.values()]
-        self.lanes_map = self.attach_program(self.peer, "peer", ports)
+        ports = [host.port for host in self.hosts.values() if host.setup.looped]
+        if ports:
+            self.lanes_map = self.attach_program(self.peer, "peer", ports)
 
     def start(self, setups: Iterable[Setup]) -> None:
         others = count_xdp_programs()
