@@ -18,8 +18,8 @@
 #include "fastpath/tables.h"
 #include "hosts.h"
 #include "oracle.h"
-#include "protocol/outcome_names.h"
 #include "unit/check.h"
+#include "wire/outcome_names.h"
 
 enum {
 	DEFAULT_FRAMES = 200000,

@@ -2,7 +2,7 @@
 /* Frames, built from libc's headers and with a checksum that is not the product's. */
 #pragma once
 
-#include "protocol/rulebook.h"
+#include "rules/rulebook.h"
 
 struct frame {
 	size_t size;

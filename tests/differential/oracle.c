@@ -5,7 +5,7 @@
 #include <netinet/ip6.h>
 #include <string.h>
 
-#include "protocol/reply.h"
+#include "rules/reply.h"
 
 static bool receive_ipv6(const uint8_t *packet, size_t size, struct datagram *datagram)
 {

@@ -3,8 +3,8 @@
 #include <assert.h>
 #include <string.h>
 
-#include "daemon/config_file.h"
-#include "daemon/options.h"
+#include "config/config_file.h"
+#include "config/options.h"
 #include "unit/memory_file.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);

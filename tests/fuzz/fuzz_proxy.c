@@ -3,7 +3,7 @@
 #include <assert.h>
 #include <string.h>
 
-#include "daemon/proxy_file.h"
+#include "config/proxy_file.h"
 #include "unit/memory_file.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);

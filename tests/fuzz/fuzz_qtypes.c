@@ -4,8 +4,8 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "protocol/qtypes.h"
 #include "unit/seed.h"
+#include "wire/qtypes.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
 

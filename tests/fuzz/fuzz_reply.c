@@ -8,9 +8,9 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "protocol/checksum.h"
 #include "querier/node.h"
 #include "unit/seed.h"
+#include "wire/checksum.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
 

@@ -12,10 +12,10 @@
 #include <string.h>
 
 #include "base/memory.h"
-#include "protocol/checksum.h"
-#include "protocol/reply.h"
+#include "rules/reply.h"
 #include "unit/sample.h"
 #include "unit/seed.h"
+#include "wire/checksum.h"
 
 /* Addresses that replies must not give away. */
 #define TEMPORARY "2001:db8:7e57:7e57::1"

@@ -2,7 +2,7 @@
 /* Puts queries to the rule book as the control plane does: read, decide, write. */
 #pragma once
 
-#include "protocol/reply.h"
+#include "rules/reply.h"
 #include "unit/check.h"
 #include "unit/sample.h"
 

@@ -11,7 +11,7 @@
  */
 #pragma once
 
-#include "protocol/rulebook.h"
+#include "rules/rulebook.h"
 
 enum {
 	LO = 1,

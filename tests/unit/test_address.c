@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: MIT
-#include "protocol/address.h"
 #include "unit/check.h"
 #include "unit/sample.h"
+#include "wire/address.h"
 
 static bool holds(bool (*predicate)(const struct address *), const char *text)
 {

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: MIT
 #include <arpa/inet.h>
 
-#include "protocol/checksum.h"
 #include "unit/check.h"
+#include "wire/checksum.h"
 
 /* The definition: big-endian 16-bit words, with each carry added back in. */
 static uint16_t plain_sum(const uint8_t *bytes, size_t size)

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-#include "protocol/inventory.h"
+#include "rules/inventory.h"
 #include "unit/asking.h"
 
 static const struct host_address *find(const char *text, int from)

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: MIT
-#include "protocol/name.h"
 #include "unit/check.h"
 #include "unit/sample.h"
+#include "wire/name.h"
 
 #define LABEL_61 "0123456789012345678901234567890123456789012345678901234567890"
 #define LABEL_63 LABEL_61 "12"

@@ -4,7 +4,7 @@
 #include <stdio.h>
 
 #include "base/memory.h"
-#include "daemon/proxy_file.h"
+#include "config/proxy_file.h"
 #include "unit/memory_file.h"
 
 static struct proxy *proxy;

@@ -7,7 +7,7 @@
 
 #include <cmocka.h>
 
-#include "protocol/qtypes.h"
+#include "wire/qtypes.h"
 
 #define WORD(value) (value) >> 24 & 0xff, (value) >> 16 & 0xff, (value) >> 8 & 0xff, (value)&0xff
 #define BLOCK(words, skip) WORD((words) << 16 | (skip))

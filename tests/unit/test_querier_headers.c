@@ -2,9 +2,9 @@
 /* The querier's reading of a reply's headers. */
 #include <errno.h>
 
-#include "protocol/checksum.h"
 #include "querier/message.h"
 #include "unit/check.h"
+#include "wire/checksum.h"
 
 #define NONCE "12345678"
 #define ZEROS_16 "\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0"

@@ -2,9 +2,9 @@
 /* What replies say. */
 #include <stdio.h>
 
-#include "protocol/body.h"
-#include "protocol/checksum.h"
+#include "rules/body.h"
 #include "unit/asking.h"
+#include "wire/checksum.h"
 
 #define ZERO_TTL "\0\0\0\0"
 #define EVERY_FLAG 0xffff

@@ -5,7 +5,7 @@
 #include <unistd.h>
 
 #include "base/memory.h"
-#include "daemon/options.h"
+#include "config/options.h"
 #include "unit/memory_file.h"
 
 /* Pairs of option and value. */

@@ -4,7 +4,7 @@
 #include <string.h>
 
 #include "plan.h"
-#include "protocol/checksum.h"
+#include "wire/checksum.h"
 
 enum {
 	IPV6_VERSION_WORD = 6 << 28,

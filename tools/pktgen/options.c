@@ -7,7 +7,7 @@
 #include "base/memory.h"
 #include "base/text.h"
 #include "plan.h"
-#include "protocol/name.h"
+#include "wire/name.h"
 
 enum {
 	COUNT_DEFAULT = 100000,

@@ -7,8 +7,8 @@
 #include <stdint.h>
 
 #include "base/error.h"
-#include "protocol/address.h"
 #include "shared.h"
+#include "wire/address.h"
 
 struct endpoint {
 	struct address address; /* its family is 0 until it is known */

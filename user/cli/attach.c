@@ -9,9 +9,9 @@
 #include "base/memory.h"
 #include "base/text.h"
 #include "cli/commands.h"
-#include "daemon/launch.h"
-#include "daemon/options.h"
-#include "daemon/preview.h"
+#include "config/options.h"
+#include "supervisor/launch.h"
+#include "supervisor/preview.h"
 
 /* What getopt_long() returns. Distinct values make it report an ambiguous abbreviation. */
 enum {

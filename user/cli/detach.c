@@ -4,8 +4,8 @@
 
 #include "base/log.h"
 #include "cli/commands.h"
-#include "daemon/client.h"
 #include "host/link.h"
+#include "ipc/client.h"
 
 static const char help[] =
 	"Usage: nixdp detach IFACE...\n\n"

@@ -2,7 +2,7 @@
 /* Finds the attached interfaces that a command is about. */
 #pragma once
 
-#include "daemon/client.h"
+#include "ipc/client.h"
 
 typedef int instance_visitor(const struct instance *instance, const struct link *link,
 			     void *context, struct error *error);

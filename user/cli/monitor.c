@@ -3,10 +3,10 @@
 #include <stdlib.h>
 
 #include "base/clock.h"
+#include "base/json.h"
 #include "base/log.h"
 #include "cli/commands.h"
 #include "cli/instances.h"
-#include "protocol/json_text.h"
 
 static const char help[] =
 	"Usage: nixdp monitor IFACE [--json]\n\n"

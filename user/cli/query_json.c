@@ -4,8 +4,8 @@
 #include <string.h>
 
 #include "base/clock.h"
+#include "base/json.h"
 #include "cli/query_shared.h"
-#include "protocol/json_text.h"
 
 enum {
 	/* Enough for any round-trip time in whole microseconds. */

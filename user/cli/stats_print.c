@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: MIT
+#include "base/json.h"
 #include "cli/stats.h"
-#include "protocol/json_text.h"
-#include "protocol/outcome_names.h"
+#include "wire/outcome_names.h"
 
 static const char *const path_names[PATH_COUNT] = {"xdp", "control"};
 

@@ -5,9 +5,9 @@
 #include <unistd.h>
 
 #include "base/error.h"
+#include "base/json.h"
 #include "cli/commands.h"
 #include "cli/instances.h"
-#include "protocol/json_text.h"
 
 enum {
 	LIST_ITEMS_MAX = 16,

@@ -6,8 +6,8 @@
 #include <string.h>
 #include <sys/param.h>
 
-#include "protocol/body.h"
-#include "protocol/checksum.h"
+#include "rules/body.h"
+#include "wire/checksum.h"
 
 static bool has_room(const struct shelf *shelf)
 {

@@ -3,7 +3,7 @@
 #pragma once
 
 #include "fastpath/program.h"
-#include "protocol/rulebook.h"
+#include "rules/rulebook.h"
 
 /* One half of a map, filled from its start. `needed` goes on counting past the capacity. */
 struct shelf {

@@ -6,7 +6,7 @@
  */
 #pragma once
 
-#include "protocol/inventory.h"
+#include "rules/inventory.h"
 
 enum {
 	FOOTPRINT_LINKS_MAX = 64,

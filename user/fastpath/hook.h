@@ -8,7 +8,7 @@
 #include "fastpath/mode.h"
 #include "fastpath/position.h"
 #include "fastpath/program.h"
-#include "protocol/inventory.h"
+#include "rules/inventory.h"
 
 /*
  * A program of ours that can be replaced in place is. Any other stays until hook_remove_except(),

@@ -4,7 +4,7 @@
 
 #include "ni_limiter.h"
 #include "ni_outcomes.h"
-#include "protocol/address.h"
+#include "wire/address.h"
 
 /* Replies per second; 0 is no limit. */
 void limiter_set_rates(struct ni_rates *rates, uint32_t interface, uint32_t source);

@@ -6,8 +6,8 @@
 
 #include "fastpath/answers.h"
 #include "fastpath/limiter.h"
-#include "protocol/body.h"
-#include "protocol/checksum.h"
+#include "rules/body.h"
+#include "wire/checksum.h"
 
 enum {
 	/* A cuckoo table of two choices stops working at half full. */

@@ -3,7 +3,7 @@
 #pragma once
 
 #include "fastpath/program.h"
-#include "protocol/rulebook.h"
+#include "rules/rulebook.h"
 
 struct tables_input {
 	const struct rulebook *book;

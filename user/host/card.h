@@ -2,7 +2,7 @@
 /* What a link's driver says of itself and its receive offloads. Only a change needs privileges. */
 #pragma once
 
-#include "protocol/inventory.h"
+#include "rules/inventory.h"
 
 /* Sets of these are kept in run-time files, so the values stay. */
 enum offload {

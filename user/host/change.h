@@ -4,7 +4,7 @@
 
 #include <linux/netlink.h>
 
-#include "protocol/inventory.h"
+#include "rules/inventory.h"
 
 enum change_type {
 	CHANGE_LINK,

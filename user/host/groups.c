@@ -9,7 +9,7 @@
 
 #include "base/index.h"
 #include "base/memory.h"
-#include "protocol/address.h"
+#include "wire/address.h"
 
 enum {
 	/* A join walks the socket's list. net.core.optmem_max may end it sooner. */

@@ -7,7 +7,7 @@
 
 #include "base/lines.h"
 #include "base/log.h"
-#include "protocol/address.h"
+#include "wire/address.h"
 
 static bool starts_with_label(const char *text, const char *label)
 {

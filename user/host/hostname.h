@@ -5,7 +5,7 @@
 #include <sys/stat.h>
 #include <sys/utsname.h>
 
-#include "protocol/name.h"
+#include "wire/name.h"
 
 /* Starts zeroed. */
 struct hostname {

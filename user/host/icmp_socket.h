@@ -4,7 +4,7 @@
 
 #include <sys/socket.h>
 
-#include "protocol/address.h"
+#include "wire/address.h"
 
 enum {
 	ICMP_BATCH = 64,

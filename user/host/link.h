@@ -2,7 +2,7 @@
 /* Questions about one link. Only a change needs privileges. */
 #pragma once
 
-#include "protocol/inventory.h"
+#include "rules/inventory.h"
 
 /* Both set errno to ENODEV if there is no such link. Alternative names work too. */
 int link_by_name(struct link *link, const char *name, struct error *error);

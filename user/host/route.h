@@ -2,7 +2,7 @@
 /* What the kernel's IPv6 routing knows and the inventory does not. Needs no privileges. */
 #pragma once
 
-#include "protocol/inventory.h"
+#include "rules/inventory.h"
 
 /* Whether a packet that arrives on `link` for this address is for an anycast address of ours. */
 bool route_is_anycast(const struct address *destination, int link);

@@ -2,7 +2,7 @@
 /* Follows the host's links and addresses over netlink. Privileges only buy a longer queue. */
 #pragma once
 
-#include "protocol/inventory.h"
+#include "rules/inventory.h"
 
 struct watcher;
 

@@ -3,8 +3,8 @@
 #pragma once
 
 #include "base/text.h"
-#include "protocol/qtypes.h"
 #include "querier/message.h"
+#include "wire/qtypes.h"
 
 enum answer_status {
 	ANSWER_NONE,

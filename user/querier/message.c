@@ -7,7 +7,7 @@
 #include <netinet/ip_icmp.h>
 #include <string.h>
 
-#include "protocol/checksum.h"
+#include "wire/checksum.h"
 
 /* The nonce takes the place of the identifier and the sequence number, and runs on as data. */
 struct echo {

@@ -3,8 +3,8 @@
 #pragma once
 
 #include "ni_wire.h"
-#include "protocol/address.h"
-#include "protocol/name.h"
+#include "wire/address.h"
+#include "wire/name.h"
 
 /* The first five are the Qtypes. */
 enum question {

@@ -10,7 +10,7 @@
 #include "base/memory.h"
 #include "base/text.h"
 #include "host/link.h"
-#include "protocol/dialect.h"
+#include "wire/dialect.h"
 
 enum {
 	/* The kernel takes 3 s to find that a neighbour is unreachable. */

@@ -1,0 +1,145 @@
+// SPDX-License-Identifier: MIT
+#include "host/process.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <limits.h>
+#include <poll.h>
+#include <pwd.h>
+#include <signal.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/capability.h>
+#include <sys/socket.h>
+#include <sys/un.h>
+#include <syslog.h>
+#include <unistd.h>
+
+#include "base/log.h"
+#include "base/memory.h"
+
+static const struct {
+	const char *name;
+	cap_value_t value;
+	bool only_for_bpf;
+} needed[] = {
+	{"CAP_NET_ADMIN", CAP_NET_ADMIN, true},
+	{"CAP_NET_RAW", CAP_NET_RAW, false},
+	/* It opens programs and maps by id, and stands in for CAP_BPF and CAP_PERFMON. */
+	{"CAP_SYS_ADMIN", CAP_SYS_ADMIN, true},
+	{"CAP_SETUID", CAP_SETUID, false},
+	{"CAP_SETGID", CAP_SETGID, false},
+	{"CAP_SETPCAP", CAP_SETPCAP, false},
+	{"CAP_KILL", CAP_KILL, false},
+};
+
+int process_check_privileges(bool uses_bpf, struct error *error)
+{
+	cap_t held = cap_get_proc();
+	int result = 0;
+
+	for (size_t i = 0; i < ARRAY_SIZE(needed) && !result; i++) {
+		cap_flag_value_t value = CAP_CLEAR;
+
+		cap_get_flag(held, needed[i].value, CAP_EFFECTIVE, &value);
+		if (value != CAP_SET && (uses_bpf || !needed[i].only_for_bpf))
+			result = fail(error, "this process lacks %s; run as root", needed[i].name);
+	}
+	cap_free(held);
+	if (!result && geteuid() != 0)
+		return fail(error, "the run-time files must belong to root; run as root");
+	return result;
+}
+
+int process_drop_privileges(const char *user, struct error *error)
+{
+	const struct passwd *account = getpwnam(user);
+
+	if (!account || account->pw_uid == 0)
+		return fail(error, "'%s' is not an unprivileged user; name another with --user",
+			    user);
+	/* The last call empties every capability set, and sets no_new_privs. */
+	if (cap_setgroups(account->pw_gid, 0, NULL) || cap_setuid(account->pw_uid) ||
+	    cap_set_mode(CAP_MODE_NOPRIV))
+		return fail_errno(error, "cannot become user '%s'", user);
+	return 0;
+}
+
+void process_close_others(const int *keep, size_t count)
+{
+	unsigned int from = STDERR_FILENO + 1;
+
+	/* syslog() opens its socket again when it needs it. */
+	closelog();
+	for (;;) {
+		unsigned int next = UINT_MAX;
+
+		for (size_t i = 0; i < count; i++)
+			if (keep[i] >= (int)from && (unsigned int)keep[i] < next)
+				next = (unsigned int)keep[i];
+		if (next > from)
+			close_range(from, next - 1, 0);
+		if (next == UINT_MAX)
+			return;
+		from = next + 1;
+	}
+}
+
+void process_go_to_background(void)
+{
+	int null = open("/dev/null", O_RDWR);
+
+	log_to_syslog();
+	setsid();
+	if (chdir("/"))
+		log_warning("cannot leave the working directory");
+	for (int fd = STDIN_FILENO; fd <= STDERR_FILENO; fd++)
+		dup2(null, fd);
+	if (null > STDERR_FILENO)
+		close(null);
+}
+
+void process_tidy(void)
+{
+	int fd;
+
+	while ((fd = open("/dev/null", O_RDWR)) >= 0 && fd <= STDERR_FILENO)
+		continue;
+	if (fd >= 0)
+		close(fd);
+	signal(SIGPIPE, SIG_IGN);
+	signal(SIGCHLD, SIG_DFL);
+}
+
+/* The protocol of sd_notify(3) is one datagram, which is not worth a library. */
+void process_notify_ready(void)
+{
+	static const char message[] = "READY=1";
+	const char *path = getenv("NOTIFY_SOCKET");
+	struct sockaddr_un address = {.sun_family = AF_UNIX};
+	size_t length = path ? strlen(path) : 0;
+	int fd;
+
+	if (!length || length >= sizeof(address.sun_path))
+		return;
+	memcpy(address.sun_path, path, length);
+	if (path[0] == '@')
+		address.sun_path[0] = '\0';
+	fd = socket(AF_UNIX, SOCK_DGRAM | SOCK_CLOEXEC, 0);
+	if (fd < 0)
+		return;
+	sendto(fd, message, strlen(message), MSG_NOSIGNAL, (const struct sockaddr *)&address,
+	       (socklen_t)(offsetof(struct sockaddr_un, sun_path) + length));
+	close(fd);
+}
+
+bool wait_readable(int fd, int timeout_ms)
+{
+	struct pollfd watch = {.fd = fd, .events = POLLIN};
+	int ready;
+
+	do
+		ready = poll(&watch, 1, timeout_ms);
+	while (ready < 0 && errno == EINTR);
+	return ready > 0;
+}

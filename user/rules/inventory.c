@@ -1,0 +1,109 @@
+// SPDX-License-Identifier: MIT
+#include "rules/inventory.h"
+
+#include <stdlib.h>
+
+#include "base/memory.h"
+
+static struct host_address *next_holder(const struct inventory *inventory,
+					struct index_search *search, const struct address *address)
+{
+	size_t at;
+
+	while (index_next(search, &at))
+		if (address_equal(&inventory->addresses[at].address, address))
+			return &inventory->addresses[at];
+	return NULL;
+}
+
+/* An address that is private on one link is private on all. */
+static void spread_temporary(struct inventory *inventory, const struct address *address)
+{
+	struct index_search search =
+		index_search(&inventory->by_address, address, sizeof(*address));
+	struct host_address *entry;
+
+	while ((entry = next_holder(inventory, &search, address)))
+		entry->temporary = true;
+}
+
+void inventory_init(struct inventory *inventory, struct link *links, size_t link_count,
+		    struct host_address *addresses, size_t address_count)
+{
+	size_t *first = allocate(link_count + 1, sizeof(*first));
+	size_t kept = 0;
+	size_t next = 0;
+
+	for (size_t i = 0; i < link_count; i++) {
+		for (; next < address_count && addresses[next].link <= links[i].index; next++)
+			if (addresses[next].link == links[i].index && links[i].up &&
+			    !addresses[next].tentative &&
+			    !address_is_multicast(&addresses[next].address))
+				addresses[kept++] = addresses[next];
+		first[i + 1] = kept;
+	}
+	*inventory = (struct inventory){links, link_count, addresses, kept, first, {0}};
+	index_init(&inventory->by_address, kept);
+	for (size_t i = 0; i < kept; i++)
+		index_add(&inventory->by_address, &addresses[i].address, sizeof(struct address), i);
+	for (size_t i = 0; i < kept; i++)
+		if (addresses[i].temporary)
+			spread_temporary(inventory, &addresses[i].address);
+}
+
+void inventory_free(struct inventory *inventory)
+{
+	free(inventory->links);
+	free(inventory->addresses);
+	free(inventory->first_address);
+	index_free(&inventory->by_address);
+	*inventory = (struct inventory){0};
+}
+
+static int compare_index(const void *index, const void *link)
+{
+	return *(const int *)index - ((const struct link *)link)->index;
+}
+
+const struct link *inventory_link(const struct inventory *inventory, int index)
+{
+	return bsearch(&index, inventory->links, inventory->link_count, sizeof(struct link),
+		       compare_index);
+}
+
+bool inventory_is_stacked_on(const struct inventory *inventory, const struct link *upper,
+			     const struct link *lower)
+{
+	for (int depth = 0; upper && depth < LINK_STACK_DEPTH_MAX; depth++) {
+		if (upper->parent == lower->index)
+			return true;
+		upper = inventory_link(inventory, upper->parent);
+	}
+	return false;
+}
+
+const struct host_address *inventory_addresses(const struct inventory *inventory,
+					       const struct link *link, size_t *count)
+{
+	const size_t *first = &inventory->first_address[link - inventory->links];
+
+	*count = first[1] - first[0];
+	return &inventory->addresses[first[0]];
+}
+
+const struct host_address *inventory_find(const struct inventory *inventory,
+					  const struct address *address, int from)
+{
+	struct index_search search =
+		index_search(&inventory->by_address, address, sizeof(*address));
+	const struct host_address *elsewhere = NULL;
+	const struct host_address *entry;
+
+	while ((entry = next_holder(inventory, &search, address))) {
+		if (entry->link == from)
+			return entry;
+		if (!elsewhere)
+			elsewhere = entry;
+	}
+	return address_is_link_local(address) || address_is_loopback(address) ? NULL : elsewhere;
+}

@@ -1,0 +1,83 @@
+/* SPDX-License-Identifier: MIT */
+/* What the host looked like at one moment: its links and their addresses. Never changed. */
+#pragma once
+
+#include <net/ethernet.h>
+#include <net/if.h>
+
+#include "base/index.h"
+#include "wire/address.h"
+
+#define EXPIRES_NEVER UINT64_MAX
+
+enum {
+	LINK_KIND_SIZE = 16,
+	LINK_IPV6_MTU_MIN = 1280,
+	LINK_STACK_DEPTH_MAX = 8, /* the kernel's limit on nested devices */
+};
+
+struct link {
+	int index;
+	int master; /* the bridge, bond or VRF that it is a port of, or 0 */
+	int parent; /* the link that it is stacked on in this namespace, or 0. Not a veth's peer */
+	uint32_t mtu;
+	bool up; /* administratively */
+	bool loopback;
+	bool ethernet;     /* frames start with an Ethernet header; true of lo too */
+	uint8_t bond_mode; /* BOND_MODE_*, if it is a bond */
+	uint8_t mac[ETH_ALEN];
+	char name[IF_NAMESIZE];
+	char kind[LINK_KIND_SIZE]; /* "veth", "vlan", "bond"...; empty for hardware and lo */
+};
+
+/* With a smaller MTU the kernel takes IPv6 off a link altogether. */
+static inline bool link_fits_ipv6(const struct link *link)
+{
+	return link->mtu >= LINK_IPV6_MTU_MIN;
+}
+
+struct host_address {
+	struct address address;   /* the local end */
+	struct prefix subnet;     /* what it puts on the link: the peer's, if it has a peer */
+	struct in_addr broadcast; /* IPv4 only; zero if none was given */
+	int link;
+	bool tentative; /* also optimistic, or failed duplicate detection */
+	bool temporary; /* an IPv6 privacy address */
+	bool deprecated;
+	uint64_t expires_ms; /* the end of its valid lifetime by clock_ms(), or EXPIRES_NEVER */
+};
+
+struct inventory {
+	struct link *links;
+	size_t link_count;
+	struct host_address *addresses;
+	size_t address_count;
+	size_t *first_address; /* for each link, and one past the last */
+	struct index by_address;
+};
+
+/*
+ * Takes over two arrays from allocate(), both sorted by link index. Within a link, addresses are
+ * listed in the order given. Those that nothing may be said of are dropped here: tentative ones,
+ * groups added with "autojoin", and those whose link is down or unknown.
+ */
+void inventory_init(struct inventory *inventory, struct link *links, size_t link_count,
+		    struct host_address *addresses, size_t address_count);
+void inventory_free(struct inventory *inventory);
+
+const struct link *inventory_link(const struct inventory *inventory, int index);
+
+/* Whether `upper` stands on `lower`, directly or through other links. */
+bool inventory_is_stacked_on(const struct inventory *inventory, const struct link *upper,
+			     const struct link *lower);
+
+/* The addresses of one of the inventory's links. */
+const struct host_address *inventory_addresses(const struct inventory *inventory,
+					       const struct link *link, size_t *count);
+
+/*
+ * The entry that an address means to someone on link `from`, or NULL. Link-local and loopback
+ * addresses count only on their own link. Where links share an address, `from` comes first.
+ */
+const struct host_address *inventory_find(const struct inventory *inventory,
+					  const struct address *address, int from);

@@ -1,0 +1,35 @@
+/* SPDX-License-Identifier: MIT */
+/* What the operator lets the responder say, and to whom. */
+#pragma once
+
+#include "ni_wire.h"
+#include "wire/address.h"
+#include "wire/dialect.h"
+
+enum {
+	POLICY_RULES_MAX = 128, /* of --allow and --deny together */
+	POLICY_ALL_QTYPES = (1U << NI_QTYPE_COUNT) - 1,
+};
+
+enum multicast_policy {
+	MULTICAST_ALL,
+	MULTICAST_GROUPS,
+	MULTICAST_OFF,
+};
+
+struct rule {
+	struct prefix prefix;
+	bool allow;
+};
+
+struct policy {
+	/* The operator's rules, in any order. rules/access.h adds the defaults. */
+	struct rule rules[POLICY_RULES_MAX];
+	size_t rule_count;
+	unsigned int qtypes; /* bit N allows Qtype N */
+	bool refuse_silently;
+	bool answer_privacy_addresses;
+	bool icmp4;
+	enum multicast_policy multicast;
+	const struct dialect *dialect;
+};

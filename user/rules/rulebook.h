@@ -1,0 +1,56 @@
+/* SPDX-License-Identifier: MIT */
+/*
+ * The rule book: given a host, a policy and a query, it decides what happens. It has no sockets,
+ * clock or BPF. rules/reply.h writes what it decided.
+ */
+#pragma once
+
+#include "rules/access.h"
+#include "rules/group_set.h"
+#include "wire/query.h"
+
+/* What the rule book is about. It borrows all of this. */
+struct node {
+	const struct inventory *inventory;
+	const struct link *link; /* the attached one, in the inventory */
+	const struct policy *policy;
+	const struct name *names;
+	size_t name_count;
+	const struct proxy *proxy;
+	const struct group_set *groups; /* of the names and the proxy */
+};
+
+struct rulebook {
+	struct node node;
+	struct access ipv6_access;
+	struct access ipv4_access;
+};
+
+/* Whom a reply describes: a proxied node, or else this one. */
+struct subject {
+	const struct proxy_node *proxied;
+	const struct link *link;            /* what A=0 lists */
+	const struct host_address *address; /* if the query named one of ours */
+};
+
+struct decision {
+	enum ni_outcome outcome;
+	struct subject subject;
+	/* The destination is multicast or anycast, so the reply needs another source. */
+	bool needs_source;
+	bool delayed;
+};
+
+void rulebook_init(struct rulebook *book, const struct node *node);
+void rulebook_free(struct rulebook *book);
+
+/*
+ * Applies every check but the rate limits. Two facts come from the kernel: it hands over multicast
+ * only for groups joined on the link, and `anycast` says that the destination is an anycast
+ * address of ours. The decision points into the book's node.
+ */
+struct decision rulebook_decide(const struct rulebook *book, const struct query *query,
+				bool anycast);
+
+/* The last checks alone: how a query that is for us ends, given whether its source is allowed. */
+enum ni_outcome rulebook_judge(const struct rulebook *book, enum ni_kind kind, bool welcome);

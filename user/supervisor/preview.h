@@ -1,0 +1,9 @@
+/* SPDX-License-Identifier: MIT */
+/* What `attach` would do on a link, found without touching it. */
+#pragma once
+
+#include "config/settings.h"
+
+/* Prints one line, or a warning if attaching would fail. Prints nothing if there is no such link.
+ */
+void preview(const char *interface, const struct settings *settings);

@@ -1,0 +1,173 @@
+// SPDX-License-Identifier: MIT
+#include "wire/address.h"
+
+#include <arpa/inet.h>
+#include <limits.h>
+#include <stdio.h>
+#include <string.h>
+
+#include "base/text.h"
+
+enum {
+	MAPPED_OFFSET = sizeof(struct in6_addr) - sizeof(struct in_addr),
+	IPV4_LINK_LOCAL_NET = 169 << 8 | 254,
+};
+
+struct address address_from(int family, const void *bytes)
+{
+	struct address address = {.family = family};
+
+	if (family == AF_INET) {
+		address.in6.s6_addr16[5] = UINT16_MAX;
+		memcpy(&address.in6.s6_addr[MAPPED_OFFSET], bytes, sizeof(struct in_addr));
+	} else {
+		memcpy(&address.in6, bytes, sizeof(address.in6));
+	}
+	return address;
+}
+
+const uint8_t *address_bytes(const struct address *address)
+{
+	return &address->in6.s6_addr[address->family == AF_INET ? MAPPED_OFFSET : 0];
+}
+
+size_t address_size(const struct address *address)
+{
+	return address->family == AF_INET ? sizeof(struct in_addr) : sizeof(struct in6_addr);
+}
+
+bool address_parse(struct address *address, const char *text)
+{
+	int family = strchr(text, ':') ? AF_INET6 : AF_INET;
+	struct in6_addr bytes;
+
+	if (inet_pton(family, text, &bytes) != 1)
+		return false;
+	*address = address_from(family, &bytes);
+	return true;
+}
+
+const char *address_format(const struct address *address, char text[ADDRESS_TEXT_SIZE])
+{
+	return inet_ntop(address->family, address_bytes(address), text, ADDRESS_TEXT_SIZE);
+}
+
+bool address_equal(const struct address *a, const struct address *b)
+{
+	return a->family == b->family && IN6_ARE_ADDR_EQUAL(&a->in6, &b->in6);
+}
+
+int address_compare(const struct address *a, const struct address *b)
+{
+	if (a->family != b->family)
+		return a->family == AF_INET6 ? -1 : 1;
+	return memcmp(a->in6.s6_addr, b->in6.s6_addr, sizeof(a->in6.s6_addr));
+}
+
+static uint32_t ipv4_value(const struct address *address)
+{
+	return ntohl(address->in6.s6_addr32[3]);
+}
+
+bool address_is_unspecified(const struct address *address)
+{
+	if (address->family == AF_INET)
+		return ipv4_value(address) == INADDR_ANY;
+	return IN6_IS_ADDR_UNSPECIFIED(&address->in6);
+}
+
+bool address_is_loopback(const struct address *address)
+{
+	if (address->family == AF_INET)
+		return ipv4_value(address) >> IN_CLASSA_NSHIFT == IN_LOOPBACKNET;
+	return IN6_IS_ADDR_LOOPBACK(&address->in6);
+}
+
+bool address_is_link_local(const struct address *address)
+{
+	if (address->family == AF_INET)
+		return ipv4_value(address) >> IN_CLASSB_NSHIFT == IPV4_LINK_LOCAL_NET;
+	return IN6_IS_ADDR_LINKLOCAL(&address->in6);
+}
+
+bool address_is_multicast(const struct address *address)
+{
+	if (address->family == AF_INET)
+		return IN_MULTICAST(ipv4_value(address));
+	return IN6_IS_ADDR_MULTICAST(&address->in6);
+}
+
+struct in6_addr prefix_mask(const struct prefix *prefix)
+{
+	size_t bits =
+		prefix->length + (prefix->base.family == AF_INET ? MAPPED_OFFSET * CHAR_BIT : 0);
+	struct in6_addr mask = {0};
+
+	memset(mask.s6_addr, UINT8_MAX, bits / CHAR_BIT);
+	if (bits % CHAR_BIT)
+		mask.s6_addr[bits / CHAR_BIT] = (uint8_t) ~(UINT8_MAX >> bits % CHAR_BIT);
+	return mask;
+}
+
+struct prefix prefix_around(const struct address *address, unsigned int length)
+{
+	struct prefix prefix = {*address, length};
+	struct in6_addr mask = prefix_mask(&prefix);
+
+	for (size_t i = 0; i < sizeof(mask.s6_addr); i++)
+		prefix.base.in6.s6_addr[i] &= mask.s6_addr[i];
+	return prefix;
+}
+
+int prefix_parse(struct prefix *prefix, const char *text, struct error *error)
+{
+	size_t address_length = strcspn(text, "/");
+	char buffer[PREFIX_TEXT_SIZE] = "";
+	struct address address;
+	uint64_t length;
+	size_t bits;
+
+	if (address_length < sizeof(buffer))
+		memcpy(buffer, text, address_length);
+	if (!address_parse(&address, buffer))
+		return fail(error, "not an address or a prefix such as 2001:db8::/32");
+	length = bits = address_size(&address) * CHAR_BIT;
+	if (text[address_length] && !text_to_number(text + address_length + 1, bits, &length))
+		return fail(error, "the prefix length must be a number from 0 to %zu", bits);
+	*prefix = prefix_around(&address, (unsigned int)length);
+	if (!address_equal(&prefix->base, &address))
+		return fail(error, "bits are set beyond the prefix length; did you mean %s?",
+			    prefix_format(prefix, buffer));
+	return 0;
+}
+
+const char *prefix_format(const struct prefix *prefix, char text[PREFIX_TEXT_SIZE])
+{
+	char base[ADDRESS_TEXT_SIZE];
+
+	snprintf(text, PREFIX_TEXT_SIZE, "%s/%u", address_format(&prefix->base, base),
+		 (uint8_t)prefix->length);
+	return text;
+}
+
+bool prefix_contains(const struct prefix *prefix, const struct address *address)
+{
+	struct prefix around;
+
+	if (address->family != prefix->base.family)
+		return false;
+	around = prefix_around(address, prefix->length);
+	return address_equal(&around.base, &prefix->base);
+}
+
+bool prefix_equal(const struct prefix *a, const struct prefix *b)
+{
+	return a->length == b->length && address_equal(&a->base, &b->base);
+}
+
+json_t *json_address(const struct address *address)
+{
+	char text[ADDRESS_TEXT_SIZE];
+
+	return json_string(address_format(address, text));
+}

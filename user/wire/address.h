@@ -1,0 +1,55 @@
+/* SPDX-License-Identifier: MIT */
+/* Addresses and prefixes of either family. */
+#pragma once
+
+#include <netinet/in.h>
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+#include "base/error.h"
+#include "base/json.h"
+
+/* Has no padding, so it can be hashed and compared as bytes. */
+struct address {
+	struct in6_addr in6; /* an IPv4 address in mapped form */
+	int family;          /* AF_INET6 or AF_INET */
+};
+
+struct prefix {
+	struct address base; /* its host bits are zero */
+	unsigned int length; /* in the family's own bits */
+};
+
+enum {
+	ADDRESS_TEXT_SIZE = INET6_ADDRSTRLEN,
+	PREFIX_TEXT_SIZE = ADDRESS_TEXT_SIZE + sizeof("/128"),
+};
+
+/* `bytes` holds 16 or 4 bytes in network order, with any alignment. */
+struct address address_from(int family, const void *bytes);
+const uint8_t *address_bytes(const struct address *address);
+size_t address_size(const struct address *address);
+
+bool address_parse(struct address *address, const char *text);
+const char *address_format(const struct address *address, char text[ADDRESS_TEXT_SIZE]);
+json_t *json_address(const struct address *address);
+
+bool address_equal(const struct address *a, const struct address *b);
+/* Orders IPv6 before IPv4, and then by value. */
+int address_compare(const struct address *a, const struct address *b);
+
+bool address_is_unspecified(const struct address *address);
+bool address_is_loopback(const struct address *address);   /* ::1 and 127/8 */
+bool address_is_link_local(const struct address *address); /* fe80::/10 and 169.254/16 */
+bool address_is_multicast(const struct address *address);
+
+/* The network of `length` bits that holds `address`. */
+struct prefix prefix_around(const struct address *address, unsigned int length);
+/* Reads ADDRESS or ADDRESS/LENGTH. Set host bits are an error, since they hint at a typo. */
+int prefix_parse(struct prefix *prefix, const char *text, struct error *error);
+const char *prefix_format(const struct prefix *prefix, char text[PREFIX_TEXT_SIZE]);
+bool prefix_contains(const struct prefix *prefix, const struct address *address);
+bool prefix_equal(const struct prefix *a, const struct prefix *b);
+/* The netmask, over all 128 bits of the mapped form. */
+struct in6_addr prefix_mask(const struct prefix *prefix);

@@ -1,0 +1,191 @@
+// SPDX-License-Identifier: MIT
+#include "wire/name.h"
+
+#include <idn2.h>
+#include <md5.h>
+#include <resolv.h>
+#include <string.h>
+
+#include "base/memory.h"
+
+static const char name_characters[] = "abcdefghijklmnopqrstuvwxyz"
+				      "ABCDEFGHIJKLMNOPQRSTUVWXYZ"
+				      "0123456789-_";
+
+static int parse_ascii(struct name *name, const char *text, struct error *error)
+{
+	size_t used = 0;
+
+	*name = (struct name){0};
+	do {
+		size_t length = strspn(text, name_characters);
+
+		if (text[length] && text[length] != '.')
+			return fail(error,
+				    "a name may hold only letters, digits, '-', '_' and '.'");
+		if (!length)
+			return fail(error, "a name or one of its labels is empty");
+		if (length > NS_MAXLABEL)
+			return fail(error, "a label is longer than %d bytes", NS_MAXLABEL);
+		if (used + length + 2 > sizeof(name->wire))
+			return fail(error, "the name is longer than %d bytes", NS_MAXCDNAME - 2);
+		name->wire[used] = (uint8_t)length;
+		memcpy(&name->wire[used + 1], text, length);
+		used += length + 1;
+		name->labels++;
+		text += length + (text[length] == '.');
+	} while (*text);
+	name->size = (uint8_t)(used + 1);
+	return 0;
+}
+
+static bool is_ascii(const char *text)
+{
+	while (*text)
+		if (*text++ & 0x80)
+			return false;
+	return true;
+}
+
+int name_parse(struct name *name, const char *text, struct error *error)
+{
+	char *ascii;
+	int result;
+
+	if (is_ascii(text))
+		return parse_ascii(name, text, error);
+	result = idn2_to_ascii_8z(text, &ascii, IDN2_NFC_INPUT | IDN2_NONTRANSITIONAL);
+	if (result != IDN2_OK)
+		return fail(error, "not a valid international name: %s", idn2_strerror(result));
+	result = parse_ascii(name, ascii, error);
+	idn2_free(ascii);
+	return result;
+}
+
+const char *name_format(const struct name *name, char text[NAME_TEXT_SIZE])
+{
+	if (ns_name_ntop(name->wire, text, NAME_TEXT_SIZE) < 0)
+		text[0] = '\0';
+	return text;
+}
+
+/* Length bytes are below 'A', so a name can be folded without telling them from letters. */
+static uint8_t fold(uint8_t byte)
+{
+	return byte >= 'A' && byte <= 'Z' ? byte - 'A' + 'a' : byte;
+}
+
+struct name name_folded(const struct name *name)
+{
+	struct name folded = *name;
+
+	for (size_t i = 0; i < name->size; i++)
+		folded.wire[i] = fold(name->wire[i]);
+	return folded;
+}
+
+struct name name_first_label(const struct name *name)
+{
+	struct name first = {.size = name->wire[0] + 2, .labels = 1};
+
+	memcpy(first.wire, name->wire, name->wire[0] + 1U);
+	return first;
+}
+
+static bool same_start(const struct name *a, const struct name *b, size_t size)
+{
+	for (size_t i = 0; i < size; i++)
+		if (fold(a->wire[i]) != fold(b->wire[i]))
+			return false;
+	return true;
+}
+
+bool name_equal(const struct name *a, const struct name *b)
+{
+	return a->size == b->size && same_start(a, b, a->size);
+}
+
+bool name_matches(const struct name *name, const struct name *subject)
+{
+	if (subject->labels == 1)
+		return same_start(name, subject, subject->size - 1U);
+	return name_equal(name, subject);
+}
+
+bool name_read_subject(struct name *name, const uint8_t *data, size_t size)
+{
+	size_t end = 0;
+
+	name->labels = 0;
+	while (end < size && data[end]) {
+		if (data[end] > NS_MAXLABEL)
+			return false;
+		end += data[end] + 1U;
+		name->labels++;
+	}
+	if (end >= size || end >= sizeof(name->wire) || !name->labels)
+		return false;
+	/* A second zero marks a single label, but iputils sends it after any name. */
+	if (size > end + 2 || data[size - 1])
+		return false;
+	name->size = (uint8_t)(end + 1);
+	memcpy(name->wire, data, name->size);
+	return true;
+}
+
+size_t name_write_subject(const struct name *name, uint8_t data[NAME_SUBJECT_MAX])
+{
+	size_t size = name->size;
+
+	memcpy(data, name->wire, size);
+	if (name->labels == 1)
+		data[size++] = 0;
+	return size;
+}
+
+size_t names_write(const struct name *names, size_t count, bool qualified_only, uint8_t *base,
+		   size_t used, size_t capacity)
+{
+	/* The start of the message, the names that pointers may lead to, and a closing NULL. */
+	uint8_t *targets[NAMES_MAX + 3] = {base};
+
+	for (size_t i = 0; i < count; i++) {
+		const struct name *name = &names[i];
+		char text[NAME_TEXT_SIZE];
+		int size = 0;
+
+		if (name->labels > 1)
+			size = dn_comp(name_format(name, text), base + used, (int)(capacity - used),
+				       targets, targets + ARRAY_SIZE(targets));
+		/* A pointer would make a single label look fully qualified. */
+		else if (!qualified_only && name->size < capacity - used)
+			size = (int)name_write_subject(name, base + used);
+		if (size > 0)
+			used += (size_t)size;
+	}
+	return used;
+}
+
+static void hash_label(const uint8_t *label, size_t size, uint8_t digest[MD5_DIGEST_LENGTH])
+{
+	MD5_CTX context;
+
+	MD5Init(&context);
+	MD5Update(&context, label, size);
+	MD5Final(digest, &context);
+}
+
+void name_groups(const struct name *name, struct in6_addr groups[NAME_GROUPS])
+{
+	static const struct in6_addr prefix = {.s6_addr = {0xff, 0x02, [11] = 0x02, 0xff}};
+	struct name folded = name_folded(name);
+	uint8_t digest[MD5_DIGEST_LENGTH];
+
+	groups[0] = groups[1] = groups[2] = prefix;
+	hash_label(folded.wire, folded.wire[0] + 1U, digest);
+	memcpy(&groups[0].s6_addr[13], digest, 3);
+	memcpy(&groups[1].s6_addr[12], digest, 4);
+	/* iputils leaves the label's last byte out. */
+	hash_label(folded.wire, folded.wire[0], digest);
+	memcpy(&groups[2].s6_addr[12], digest, 4);
+}

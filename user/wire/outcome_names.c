@@ -1,0 +1,26 @@
+// SPDX-License-Identifier: MIT
+#include "wire/outcome_names.h"
+
+#define KIND_NAME(constant, field) #field,
+#define OUTCOME_TEXTS(constant, field, meaning) {#field, meaning},
+
+static const char *const kinds[] = {NI_KINDS(KIND_NAME)};
+static const struct {
+	const char *name;
+	const char *meaning;
+} outcomes[] = {NI_OUTCOMES(OUTCOME_TEXTS)};
+
+const char *kind_name(enum ni_kind kind)
+{
+	return kinds[kind];
+}
+
+const char *outcome_name(enum ni_outcome outcome)
+{
+	return outcomes[outcome].name;
+}
+
+const char *outcome_meaning(enum ni_outcome outcome)
+{
+	return outcomes[outcome].meaning;
+}
