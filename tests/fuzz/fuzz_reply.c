@@ -8,7 +8,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "querier/node.h"
+#include "querier/peer.h"
 #include "unit/seed.h"
 #include "wire/checksum.h"
 
@@ -43,23 +43,23 @@ static void hear(int family, const uint8_t *packet, size_t size)
 	};
 	struct request request = {.to.address = address_from(family, &(uint8_t[16]){1})};
 	struct arrival arrival = {.source = request.to.address};
-	struct reply reply;
-	struct node node;
+	struct response response;
+	struct peer peer;
 
-	if (!reply_read(&reply, family, packet, size))
+	if (!response_read(&response, family, packet, size))
 		return;
-	assert(reply.data + reply.size == packet + size);
-	node_init(&node, &plan, &request.to);
+	assert(response.data + response.size == packet + size);
+	peer_init(&peer, &plan, &request.to);
 	for (; request.question < QUESTION_COUNT; request.question++) {
 		arrival.question = request.question;
-		if (reply_fits(&reply, &request, &arrival.source))
-			node_hear(&node, &plan, &reply, &arrival);
+		if (response_fits(&response, &request, &arrival.source))
+			peer_hear(&peer, &plan, &response, &arrival);
 	}
 	for (size_t i = 0; i <= QUESTION_OWN_NAME; i++)
-		check_answer(&node.answers[i]);
+		check_answer(&peer.answers[i]);
 	/* It gave the same names for the subject as for itself. */
-	assert(!node_is_proxy(&node, &plan));
-	node_free(&node);
+	assert(!peer_is_proxy(&peer, &plan));
+	peer_free(&peer);
 }
 
 /* The fuzzer would rarely hit on the right one. */

@@ -104,7 +104,8 @@ static void check_privacy(const struct query *query, const uint8_t *data, size_t
 				 mentions(data, size, TEMPORARY)));
 	} else {
 		assert(!mentions(data, size, TEMPORARY));
-		assert(query->form != SUBJECT_ADDRESS || !is(&query->subject_address, TEMPORARY));
+		assert(query->subject.form != SUBJECT_ADDRESS ||
+		       !is(&query->subject.address, TEMPORARY));
 	}
 }
 
@@ -154,8 +155,8 @@ static void serve(const struct choices *choices, const uint8_t *message, size_t 
 	choose_policy(choices->policy);
 	query_read(&query, &source, &destination, message, size);
 	/* The monitor prints it. */
-	if (query.form == SUBJECT_NAME)
-		for (const char *at = name_format(&query.subject_name, name); *at; at++)
+	if (query.subject.form == SUBJECT_NAME)
+		for (const char *at = name_format(&query.subject.name, name); *at; at++)
 			assert(isprint((unsigned char)*at));
 	decision = rulebook_decide(&node.book, &query, is(&destination, "fe80::"));
 	if (!ni_is_reply(decision.outcome))

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: MIT
 /* The querier's reading of a reply's Data. */
-#include "querier/answer.h"
 #include "unit/check.h"
+#include "wire/answer.h"
 
 #define TTL_0 "\0\0\0\0"
 #define TTL_60 "\0\0\0\x3c"
@@ -12,15 +12,15 @@
 static struct answer answer;
 
 /* Works on a copy of the exact size, so that the sanitizer sees any overrun. */
-static enum answer_status read_as(enum ni_qtype qtype, struct reply reply, const uint8_t *data,
-				  size_t size)
+static enum answer_status read_as(enum ni_qtype qtype, struct response response,
+				  const uint8_t *data, size_t size)
 {
 	uint8_t *copy = memcpy(allocate(size, 1), data, size);
 
-	reply.origin = reply.data = copy;
-	reply.size = size;
+	response.origin = response.data = copy;
+	response.size = size;
 	answer_free(&answer);
-	answer_read(&answer, qtype, &reply);
+	answer_read(&answer, qtype, &response);
 	free(copy);
 	return answer.status;
 }
@@ -28,7 +28,7 @@ static enum answer_status read_as(enum ni_qtype qtype, struct reply reply, const
 static enum answer_status read_data(enum ni_qtype qtype, uint16_t flags, const uint8_t *data,
 				    size_t size)
 {
-	return read_as(qtype, (struct reply){.qtype = qtype, .flags = flags}, data, size);
+	return read_as(qtype, (struct response){.qtype = qtype, .flags = flags}, data, size);
 }
 
 /* `expected` has a space after each name. */
@@ -205,11 +205,11 @@ static void the_code_comes_before_the_data_except_in_noop(void **state)
 
 	(void)state;
 	for (size_t code = 0; code < ARRAY_SIZE(by_code); code++) {
-		struct reply reply = {.code = (uint8_t)code, .qtype = NI_QTYPE_NAME};
+		struct response response = {.code = (uint8_t)code, .qtype = NI_QTYPE_NAME};
 
-		assert_int_equal(read_as(NI_QTYPE_NAME, reply, LITERAL(TTL_0)), by_code[code]);
-		reply.qtype = NI_QTYPE_NOOP;
-		assert_int_equal(read_as(NI_QTYPE_NOOP, reply, LITERAL("")), ANSWER_GIVEN);
+		assert_int_equal(read_as(NI_QTYPE_NAME, response, LITERAL(TTL_0)), by_code[code]);
+		response.qtype = NI_QTYPE_NOOP;
+		assert_int_equal(read_as(NI_QTYPE_NOOP, response, LITERAL("")), ANSWER_GIVEN);
 	}
 }
 

@@ -2,9 +2,9 @@
 /* The querier's reading of a reply's headers. */
 #include <errno.h>
 
-#include "querier/message.h"
 #include "unit/check.h"
 #include "wire/checksum.h"
+#include "wire/response.h"
 
 #define NONCE "12345678"
 #define ZEROS_16 "\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0"
@@ -17,7 +17,7 @@
 #define DOMAIN_REPLY IPV4_HEADER "\x26\0\0\0wxyz"
 #define UNREACHABLE4(code, type) IPV4_HEADER "\3" code "\0\0\0\0\0\0" IPV4_HEADER type "\0\0\0wxyz"
 
-static struct reply reply;
+static struct response response;
 static uint8_t *packet;
 
 /* Works on a copy of the exact size, and gives an IPv4 message its checksum. */
@@ -31,7 +31,7 @@ static bool read_packet(int family, const uint8_t *bytes, size_t size)
 
 		memcpy(message + offsetof(struct ni_domain_header, checksum), &checksum, 2);
 	}
-	return reply_read(&reply, family, packet, size);
+	return response_read(&response, family, packet, size);
 }
 
 /* Every shorter packet must be refused. */
@@ -40,7 +40,7 @@ static void assert_shortest(int family, const uint8_t *bytes, size_t size, const
 	for (size_t shorter = 0; shorter < size; shorter++)
 		assert_false(read_packet(family, bytes, shorter));
 	assert_true(read_packet(family, bytes, size));
-	assert_memory_equal(&reply.nonce, nonce, sizeof(reply.nonce));
+	assert_memory_equal(&response.nonce, nonce, sizeof(response.nonce));
 }
 
 static bool fits(enum question question, const char *destination, const char *source)
@@ -50,14 +50,14 @@ static bool fits(enum question question, const char *destination, const char *so
 
 	assert_true(address_parse(&request.to.address, destination));
 	assert_true(address_parse(&from, source));
-	return reply_fits(&reply, &request, &from);
+	return response_fits(&response, &request, &from);
 }
 
 static void node_information(void **state)
 {
 	(void)state;
 	assert_shortest(AF_INET6, LITERAL(NAME_REPLY), NONCE);
-	assert_int_equal(reply.flags, 1);
+	assert_int_equal(response.flags, 1);
 	assert_true(fits(QUESTION_NAME, "fe80::1", "fe80::1"));
 	assert_true(fits(QUESTION_OWN_NAME, "2001:db8::", "2001:db8::1"));
 	assert_false(fits(QUESTION_ECHO, "fe80::1", "fe80::1"));
@@ -78,21 +78,21 @@ static void domain_name(void **state)
 {
 	(void)state;
 	assert_shortest(AF_INET, LITERAL(DOMAIN_REPLY), "wxyz\0\0\0");
-	assert_ptr_equal(reply.origin, packet + NI_IPV4_HEADER_SIZE);
+	assert_ptr_equal(response.origin, packet + NI_IPV4_HEADER_SIZE);
 	assert_true(fits(QUESTION_NAME, "192.0.2.1", "192.0.2.1"));
 	assert_false(fits(QUESTION_NAME, "192.0.2.1", "192.0.2.9"));
-	assert_false(reply_read(&reply, AF_INET, LITERAL(DOMAIN_REPLY))); /* no checksum */
+	assert_false(response_read(&response, AF_INET, LITERAL(DOMAIN_REPLY))); /* no checksum */
 }
 
 static void unreachable(void **state)
 {
 	(void)state;
 	assert_shortest(AF_INET6, LITERAL(UNREACHABLE6("\0")), NONCE);
-	assert_int_equal(reply.error, ENETUNREACH);
+	assert_int_equal(response.error, ENETUNREACH);
 	assert_true(fits(QUESTION_NAME, "2001:db8::1", "fe80::1"));
 	assert_false(fits(QUESTION_NAME, "ff02::1", "fe80::1"));
 	assert_shortest(AF_INET, LITERAL(UNREACHABLE4("\1", "\x25")), "wxyz\0\0\0");
-	assert_int_equal(reply.error, EHOSTUNREACH);
+	assert_int_equal(response.error, EHOSTUNREACH);
 }
 
 static void a_prohibited_echo_says_nothing_of_queries(void **state)

@@ -33,8 +33,8 @@ static void fields_are_read_in_host_order(void **state)
 	assert_int_equal(query.flags, 0x5678);
 	assert_int_equal(query.kind, NI_KIND_OTHER);
 	assert_bytes(query.nonce, sizeof(query.nonce), NONCE);
-	assert_int_equal(query.form, SUBJECT_ADDRESS);
-	assert_bytes(address_bytes(&query.subject_address), address_size(&query.subject_address),
+	assert_int_equal(query.subject.form, SUBJECT_ADDRESS);
+	assert_bytes(address_bytes(&query.subject.address), address_size(&query.subject.address),
 		     "\xc0\0\2\7");
 }
 
@@ -64,7 +64,7 @@ static void noop_ignores_code_and_data(void **state)
 {
 	(void)state;
 	assert_true(is_sound(LITERAL(HEADER("\xff", "\0") "junk")));
-	assert_int_equal(query.form, SUBJECT_NONE);
+	assert_int_equal(query.subject.form, SUBJECT_NONE);
 }
 
 static void only_qtype_1_and_unknown_ones_may_lack_a_subject(void **state)

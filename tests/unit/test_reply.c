@@ -226,7 +226,7 @@ static bool list_is_perishable(uint16_t flags)
 	const struct rulebook *book = sample_book(&node);
 	struct body body;
 
-	body_write(&body, book, NI_KIND_IPV6, flags, &(struct subject){.link = book->node.link}, 0);
+	body_write(&body, book, NI_KIND_IPV6, flags, &(struct match){.link = book->node.link}, 0);
 	return body.perishable;
 }
 

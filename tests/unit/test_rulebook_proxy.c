@@ -40,7 +40,7 @@ static void our_own_subject_wins(void **state)
 	(void)state;
 	serve_as_proxy();
 	assert_lists("192.0.2.1", IPV4, .subject = "web1");
-	assert_null(ASK(NAME, .subject = "192.0.2.1")->decision.subject.proxied);
+	assert_null(ASK(NAME, .subject = "192.0.2.1")->decision.match.proxied);
 }
 
 static void a_proxied_address_is_no_destination(void **state)

@@ -183,16 +183,15 @@ static int apply_options(struct plan *plan, const struct options *options, struc
 	return options->source ? set_source(plan, options->source, error) : 0;
 }
 
-static int report(const struct roster *roster, const struct plan *plan, bool json,
-		  const char *target)
+static int report(const struct peers *peers, const struct plan *plan, bool json, const char *target)
 {
 	if (json)
-		print_nodes_json(roster, plan);
+		print_nodes_json(peers, plan);
 	else
-		print_node_blocks(roster, plan);
-	print_query_hints(roster, plan, target);
-	for (size_t i = 0; i < roster->count; i++)
-		if (node_status(&roster->nodes[i], plan) == NODE_ANSWERED)
+		print_node_blocks(peers, plan);
+	print_query_hints(peers, plan, target);
+	for (size_t i = 0; i < peers->count; i++)
+		if (peer_status(&peers->list[i], plan) == PEER_ANSWERED)
 			return EXIT_SUCCESS;
 	return EXIT_FAILURE;
 }
@@ -200,7 +199,7 @@ static int report(const struct roster *roster, const struct plan *plan, bool jso
 int command_query(int argc, char **argv)
 {
 	struct options options = {0};
-	struct roster roster;
+	struct peers peers;
 	struct error error;
 	struct plan plan;
 	int status = EXIT_FAILURE;
@@ -219,8 +218,8 @@ int command_query(int argc, char **argv)
 	}
 	if (apply_options(&plan, &options, &error))
 		return usage_error(argv[0], "%s", error.text);
-	if (!run_survey(&roster, &plan))
-		status = report(&roster, &plan, options.json, argv[optind]);
-	roster_free(&roster);
+	if (!run_survey(&peers, &plan))
+		status = report(&peers, &plan, options.json, argv[optind]);
+	peers_free(&peers);
 	return status;
 }

@@ -102,43 +102,43 @@ static void print_answer(enum question question, const struct answer *answer)
 		print_list(label, answer);
 }
 
-static void print_heading(const struct node *node, const struct plan *plan)
+static void print_heading(const struct peer *peer, const struct plan *plan)
 {
-	const struct name *proxy_name = node_name(node, QUESTION_OWN_NAME);
+	const struct name *proxy_name = peer_name(peer, QUESTION_OWN_NAME);
 	char text[ANSWER_NAME_TEXT_SIZE];
 
-	printf("%s replied in %.2f ms", endpoint_text(&node->at, text),
-	       (double)node->rtt_ns / NS_PER_MS);
-	if (!address_equal(&node->responder, &node->at.address))
+	printf("%s replied in %.2f ms", endpoint_text(&peer->at, text),
+	       (double)peer->rtt_ns / NS_PER_MS);
+	if (!address_equal(&peer->responder, &peer->at.address))
 		printf(", from %s",
-		       endpoint_text(&(struct endpoint){node->responder, node->at.link}, text));
-	if (node_is_proxy(node, plan))
+		       endpoint_text(&(struct endpoint){peer->responder, peer->at.link}, text));
+	if (peer_is_proxy(peer, plan))
 		printf(", as a proxy (it is %s)",
 		       proxy_name ? answer_name_format(proxy_name, text) : "nameless");
 	putchar('\n');
 }
 
-static void print_block(const struct node *node, const struct plan *plan)
+static void print_block(const struct peer *peer, const struct plan *plan)
 {
 	char mac[MAC_TEXT_SIZE];
 
-	print_heading(node, plan);
+	print_heading(peer, plan);
 	for (enum question question = 0; question <= QUESTION_IPV4; question++)
 		if (plan->questions & ASK(question))
-			print_answer(question, &node->answers[question]);
+			print_answer(question, &peer->answers[question]);
 	/* A proxy's MAC would read as that of the node that it answers for. */
-	if (mac_text(node, mac) && !node_is_proxy(node, plan)) {
+	if (mac_text(peer, mac) && !peer_is_proxy(peer, plan)) {
 		start_line("mac", 0);
 		puts(mac);
 	}
 }
 
-void print_node_blocks(const struct roster *roster, const struct plan *plan)
+void print_node_blocks(const struct peers *peers, const struct plan *plan)
 {
-	for (size_t i = 0; i < roster->count; i++) {
+	for (size_t i = 0; i < peers->count; i++) {
 		if (i)
 			putchar('\n');
-		if (roster->nodes[i].replied)
-			print_block(&roster->nodes[i], plan);
+		if (peers->list[i].replied)
+			print_block(&peers->list[i], plan);
 	}
 }

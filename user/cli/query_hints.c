@@ -24,7 +24,7 @@ static const char *reason_for_silence(const struct plan *plan)
 	if (has_global_source(plan))
 		return "it runs no responder, or drops queries from a global source; "
 		       "try its link-local address";
-	if (plan->subject.kind != SUBJECT_DESTINATION)
+	if (plan->subject.form != SUBJECT_NONE)
 		return "the subject is unknown there; a responder is silent about others' subjects";
 	if (plan->kind == PLAN_GROUP)
 		return "no responder has joined that group, or it ignores multicast; "
@@ -54,35 +54,35 @@ static const char *hint_for(const struct plan *plan, enum question question,
 }
 
 /* The first node that earns a hint for this question decides it. */
-static const char *first_hint(const struct roster *roster, const struct plan *plan,
+static const char *first_hint(const struct peers *peers, const struct plan *plan,
 			      enum question question)
 {
 	const char *hint = NULL;
 
-	for (size_t i = 0; !hint && plan->questions & ASK(question) && i < roster->count; i++)
-		hint = hint_for(plan, question, &roster->nodes[i].answers[question]);
+	for (size_t i = 0; !hint && plan->questions & ASK(question) && i < peers->count; i++)
+		hint = hint_for(plan, question, &peers->list[i].answers[question]);
 	return hint;
 }
 
-void print_query_hints(const struct roster *roster, const struct plan *plan, const char *target)
+void print_query_hints(const struct peers *peers, const struct plan *plan, const char *target)
 {
 	const char *previous = NULL;
 
 	fflush(stdout);
-	if (roster->count && node_status(&roster->nodes[0], plan) == NODE_UNREACHABLE)
+	if (peers->count && peer_status(&peers->list[0], plan) == PEER_UNREACHABLE)
 		log_error("%s is unreachable (%s): check the address, the interface, the routes "
 			  "and any firewall",
-			  target, strerror(roster->nodes[0].error));
-	else if (!roster->count)
+			  target, strerror(peers->list[0].error));
+	else if (!peers->count)
 		log_error("no answer from %s: %s", target, reason_for_silence(plan));
-	else if (node_status(&roster->nodes[0], plan) == NODE_ECHO_ONLY)
+	else if (peer_status(&peers->list[0], plan) == PEER_ECHO_ONLY)
 		log_error("no answer from %s, though it answers ping: %s", target,
 			  reason_for_silence(plan));
-	else if (!roster->nodes[0].replied)
+	else if (!peers->list[0].replied)
 		log_error("no answer from %s, nor to ping: it is down, or %s", target,
 			  reason_for_silence(plan));
 	for (enum question question = 0; question <= QUESTION_IPV4; question++) {
-		const char *hint = first_hint(roster, plan, question);
+		const char *hint = first_hint(peers, plan, question);
 
 		if (hint && hint != previous)
 			log_info("%s", previous = hint);

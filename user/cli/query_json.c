@@ -12,10 +12,10 @@ enum {
 	SIGNIFICANT_DIGITS = 10,
 };
 
-static const char *const node_statuses[NODE_STATUS_COUNT] = {
-	[NODE_ANSWERED] = "answered",       [NODE_REFUSED] = "refused",
-	[NODE_UNHELPFUL] = "unhelpful",     [NODE_ECHO_ONLY] = "echo-only",
-	[NODE_UNREACHABLE] = "unreachable", [NODE_SILENT] = "no-answer",
+static const char *const peer_statuses[PEER_STATUS_COUNT] = {
+	[PEER_ANSWERED] = "answered",       [PEER_REFUSED] = "refused",
+	[PEER_UNHELPFUL] = "unhelpful",     [PEER_ECHO_ONLY] = "echo-only",
+	[PEER_UNREACHABLE] = "unreachable", [PEER_SILENT] = "no-answer",
 };
 
 static const char *const answer_statuses[ANSWER_STATUS_COUNT] = {
@@ -73,72 +73,72 @@ static json_t *qtypes_json(const struct answer *answer)
 }
 
 /* An empty answer stands in for one that was not given, or that the user did not ask for. */
-static const struct answer *given(const struct node *node, const struct plan *plan,
+static const struct answer *given(const struct peer *peer, const struct plan *plan,
 				  enum question question)
 {
 	static const struct answer nothing = {.name_ttl = TTL_NONE};
-	const struct answer *answer = &node->answers[question];
+	const struct answer *answer = &peer->answers[question];
 
 	return plan->questions & ASK(question) && answer->status == ANSWER_GIVEN ? answer
 										 : &nothing;
 }
 
-static void add_contact(json_t *object, const struct node *node, const struct plan *plan)
+static void add_contact(json_t *object, const struct peer *peer, const struct plan *plan)
 {
 	char link[LINK_TEXT_SIZE], mac[MAC_TEXT_SIZE];
-	uint64_t rtt_us = node->rtt_ns / NS_PER_US;
-	enum node_status status = node_status(node, plan);
+	uint64_t rtt_us = peer->rtt_ns / NS_PER_US;
+	enum peer_status status = peer_status(peer, plan);
 
-	json_object_set_new(object, "address", json_address(&node->at.address));
-	json_object_set_new(object, "interface", json_text(link_text(node->at.link, link)));
-	json_object_set_new(object, "mac", json_text(mac_text(node, mac)));
-	json_object_set_new(object, "status", json_string(node_statuses[status]));
+	json_object_set_new(object, "address", json_address(&peer->at.address));
+	json_object_set_new(object, "interface", json_text(link_text(peer->at.link, link)));
+	json_object_set_new(object, "mac", json_text(mac_text(peer, mac)));
+	json_object_set_new(object, "status", json_string(peer_statuses[status]));
 	json_object_set_new(object, "error",
-			    json_text(status == NODE_UNREACHABLE ? strerror(node->error) : NULL));
+			    json_text(status == PEER_UNREACHABLE ? strerror(peer->error) : NULL));
 	json_object_set_new(object, "responder",
-			    node->replied ? json_address(&node->responder) : json_null());
+			    peer->replied ? json_address(&peer->responder) : json_null());
 	json_object_set_new(object, "rtt_ms",
-			    node->replied ? json_real((double)(rtt_us * NS_PER_US) / NS_PER_MS)
+			    peer->replied ? json_real((double)(rtt_us * NS_PER_US) / NS_PER_MS)
 					  : json_null());
 	json_object_set_new(object, "proxy",
-			    node_is_proxy(node, plan)
-				    ? names_json(&node->answers[QUESTION_OWN_NAME])
+			    peer_is_proxy(peer, plan)
+				    ? names_json(&peer->answers[QUESTION_OWN_NAME])
 				    : json_null());
 }
 
-static void add_answers(json_t *object, const struct node *node, const struct plan *plan)
+static void add_answers(json_t *object, const struct peer *peer, const struct plan *plan)
 {
-	const struct answer *names = given(node, plan, QUESTION_NAME);
+	const struct answer *names = given(peer, plan, QUESTION_NAME);
 	json_t *outcomes = json_object();
 	json_t *truncated = json_array();
 
 	for (enum question question = 0; question <= QUESTION_IPV4; question++) {
-		const char *status = answer_statuses[node->answers[question].status];
+		const char *status = answer_statuses[peer->answers[question].status];
 
 		if (plan->questions & ASK(question))
 			json_object_set_new(outcomes, question_names[question],
 					    json_string(status));
-		if (given(node, plan, question)->truncated)
+		if (given(peer, plan, question)->truncated)
 			json_array_append_new(truncated, json_string(question_names[question]));
 	}
 	json_object_set_new(object, "names", names_json(names));
 	json_object_set_new(object, "name_ttl", ttl_json(names->name_ttl));
-	json_object_set_new(object, "ipv6", addresses_json(given(node, plan, QUESTION_IPV6)));
-	json_object_set_new(object, "ipv4", addresses_json(given(node, plan, QUESTION_IPV4)));
-	json_object_set_new(object, "qtypes", qtypes_json(given(node, plan, QUESTION_QTYPES)));
+	json_object_set_new(object, "ipv6", addresses_json(given(peer, plan, QUESTION_IPV6)));
+	json_object_set_new(object, "ipv4", addresses_json(given(peer, plan, QUESTION_IPV4)));
+	json_object_set_new(object, "qtypes", qtypes_json(given(peer, plan, QUESTION_QTYPES)));
 	json_object_set_new(object, "outcomes", outcomes);
 	json_object_set_new(object, "truncated", truncated);
 }
 
-/* A node at a time, each on its own line: a tree of them all would dwarf the roster. */
-void print_nodes_json(const struct roster *roster, const struct plan *plan)
+/* A node at a time, each on its own line: a tree of them all would dwarf the list of peers. */
+void print_nodes_json(const struct peers *peers, const struct plan *plan)
 {
 	putchar('[');
-	for (size_t i = 0; i < roster->count; i++) {
+	for (size_t i = 0; i < peers->count; i++) {
 		json_t *object = json_object();
 
-		add_contact(object, &roster->nodes[i], plan);
-		add_answers(object, &roster->nodes[i], plan);
+		add_contact(object, &peers->list[i], plan);
+		add_answers(object, &peers->list[i], plan);
 		fputs(i ? ",\n " : "", stdout);
 		json_dumpf(object, stdout, JSON_REAL_PRECISION(SIGNIFICANT_DIGITS));
 		json_decref(object);

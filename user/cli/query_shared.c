@@ -42,30 +42,30 @@ static void interrupt(int number)
 	interrupted = true;
 }
 
-static void show_progress(const struct plan *plan, const struct roster *roster, uint64_t elapsed_ms)
+static void show_progress(const struct plan *plan, const struct peers *peers, uint64_t elapsed_ms)
 {
 	uint64_t limit_ms = MAX(MAX(plan->listen_ms, plan->patience_ms), elapsed_ms);
 	size_t replied = 0;
 	int width;
 
-	for (size_t i = 0; i < roster->count; i++)
-		replied += roster->nodes[i].replied;
+	for (size_t i = 0; i < peers->count; i++)
+		replied += peers->list[i].replied;
 	width = fprintf(stderr, "\rWaiting for replies: %zu so far, %.1f of %.1f s (Ctrl-C stops)",
 			replied, (double)elapsed_ms / MS_PER_SECOND,
 			(double)limit_ms / MS_PER_SECOND);
 	progress_width = MAX(progress_width, width);
 }
 
-static bool observe(const struct plan *plan, const struct roster *roster, uint64_t elapsed_ms)
+static bool observe(const struct plan *plan, const struct peers *peers, uint64_t elapsed_ms)
 {
 	if (on_terminal && elapsed_ms >= next_progress_ms) {
-		show_progress(plan, roster, elapsed_ms);
+		show_progress(plan, peers, elapsed_ms);
 		next_progress_ms = elapsed_ms + PROGRESS_INTERVAL_MS;
 	}
 	return !interrupted;
 }
 
-int run_survey(struct roster *roster, const struct plan *plan)
+int run_survey(struct peers *peers, const struct plan *plan)
 {
 	struct sigaction action = {.sa_handler = interrupt, .sa_flags = SA_RESTART};
 	struct sigaction previous;
@@ -74,17 +74,17 @@ int run_survey(struct roster *roster, const struct plan *plan)
 
 	on_terminal = isatty(STDERR_FILENO);
 	sigaction(SIGINT, &action, &previous);
-	result = survey_run(roster, plan, observe, &error);
+	result = survey_run(peers, plan, observe, &error);
 	sigaction(SIGINT, &previous, NULL);
 	/* The terminal may have echoed a ^C after the text. */
 	if (progress_width)
 		fprintf(stderr, "\r%*s\r", progress_width + (int)strlen("^C"), "");
 	if (result)
 		log_error("%s", error.text);
-	else if (roster->overflowed)
+	else if (peers->overflowed)
 		log_warning(
 			"some replies were ignored: the limits are %d nodes and %d MiB of answers",
-			ROSTER_NODES_MAX, ROSTER_ANSWER_MIB_MAX);
+			PEERS_MAX, PEERS_ANSWER_MIB_MAX);
 	return result;
 }
 
@@ -97,13 +97,13 @@ const char *link_text(int index, char text[LINK_TEXT_SIZE])
 	return text_escape(text, LINK_TEXT_SIZE, name, strlen(name));
 }
 
-const char *mac_text(const struct node *node, char text[MAC_TEXT_SIZE])
+const char *mac_text(const struct peer *peer, char text[MAC_TEXT_SIZE])
 {
-	const uint8_t *mac = node->mac;
+	const uint8_t *mac = peer->mac;
 
 	snprintf(text, MAC_TEXT_SIZE, "%02x:%02x:%02x:%02x:%02x:%02x", mac[0], mac[1], mac[2],
 		 mac[3], mac[4], mac[5]);
-	return node->has_mac ? text : NULL;
+	return peer->has_mac ? text : NULL;
 }
 
 const char *endpoint_text(const struct endpoint *at, char text[ENDPOINT_TEXT_SIZE])

@@ -4,7 +4,7 @@
 
 #include <net/if.h>
 
-#include "querier/roster.h"
+#include "querier/peers.h"
 
 enum {
 	MAC_TEXT_SIZE = sizeof("00:00:00:00:00:00"),
@@ -17,23 +17,23 @@ int parse_timeout(const char *command, const char *text, uint32_t *timeout_ms);
 
 /*
  * survey_run(), with progress on a terminal. SIGINT ends it early, with what it has. Returns -1
- * after printing an error. The caller frees the roster either way.
+ * after printing an error. The caller frees the list of peers either way.
  */
-int run_survey(struct roster *roster, const struct plan *plan);
+int run_survey(struct peers *peers, const struct plan *plan);
 
 /* These return NULL where there is nothing to say. */
 const char *link_text(int index, char text[LINK_TEXT_SIZE]);
-const char *mac_text(const struct node *node, char text[MAC_TEXT_SIZE]);
+const char *mac_text(const struct peer *peer, char text[MAC_TEXT_SIZE]);
 
 /* With a zone if it needs one, so that it can be pasted into other commands. */
 const char *endpoint_text(const struct endpoint *at, char text[ENDPOINT_TEXT_SIZE]);
 
 /* For scripts. */
-void print_nodes_json(const struct roster *roster, const struct plan *plan);
+void print_nodes_json(const struct peers *peers, const struct plan *plan);
 
 /* For people. */
-void print_node_blocks(const struct roster *roster, const struct plan *plan);
-void print_node_table(const struct roster *roster, const struct plan *plan);
+void print_node_blocks(const struct peers *peers, const struct plan *plan);
+void print_node_table(const struct peers *peers, const struct plan *plan);
 
 /* Says on standard error why answers are missing, and what to try. */
-void print_query_hints(const struct roster *roster, const struct plan *plan, const char *target);
+void print_query_hints(const struct peers *peers, const struct plan *plan, const char *target);

@@ -64,25 +64,25 @@ static void apply_options(struct plan *plan, const struct options *options)
 }
 
 /* A node that only the multicast query found drew a short delay. Others like it did not. */
-static bool may_be_incomplete(const struct roster *roster)
+static bool may_be_incomplete(const struct peers *peers)
 {
-	for (size_t i = 0; i < roster->count; i++)
-		if (roster->nodes[i].replied_via_group && !roster->nodes[i].echoed)
+	for (size_t i = 0; i < peers->count; i++)
+		if (peers->list[i].replied_via_group && !peers->list[i].echoed)
 			return true;
 	return false;
 }
 
-static int report(const struct roster *roster, const struct plan *plan,
-		  const struct options *options, const char *interface)
+static int report(const struct peers *peers, const struct plan *plan, const struct options *options,
+		  const char *interface)
 {
 	if (options->json)
-		print_nodes_json(roster, plan);
+		print_nodes_json(peers, plan);
 	else
-		print_node_table(roster, plan);
+		print_node_table(peers, plan);
 	fflush(stdout);
-	if (!options->wait && may_be_incomplete(roster))
+	if (!options->wait && may_be_incomplete(peers))
 		log_warning("some responders here did not answer ping; --wait may find more");
-	if (roster->count)
+	if (peers->count)
 		return EXIT_SUCCESS;
 	log_error("found no IPv6 node on %s%s", interface,
 		  options->wait ? "" : "; --wait also finds responders that ignore ping");
@@ -92,7 +92,7 @@ static int report(const struct roster *roster, const struct plan *plan,
 int command_scan(int argc, char **argv)
 {
 	struct options options = {0};
-	struct roster roster;
+	struct peers peers;
 	struct error error;
 	struct plan plan;
 	int status = EXIT_FAILURE;
@@ -108,8 +108,8 @@ int command_scan(int argc, char **argv)
 		return EXIT_FAILURE;
 	}
 	apply_options(&plan, &options);
-	if (!run_survey(&roster, &plan))
-		status = report(&roster, &plan, &options, argv[optind]);
-	roster_free(&roster);
+	if (!run_survey(&peers, &plan))
+		status = report(&peers, &plan, &options, argv[optind]);
+	peers_free(&peers);
 	return status;
 }

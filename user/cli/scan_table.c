@@ -31,10 +31,10 @@ struct row {
 static const struct row headings = {{"NAME", "LINK-LOCAL", "MAC", "IPV6", "IPV4"}};
 
 /* No name looks like these, since spaces in names are escaped. */
-static const char *const namelessness[NODE_STATUS_COUNT] = {
-	[NODE_ANSWERED] = "(no name)",      [NODE_REFUSED] = "(query refused)",
-	[NODE_UNHELPFUL] = "(no name)",     [NODE_ECHO_ONLY] = "(no NI)",
-	[NODE_UNREACHABLE] = "(no answer)", [NODE_SILENT] = "(no answer)",
+static const char *const namelessness[PEER_STATUS_COUNT] = {
+	[PEER_ANSWERED] = "(no name)",      [PEER_REFUSED] = "(query refused)",
+	[PEER_UNHELPFUL] = "(no name)",     [PEER_ECHO_ONLY] = "(no NI)",
+	[PEER_UNREACHABLE] = "(no answer)", [PEER_SILENT] = "(no answer)",
 };
 
 static void append(char *cell, const char *text)
@@ -45,9 +45,9 @@ static void append(char *cell, const char *text)
 }
 
 /* Lists the addresses but the node's own, which has been written already. */
-static void list_addresses(char *cell, const struct node *node, enum question question)
+static void list_addresses(char *cell, const struct peer *peer, enum question question)
 {
-	const struct answer *answer = &node->answers[question];
+	const struct answer *answer = &peer->answers[question];
 	char text[ADDRESS_TEXT_SIZE];
 	size_t count = 0;
 
@@ -56,7 +56,7 @@ static void list_addresses(char *cell, const struct node *node, enum question qu
 	for (size_t i = 0; i < answer->address_count; i++) {
 		const struct address *address = &answer->addresses[i].address;
 
-		if (!address_equal(address, &node->at.address) && count++ < CELL_ADDRESSES_MAX)
+		if (!address_equal(address, &peer->at.address) && count++ < CELL_ADDRESSES_MAX)
 			append(cell, address_format(address, text));
 	}
 	if (answer->truncated) {
@@ -67,22 +67,22 @@ static void list_addresses(char *cell, const struct node *node, enum question qu
 	}
 }
 
-static void fill_row(struct row *row, const struct node *node, const struct plan *plan)
+static void fill_row(struct row *row, const struct peer *peer, const struct plan *plan)
 {
-	const struct name *name = node_name(node, QUESTION_NAME);
-	bool link_local = address_is_link_local(&node->at.address);
+	const struct name *name = peer_name(peer, QUESTION_NAME);
+	bool link_local = address_is_link_local(&peer->at.address);
 	char mac[MAC_TEXT_SIZE];
 
 	*row = (struct row){0};
 	if (name)
 		answer_name_format(name, row->cells[COLUMN_NAME]);
 	else
-		append(row->cells[COLUMN_NAME], namelessness[node_status(node, plan)]);
-	address_format(&node->at.address, row->cells[link_local ? COLUMN_ADDRESS : COLUMN_IPV6]);
-	if (mac_text(node, mac))
+		append(row->cells[COLUMN_NAME], namelessness[peer_status(peer, plan)]);
+	address_format(&peer->at.address, row->cells[link_local ? COLUMN_ADDRESS : COLUMN_IPV6]);
+	if (mac_text(peer, mac))
 		append(row->cells[COLUMN_MAC], mac);
-	list_addresses(row->cells[COLUMN_IPV6], node, QUESTION_IPV6);
-	list_addresses(row->cells[COLUMN_IPV4], node, QUESTION_IPV4);
+	list_addresses(row->cells[COLUMN_IPV6], peer, QUESTION_IPV6);
+	list_addresses(row->cells[COLUMN_IPV4], peer, QUESTION_IPV4);
 	for (size_t i = 0; i < COLUMN_COUNT; i++)
 		if (!row->cells[i][0])
 			append(row->cells[i], "-");
@@ -115,23 +115,23 @@ static void print_row(const int widths[COLUMN_COUNT], const struct row *row)
 	puts(row->cells[COLUMN_COUNT - 1]);
 }
 
-void print_node_table(const struct roster *roster, const struct plan *plan)
+void print_node_table(const struct peers *peers, const struct plan *plan)
 {
 	int widths[COLUMN_COUNT] = {0};
 	struct row row;
 
-	if (!roster->count)
+	if (!peers->count)
 		return;
 	/* Names are printed as UTF-8, whatever the user's locale. */
 	setlocale(LC_CTYPE, "C.UTF-8");
 	widen(widths, &headings);
-	for (size_t i = 0; i < roster->count; i++) {
-		fill_row(&row, &roster->nodes[i], plan);
+	for (size_t i = 0; i < peers->count; i++) {
+		fill_row(&row, &peers->list[i], plan);
 		widen(widths, &row);
 	}
 	print_row(widths, &headings);
-	for (size_t i = 0; i < roster->count; i++) {
-		fill_row(&row, &roster->nodes[i], plan);
+	for (size_t i = 0; i < peers->count; i++) {
+		fill_row(&row, &peers->list[i], plan);
 		print_row(widths, &row);
 	}
 }

@@ -92,7 +92,7 @@ static struct ni_answer prepare(struct answer_writer *writer, enum ni_kind kind,
 {
 	/* Stands for every address that never expires. */
 	static const struct host_address lasting = {.expires_ms = EXPIRES_NEVER};
-	const struct subject subject = {.link = writer->book->node.link, .address = &lasting};
+	const struct match match = {.link = writer->book->node.link, .address = &lasting};
 	enum ni_outcome outcome = rulebook_judge(writer->book, kind, welcome);
 	struct ni_answer answer = without_reply(kind, ni_is_reply(outcome) ? NI_PASSED : outcome);
 	struct body body = {0};
@@ -105,7 +105,7 @@ static struct ni_answer prepare(struct answer_writer *writer, enum ni_kind kind,
 	if (!ni_is_reply(outcome) || (outcome == NI_ANSWERED && kind == NI_KIND_QTYPES))
 		return answer;
 	if (outcome == NI_ANSWERED)
-		body_write(&body, writer->book, kind, 0, &subject, 0);
+		body_write(&body, writer->book, kind, 0, &match, 0);
 	answer = with_reply(kind, outcome, &body, store_body(writer, &body));
 	answer.by_subject = outcome == NI_ANSWERED && kind == NI_KIND_NAME;
 	return has_room(&writer->cell_shelf) ? answer : without_reply(kind, NI_PASSED);
@@ -127,7 +127,7 @@ static uint32_t place_body(struct answer_writer *writer, const struct body *bodi
 static uint32_t write_row(struct answer_writer *writer, const struct link *link, uint16_t all)
 {
 	uint32_t start = reserve(&writer->answer_shelf, NI_COLUMNS);
-	const struct subject subject = {.link = link};
+	const struct match match = {.link = link};
 	struct ni_answer row[NI_COLUMNS];
 	struct body bodies[NI_COLUMNS];
 
@@ -135,7 +135,7 @@ static uint32_t write_row(struct answer_writer *writer, const struct link *link,
 		enum ni_kind kind = i == NI_COLUMN_IPV4 ? NI_KIND_IPV4 : NI_KIND_IPV6;
 
 		body_write(&bodies[i], writer->book, kind, (uint16_t)(all | i << NI_SCOPES_SHIFT),
-			   &subject, 0);
+			   &match, 0);
 		row[i] = with_reply(kind, NI_ANSWERED, &bodies[i],
 				    place_body(writer, bodies, row, i));
 	}

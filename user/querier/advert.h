@@ -6,7 +6,7 @@
  */
 #pragma once
 
-#include "querier/message.h"
+#include "wire/request.h"
 
 /*
  * Advertises the address that the raw ICMPv6 socket is bound to, as the kernel would, but without

@@ -4,7 +4,7 @@
 
 #include <net/ethernet.h>
 
-#include "querier/message.h"
+#include "wire/request.h"
 
 struct neighbour {
 	struct endpoint at;

@@ -30,12 +30,12 @@ enum {
 
 static int read_subject(struct subject *subject, const char *text, struct error *error)
 {
-	subject->kind = SUBJECT_ADDRESS;
+	subject->form = SUBJECT_ADDRESS;
 	if (address_parse(&subject->address, text))
 		return 0;
 	if (strchr(text, ':') || (strchr(text, '.') && !text[strspn(text, "0123456789./")]))
 		return fail_usage(error, "'%s' is not a valid address", text);
-	subject->kind = SUBJECT_NAME;
+	subject->form = SUBJECT_NAME;
 	if (!name_parse(&subject->name, text, error))
 		return 0;
 	errno = EINVAL;
@@ -164,7 +164,7 @@ static int set_target(struct plan *plan, const char *text, struct error *error)
 
 	if (read_subject(&target, text, error))
 		return -1;
-	if (target.kind == SUBJECT_ADDRESS)
+	if (target.form == SUBJECT_ADDRESS)
 		return set_destination(plan, target.address, error);
 	plan->kind = PLAN_NAME;
 	plan->subject = target;

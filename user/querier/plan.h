@@ -2,7 +2,7 @@
 /* Whom to ask, what, and for how long. */
 #pragma once
 
-#include "querier/message.h"
+#include "wire/request.h"
 
 enum {
 	PLAN_LINKS_MAX = 64,

@@ -8,8 +8,8 @@
 
 #include "base/clock.h"
 #include "querier/advert.h"
-#include "querier/ledger.h"
 #include "querier/neighbours.h"
+#include "querier/pending.h"
 #include "querier/transport.h"
 
 enum {
@@ -23,13 +23,13 @@ enum {
 	OBSERVE_INTERVAL_NS = 100 * NS_PER_MS,
 	/* A flood of replies must not keep us from the clock. */
 	RECEIVE_BATCH = 256,
-	REQUESTS_MAX = 32 * ROSTER_NODES_MAX,
+	REQUESTS_MAX = 32 * PEERS_MAX,
 };
 
 struct survey {
 	const struct plan *plan;
-	struct roster *roster;
-	struct ledger ledger;
+	struct peers *peers;
+	struct pending pending;
 	int fd;
 	uint64_t start_ns;
 	uint64_t listen_end_ns;
@@ -42,7 +42,7 @@ struct survey {
 /* Returns 0 or an errno value. */
 static int send_request(struct survey *survey, const struct endpoint *to, enum question question)
 {
-	const struct request *request = ledger_add(&survey->ledger, to, question);
+	const struct request *request = pending_add(&survey->pending, to, question);
 	uint8_t message[REQUEST_SIZE_MAX];
 	size_t size;
 
@@ -65,7 +65,7 @@ static int call_group(struct survey *survey, const struct endpoint *group)
 	if (failure || (plan->kind == PLAN_LINK && survey->calls))
 		return failure;
 	/* Only a query with a subject leaves out the members that the subject is not about. */
-	if (plan->subject.kind != SUBJECT_DESTINATION)
+	if (plan->subject.form != SUBJECT_NONE)
 		return send_request(survey, group, QUESTION_NAME);
 	return send_request(survey, group, (enum question)__builtin_ctz(plan->questions));
 }
@@ -96,17 +96,17 @@ static void note_neighbour(const struct neighbour *neighbour, void *context)
 {
 	struct survey *survey = context;
 	const struct plan *plan = survey->plan;
-	struct node *node = roster_find(survey->roster, &neighbour->at);
+	struct peer *peer = peers_find(survey->peers, &neighbour->at);
 
 	/* A node that was left to the routing table may be a neighbour too. */
 	if (!plan->link_count && !address_is_link_local(&neighbour->at.address))
-		node = roster_find(survey->roster, &(struct endpoint){neighbour->at.address, 0});
+		peer = peers_find(survey->peers, &(struct endpoint){neighbour->at.address, 0});
 	if (plan->kind == PLAN_LINK && neighbour->at.link == plan->links[0] &&
 	    is_listening(survey, clock_ns()))
-		node = roster_admit(survey->roster, plan, &neighbour->at);
-	if (node && neighbour->has_mac) {
-		memcpy(node->mac, neighbour->mac, sizeof(node->mac));
-		node->has_mac = true;
+		peer = peers_admit(survey->peers, plan, &neighbour->at);
+	if (peer && neighbour->has_mac) {
+		memcpy(peer->mac, neighbour->mac, sizeof(peer->mac));
+		peer->has_mac = true;
 	}
 }
 
@@ -125,7 +125,7 @@ static uint64_t next_call_ns(const struct survey *survey, uint64_t now_ns)
 }
 
 /* Fails if the first call goes out on no link. */
-static int call_for_nodes(struct survey *survey, struct error *error)
+static int call_for_peers(struct survey *survey, struct error *error)
 {
 	const struct plan *plan = survey->plan;
 	bool sent = survey->calls;
@@ -143,55 +143,56 @@ static int call_for_nodes(struct survey *survey, struct error *error)
 	return plan->kind == PLAN_LINK ? read_neighbours(survey, error) : 0;
 }
 
-static void ask_node(struct survey *survey, struct node *node, uint64_t now_ns)
+static void ask_peer(struct survey *survey, struct peer *peer, uint64_t now_ns)
 {
-	unsigned int questions = node_take_questions(node, survey->plan, now_ns);
+	unsigned int questions = peer_take_questions(peer, survey->plan, now_ns);
 
-	for (enum question question = 0; question < QUESTION_COUNT && !node->error; question++) {
+	for (enum question question = 0; question < QUESTION_COUNT && !peer->error; question++) {
 		int failure;
 
 		if (!(questions & ASK(question)))
 			continue;
-		failure = send_request(survey, &node->at, question);
+		failure = send_request(survey, &peer->at, question);
 		if (question != QUESTION_ECHO)
-			node->error = failure;
+			peer->error = failure;
 		survey->paced_until_ns = MAX(survey->paced_until_ns, now_ns) + PACE_NS;
 	}
 }
 
-static bool matters(const struct survey *survey, const struct node *node, uint64_t now_ns)
+static bool matters(const struct survey *survey, const struct peer *peer, uint64_t now_ns)
 {
 	if (survey->decided)
-		return node == roster_find(survey->roster, &survey->chosen);
-	return survey->plan->kind != PLAN_NAME || node->replied || is_listening(survey, now_ns);
+		return peer == peers_find(survey->peers, &survey->chosen);
+	return survey->plan->kind != PLAN_NAME || peer->replied || is_listening(survey, now_ns);
 }
 
 /* Returns when to come back, or NEVER_NS if every conversation is over. */
-static uint64_t ask_nodes(struct survey *survey, uint64_t now_ns)
+static uint64_t ask_peers(struct survey *survey, uint64_t now_ns)
 {
 	uint64_t next_ns = NEVER_NS;
 
-	for (size_t i = 0; i < survey->roster->count; i++) {
-		struct node *node = &survey->roster->nodes[i];
+	for (size_t i = 0; i < survey->peers->count; i++) {
+		struct peer *peer = &survey->peers->list[i];
 
-		if (!matters(survey, node, now_ns))
+		if (!matters(survey, peer, now_ns))
 			continue;
 		if (survey->paced_until_ns >= now_ns + BURST_NS)
 			return survey->paced_until_ns - BURST_NS / 2;
-		ask_node(survey, node, now_ns);
-		next_ns = MIN(next_ns, node_next_ns(node, now_ns));
+		ask_peer(survey, peer, now_ns);
+		next_ns = MIN(next_ns, peer_next_ns(peer, now_ns));
 	}
 	return next_ns;
 }
 
-static void hear(struct survey *survey, const struct reply *reply, const struct address *source)
+static void hear(struct survey *survey, const struct response *response,
+		 const struct address *source)
 {
-	const struct ledger_entry *entry = ledger_find(&survey->ledger, &reply->nonce);
+	const struct pending_request *entry = pending_find(&survey->pending, &response->nonce);
 	struct arrival arrival = {.source = *source, .now_ns = clock_ns()};
 	struct endpoint at;
-	struct node *node;
+	struct peer *peer;
 
-	if (!entry || !reply_fits(reply, &entry->request, source))
+	if (!entry || !response_fits(response, &entry->request, source))
 		return;
 	at = entry->request.to;
 	arrival.question = entry->request.question;
@@ -199,13 +200,12 @@ static void hear(struct survey *survey, const struct reply *reply, const struct 
 	arrival.via_group = address_is_multicast(&at.address);
 	if (arrival.via_group)
 		at.address = *source;
-	node = is_listening(survey, arrival.now_ns)
-		       ? roster_admit(survey->roster, survey->plan, &at)
-		       : roster_find(survey->roster, &at);
-	if (!node || !matters(survey, node, arrival.now_ns))
+	peer = is_listening(survey, arrival.now_ns) ? peers_admit(survey->peers, survey->plan, &at)
+						    : peers_find(survey->peers, &at);
+	if (!peer || !matters(survey, peer, arrival.now_ns))
 		return;
-	roster_hear(survey->roster, node, survey->plan, reply, &arrival);
-	if (survey->plan->first_only && node->replied) {
+	peers_hear(survey->peers, peer, survey->plan, response, &arrival);
+	if (survey->plan->first_only && peer->replied) {
 		survey->decided = true;
 		survey->chosen = at;
 	}
@@ -218,12 +218,12 @@ static void receive(struct survey *survey)
 	for (int i = 0; i < RECEIVE_BATCH; i++) {
 		struct address source;
 		ssize_t size = transport_receive(survey->fd, packet, sizeof(packet), &source);
-		struct reply reply;
+		struct response response;
 
 		if (size < 0)
 			return;
-		if (reply_read(&reply, source.family, packet, (size_t)size))
-			hear(survey, &reply, &source);
+		if (response_read(&response, source.family, packet, (size_t)size))
+			hear(survey, &response, &source);
 	}
 }
 
@@ -231,12 +231,12 @@ static int converse(struct survey *survey, survey_observer *observer, struct err
 {
 	uint64_t now_ns = survey->start_ns;
 
-	while (observer(survey->plan, survey->roster, (now_ns - survey->start_ns) / NS_PER_MS)) {
+	while (observer(survey->plan, survey->peers, (now_ns - survey->start_ns) / NS_PER_MS)) {
 		uint64_t next_ns;
 
-		if (next_call_ns(survey, now_ns) <= now_ns && call_for_nodes(survey, error))
+		if (next_call_ns(survey, now_ns) <= now_ns && call_for_peers(survey, error))
 			return -1;
-		next_ns = ask_nodes(survey, now_ns);
+		next_ns = ask_peers(survey, now_ns);
 		next_ns = MIN(next_ns, next_call_ns(survey, now_ns));
 		if (is_listening(survey, now_ns))
 			next_ns = MIN(next_ns, survey->listen_end_ns);
@@ -252,24 +252,24 @@ static int converse(struct survey *survey, survey_observer *observer, struct err
 	return read_neighbours(survey, error);
 }
 
-int survey_run(struct roster *roster, const struct plan *plan, survey_observer *observer,
+int survey_run(struct peers *peers, const struct plan *plan, survey_observer *observer,
 	       struct error *error)
 {
-	struct survey survey = {.plan = plan, .roster = roster, .fd = transport_open(plan, error)};
+	struct survey survey = {.plan = plan, .peers = peers, .fd = transport_open(plan, error)};
 	int result;
 
-	roster_init(roster);
+	peers_init(peers);
 	if (survey.fd < 0)
 		return -1;
-	ledger_init(&survey.ledger, REQUESTS_MAX);
+	pending_init(&survey.pending, REQUESTS_MAX);
 	survey.start_ns = clock_ns();
 	if (plan->kind == PLAN_ADDRESS)
-		roster_admit(roster, plan, &(struct endpoint){plan->destination, plan->links[0]});
+		peers_admit(peers, plan, &(struct endpoint){plan->destination, plan->links[0]});
 	else
 		survey.listen_end_ns = survey.start_ns + plan->listen_ms * NS_PER_MS;
 	result = converse(&survey, observer, error);
-	roster_close(roster, plan);
-	ledger_free(&survey.ledger);
+	peers_close(peers, plan);
+	pending_free(&survey.pending);
 	close(survey.fd);
 	return result;
 }

@@ -12,7 +12,7 @@ int transport_open(const struct plan *plan, struct error *error);
 /* Returns 0 or an errno value. A message for which there is no room is lost, as on the wire. */
 int transport_send(int fd, const struct endpoint *to, const uint8_t *message, size_t size);
 
-/* Returns the size of a packet for reply_read(), or -1 if none is waiting. */
+/* Returns the size of a packet for response_read(), or -1 if none is waiting. */
 ssize_t transport_receive(int fd, uint8_t *packet, size_t capacity, struct address *source);
 
 /* Returns early for a packet or a signal. */

@@ -83,23 +83,23 @@ static void list_own(const struct listing *listing, const struct host_address *o
 			list_address(listing, &own[i].address, &own[i]);
 }
 
-static void list_subject(const struct listing *listing, const struct subject *subject)
+static void list_subject(const struct listing *listing, const struct match *match)
 {
 	const struct inventory *inventory = listing->book->node.inventory;
 	const struct host_address *own = inventory->addresses;
 	size_t count = inventory->address_count;
 
-	if (subject->proxied) {
-		for (size_t i = 0; i < subject->proxied->address_count; i++)
-			list_address(listing, &subject->proxied->addresses[i], NULL);
+	if (match->proxied) {
+		for (size_t i = 0; i < match->proxied->address_count; i++)
+			list_address(listing, &match->proxied->addresses[i], NULL);
 		return;
 	}
-	if (subject->address && subject->address->temporary) {
-		list_address(listing, &subject->address->address, subject->address);
+	if (match->address && match->address->temporary) {
+		list_address(listing, &match->address->address, match->address);
 		return;
 	}
 	if (!(listing->body->flags & NI_FLAG_ALL))
-		own = inventory_addresses(inventory, subject->link, &count);
+		own = inventory_addresses(inventory, match->link, &count);
 	list_own(listing, own, count, AF_INET6, false);
 	list_own(listing, own, count, AF_INET, false);
 	list_own(listing, own, count, AF_INET6, true);
@@ -107,33 +107,33 @@ static void list_subject(const struct listing *listing, const struct subject *su
 }
 
 static void write_ipv6(struct body *body, const struct rulebook *book, uint16_t flags,
-		       const struct subject *subject, uint64_t now_ms)
+		       const struct match *match, uint64_t now_ms)
 {
 	struct listing listing = {body, book, flags & NI_FLAGS_SCOPES, sizeof(struct in6_addr),
 				  now_ms};
 
 	body->flags = flags & (NI_FLAGS_SCOPES | NI_FLAG_ALL);
-	if (!subject->proxied && !book->node.policy->dialect->maps_own_ipv4)
+	if (!match->proxied && !book->node.policy->dialect->maps_own_ipv4)
 		listing.scopes &= ~NI_FLAG_COMPAT;
-	list_subject(&listing, subject);
+	list_subject(&listing, match);
 }
 
 static void write_ipv4(struct body *body, const struct rulebook *book, uint16_t flags,
-		       const struct subject *subject, uint64_t now_ms)
+		       const struct match *match, uint64_t now_ms)
 {
 	struct listing listing = {body, book, NI_FLAG_COMPAT, sizeof(struct in_addr), now_ms};
 
 	body->flags = flags & NI_FLAG_ALL;
-	list_subject(&listing, subject);
+	list_subject(&listing, match);
 }
 
-static void write_names(struct body *body, const struct rulebook *book,
-			const struct subject *subject, uint64_t now_ms)
+static void write_names(struct body *body, const struct rulebook *book, const struct match *match,
+			uint64_t now_ms)
 {
-	const struct proxy_node *proxied = subject->proxied;
+	const struct proxy_node *proxied = match->proxied;
 
-	put_ttl(body, book, subject->address, now_ms);
-	if (subject->address && book->node.policy->dialect->ttls)
+	put_ttl(body, book, match->address, now_ms);
+	if (match->address && book->node.policy->dialect->ttls)
 		body->flags = NI_FLAG_TTL_VALID;
 	body->size = names_write(proxied ? proxied->names : book->node.names,
 				 proxied ? proxied->name_count : book->node.name_count, false,
@@ -167,7 +167,7 @@ static void write_domains(struct body *body, const struct node *node)
 }
 
 void body_write(struct body *body, const struct rulebook *book, enum ni_kind kind, uint16_t flags,
-		const struct subject *subject, uint64_t now_ms)
+		const struct match *match, uint64_t now_ms)
 {
 	body->flags = 0;
 	body->perishable = false;
@@ -177,13 +177,13 @@ void body_write(struct body *body, const struct rulebook *book, enum ni_kind kin
 		write_qtypes(body, book, flags);
 		break;
 	case NI_KIND_NAME:
-		write_names(body, book, subject, now_ms);
+		write_names(body, book, match, now_ms);
 		break;
 	case NI_KIND_IPV6:
-		write_ipv6(body, book, flags, subject, now_ms);
+		write_ipv6(body, book, flags, match, now_ms);
 		break;
 	case NI_KIND_IPV4:
-		write_ipv4(body, book, flags, subject, now_ms);
+		write_ipv4(body, book, flags, match, now_ms);
 		break;
 	case NI_KIND_DOMAIN:
 		write_domains(body, &book->node);

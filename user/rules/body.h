@@ -13,7 +13,7 @@ struct body {
 
 /* `flags` are the query's. `now_ms` is on the clock of the addresses' lifetimes. */
 void body_write(struct body *body, const struct rulebook *book, enum ni_kind kind, uint16_t flags,
-		const struct subject *subject, uint64_t now_ms);
+		const struct match *match, uint64_t now_ms);
 
 /* Node Name gives the same body for every address of ours, except those for which this holds. */
 bool body_perishes_with(const struct rulebook *book, const struct host_address *address);

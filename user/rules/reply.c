@@ -46,7 +46,7 @@ void reply_write(struct reply *reply, const struct rulebook *book, const struct 
 	enum ni_kind kind = decision->outcome == NI_ANSWERED ? query->kind : NI_KIND_NOOP;
 	struct body body;
 
-	body_write(&body, book, kind, query->flags, &decision->subject, now_ms);
+	body_write(&body, book, kind, query->flags, &decision->match, now_ms);
 	if (query->kind == NI_KIND_DOMAIN)
 		write_domain_reply(reply, query, &body);
 	else

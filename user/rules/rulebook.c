@@ -83,29 +83,29 @@ static bool has_name(const struct node *node, const struct name *subject)
 }
 
 static enum ni_outcome check_subject(const struct node *node, const struct query *query,
-				     struct subject *subject)
+				     struct match *match)
 {
-	const struct address *address = &query->subject_address;
+	const struct address *address = &query->subject.address;
 
-	subject->link = node->link;
-	switch (query->form) {
+	match->link = node->link;
+	switch (query->subject.form) {
 	case SUBJECT_NONE:
 		return NI_ANSWERED;
 	case SUBJECT_NAME:
-		if (has_name(node, &query->subject_name))
+		if (has_name(node, &query->subject.name))
 			return NI_ANSWERED;
-		subject->proxied = proxy_find_name(node->proxy, &query->subject_name);
+		match->proxied = proxy_find_name(node->proxy, &query->subject.name);
 		break;
 	case SUBJECT_ADDRESS:
-		subject->address = find_own(node, address);
-		if (subject->address)
-			subject->link = inventory_link(node->inventory, subject->address->link);
-		if (subject->address || address_equal(address, &query->destination))
+		match->address = find_own(node, address);
+		if (match->address)
+			match->link = inventory_link(node->inventory, match->address->link);
+		if (match->address || address_equal(address, &query->destination))
 			return NI_ANSWERED;
-		subject->proxied = proxy_find_address(node->proxy, address);
+		match->proxied = proxy_find_address(node->proxy, address);
 		break;
 	}
-	return subject->proxied ? NI_ANSWERED : NI_FOREIGN_SUBJECT;
+	return match->proxied ? NI_ANSWERED : NI_FOREIGN_SUBJECT;
 }
 
 /* No reply may tie a temporary address to anything else about the node. */
@@ -154,9 +154,9 @@ static enum ni_outcome check_node_query(const struct rulebook *book, const struc
 	if (!destination)
 		outcome = check_shared_destination(node, query, anycast, decision);
 	if (outcome == NI_ANSWERED)
-		outcome = check_subject(node, query, &decision->subject);
+		outcome = check_subject(node, query, &decision->match);
 	if (outcome == NI_ANSWERED)
-		outcome = check_privacy(node, query, destination, decision->subject.address);
+		outcome = check_privacy(node, query, destination, decision->match.address);
 	if (outcome == NI_ANSWERED)
 		outcome = rulebook_judge(book, query->kind,
 					 access_allows(&book->ipv6_access, &query->source));

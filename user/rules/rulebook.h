@@ -26,8 +26,8 @@ struct rulebook {
 	struct access ipv4_access;
 };
 
-/* Whom a reply describes: a proxied node, or else this one. */
-struct subject {
+/* What a query's subject matched, and so a reply describes: a proxied node, or else this one. */
+struct match {
 	const struct proxy_node *proxied;
 	const struct link *link;            /* what A=0 lists */
 	const struct host_address *address; /* if the query named one of ours */
@@ -35,7 +35,7 @@ struct subject {
 
 struct decision {
 	enum ni_outcome outcome;
-	struct subject subject;
+	struct match match;
 	/* The destination is multicast or anycast, so the reply needs another source. */
 	bool needs_source;
 	bool delayed;

@@ -17,8 +17,8 @@ static bool read_address(struct query *query, int family, const uint8_t *data, s
 {
 	if (size != (family == AF_INET ? sizeof(struct in_addr) : sizeof(struct in6_addr)))
 		return false;
-	query->subject_address = address_from(family, data);
-	query->form = SUBJECT_ADDRESS;
+	query->subject.address = address_from(family, data);
+	query->subject.form = SUBJECT_ADDRESS;
 	return true;
 }
 
@@ -32,9 +32,9 @@ static bool read_subject(struct query *query, uint8_t code, const uint8_t *data,
 	case NI_SUBJECT_NAME:
 		if (!size)
 			return query->kind == NI_KIND_QTYPES || query->kind == NI_KIND_OTHER;
-		if (!name_read_subject(&query->subject_name, data, size))
+		if (!name_read_subject(&query->subject.name, data, size))
 			return false;
-		query->form = SUBJECT_NAME;
+		query->subject.form = SUBJECT_NAME;
 		return true;
 	default:
 		return false;

@@ -3,14 +3,7 @@
 #pragma once
 
 #include "ni_outcomes.h"
-#include "wire/address.h"
-#include "wire/name.h"
-
-enum subject_form {
-	SUBJECT_NONE,
-	SUBJECT_ADDRESS,
-	SUBJECT_NAME,
-};
+#include "wire/subject.h"
 
 struct query {
 	struct address source; /* an IPv4 one makes this an RFC 1788 request */
@@ -20,9 +13,7 @@ struct query {
 	uint16_t qtype;
 	uint16_t flags;
 	uint8_t nonce[8]; /* or an identifier and a sequence number */
-	enum subject_form form;
-	struct address subject_address;
-	struct name subject_name;
+	struct subject subject;
 };
 
 /*

@@ -9,10 +9,10 @@ static json_t *subject_to_json(const struct query *query)
 {
 	char text[NAME_TEXT_SIZE];
 
-	if (query->form == SUBJECT_ADDRESS)
-		return json_address(&query->subject_address);
-	if (query->form == SUBJECT_NAME)
-		return json_string(name_format(&query->subject_name, text));
+	if (query->subject.form == SUBJECT_ADDRESS)
+		return json_address(&query->subject.address);
+	if (query->subject.form == SUBJECT_NAME)
+		return json_string(name_format(&query->subject.name, text));
 	return json_null();
 }
 

@@ -1,10 +1,9 @@
 /* SPDX-License-Identifier: MIT */
-/* The messages that a querier sends, and the headers of those that come back. Pure. */
+/* The messages that a querier sends. Pure. */
 #pragma once
 
 #include "ni_wire.h"
-#include "wire/address.h"
-#include "wire/name.h"
+#include "wire/subject.h"
 
 /* The first five are the Qtypes. */
 enum question {
@@ -29,16 +28,6 @@ extern const char *const question_names[NI_QTYPE_COUNT];
 
 enum ni_qtype question_qtype(enum question question);
 
-struct subject {
-	enum {
-		SUBJECT_DESTINATION, /* whichever address the query is sent to */
-		SUBJECT_ADDRESS,
-		SUBJECT_NAME,
-	} kind;
-	struct address address;
-	struct name name;
-};
-
 /* Has no padding, so it can be hashed and compared as bytes. */
 struct endpoint {
 	struct address address;
@@ -56,7 +45,16 @@ struct request {
 	struct nonce nonce;
 };
 
+/* The nonce takes the place of the identifier and the sequence number, and runs on as data. */
+struct echo {
+	uint8_t type;
+	uint8_t code;
+	uint16_t checksum;
+	struct nonce nonce;
+};
+
 enum {
+	DOMAIN_NONCE_OFFSET = offsetof(struct ni_domain_header, identifier),
 	DOMAIN_NONCE_SIZE = 4,
 	REQUEST_SIZE_MAX = sizeof(struct ni_header) + NAME_SUBJECT_MAX,
 };
@@ -67,30 +65,3 @@ enum {
  */
 size_t request_write(const struct request *request, const struct subject *subject, uint16_t flags,
 		     uint8_t message[REQUEST_SIZE_MAX]);
-
-struct reply {
-	enum {
-		REPLY_NODE_INFORMATION,
-		REPLY_DOMAIN_NAME,
-		REPLY_ECHO,
-		REPLY_UNREACHABLE,
-	} kind;
-	struct nonce nonce;
-	int error; /* why the destination is unreachable, as an errno value */
-	uint8_t code;
-	uint16_t qtype;
-	uint16_t flags;
-	const uint8_t *origin; /* where compression offsets count from */
-	const uint8_t *data;
-	size_t size; /* of `data` */
-};
-
-/*
- * Reads what a raw socket of this family delivers: an ICMPv6 message, or a whole IPv4 packet.
- * Returns false if it can't be a reply to a request of ours. The reply points into `packet`.
- */
-bool reply_read(struct reply *reply, int family, const uint8_t *packet, size_t size);
-
-/* Whether a reply that has the request's nonce is also of a kind that the request can get. */
-bool reply_fits(const struct reply *reply, const struct request *request,
-		const struct address *source);

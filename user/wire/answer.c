@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-#include "querier/answer.h"
+#include "wire/answer.h"
 
 #include <stdio.h>
 #include <stdlib.h>
@@ -50,14 +50,14 @@ static bool add_name(struct answer *answer, const uint8_t *wire)
 	return true;
 }
 
-static bool read_name_list(struct answer *answer, const struct reply *reply)
+static bool read_name_list(struct answer *answer, const struct response *response)
 {
-	const uint8_t *end = reply->data + reply->size;
+	const uint8_t *end = response->data + response->size;
 
-	for (const uint8_t *at = reply->data + NI_TTL_SIZE; at < end && !answer->truncated;) {
+	for (const uint8_t *at = response->data + NI_TTL_SIZE; at < end && !answer->truncated;) {
 		uint8_t wire[NS_MAXCDNAME];
 		/* It refuses loops, overruns and names that are too long. */
-		int size = ns_name_unpack(reply->origin, end, at, wire, sizeof(wire));
+		int size = ns_name_unpack(response->origin, end, at, wire, sizeof(wire));
 
 		if (size < 0 || !add_name(answer, wire))
 			return false;
@@ -70,10 +70,10 @@ static bool read_name_list(struct answer *answer, const struct reply *reply)
 }
 
 /* The earliest drafts' form, which the BSDs fall back on: a length byte, then text with dots. */
-static bool read_counted_name(struct answer *answer, const struct reply *reply)
+static bool read_counted_name(struct answer *answer, const struct response *response)
 {
-	const uint8_t *counted = reply->data + NI_TTL_SIZE;
-	size_t size = reply->size - NI_TTL_SIZE;
+	const uint8_t *counted = response->data + NI_TTL_SIZE;
+	size_t size = response->size - NI_TTL_SIZE;
 	uint8_t wire[NS_MAXCDNAME] = {0};
 	size_t label = 0;
 
@@ -98,51 +98,51 @@ static bool is_all_zero(const uint8_t *bytes, size_t size)
 }
 
 /* Leaves the answer empty if it fails. */
-static bool read_names(struct answer *answer, const struct reply *reply)
+static bool read_names(struct answer *answer, const struct response *response)
 {
-	if (reply->size < NI_TTL_SIZE)
+	if (response->size < NI_TTL_SIZE)
 		return false;
 	/* A node with no name sends a TTL alone, or one with an empty name. */
-	if (is_all_zero(reply->data + NI_TTL_SIZE, reply->size - NI_TTL_SIZE) ||
-	    read_name_list(answer, reply))
+	if (is_all_zero(response->data + NI_TTL_SIZE, response->size - NI_TTL_SIZE) ||
+	    read_name_list(answer, response))
 		return true;
 	answer_free(answer);
-	return read_counted_name(answer, reply);
+	return read_counted_name(answer, response);
 }
 
-static bool read_name_answer(struct answer *answer, const struct reply *reply)
+static bool read_name_answer(struct answer *answer, const struct response *response)
 {
-	if (!read_names(answer, reply))
+	if (!read_names(answer, response))
 		return false;
-	if (reply->kind == REPLY_DOMAIN_NAME)
-		answer->name_ttl = read_nonzero_ttl(reply->data);
-	else if (reply->flags & NI_FLAG_TTL_VALID)
-		answer->name_ttl = read_ttl(reply->data);
+	if (response->kind == RESPONSE_DOMAIN_NAME)
+		answer->name_ttl = read_nonzero_ttl(response->data);
+	else if (response->flags & NI_FLAG_TTL_VALID)
+		answer->name_ttl = read_ttl(response->data);
 	return true;
 }
 
 /* Zero bytes are rare in host names, and there is one in almost every TTL of an address list. */
-static bool read_host_name(struct answer *answer, const struct reply *reply)
+static bool read_host_name(struct answer *answer, const struct response *response)
 {
-	if (read_names(answer, reply) && answer->name_count &&
+	if (read_names(answer, response) && answer->name_count &&
 	    strlen((const char *)answer->names[0].wire) + 1 == answer->names[0].size)
 		return true;
 	answer_free(answer);
 	return false;
 }
 
-static bool read_addresses(struct answer *answer, int family, const struct reply *reply)
+static bool read_addresses(struct answer *answer, int family, const struct response *response)
 {
 	size_t entry_size = NI_TTL_SIZE + address_size(&(struct address){.family = family});
-	size_t count = reply->size / entry_size;
+	size_t count = response->size / entry_size;
 
-	if (reply->size % entry_size)
+	if (response->size % entry_size)
 		return false;
 	answer->address_count = count < ANSWER_ADDRESSES_MAX ? count : ANSWER_ADDRESSES_MAX;
-	answer->truncated = reply->flags & NI_FLAG_TRUNCATED || answer->address_count < count;
+	answer->truncated = response->flags & NI_FLAG_TRUNCATED || answer->address_count < count;
 	answer->addresses = allocate(answer->address_count, sizeof(*answer->addresses));
 	for (size_t i = 0; i < answer->address_count; i++) {
-		const uint8_t *entry = reply->data + i * entry_size;
+		const uint8_t *entry = response->data + i * entry_size;
 
 		answer->addresses[i].ttl = read_nonzero_ttl(entry);
 		answer->addresses[i].address = address_from(family, entry + NI_TTL_SIZE);
@@ -150,39 +150,40 @@ static bool read_addresses(struct answer *answer, int family, const struct reply
 	return true;
 }
 
-static bool read_list(struct answer *answer, enum ni_qtype qtype, const struct reply *reply)
+static bool read_list(struct answer *answer, enum ni_qtype qtype, const struct response *response)
 {
 	if (qtype != NI_QTYPE_SUPPORTED)
-		return read_addresses(answer, qtype == NI_QTYPE_IPV4 ? AF_INET : AF_INET6, reply);
+		return read_addresses(answer, qtype == NI_QTYPE_IPV4 ? AF_INET : AF_INET6,
+				      response);
 	answer->qtypes = allocate(1, sizeof(*answer->qtypes));
-	return qtypes_read(answer->qtypes, reply->flags & NI_FLAG_COMPRESSED, reply->data,
-			   reply->size);
+	return qtypes_read(answer->qtypes, response->flags & NI_FLAG_COMPRESSED, response->data,
+			   response->size);
 }
 
 static enum answer_status read_data(struct answer *answer, enum ni_qtype qtype,
-				    const struct reply *reply)
+				    const struct response *response)
 {
-	if (reply->qtype != qtype)
-		return read_names(answer, reply) ? ANSWER_NAME_INSTEAD : ANSWER_MALFORMED;
+	if (response->qtype != qtype)
+		return read_names(answer, response) ? ANSWER_NAME_INSTEAD : ANSWER_MALFORMED;
 	if (qtype == NI_QTYPE_NAME)
-		return read_name_answer(answer, reply) ? ANSWER_GIVEN : ANSWER_MALFORMED;
-	if (!read_host_name(answer, reply))
-		return read_list(answer, qtype, reply) ? ANSWER_GIVEN : ANSWER_MALFORMED;
-	answer->ambiguous = read_list(answer, qtype, reply);
+		return read_name_answer(answer, response) ? ANSWER_GIVEN : ANSWER_MALFORMED;
+	if (!read_host_name(answer, response))
+		return read_list(answer, qtype, response) ? ANSWER_GIVEN : ANSWER_MALFORMED;
+	answer->ambiguous = read_list(answer, qtype, response);
 	return ANSWER_NAME_INSTEAD;
 }
 
-void answer_read(struct answer *answer, enum ni_qtype qtype, const struct reply *reply)
+void answer_read(struct answer *answer, enum ni_qtype qtype, const struct response *response)
 {
 	clear(answer);
 	/* RFC 4620 has a querier ignore the Code of a NOOP reply. */
 	if (qtype == NI_QTYPE_NOOP)
 		answer->status = ANSWER_GIVEN;
-	else if (reply->code == NI_REPLY_SUCCESS)
-		answer->status = read_data(answer, qtype, reply);
-	else if (reply->code == NI_REPLY_REFUSED)
+	else if (response->code == NI_REPLY_SUCCESS)
+		answer->status = read_data(answer, qtype, response);
+	else if (response->code == NI_REPLY_REFUSED)
 		answer->status = ANSWER_REFUSED;
-	else if (reply->code == NI_REPLY_UNKNOWN_QTYPE)
+	else if (response->code == NI_REPLY_UNKNOWN_QTYPE)
 		answer->status = ANSWER_UNKNOWN_QTYPE;
 	else
 		answer->status = ANSWER_MALFORMED;

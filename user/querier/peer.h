@@ -4,23 +4,23 @@
 
 #include <net/ethernet.h>
 
-#include "querier/answer.h"
 #include "querier/plan.h"
+#include "wire/answer.h"
 
 #define NEVER_NS UINT64_MAX
 
 /* From best to worst. */
-enum node_status {
-	NODE_ANSWERED,    /* at least one of the plan's questions */
-	NODE_REFUSED,     /* it answered none, and refused at least one */
-	NODE_UNHELPFUL,   /* it replied, but with unknown Qtypes or malformed data only */
-	NODE_ECHO_ONLY,   /* it is there, but does not speak the protocol */
-	NODE_UNREACHABLE, /* see `error` */
-	NODE_SILENT,
-	NODE_STATUS_COUNT,
+enum peer_status {
+	PEER_ANSWERED,    /* at least one of the plan's questions */
+	PEER_REFUSED,     /* it answered none, and refused at least one */
+	PEER_UNHELPFUL,   /* it replied, but with unknown Qtypes or malformed data only */
+	PEER_ECHO_ONLY,   /* it is there, but does not speak the protocol */
+	PEER_UNREACHABLE, /* see `error` */
+	PEER_SILENT,
+	PEER_STATUS_COUNT,
 };
 
-struct node {
+struct peer {
 	struct endpoint at;
 	struct address responder; /* the source of its first reply; differs if `at` is anycast */
 	uint8_t mac[ETH_ALEN];
@@ -45,25 +45,25 @@ struct arrival {
 	uint64_t sent_ns, now_ns;
 };
 
-void node_init(struct node *node, const struct plan *plan, const struct endpoint *at);
-void node_free(struct node *node);
+void peer_init(struct peer *peer, const struct plan *plan, const struct endpoint *at);
+void peer_free(struct peer *peer);
 
 /* The questions to send now. They count as sent. */
-unsigned int node_take_questions(struct node *node, const struct plan *plan, uint64_t now_ns);
+unsigned int peer_take_questions(struct peer *peer, const struct plan *plan, uint64_t now_ns);
 
 /* When it next has questions or gives up; NEVER_NS once the conversation is over. */
-uint64_t node_next_ns(const struct node *node, uint64_t now_ns);
+uint64_t peer_next_ns(const struct peer *peer, uint64_t now_ns);
 
-void node_hear(struct node *node, const struct plan *plan, const struct reply *reply,
+void peer_hear(struct peer *peer, const struct plan *plan, const struct response *response,
 	       const struct arrival *arrival);
 
 /* The bytes that its answers take up. */
-size_t node_size(const struct node *node);
+size_t peer_size(const struct peer *peer);
 
-enum node_status node_status(const struct node *node, const struct plan *plan);
+enum peer_status peer_status(const struct peer *peer, const struct plan *plan);
 
 /* Whether it is known to have answered for another node. */
-bool node_is_proxy(const struct node *node, const struct plan *plan);
+bool peer_is_proxy(const struct peer *peer, const struct plan *plan);
 
 /* The first name that it gave in answer to this question, or NULL. */
-const struct name *node_name(const struct node *node, enum question question);
+const struct name *peer_name(const struct peer *peer, enum question question);

@@ -3,8 +3,8 @@
 #pragma once
 
 #include "base/text.h"
-#include "querier/message.h"
 #include "wire/qtypes.h"
+#include "wire/response.h"
 
 enum answer_status {
 	ANSWER_NONE,
@@ -41,7 +41,7 @@ struct answer {
 };
 
 /* Reads a Node Information or Domain Name reply to a query of this Qtype. */
-void answer_read(struct answer *answer, enum ni_qtype qtype, const struct reply *reply);
+void answer_read(struct answer *answer, enum ni_qtype qtype, const struct response *response);
 void answer_free(struct answer *answer);
 
 /* The bytes that its lists take up. */

@@ -1,0 +1,32 @@
+/* SPDX-License-Identifier: MIT */
+/* The headers of what comes back to a querier: a reply, an echo or an error. Pure. */
+#pragma once
+
+#include "wire/request.h"
+
+struct response {
+	enum {
+		RESPONSE_NODE_INFORMATION,
+		RESPONSE_DOMAIN_NAME,
+		RESPONSE_ECHO,
+		RESPONSE_UNREACHABLE,
+	} kind;
+	struct nonce nonce;
+	int error; /* why the destination is unreachable, as an errno value */
+	uint8_t code;
+	uint16_t qtype;
+	uint16_t flags;
+	const uint8_t *origin; /* where compression offsets count from */
+	const uint8_t *data;
+	size_t size; /* of `data` */
+};
+
+/*
+ * Reads what a raw socket of this family delivers: an ICMPv6 message, or a whole IPv4 packet.
+ * Returns false if it can't be a reply to a request of ours. The reply points into `packet`.
+ */
+bool response_read(struct response *response, int family, const uint8_t *packet, size_t size);
+
+/* Whether a reply that has the request's nonce is also of a kind that the request can get. */
+bool response_fits(const struct response *response, const struct request *request,
+		   const struct address *source);
