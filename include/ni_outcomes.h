@@ -10,15 +10,9 @@
 
 #include "ni_wire.h"
 
-/* The first five stand in the order of their Qtypes. */
-#define NI_KINDS(X)       \
-	X(NOOP, noop)     \
-	X(QTYPES, qtypes) \
-	X(NAME, name)     \
-	X(IPV6, ipv6)     \
-	X(IPV4, ipv4)     \
-	X(DOMAIN, domain) \
-	X(OTHER, other)
+/* In the order of their numbers. */
+#define NI_QTYPES(X) X(NOOP, noop) X(QTYPES, qtypes) X(NAME, name) X(IPV6, ipv6) X(IPV4, ipv4)
+#define NI_KINDS(X) NI_QTYPES(X) X(DOMAIN, domain) X(OTHER, other)
 
 #define NI_OUTCOMES(X)                                                                        \
 	X(ANSWERED, answered, "a reply was sent")                                             \

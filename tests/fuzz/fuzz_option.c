@@ -16,7 +16,8 @@ static void check_lists_can_be_read_back(const struct settings *settings)
 	struct name name;
 
 	for (size_t i = 0; i < settings->name_count; i++) {
-		assert(name_parse(&name, name_format(&settings->names[i], text), &error) == 0);
+		assert(name_parse(&name, name_format(&settings->names[i], NAME_AS_ZONE_FILE, text),
+				  &error) == 0);
 		assert(name_equal(&name, &settings->names[i]));
 	}
 	for (size_t i = 0; i < settings->policy.rule_count; i++) {

@@ -16,8 +16,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
 
 static void check_name(const struct name *name)
 {
-	char text[ANSWER_NAME_TEXT_SIZE];
-	json_t *json = json_string(answer_name_format(name, text));
+	char text[NAME_TEXT_SIZE];
+	json_t *json = json_string(name_format(name, NAME_AS_WORD, text));
 
 	assert(json && name->labels && name->size > 2 && !name->wire[name->size - 1]);
 	for (const char *at = text; *at; at++)
@@ -65,14 +65,13 @@ static void hear(int family, const uint8_t *packet, size_t size)
 /* The fuzzer would rarely hit on the right one. */
 static void mend_icmp4_checksum(uint8_t *packet, size_t size)
 {
-	size_t start = size ? (packet[0] & 0xfU) * sizeof(uint32_t) : 0;
-	size_t field = start + offsetof(struct ni_domain_header, checksum);
+	size_t field = offsetof(struct ni_domain_header, checksum);
 	uint16_t checksum = 0;
 
 	if (field + sizeof(checksum) > size)
 		return;
 	memcpy(packet + field, &checksum, sizeof(checksum));
-	checksum = (uint16_t)~checksum_sum(packet + start, size - start);
+	checksum = (uint16_t)~checksum_sum(packet, size);
 	memcpy(packet + field, &checksum, sizeof(checksum));
 }
 

@@ -156,7 +156,8 @@ static void serve(const struct choices *choices, const uint8_t *message, size_t 
 	query_read(&query, &source, &destination, message, size);
 	/* The monitor prints it. */
 	if (query.subject.form == SUBJECT_NAME)
-		for (const char *at = name_format(&query.subject.name, name); *at; at++)
+		for (const char *at = name_format(&query.subject.name, NAME_AS_ZONE_FILE, name);
+		     *at; at++)
 			assert(isprint((unsigned char)*at));
 	decision = rulebook_decide(&node.book, &query, is(&destination, "fe80::"));
 	if (!ni_is_reply(decision.outcome))

@@ -10,8 +10,9 @@ static const char *resolve(const char *node_name, const char *hosts_path)
 	static char text[NAME_TEXT_SIZE];
 	struct name name;
 
-	return hostname_resolve(&name, node_name, hosts_path) ? name_format(&name, text)
-							      : "unusable";
+	return hostname_resolve(&name, node_name, hosts_path)
+		       ? name_format(&name, NAME_AS_ZONE_FILE, text)
+		       : "unusable";
 }
 
 static const char *web1_with(const char *hosts)

@@ -12,7 +12,7 @@ static const char *normal_form(const char *text)
 	static char formatted[NAME_TEXT_SIZE];
 	struct name name = name_of(text);
 
-	return name_format(&name, formatted);
+	return name_format(&name, NAME_AS_ZONE_FILE, formatted);
 }
 
 static void assert_refused(const char *text, const char *reason)
@@ -36,7 +36,9 @@ static const char *read_subject(const uint8_t *data, size_t size)
 	static char formatted[NAME_TEXT_SIZE];
 	struct name name;
 
-	return name_read_subject(&name, data, size) ? name_format(&name, formatted) : NULL;
+	return name_read_subject(&name, data, size)
+		       ? name_format(&name, NAME_AS_ZONE_FILE, formatted)
+		       : NULL;
 }
 
 static void names_keep_their_case_and_lose_a_closing_dot(void **state)

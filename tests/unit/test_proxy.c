@@ -53,7 +53,7 @@ static const char *describe(const char *subject)
 		return "nothing";
 	out = fmemopen(text, sizeof(text), "w");
 	for (size_t i = 0; i < node->name_count; i++)
-		fprintf(out, "%s ", name_format(&node->names[i], item));
+		fprintf(out, "%s ", name_format(&node->names[i], NAME_AS_ZONE_FILE, item));
 	fputc('=', out);
 	for (size_t i = 0; i < node->address_count; i++)
 		fprintf(out, " %s", address_format(&node->addresses[i], item));

@@ -34,13 +34,13 @@ static enum answer_status read_data(enum ni_qtype qtype, uint16_t flags, const u
 /* `expected` has a space after each name. */
 static void assert_names(const uint8_t *data, size_t size, const char *expected)
 {
-	char all[2 * ANSWER_NAME_TEXT_SIZE], text[ANSWER_NAME_TEXT_SIZE];
+	char all[2 * NAME_TEXT_SIZE], text[NAME_TEXT_SIZE];
 	char *end = all;
 
 	assert_int_equal(read_data(NI_QTYPE_NAME, 0, data, size), ANSWER_GIVEN);
 	*end = '\0';
 	for (size_t i = 0; i < answer.name_count; i++)
-		end = stpcpy(stpcpy(end, answer_name_format(&answer.names[i], text)), " ");
+		end = stpcpy(stpcpy(end, name_format(&answer.names[i], NAME_AS_WORD, text)), " ");
 	assert_string_equal(all, expected);
 }
 

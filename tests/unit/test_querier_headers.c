@@ -14,8 +14,8 @@
 #define IPV6_HEADER "\x60\0\0\0\0\x10\x3a\x40" ZEROS_16 ZEROS_16
 #define UNREACHABLE6(code) "\1" code "\0\0\0\0\0\0" IPV6_HEADER NAME_QUERY
 #define IPV4_HEADER "\x45\0\0\0\0\0\0\0\x40\1\0\0\0\0\0\0\0\0\0\0"
-#define DOMAIN_REPLY IPV4_HEADER "\x26\0\0\0wxyz"
-#define UNREACHABLE4(code, type) IPV4_HEADER "\3" code "\0\0\0\0\0\0" IPV4_HEADER type "\0\0\0wxyz"
+#define DOMAIN_REPLY "\x26\0\0\0wxyz"
+#define UNREACHABLE4(code, type) "\3" code "\0\0\0\0\0\0" IPV4_HEADER type "\0\0\0wxyz"
 
 static struct response response;
 static uint8_t *packet;
@@ -25,11 +25,10 @@ static bool read_packet(int family, const uint8_t *bytes, size_t size)
 {
 	free(packet);
 	packet = memcpy(allocate(size, 1), bytes, size);
-	if (family == AF_INET && size >= NI_IPV4_HEADER_SIZE + 4) {
-		uint8_t *message = packet + NI_IPV4_HEADER_SIZE;
-		uint16_t checksum = (uint16_t)~checksum_sum(message, size - NI_IPV4_HEADER_SIZE);
+	if (family == AF_INET && size >= 4) {
+		uint16_t checksum = (uint16_t)~checksum_sum(packet, size);
 
-		memcpy(message + offsetof(struct ni_domain_header, checksum), &checksum, 2);
+		memcpy(packet + offsetof(struct ni_domain_header, checksum), &checksum, 2);
 	}
 	return response_read(&response, family, packet, size);
 }
@@ -78,7 +77,7 @@ static void domain_name(void **state)
 {
 	(void)state;
 	assert_shortest(AF_INET, LITERAL(DOMAIN_REPLY), "wxyz\0\0\0");
-	assert_ptr_equal(response.origin, packet + NI_IPV4_HEADER_SIZE);
+	assert_ptr_equal(response.origin, packet);
 	assert_true(fits(QUESTION_NAME, "192.0.2.1", "192.0.2.1"));
 	assert_false(fits(QUESTION_NAME, "192.0.2.1", "192.0.2.9"));
 	assert_false(response_read(&response, AF_INET, LITERAL(DOMAIN_REPLY))); /* no checksum */

@@ -5,7 +5,7 @@
 #include <unistd.h>
 
 #include "base/memory.h"
-#include "config/options.h"
+#include "config/flags.h"
 #include "unit/memory_file.h"
 
 /* Pairs of option and value. */
@@ -41,7 +41,7 @@ static const char *lists(void)
 	FILE *out = fmemopen(text, sizeof(text), "w");
 
 	for (size_t i = 0; i < settings.name_count; i++)
-		fprintf(out, "%s ", name_format(&settings.names[i], item));
+		fprintf(out, "%s ", name_format(&settings.names[i], NAME_AS_ZONE_FILE, item));
 	fputc('|', out);
 	for (size_t i = 0; i < settings.policy.rule_count; i++)
 		fprintf(out, " %c%s", settings.policy.rules[i].allow ? '+' : '-',

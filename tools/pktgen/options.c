@@ -8,6 +8,7 @@
 #include "base/text.h"
 #include "plan.h"
 #include "wire/name.h"
+#include "wire/outcome_names.h"
 
 enum {
 	COUNT_DEFAULT = 100000,
@@ -69,14 +70,9 @@ static int parse_mac(struct endpoint *endpoint, const char *text, struct error *
 
 static int parse_type(struct plan *plan, const char *text, struct error *error)
 {
-	static const char *const names[] = {[NI_QTYPE_NOOP] = "noop",
-					    [NI_QTYPE_NAME] = "name",
-					    [NI_QTYPE_IPV6] = "ipv6",
-					    [NI_QTYPE_IPV4] = "ipv4"};
-
 	plan->is_udp = !strcmp(text, "udp");
-	for (size_t qtype = 0; qtype < ARRAY_SIZE(names); qtype++) {
-		if (names[qtype] && !strcmp(text, names[qtype])) {
+	for (size_t qtype = 0; qtype < NI_QTYPE_COUNT; qtype++) {
+		if (qtype != NI_QTYPE_SUPPORTED && !strcmp(text, kind_names[qtype])) {
 			plan->qtype = qtype;
 			return 0;
 		}

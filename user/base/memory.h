@@ -4,7 +4,7 @@
 
 #include <stddef.h>
 
-#define ARRAY_SIZE(array) (sizeof(array) / sizeof((array)[0]))
+#include "base/array.h"
 
 /* Zeroed room for `count` items. Never NULL, even for none. */
 void *allocate(size_t count, size_t size) __attribute__((returns_nonnull));

@@ -4,7 +4,7 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "base/memory.h"
+#include "base/array.h"
 
 static const struct {
 	uint32_t first, last;
@@ -20,8 +20,8 @@ static const struct {
 	{0x110000, UINT32_MAX}, /* beyond Unicode */
 };
 
-/* The size of the printable UTF-8 character at `bytes`, or 0. mbrtowc() would need a locale. */
-static size_t printable_size(const uint8_t *bytes, size_t length)
+/* mbrtowc() would need a locale. */
+size_t text_printable_size(const uint8_t *bytes, size_t length)
 {
 	static const uint32_t smallest[] = {0, 0, 0x80, 0x800, 0x10000};
 	uint32_t point = bytes[0];
@@ -52,7 +52,7 @@ const char *text_escape(char *out, size_t size, const void *bytes, size_t length
 	size_t used = 0;
 
 	for (size_t at = 0; at < length;) {
-		size_t plain = printable_size(in + at, length - at);
+		size_t plain = text_printable_size(in + at, length - at);
 		size_t needed = plain ? plain : strlen("\\xNN");
 
 		if (used + needed >= size)

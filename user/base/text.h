@@ -8,6 +8,9 @@
 
 #define TEXT_ESCAPED_SIZE(length) (4 * (length) + 1)
 
+/* The size of the printable UTF-8 character at `bytes`, or 0. */
+size_t text_printable_size(const uint8_t *bytes, size_t length);
+
 /*
  * Copies bytes as valid UTF-8 that can't steer a terminal. Control characters, invisible
  * formatting characters and invalid UTF-8 become \xNN. Stops where `out` is full. Returns `out`.

@@ -58,7 +58,7 @@ static bool parse_words(const char *text, const char *const *words, size_t count
 
 static int parse_types(const char *text, unsigned int *questions)
 {
-	if (parse_words(text, question_names, NI_QTYPE_COUNT, questions))
+	if (parse_words(text, kind_names, NI_QTYPE_COUNT, questions))
 		return EXIT_SUCCESS;
 	return usage_error("query", "--type takes name, ipv6, ipv4, noop or qtypes, not '%s'",
 			   text);

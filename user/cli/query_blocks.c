@@ -39,10 +39,10 @@ static void end_line(int32_t ttl)
 /* The Unicode form of an international name follows it. */
 static void print_name(const struct name *name)
 {
-	char text[ANSWER_NAME_TEXT_SIZE], safe[ANSWER_NAME_TEXT_SIZE];
+	char text[NAME_TEXT_SIZE], safe[NAME_TEXT_SIZE];
 	char *unicode;
 
-	fputs(answer_name_format(name, text), stdout);
+	fputs(name_format(name, NAME_AS_WORD, text), stdout);
 	if (!strstr(text, "xn--") || idn2_to_unicode_8z8z(text, &unicode, 0) != IDN2_OK)
 		return;
 	printf(" (%s)", text_escape(safe, sizeof(safe), unicode, strlen(unicode)));
@@ -58,7 +58,7 @@ static void print_qtypes(const char *label, const struct qtype_set *set)
 			continue;
 		start_line(label, position++);
 		if (qtype < NI_QTYPE_COUNT)
-			printf("%d (%s)\n", qtype, question_names[qtype]);
+			printf("%d (%s)\n", qtype, kind_names[qtype]);
 		else
 			printf("%d\n", qtype);
 	}
@@ -90,7 +90,7 @@ static void print_list(const char *label, const struct answer *answer)
 
 static void print_answer(enum question question, const struct answer *answer)
 {
-	const char *label = question_names[question];
+	const char *label = kind_names[question];
 
 	if (answer->status != ANSWER_GIVEN)
 		print_remark(label, 0, failures[answer->status]);
@@ -105,7 +105,7 @@ static void print_answer(enum question question, const struct answer *answer)
 static void print_heading(const struct peer *peer, const struct plan *plan)
 {
 	const struct name *proxy_name = peer_name(peer, QUESTION_OWN_NAME);
-	char text[ANSWER_NAME_TEXT_SIZE];
+	char text[NAME_TEXT_SIZE];
 
 	printf("%s replied in %.2f ms", endpoint_text(&peer->at, text),
 	       (double)peer->rtt_ns / NS_PER_MS);
@@ -114,7 +114,7 @@ static void print_heading(const struct peer *peer, const struct plan *plan)
 		       endpoint_text(&(struct endpoint){peer->responder, peer->at.link}, text));
 	if (peer_is_proxy(peer, plan))
 		printf(", as a proxy (it is %s)",
-		       proxy_name ? answer_name_format(proxy_name, text) : "nameless");
+		       proxy_name ? name_format(proxy_name, NAME_AS_WORD, text) : "nameless");
 	putchar('\n');
 }
 

@@ -34,9 +34,9 @@ static json_t *ttl_json(int32_t ttl)
 
 static json_t *name_json(const struct name *name)
 {
-	char text[ANSWER_NAME_TEXT_SIZE];
+	char text[NAME_TEXT_SIZE];
 
-	return json_string(answer_name_format(name, text));
+	return json_string(name_format(name, NAME_AS_WORD, text));
 }
 
 static json_t *names_json(const struct answer *answer)
@@ -116,10 +116,9 @@ static void add_answers(json_t *object, const struct peer *peer, const struct pl
 		const char *status = answer_statuses[peer->answers[question].status];
 
 		if (plan->questions & ASK(question))
-			json_object_set_new(outcomes, question_names[question],
-					    json_string(status));
+			json_object_set_new(outcomes, kind_names[question], json_string(status));
 		if (given(peer, plan, question)->truncated)
-			json_array_append_new(truncated, json_string(question_names[question]));
+			json_array_append_new(truncated, json_string(kind_names[question]));
 	}
 	json_object_set_new(object, "names", names_json(names));
 	json_object_set_new(object, "name_ttl", ttl_json(names->name_ttl));

@@ -4,6 +4,7 @@
 
 #include <net/if.h>
 
+#include "base/text.h"
 #include "querier/peers.h"
 
 enum {

@@ -25,7 +25,7 @@ enum {
 };
 
 struct row {
-	char cells[COLUMN_COUNT][ANSWER_NAME_TEXT_SIZE];
+	char cells[COLUMN_COUNT][NAME_TEXT_SIZE];
 };
 
 static const struct row headings = {{"NAME", "LINK-LOCAL", "MAC", "IPV6", "IPV4"}};
@@ -41,7 +41,7 @@ static void append(char *cell, const char *text)
 {
 	size_t used = strlen(cell);
 
-	snprintf(cell + used, ANSWER_NAME_TEXT_SIZE - used, "%s%s", used ? "," : "", text);
+	snprintf(cell + used, NAME_TEXT_SIZE - used, "%s%s", used ? "," : "", text);
 }
 
 /* Lists the addresses but the node's own, which has been written already. */
@@ -75,7 +75,7 @@ static void fill_row(struct row *row, const struct peer *peer, const struct plan
 
 	*row = (struct row){0};
 	if (name)
-		answer_name_format(name, row->cells[COLUMN_NAME]);
+		name_format(name, NAME_AS_WORD, row->cells[COLUMN_NAME]);
 	else
 		append(row->cells[COLUMN_NAME], namelessness[peer_status(peer, plan)]);
 	address_format(&peer->at.address, row->cells[link_local ? COLUMN_ADDRESS : COLUMN_IPV6]);
@@ -91,8 +91,8 @@ static void fill_row(struct row *row, const struct peer *peer, const struct plan
 /* In terminal cells where the locale can tell, and otherwise in bytes. */
 static int text_width(const char *text)
 {
-	wchar_t wide[ANSWER_NAME_TEXT_SIZE];
-	size_t length = mbstowcs(wide, text, ANSWER_NAME_TEXT_SIZE);
+	wchar_t wide[NAME_TEXT_SIZE];
+	size_t length = mbstowcs(wide, text, NAME_TEXT_SIZE);
 	int width = length == (size_t)-1 ? -1 : wcswidth(wide, length);
 
 	return width < 0 ? (int)strlen(text) : width;

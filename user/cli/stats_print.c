@@ -22,7 +22,7 @@ static bool print_row(struct reading *reading, enum ni_kind kind, enum ni_outcom
 	if (!total(reading, PATH_XDP, kind, outcome) &&
 	    !total(reading, PATH_CONTROL, kind, outcome))
 		return false;
-	printf("  %-7s%-18s", kind_name(kind), outcome_name(outcome));
+	printf("  %-7s%-18s", kind_names[kind], outcome_name(outcome));
 	for (enum path path = 0; path < PATH_COUNT; path++)
 		printf(" %12llu", total(reading, path, kind, outcome));
 	for (enum path path = 0; reading->seconds > 0 && path < PATH_COUNT; path++)
@@ -69,7 +69,7 @@ static json_t *add_paths(json_t *object, struct reading *reading, bool rates)
 		json_t *kinds = json_object();
 
 		for (enum ni_kind kind = 0; kind < NI_KIND_COUNT; kind++)
-			json_object_set_new(kinds, kind_name(kind),
+			json_object_set_new(kinds, kind_names[kind],
 					    kind_to_json(reading, path, kind, rates));
 		json_object_set_new(object, path_names[path], kinds);
 	}
@@ -112,7 +112,7 @@ static void print_samples(struct reading *reading, enum path path)
 		for (enum ni_outcome outcome = 0; outcome < NI_OUTCOME_COUNT; outcome++) {
 			start_sample("nixdp_queries_total", reading);
 			printf(",path=\"%s\",qtype=\"%s\",outcome=\"%s\"} %llu\n", path_names[path],
-			       kind_name(kind), outcome_name(outcome),
+			       kind_names[kind], outcome_name(outcome),
 			       total(reading, path, kind, outcome));
 		}
 	}

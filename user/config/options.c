@@ -11,11 +11,13 @@
 #include "base/lines.h"
 #include "base/memory.h"
 #include "base/text.h"
+#include "ni_outcomes.h"
 
 /* Each list of choices is in the order of the values that it stands for. */
 #define MODES "auto|native|generic|none|tc"
 #define REFUSALS "reply|drop"
-#define QTYPES "noop|qtypes|name|ipv6|ipv4"
+#define QTYPE_CHOICE(constant, field) "|" #field
+#define QTYPES (&NI_QTYPES(QTYPE_CHOICE)[1])
 #define PRIVACY_CHOICES "hide|answer"
 #define MULTICAST_CHOICES "all|groups|off"
 #define DIALECTS "rfc4620|draft-11|draft-09"

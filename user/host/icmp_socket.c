@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 #include "host/icmp_socket.h"
 
+#include <errno.h>
 #include <linux/filter.h>
 #include <linux/sock_diag.h>
 #include <netinet/icmp6.h>
@@ -14,27 +15,53 @@
 
 enum {
 	/* Room for a burst in, and for replies that wait on neighbour discovery. */
-	SOCKET_BUFFER_SIZE = 2 << 20,
+	RESPONDER_BUFFER_SIZE = 2 << 20,
+	/* Every node of a link answers an echo at once. Each reply takes up about 1 KiB. */
+	QUERIER_BUFFER_SIZE = 4 << 20,
+	/* Of the packets that fit a socket's first buffer. */
+	EARLY_PACKETS_MAX = 1024,
 	RAW_ICMP_FILTER = 1, /* <linux/icmp.h> has it, but clashes with libc's headers */
 };
 
+union socket_address {
+	struct sockaddr any;
+	struct sockaddr_in6 in6;
+	struct sockaddr_in in;
+};
+
 struct envelope {
-	union {
-		struct sockaddr_in6 in6;
-		struct sockaddr_in in;
-	} peer;
+	union socket_address peer;
 	struct iovec data;
 	char control[CMSG_SPACE(sizeof(struct in6_pktinfo))]
 		__attribute__((aligned(sizeof(size_t))));
 };
 
-static int configure_ipv6(int fd)
+static union socket_address socket_address(const struct address *address, int link)
+{
+	union socket_address result = {.in6 = {.sin6_family = (sa_family_t)address->family}};
+
+	if (address->family == AF_INET) {
+		result.in.sin_addr.s_addr = address->in6.s6_addr32[3];
+	} else {
+		result.in6.sin6_addr = address->in6;
+		result.in6.sin6_scope_id = (uint32_t)link;
+	}
+	return result;
+}
+
+static int pass_only(int fd, const uint8_t *types, size_t count)
 {
 	struct icmp6_filter filter;
 
 	ICMP6_FILTER_SETBLOCKALL(&filter);
-	ICMP6_FILTER_SETPASS(NI_TYPE_QUERY, &filter);
-	return setsockopt(fd, IPPROTO_ICMPV6, ICMP6_FILTER, &filter, sizeof(filter)) ||
+	for (size_t i = 0; i < count; i++)
+		ICMP6_FILTER_SETPASS(types[i], &filter);
+	return setsockopt(fd, IPPROTO_ICMPV6, ICMP6_FILTER, &filter, sizeof(filter));
+}
+
+static int configure_ipv6(int fd)
+{
+	return pass_only(fd, &(uint8_t){NI_TYPE_QUERY}, 1) ||
 	       socket_set_int(fd, IPPROTO_IPV6, IPV6_RECVPKTINFO, 1) ||
 	       socket_set_int(fd, IPPROTO_IPV6, IPV6_AUTOFLOWLABEL, 0) ||
 	       socket_set_int(fd, IPPROTO_IPV6, IPV6_UNICAST_HOPS, NI_HOP_LIMIT);
@@ -58,7 +85,20 @@ static int configure_ipv4(int fd)
 	       socket_set_int(fd, IPPROTO_IP, IP_TTL, NI_HOP_LIMIT);
 }
 
-int icmp_socket_open(int family, int link, struct error *error)
+static int configure_responder(int fd, int family)
+{
+	return family == AF_INET ? configure_ipv4(fd) : configure_ipv6(fd);
+}
+
+static int configure_querier(int fd, int family)
+{
+	static const uint8_t types[] = {NI_TYPE_REPLY, ICMP6_ECHO_REPLY, ICMP6_DST_UNREACH};
+
+	return family == AF_INET ? 0 : pass_only(fd, types, ARRAY_SIZE(types));
+}
+
+static int open_socket(int family, int link, int (*configure)(int fd, int family), int buffer_size,
+		       struct error *error)
 {
 	const char *protocol = family == AF_INET ? "ICMP" : "ICMPv6";
 	int fd = socket(family, SOCK_RAW | SOCK_NONBLOCK | SOCK_CLOEXEC,
@@ -66,18 +106,43 @@ int icmp_socket_open(int family, int link, struct error *error)
 
 	if (fd < 0)
 		return fail_errno(error, "cannot open a raw %s socket", protocol);
-	if (socket_set_int(fd, SOL_SOCKET, SO_BINDTOIFINDEX, link) ||
-	    (family == AF_INET ? configure_ipv4(fd) : configure_ipv6(fd))) {
+	if ((link && socket_set_int(fd, SOL_SOCKET, SO_BINDTOIFINDEX, link)) ||
+	    configure(fd, family)) {
 		(void)fail_errno(error, "cannot set up the raw %s socket", protocol);
 		close(fd);
 		return -1;
 	}
-	/* Until it was bound, the socket heard every link. Its first buffer bounds the backlog. */
-	for (int i = 0; i < SOCKET_BUFFER_SIZE / ICMP_BUFFER_SIZE && recv(fd, NULL, 0, 0) >= 0; i++)
+	/* Until it was bound, the socket heard every link. */
+	for (int i = 0; i < EARLY_PACKETS_MAX && recv(fd, NULL, 0, 0) >= 0; i++)
 		continue;
-	socket_size_receive_buffer(fd, SOCKET_BUFFER_SIZE);
-	socket_size_send_buffer(fd, SOCKET_BUFFER_SIZE);
+	socket_size_receive_buffer(fd, buffer_size);
+	socket_size_send_buffer(fd, buffer_size);
 	return fd;
+}
+
+int icmp_open_responder(int family, int link, struct error *error)
+{
+	return open_socket(family, link, configure_responder, RESPONDER_BUFFER_SIZE, error);
+}
+
+int icmp_open_querier(int family, int link, struct error *error)
+{
+	return open_socket(family, link, configure_querier, QUERIER_BUFFER_SIZE, error);
+}
+
+int icmp_bind(int fd, const struct address *source, int link)
+{
+	union socket_address address = socket_address(source, link);
+
+	return bind(fd, &address.any, sizeof(address));
+}
+
+struct icmp_inbox *icmp_inbox_new(size_t message_max)
+{
+	struct icmp_inbox *inbox = allocate(1, sizeof(*inbox) + ICMP_BATCH * message_max);
+
+	inbox->message_max = message_max;
+	return inbox;
 }
 
 static struct msghdr open_envelope(struct envelope *envelope, const void *data, size_t size)
@@ -99,10 +164,10 @@ static bool read_ipv6(struct icmp_packet *packet, const struct mmsghdr *received
 	const struct sockaddr_in6 *peer = received->msg_hdr.msg_name;
 	const struct cmsghdr *control = CMSG_FIRSTHDR(&received->msg_hdr);
 
-	if (!control || control->cmsg_type != IPV6_PKTINFO)
-		return false;
 	packet->source = address_from(AF_INET6, &peer->sin6_addr);
-	packet->destination = address_from(AF_INET6, CMSG_DATA(control));
+	packet->destination = address_from(AF_INET6, control && control->cmsg_type == IPV6_PKTINFO
+							     ? (const void *)CMSG_DATA(control)
+							     : &in6addr_any);
 	return true;
 }
 
@@ -131,13 +196,13 @@ size_t icmp_receive(int fd, int family, struct icmp_inbox *inbox)
 	int count;
 
 	for (size_t i = 0; i < ICMP_BATCH; i++)
-		headers[i].msg_hdr =
-			open_envelope(&envelopes[i], inbox->buffers[i], ICMP_BUFFER_SIZE);
+		headers[i].msg_hdr = open_envelope(
+			&envelopes[i], &inbox->buffers[i * inbox->message_max], inbox->message_max);
 	count = recvmmsg(fd, headers, ICMP_BATCH, 0, NULL);
 	for (int i = 0; i < count; i++) {
 		struct icmp_packet *packet = &inbox->packets[kept];
 
-		packet->message = inbox->buffers[i];
+		packet->message = envelopes[i].data.iov_base;
 		packet->size = headers[i].msg_len;
 		kept += family == AF_INET ? read_ipv4(packet) : read_ipv6(packet, &headers[i]);
 	}
@@ -161,27 +226,20 @@ static struct msghdr address_envelope(struct envelope *envelope, const struct ic
 {
 	struct msghdr header = open_envelope(envelope, packet->message, packet->size);
 
-	if (packet->source.family == AF_INET) {
+	envelope->peer = socket_address(&packet->destination, link);
+	if (packet->destination.family == AF_INET) {
 		struct in_pktinfo from = {link, {packet->source.in6.s6_addr32[3]}, {0}};
 
-		envelope->peer.in = (struct sockaddr_in){
-			.sin_family = AF_INET,
-			.sin_addr = {packet->destination.in6.s6_addr32[3]},
-		};
 		set_control(&header, IPPROTO_IP, IP_PKTINFO, &from, sizeof(from));
 	} else {
 		struct in6_pktinfo from = {packet->source.in6, (unsigned int)link};
 
-		envelope->peer.in6 = (struct sockaddr_in6){
-			.sin6_family = AF_INET6,
-			.sin6_addr = packet->destination.in6,
-		};
 		set_control(&header, IPPROTO_IPV6, IPV6_PKTINFO, &from, sizeof(from));
 	}
 	return header;
 }
 
-void icmp_send(int fd, int link, const struct icmp_packet *packets, size_t count, bool *sent)
+void icmp_send(int fd, int link, const struct icmp_packet *packets, size_t count, int *failures)
 {
 	struct envelope envelopes[ICMP_BATCH];
 	struct mmsghdr headers[ICMP_BATCH];
@@ -191,11 +249,12 @@ void icmp_send(int fd, int link, const struct icmp_packet *packets, size_t count
 	for (size_t next = 0; next < count;) {
 		int done = sendmmsg(fd, &headers[next], (unsigned int)(count - next), 0);
 
+		/* A batch stops at its first failure, and names the cause only if that is its
+		 * start. */
+		if (done <= 0)
+			failures[next++] = errno;
 		while (done-- > 0)
-			sent[next++] = true;
-		/* A batch stops at its first failure. */
-		if (next < count)
-			sent[next++] = false;
+			failures[next++] = 0;
 	}
 }
 

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: MIT */
-/* The responder's raw sockets, read and written in batches. */
+/* Raw ICMP sockets of either family, read and written in batches. No call blocks. */
 #pragma once
 
 #include <sys/socket.h>
@@ -8,30 +8,40 @@
 
 enum {
 	ICMP_BATCH = 64,
-	ICMP_BUFFER_SIZE = 2048, /* a longer packet is cut */
 };
 
 struct icmp_packet {
-	struct address source;
-	struct address destination;
-	const uint8_t *message; /* from the ICMP header on */
+	struct address source;      /* a zeroed one leaves the choice to the kernel */
+	struct address destination; /* not known of an IPv6 packet that a querier receives */
+	const uint8_t *message;     /* from the ICMP header on */
 	size_t size;
 };
 
-/* Starts zeroed. The packets point into it. */
+/* The packets point into it. */
 struct icmp_inbox {
 	struct icmp_packet packets[ICMP_BATCH];
-	uint8_t buffers[ICMP_BATCH][ICMP_BUFFER_SIZE];
+	size_t message_max; /* a longer one is cut */
+	uint8_t buffers[];
 };
 
-/* Gets only queries, of the family given, that arrive on `link`. Only this needs privileges. */
-int icmp_socket_open(int family, int link, struct error *error);
+/*
+ * Both take CAP_NET_RAW, and hear only `link`, unless that is 0. A responder's socket gets queries,
+ * and a querier's all that can come back for a query or an echo.
+ */
+int icmp_open_responder(int family, int link, struct error *error);
+int icmp_open_querier(int family, int link, struct error *error);
+
+/* Makes `source` the address that the socket sends from and receives at. Sets errno. */
+int icmp_bind(int fd, const struct address *source, int link);
+
+/* For free(). */
+struct icmp_inbox *icmp_inbox_new(size_t message_max);
 
 /* Returns how many packets were waiting, up to a batch. */
 size_t icmp_receive(int fd, int family, struct icmp_inbox *inbox);
 
-/* Sends at most a batch, all of one family, and says for each packet whether it left. */
-void icmp_send(int fd, int link, const struct icmp_packet *packets, size_t count, bool *sent);
+/* Sends at most a batch, all of one family, and gives each packet 0 or an errno value. */
+void icmp_send(int fd, int link, const struct icmp_packet *packets, size_t count, int *failures);
 
 /* How many packets the kernel has dropped at this socket. It wraps. */
 uint32_t icmp_socket_drops(int fd);

@@ -166,7 +166,7 @@ json_t *client_read(FILE *stream)
 	return value;
 }
 
-json_t *client_ask(const struct instance *instance, enum request request, FILE **stream)
+json_t *client_ask(const struct instance *instance, enum request_code request, FILE **stream)
 {
 	uint64_t deadline = clock_ms() + CONTROL_TIMEOUT_MS;
 

@@ -29,7 +29,7 @@ int client_reload(const struct instance *instance, struct error *error);
  * Asks the worker, trying again while it is being replaced. Returns the first line of the answer,
  * or NULL. `stream`, unless NULL, then gets the open connection.
  */
-json_t *client_ask(const struct instance *instance, enum request request, FILE **stream);
+json_t *client_ask(const struct instance *instance, enum request_code request, FILE **stream);
 
 /* The next line, or NULL at the end or after a timeout. */
 json_t *client_read(FILE *stream);

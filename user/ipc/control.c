@@ -50,7 +50,8 @@ int control_listen(int fd, const struct instance *instance, enum instance_file f
 	return 0;
 }
 
-int control_request(const struct instance *instance, enum instance_file file, enum request request)
+int control_request(const struct instance *instance, enum instance_file file,
+		    enum request_code request)
 {
 	const struct sockaddr_un *address = &instance->files[file];
 	const char byte = (char)request;
@@ -66,7 +67,7 @@ int control_request(const struct instance *instance, enum instance_file file, en
 	return -1;
 }
 
-int control_accept(int listener, enum request *request)
+int control_accept(int listener, enum request_code *request)
 {
 	int fd = accept4(listener, NULL, NULL, SOCK_CLOEXEC);
 	unsigned char byte;

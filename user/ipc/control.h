@@ -7,7 +7,7 @@
 
 #include "ipc/instance.h"
 
-enum request {
+enum request_code {
 	/* To FILE_CONTROL. One message comes back: a zero byte, or the text of an error. */
 	REQUEST_SOCKETS = 'h', /* the raw sockets come with it, IPv6 first */
 	REQUEST_RELOAD = 'r',
@@ -33,10 +33,11 @@ int control_listen(int fd, const struct instance *instance, enum instance_file f
 		   struct error *error);
 
 /* Returns a socket whose reads time out, or -1. */
-int control_request(const struct instance *instance, enum instance_file file, enum request request);
+int control_request(const struct instance *instance, enum instance_file file,
+		    enum request_code request);
 
 /* The supervisor's side. Returns the connection, or -1. `failure` and `sockets` may be NULL. */
-int control_accept(int listener, enum request *request);
+int control_accept(int listener, enum request_code *request);
 void control_respond(int fd, const struct error *failure, const struct raw_sockets *sockets);
 
 /* Fetches the running supervisor's raw sockets. Those that it does not give are left alone. */

@@ -59,5 +59,6 @@ void advert_send(int fd, const struct endpoint *all_nodes)
 		return;
 	advert.header.nd_na_target = own.sin6_addr;
 	memcpy(advert.mac, link.mac, sizeof(advert.mac));
-	transport_send(fd, all_nodes, (const uint8_t *)&advert, sizeof(advert));
+	transport_send(fd, &(struct address){0}, all_nodes, (const uint8_t *)&advert,
+		       sizeof(advert));
 }

@@ -108,11 +108,11 @@ static bool belongs(const struct peers *peers, const struct peer *peer, const st
 /* Without case, and so that web2 comes before web10. */
 static int compare_names(const struct name *a, const struct name *b)
 {
-	char a_text[ANSWER_NAME_TEXT_SIZE], b_text[ANSWER_NAME_TEXT_SIZE];
+	char a_text[NAME_TEXT_SIZE], b_text[NAME_TEXT_SIZE];
 	struct name a_folded = name_folded(a), b_folded = name_folded(b);
 
-	return strverscmp(answer_name_format(&a_folded, a_text),
-			  answer_name_format(&b_folded, b_text));
+	return strverscmp(name_format(&a_folded, NAME_AS_WORD, a_text),
+			  name_format(&b_folded, NAME_AS_WORD, b_text));
 }
 
 static int compare_peers(const void *a, const void *b)

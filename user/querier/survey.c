@@ -2,11 +2,13 @@
 #include "querier/survey.h"
 
 #include <errno.h>
+#include <stdlib.h>
 #include <string.h>
 #include <sys/param.h>
 #include <unistd.h>
 
-#include "base/clock.h"
+#include "base/loop.h"
+#include "host/icmp_socket.h"
 #include "querier/advert.h"
 #include "querier/neighbours.h"
 #include "querier/pending.h"
@@ -22,7 +24,7 @@ enum {
 	SCAN_CALLS = 4,
 	OBSERVE_INTERVAL_NS = 100 * NS_PER_MS,
 	/* A flood of replies must not keep us from the clock. */
-	RECEIVE_BATCH = 256,
+	RECEIVE_BATCHES = 4,
 	REQUESTS_MAX = 32 * PEERS_MAX,
 };
 
@@ -31,6 +33,12 @@ struct survey {
 	struct peers *peers;
 	struct pending pending;
 	int fd;
+	struct icmp_inbox *inbox;
+	struct event_base *loop;
+	survey_observer *observer;
+	struct event *timer;
+	int result;
+	struct error *error;
 	uint64_t start_ns;
 	uint64_t listen_end_ns;
 	uint64_t paced_until_ns;
@@ -49,7 +57,7 @@ static int send_request(struct survey *survey, const struct endpoint *to, enum q
 	if (!request)
 		return errno;
 	size = request_write(request, &survey->plan->subject, survey->plan->flags, message);
-	return transport_send(survey->fd, to, message, size);
+	return transport_send(survey->fd, &survey->plan->source, to, message, size);
 }
 
 /*
@@ -213,49 +221,81 @@ static void hear(struct survey *survey, const struct response *response,
 
 static void receive(struct survey *survey)
 {
-	static uint8_t packet[UINT16_MAX];
+	int family = survey->plan->destination.family;
+	size_t count = ICMP_BATCH;
 
-	for (int i = 0; i < RECEIVE_BATCH; i++) {
-		struct address source;
-		ssize_t size = transport_receive(survey->fd, packet, sizeof(packet), &source);
-		struct response response;
+	for (int batch = 0; batch < RECEIVE_BATCHES && count == ICMP_BATCH; batch++) {
+		count = icmp_receive(survey->fd, family, survey->inbox);
+		for (size_t i = 0; i < count; i++) {
+			const struct icmp_packet *packet = &survey->inbox->packets[i];
+			struct response response;
 
-		if (size < 0)
-			return;
-		if (response_read(&response, source.family, packet, (size_t)size))
-			hear(survey, &response, &source);
+			if (response_read(&response, family, packet->message, packet->size))
+				hear(survey, &response, &packet->source);
+		}
 	}
 }
 
-static int converse(struct survey *survey, survey_observer *observer, struct error *error)
+/* Returns when to come back, or NEVER_NS at the end. */
+static uint64_t take_turn(struct survey *survey, uint64_t now_ns)
 {
-	uint64_t now_ns = survey->start_ns;
+	uint64_t next_ns;
 
-	while (observer(survey->plan, survey->peers, (now_ns - survey->start_ns) / NS_PER_MS)) {
-		uint64_t next_ns;
+	if (!survey->observer(survey->plan, survey->peers, (now_ns - survey->start_ns) / NS_PER_MS))
+		return NEVER_NS;
+	if (next_call_ns(survey, now_ns) <= now_ns)
+		survey->result = call_for_peers(survey, survey->error);
+	if (survey->result)
+		return NEVER_NS;
+	next_ns = ask_peers(survey, now_ns);
+	next_ns = MIN(next_ns, next_call_ns(survey, now_ns));
+	return is_listening(survey, now_ns) ? MIN(next_ns, survey->listen_end_ns) : next_ns;
+}
 
-		if (next_call_ns(survey, now_ns) <= now_ns && call_for_peers(survey, error))
-			return -1;
-		next_ns = ask_peers(survey, now_ns);
-		next_ns = MIN(next_ns, next_call_ns(survey, now_ns));
-		if (is_listening(survey, now_ns))
-			next_ns = MIN(next_ns, survey->listen_end_ns);
-		if (next_ns == NEVER_NS)
-			break;
-		if (next_ns > now_ns)
-			transport_wait(survey->fd, MIN(next_ns - now_ns, OBSERVE_INTERVAL_NS));
-		/* Read first, so that no deadline passes over a reply that came in time. */
-		now_ns = clock_ns();
-		receive(survey);
-	}
+static void on_turn(evutil_socket_t fd, short what, void *context)
+{
+	struct survey *survey = context;
+	uint64_t now_ns = clock_ns(), next_ns;
+
+	(void)fd;
+	(void)what;
+	/* Read first, so that no deadline passes over a reply that came in time. */
+	receive(survey);
+	next_ns = take_turn(survey, now_ns);
+	if (next_ns == NEVER_NS)
+		event_base_loopbreak(survey->loop);
+	else
+		timer_set_ns(survey->timer, MIN(next_ns, now_ns + OBSERVE_INTERVAL_NS));
+}
+
+static int converse(struct survey *survey, struct error *error)
+{
+	struct event *replies;
+
+	survey->loop = loop_new(true, error);
+	if (!survey->loop)
+		return -1;
+	survey->inbox = icmp_inbox_new(UINT16_MAX);
+	survey->timer = evtimer_new(survey->loop, on_turn, survey);
+	replies = loop_watch(survey->loop, survey->fd, on_turn, survey);
+	timer_set_ns(survey->timer, 0);
+	event_base_dispatch(survey->loop);
+	event_free(replies);
+	event_free(survey->timer);
+	event_base_free(survey->loop);
+	free(survey->inbox);
 	survey->listen_end_ns = 0;
-	return read_neighbours(survey, error);
+	return survey->result ? -1 : read_neighbours(survey, error);
 }
 
 int survey_run(struct peers *peers, const struct plan *plan, survey_observer *observer,
 	       struct error *error)
 {
-	struct survey survey = {.plan = plan, .peers = peers, .fd = transport_open(plan, error)};
+	struct survey survey = {.plan = plan,
+				.peers = peers,
+				.fd = transport_open(plan, error),
+				.observer = observer,
+				.error = error};
 	int result;
 
 	peers_init(peers);
@@ -267,7 +307,7 @@ int survey_run(struct peers *peers, const struct plan *plan, survey_observer *ob
 		peers_admit(peers, plan, &(struct endpoint){plan->destination, plan->links[0]});
 	else
 		survey.listen_end_ns = survey.start_ns + plan->listen_ms * NS_PER_MS;
-	result = converse(&survey, observer, error);
+	result = converse(&survey, error);
 	peers_close(peers, plan);
 	pending_free(&survey.pending);
 	close(survey.fd);

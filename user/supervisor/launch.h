@@ -2,7 +2,7 @@
 /* Starting the responder on interfaces. */
 #pragma once
 
-#include "config/settings.h"
+#include "config/flags.h"
 
 /* Prints its own messages, and returns the exit status. */
 int launch(char *const *interfaces, size_t count, const struct flags *flags, bool foreground);

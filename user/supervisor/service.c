@@ -47,11 +47,11 @@ static int open_sockets(struct service *service, const struct settings *settings
 	int link = service->instance.link;
 
 	if (sockets->ipv6 < 0)
-		sockets->ipv6 = icmp_socket_open(AF_INET6, link, error);
+		sockets->ipv6 = icmp_open_responder(AF_INET6, link, error);
 	if (sockets->ipv6 < 0)
 		return -1;
 	if (settings->policy.icmp4 && sockets->ipv4 < 0)
-		sockets->ipv4 = icmp_socket_open(AF_INET, link, error);
+		sockets->ipv4 = icmp_open_responder(AF_INET, link, error);
 	return settings->policy.icmp4 && sockets->ipv4 < 0 ? -1 : 0;
 }
 

@@ -193,7 +193,7 @@ static void read_request(struct supervisor *supervisor)
 {
 	static const struct error busy = {"another reload is waiting; try again"};
 	static const struct error unknown = {"the running nixdp is too old for this; attach again"};
-	enum request request;
+	enum request_code request;
 	int client = control_accept(supervisor->service.control_listener, &request);
 
 	if (client < 0)

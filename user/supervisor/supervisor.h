@@ -7,6 +7,7 @@
 
 #include <signal.h>
 
+#include "config/flags.h"
 #include "worker/worker.h"
 
 struct supervisor;

@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: MIT
 #include "wire/answer.h"
 
-#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -230,35 +229,4 @@ bool answer_has_address(const struct answer *answer, const struct address *addre
 		if (address_equal(&answer->addresses[i].address, address))
 			return true;
 	return false;
-}
-
-/* Returns the new end of the text. Each byte of the label takes at most four. */
-static char *format_label(char *out, const uint8_t *label, size_t size)
-{
-	static const char separators[] = {' ', ',', '.', '\\'};
-	size_t start = 0;
-
-	for (size_t i = 0; i <= size; i++) {
-		if (i < size && !memchr(separators, label[i], sizeof(separators)))
-			continue;
-		text_escape(out, TEXT_ESCAPED_SIZE(i - start), label + start, i - start);
-		out += strlen(out);
-		if (i < size)
-			out += snprintf(out, TEXT_ESCAPED_SIZE(1), "\\x%02x", label[i]);
-		start = i + 1;
-	}
-	return out;
-}
-
-const char *answer_name_format(const struct name *name, char text[ANSWER_NAME_TEXT_SIZE])
-{
-	char *out = text;
-
-	for (const uint8_t *label = name->wire; *label; label += *label + 1) {
-		if (out != text)
-			*out++ = '.';
-		out = format_label(out, label + 1, *label);
-	}
-	*out = '\0';
-	return text;
 }

@@ -2,7 +2,6 @@
 /* What the Data of a reply says. Pure, and safe on any bytes. */
 #pragma once
 
-#include "base/text.h"
 #include "wire/qtypes.h"
 #include "wire/response.h"
 
@@ -19,7 +18,6 @@ enum answer_status {
 enum {
 	ANSWER_ADDRESSES_MAX = 256, /* more than a 1280-byte reply holds */
 	TTL_NONE = -1,              /* the reply gave no meaningful one */
-	ANSWER_NAME_TEXT_SIZE = TEXT_ESCAPED_SIZE(NS_MAXCDNAME),
 };
 
 struct answer_address {
@@ -55,9 +53,3 @@ void answer_disambiguate(struct answer *answer, const struct answer *names);
 
 bool answer_has_name(const struct answer *answer, const struct name *subject);
 bool answer_has_address(const struct answer *answer, const struct address *address);
-
-/*
- * A name as one word that is safe to print. Valid UTF-8 stays. Whatever text_escape() escapes
- * becomes \xNN, and so do spaces, commas, backslashes, and dots within a label.
- */
-const char *answer_name_format(const struct name *name, char text[ANSWER_NAME_TEXT_SIZE]);

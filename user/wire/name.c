@@ -4,9 +4,11 @@
 #include <idn2.h>
 #include <md5.h>
 #include <resolv.h>
+#include <stdio.h>
 #include <string.h>
 
 #include "base/memory.h"
+#include "base/text.h"
 
 static const char name_characters[] = "abcdefghijklmnopqrstuvwxyz"
 				      "ABCDEFGHIJKLMNOPQRSTUVWXYZ"
@@ -62,10 +64,38 @@ int name_parse(struct name *name, const char *text, struct error *error)
 	return result;
 }
 
-const char *name_format(const struct name *name, char text[NAME_TEXT_SIZE])
+/* Writes the character at `bytes`, in at most four bytes for each of its own. Returns its size. */
+static size_t format_character(char *out, enum name_notation notation, const uint8_t *bytes,
+			       size_t left)
 {
-	if (ns_name_ntop(name->wire, text, NAME_TEXT_SIZE) < 0)
-		text[0] = '\0';
+	bool zone_file = notation == NAME_AS_ZONE_FILE;
+	size_t size = text_printable_size(bytes, zone_file ? 1 : left);
+	bool printable = size && *bytes != ' ';
+
+	if (printable && !strchr(zone_file ? "\"$().;@\\" : ",.\\", *bytes)) {
+		memcpy(out, bytes, size);
+		out[size] = '\0';
+		return size;
+	}
+	if (!zone_file)
+		snprintf(out, TEXT_ESCAPED_SIZE(1), "\\x%02x", *bytes);
+	else
+		snprintf(out, TEXT_ESCAPED_SIZE(1), printable ? "\\%c" : "\\%03u", *bytes);
+	return 1;
+}
+
+const char *name_format(const struct name *name, enum name_notation notation,
+			char text[NAME_TEXT_SIZE])
+{
+	char *out = text;
+
+	for (const uint8_t *label = name->wire; *label; label += *label + 1) {
+		if (out != text)
+			*out++ = '.';
+		for (size_t done = 0; done < *label; out += strlen(out))
+			done += format_character(out, notation, label + 1 + done, *label - done);
+	}
+	*out = '\0';
 	return text;
 }
 
@@ -155,8 +185,9 @@ size_t names_write(const struct name *names, size_t count, bool qualified_only, 
 		int size = 0;
 
 		if (name->labels > 1)
-			size = dn_comp(name_format(name, text), base + used, (int)(capacity - used),
-				       targets, targets + ARRAY_SIZE(targets));
+			size = dn_comp(name_format(name, NAME_AS_ZONE_FILE, text), base + used,
+				       (int)(capacity - used), targets,
+				       targets + ARRAY_SIZE(targets));
 		/* A pointer would make a single label look fully qualified. */
 		else if (!qualified_only && name->size < capacity - used)
 			size = (int)name_write_subject(name, base + used);

@@ -27,8 +27,15 @@ enum {
 /* Takes letters, digits, hyphens and underscores, or UTF-8, which becomes IDNA A-labels. */
 int name_parse(struct name *name, const char *text, struct error *error);
 
-/* Zone-file notation without the closing dot: plain ASCII, whatever the name holds. */
-const char *name_format(const struct name *name, char text[NAME_TEXT_SIZE]);
+/* Both are one word that is safe to print, and both are an interface. */
+enum name_notation {
+	NAME_AS_ZONE_FILE, /* plain ASCII: \DDD, and a backslash before punctuation */
+	NAME_AS_WORD,      /* printable UTF-8 stays; the rest and all separators become \xNN */
+};
+
+/* There is no closing dot. Returns `text`. */
+const char *name_format(const struct name *name, enum name_notation notation,
+			char text[NAME_TEXT_SIZE]);
 
 /* In lower case, for use as a key. */
 struct name name_folded(const struct name *name);

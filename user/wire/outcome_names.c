@@ -4,16 +4,11 @@
 #define KIND_NAME(constant, field) #field,
 #define OUTCOME_TEXTS(constant, field, meaning) {#field, meaning},
 
-static const char *const kinds[] = {NI_KINDS(KIND_NAME)};
+const char *const kind_names[NI_KIND_COUNT] = {NI_KINDS(KIND_NAME)};
 static const struct {
 	const char *name;
 	const char *meaning;
 } outcomes[] = {NI_OUTCOMES(OUTCOME_TEXTS)};
-
-const char *kind_name(enum ni_kind kind)
-{
-	return kinds[kind];
-}
 
 const char *outcome_name(enum ni_outcome outcome)
 {

@@ -4,6 +4,8 @@
 
 #include "ni_outcomes.h"
 
-const char *kind_name(enum ni_kind kind);
+/* The first NI_QTYPE_COUNT are what options and output call the Qtypes. */
+extern const char *const kind_names[NI_KIND_COUNT];
+
 const char *outcome_name(enum ni_outcome outcome);
 const char *outcome_meaning(enum ni_outcome outcome);

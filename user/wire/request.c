@@ -7,11 +7,6 @@
 
 #include "wire/checksum.h"
 
-const char *const question_names[NI_QTYPE_COUNT] = {
-	[QUESTION_NOOP] = "noop", [QUESTION_QTYPES] = "qtypes", [QUESTION_NAME] = "name",
-	[QUESTION_IPV6] = "ipv6", [QUESTION_IPV4] = "ipv4",
-};
-
 enum ni_qtype question_qtype(enum question question)
 {
 	if (question == QUESTION_OWN_NAME)

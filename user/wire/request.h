@@ -2,7 +2,7 @@
 /* The messages that a querier sends. Pure. */
 #pragma once
 
-#include "ni_wire.h"
+#include "wire/outcome_names.h"
 #include "wire/subject.h"
 
 /* The first five are the Qtypes. */
@@ -22,9 +22,6 @@ enum question {
 /* Sets of questions are bit masks. */
 #define ASK(question) (1U << (question))
 #define ASK_OVERVIEW (ASK(QUESTION_NAME) | ASK(QUESTION_IPV6) | ASK(QUESTION_IPV4))
-
-/* What the command line and the output call each Qtype. */
-extern const char *const question_names[NI_QTYPE_COUNT];
 
 enum ni_qtype question_qtype(enum question question);
 

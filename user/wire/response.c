@@ -120,11 +120,10 @@ static bool take_unreachable4(struct response *response)
 			  response->data[0] == ICMP_ECHO ? ICMP_ECHO : NI_TYPE_DOMAIN_REQUEST);
 }
 
-static bool read_ipv4(struct response *response)
+static bool read_icmp4(struct response *response)
 {
 	/* Raw IPv4 sockets get a message before the kernel has looked at its checksum. */
-	if (!take_ipv4_header(response) ||
-	    checksum_sum(response->data, response->size) != UINT16_MAX)
+	if (checksum_sum(response->data, response->size) != UINT16_MAX)
 		return false;
 	if (response->data[0] == ICMP_DEST_UNREACH) {
 		response->kind = RESPONSE_UNREACHABLE;
@@ -135,10 +134,10 @@ static bool read_ipv4(struct response *response)
 			  response->kind == RESPONSE_ECHO ? ICMP_ECHOREPLY : NI_TYPE_DOMAIN_REPLY);
 }
 
-bool response_read(struct response *response, int family, const uint8_t *packet, size_t size)
+bool response_read(struct response *response, int family, const uint8_t *message, size_t size)
 {
-	*response = (struct response){.data = packet, .size = size};
-	return family == AF_INET ? read_ipv4(response) : read_icmp6(response);
+	*response = (struct response){.data = message, .size = size};
+	return family == AF_INET ? read_icmp4(response) : read_icmp6(response);
 }
 
 bool response_fits(const struct response *response, const struct request *request,

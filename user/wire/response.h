@@ -22,10 +22,10 @@ struct response {
 };
 
 /*
- * Reads what a raw socket of this family delivers: an ICMPv6 message, or a whole IPv4 packet.
- * Returns false if it can't be a reply to a request of ours. The reply points into `packet`.
+ * Reads an ICMP message of this family. Returns
+ * false if it can't be a reply to a request of ours. The reply points into `message`.
  */
-bool response_read(struct response *response, int family, const uint8_t *packet, size_t size);
+bool response_read(struct response *response, int family, const uint8_t *message, size_t size);
 
 /* Whether a reply that has the request's nonce is also of a kind that the request can get. */
 bool response_fits(const struct response *response, const struct request *request,

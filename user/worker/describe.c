@@ -94,7 +94,8 @@ static json_t *list_names(const struct node *node)
 	char text[NAME_TEXT_SIZE];
 
 	for (size_t i = 0; i < node->name_count; i++)
-		json_array_append_new(list, json_string(name_format(&node->names[i], text)));
+		json_array_append_new(
+			list, json_string(name_format(&node->names[i], NAME_AS_ZONE_FILE, text)));
 	return list;
 }
 
@@ -149,7 +150,7 @@ static json_t *list_qtypes(const struct rulebook *book)
 
 	for (uint16_t qtype = 0; qtype < NI_QTYPE_COUNT; qtype++)
 		if (rulebook_judge(book, ni_kind_of(qtype), true) == NI_ANSWERED)
-			json_array_append_new(list, json_string(kind_name(ni_kind_of(qtype))));
+			json_array_append_new(list, json_string(kind_names[ni_kind_of(qtype)]));
 	return list;
 }
 

@@ -5,7 +5,7 @@
 
 #include "base/clock.h"
 #include "base/log.h"
-#include "base/timer.h"
+#include "base/loop.h"
 #include "host/link.h"
 
 enum {

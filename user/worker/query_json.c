@@ -12,7 +12,7 @@ static json_t *subject_to_json(const struct query *query)
 	if (query->subject.form == SUBJECT_ADDRESS)
 		return json_address(&query->subject.address);
 	if (query->subject.form == SUBJECT_NAME)
-		return json_string(name_format(&query->subject.name, text));
+		return json_string(name_format(&query->subject.name, NAME_AS_ZONE_FILE, text));
 	return json_null();
 }
 
@@ -27,7 +27,7 @@ json_t *query_to_json(const char *path, uint64_t time_ns, const struct query *qu
 	json_object_set_new(event, "path", json_string(path));
 	json_object_set_new(event, "source", json_address(&query->source));
 	json_object_set_new(event, "destination", json_address(&query->destination));
-	json_object_set_new(event, "type", json_string(kind_name(query->kind)));
+	json_object_set_new(event, "type", json_string(kind_names[query->kind]));
 	json_object_set_new(event, "qtype", has_qtype ? json_integer(query->qtype) : json_null());
 	json_object_set_new(event, "flags", has_qtype ? json_integer(query->flags) : json_null());
 	json_object_set_new(event, "subject", subject_to_json(query));

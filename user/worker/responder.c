@@ -3,8 +3,8 @@
 
 #include <stdlib.h>
 
+#include "base/loop.h"
 #include "base/memory.h"
-#include "base/timer.h"
 #include "fastpath/limiter.h"
 #include "host/route.h"
 #include "rules/reply.h"
@@ -13,6 +13,7 @@
 enum {
 	/* After a death or a hang, nobody waits any more for replies that are this late. */
 	OVERDUE_MS = 3000,
+	QUERY_SIZE_MAX = 2048,
 };
 
 struct port {
@@ -38,7 +39,7 @@ struct responder {
 	struct ni_limits *limits; /* shared with XDP, if it runs */
 	struct ni_rates *rates;
 	struct event *delay_timer;
-	struct icmp_inbox inbox;
+	struct icmp_inbox *inbox;
 	struct outbox outbox;
 };
 
@@ -92,12 +93,12 @@ static void send_replies(const struct port *port)
 {
 	struct responder *responder = port->responder;
 	struct outbox *outbox = &responder->outbox;
-	bool sent[ICMP_BATCH];
+	int failures[ICMP_BATCH];
 
-	icmp_send(port->fd, responder->setup.model->link, outbox->packets, outbox->count, sent);
+	icmp_send(port->fd, responder->setup.model->link, outbox->packets, outbox->count, failures);
 	for (size_t i = 0; i < outbox->count; i++)
 		account(responder, &outbox->queries[i],
-			sent[i] ? outbox->outcomes[i] : NI_SEND_FAILED);
+			failures[i] ? NI_SEND_FAILED : outbox->outcomes[i]);
 	outbox->count = 0;
 }
 
@@ -150,15 +151,15 @@ static void on_packets(evutil_socket_t fd, short what, void *context)
 	const struct port *port = context;
 	struct responder *responder = port->responder;
 	uint32_t queued = responder->setup.state->queue.count;
-	size_t count = icmp_receive(fd, port->family, &responder->inbox);
+	size_t count = icmp_receive(fd, port->family, responder->inbox);
 
 	(void)what;
 	catch_up(responder);
 	for (size_t i = 0; i < count; i++)
-		handle(responder, &responder->inbox.packets[i], true);
+		handle(responder, &responder->inbox->packets[i], true);
 	send_replies(port);
 	if (count)
-		note_arrival(responder, &responder->inbox.packets[0]);
+		note_arrival(responder, &responder->inbox->packets[0]);
 	if (responder->setup.state->queue.count != queued)
 		set_delay_timer(responder);
 }
@@ -213,6 +214,7 @@ struct responder *responder_start(const struct responder_setup *setup, struct ev
 	struct responder *responder = allocate(1, sizeof(*responder));
 
 	responder->setup = *setup;
+	responder->inbox = icmp_inbox_new(QUERY_SIZE_MAX);
 	responder->limits = program ? program->limits : &private_limits;
 	responder->rates = program ? &program->state->rates : &private_rates;
 	limiter_set_rates(&private_rates, settings->rate_limit, settings->source_rate_limit);

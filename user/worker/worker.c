@@ -7,7 +7,7 @@
 #include <unistd.h>
 
 #include "base/log.h"
-#include "base/timer.h"
+#include "base/loop.h"
 #include "fastpath/counters.h"
 #include "fastpath/hook.h"
 #include "fastpath/limiter.h"
