@@ -5,7 +5,7 @@
 #include "host.h"
 
 /* Copies the query, whose ICMP header is at `offset`, to the ring. */
-NI_OUT_OF_LINE int report(void *ctx, __u32 offset, enum ni_outcome outcome)
+NI_VERIFIED_ONCE int ni_report(hook_context *ctx, __u32 offset, enum ni_outcome outcome)
 {
 	struct ni_event *event = bpf_ringbuf_reserve(&ni_events, sizeof(*event), 0);
 	const struct ethhdr *eth;
@@ -56,11 +56,11 @@ NI_INLINE void count(__u64 index)
 }
 
 /* Call this while the frame still holds the query. */
-NI_OUT_OF_LINE enum verdict drop(void *ctx, __u32 offset, enum ni_kind kind,
-				 enum ni_outcome outcome)
+NI_VERIFIED_ONCE int ni_drop(hook_context *ctx, __u32 offset, enum ni_kind kind,
+			     enum ni_outcome outcome)
 {
 	count(ni_counter_index(kind, outcome));
 	if (state.watched)
-		report(ctx, offset, outcome);
+		ni_report(ctx, offset, outcome);
 	return VERDICT_DROP;
 }

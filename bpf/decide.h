@@ -69,14 +69,16 @@ NI_INLINE const struct ni_address *read_data(const struct ni_host *host,
 	return find_address(host, &ipv4, NI_ADDRESS_SUBJECT | NI_ADDRESS_IPV4);
 }
 
-NI_INLINE const struct ni_answer *by_kind(const struct ni_answer *answers,
-					  const struct ni_header *ni)
+/* The verifier walks all that follows once more for each answer that is not looked up. */
+NI_INLINE const struct ni_answer *by_kind(const struct ni_host *host, enum ni_standing standing,
+					  enum ni_kind kind)
 {
-	__u64 qtype = bpf_ntohs(ni->qtype);
+	return element(&ni_answers, host->kind_rows[standing] + kind);
+}
 
-	/* The verifier must see the bound on the very register that is used. */
-	barrier_var(qtype);
-	return likely(qtype < NI_QTYPE_COUNT) ? &answers[qtype] : &answers[NI_KIND_OTHER];
+NI_INLINE enum ni_kind kind_of(const struct ni_header *ni)
+{
+	return ni_kind_of(bpf_ntohs(ni->qtype));
 }
 
 /* The answer for a source that policy allows. Lists come first, since they have the most to do. */
@@ -103,7 +105,7 @@ NI_INLINE const struct ni_answer *for_welcome(const struct ni_host *host,
 			       : NULL;
 	if (likely(qtype == bpf_htons(NI_QTYPE_NOOP)))
 		return &host->welcome[NI_KIND_NOOP];
-	return by_kind(host->welcome, ni);
+	return by_kind(host, NI_WELCOME, kind_of(ni));
 }
 
 /* `kept` gets the sum of what the reply keeps from the query. */
@@ -132,13 +134,13 @@ NI_INLINE const struct ni_answer *decide_node_query(const struct ethhdr *eth, co
 	if (unlikely(!subject))
 		return NULL;
 	if (unlikely(!is_sound(sum)))
-		return by_kind(host->malformed, &packet->ni);
+		return by_kind(host, NI_CORRUPT, kind_of(&packet->ni));
 	if (unlikely(as_ip(&packet->ip.saddr)->first != bpf_cpu_to_be64(0xfe80ULL << 48) ||
 		     !host->welcomes_link_local)) {
 		if (!is_plain_ipv6_source(host, &packet->ip.saddr))
 			return NULL;
 		if (!is_welcome(&host->ipv6_rules, as_ip(&packet->ip.saddr)))
-			return by_kind(host->stranger, &packet->ni);
+			return by_kind(host, NI_STRANGER, kind_of(&packet->ni));
 	}
 	return for_welcome(host, &packet->ni, subject);
 }
@@ -160,7 +162,7 @@ NI_INLINE const struct ni_answer *decide_domain_request(const struct ethhdr *eth
 
 	*kept = sum_words(&packet->icmp.identifier, sizeof(word32));
 	if (packet->icmp.code || !is_sound(sum_words(&packet->icmp, sizeof(packet->icmp))))
-		return &host->malformed[NI_KIND_DOMAIN];
-	return is_welcome(&host->ipv4_rules, &source) ? &host->welcome[NI_KIND_DOMAIN]
-						      : &host->stranger[NI_KIND_DOMAIN];
+		return by_kind(host, NI_CORRUPT, NI_KIND_DOMAIN);
+	return by_kind(host, is_welcome(&host->ipv4_rules, &source) ? NI_WELCOME : NI_STRANGER,
+		       NI_KIND_DOMAIN);
 }

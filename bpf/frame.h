@@ -1,7 +1,8 @@
 /* SPDX-License-Identifier: MIT */
 /*
  * All that differs between the hooks. ni_xdp.bpf.c and ni_tc.bpf.c each define these operations,
- * and the other headers reach the frame through them alone. `ctx` is the hook's own context.
+ * and the other headers reach the frame through them alone. `ctx` is the hook's own context, whose
+ * type they name `hook_context` beforehand.
  */
 #pragma once
 
@@ -33,5 +34,6 @@ NI_INLINE void frame_expect(void *ctx, long size);
 NI_INLINE bool frame_grow(void *ctx, struct frame *frame, long size, bool ipv4);
 NI_INLINE bool frame_shrink(void *ctx, struct frame *frame, long size, bool ipv4);
 
-/* Calls copy_cells() for the frame from `offset` on. */
-NI_INLINE void frame_fill(void *ctx, const struct frame *frame, __u8 offset, __u32 cell);
+/* Fills the frame from `offset` on with the answer's body. */
+NI_INLINE void frame_fill(void *ctx, const struct frame *frame, __u8 offset,
+			  const struct ni_answer *answer);

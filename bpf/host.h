@@ -54,15 +54,19 @@ NI_INLINE const struct ni_address *find_address(const struct ni_host *host, cons
 	return likely(entry) ? entry : probe(host, ip, 1, flags);
 }
 
-/* Not static, so that the verifier walks the loop once, and not once for each way to reach it. */
-__attribute__((noinline)) int ni_match_rules(__u32 start, __u32 count, __u64 first, __u64 second)
+enum {
+	RULES_PER_BLOCK = 8,
+	RULES_UNDECIDED = 2, /* beside false and true */
+};
+
+NI_INLINE int match_block(__u32 start, __u32 count, __u64 first, __u64 second)
 {
 	/* Returning from within the loop makes code that the verifier of Linux 6.1 misreads. */
-	int allow = false;
+	int allow = RULES_UNDECIDED;
 
 	barrier_var(allow);
 #pragma nounroll
-	for (__u32 i = 0; i < NI_RULES_MAX; i++) {
+	for (__u32 i = 0; i < RULES_PER_BLOCK; i++) {
 		const struct ni_rule *rule = element(&ni_policy, start + i);
 
 		if (!rule || i >= count)
@@ -74,6 +78,24 @@ __attribute__((noinline)) int ni_match_rules(__u32 start, __u32 count, __u64 fir
 		}
 	}
 	return allow;
+}
+
+NI_VERIFIED_ONCE int ni_match_block(__u32 start, __u32 count, __u64 first, __u64 second)
+{
+	return match_block(start, count, first, second);
+}
+
+/* One loop over all rules would be a sixth of the verifier's work. */
+NI_VERIFIED_ONCE int ni_match_rules(__u32 start, __u32 count, __u64 first, __u64 second)
+{
+	int allow = match_block(start, count, first, second);
+
+#pragma nounroll
+	for (__u32 done = RULES_PER_BLOCK;
+	     allow == RULES_UNDECIDED && done < NI_RULES_MAX && done < count;
+	     done += RULES_PER_BLOCK)
+		allow = ni_match_block(start + done, count - done, first, second);
+	return allow == true;
 }
 
 NI_INLINE bool is_welcome(const struct ni_range *rules, const struct ni_ip *source)

@@ -45,11 +45,8 @@ NI_INLINE bool take_for_source(struct ni_cpu *cpu, struct ni_buckets *buckets,
 	return true;
 }
 
-/*
- * Pays for one reply to a source. Returns `outcome`, or the limit that stops it. Not static, so
- * that the verifier walks it once.
- */
-__attribute__((noinline)) int ni_pay(__u64 first, __u64 second, int outcome)
+/* Pays for one reply to a source. Returns `outcome`, or the limit that stops it. */
+NI_VERIFIED_ONCE int ni_pay(__u64 first, __u64 second, int outcome)
 {
 	const struct ni_rates *rates = &state.rates;
 	struct ni_limits *limits = element(&ni_limits, 0);
@@ -89,16 +86,17 @@ NI_INLINE bool pay_from_credit(struct ni_cpu *cpu, const struct ni_ip *source)
  * Whether a query may go up to the control plane, which could not answer more than this anyway.
  * Sources that policy refuses share a small bucket, so they can't crowd out the welcome ones.
  */
-NI_INLINE bool admit(const struct ni_ip *source, bool welcome, __u64 now)
+NI_VERIFIED_ONCE int ni_admit(__u64 first, __u64 second, int welcome, __u64 now)
 {
 	struct ni_limits *limits = element(&ni_limits, 0);
 	const struct ni_rates *rates = &state.rates;
+	const struct ni_ip source = {first, second};
 
 	if (!limits)
 		return true;
 	if (!welcome)
 		return ni_take(&limits->admissions.error_full_at, &rates->stranger, 1, now);
-	return ni_take_for_source(&limits->admissions, rates, ni_ip_hash(source, rates->seed), 1,
+	return ni_take_for_source(&limits->admissions, rates, ni_ip_hash(&source, rates->seed), 1,
 				  now) &&
 	       ni_take(&limits->admissions.interface_full_at, &rates->interface, 1, now);
 }

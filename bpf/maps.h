@@ -12,6 +12,12 @@
 
 #define NI_OUT_OF_LINE static __attribute__((noinline))
 
+/*
+ * The verifier walks a function that is not static once, and any other once for each way to reach
+ * it. Each link has its own copy of the program, so the time to verify it is paid for each.
+ */
+#define NI_VERIFIED_ONCE __attribute__((noinline))
+
 /* With ten registers, it matters which path the compiler keeps them for. */
 #ifndef likely
 #define likely(condition) __builtin_expect(!!(condition), 1)
@@ -23,8 +29,9 @@ enum {
 	EVENT_RING_SIZE = 512 * 1024,
 	REPLY_FRAME_MAX = ETH_HLEN + NI_PACKET_MAX,
 	COPY_OFFSET = 2, /* aligns the IP header */
-	/* The verifier knows of copy_cells() only that it starts within 256 bytes. */
-	COPY_SIZE = COPY_OFFSET + 256 + NI_BODY_CELLS_MAX * NI_CELL_SIZE,
+	COPY_CELLS_START_MAX =
+		256, /* all that the verifier knows of where ni_copy_cells() starts */
+	COPY_SIZE = COPY_OFFSET + COPY_CELLS_START_MAX + NI_BODY_CELLS_MAX * NI_CELL_SIZE,
 };
 
 /* Tokens that a CPU has taken from one source's bucket and not yet spent. */

@@ -6,6 +6,8 @@
  * Nothing here may write to the packet directly. If one instruction does, the kernel starts every
  * run by uncloning the buffer, and all TCP over veth, or under tcpdump, pays an allocation.
  */
+typedef struct __sk_buff hook_context;
+
 #include "respond.h"
 
 #include <linux/pkt_cls.h>
@@ -52,20 +54,31 @@ NI_INLINE bool frame_shrink(void *ctx, struct frame *frame, long size, const boo
 	return frame_grow(ctx, frame, size, ipv4);
 }
 
-/* Not static, so that the verifier walks the loop once. */
-__attribute__((noinline)) int ni_copy_cells(__u64 size, __u8 offset, __u32 cell)
+/* The copy has room for whole cells, wherever the reply ends. */
+NI_VERIFIED_ONCE int ni_copy_cells(__u64 size, __u64 offset, __u32 cell)
 {
 	struct ni_cpu *cpu = element(&ni_cpu, 0);
 
-	if (cpu && size <= REPLY_FRAME_MAX)
-		copy_cells(copy_in(cpu), (void *)copy_in(cpu) + size, offset, cell);
+	if (!cpu || offset > COPY_CELLS_START_MAX)
+		return 0;
+#pragma nounroll
+	for (int i = 0; i < NI_BODY_CELLS_MAX && offset < size; i++, offset += NI_CELL_SIZE) {
+		const void *from = element(&ni_bodies, cell + i);
+
+		if (!from)
+			break;
+		copy_words((void *)copy_in(cpu) + offset, from, NI_CELL_SIZE);
+	}
 	return 0;
 }
 
-NI_INLINE void frame_fill(void *ctx, const struct frame *frame, __u8 offset, __u32 cell)
+NI_INLINE void frame_fill(void *ctx, const struct frame *frame, const __u8 offset,
+			  const struct ni_answer *answer)
 {
 	(void)ctx;
-	ni_copy_cells(frame->size, offset, cell);
+	copy_words((void *)frame->eth + offset, &answer->body, NI_CELL_SIZE);
+	if (frame->size > offset + NI_CELL_SIZE)
+		ni_copy_cells(frame->size, offset + NI_CELL_SIZE, answer->cell);
 }
 
 /* Fails only for want of memory. */
@@ -135,7 +148,7 @@ NI_OUT_OF_LINE int on_candidate(struct __sk_buff *skb, enum sort sort)
 	else if (sort != SORT_EXTENDED)
 		return TC_NEXT;
 	if (verdict == VERDICT_PASS)
-		verdict = pass_up(skb, sort == SORT_ICMP4);
+		verdict = ni_pass_up(skb, sort == SORT_ICMP4);
 	if (verdict == VERDICT_SEND)
 		return (int)bpf_redirect(skb->ifindex, 0);
 	return verdict == VERDICT_DROP ? TC_ACT_SHOT : TC_NEXT;

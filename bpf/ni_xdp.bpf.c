@@ -5,6 +5,8 @@
  * the entry does not pay for their registers and stack. Inlining on_node_query() would gain queries
  * up to 5%, and cost every other frame 1 to 2 ns on CPUs with return thunks.
  */
+typedef struct xdp_md hook_context;
+
 #include "respond.h"
 
 #include <xdp/xdp_helpers.h>
@@ -20,6 +22,7 @@ struct {
 enum {
 	/* Of the 256 bytes before a frame, the kernel and some drivers need the rest to send it. */
 	HEADROOM_SPARE = 192,
+	REPLY_OFFSET_MASK = 0x7ff, /* covers the longest reply */
 	QUERY_SIZE_MAX = ETH_HLEN + sizeof(struct node_packet) + sizeof(struct in6_addr),
 };
 
@@ -122,17 +125,67 @@ NI_INLINE bool frame_shrink(void *ctx, struct frame *frame, long size, const boo
 	return reopen(ctx, frame, size, ipv4);
 }
 
-/* Not static, so that the verifier walks the loop once. */
-__attribute__((noinline)) int ni_copy_cells(struct xdp_md *ctx, __u8 offset, __u32 cell)
+/* Fills the frame from `to` to its end, which is less than a cell away. */
+NI_INLINE void copy_rest(void *to, const void *end, const void *from)
 {
-	copy_cells(frame_start(ctx), frame_end(ctx), offset, cell);
+#pragma unroll
+	for (__u32 size = NI_CELL_SIZE / 2; size; size /= 2) {
+		/* A list of addresses has ended by now. */
+		if (size == sizeof(word16) && to >= end)
+			return;
+		if (!fits(to, size, end))
+			continue;
+		copy_words(to, from, size);
+		to += size;
+		from += size;
+	}
+}
+
+NI_INLINE void *frame_at(struct xdp_md *ctx, __u64 offset)
+{
+	barrier_var(offset);
+	return frame_start(ctx) + (offset & REPLY_OFFSET_MASK);
+}
+
+NI_VERIFIED_ONCE int ni_copy_rest(struct xdp_md *ctx, __u32 offset, __u32 cell)
+{
+	const void *from = element(&ni_bodies, cell);
+
+	if (from)
+		copy_rest(frame_at(ctx, offset), frame_end(ctx), from);
 	return 0;
 }
 
-NI_INLINE void frame_fill(void *ctx, const struct frame *frame, __u8 offset, __u32 cell)
+NI_VERIFIED_ONCE int ni_copy_cells(struct xdp_md *ctx, __u32 offset, __u32 cell)
 {
-	(void)frame;
-	ni_copy_cells(ctx, offset, cell);
+	const void *end = frame_end(ctx);
+	void *to = frame_at(ctx, offset);
+
+#pragma nounroll
+	for (int i = 0; i < NI_BODY_CELLS_MAX; i++, to += NI_CELL_SIZE) {
+		const void *from = element(&ni_bodies, cell + i);
+
+		if (!from || !fits(to, NI_CELL_SIZE, end))
+			return ni_copy_rest(ctx, offset + i * NI_CELL_SIZE, cell + i);
+		copy_words(to, from, NI_CELL_SIZE);
+	}
+	return 0;
+}
+
+/* Plain stores beat a helper call at these sizes. */
+NI_INLINE void frame_fill(void *ctx, const struct frame *frame, const __u8 offset,
+			  const struct ni_answer *answer)
+{
+	void *to = (void *)frame->eth + offset;
+
+	if (to >= frame->end)
+		return;
+	if (likely(!fits(to, NI_CELL_SIZE, frame->end))) {
+		copy_rest(to, frame->end, &answer->body);
+		return;
+	}
+	copy_words(to, &answer->body, NI_CELL_SIZE);
+	ni_copy_cells(ctx, offset + NI_CELL_SIZE, answer->cell);
 }
 
 NI_INLINE enum verdict on_query(struct xdp_md *ctx, struct ethhdr *eth, const void *end,
@@ -141,7 +194,7 @@ NI_INLINE enum verdict on_query(struct xdp_md *ctx, struct ethhdr *eth, const vo
 	struct frame frame = {eth, end, frame_size(eth, end)};
 	enum verdict verdict = respond(ctx, &frame, ipv4);
 
-	return unlikely(verdict == VERDICT_PASS) ? pass_up(ctx, ipv4) : verdict;
+	return unlikely(verdict == VERDICT_PASS) ? ni_pass_up(ctx, ipv4) : verdict;
 }
 
 NI_OUT_OF_LINE enum verdict on_node_query(struct xdp_md *ctx, struct ethhdr *eth, const void *end)
@@ -167,7 +220,7 @@ int nixdp(struct xdp_md *ctx)
 	case SORT_ICMP4:
 		return on_icmp4(ctx);
 	case SORT_EXTENDED:
-		return pass_up(ctx, false);
+		return ni_pass_up(ctx, false);
 	case SORT_CUT_SHORT:
 		return on_cut_short(ctx);
 	default:

@@ -117,10 +117,9 @@ NI_INLINE bool is_extension(__u8 next_header)
  * The offset in the frame of the ICMPv6 header, or 0. A true fragment has none here: dropping it
  * would leave its siblings holding reassembly memory that other traffic needs.
  */
-NI_INLINE __u32 find_icmp6(void *ctx, const struct ipv6hdr *ip)
+NI_VERIFIED_ONCE int ni_find_icmp6(hook_context *ctx, __u8 next)
 {
-	__u32 offset = ETH_HLEN + sizeof(*ip);
-	__u8 next = ip->nexthdr;
+	__u32 offset = ETH_HLEN + sizeof(struct ipv6hdr);
 	union spare spare;
 
 	for (int i = 0; i < EXTENSION_HEADERS_MAX && is_extension(next); i++) {
@@ -138,7 +137,7 @@ NI_INLINE __u32 find_icmp6(void *ctx, const struct ipv6hdr *ip)
 		next = header->nexthdr;
 		offset += (header->hdrlen + 1U) * EXTENSION_UNIT;
 	}
-	return next == IPPROTO_ICMPV6 ? offset : 0;
+	return next == IPPROTO_ICMPV6 ? (int)offset : 0;
 }
 
 /* Words are summed as they lie in memory, which is right in either byte order (RFC 1071). */

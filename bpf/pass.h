@@ -5,6 +5,11 @@
 #include "account.h"
 #include "limit.h"
 
+enum {
+	ICMP6_OFFSET_MAX =
+		ETH_HLEN + sizeof(struct ipv6hdr) + EXTENSION_HEADERS_MAX * 256 * EXTENSION_UNIT,
+};
+
 /* All that shedding needs to know of a query. */
 struct sighting {
 	struct ni_ip source;
@@ -19,10 +24,12 @@ NI_INLINE bool sight_ipv6(void *ctx, struct sighting *query)
 {
 	union spare ip_spare, spare;
 	const struct ipv6hdr *ip = frame_peek(ctx, ETH_HLEN, sizeof(*ip), &ip_spare);
-	__u32 offset = ip ? find_icmp6(ctx, ip) : 0;
+	__u64 offset = ip ? ni_find_icmp6(ctx, ip->nexthdr) : 0;
 	const struct ni_header *ni;
 
-	if (!offset)
+	/* The verifier must see the bound on the very register that is used. */
+	barrier_var(offset);
+	if (!ip || !offset || offset > ICMP6_OFFSET_MAX)
 		return false;
 	ni = frame_peek(ctx, offset, sizeof(ni->type), &spare);
 	if (!ni || ni->type != NI_TYPE_QUERY)
@@ -85,14 +92,14 @@ NI_INLINE bool must_shed(const struct ethhdr *eth, const struct sighting *query,
 
 	/* A query to a group may be for a macvlan above us too, whose policy is its own. */
 	return ends_here(host, eth, query) &&
-	       !admit(&query->source,
-		      query->link_group || rules->count > NI_RULES_MAX ||
-			      is_welcome(rules, &query->source),
-		      now);
+	       !ni_admit(query->source.first, query->source.second,
+			 query->link_group || rules->count > NI_RULES_MAX ||
+				 is_welcome(rules, &query->source),
+			 now);
 }
 
 /* Also takes IPv6 frames with extension headers, which may turn out to hold no query. */
-NI_OUT_OF_LINE enum verdict pass_up(void *ctx, bool ipv4)
+NI_VERIFIED_ONCE int ni_pass_up(hook_context *ctx, int ipv4)
 {
 	const struct ethhdr *eth;
 	struct sighting query;
@@ -108,7 +115,7 @@ NI_OUT_OF_LINE enum verdict pass_up(void *ctx, bool ipv4)
 	}
 	eth = frame_peek(ctx, 0, sizeof(*eth), &spare);
 	if (eth && must_shed(eth, &query, cpu->now))
-		return drop(ctx, query.offset, query.kind, NI_SHED);
+		return ni_drop(ctx, query.offset, query.kind, NI_SHED);
 	/* The control plane will tell a monitor how it ends. */
 	count(ni_counter_index(query.kind, NI_PASSED));
 	return VERDICT_PASS;

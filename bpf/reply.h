@@ -17,60 +17,6 @@ NI_INLINE void copy_words(void *to, const void *from, const __u32 size)
 		*(__u8 *)to = *(const __u8 *)from;
 }
 
-/* Fills the frame from `to` to its end, which is less than a cell away. */
-NI_INLINE void copy_rest(void *to, const void *end, const void *from)
-{
-#pragma unroll
-	for (__u32 size = NI_CELL_SIZE / 2; size; size /= 2) {
-		/* A list of addresses has ended by now. */
-		if (size == sizeof(word16) && to >= end)
-			return;
-		if (!fits(to, size, end))
-			continue;
-		copy_words(to, from, size);
-		to += size;
-		from += size;
-	}
-}
-
-/* Fills a frame from `offset` on. */
-NI_INLINE void copy_cells(void *eth, const void *end, __u8 offset, __u32 cell)
-{
-	__u64 start = offset;
-	void *to;
-
-	barrier_var(start);
-	to = eth + (start & 0xff);
-#pragma nounroll
-	for (int i = 0; i < NI_BODY_CELLS_MAX; i++, to += NI_CELL_SIZE) {
-		const void *from = element(&ni_bodies, cell + i);
-
-		if (!from)
-			break;
-		if (!fits(to, NI_CELL_SIZE, end)) {
-			copy_rest(to, end, from);
-			break;
-		}
-		copy_words(to, from, NI_CELL_SIZE);
-	}
-}
-
-/* Fills the frame from `offset` on. Plain stores beat a helper call at these sizes. */
-NI_INLINE void write_body(void *ctx, const struct frame *frame, const __u8 offset,
-			  const struct ni_answer *answer)
-{
-	void *to = (void *)frame->eth + offset;
-
-	if (to >= frame->end)
-		return;
-	if (likely(!fits(to, NI_CELL_SIZE, frame->end))) {
-		copy_rest(to, frame->end, &answer->body);
-		return;
-	}
-	copy_words(to, &answer->body, NI_CELL_SIZE);
-	frame_fill(ctx, frame, offset + NI_CELL_SIZE, answer->cell);
-}
-
 NI_INLINE void swap_macs(struct ethhdr *eth)
 {
 	struct mac *destination = (void *)eth->h_dest;
@@ -133,5 +79,5 @@ NI_INLINE void write_reply(void *ctx, const struct frame *frame, const struct ni
 		write_domain_headers(domain, answer, kept);
 	else
 		write_node_headers(node, answer, kept);
-	write_body(ctx, frame, ETH_HLEN + (ipv4 ? sizeof(*domain) : sizeof(*node)), answer);
+	frame_fill(ctx, frame, ETH_HLEN + (ipv4 ? sizeof(*domain) : sizeof(*node)), answer);
 }

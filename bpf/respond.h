@@ -70,11 +70,11 @@ NI_INLINE enum verdict send_reply(void *ctx, struct frame *frame, struct ni_cpu 
 		enum ni_outcome outcome = ni_pay(source.first, source.second, answer->outcome);
 
 		if (!ni_is_reply(outcome))
-			return drop(ctx, icmp_offset(ipv4), answer->kind, outcome);
+			return ni_drop(ctx, icmp_offset(ipv4), answer->kind, outcome);
 	}
 	count(answer->counter);
 	if (unlikely(state.watched))
-		report(ctx, icmp_offset(ipv4), answer->outcome);
+		ni_report(ctx, icmp_offset(ipv4), answer->outcome);
 
 	if (frame->size != answer->frame_size &&
 	    unlikely(!frame_shrink(ctx, frame, answer->frame_size, ipv4)))
@@ -83,7 +83,7 @@ NI_INLINE enum verdict send_reply(void *ctx, struct frame *frame, struct ni_cpu 
 	return VERDICT_SEND;
 }
 
-/* If it can't finish the query, it passes it untouched and uncounted, and pass_up() is due. */
+/* If it can't finish the query, it passes it untouched and uncounted, and ni_pass_up() is due. */
 NI_INLINE enum verdict respond(void *ctx, struct frame *frame, const bool ipv4)
 {
 	const struct ni_answer *answer;
@@ -102,7 +102,7 @@ NI_INLINE enum verdict respond(void *ctx, struct frame *frame, const bool ipv4)
 	if (unlikely(!ni_is_reply(answer->outcome)))
 		return answer->outcome == NI_PASSED
 			       ? VERDICT_PASS
-			       : drop(ctx, icmp_offset(ipv4), answer->kind, answer->outcome);
+			       : ni_drop(ctx, icmp_offset(ipv4), answer->kind, answer->outcome);
 	/* Growing may fail, so it comes before anything that can't be taken back. */
 	if (answer->frame_size > frame->size &&
 	    unlikely(!frame_grow(ctx, frame, answer->frame_size, ipv4)))

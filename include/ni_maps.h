@@ -77,6 +77,13 @@ struct ni_range {
 	__u32 count;
 };
 
+enum ni_standing {
+	NI_WELCOME,  /* policy allows the source */
+	NI_STRANGER, /* it does not */
+	NI_CORRUPT,  /* the checksum is bad */
+	NI_STANDING_COUNT,
+};
+
 /* One state of the host. */
 struct ni_host {
 	__u8 mac[ETH_ALEN];
@@ -93,10 +100,9 @@ struct ni_host {
 	struct ni_range ipv6_rules;
 	struct ni_range ipv4_rules; /* more than NI_RULES_MAX means that they did not fit */
 	__u32 node_row;             /* the answers for A=1 */
-	/* By kind of query: for sources that policy allows, for the rest, and for bad checksums. */
-	struct ni_answer welcome[NI_KIND_COUNT];
-	struct ni_answer stranger[NI_KIND_COUNT];
-	struct ni_answer malformed[NI_KIND_COUNT];
+	/* Where the answers by kind of query start in ni_answers, for each standing. */
+	__u32 kind_rows[NI_STANDING_COUNT];
+	struct ni_answer welcome[NI_KIND_COUNT]; /* a copy of one of those rows, with no lookup */
 };
 
 /* The program's one variable. */

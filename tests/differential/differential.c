@@ -27,7 +27,7 @@ enum {
 };
 
 static const struct table_sizes roomy = {1024, 16 * NI_COLUMNS, 2048, 2 * NI_RULES_MAX};
-static const struct table_sizes cramped = {24, 3 * NI_COLUMNS, 12, 2 * NI_RULES_MAX};
+static const struct table_sizes cramped = {24, 5 * NI_COLUMNS, 12, 2 * NI_RULES_MAX};
 
 struct run {
 	enum mode mode;

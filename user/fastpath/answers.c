@@ -150,10 +150,16 @@ void answers_write_host(struct answer_writer *writer, struct ni_host *host)
 	writer->blank_row = reserve(&writer->answer_shelf, NI_COLUMNS);
 	for (size_t i = 0; i < NI_COLUMNS && has_room(&writer->answer_shelf); i++)
 		writer->answers[writer->blank_row + i] = without_reply(NI_KIND_OTHER, NI_PASSED);
+	for (enum ni_standing standing = 0; standing < NI_STANDING_COUNT; standing++)
+		host->kind_rows[standing] = reserve(&writer->answer_shelf, NI_KIND_COUNT);
 	for (enum ni_kind kind = 0; kind < NI_KIND_COUNT; kind++) {
 		host->welcome[kind] = prepare(writer, kind, true);
-		host->stranger[kind] = prepare(writer, kind, false);
-		host->malformed[kind] = without_reply(kind, NI_MALFORMED);
+		if (!has_room(&writer->answer_shelf))
+			continue;
+		writer->answers[host->kind_rows[NI_WELCOME] + kind] = host->welcome[kind];
+		writer->answers[host->kind_rows[NI_STRANGER] + kind] = prepare(writer, kind, false);
+		writer->answers[host->kind_rows[NI_CORRUPT] + kind] =
+			without_reply(kind, NI_MALFORMED);
 	}
 	host->node_row = write_row(writer, writer->book->node.link, NI_FLAG_ALL);
 }
