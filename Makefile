@@ -11,7 +11,7 @@ BPFTOOL ?= $(or $(shell PATH="$$PATH:/usr/sbin:/sbin" command -v bpftool),bpftoo
 PKG_CONFIG ?= pkg-config
 CFLAGS ?= -O2 -g
 
-LIBRARIES := libbpf libxdp libmnl libevent_core libmd libidn2 libcap jansson
+LIBRARIES := libbpf libxdp libmnl libevent_core libmd libidn2 libcap jansson libseccomp
 # CI passes WERROR=-Werror. A newer compiler's warnings should not break a user's build.
 WARNINGS := -Wall -Wextra -Wshadow -Wformat=2 -Wstrict-prototypes -Wmissing-prototypes -Wvla \
 	$(WERROR)

@@ -7,7 +7,8 @@
 /* Copies the query, whose ICMP header is at `offset`, to the ring. */
 NI_VERIFIED_ONCE int ni_report(hook_context *ctx, __u32 offset, enum ni_outcome outcome)
 {
-	struct ni_event *event = bpf_ringbuf_reserve(&ni_events, sizeof(*event), 0);
+	void *ring = element(&ni_ring, 0);
+	struct ni_event *event = ring ? bpf_ringbuf_reserve(ring, sizeof(*event), 0) : NULL;
 	const struct ethhdr *eth;
 	const struct ipv6hdr *ip6;
 	const struct iphdr *ip4;
@@ -20,6 +21,7 @@ NI_VERIFIED_ONCE int ni_report(hook_context *ctx, __u32 offset, enum ni_outcome 
 		return 0;
 	}
 	event->time_ns = bpf_ktime_get_ns();
+	event->link = state.watched;
 	event->outcome = outcome;
 	eth = frame_peek(ctx, 0, sizeof(*eth), &spare);
 	event->ipv4 = eth && eth->h_proto == bpf_htons(ETH_P_IP);

@@ -24,6 +24,13 @@ NI_OUT_OF_LINE bool check_lease(struct ni_cpu *cpu)
 	if (state.lease_end - cpu->now > NI_LEASE_NS + NI_LEASE_NS / 4)
 		return false;
 	cpu->jiffies = jiffies;
+	if (unlikely(cpu->seed != state.rates.seed)) {
+		cpu->seed = state.rates.seed;
+		cpu->interface_tokens = 0;
+#pragma unroll
+		for (int i = 0; i < CREDIT_SLOTS; i++)
+			cpu->credits[i].tokens = 0;
+	}
 	return true;
 }
 

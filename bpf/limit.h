@@ -30,15 +30,29 @@ NI_INLINE bool spend_credit(struct ni_cpu *cpu, const struct ni_ip *source)
 	return true;
 }
 
-NI_INLINE bool take_for_source(struct ni_cpu *cpu, struct ni_buckets *buckets,
-			       const struct ni_ip *source)
+NI_INLINE bool take_from_source(const struct ni_ip *source, __u64 tokens, __u64 now,
+				const bool admission)
+{
+	const struct ni_rates *rates = &state.rates;
+	struct ni_source_set *set;
+	__u64 hash;
+
+	if (!rates->source.interval)
+		return true;
+	hash = ni_ip_hash(source, rates->seed);
+	set = element(&ni_limits, ni_slot(hash, rates->source_sets));
+	return set &&
+	       ni_take(ni_source_bucket(admission ? set->admissions : set->replies, hash, now),
+		       &rates->source, tokens, now);
+}
+
+NI_INLINE bool take_for_source(struct ni_cpu *cpu, const struct ni_ip *source)
 {
 	struct ni_credit *credit = credit_of(cpu, source);
 	const struct ni_rates *rates = &state.rates;
 	bool slot_is_free = !credit->tokens || cpu->now - credit->taken_at > CREDIT_HOLD_NS;
 
-	if (!ni_take_for_source(buckets, rates, ni_ip_hash(source, rates->seed),
-				slot_is_free ? rates->source.batch : 1, cpu->now))
+	if (!take_from_source(source, slot_is_free ? rates->source.batch : 1, cpu->now, false))
 		return false;
 	if (slot_is_free)
 		*credit = (struct ni_credit){*source, rates->source.batch - 1, cpu->now};
@@ -49,20 +63,19 @@ NI_INLINE bool take_for_source(struct ni_cpu *cpu, struct ni_buckets *buckets,
 NI_VERIFIED_ONCE int ni_pay(__u64 first, __u64 second, int outcome)
 {
 	const struct ni_rates *rates = &state.rates;
-	struct ni_limits *limits = element(&ni_limits, 0);
 	struct ni_cpu *cpu = element(&ni_cpu, 0);
 	const struct ni_ip source = {first, second};
 
-	if (!limits || !cpu)
+	if (!cpu)
 		return NI_LIMITED_INTERFACE;
 	if (outcome != NI_ANSWERED &&
-	    !ni_take(&limits->replies.error_full_at, &rates->error, 1, cpu->now))
+	    !ni_take(&state.totals.replies.error_full_at, &rates->error, 1, cpu->now))
 		return NI_LIMITED_ERROR;
 	/* The source pays first, so that a flood from one can't drain the interface's bucket. */
-	if (!spend_credit(cpu, &source) && !take_for_source(cpu, &limits->replies, &source))
+	if (!spend_credit(cpu, &source) && !take_for_source(cpu, &source))
 		return NI_LIMITED_SOURCE;
 	if (!cpu->interface_tokens) {
-		if (!ni_take(&limits->replies.interface_full_at, &rates->interface,
+		if (!ni_take(&state.totals.replies.interface_full_at, &rates->interface,
 			     rates->interface.batch, cpu->now))
 			return NI_LIMITED_INTERFACE;
 		cpu->interface_tokens = rates->interface.batch;
@@ -88,15 +101,11 @@ NI_INLINE bool pay_from_credit(struct ni_cpu *cpu, const struct ni_ip *source)
  */
 NI_VERIFIED_ONCE int ni_admit(__u64 first, __u64 second, int welcome, __u64 now)
 {
-	struct ni_limits *limits = element(&ni_limits, 0);
 	const struct ni_rates *rates = &state.rates;
 	const struct ni_ip source = {first, second};
 
-	if (!limits)
-		return true;
 	if (!welcome)
-		return ni_take(&limits->admissions.error_full_at, &rates->stranger, 1, now);
-	return ni_take_for_source(&limits->admissions, rates, ni_ip_hash(&source, rates->seed), 1,
-				  now) &&
-	       ni_take(&limits->admissions.interface_full_at, &rates->interface, 1, now);
+		return ni_take(&state.totals.admissions.error_full_at, &rates->stranger, 1, now);
+	return take_from_source(&source, 1, now, true) &&
+	       ni_take(&state.totals.admissions.interface_full_at, &rates->interface, 1, now);
 }

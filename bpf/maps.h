@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: MIT */
-/* The maps. All are arrays but the ring, because the kernel inlines array lookups. */
+/* The maps. All are arrays, because the kernel inlines array lookups. */
 #pragma once
 
 #include <linux/bpf.h>
@@ -26,7 +26,7 @@
 
 enum {
 	CREDIT_SLOTS = 16,
-	EVENT_RING_SIZE = 512 * 1024,
+	RING_MODEL_SIZE = 64 * 1024, /* a page, of any size */
 	REPLY_FRAME_MAX = ETH_HLEN + NI_PACKET_MAX,
 	COPY_OFFSET = 2, /* aligns the IP header */
 	COPY_CELLS_START_MAX =
@@ -46,11 +46,12 @@ struct ni_cpu {
 	__u64 jiffies; /* when the lease was last found to hold */
 	__u64 now;
 	__u64 interface_tokens;
+	__u64 seed; /* of the rates that the tokens were taken at */
 	struct ni_credit credits[CREDIT_SLOTS];
 	__u64 copy[COPY_SIZE / sizeof(__u64) + 1]; /* of the frame, at the tc hook */
 };
 
-/* The control plane writes these through mmap(), and sizes the four that follow the host. */
+/* The control plane writes these through mmap(), and sizes them. */
 #define SHARED_ARRAY(name, value_type)             \
 	struct {                                   \
 		__uint(type, BPF_MAP_TYPE_ARRAY);  \
@@ -68,7 +69,7 @@ struct ni_cpu {
 		__type(value, struct value_type);        \
 	} name SEC(".maps")
 
-SHARED_ARRAY(ni_limits, ni_limits);
+SHARED_ARRAY(ni_limits, ni_source_set);
 SHARED_ARRAY(ni_addresses, ni_address);
 SHARED_ARRAY(ni_answers, ni_answer);
 SHARED_ARRAY(ni_bodies, ni_cell);
@@ -76,16 +77,29 @@ SHARED_ARRAY(ni_policy, ni_rule);
 PER_CPU(ni_cpu, ni_cpu);
 PER_CPU(ni_counters, ni_counters);
 
+/* Set to 1 with state.split_headers, as proof: the worker can write that, but not this. */
+PER_CPU(ni_split, ni_flag);
+
+/* Empty until the worker puts its ring here. Any ring fits; the size is only that of a model. */
 struct {
-	__uint(type, BPF_MAP_TYPE_RINGBUF);
-	__uint(max_entries, EVENT_RING_SIZE);
-} ni_events SEC(".maps");
+	__uint(type, BPF_MAP_TYPE_ARRAY_OF_MAPS);
+	__uint(max_entries, 1);
+	__type(key, __u32);
+	__array(
+		values, struct {
+			__uint(type, BPF_MAP_TYPE_RINGBUF);
+			__uint(max_entries, RING_MODEL_SIZE);
+		});
+} ni_ring SEC(".maps");
 
 /* A variable needs no lookup at all. bpftool shows it as the map ni_xdp.bss. */
 struct ni_state state;
 
 /* Set before loading. While it is off, the verifier removes all that handles IPv4. */
 const volatile bool icmp4;
+
+/* Tells a supervisor whether an attached program is the one that it would load itself. */
+const volatile __u64 build_id;
 
 NI_INLINE void *element(void *map, __u32 index)
 {

@@ -67,9 +67,15 @@ NI_INLINE long frame_load(void *ctx, __u32 offset, void *to, __u32 size)
 NI_OUT_OF_LINE enum verdict on_cut_short(struct xdp_md *ctx)
 {
 	long size = frame_size(frame_start(ctx), frame_end(ctx));
+	struct ni_flag *proof;
 
-	if (!state.split_headers && size < QUERY_SIZE_MAX && (long)bpf_xdp_get_buff_len(ctx) > size)
-		state.split_headers = true;
+	if (state.split_headers || size >= QUERY_SIZE_MAX ||
+	    (long)bpf_xdp_get_buff_len(ctx) <= size)
+		return VERDICT_PASS;
+	proof = element(&ni_split, 0);
+	if (proof)
+		proof->raised = true;
+	state.split_headers = true;
 	return VERDICT_PASS;
 }
 

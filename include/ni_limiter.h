@@ -12,8 +12,8 @@
 #include "ni_ip.h"
 
 enum {
-	NI_SOURCE_SLOTS = 4096,
 	NI_INTERVAL_SHIFT = 16,
+	NI_SOURCES_PER_SET = 2,
 	NI_CACHE_LINE = 64,
 };
 
@@ -29,7 +29,8 @@ struct ni_rates {
 	struct ni_rate source;
 	struct ni_rate error;    /* of error replies */
 	struct ni_rate stranger; /* of queries passed up from sources that policy refuses */
-	__u64 seed;
+	__u64 seed;              /* a new one voids the tokens that CPUs hold */
+	__u32 source_sets;       /* in ni_limits */
 };
 
 struct ni_source {
@@ -40,13 +41,18 @@ struct ni_source {
 struct ni_buckets {
 	__u64 interface_full_at __attribute__((aligned(NI_CACHE_LINE)));
 	__u64 error_full_at __attribute__((aligned(NI_CACHE_LINE)));
-	struct ni_source sources[NI_SOURCE_SLOTS] __attribute__((aligned(NI_CACHE_LINE)));
 };
 
-/* The value of ni_limits. A query that XDP passes up pays once into each. */
-struct ni_limits {
+/* A query that XDP passes up pays once into each. */
+struct ni_totals {
 	struct ni_buckets replies;
 	struct ni_buckets admissions; /* to the control plane */
+};
+
+/* The value of ni_limits: the same, for the sources whose hashes lead here. One cache line. */
+struct ni_source_set {
+	struct ni_source replies[NI_SOURCES_PER_SET];
+	struct ni_source admissions[NI_SOURCES_PER_SET];
 };
 
 /* CPUs that race may each overdraw by one take. The debt is kept, so the rate still holds. */
@@ -72,9 +78,8 @@ NI_INLINE int ni_take(__u64 *full_at, const struct ni_rate *rate, __u64 tokens, 
  * nothing. If both are busy it shares the fuller bucket: memory is fixed, and no source ever gets
  * more than its limit by forging others.
  */
-NI_INLINE __u64 *ni_source_bucket(struct ni_buckets *buckets, __u64 hash, __u64 now)
+NI_INLINE __u64 *ni_source_bucket(struct ni_source *pair, __u64 hash, __u64 now)
 {
-	struct ni_source *pair = &buckets->sources[ni_slot(hash, NI_SOURCE_SLOTS / 2) * 2UL];
 	struct ni_source *source = &pair[1];
 
 	if (pair[0].hash == hash)
@@ -86,11 +91,4 @@ NI_INLINE __u64 *ni_source_bucket(struct ni_buckets *buckets, __u64 hash, __u64 
 	if (source->full_at <= now)
 		source->hash = hash;
 	return &source->full_at;
-}
-
-NI_INLINE int ni_take_for_source(struct ni_buckets *buckets, const struct ni_rates *rates,
-				 __u64 hash, __u64 tokens, __u64 now)
-{
-	return !rates->source.interval ||
-	       ni_take(ni_source_bucket(buckets, hash, now), &rates->source, tokens, now);
 }

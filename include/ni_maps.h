@@ -17,6 +17,7 @@
 #define NI_ADDRESS_BYTES(name) __u8 name[16] __attribute__((aligned(8)))
 
 enum {
+	NI_EVENT_RING_SIZE = 512 * 1024,
 	NI_CELL_SIZE = 64,
 	NI_BODY_CELLS_MAX = (NI_DOMAIN_DATA_MAX + NI_CELL_SIZE - 1) / NI_CELL_SIZE,
 	NI_RULES_MAX = 256, /* for each family */
@@ -109,18 +110,25 @@ struct ni_host {
 struct ni_state {
 	__u64 lease_end; /* by the coarse monotonic clock. After it, XDP passes everything. */
 	__u32 live;      /* which of `hosts` */
-	__u32 watched;   /* a monitor wants events */
+	__u32 watched;   /* the link's index while a monitor wants events, and else 0 */
 	struct ni_rates rates;
+	struct ni_totals totals;
 	struct ni_host hosts[2];
 	__u64 events_lost;
 	__u64 split_headers; /* XDP has met a frame whose headers went on in a second buffer */
 };
 
-/* A record in ni_events. */
+/* The value of ni_split. */
+struct ni_flag {
+	__u64 raised;
+};
+
+/* A record in ni_events, which the links of a worker share. */
 struct ni_event {
 	__u64 time_ns; /* monotonic */
 	struct ni_ip source;
 	struct ni_ip destination;
+	__u32 link;
 	__u8 outcome;
 	__u8 ipv4;
 	__u16 size;

@@ -15,6 +15,7 @@
 #include "chance.h"
 #include "fastpath/counters.h"
 #include "fastpath/limiter.h"
+#include "fastpath/program.h"
 #include "fastpath/tables.h"
 #include "hosts.h"
 #include "oracle.h"
@@ -26,12 +27,13 @@ enum {
 	FRAMES_PER_HOST = 250,
 };
 
-static const struct table_sizes roomy = {1024, 16 * NI_COLUMNS, 2048, 2 * NI_RULES_MAX};
-static const struct table_sizes cramped = {24, 5 * NI_COLUMNS, 12, 2 * NI_RULES_MAX};
+static const struct table_sizes roomy = {1024, 16 * NI_COLUMNS, 2048, 2 * NI_RULES_MAX, 1};
+static const struct table_sizes cramped = {24, 4 * NI_COLUMNS, 12, 2 * NI_RULES_MAX, 1};
 
 struct run {
 	enum mode mode;
 	struct program *program;
+	struct maps *maps;
 	struct ni_counters expected; /* of the frames that the program finished */
 	size_t frames;
 	size_t replies;
@@ -71,7 +73,7 @@ static __u32 run_program(const struct run *run, const struct frame *in, struct f
 {
 	LIBBPF_OPTS(bpf_test_run_opts, options, .data_in = in->bytes, .data_size_in = in->size,
 		    .data_out = out->bytes, .data_size_out = sizeof(out->bytes));
-	int result = bpf_prog_test_run_opts(program_fd(run->program), &options);
+	int result = bpf_prog_test_run_opts(run->program->fd, &options);
 
 	/* Newer kernels make no socket buffer of a frame that ends within its IP header. */
 	if (run->mode == MODE_TC && result == -EINVAL &&
@@ -93,7 +95,7 @@ static void try_frame(struct run *run, const struct rulebook *book)
 
 	random_frame(&in, &book->node);
 	expect(&expected, book, &in, below(100000));
-	program_renew_lease(run->program);
+	maps_renew_lease(run->maps);
 	action = run_program(run, &in, &out);
 	if (action == XDP_PASS)
 		right = same(&in, &out);
@@ -123,7 +125,7 @@ static void check_counters(struct run *run)
 	struct ni_counters counted;
 	struct error error;
 
-	assert_int_equal(counters_read(program_counters_fd(run->program), &counted, &error), 0);
+	assert_int_equal(counters_read(run->maps->counters, &counted, &error), 0);
 	for (enum ni_kind kind = 0; kind < NI_KIND_COUNT; kind++) {
 		*ni_counter(&counted, kind, NI_PASSED) = 0;
 		for (enum ni_outcome outcome = 0; outcome < NI_OUTCOME_COUNT; outcome++)
@@ -132,11 +134,23 @@ static void check_counters(struct run *run)
 	}
 }
 
+static void publish(const struct run *run, const struct rulebook *book)
+{
+	const struct tables_input input = {.book = book};
+	struct tables_usage usage;
+
+	assert_false(tables_are_current(run->maps, &input, &usage));
+	tables_publish(run->maps, &input);
+	assert_true(tables_are_current(run->maps, &input, &usage));
+}
+
 static void try_hook(struct run *run, enum mode mode, const struct table_sizes *capacity,
 		     bool icmp4, size_t share)
 {
 	size_t frames = setting("NIXDP_DIFFERENTIAL_FRAMES", DEFAULT_FRAMES) / share;
 	static struct sample sample;
+	struct limiter limiter;
+	int fds[SHARED_COUNT];
 	struct error error;
 
 	srandom((unsigned int)(setting("NIXDP_DIFFERENTIAL_SEED", 1) + share));
@@ -145,19 +159,24 @@ static void try_hook(struct run *run, enum mode mode, const struct table_sizes *
 		assert_string_equal(error.text, "");
 		return;
 	}
+	assert_int_equal(program_share(run->program, fds, &error), 0);
+	run->maps = maps_open(fds, capacity, &error);
+	assert_non_null(run->maps);
 	/* The limiters run, but never refuse: the oracle has no clock. */
-	limiter_set_rates(&run->program->state->rates, 0, 0);
-	run->program->state->rates.error.interval = 0;
-	run->program->state->rates.stranger.interval = 0;
+	limiter = limiter_in(run->maps);
+	limiter_set_rates(&limiter, 0, 0);
+	limiter.rates->error.interval = 0;
+	limiter.rates->stranger.interval = 0;
 	while (run->frames < frames) {
 		const struct rulebook *book = random_host(&sample, icmp4);
 
-		tables_publish(run->program, &(struct tables_input){.book = book});
+		publish(run, book);
 		for (int i = 0; i < FRAMES_PER_HOST; i++)
 			try_frame(run, book);
 		sample_free(&sample);
 	}
 	check_counters(run);
+	maps_close(run->maps);
 	program_free(run->program);
 	print_message("%s: %zu frames, %zu replies\n", mode_name(mode), run->frames, run->replies);
 }

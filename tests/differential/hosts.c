@@ -107,6 +107,8 @@ const struct rulebook *random_host(struct sample *sample, bool icmp4)
 	sample->attached = one_in(10) ? LO : ETH0;
 	sample->mtu = one_in(4) ? ETH_MIN_MTU + (uint32_t)below(ETH_DATA_LEN) : ETH_DATA_LEN;
 	add_addresses(sample);
+	for (size_t i = 0; i < SAMPLE_LINKS; i++)
+		sample->hidden[i] = one_in(6);
 	add_names(sample);
 	choose_policy(&sample->policy, icmp4);
 	if (one_in(3))

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 /* The configuration file, and through it the line reader. */
 #include <assert.h>
+#include <stdlib.h>
 #include <string.h>
 
 #include "config/config_file.h"
@@ -11,16 +12,18 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
-	const char *path = memory_file(data, size);
-	struct settings settings;
+	struct config_file file = {.path = memory_file(data, size)};
+	static struct settings settings;
 	struct error error;
 
 	options_begin(&settings);
-	if (config_file_apply(&settings, path, "eth0", &error))
-		assert(strstr(error.text, path));
+	if (lines_load(file.path, &file.text, &error) || config_file_check(&file, false, &error) ||
+	    config_file_apply(&file, &(struct link_names){"eth0", "eth1", 0}, &settings, &error))
+		assert(strstr(error.text, file.path));
 	assert(settings.name_count <= NAMES_MAX);
 	assert(settings.policy.rule_count <= POLICY_RULES_MAX);
-	assert(!settings.proxy_path || settings.proxy_path[0] == '/');
-	settings_free(&settings);
+	assert(settings.hide_count <= HIDE_MAX);
+	assert(!settings.proxy_path[0] || settings.proxy_path[0] == '/');
+	free(file.text.bytes);
 	return 0;
 }

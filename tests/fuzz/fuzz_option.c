@@ -54,7 +54,6 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 			assert(error.text[0]);
 		else
 			check(&settings);
-		settings_free(&settings);
 	}
 	free(value);
 	return 0;

@@ -47,7 +47,8 @@ class Host:
     def close(self):
         for sock in self._sockets:
             sock.close()
-        self._keeper.communicate()
+        if self._keeper.returncode is None:
+            self._keeper.communicate()
         for child in self._children:
             with child:
                 child.kill()
@@ -157,6 +158,11 @@ class Host:
         result = self.nixdp("status", interface, "--json", check=False)
         assert result.stdout.strip() not in ("", "[]"), result.stderr
         return json.loads(result.stdout)[0]
+
+    def served(self):
+        """The status of each link that is attached, by name."""
+        statuses = json.loads(self.nixdp("status", "--json", check=False).stdout)
+        return {status["interface"]: status for status in statuses}
 
     def stats(self, interface="eth0"):
         return json.loads(self.nixdp("stats", interface, "--json").stdout)[0]

@@ -4,12 +4,16 @@
 import contextlib
 import os
 import signal
+import socket
+import sys
 from pathlib import Path
 
 from .frames import NAME, dns_name, ttl
 from .hooks import qdiscs, tc_programs
 from .probe import reply_to
 from .wait import wait_for, wait_until_equal
+
+SO_NETNS_COOKIE = 71
 
 
 def process_status(pid):
@@ -69,6 +73,20 @@ def run_time_files(host):
     return sorted(host.path("/run/nixdp").glob("*"))
 
 
+def run_time_file(host, suffix, interface="eth0"):
+    with host.network():
+        index = socket.if_nametoindex(interface)
+        with socket.socket(socket.AF_UNIX) as any_socket:
+            cookie = any_socket.getsockopt(socket.SOL_SOCKET, SO_NETNS_COOKIE, 8)
+    return host.path(f"/run/nixdp/{int.from_bytes(cookie, sys.byteorder)}-{index}.{suffix}")
+
+
+def wait_until_served(host, *interfaces):
+    """Exactly these, and all healthy."""
+    wait_until_equal(lambda: {name: status["health"] for name, status in host.served().items()},
+                     dict.fromkeys(interfaces, "ok"))
+
+
 def assert_nothing_left(host, interface="eth0"):
     wait_until_equal(host.processes, set())
     assert run_time_files(host) == []
@@ -102,3 +120,11 @@ def wait_for_address(host, address, interface="eth0", present=True):
         return any(entry["address"] == address for entry in host.status(interface)["addresses"])
 
     wait_until_equal(listed, present)
+
+
+def wait_for_a_tick(host, interface="eth0"):
+    """Returns once both processes have made their regular rounds, by renaming the host twice."""
+    name = host.status(interface)["names"][0]
+    for each in "tick", name:
+        host.set_hostname(each)
+        wait_until_equal(lambda: host.status(interface)["names"], [each])

@@ -136,6 +136,7 @@ const struct rulebook *sample_book(struct sample *sample)
 {
 	struct node node = {
 		.inventory = &sample->inventory,
+		.hidden = sample->hidden,
 		.policy = &sample->policy,
 		.names = sample->names,
 		.name_count = sample->name_count,

@@ -31,6 +31,7 @@ struct sample {
 	size_t address_count;
 	struct proxy *proxy; /* owned */
 	int attached;
+	bool hidden[SAMPLE_LINKS]; /* from LO on */
 	uint32_t mtu;
 
 	/* What sample_book() made of it. */

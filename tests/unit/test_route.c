@@ -33,7 +33,7 @@ static int set_up(void **state)
 		   "address add 2001:db8:1::1/64 dev eth0 nodad mngtmpaddr\n"
 		   "address add 2001:db8:2::1/64 dev eth0 nodad\n"
 		   "address add 2001:db8::1/64 dev eth0 nodad preferred_lft 0");
-	watcher = watcher_open(&error);
+	watcher = watcher_open(WATCH_ADDRESSES, &error);
 	assert_non_null(watcher);
 	for (int i = 0; i < POLLS_MAX && inventory.address_count < ADDRESS_COUNT; i++) {
 		usleep(POLL_US);
@@ -67,7 +67,10 @@ static const char *source_for(const char *peer_text, const char *link)
 	struct address peer = address_of(peer_text);
 	struct address source;
 
-	if (!route_choose_source(&inventory, &peer, network_index(link), &source))
+	if (!route_choose_source(
+		    &(struct node){&inventory,
+				   .link = inventory_link(&inventory, network_index(link))},
+		    &peer, &source))
 		return "none";
 	return address_format(&source, text);
 }
@@ -103,9 +106,11 @@ static void without_a_route_scope_and_preference_decide(void **state)
 static void only_the_inventorys_addresses_are_used(void **state)
 {
 	(void)state;
-	network_ip("address add 2001:db8:3::1/64 dev eth0 nodad\nlink add late up type veth");
+	network_ip("address add 2001:db8:3::1/64 dev eth0 nodad");
 	assert_string_not_equal(source_for("2001:db8:3::9", "eth0"), "2001:db8:3::1");
-	assert_string_equal(source_for("fe80::9", "late"), "none");
+	inventory_free(&inventory);
+	assert_int_equal(watcher_look_once(WATCH_LINKS, &inventory, &(struct error){0}), 0);
+	assert_string_equal(source_for("fe80::9", "eth0"), "none");
 }
 
 int main(void)

@@ -33,6 +33,32 @@ static void destination_is_any_usable_address_of_the_node(void **state)
 	assert_outcome(NI_BAD_DESTINATION, NOOP, .to = "::1");
 }
 
+static void a_hidden_links_addresses_count_on_that_link_alone(void **state)
+{
+	static const char *const proxied[][2] = {{"192.0.2.17", "bridge"}};
+
+	(void)state;
+	sample_add_address(&node, ETH0, "2001:db8::1/64");
+	sample_add_address(&node, ETH1, "2001:db8:1::1/64");
+	sample_add_address(&node, ETH1, "192.0.2.17/24");
+	sample_add_address(&node, ETH1, "2001:db8:5::1");
+	sample_add_address(&node, LO, "2001:db8:5::1");
+	sample_set_proxy(&node, proxied, ARRAY_SIZE(proxied));
+	node.hidden[ETH0 - LO] = node.hidden[ETH1 - LO] = true;
+	assert_lists("2001:db8:5::1 2001:db8::1", IPV6, .flags = A | G);
+	assert_lists("", IPV4, .flags = A);
+	assert_outcome(NI_BAD_DESTINATION, NOOP, .to = "2001:db8:1::1");
+	assert_outcome(NI_BAD_DESTINATION, NOOP, .to = "2001:db8:1::", .anycast = true);
+	assert_outcome(NI_FOREIGN_SUBJECT, NAME, .subject = "2001:db8:1::1");
+	assert_outcome(NI_FOREIGN_SUBJECT, NAME, .subject = "192.0.2.17");
+	assert_outcome(NI_ANSWERED, NOOP, .to = "2001:db8::", .anycast = true);
+
+	/* An address that a visible link has too must not lead to the hidden one's list. */
+	node.hidden[0] = true;
+	node.hidden[ETH1 - LO] = false;
+	assert_lists("2001:db8:1::1 2001:db8:5::1", IPV6, .flags = G, .subject = "2001:db8:5::1");
+}
+
 static void only_link_scope_groups_are_served(void **state)
 {
 	(void)state;
@@ -255,6 +281,7 @@ int main(void)
 	const struct CMUnitTest tests[] = {
 		NODE_TEST(checks_run_in_order),
 		NODE_TEST(destination_is_any_usable_address_of_the_node),
+		NODE_TEST(a_hidden_links_addresses_count_on_that_link_alone),
 		NODE_TEST(only_link_scope_groups_are_served),
 		NODE_TEST(multicast_policy_narrows_the_groups),
 		NODE_TEST(names_with_one_first_label_share_their_groups),

@@ -5,7 +5,8 @@
 #include <unistd.h>
 
 #include "base/memory.h"
-#include "config/flags.h"
+#include "config/config.h"
+#include "config/proxy_file.h"
 #include "unit/memory_file.h"
 
 /* Pairs of option and value. */
@@ -14,16 +15,32 @@
 static struct settings settings;
 static struct error error;
 
+static const char *former_name;
+
+static int load_with(const struct flags *flags, const char *interface)
+{
+	const struct link_names link = {interface, former_name, 0};
+	struct config *config = config_read(flags, &error);
+	struct proxy *proxy = NULL;
+	bool failed =
+		!config || (!interface && config_check_proxies(config, &error)) ||
+		config_settings(config, interface ? &link : NULL, &settings, &error) ||
+		(settings.proxy_path[0] && proxy_file_read(settings.proxy_path, &proxy, &error));
+
+	proxy_free(proxy);
+	config_free(config);
+	return failed ? -1 : 0;
+}
+
 static int load_path(const char *path, const char *interface, const char *const *pairs)
 {
 	struct flags *flags = flags_new();
 	int result = flags_set_config(flags, path, &error);
 
-	settings_free(&settings);
 	for (; pairs && *pairs && !result; pairs += 2)
 		result = flags_add(flags, option_find(pairs[0]), pairs[1], &error);
 	if (!result)
-		result = settings_load(&settings, flags, interface, &error);
+		result = load_with(flags, interface);
 	flags_free(flags);
 	return result;
 }
@@ -66,8 +83,8 @@ static void the_defaults_are_the_safe_ones(void **state)
 	assert_int_equal(settings.source_rate_limit, 1000);
 	assert_int_equal(settings.multicast_delay_ms, 10000);
 	assert_string_equal(settings.user, "nobody");
-	assert_null(settings.proxy_path);
-	assert_null(settings.proxy);
+	assert_string_equal(settings.proxy_path, "");
+	assert_int_equal(settings.hide_count, 0);
 }
 
 static void every_key_sets_its_own_field(void **state)
@@ -76,7 +93,7 @@ static void every_key_sets_its_own_field(void **state)
 	load("mode=none\nname=a\nallow=::/0\ndeny=192.0.2.1\nrefuse=drop\nqtypes=name, 4\n"
 	     "privacy-addresses=answer\nrate-limit=1000000000\nsource-rate-limit=0\n"
 	     "multicast=groups\nmulticast-delay=7\ndialect=draft-09\nproxy=/dev/null\nicmp4=yes\n"
-	     "user=daemon\n",
+	     "user=daemon\nhide=docker*\n",
 	     NULL);
 	assert_int_equal(settings.mode, MODE_NONE);
 	assert_string_equal(lists(), "a | +::/0 -192.0.2.1/32");
@@ -90,7 +107,8 @@ static void every_key_sets_its_own_field(void **state)
 	assert_int_equal(settings.source_rate_limit, 0);
 	assert_int_equal(settings.multicast_delay_ms, 7);
 	assert_string_equal(settings.user, "daemon");
-	assert_non_null(settings.proxy);
+	assert_string_equal(settings.proxy_path, "/dev/null");
+	assert_string_equal(settings.hide[0], "docker*");
 }
 
 static void choices_stand_for_the_values_of_the_same_name(void **state)
@@ -141,6 +159,52 @@ static void names_and_allow_are_replaced_while_deny_adds_up(void **state)
 	assert_string_equal(lists(), "e f | -::2/128 -::4/128 +::5/128 +::6/128 -::7/128");
 }
 
+static void assert_rate_of(const char *interface, const char *text, uint32_t rate)
+{
+	assert_succeeds(load_path(memory_text_file(text), interface, NULL), error);
+	assert_int_equal(settings.rate_limit, rate);
+}
+
+static void the_more_exact_section_wins_wherever_it_stands(void **state)
+{
+	static const char *const exact_first[] = {"eth10",    "eth1[0-9]", "eth1?", "eth1*",
+						  "eth[!2]*", "ETH*",      "e*",    "*"};
+	char text[BUFSIZ];
+
+	(void)state;
+	for (size_t i = 0; i < ARRAY_SIZE(exact_first); i++) {
+		for (size_t j = i + 1; j < ARRAY_SIZE(exact_first); j++) {
+			snprintf(text, sizeof(text), "[%s]\nrate-limit=1\n[%s]\nrate-limit=2",
+				 exact_first[i], exact_first[j]);
+			assert_rate_of("eth10", text, 1);
+			snprintf(text, sizeof(text), "[%s]\nrate-limit=2\n[%s]\nrate-limit=1",
+				 exact_first[j], exact_first[i]);
+			assert_rate_of("eth10", text, 1);
+		}
+	}
+	assert_rate_of("eth0", "[e*]\nrate-limit=1\n[*0]\nrate-limit=2", 2);
+	assert_rate_of("wan0", "rate-limit=3\n[eth*] # [x]\nrate-limit=1", 3);
+}
+
+static void each_section_that_matches_is_a_level(void **state)
+{
+	(void)state;
+	load("hide=a*\n[eth0]\nname=c\nhide=b\n[eth*]\nname=b\nallow=::1\ndeny=::2\n[*]\nname=a\ndeny=::3\n",
+	     FLAGS("hide", "c, b"));
+	assert_string_equal(lists(), "c | -::3/128 +::1/128 -::2/128");
+	assert_int_equal(settings.hide_count, 3);
+}
+
+static void a_former_name_counts_for_less_than_the_present_one(void **state)
+{
+	(void)state;
+	former_name = "old0";
+	load("[eth0]\nname=a\n[old0]\nname=b\ndeny=::1", NULL);
+	assert_string_equal(lists(), "a | -::1/128");
+	assert_rate_of("eth0", "[eth*]\nrate-limit=1\n[old*]\nrate-limit=2", 1);
+	former_name = NULL;
+}
+
 static void flags_can_undo_the_file(void **state)
 {
 	(void)state;
@@ -148,7 +212,7 @@ static void flags_can_undo_the_file(void **state)
 	     FLAGS("icmp4", "no", "allow", "none", "proxy", "none", "qtypes", "noop"));
 	assert_false(settings.policy.icmp4);
 	assert_string_equal(lists(), "|");
-	assert_null(settings.proxy_path);
+	assert_string_equal(settings.proxy_path, "");
 	assert_int_equal(settings.policy.qtypes, 1 << NI_QTYPE_NOOP);
 	load("icmp4 = off", FLAGS("icmp4", NULL));
 	assert_true(settings.policy.icmp4);
@@ -190,7 +254,9 @@ static void bad_lines_are_explained_in_any_section(void **state)
 		{"[eth0", "alone on its line"},
 		{"[eth0] mode = none", "alone on its line"},
 		{"[]", "one interface"},
-		{"[eth*]", "one interface"},
+		{"[eth*, en*]", "one name or pattern"},
+		{"[eth[0-9]", "has no ']'"},
+		{"[eth[0-9]] x", "alone on its line"},
 		{"[eth0, eth1]", "one interface"},
 		{"[sixteen-letters-]", "one interface"},
 		{"[General]", "without a heading"},
@@ -225,6 +291,8 @@ static void bad_values_are_explained(void **state)
 		{"allow", "2001:db8::1/32", "did you mean 2001:db8::/32?"},
 		{"deny", "::/129", "from 0 to 128"},
 		{"deny", "none", "not an address"},
+		{"hide", "br-{a}*", "without quotes, commas or braces"},
+		{"hide", "eth0:1", "no link's name holds"},
 		{"user", "root", "ID 0"},
 		{"user", "nixdp-no-such-user", "no such user"},
 	};
@@ -246,6 +314,10 @@ static void lists_stop_at_their_limits(void **state)
 	assert_fails_with(load_path(path, "eth0", NULL), error, ":130: ");
 	path = memory_file_numbered("name=n@\n", NAMES_MAX, "name=x");
 	assert_fails_with(load_path(path, "eth0", NULL), error, ":65: 'name=x': more than");
+	path = memory_file_numbered("hide=h@\n", HIDE_MAX, "[eth1]\nhide=x");
+	assert_fails_with(load_path(path, "eth0", NULL), error, "limit of 32");
+	path = memory_file_numbered("[v@*]\n", 257, "");
+	assert_fails_with(load_path(path, "eth0", NULL), error, ":257: ");
 	/* Each section has limits of its own. */
 	path = memory_file_numbered("[v@]\nname=n@\ndeny=::@\n", 1000, "");
 	assert_succeeds(load_path(path, "v3e7", NULL), error);
@@ -271,8 +343,7 @@ static void a_path_in_a_flag_outlives_the_working_directory(void **state)
 	assert_succeeds(flags_set_config(flags, "null", &error), error);
 	assert_succeeds(flags_add(flags, option_find("proxy"), "null", &error), error);
 	assert_int_equal(chdir("/"), 0);
-	settings_free(&settings);
-	assert_succeeds(settings_load(&settings, flags, "eth0", &error), error);
+	assert_succeeds(load_with(flags, "eth0"), error);
 	assert_string_equal(settings.config_path, "/dev/null");
 	assert_string_equal(settings.proxy_path, "/dev/null");
 	flags_free(flags);
@@ -300,6 +371,9 @@ int main(void)
 		cmocka_unit_test(choices_stand_for_the_values_of_the_same_name),
 		cmocka_unit_test(a_section_beats_general_settings_and_a_flag_beats_both),
 		cmocka_unit_test(names_and_allow_are_replaced_while_deny_adds_up),
+		cmocka_unit_test(the_more_exact_section_wins_wherever_it_stands),
+		cmocka_unit_test(each_section_that_matches_is_a_level),
+		cmocka_unit_test(a_former_name_counts_for_less_than_the_present_one),
 		cmocka_unit_test(flags_can_undo_the_file),
 		cmocka_unit_test(the_delay_follows_the_dialect_unless_it_is_given),
 		cmocka_unit_test(the_file_is_read_as_people_save_it),

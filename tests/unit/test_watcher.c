@@ -51,7 +51,7 @@ static void take_snapshot(void)
 static void open_watcher(void)
 {
 	watcher_close(watcher);
-	watcher = watcher_open(&error);
+	watcher = watcher_open(WATCH_ADDRESSES, &error);
 	assert_non_null(watcher);
 	take_snapshot();
 }

@@ -54,7 +54,7 @@ def service(machine):
     machine.write("/etc/nixdp.conf", "name = first\n")
     machine.run(f"systemctl start {UNIT} || {{ journalctl -n 10 -u {UNIT}; false; }}")
     yield machine
-    machine.run("systemctl stop 'nixdp@*'")
+    machine.run("systemctl stop 'nixdp*'")
 
 
 def name_heard(guest):
@@ -143,10 +143,33 @@ def test_detach_ends_the_service_without_a_restart(service):
     assert_detached(service)
 
 
+def test_the_service_serves_a_link_that_is_made_again(service):
+    service.run("systemctl start nixdp@late0; systemctl reload nixdp@late0")
+    for _ in "made", "again":
+        service.run("ip link add late0 up type veth")
+        service.wait_for("nixdp status late0")
+        service.run("ip link delete late0")
+    assert service.run("systemctl show --value -p NRestarts nixdp@late0").stdout == "0\n"
+
+
+def test_one_service_serves_every_link(machine):
+    machine.write("/etc/nixdp.conf", "name = first\n")
+    machine.run("systemctl start nixdp; ip link add new0 up type bridge")
+    machine.wait_for("nixdp status new0")
+    assert {INTERFACE, "new0"} <= set(statuses(machine)) and "lo" not in statuses(machine)
+    assert len({status["worker_pid"] for status in statuses(machine).values()}) == 1
+    machine.write("/etc/nixdp.conf", "name = second\n")
+    machine.run("systemctl reload nixdp")
+    assert " second" in name_heard(machine)
+    machine.run("ip link delete new0; systemctl stop nixdp")
+    assert machine.run("systemctl show --value -p Result nixdp").stdout == "success\n"
+    assert_detached(machine)
+
+
 def test_an_upgrade_keeps_instances_running_and_removal_stops_them(service):
     pid = unit_property(service, "MainPID")
     service.run(f"{INSTALL}; systemctl reload {UNIT}")
     assert unit_property(service, "MainPID") == pid
-    service.run("dpkg --remove nixdp")
+    service.run("systemctl start nixdp; dpkg --remove nixdp")
     assert_detached(service)
     service.run(INSTALL)

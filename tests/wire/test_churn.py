@@ -5,7 +5,7 @@ import pytest
 
 from lib.frames import (A, G, IPV4, IPV6, NAME, NOOP, address_list, dns_name, parse_address_list,
                         query, ttl)
-from lib.instance import assert_one_instance, pids, stopped, wait_for_address
+from lib.instance import assert_one_instance, pids, stopped, wait_for_a_tick, wait_for_address
 from lib.load import Stream
 from lib.probe import reply_to
 from lib.responder import UNLIMITED
@@ -78,12 +78,33 @@ def test_the_map_grows_without_losing_a_query(server, ports, probe):
     capacity = server.status()["maps"]["capacity"]
     with (Stream(ports[1], "fe80::1", query(NAME, "fe80::1")),
           Stream(ports[1], "fe80::1", query(NAME, "web1"))):
-        add_addresses(server, range(1, 2 * capacity))
+        run_many(server, [f"address add {ipv4(number)}/32 dev eth0"
+                          for number in range(1, 2 * capacity)])
         wait_for(lambda: server.status()["maps"]["addresses"] >= 2 * capacity, "a larger map")
     assert server.status()["warnings"] == []
     assert_one_instance(server)
     with server.counting({"xdp.name.answered": 1}):
         probe.ask(probe.query(NAME, ipv4(2 * capacity - 1)))
+
+
+def test_other_links_addresses_never_swap_the_program(server, probe):
+    server.attach(*UNLIMITED)
+    before = server.status()
+    count = 2 * before["maps"]["capacity"]
+    add_addresses(server, range(1, count), per_link=8)
+    (warning,) = server.status()["warnings"]
+    assert "the maps are full" in warning and "detach and attach again" in warning
+    for number in 1, count - 1:
+        asked = probe.query(NAME, ipv4(number))
+        assert probe.ask(asked) == reply_to(asked, ttl() + dns_name("web1"))
+    assert server.counters()["control.name.answered"] == 1
+    wait_for_a_tick(server)
+    server.nixdp("reload")
+    assert server.status()["program_id"] == before["program_id"]
+
+    server.nixdp("detach", "eth0")
+    server.attach()
+    assert server.status()["maps"]["uncached"] == 0
 
 
 def test_past_the_maps_capacity_the_control_plane_answers(server, probe):

@@ -14,6 +14,7 @@ from lib.probe import reply_to
 
 FILES = {
     "sbin/nixdp": 0o755,
+    "lib/systemd/system/nixdp.service": 0o644,
     "lib/systemd/system/nixdp@.service": 0o644,
     "share/man/man8/nixdp.8": 0o644,
     "share/man/man5/nixdp.conf.5": 0o644,
@@ -57,13 +58,14 @@ def test_install_and_uninstall_honour_prefix_and_destdir(tmp_path, arguments, pr
     assert not list(stage.rglob("nixdp*"))
 
 
-def test_systemd_finds_the_unit_sound_and_hardened(tmp_path):
+@pytest.mark.parametrize("unit", ["nixdp.service", "nixdp@eth0.service"])
+def test_systemd_finds_the_unit_sound_and_hardened(tmp_path, unit):
     make_with_built_program("install", f"PREFIX={tmp_path}")
     units = tmp_path / "lib/systemd/system"
     environment = {**os.environ, "MANPATH": str(tmp_path / "share/man")}
-    assert run("systemd-analyze", "verify", units / "nixdp@eth0.service", env=environment) == ""
+    assert run("systemd-analyze", "verify", units / unit, env=environment) == ""
     run("systemd-analyze", "security", "--offline=yes", f"--threshold={EXPOSURE_MAX}",
-        units / "nixdp@eth0.service")
+        units / unit)
 
 
 def logging_wrapper(path, compiler):

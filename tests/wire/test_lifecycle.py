@@ -102,20 +102,20 @@ def loaded(server, kind):
     return {each["id"]: each for each in json.loads(server.run("bpftool", "-j", kind).stdout)}
 
 
-def test_reloads_leak_no_descriptor_program_or_map(server, hook):
+def test_swaps_leak_no_descriptor_program_or_map(server, hook):
     def descriptors():
         return {role: lasting_descriptors(server, pid) for role, pid in processes.items()}
 
     server.attach("--mode", hook)
-    server.nixdp("reload")  # From now on a worker also inherits the counters.
     processes = pids(server)
     before = descriptors()
     programs, maps = set(), set()
-    for _ in range(10):
+    for icmp4 in ["yes", "no"] * 5:
         programs.add(program_id(server))
         maps.update(loaded(server, "prog")[program_id(server)]["map_ids"])
+        server.path("/etc/nixdp.conf").write_text(f"icmp4 = {icmp4}\n")
         server.nixdp("reload")
-    processes = pids(server)
+    assert len(programs) == 10 and pids(server) == processes
     wait_for(lambda: all(count <= before[role] for role, count in descriptors().items()),
              "no more descriptors than at first")
     wait_until_equal(lambda: programs & set(loaded(server, "prog")), set())

@@ -6,16 +6,19 @@ import re
 import signal
 import time
 
+import pytest
+
 from lib.frames import G, IPV6, NAME, NOOP
 from lib.host import NIXDP
 from lib.maps import dump_map
+from lib.probe import Probe
 from lib.responder import UNLIMITED
 from lib.wait import wait_for, wait_until_equal
 
 
-def watch(server, *options):
-    monitor = server.spawn(NIXDP, "monitor", "eth0", *options)
-    assert monitor.stderr.readline() == "nixdp: eth0: watching\n"
+def watch(server, *options, interface="eth0"):
+    monitor = server.spawn(NIXDP, "monitor", interface, *options)
+    assert monitor.stderr.readline() == f"nixdp: {interface}: watching\n"
     return monitor
 
 
@@ -93,13 +96,35 @@ def test_xdp_makes_events_only_while_someone_watches(server):
     wait_for(lambda: not is_watched(server))
 
 
-def test_it_follows_a_reload(server, probe):
+@pytest.mark.parametrize("command", [["reload"], ["attach", "eth0"], ["attach", "eth0", "--icmp4"]])
+def test_it_follows_a_reload_or_another_attach(server, probe, command):
     server.attach()
     monitor = watch(server, "--json")
-    server.nixdp("reload")
+    server.nixdp(*command)
     assert "watching again" in monitor.stderr.readline()
     probe.send(probe.query(NOOP))
     assert next_event(monitor)["outcome"] == "answered"
+
+
+def test_a_monitor_outlives_a_new_program(server, probe):
+    server.attach()
+    monitor = watch(server, "--json")
+    server.path("/etc/nixdp.conf").write_text("mode = native\n")
+    server.nixdp("reload")
+    probe.send(probe.query(NOOP))
+    assert next_event(monitor)["path"] == "xdp"
+
+
+def test_each_link_of_a_set_shows_only_its_own_queries(lab, server, client, probe):
+    other = Probe(*reversed(lab.connect(server, client, ("eth1", "eth1"))))
+    server.nixdp("attach", "--all")
+    monitors = watch(server, "--json"), watch(server, "--json", interface="eth1")
+    for each in other, probe, other:
+        each.ask(each.query(NOOP))
+    probe.ask(probe.query(NAME))
+    server.nixdp("detach", "--all")
+    assert [[json.loads(line)["type"] for line in monitor.stdout] for monitor in monitors] == [
+        ["noop", "name"], ["noop", "noop"]]
 
 
 def test_monitors_are_limited_and_leave_room_for_status(server):

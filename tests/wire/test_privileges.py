@@ -1,16 +1,21 @@
 # SPDX-License-Identifier: MIT
 """Who the processes are, who can touch their files, and how the program is built."""
 
+import os
+import pty
 import pwd
 import shutil
 import stat
 import subprocess
+from pathlib import Path
 
 import pytest
 
 from lib.host import AS_NOBODY, NIXDP
 from lib.instance import (assert_answers, assert_nothing_left, assert_one_instance, open_files,
-                          pids, process_status, run_time_files, wait_for_address)
+                          pids, process_status, run_time_file, run_time_files, stopped,
+                          wait_for_address)
+from lib.wait import wait_until_equal
 
 
 def assert_unprivileged(pid, user):
@@ -21,6 +26,17 @@ def assert_unprivileged(pid, user):
     assert status["NoNewPrivs"] == "1"
     for kind in "CapInh", "CapPrm", "CapEff", "CapAmb":
         assert int(status[kind], 16) == 0
+
+
+def terminal_of(pid):
+    return int(Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[4])
+
+
+def shared_files(pid):
+    """The names of the memory that it shares with others, but for a worker's maps."""
+    rows = map(str.split, Path(f"/proc/{pid}/maps").read_text().splitlines())
+    names = {Path(row[-1]).name for row in rows if row[1] == "rw-s"}
+    return names - {"anon_inode:bpf-map"} if process_status(pid)["Uid"][0] != "0" else names
 
 
 @pytest.mark.parametrize("options, user", [((), "nobody"), (("--user", "daemon"), "daemon")])
@@ -39,10 +55,32 @@ def test_the_workers_user_cannot_look_into_it(server):
     assert "Permission denied" in result.stderr
 
 
-def test_the_worker_holds_no_run_time_file_or_directory(server):
+def test_the_worker_is_filtered_and_has_no_terminal_or_file(server, tmp_path):
+    server.path("/etc/proxied").write_text("192.0.2.9 printer\n")
+    ours, theirs = pty.openpty()
+    with open(ours, "rb", buffering=0) as screen, open(theirs, "wb") as terminal:
+        server.spawn("setsid", "--ctty", NIXDP, "attach", "eth0", "--foreground", "--proxy",
+                     "/etc/proxied", stdin=terminal, stdout=terminal, stderr=terminal, cwd=tmp_path)
+        assert b"answering" in screen.readline()
+        supervisor, worker = pids(server).values()
+        assert terminal_of(supervisor) and not terminal_of(worker)
+        assert (os.getsid(worker), process_status(worker)["Seccomp"]) == (worker, "2")
+        assert int(process_status(worker)["Seccomp_filters"]) == 1 + int(
+            process_status(supervisor)["Seccomp_filters"])
+        assert os.readlink(f"/proc/{worker}/cwd") == "/"
+        assert {target for _, target in open_files(worker) if target[0] == "/"} == {"/dev/null"}
+        assert shared_files(worker) == {run_time_file(server, "state").name}
+        assert shared_files(supervisor) == set()
+
+
+def test_the_host_name_is_followed_while_the_supervisor_hangs(server, probe):
+    server.set_hosts("::2 web2.example.org web2\n")
     server.attach()
-    held = [target for _, target in open_files(pids(server)["worker"])]
-    assert [path for path in held if path.startswith("/run")] == []
+    with stopped(pids(server)["supervisor"]):
+        server.set_hostname("web2")
+        wait_until_equal(lambda: server.status()["names"], ["web2"])
+        assert_answers(probe, "web2")
+    wait_until_equal(lambda: server.status()["names"], ["web2.example.org"])
 
 
 def test_run_time_files_are_roots_alone_whatever_the_umask(server):

@@ -42,7 +42,7 @@ _nixdp() {
 	*'|'*) _nixdp_offer -W "${argument//|/ }" ;;
 	FILE) _filedir ;;
 	USER) _nixdp_offer -u ;;
-	IFACE) _nixdp_interfaces ;;
+	IFACE | PATTERN) _nixdp_interfaces ;;
 	'')
 		if [[ $cur == -* ]]; then
 			_nixdp_offer -W "$(_nixdp_options "$program" "$command" | cut -d: -f1)"

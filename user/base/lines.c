@@ -20,11 +20,6 @@ enum {
 	QUOTED_MAX = 120, /* how much of a bad line an error shows */
 };
 
-struct buffer {
-	char *bytes; /* with a NUL after the last */
-	size_t size;
-};
-
 static bool is_null_device(const struct stat *file)
 {
 	struct stat null;
@@ -34,23 +29,23 @@ static bool is_null_device(const struct stat *file)
 }
 
 /* Asks for one byte more than the file should have, so that growth is not mistaken for its end. */
-static int read_exactly(int fd, size_t size, struct buffer *buffer, struct error *error)
+static int read_exactly(int fd, size_t size, struct text_file *text, struct error *error)
 {
-	buffer->bytes = allocate(size + 1, 1);
-	while (buffer->size <= size) {
-		ssize_t count = read(fd, buffer->bytes + buffer->size, size + 1 - buffer->size);
+	text->bytes = allocate(size + 1, 1);
+	while (text->size <= size) {
+		ssize_t count = read(fd, text->bytes + text->size, size + 1 - text->size);
 
 		if (count == 0)
 			return 0;
 		if (count < 0 && errno != EINTR)
 			return fail(error, "%s", strerror(errno));
 		if (count > 0)
-			buffer->size += (size_t)count;
+			text->size += (size_t)count;
 	}
 	return fail(error, "it grew while it was being read; try again");
 }
 
-static int read_file(const char *path, struct buffer *buffer, struct error *error)
+static int read_file(const char *path, struct text_file *text, struct error *error)
 {
 	struct stat file;
 	int fd, result;
@@ -67,14 +62,14 @@ static int read_file(const char *path, struct buffer *buffer, struct error *erro
 	else if (file.st_size > LINES_FILE_MAX)
 		result = fail(error, "larger than the limit of %d MiB", LINES_FILE_MAX >> 20);
 	else
-		result = read_exactly(fd, (size_t)file.st_size, buffer, error);
+		result = read_exactly(fd, (size_t)file.st_size, text, error);
 	if (fd >= 0)
 		close(fd);
 	return result;
 }
 
 /* The encoding that a byte-order mark announces, or NULL for UTF-8. */
-static const char *marked_encoding(const struct buffer *buffer)
+static const char *marked_encoding(const struct text_file *text)
 {
 	static const struct {
 		const char *name;
@@ -88,17 +83,17 @@ static const char *marked_encoding(const struct buffer *buffer)
 	};
 
 	for (size_t i = 0; i < ARRAY_SIZE(encodings); i++)
-		if (buffer->size >= encodings[i].size &&
-		    memcmp(buffer->bytes, encodings[i].mark, encodings[i].size) == 0)
+		if (text->size >= encodings[i].size &&
+		    memcmp(text->bytes, encodings[i].mark, encodings[i].size) == 0)
 			return encodings[i].name;
 	return NULL;
 }
 
-static int convert_to_utf8(struct buffer *buffer, struct error *error)
+static int convert_to_utf8(struct text_file *text, struct error *error)
 {
-	const char *encoding = marked_encoding(buffer);
-	size_t in_left = buffer->size, out_left = 2 * buffer->size;
-	char *in = buffer->bytes, *out, *converted;
+	const char *encoding = marked_encoding(text);
+	size_t in_left = text->size, out_left = 2 * text->size;
+	char *in = text->bytes, *out, *converted;
 	iconv_t converter;
 
 	if (!encoding)
@@ -109,8 +104,8 @@ static int convert_to_utf8(struct buffer *buffer, struct error *error)
 	out = converted = allocate(out_left + 1, 1);
 	iconv(converter, &in, &in_left, &out, &out_left);
 	iconv_close(converter);
-	free(buffer->bytes);
-	*buffer = (struct buffer){converted, (size_t)(out - converted)};
+	free(text->bytes);
+	*text = (struct text_file){converted, (size_t)(out - converted)};
 	return in_left ? fail(error, "not valid %s; save it as UTF-8", encoding) : 0;
 }
 
@@ -132,10 +127,10 @@ static int handle_line(const char *start, size_t length, lines_handler *handler,
 	return *line ? handler(context, line, error) : 0;
 }
 
-static int split(const char *path, const struct buffer *buffer, lines_handler *handler,
-		 void *context, struct error *error)
+int lines_split(const char *path, const struct text_file *text, lines_handler *handler,
+		void *context, struct error *error)
 {
-	const char *at = buffer->bytes, *end = at + buffer->size;
+	const char *at = text->bytes, *end = at + text->size;
 	int result = 0;
 
 	for (size_t number = 1; at < end && result != LINES_STOP; number++) {
@@ -161,16 +156,24 @@ static int split(const char *path, const struct buffer *buffer, lines_handler *h
 	return 0;
 }
 
+int lines_load(const char *path, struct text_file *text, struct error *error)
+{
+	*text = (struct text_file){0};
+	if (read_file(path, text, error) == 0 && convert_to_utf8(text, error) == 0)
+		return 0;
+	free(text->bytes);
+	*text = (struct text_file){0};
+	return fail_within(error, "cannot read %s", path);
+}
+
 int lines_read(const char *path, lines_handler *handler, void *context, struct error *error)
 {
-	struct buffer buffer = {0};
-	int result;
+	struct text_file text;
+	int result = lines_load(path, &text, error);
 
-	if (read_file(path, &buffer, error) || convert_to_utf8(&buffer, error))
-		result = fail_within(error, "cannot read %s", path);
-	else
-		result = split(path, &buffer, handler, context, error);
-	free(buffer.bytes);
+	if (!result)
+		result = lines_split(path, &text, handler, context, error);
+	free(text.bytes);
 	return result;
 }
 

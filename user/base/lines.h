@@ -2,6 +2,8 @@
 /* Reads a text file the way people save it: UTF-8 or UTF-16, with any kind of line end. */
 #pragma once
 
+#include <stddef.h>
+
 #include "base/error.h"
 
 #define LINES_BLANKS " \t\f\v"
@@ -20,6 +22,16 @@ typedef int lines_handler(void *context, char *line, struct error *error);
 
 /* Takes only a regular file or /dev/null, so it never waits and can be repeated. */
 int lines_read(const char *path, lines_handler *handler, void *context, struct error *error);
+
+/* The same in two steps. `bytes` is UTF-8 with a NUL after the last, and is for free(). */
+struct text_file {
+	char *bytes;
+	size_t size;
+};
+
+int lines_load(const char *path, struct text_file *text, struct error *error);
+int lines_split(const char *path, const struct text_file *text, lines_handler *handler,
+		void *context, struct error *error);
 
 /* Cuts the blanks off both ends. */
 char *lines_trim(char *text);

@@ -17,12 +17,18 @@ enum {
 };
 
 static bool use_syslog;
+static void (*sink)(int priority, const char *text);
 static bool throttled;
 
 void log_to_syslog(void)
 {
 	openlog("nixdp", LOG_PID | LOG_NDELAY, LOG_DAEMON);
 	use_syslog = true;
+}
+
+void log_to_function(void (*function)(int priority, const char *text))
+{
+	sink = function;
 }
 
 void log_throttle(void)
@@ -32,7 +38,9 @@ void log_throttle(void)
 
 static void emit(int priority, const char *text)
 {
-	if (use_syslog)
+	if (sink)
+		sink(priority, text);
+	else if (use_syslog)
 		syslog(priority, "%s", text);
 	else
 		fprintf(stderr, "nixdp: %s%s\n", priority == LOG_WARNING ? "warning: " : "", text);

@@ -7,6 +7,9 @@
 /* Messages go to standard error until this is called. */
 void log_to_syslog(void);
 
+/* Hands them to a function instead, with their syslog(3) priorities. */
+void log_to_function(void (*function)(int priority, const char *text));
+
 /* For a process that runs for long: from now on, at most 20 messages a minute. */
 void log_throttle(void);
 

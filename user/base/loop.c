@@ -1,6 +1,9 @@
 // SPDX-License-Identifier: MIT
 #include "base/loop.h"
 
+#include <errno.h>
+#include <poll.h>
+
 struct event_base *loop_new(bool precise, struct error *error)
 {
 	struct event_config *config = event_config_new();
@@ -43,4 +46,25 @@ void timer_set_ns(struct event *timer, uint64_t at_ns)
 void timer_set(struct event *timer, uint64_t at_ms)
 {
 	timer_set_ns(timer, at_ms * NS_PER_MS);
+}
+
+static bool wait_for(int fd, short events, int timeout_ms)
+{
+	struct pollfd watch = {.fd = fd, .events = events};
+	int ready;
+
+	do
+		ready = poll(&watch, 1, timeout_ms);
+	while (ready < 0 && errno == EINTR);
+	return ready > 0;
+}
+
+bool wait_readable(int fd, int timeout_ms)
+{
+	return wait_for(fd, POLLIN, timeout_ms);
+}
+
+bool wait_writable(int fd, int timeout_ms)
+{
+	return wait_for(fd, POLLOUT, timeout_ms);
 }

@@ -17,3 +17,7 @@ struct event *loop_watch(struct event_base *loop, int fd, event_callback_fn hand
 /* Makes a timer fire at a time of clock_ms(), or at once if that is past. */
 void timer_set(struct event *timer, uint64_t at_ms);
 void timer_set_ns(struct event *timer, uint64_t at_ns);
+
+/* Waits for `fd` to become readable, as a pidfd does when its process ends. */
+bool wait_readable(int fd, int timeout_ms);
+bool wait_writable(int fd, int timeout_ms);

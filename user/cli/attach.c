@@ -5,13 +5,10 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "base/log.h"
 #include "base/memory.h"
-#include "base/text.h"
+#include "cli/check.h"
 #include "cli/commands.h"
-#include "config/options.h"
-#include "supervisor/launch.h"
-#include "supervisor/preview.h"
+#include "cli/instances.h"
 
 /* What getopt_long() returns. Distinct values make it report an ambiguous abbreviation. */
 enum {
@@ -19,6 +16,9 @@ enum {
 	FLAG_CONFIG = UCHAR_MAX + 1,
 	FLAG_FOREGROUND,
 	FLAG_CHECK,
+	FLAG_ALL,
+	FLAG_EXCLUDE,
+	FLAG_FOLLOW,
 	FLAG_FIRST_OPTION, /* plus the position in options[] */
 };
 
@@ -29,6 +29,10 @@ static const struct {
 	const char *argument;
 	const char *help;
 } own_flags[] = {
+	{FLAG_ALL, "all", NULL, "serve every link but lo and the ports of bridges and bonds"},
+	{FLAG_EXCLUDE, "exclude", "PATTERN", "leave these links out; repeatable"},
+	{FLAG_FOLLOW, "follow", NULL,
+	 "wait for an interface that is named but missing, now or later"},
 	{FLAG_CONFIG, "config", "FILE", "read this instead of " DEFAULT_CONFIG_PATH},
 	{FLAG_FOREGROUND, "foreground", NULL,
 	 "stay, log to standard error, and detach on SIGTERM or SIGINT"},
@@ -37,9 +41,15 @@ static const struct {
 	{FLAG_HELP, "help", NULL, "show this"},
 };
 
-struct request {
+/* Abbreviations that were unique before --all, --follow and --hide, and keep their meaning. */
+static const char *const abbreviations[][2] = {
+	{"a", "allow"}, {"al", "allow"}, {"f", "foreground"}, {"fo", "foreground"}, {"h", "help"},
+};
+
+struct arguments {
 	struct flags *flags;
-	bool foreground;
+	struct launch launch;
+	bool all;
 	bool check;
 	bool help;
 };
@@ -55,9 +65,11 @@ static void print_flag(const char *name, const char *argument, bool optional, co
 static int print_help(void)
 {
 	fputs("Usage: nixdp attach IFACE... [OPTIONS]\n"
-	      "       nixdp attach --check [IFACE...] [OPTIONS]\n\n"
+	      "       nixdp attach --all [OPTIONS]\n"
+	      "       nixdp attach --check [IFACE... | --all] [OPTIONS]\n\n"
 	      "Start answering on each interface, and return once answers flow. Where nixdp is\n"
-	      "attached already, swap in the new options without losing a query.\n\n"
+	      "attached already, swap in the new options without losing a query. An IFACE may\n"
+	      "be a quoted pattern such as 'eth*'. That and --all also serve links that come later.\n\n"
 	      "Options that are also keys of nixdp.conf(5), over which they win:\n",
 	      stdout);
 	for (size_t i = 0; i < OPTION_COUNT; i++)
@@ -71,6 +83,8 @@ static int print_help(void)
 
 static void list_flags(struct option *list)
 {
+	const struct option *first = list;
+
 	for (int i = 0; i < OPTION_COUNT; i++)
 		*list++ = (struct option){
 			.name = options[i].name,
@@ -83,96 +97,97 @@ static void list_flags(struct option *list)
 			.has_arg = own_flags[i].argument ? required_argument : no_argument,
 			.val = own_flags[i].value,
 		};
-}
+	for (size_t i = 0; i < ARRAY_SIZE(abbreviations); i++) {
+		const struct option *meant = first;
 
-static int take_flag(struct request *request, int flag, struct error *error)
-{
-	switch (flag) {
-	case FLAG_HELP:
-		request->help = true;
-		return 0;
-	case FLAG_FOREGROUND:
-		request->foreground = true;
-		return 0;
-	case FLAG_CHECK:
-		request->check = true;
-		return 0;
-	case FLAG_CONFIG:
-		return flags_set_config(request->flags, optarg, error);
-	default:
-		return flags_add(request->flags, &options[flag - FLAG_FIRST_OPTION], optarg, error);
+		while (strcmp(meant->name, abbreviations[i][1]) != 0)
+			meant++;
+		*list = *meant;
+		list++->name = abbreviations[i][0];
 	}
 }
 
-static int parse_arguments(struct request *request, int argc, char **argv)
+static int take_flag(struct arguments *arguments, int flag, struct error *error)
 {
-	struct option list[OPTION_COUNT + ARRAY_SIZE(own_flags) + 1] = {0};
+	switch (flag) {
+	case FLAG_HELP:
+		arguments->help = true;
+		return 0;
+	case FLAG_FOREGROUND:
+		arguments->launch.foreground = true;
+		return 0;
+	case FLAG_FOLLOW:
+		arguments->launch.follow = true;
+		return 0;
+	case FLAG_ALL:
+		arguments->all = true;
+		return 0;
+	case FLAG_EXCLUDE:
+		if (pattern_check(optarg, error))
+			return fail_within(error, "--exclude '%s'", optarg);
+		selector_add(&arguments->launch.selector, SELECT_EXCEPT, optarg);
+		return 0;
+	case FLAG_CHECK:
+		arguments->check = true;
+		return 0;
+	case FLAG_CONFIG:
+		return flags_set_config(arguments->flags, optarg, error);
+	default:
+		return flags_add(arguments->flags, &options[flag - FLAG_FIRST_OPTION], optarg,
+				 error);
+	}
+}
+
+static int parse_arguments(struct arguments *arguments, int argc, char **argv)
+{
+	struct option list[OPTION_COUNT + ARRAY_SIZE(own_flags) + ARRAY_SIZE(abbreviations) + 1] = {
+		0};
 	struct error error;
 	int flag;
 
 	list_flags(list);
-	while (!request->help && (flag = getopt_long(argc, argv, ":h", list, NULL)) != -1) {
+	while (!arguments->help && (flag = getopt_long(argc, argv, ":h", list, NULL)) != -1) {
 		if (flag == '?' || flag == ':')
 			return option_error(flag, argv);
-		if (take_flag(request, flag, &error))
+		if (take_flag(arguments, flag, &error))
 			return usage_error(argv[0], "%s", error.text);
 	}
 	return EXIT_SUCCESS;
 }
 
-static void print_escaped(const char *text, const char *after)
+static int run(struct arguments *arguments, char **words, size_t count)
 {
-	char safe[TEXT_ESCAPED_SIZE(PATH_MAX)];
+	struct launch *wanted = &arguments->launch;
+	int status;
 
-	printf("%s%s", text_escape(safe, sizeof(safe), text, strlen(text)), after);
-}
-
-static int check(const struct flags *flags, const char *interface)
-{
-	struct settings settings;
-	struct error error;
-	size_t nodes;
-
-	if (settings_load(&settings, flags, interface, &error)) {
-		log_error("%s", error.text);
-		return EXIT_FAILURE;
-	}
-	if (interface)
-		print_escaped(interface, ": ");
-	fputs("settings are valid (", stdout);
-	print_escaped(settings.config_path ? settings.config_path : "no configuration file", "");
-	if (proxy_nodes(settings.proxy, &nodes))
-		printf("; %zu proxied node%s", nodes, nodes == 1 ? "" : "s");
-	puts(")");
-	if (interface)
-		preview(interface, &settings);
-	settings_free(&settings);
-	return EXIT_SUCCESS;
-}
-
-static int run(const struct request *request, char *const *interfaces, size_t count)
-{
-	if (request->help)
+	if (arguments->help)
 		return print_help();
-	if (!request->check && !count)
-		return usage_error("attach", "name the interface to answer on");
-	if (!request->check)
-		return launch(interfaces, count, request->flags, request->foreground);
-	if (!count)
-		return check(request->flags, NULL);
-	for (size_t i = 0; i < count; i++)
-		if (check(request->flags, interfaces[i]) != EXIT_SUCCESS)
-			return EXIT_FAILURE;
-	return EXIT_SUCCESS;
+	if (arguments->all && count)
+		return usage_error(
+			"attach",
+			"--all takes no interface, and no value such as '%s'; write --allow in full",
+			words[0]);
+	if (!arguments->all && !arguments->check && !count)
+		return usage_error("attach", "name the interface to answer on, or give --all");
+	if (arguments->all)
+		selector_add(&wanted->selector, SELECT_ALL, "");
+	status = take_patterns("attach", words, &count, &wanted->selector);
+	if (status != GO_ON)
+		return status;
+	wanted->names = words;
+	wanted->name_count = count;
+	wanted->flags = arguments->flags;
+	return arguments->check ? check_launch(wanted) : launch(wanted);
 }
 
 int command_attach(int argc, char **argv)
 {
-	struct request request = {.flags = flags_new()};
-	int status = parse_arguments(&request, argc, argv);
+	struct arguments arguments = {.flags = flags_new()};
+	int status = parse_arguments(&arguments, argc, argv);
 
 	if (status == EXIT_SUCCESS)
-		status = run(&request, argv + optind, (size_t)(argc - optind));
-	flags_free(request.flags);
+		status = run(&arguments, argv + optind, (size_t)(argc - optind));
+	selector_free(&arguments.launch.selector);
+	flags_free(arguments.flags);
 	return status;
 }

@@ -17,8 +17,8 @@ int usage_error(const char *command, const char *format, ...) PRINTF_LIKE(2, 3);
 /* The same, for the '?' or ':' that getopt_long() returned. Its option string starts with ':'. */
 int option_error(int result, char **argv);
 
-/* For a command that has only --help, and --json if `json` is given. Returns GO_ON or a status. */
-int parse_plain_options(int argc, char **argv, const char *help, bool *json);
+/* For a command that has only --help, and --FLAG unless that is NULL. Returns GO_ON or a status. */
+int parse_plain_options(int argc, char **argv, const char *help, const char *flag, bool *given);
 
 int command_attach(int argc, char **argv);
 int command_detach(int argc, char **argv);

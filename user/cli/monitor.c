@@ -21,7 +21,7 @@ static void print_event(json_t *event)
 	char clock[sizeof("23:59:59")];
 	json_t *subject;
 	json_int_t lost;
-	struct tm local;
+	struct tm local = {0};
 	double time;
 	time_t whole;
 
@@ -32,61 +32,71 @@ static void print_event(json_t *event)
 			&reason))
 		return;
 	whole = (time_t)time;
-	strftime(clock, sizeof(clock), "%T", localtime_r(&whole, &local));
+	localtime_r(&whole, &local);
+	strftime(clock, sizeof(clock), "%T", &local);
 	printf("%s.%06d %-7s %s %s %s: %s (%s)\n", clock,
 	       (int)((time - (double)whole) * NS_PER_SECOND / NS_PER_US), path, source, type,
 	       json_is_string(subject) ? json_string_value(subject) : "-", outcome, reason);
 }
 
 /* Returns when the worker goes away, or the output does. */
-static void relay(FILE *stream, bool json)
+static enum hearing relay(struct inquiry *inquiry, const struct link *link, bool json)
 {
-	static const struct timeval forever;
+	enum hearing hearing = HEARD;
 	json_t *event;
 
-	setsockopt(fileno(stream), SOL_SOCKET, SO_RCVTIMEO, &forever, sizeof(forever));
-	while (fflush(stdout) == 0 && (event = client_read(stream))) {
-		if (json)
+	while (fflush(stdout) == 0 && (hearing = inquiry_next_event(inquiry, &event)) == HEARD) {
+		if (json_object_get(event, "reloaded"))
+			log_info("%s: reloaded; watching again", link->name);
+		else if (json)
 			print_json_line(event);
 		else
 			print_event(event);
 		json_decref(event);
 	}
-	fclose(stream);
+	inquiry_close(inquiry);
+	return hearing;
 }
 
-static int monitor(const struct instance *instance, const struct link *link, void *json,
+static int monitor(struct instance *instance, const struct link *link, void *json,
 		   struct error *error)
 {
 	const char *greeting = "watching";
+	enum hearing hearing = HEARD_NOTHING;
+	struct inquiry inquiry;
 	json_t *welcome;
-	FILE *stream;
 
-	while (!ferror(stdout) && (welcome = client_ask(instance, REQUEST_MONITOR, &stream))) {
+	while (!ferror(stdout) && hearing == HEARD_NOTHING &&
+	       (hearing = inquiry_open(&inquiry, instance, REQUEST_MONITOR, &welcome)) == HEARD) {
 		bool admitted = json_is_true(json_object_get(welcome, "watching"));
 
 		json_decref(welcome);
 		if (!admitted) {
-			fclose(stream);
+			inquiry_close(&inquiry);
 			return fail(error, "too many monitors are watching; end one first");
 		}
 		log_info("%s: %s", link->name, greeting);
-		greeting = "reloaded; watching again, and a few queries may have been missed";
-		relay(stream, *(bool *)json);
+		greeting =
+			"a new worker has it; watching again, and a few queries may have been missed";
+		hearing = relay(&inquiry, link, *(bool *)json);
 	}
 	if (ferror(stdout))
 		return 0;
-	if (client_was_detached(instance)) {
+	if (hearing == FOUND_DETACHED) {
 		log_info("%s: detached", link->name);
 		return 0;
 	}
+	if (hearing == HEARD_NONSENSE)
+		return fail(
+			error,
+			"the worker sent a line that makes no sense, and can't be trusted; attach again");
 	return fail(error, "the control plane is not responding; see 'nixdp status'");
 }
 
 int command_monitor(int argc, char **argv)
 {
 	bool json = false;
-	int status = parse_plain_options(argc, argv, help, &json);
+	int status = parse_plain_options(argc, argv, help, "json", &json);
 
 	if (status != GO_ON)
 		return status;

@@ -5,6 +5,7 @@
 #include "base/log.h"
 #include "cli/commands.h"
 #include "cli/instances.h"
+#include "host/link.h"
 
 static const char help[] =
 	"Usage: nixdp reload [IFACE...]\n\n"
@@ -12,7 +13,7 @@ static const char help[] =
 	"If they are bad, the old settings stay.\n\n"
 	"  -h, --help  show this\n";
 
-static int reload(const struct instance *instance, const struct link *link, void *count,
+static int reload(struct instance *instance, const struct link *link, void *count,
 		  struct error *error)
 {
 	(void)link;
@@ -20,15 +21,79 @@ static int reload(const struct instance *instance, const struct link *link, void
 	return client_reload(instance, error);
 }
 
+static bool follows(const struct selector *selector, const char *name)
+{
+	for (size_t i = 0; i < selector->count; i++)
+		if (selector->items[i].kind == SELECT_NAME &&
+		    strcmp(selector->items[i].word, name) == 0)
+			return true;
+	return false;
+}
+
+/* For the links that they wait for: the sets that follow `name`, or with NULL all. */
+static int reload_sets(const char *name, size_t *reloaded)
+{
+	int status = EXIT_SUCCESS;
+	struct error error, subject;
+	struct set_file *sets;
+	size_t count;
+
+	set_files_list(&sets, &count, &error);
+	for (size_t i = 0; i < count; i++) {
+		if (name ? !follows(&sets[i].selector, name) : !selector_is_open(&sets[i].selector))
+			continue;
+		++*reloaded;
+		if (client_reload_set(&sets[i], &error)) {
+			selector_describe(&sets[i].selector, &subject);
+			log_error("%s: %s", subject.text, error.text);
+			status = EXIT_FAILURE;
+		}
+	}
+	set_files_free(sets, count);
+	return status;
+}
+
+static bool is_attached(const char *name)
+{
+	struct instance instance = {.fd = -1};
+	struct error unused;
+	struct link link;
+	bool attached = link_by_name(&link, name, &unused) == 0 &&
+			instance_open(&instance, link.index, &unused) == 0 && instance.attached;
+
+	instance_close(&instance);
+	return attached;
+}
+
+static int reload_name(char *name)
+{
+	size_t reloaded = 0;
+	int status = is_attached(name) ? EXIT_SUCCESS : reload_sets(name, &reloaded);
+
+	return reloaded ? status : visit_instances(&name, 1, reload, &reloaded);
+}
+
+static int reload_all(void)
+{
+	size_t reloaded = 0;
+	int status = reload_sets(NULL, &reloaded);
+
+	if (visit_instances(NULL, 0, reload, &reloaded) != EXIT_SUCCESS)
+		return EXIT_FAILURE;
+	if (!reloaded)
+		log_info("no interface is attached");
+	return status;
+}
+
 int command_reload(int argc, char **argv)
 {
-	int status = parse_plain_options(argc, argv, help, NULL);
-	size_t count = 0;
+	int status = parse_plain_options(argc, argv, help, NULL, NULL);
 
 	if (status != GO_ON)
 		return status;
-	status = visit_instances(&argv[optind], (size_t)(argc - optind), reload, &count);
-	if (status == EXIT_SUCCESS && !count)
-		log_info("no interface is attached");
+	status = optind == argc ? reload_all() : EXIT_SUCCESS;
+	for (int i = optind; i < argc; i++)
+		if (reload_name(argv[i]) != EXIT_SUCCESS)
+			status = EXIT_FAILURE;
 	return status;
 }

@@ -46,23 +46,30 @@ static void compare(struct reading *now, struct reading *before)
 	}
 }
 
-static int take_reading(const struct instance *instance, const struct link *link, void *context,
+static int take_reading(struct instance *instance, const struct link *link, void *context,
 			struct error *error)
 {
 	struct reading reading = {.link = link->index};
 	struct stats *stats = context;
+	struct inquiry inquiry;
+	enum hearing hearing;
 	json_t *status;
 
 	/* A repeated name would repeat a metric, which Prometheus refuses. */
 	for (size_t i = 0; i < stats->now.count; i++)
 		if (stats->now.items[i].link == link->index)
 			return 0;
-	status = client_ask(instance, REQUEST_STATUS, NULL);
-	reading.up = status != NULL;
+	hearing = inquiry_open(&inquiry, instance, REQUEST_STATUS, &status);
+	if (hearing == FOUND_DETACHED)
+		return NOT_ATTACHED;
+	reading.up = hearing == HEARD;
 	reading.time_ns = clock_ns();
-	json_decref(status);
-	if (client_counters(instance, &reading.totals[PATH_XDP], &reading.totals[PATH_CONTROL],
-			    error))
+	if (reading.up) {
+		json_decref(status);
+		inquiry_close(&inquiry);
+	}
+	if (inquiry_counters(instance, &reading.totals[PATH_XDP], &reading.totals[PATH_CONTROL],
+			     error))
 		return -1;
 	text_escape(reading.name, sizeof(reading.name), link->name, strlen(link->name));
 	for (size_t i = 0; i < stats->before.count; i++)

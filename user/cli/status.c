@@ -23,7 +23,7 @@ static const char help[] =
 	"  --json      print JSON\n"
 	"  -h, --help  show this\n";
 
-/* The strings in a status were made safe to print by whoever wrote them. */
+/* The strings in a status were made safe to print by ipc/report.h. */
 static const char *text(const json_t *object, const char *key)
 {
 	const char *value = json_string_value(json_object_get(object, key));
@@ -75,6 +75,8 @@ static void print_policy(const json_t *policy)
 	print_list("allow", json_object_get(policy, "allow"));
 	if (json_array_size(json_object_get(policy, "deny")))
 		print_list("deny", json_object_get(policy, "deny"));
+	if (json_array_size(json_object_get(policy, "hide")))
+		print_list("hide", json_object_get(policy, "hide"));
 	print_key("  ", "refuse");
 	puts(text(policy, "refuse"));
 	print_list("qtypes", json_object_get(policy, "qtypes"));
@@ -159,17 +161,19 @@ static void print_status(const json_t *status)
 	print_files(status);
 }
 
-static int collect(const struct instance *instance, const struct link *link, void *all,
+static int collect(struct instance *instance, const struct link *link, void *all,
 		   struct error *error)
 {
+	json_t *status = inquiry_status(instance, link);
+
 	(void)error;
-	return json_array_append_new(all, client_status(instance, link));
+	return status ? json_array_append_new(all, status) : NOT_ATTACHED;
 }
 
 int command_status(int argc, char **argv)
 {
 	bool json = false;
-	int result = parse_plain_options(argc, argv, help, &json);
+	int result = parse_plain_options(argc, argv, help, "json", &json);
 	json_t *all;
 
 	if (result != GO_ON)
@@ -188,5 +192,7 @@ int command_status(int argc, char **argv)
 	if (json)
 		print_json_line(all);
 	json_decref(all);
+	if (optind == argc)
+		warn_of_unserved();
 	return result;
 }

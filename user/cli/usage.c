@@ -33,18 +33,18 @@ int option_error(int result, char **argv)
 	return usage_error(argv[0], "unknown option %s", argument);
 }
 
-int parse_plain_options(int argc, char **argv, const char *help, bool *json)
+int parse_plain_options(int argc, char **argv, const char *help, const char *flag, bool *given)
 {
-	static const struct option all[] = {
-		{"json", no_argument, NULL, 'j'},
+	const struct option all[] = {
 		{"help", no_argument, NULL, 'h'},
+		{flag, no_argument, NULL, 'f'},
 		{0},
 	};
 	int option;
 
-	while ((option = getopt_long(argc, argv, ":h", json ? all : &all[1], NULL)) != -1) {
-		if (option == 'j' && json) {
-			*json = true;
+	while ((option = getopt_long(argc, argv, ":h", all, NULL)) != -1) {
+		if (option == 'f' && given) {
+			*given = true;
 		} else if (option == 'h') {
 			fputs(help, stdout);
 			return EXIT_SUCCESS;

@@ -1,25 +1,51 @@
 // SPDX-License-Identifier: MIT
 #include "config/config_file.h"
 
+#include <fnmatch.h>
 #include <libgen.h>
 #include <net/if.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <strings.h>
 
-#include "base/lines.h"
 #include "base/memory.h"
 #include "config/options.h"
 #include "config/proxy_file.h"
+#include "host/link.h"
 
 #define COMMENT_MARKS "#;"
 
+/*
+ * Sections of one rank make one level, and a higher rank wins. A pattern's rank is its exactness,
+ * then whether it matches the link's present name, then its place in the file.
+ */
+#define RANK_GENERAL 0
+#define RANK_EXACTNESS_SHIFT 33
+#define RANK_PRESENT_NAME (1ULL << 32)
+#define RANK_FORMER_NAME (UINT64_MAX - 2)
+#define RANK_NAME (UINT64_MAX - 1)
+#define RANK_NONE UINT64_MAX
+
+enum {
+	PATTERN_SECTIONS_MAX = 256, /* each that matches a link takes a pass */
+};
+
+/* One pass over the file, which checks every section or applies those of one rank. */
 struct parser {
-	const char *interface;
-	unsigned int link; /* its index, or 0 if it does not exist */
-	struct level general, own, foreign;
-	struct level *current;
-	struct policy general_policy;  /* its rules count towards every section's limit */
+	struct level level;
+	bool reading; /* the lines of this section count */
+	int (*enter)(struct parser *parser, const char *heading, struct error *error);
+	uint32_t sections;
+
+	uint32_t patterns;
+	bool reads_proxies;
+	struct settings *general; /* its lists count towards every section's limits */
+
+	const struct link_names *link;
+	char **other_names;
+	size_t other_count;
+	uint64_t rank, next_rank;
 	char own_heading[IF_NAMESIZE]; /* as the file spells it; empty until it does */
 };
 
@@ -63,7 +89,7 @@ static int read_value(char **value, struct error *error)
 static int check_proxy_file(const char *path, struct error *error)
 {
 	struct proxy *proxy = NULL;
-	int result = path ? proxy_file_read(path, &proxy, error) : 0;
+	int result = *path ? proxy_file_read(path, &proxy, error) : 0;
 
 	proxy_free(proxy);
 	return result;
@@ -84,10 +110,10 @@ static int read_setting(struct parser *parser, char *line, struct error *error)
 		return fail(error, "unknown key; nixdp.conf(5) lists them");
 	if (has_value && read_value(&value, error))
 		return -1;
-	if (option_apply(option, parser->current, has_value ? value : NULL, error))
+	if (option_apply(option, &parser->level, has_value ? value : NULL, error))
 		return -1;
-	if (!parser->interface && strcmp(option->name, "proxy") == 0)
-		return check_proxy_file(parser->current->settings->proxy_path, error);
+	if (parser->reads_proxies && strcmp(option->name, "proxy") == 0)
+		return check_proxy_file(parser->level.settings->proxy_path, error);
 	return 0;
 }
 
@@ -96,79 +122,151 @@ static int check_heading(const char *name, struct error *error)
 {
 	static const char *const not_interfaces[] = {"general", "global", "default", "all"};
 
-	if (!*name || strlen(name) >= IF_NAMESIZE || strpbrk(name, LINES_BLANKS "/:,*?[\"'"))
-		return fail(error, "a section takes the name of one interface, such as [eth0]");
+	if (pattern_has_wildcards(name))
+		return pattern_check(name, error);
+	if (!*name || strlen(name) >= IF_NAMESIZE || strpbrk(name, LINES_BLANKS "/:,\"'"))
+		return fail(error,
+			    "a section takes one interface or pattern, such as [eth0] or [eth*]");
 	for (size_t i = 0; i < ARRAY_SIZE(not_interfaces); i++)
 		if (strcasecmp(name, not_interfaces[i]) == 0)
 			return fail(error, "general settings go first, without a heading");
 	return 0;
 }
 
-/* An interface answers to its alternative names too. */
-static bool is_own_heading(const struct parser *parser, const char *name)
+static int enter_to_check(struct parser *parser, const char *heading, struct error *error)
 {
-	return parser->interface && (strcasecmp(name, parser->interface) == 0 ||
-				     (parser->link && if_nametoindex(name) == parser->link));
+	struct settings *settings = parser->level.settings;
+
+	if (parser->sections == 1)
+		*parser->general = *settings;
+	settings->policy = parser->general->policy;
+	settings->hide_count = parser->general->hide_count;
+	parser->level.has_names = parser->level.has_allow = false;
+	if (pattern_has_wildcards(heading) && ++parser->patterns > PATTERN_SECTIONS_MAX)
+		return fail(error, "more than the limit of %d sections with patterns",
+			    PATTERN_SECTIONS_MAX);
+	return check_heading(heading, error);
 }
 
-static int enter_section(struct parser *parser, const char *name, struct error *error)
+static uint64_t rank_name(const struct parser *parser, const char *heading)
 {
-	if (parser->current == &parser->general)
-		parser->general_policy = parser->general.settings->policy;
-	if (!is_own_heading(parser, name)) {
-		parser->current = &parser->foreign;
-		parser->foreign.has_names = parser->foreign.has_allow = false;
-		parser->foreign.settings->policy = parser->general_policy;
+	const struct link_names *link = parser->link;
+
+	for (size_t i = 0; i < parser->other_count; i++)
+		if (strcmp(heading, parser->other_names[i]) == 0)
+			return RANK_NAME;
+	if (strcasecmp(heading, link->name) == 0)
+		return RANK_NAME;
+	return link->former && strcasecmp(heading, link->former) == 0 ? RANK_FORMER_NAME
+								      : RANK_NONE;
+}
+
+static uint64_t rank_pattern(const struct parser *parser, const char *heading)
+{
+	const struct link_names *link = parser->link;
+	uint64_t rank =
+		(uint64_t)pattern_exactness(heading) << RANK_EXACTNESS_SHIFT | parser->sections;
+
+	if (fnmatch(heading, link->name, FNM_CASEFOLD) == 0)
+		return rank | RANK_PRESENT_NAME;
+	return link->former && fnmatch(heading, link->former, FNM_CASEFOLD) == 0 ? rank : RANK_NONE;
+}
+
+static int enter_to_apply(struct parser *parser, const char *heading, struct error *error)
+{
+	uint64_t rank;
+
+	if (!parser->link)
+		return LINES_STOP;
+	rank = pattern_has_wildcards(heading) ? rank_pattern(parser, heading)
+					      : rank_name(parser, heading);
+	parser->reading = rank == parser->rank;
+	if (rank > parser->rank && rank < parser->next_rank)
+		parser->next_rank = rank;
+	if (!parser->reading || rank != RANK_NAME)
 		return 0;
-	}
 	/* They may be meant for two interfaces, so don't mix them. */
-	if (strcasecmp(name, parser->own_heading) == 0 && strcmp(name, parser->own_heading) != 0)
+	if (strcasecmp(heading, parser->own_heading) == 0 &&
+	    strcmp(heading, parser->own_heading) != 0)
 		return fail(error, "this differs from [%s] only in case", parser->own_heading);
-	memcpy(parser->own_heading, name, strlen(name) + 1);
-	parser->current = &parser->own;
+	snprintf(parser->own_heading, sizeof(parser->own_heading), "%s", heading);
 	return 0;
 }
 
 static int read_heading(struct parser *parser, char *line, struct error *error)
 {
 	char *end = strchr(line, ']');
-	const char *name;
 
+	/* A pattern may hold brackets of its own. */
+	while (end && !is_comment_or_end(end + 1) &&
+	       memchr(line + 1, '[', (size_t)(end - line - 1)))
+		end = strchr(end + 1, ']');
 	if (!end || !is_comment_or_end(end + 1))
 		return fail(error, "expected '[INTERFACE]' alone on its line");
 	*end = '\0';
-	name = lines_trim(line + 1);
-	return check_heading(name, error) ? -1 : enter_section(parser, name, error);
+	parser->sections++;
+	return parser->enter(parser, lines_trim(line + 1), error);
 }
 
-static int read_line(void *parser, char *line, struct error *error)
+static int read_line(void *context, char *line, struct error *error)
 {
+	struct parser *parser = context;
+
 	if (is_comment_or_end(line))
 		return 0;
 	if (line[0] == '[')
 		return read_heading(parser, line, error);
-	return read_setting(parser, line, error);
+	return parser->reading ? read_setting(parser, line, error) : 0;
 }
 
-int config_file_apply(struct settings *settings, const char *path, const char *interface,
-		      struct error *error)
+static int pass_over(const struct config_file *file, struct parser *parser,
+		     struct settings *settings, struct error *error)
 {
-	char *copy = duplicate(path);
-	const char *directory = dirname(copy);
-	struct settings discarded;
-	struct parser parser = {
-		.interface = interface,
-		.link = interface ? if_nametoindex(interface) : 0,
-		.general = {.settings = settings, .directory = directory},
-		.own = {.settings = settings, .directory = directory},
-		.foreign = {.settings = &discarded, .directory = directory},
-		.current = &parser.general,
-	};
+	char *copy = duplicate(file->path);
 	int result;
 
-	options_begin(&discarded);
-	result = lines_read(path, read_line, &parser, error);
-	settings_free(&discarded);
+	parser->level = (struct level){.settings = settings, .directory = dirname(copy)};
+	parser->reading = parser->rank == RANK_GENERAL;
+	parser->sections = 0;
+	parser->next_rank = RANK_NONE;
+	result = lines_split(file->path, &file->text, read_line, parser, error);
 	free(copy);
+	return result;
+}
+
+int config_file_check(const struct config_file *file, bool proxies, struct error *error)
+{
+	struct settings *trials = allocate(2, sizeof(*trials));
+	struct parser parser = {
+		.enter = enter_to_check, .reads_proxies = proxies, .general = &trials[1]};
+	int result;
+
+	options_begin(trials);
+	result = pass_over(file, &parser, trials, error);
+	free(trials);
+	return result;
+}
+
+static void keep_name(const char *name, void *context)
+{
+	struct parser *parser = context;
+
+	parser->other_names = grow(parser->other_names, parser->other_count, sizeof(char *));
+	parser->other_names[parser->other_count++] = duplicate(name);
+}
+
+int config_file_apply(const struct config_file *file, const struct link_names *link,
+		      struct settings *settings, struct error *error)
+{
+	struct parser parser = {.enter = enter_to_apply, .link = link, .rank = RANK_GENERAL};
+	int result = 0;
+
+	if (link && link->index)
+		link_visit_other_names(link->index, keep_name, &parser);
+	for (; !result && parser.rank != RANK_NONE; parser.rank = parser.next_rank)
+		result = pass_over(file, &parser, settings, error);
+	for (size_t i = 0; i < parser.other_count; i++)
+		free(parser.other_names[i]);
+	free(parser.other_names);
 	return result;
 }

@@ -138,6 +138,22 @@ static int parse_deny(struct level *level, const char *value, struct error *erro
 	return add_rule(&level->settings->policy, false, value, error);
 }
 
+/* These add up too. */
+static int parse_hide(struct level *level, const char *value, struct error *error)
+{
+	struct settings *settings = level->settings;
+
+	if (pattern_check(value, error))
+		return -1;
+	for (size_t i = 0; i < settings->hide_count; i++)
+		if (strcmp(settings->hide[i], value) == 0)
+			return 0;
+	if (settings->hide_count == HIDE_MAX)
+		return fail(error, "more than the limit of %d patterns to hide", HIDE_MAX);
+	snprintf(settings->hide[settings->hide_count++], PATTERN_SIZE, "%s", value);
+	return 0;
+}
+
 static int parse_refuse(struct level *level, const char *value, struct error *error)
 {
 	return parse_switch(&level->settings->policy.refuse_silently, REFUSALS, value, error);
@@ -228,11 +244,10 @@ static int parse_dialect(struct level *level, const char *value, struct error *e
 
 static int parse_proxy(struct level *level, const char *value, struct error *error)
 {
-	(void)error;
-	free(level->settings->proxy_path);
-	level->settings->proxy_path =
-		strcasecmp(value, "none") == 0 ? NULL : path_from(level->directory, value);
-	return 0;
+	level->settings->proxy_path[0] = '\0';
+	if (strcasecmp(value, "none") == 0)
+		return 0;
+	return path_from(level->settings->proxy_path, level->directory, value, error);
 }
 
 static int parse_icmp4(struct level *level, const char *value, struct error *error)
@@ -246,12 +261,11 @@ static int set_user(struct settings *settings, const char *name, struct error *e
 {
 	const struct passwd *user = getpwnam(name);
 
-	if (!user)
+	if (!user || strlen(name) >= sizeof(settings->user))
 		return fail(error, "no such user; name an unprivileged account that exists");
 	if (user->pw_uid == 0)
 		return fail(error, "this user has ID 0; name an unprivileged account");
-	free(settings->user);
-	settings->user = duplicate(name);
+	snprintf(settings->user, sizeof(settings->user), "%s", name);
 	return 0;
 }
 
@@ -268,6 +282,8 @@ const struct option_spec options[] = {
 	 .parse = parse_allow, .is_list = true},
 	{"deny", "PREFIX", "refuse these sources; repeatable; the longest prefix wins",
 	 .parse = parse_deny, .is_list = true},
+	{"hide", "PATTERN", "keep these links' addresses out of replies on other links; repeatable",
+	 .parse = parse_hide, .is_list = true},
 	{"refuse", REFUSALS, "tell a refused source so, or stay silent (default: reply)",
 	 .parse = parse_refuse},
 	{"qtypes", "LIST", "what may be asked (default: noop,qtypes,name,ipv6,ipv4)",
@@ -338,20 +354,17 @@ int options_end(struct settings *settings, struct error *error)
 {
 	if (settings->multicast_delay_ms == DELAY_OF_DIALECT)
 		settings->multicast_delay_ms = settings->policy.dialect->delay_ms;
-	if (!settings->user && set_user(settings, DEFAULT_USER, error))
+	if (!settings->user[0] && set_user(settings, DEFAULT_USER, error))
 		return fail_within(error, "the default for --user, " DEFAULT_USER);
 	return 0;
 }
 
-char *path_from(const char *directory, const char *path)
+int path_from(char joined[PATH_MAX], const char *directory, const char *path, struct error *error)
 {
-	size_t size;
-	char *joined;
+	const char *start = path[0] == '/' || strcmp(directory, "/") == 0 ? "" : directory;
 
-	if (path[0] == '/')
-		return duplicate(path);
-	size = strlen(directory) + strlen(path) + sizeof("/");
-	joined = allocate(size, 1);
-	snprintf(joined, size, "%s/%s", strcmp(directory, "/") == 0 ? "" : directory, path);
-	return joined;
+	if (snprintf(joined, PATH_MAX, "%s%s%s", start, path[0] == '/' ? "" : "/", path) >=
+	    PATH_MAX)
+		return fail(error, "the path is longer than the limit of %d bytes", PATH_MAX - 1);
+	return 0;
 }

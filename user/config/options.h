@@ -5,7 +5,7 @@
 #include "config/settings.h"
 
 enum {
-	OPTION_COUNT = 15,
+	OPTION_COUNT = 16,
 	MULTICAST_DELAY_MAX_MS = 600000,
 };
 
@@ -40,5 +40,5 @@ int option_apply(const struct option_spec *option, struct level *level, const ch
 void options_begin(struct settings *settings);
 int options_end(struct settings *settings, struct error *error);
 
-/* Returns an allocated path. Links are left as they are, so that a reload follows them anew. */
-char *path_from(const char *directory, const char *path);
+/* Symbolic links are left as they are, so that a reload follows them anew. */
+int path_from(char joined[PATH_MAX], const char *directory, const char *path, struct error *error);

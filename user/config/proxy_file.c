@@ -1,9 +1,8 @@
 // SPDX-License-Identifier: MIT
 #include "config/proxy_file.h"
 
+#include <stdlib.h>
 #include <string.h>
-
-#include "base/lines.h"
 
 /* Stock hosts files and block lists have lines that describe no machine on a link. */
 static bool is_a_node(const struct address *address)
@@ -61,13 +60,25 @@ static int read_entry(void *builder, char *line, struct error *error)
 	return proxy_builder_add(builder, &address, names, count, error);
 }
 
-int proxy_file_read(const char *path, struct proxy **proxy, struct error *error)
+int proxy_file_parse(const char *path, const struct text_file *text, struct proxy **proxy,
+		     struct error *error)
 {
 	struct proxy_builder *builder = proxy_builder_new();
-	int result = lines_read(path, read_entry, builder, error);
+	int result = lines_split(path, text, read_entry, builder, error);
 
 	if (result == 0)
 		*proxy = proxy_build(builder);
 	proxy_builder_free(builder);
+	return result;
+}
+
+int proxy_file_read(const char *path, struct proxy **proxy, struct error *error)
+{
+	struct text_file text;
+	int result = lines_load(path, &text, error);
+
+	if (!result)
+		result = proxy_file_parse(path, &text, proxy, error);
+	free(text.bytes);
 	return result;
 }

@@ -29,8 +29,8 @@ static uint32_t store_body(struct answer_writer *writer, const struct body *body
 	uint32_t cell = reserve(&writer->cell_shelf, count);
 
 	if (count && has_room(&writer->cell_shelf)) {
-		writer->bodies[cell + count - 1] = (struct ni_cell){0};
-		memcpy(&writer->bodies[cell], &body->data[NI_CELL_SIZE], rest);
+		memcpy(&writer->bodies[cell - writer->cell_shelf.first], &body->data[NI_CELL_SIZE],
+		       rest);
 	}
 	return cell;
 }
@@ -140,28 +140,33 @@ static uint32_t write_row(struct answer_writer *writer, const struct link *link,
 				    place_body(writer, bodies, row, i));
 	}
 	if (!has_room(&writer->answer_shelf) || !has_room(&writer->cell_shelf))
-		return writer->blank_row;
-	memcpy(&writer->answers[start], row, sizeof(row));
+		return BLANK_ROW;
+	memcpy(&writer->answers[start - writer->answer_shelf.first], row, sizeof(row));
 	return start;
 }
 
-void answers_write_host(struct answer_writer *writer, struct ni_host *host)
+void answers_write_kinds(struct answer_writer *writer, struct ni_host *host)
 {
-	writer->blank_row = reserve(&writer->answer_shelf, NI_COLUMNS);
-	for (size_t i = 0; i < NI_COLUMNS && has_room(&writer->answer_shelf); i++)
-		writer->answers[writer->blank_row + i] = without_reply(NI_KIND_OTHER, NI_PASSED);
-	for (enum ni_standing standing = 0; standing < NI_STANDING_COUNT; standing++)
-		host->kind_rows[standing] = reserve(&writer->answer_shelf, NI_KIND_COUNT);
-	for (enum ni_kind kind = 0; kind < NI_KIND_COUNT; kind++) {
-		host->welcome[kind] = prepare(writer, kind, true);
-		if (!has_room(&writer->answer_shelf))
-			continue;
-		writer->answers[host->kind_rows[NI_WELCOME] + kind] = host->welcome[kind];
-		writer->answers[host->kind_rows[NI_STRANGER] + kind] = prepare(writer, kind, false);
-		writer->answers[host->kind_rows[NI_CORRUPT] + kind] =
-			without_reply(kind, NI_MALFORMED);
+	for (enum ni_standing standing = 0; standing < NI_STANDING_COUNT; standing++) {
+		uint32_t start = reserve(&writer->answer_shelf, NI_KIND_COUNT);
+		struct ni_answer row[NI_KIND_COUNT];
+
+		for (enum ni_kind kind = 0; kind < NI_KIND_COUNT; kind++)
+			row[kind] = standing == NI_CORRUPT
+					    ? without_reply(kind, NI_MALFORMED)
+					    : prepare(writer, kind, standing == NI_WELCOME);
+		if (standing == NI_WELCOME)
+			memcpy(host->welcome, row, sizeof(row));
+		host->kind_rows[standing] = has_room(&writer->answer_shelf) ? start : BLANK_ROW;
+		if (has_room(&writer->answer_shelf))
+			memcpy(&writer->answers[start - writer->answer_shelf.first], row,
+			       sizeof(row));
 	}
-	host->node_row = write_row(writer, writer->book->node.link, NI_FLAG_ALL);
+}
+
+uint32_t answers_write_node(struct answer_writer *writer)
+{
+	return write_row(writer, writer->book->node.link, NI_FLAG_ALL);
 }
 
 uint32_t answers_write_link(struct answer_writer *writer, const struct link *link)

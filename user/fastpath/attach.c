@@ -45,6 +45,12 @@ static void choose_by_link(struct attachment *attachment, const struct situation
 		attachment->native_hint = obstacles.hint;
 	} else if (xdp_hook_check(link->index, MODE_NATIVE, &refusal)) {
 		pass_over_native(attachment, &refusal);
+	} else if (situation->unsettled) {
+		/* Under XDP, some drivers refuse a larger MTU, and a bond refuses the link as a
+		 * port. */
+		choose(attachment, MODE_TC, "the link is down, and may still be set up");
+		error_set(&attachment->native_hint, 0, "native XDP follows when it comes up");
+		attachment->provisional = true;
 	} else {
 		choose(attachment, MODE_NATIVE, "XDP turns off no LRO or hardware GRO here");
 	}

@@ -9,6 +9,7 @@
 struct attachment {
 	enum mode mode; /* never MODE_AUTO */
 	bool automatic;
+	bool provisional;              /* until the link comes up */
 	struct hook_position position; /* zero until it is attached, and in MODE_NONE */
 	struct error reason;
 	struct error cost;

@@ -64,7 +64,7 @@ static struct census take_census(int link, uint32_t direction)
 	struct census census = {0};
 
 	begin_request(&request, RTM_GETTFILTER, NLM_F_DUMP, link, direction);
-	if (netlink_ask_once(&request, NETLINK_DATAGRAM_MAX, count_filter, &census) < 0)
+	if (netlink_ask_often(&request, count_filter, &census) < 0)
 		census.others = true;
 	return census;
 }

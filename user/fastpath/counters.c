@@ -40,24 +40,35 @@ int counters_open(uint32_t id)
 	return -1;
 }
 
-int counters_read(int fd, struct ni_counters *total, struct error *error)
+bool counters_may_exist(uint32_t id)
+{
+	int fd = counters_open(id);
+
+	if (fd >= 0)
+		close(fd);
+	return fd >= 0 || (id && errno != ENOENT);
+}
+
+int counters_add_up(int fd, void *total, size_t size, struct error *error)
 {
 	int cpus = libbpf_num_possible_cpus();
-	struct ni_counters *each;
+	size_t words = size / sizeof(__u64);
+	__u64 *each, *sums = memset(total, 0, size);
 	const __u32 key = 0;
 	int result = 0;
 
 	if (cpus < 0)
 		return fail(error, "cannot count the CPUs; is /sys mounted?");
-	each = allocate((size_t)cpus, sizeof(*each));
+	each = allocate((size_t)cpus, size);
 	if (bpf_map_lookup_elem(fd, &key, each))
 		result = fail_errno(error, "cannot read the XDP counters");
-	*total = (struct ni_counters){0};
-	for (int cpu = 0; cpu < cpus; cpu++)
-		for (enum ni_kind kind = 0; kind < NI_KIND_COUNT; kind++)
-			for (enum ni_outcome outcome = 0; outcome < NI_OUTCOME_COUNT; outcome++)
-				*ni_counter(total, kind, outcome) +=
-					*ni_counter(&each[cpu], kind, outcome);
+	for (size_t i = 0; i < (size_t)cpus * words; i++)
+		sums[i % words] += each[i];
 	free(each);
 	return result;
+}
+
+int counters_read(int fd, struct ni_counters *total, struct error *error)
+{
+	return counters_add_up(fd, total, sizeof(*total), error);
 }

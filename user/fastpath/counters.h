@@ -2,6 +2,8 @@
 /* The XDP program's counters. The map outlives any one program, and is found again by its id. */
 #pragma once
 
+#include <stdbool.h>
+#include <stddef.h>
 #include <stdint.h>
 
 #include "base/error.h"
@@ -13,5 +15,9 @@ uint32_t counters_id(int fd);
 /* Returns a descriptor, or -1 if that map is gone or is no counters map of this layout. */
 int counters_open(uint32_t id);
 
-/* Adds up all CPUs. */
+/* False only if the kernel says that it does not. */
+bool counters_may_exist(uint32_t id);
+
+/* Adds up all CPUs, for any map whose one value is `size` bytes of 64-bit words. */
+int counters_add_up(int fd, void *total, size_t size, struct error *error);
 int counters_read(int fd, struct ni_counters *total, struct error *error);

@@ -51,6 +51,15 @@ uint32_t footprint_offloads(const struct footprint *footprint, int link)
 	return at < FOOTPRINT_LINKS_MAX ? footprint->lost[at].offloads : 0;
 }
 
+void footprint_forget_link(struct footprint *footprint, int link)
+{
+	size_t at = find_entry(footprint, link);
+
+	footprint->unmarked_qdisc = false;
+	if (at < FOOTPRINT_LINKS_MAX)
+		footprint->lost[at] = (struct lost_offloads){0};
+}
+
 static int add_link(struct footprint *footprint, const struct link *link, struct error *error)
 {
 	size_t at = find_entry(footprint, link->index);

@@ -37,5 +37,8 @@ int footprint_add_offloads(struct footprint *footprint, const struct inventory *
 /* Afterwards: forgets those that are still on. */
 void footprint_trim_offloads(struct footprint *footprint);
 
+/* Keeps only what was done to the links below it. */
+void footprint_forget_link(struct footprint *footprint, int link);
+
 /* Turns them on again, and forgets them, also after a failure. */
 int footprint_restore_offloads(struct footprint *footprint, struct error *error);

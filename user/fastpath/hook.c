@@ -53,7 +53,7 @@ int hook_attach(const struct hooks *hooks, const struct inventory *inventory, en
 		const struct program *program, struct hook_position *position, struct error *error)
 {
 	if (mode == MODE_TC)
-		return attach_tc(hooks, program_fd(program), position, error);
+		return attach_tc(hooks, program->fd, position, error);
 	return attach_xdp(hooks, inventory, mode, program, position, error);
 }
 
@@ -123,13 +123,36 @@ int hook_remove_except(const struct hooks *hooks, uint32_t id, struct error *err
 	return removed;
 }
 
+void hook_forget(const struct hooks *hooks)
+{
+	struct footprint footprint;
+	struct error unused;
+
+	if (footprint_read(&footprint, hooks->footprint)) {
+		footprint_forget_link(&footprint, hooks->link);
+		footprint_write(&footprint, hooks->footprint, &unused);
+	}
+	xdp_hook_forget(hooks->link);
+}
+
+struct hook_position hook_find(int link, enum mode *mode)
+{
+	struct hook_position position = tc_hook_find(link);
+
+	*mode = MODE_TC;
+	return position.program_id ? position : xdp_hook_find(link, mode);
+}
+
 struct hook_bookmark hook_mark(const struct hooks *hooks)
 {
-	struct hook_bookmark bookmark = {.id = tc_hook_find(hooks->link), .mode = MODE_TC};
+	struct hook_bookmark bookmark = {.fd = -1};
+	struct hook_position position = hook_find(hooks->link, &bookmark.mode);
 
-	if (!bookmark.id)
-		bookmark.id = xdp_hook_find_direct(hooks->link, &bookmark.mode);
-	bookmark.fd = bookmark.id ? bpf_prog_get_fd_by_id(bookmark.id) : -1;
+	/* One under the dispatcher stays beside its successor. */
+	if (position.program_id && position.method != METHOD_DISPATCHER) {
+		bookmark.id = position.program_id;
+		bookmark.fd = bpf_prog_get_fd_by_id(bookmark.id);
+	}
 	return bookmark;
 }
 
@@ -142,7 +165,7 @@ static void put_back(const struct hooks *hooks, const struct hook_bookmark *book
 	/* A failure only means that some program could not be removed, and is still there. */
 	take_off(hooks, (struct selection){bookmark->id, true}, &unused);
 	if (bookmark->mode == MODE_TC) {
-		if (!tc_hook_find(hooks->link))
+		if (!tc_hook_find(hooks->link).program_id)
 			attach_tc(hooks, bookmark->fd, &position, &unused);
 		return;
 	}

@@ -23,6 +23,12 @@ int hook_remove(const struct hooks *hooks, uint32_t id, struct error *error);
 /* This one also undoes whatever of our footprint the program that stays does not need. */
 int hook_remove_except(const struct hooks *hooks, uint32_t id, struct error *error);
 
+/* The link is gone. What was done to it must not be undone on another that gets its index. */
+void hook_forget(const struct hooks *hooks);
+
+/* Where a program of ours is, or zeros. */
+struct hook_position hook_find(int link, enum mode *mode);
+
 /* Holds on to a program of ours that a swap would replace, so that it can be put back. */
 struct hook_bookmark {
 	int fd; /* -1 if there is none */

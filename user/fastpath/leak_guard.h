@@ -5,14 +5,13 @@
  */
 #pragma once
 
-#include <poll.h>
-
 enum {
-	LEAK_GUARD_DESCRIPTORS = 512,
+	LEAK_GUARD_DESCRIPTORS = 128,
 };
 
 struct leak_guard {
-	struct pollfd before[LEAK_GUARD_DESCRIPTORS]; /* POLLNVAL marks those that were not open */
+	int unused[LEAK_GUARD_DESCRIPTORS]; /* the lowest numbers, which the kernel gives out first
+					     */
 };
 
 void leak_guard_begin(struct leak_guard *guard);

@@ -31,28 +31,48 @@ static struct ni_rate make_rate(uint64_t per_second, uint64_t burst)
 	return rate;
 }
 
-void limiter_set_rates(struct ni_rates *rates, uint32_t interface, uint32_t source)
+struct limiter limiter_in(const struct maps *maps)
 {
-	*rates = (struct ni_rates){
+	return (struct limiter){&maps->state->rates, &maps->state->totals, maps->sources,
+				maps->capacity.source_sets};
+}
+
+void limiter_set_rates(const struct limiter *limiter, uint32_t interface, uint32_t source)
+{
+	const struct ni_rates rates = {
 		.interface = make_rate(interface, BURST_MIN),
 		.source = make_rate(source, BURST_MIN),
 		.error = make_rate(ERROR_RATE, ERROR_BURST),
 		.stranger = make_rate(STRANGER_RATE, BURST_MIN),
 		.seed = hash_seed(),
+		.source_sets = limiter->source_sets,
 	};
+	bool used = limiter->rates->source_sets;
+
+	if (used && memcmp(limiter->rates, &rates, offsetof(struct ni_rates, seed)) == 0)
+		return;
+	*limiter->rates = rates;
+	if (!used)
+		return;
+	/* A debt at a low rate would stop a higher one for as long as the old burst lasted. */
+	memset(limiter->totals, 0, sizeof(*limiter->totals));
+	memset(limiter->sources, 0, limiter->source_sets * sizeof(*limiter->sources));
 }
 
-enum ni_outcome limiter_check(struct ni_limits *limits, const struct ni_rates *rates,
-			      const struct address *source, enum ni_outcome outcome,
-			      uint64_t coarse_ns)
+enum ni_outcome limiter_check(const struct limiter *limiter, const struct address *source,
+			      enum ni_outcome outcome, uint64_t coarse_ns)
 {
-	struct ni_buckets *buckets = &limits->replies;
+	const struct ni_rates *rates = limiter->rates;
+	struct ni_buckets *buckets = &limiter->totals->replies;
 	struct ni_ip key = address_key(source);
+	uint64_t hash = ni_ip_hash(&key, rates->seed);
+	struct ni_source *pair = limiter->sources[ni_slot(hash, limiter->source_sets)].replies;
 
 	if (outcome != NI_ANSWERED &&
 	    !ni_take(&buckets->error_full_at, &rates->error, 1, coarse_ns))
 		return NI_LIMITED_ERROR;
-	if (!ni_take_for_source(buckets, rates, ni_ip_hash(&key, rates->seed), 1, coarse_ns))
+	if (rates->source.interval &&
+	    !ni_take(ni_source_bucket(pair, hash, coarse_ns), &rates->source, 1, coarse_ns))
 		return NI_LIMITED_SOURCE;
 	if (!ni_take(&buckets->interface_full_at, &rates->interface, 1, coarse_ns))
 		return NI_LIMITED_INTERFACE;

@@ -2,17 +2,25 @@
 /* The control plane's side of the limiter in ni_limiter.h. */
 #pragma once
 
-#include "ni_limiter.h"
-#include "ni_outcomes.h"
+#include "fastpath/maps.h"
 #include "wire/address.h"
 
-/* Replies per second; 0 is no limit. */
-void limiter_set_rates(struct ni_rates *rates, uint32_t interface, uint32_t source);
+/* In a program's maps, or in the memory of a control plane that has no program. */
+struct limiter {
+	struct ni_rates *rates;
+	struct ni_totals *totals;
+	struct ni_source_set *sources;
+	uint32_t source_sets;
+};
+
+struct limiter limiter_in(const struct maps *maps);
+
+/* Replies per second; 0 is no limit. Other rates than before start with full buckets. */
+void limiter_set_rates(const struct limiter *limiter, uint32_t interface, uint32_t source);
 
 /* Pays for one reply. Returns `outcome`, or the limit that stops it. */
-enum ni_outcome limiter_check(struct ni_limits *limits, const struct ni_rates *rates,
-			      const struct address *source, enum ni_outcome outcome,
-			      uint64_t coarse_ns);
+enum ni_outcome limiter_check(const struct limiter *limiter, const struct address *source,
+			      enum ni_outcome outcome, uint64_t coarse_ns);
 
 /* The form in which the maps hold an address. */
 struct ni_ip address_key(const struct address *address);

@@ -29,16 +29,13 @@ static void raise_stack(const struct inventory *before, const struct link *link,
 
 int mtu_dip_remove_except(const struct hooks *hooks, uint32_t id, struct error *error)
 {
-	struct watcher *watcher = watcher_open(error);
 	struct error failure = {0};
 	struct inventory before;
 	const struct link *link;
 	int result;
 
-	if (!watcher)
+	if (watcher_look_once(WATCH_LINKS, &before, error))
 		return -1;
-	watcher_snapshot(watcher, &before);
-	watcher_close(watcher);
 	link = inventory_link(&before, hooks->link);
 	if (link && link->mtu > xdp_plain_mtu_max())
 		link_set_mtu(link, xdp_plain_mtu_max(), &failure);

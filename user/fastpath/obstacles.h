@@ -9,6 +9,7 @@ struct situation {
 	const struct link *link;
 	struct footprint footprint; /* offloads that we turned off count as on */
 	bool foreign_vlans;         /* by foreign_vlans_exist() */
+	bool unsettled;             /* nobody named it, and it may not have been set up yet */
 	bool split_headers;         /* XDP has met frames with their headers in a second buffer */
 };
 

@@ -2,26 +2,58 @@
 #include "fastpath/program.h"
 
 #include <bpf/bpf.h>
-#include <sys/mman.h>
+#include <md5.h>
 #include <unistd.h>
 
-#include "base/clock.h"
 #include "base/memory.h"
+#include "fastpath/counters.h"
 #include "fastpath/library_log.h"
 #include "ni_tc.skel.h"
 #include "ni_xdp.skel.h"
 
+#define OBJECT_NAME "ni_xdp"
+
 enum {
-	HALVES = 2,
 	VERIFIER_LOG_SIZE = 16 << 20,
+	PROGRAM_MAPS_MAX = 16,
 };
+
+/* The same at both hooks. */
+typedef struct ni_xdp__rodata constants;
+
+static const char *const shared_names[SHARED_COUNT] = {
+	[SHARED_STATE] = OBJECT_NAME ".bss", [SHARED_LIMITS] = "ni_limits",
+	[SHARED_ADDRESSES] = "ni_addresses", [SHARED_ANSWERS] = "ni_answers",
+	[SHARED_BODIES] = "ni_bodies",       [SHARED_POLICY] = "ni_policy",
+	[SHARED_RING] = "ni_ring",           [SHARED_COUNTERS] = "ni_counters",
+};
+
+static const void *image_for(enum mode mode, size_t *size)
+{
+	return mode == MODE_TC ? ni_tc__elf_bytes(size) : ni_xdp__elf_bytes(size);
+}
+
+static uint64_t build_id(enum mode mode)
+{
+	uint8_t digest[MD5_DIGEST_LENGTH];
+	size_t size;
+	const void *image = image_for(mode, &size);
+	MD5_CTX context;
+	uint64_t id;
+
+	MD5Init(&context);
+	MD5Update(&context, image, size);
+	MD5Final(digest, &context);
+	memcpy(&id, digest, sizeof(id));
+	return id;
+}
 
 /* Both hooks' objects get one name, so that their maps have the same names too. */
 static struct bpf_object *open_object(enum mode mode)
 {
-	LIBBPF_OPTS(bpf_object_open_opts, options, .object_name = "ni_xdp");
+	LIBBPF_OPTS(bpf_object_open_opts, options, .object_name = OBJECT_NAME);
 	size_t size;
-	const void *image = mode == MODE_TC ? ni_tc__elf_bytes(&size) : ni_xdp__elf_bytes(&size);
+	const void *image = image_for(mode, &size);
 
 	return bpf_object__open_mem(image, size, &options);
 }
@@ -34,40 +66,6 @@ static struct bpf_program *code(const struct program *program)
 static struct bpf_map *map_named(const struct program *program, const char *name)
 {
 	return bpf_object__find_map_by_name(program->object, name);
-}
-
-static size_t map_size(const struct bpf_map *map)
-{
-	return (size_t)bpf_map__value_size(map) * bpf_map__max_entries(map);
-}
-
-static void *share(const struct program *program, const char *name)
-{
-	const struct bpf_map *map = map_named(program, name);
-	void *memory =
-		mmap(NULL, map_size(map), PROT_READ | PROT_WRITE, MAP_SHARED, bpf_map__fd(map), 0);
-
-	return memory == MAP_FAILED ? NULL : memory;
-}
-
-static void unshare_map(const struct program *program, const char *name, void *memory)
-{
-	if (memory)
-		munmap(memory, map_size(map_named(program, name)));
-}
-
-static int share_maps(struct program *program, struct error *error)
-{
-	program->state = share(program, ".bss");
-	program->limits = share(program, "ni_limits");
-	program->addresses = share(program, "ni_addresses");
-	program->answers = share(program, "ni_answers");
-	program->bodies = share(program, "ni_bodies");
-	program->policy = share(program, "ni_policy");
-	if (!program->state || !program->limits || !program->addresses || !program->answers ||
-	    !program->bodies || !program->policy)
-		return fail_errno(error, "cannot map the BPF maps into memory");
-	return 0;
 }
 
 /* The kernel ends its log with the complaint, and then a line of statistics. */
@@ -105,39 +103,24 @@ static int load(struct program *program, struct error *error)
 	return result;
 }
 
-/*
- * Updating a map of maps makes the kernel wait for running programs. These two exist for that
- * alone. Looking the tables up through such a map would cost every query a load and a check.
- */
-static int create_grace_maps(struct program *program, struct error *error)
+static int size_map(const struct program *program, enum shared_map map, uint32_t count)
 {
-	LIBBPF_OPTS(bpf_map_create_opts, options);
-	const __u32 size = sizeof(__u32);
-
-	program->grace_filler =
-		bpf_map_create(BPF_MAP_TYPE_ARRAY, "ni_grace_filler", size, size, 1, NULL);
-	options.inner_map_fd = program->grace_filler;
-	if (program->grace_filler >= 0)
-		program->grace_map = bpf_map_create(BPF_MAP_TYPE_ARRAY_OF_MAPS, "ni_grace", size,
-						    size, 1, &options);
-	return program->grace_map < 0 ? fail_errno(error, "cannot create a BPF map") : 0;
+	return bpf_map__set_max_entries(map_named(program, shared_names[map]), count);
 }
 
-static int size_map(const struct program *program, const char *name, uint32_t half)
-{
-	return bpf_map__set_max_entries(map_named(program, name), HALVES * half);
-}
-
-static int prepare(struct program *program, bool icmp4, int counters, struct error *error)
+static int prepare(struct program *program, enum mode mode, int counters, struct error *error)
 {
 	const struct table_sizes *capacity = &program->capacity;
+	const constants values = {.icmp4 = program->icmp4, .build_id = build_id(mode)};
 
-	if (!program->object || size_map(program, "ni_addresses", capacity->slots) ||
-	    size_map(program, "ni_answers", capacity->answers) ||
-	    size_map(program, "ni_bodies", capacity->cells) ||
-	    size_map(program, "ni_policy", capacity->rules) ||
-	    bpf_map__set_initial_value(map_named(program, ".rodata"), &icmp4, sizeof(icmp4)) ||
-	    (counters >= 0 && bpf_map__reuse_fd(map_named(program, "ni_counters"), counters)))
+	if (!program->object || size_map(program, SHARED_ADDRESSES, HALVES * capacity->slots) ||
+	    size_map(program, SHARED_ANSWERS, HALVES * capacity->answers) ||
+	    size_map(program, SHARED_BODIES, HALVES * capacity->cells) ||
+	    size_map(program, SHARED_POLICY, HALVES * capacity->rules) ||
+	    size_map(program, SHARED_LIMITS, capacity->source_sets) ||
+	    bpf_map__set_initial_value(map_named(program, ".rodata"), &values, sizeof(values)) ||
+	    (counters >= 0 &&
+	     bpf_map__reuse_fd(map_named(program, shared_names[SHARED_COUNTERS]), counters)))
 		return fail_errno(error, "cannot open the fast path's program");
 	return 0;
 }
@@ -148,51 +131,100 @@ struct program *program_load(enum mode mode, const struct table_sizes *capacity,
 	struct program *program = allocate(1, sizeof(*program));
 
 	library_log_capture();
-	*program = (struct program){
-		.object = open_object(mode),
-		.capacity = *capacity,
-		.grace_map = -1,
-		.grace_filler = -1,
-	};
-	if (prepare(program, icmp4, counters, error) || load(program, error) ||
-	    share_maps(program, error) || create_grace_maps(program, error)) {
+	*program = (struct program){-1, *capacity, icmp4, open_object(mode)};
+	if (prepare(program, mode, counters, error) || load(program, error)) {
 		program_free(program);
 		return NULL;
 	}
+	program->fd = bpf_program__fd(code(program));
+	return program;
+}
+
+/* The maps of a program, as the kernel tells. */
+struct map_list {
+	uint32_t count;
+	struct bpf_map_info items[PROGRAM_MAPS_MAX];
+};
+
+static void list_maps(int program, struct map_list *list)
+{
+	uint32_t ids[PROGRAM_MAPS_MAX];
+	struct bpf_prog_info info = {.nr_map_ids = PROGRAM_MAPS_MAX, .map_ids = (uintptr_t)ids};
+	__u32 size = sizeof(info);
+
+	*list = (struct map_list){0};
+	if (bpf_obj_get_info_by_fd(program, &info, &size))
+		return;
+	for (; list->count < info.nr_map_ids && list->count < PROGRAM_MAPS_MAX; list->count++) {
+		int fd = bpf_map_get_fd_by_id(ids[list->count]);
+
+		size = sizeof(*list->items);
+		if (fd >= 0) {
+			bpf_obj_get_info_by_fd(fd, &list->items[list->count], &size);
+			close(fd);
+		}
+	}
+}
+
+/* Zeros if there is none. */
+static struct bpf_map_info find_map(const struct map_list *list, const char *name)
+{
+	for (uint32_t i = 0; i < list->count; i++)
+		if (strcmp(list->items[i].name, name) == 0)
+			return list->items[i];
+	return (struct bpf_map_info){0};
+}
+
+static uint32_t entries_of(const struct map_list *list, enum shared_map map)
+{
+	return find_map(list, shared_names[map]).max_entries;
+}
+
+/* They were frozen before the program was loaded. */
+static constants read_constants(const struct map_list *list)
+{
+	struct bpf_map_info map = find_map(list, OBJECT_NAME ".rodata");
+	int fd = map.value_size == sizeof(constants) ? bpf_map_get_fd_by_id(map.id) : -1;
+	constants values = {0};
+
+	if (fd >= 0) {
+		bpf_map_lookup_elem(fd, &(__u32){0}, &values);
+		close(fd);
+	}
+	return values;
+}
+
+struct program *program_adopt(uint32_t id, enum mode mode)
+{
+	struct program *program = allocate(1, sizeof(*program));
+	struct map_list list;
+	constants values;
+
+	program->fd = bpf_prog_get_fd_by_id(id);
+	list_maps(program->fd, &list);
+	values = read_constants(&list);
+	if (values.build_id != build_id(mode)) {
+		program_free(program);
+		return NULL;
+	}
+	program->icmp4 = values.icmp4;
+	program->capacity = (struct table_sizes){
+		.slots = entries_of(&list, SHARED_ADDRESSES) / HALVES,
+		.answers = entries_of(&list, SHARED_ANSWERS) / HALVES,
+		.cells = entries_of(&list, SHARED_BODIES) / HALVES,
+		.rules = entries_of(&list, SHARED_POLICY) / HALVES,
+		.source_sets = entries_of(&list, SHARED_LIMITS),
+	};
 	return program;
 }
 
 void program_free(struct program *program)
 {
-	if (!program)
-		return;
-	unshare_map(program, ".bss", program->state);
-	unshare_map(program, "ni_limits", program->limits);
-	unshare_map(program, "ni_addresses", program->addresses);
-	unshare_map(program, "ni_answers", program->answers);
-	unshare_map(program, "ni_bodies", program->bodies);
-	unshare_map(program, "ni_policy", program->policy);
-	if (program->grace_map >= 0)
-		close(program->grace_map);
-	if (program->grace_filler >= 0)
-		close(program->grace_filler);
-	bpf_object__close(program->object);
+	if (program && program->object)
+		bpf_object__close(program->object);
+	else if (program && program->fd >= 0)
+		close(program->fd);
 	free(program);
-}
-
-int program_fd(const struct program *program)
-{
-	return bpf_program__fd(code(program));
-}
-
-int program_counters_fd(const struct program *program)
-{
-	return bpf_map__fd(map_named(program, "ni_counters"));
-}
-
-int program_events_fd(const struct program *program)
-{
-	return bpf_map__fd(map_named(program, "ni_events"));
 }
 
 struct bpf_object *program_open_twin(const struct program *program)
@@ -211,27 +243,65 @@ struct bpf_object *program_open_twin(const struct program *program)
 	return twin;
 }
 
-void program_unload(struct program *program)
+void program_settle(struct program *program, uint32_t id)
 {
-	bpf_program__unload(code(program));
+	int fd = bpf_prog_get_fd_by_id(id);
+
+	if (fd < 0)
+		return;
+	bpf_object__close(program->object);
+	program->object = NULL;
+	program->fd = fd;
 }
 
-void program_renew_lease(struct program *program)
+int program_share(const struct program *program, int fds[SHARED_COUNT], struct error *error)
 {
-	__atomic_store_n(&program->state->lease_end, clock_coarse_ns() + NI_LEASE_NS,
-			 __ATOMIC_RELEASE);
-}
+	struct map_list list;
 
-void program_end_lease(struct program *program)
-{
-	__atomic_store_n(&program->state->lease_end, 0, __ATOMIC_RELEASE);
-}
+	list_maps(program->fd, &list);
+	for (int map = 0; map < SHARED_COUNT; map++) {
+		LIBBPF_OPTS(bpf_get_fd_by_id_opts, options,
+			    .open_flags = map == SHARED_COUNTERS ? BPF_F_RDONLY : 0);
 
-int program_wait_for_readers(const struct program *program, struct error *error)
-{
-	const __u32 key = 0;
-
-	if (bpf_map_update_elem(program->grace_map, &key, &program->grace_filler, BPF_ANY))
-		return fail_errno(error, "cannot wait for the program to leave its old tables");
+		fds[map] =
+			bpf_map_get_fd_by_id_opts(find_map(&list, shared_names[map]).id, &options);
+		if (fds[map] >= 0)
+			continue;
+		(void)fail_errno(error, "cannot open the map %s", shared_names[map]);
+		while (map)
+			close(fds[--map]);
+		return -1;
+	}
 	return 0;
+}
+
+bool program_met_split_headers(const struct program *program)
+{
+	struct error unused;
+	struct map_list list;
+	struct ni_flag flags = {0};
+	int fd;
+
+	list_maps(program->fd, &list);
+	fd = bpf_map_get_fd_by_id(find_map(&list, "ni_split").id);
+	if (fd >= 0) {
+		counters_add_up(fd, &flags, sizeof(flags), &unused);
+		close(fd);
+	}
+	return flags.raised;
+}
+
+int program_open_counters(int fd)
+{
+	struct map_list list;
+
+	list_maps(fd, &list);
+	return counters_open(find_map(&list, shared_names[SHARED_COUNTERS]).id);
+}
+
+int program_new_ring(struct error *error)
+{
+	int fd = bpf_map_create(BPF_MAP_TYPE_RINGBUF, "ni_events", 0, 0, NI_EVENT_RING_SIZE, NULL);
+
+	return fd < 0 ? fail_errno(error, "cannot create the map ni_events") : fd;
 }

@@ -1,35 +1,17 @@
 /* SPDX-License-Identifier: MIT */
-/* The fast path's program, loaded, with its maps in our memory. It is not attached here. */
+/* The fast path's program, as root holds it. Its maps are never in root's memory. */
 #pragma once
 
-#include <stdbool.h>
-#include <stdint.h>
-
-#include "base/error.h"
+#include "fastpath/maps.h"
 #include "fastpath/mode.h"
-#include "ni_maps.h"
 
 #define PROGRAM_NAME "nixdp"
 
-/* Numbers of elements in one half of each map that follows the host. */
-struct table_sizes {
-	uint32_t slots;
-	uint32_t answers;
-	uint32_t cells;
-	uint32_t rules;
-};
-
 struct program {
-	struct bpf_object *object;
+	int fd;
 	struct table_sizes capacity;
-	struct ni_state *state;
-	struct ni_limits *limits;
-	struct ni_address *addresses;
-	struct ni_answer *answers;
-	struct ni_cell *bodies;
-	struct ni_rule *policy;
-	int grace_map;
-	int grace_filler;
+	bool icmp4;
+	struct bpf_object *object; /* until it is attached */
 };
 
 /*
@@ -38,21 +20,26 @@ struct program {
  */
 struct program *program_load(enum mode mode, const struct table_sizes *capacity, bool icmp4,
 			     int counters, struct error *error);
-void program_free(struct program *program);
 
-int program_fd(const struct program *program);
-int program_counters_fd(const struct program *program);
-int program_events_fd(const struct program *program);
+/* A program that another process loaded. NULL unless this build would load just that for `mode`. */
+struct program *program_adopt(uint32_t id, enum mode mode);
+
+void program_free(struct program *program);
 
 /* Of an XDP program: a copy on the same maps, for libxdp to load as an extension. */
 struct bpf_object *program_open_twin(const struct program *program);
 
-/* Lets go of the code, which lives on if it is attached. The maps stay. */
-void program_unload(struct program *program);
+/* Trades the object for the program that was attached, which may be the twin. */
+void program_settle(struct program *program, uint32_t id);
 
-/* These need no privileges. */
-void program_renew_lease(struct program *program);
-void program_end_lease(struct program *program);
+/* Opens the descriptors for maps_open(). */
+int program_share(const struct program *program, int fds[SHARED_COUNT], struct error *error);
 
-/* Returns once every run of the program that had started has ended. Takes milliseconds. */
-int program_wait_for_readers(const struct program *program, struct error *error);
+/* Whether it has met a frame whose headers went on in a second buffer. */
+bool program_met_split_headers(const struct program *program);
+
+/* The counters of any release's program, or -1. */
+int program_open_counters(int fd);
+
+/* A ring for maps_set_ring(). */
+int program_new_ring(struct error *error);

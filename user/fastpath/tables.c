@@ -1,25 +1,30 @@
 // SPDX-License-Identifier: MIT
 #include "fastpath/tables.h"
 
+#include <stdlib.h>
 #include <string.h>
-#include <sys/param.h>
 
+#include "base/memory.h"
 #include "fastpath/answers.h"
 #include "fastpath/limiter.h"
 #include "rules/body.h"
 #include "wire/checksum.h"
 
 enum {
-	/* A cuckoo table of two choices stops working at half full. */
-	SLOTS_PER_ADDRESS = 3,
 	EVICTIONS_MAX = 64,
 	SEED_ATTEMPTS = 8,
 	NETWORK_BITS = 64,
 };
 
-static const struct table_sizes smallest = {256 * SLOTS_PER_ADDRESS, 32 * NI_COLUMNS, 1024, 0};
-static const struct table_sizes largest = {65536 * SLOTS_PER_ADDRESS, 16384 * NI_COLUMNS, 262144,
-					   0};
+/* The memory of one half, or a copy that stands for it. */
+struct half {
+	uint32_t number;
+	struct ni_host *host;
+	struct ni_address *slots;
+	struct ni_answer *answers;
+	struct ni_cell *bodies;
+	struct ni_rule *rules;
+};
 
 struct builder {
 	const struct node *node;
@@ -27,6 +32,7 @@ struct builder {
 	struct ni_address *slots; /* this half's */
 	struct answer_writer writer;
 	struct tables_usage usage;
+	uint32_t slots_needed;
 	bool has_ipv6, has_ipv4; /* the attached link does */
 	bool collided;           /* these seeds left an address with no slot */
 };
@@ -66,8 +72,8 @@ static bool add_address(struct builder *builder, const struct address *address, 
 				   .flags = (uint16_t)(flags | NI_ADDRESS_USED),
 				   .sum = checksum_sum(&address->in6, sizeof(address->in6))};
 
-	builder->usage.needed.slots += SLOTS_PER_ADDRESS;
-	if (builder->usage.needed.slots > builder->host->addresses.count)
+	builder->slots_needed += SLOTS_PER_ADDRESS;
+	if (builder->slots_needed > builder->host->addresses.count)
 		return false;
 	memcpy(entry.address, &address->in6, sizeof(entry.address));
 	if (address->family == AF_INET)
@@ -106,7 +112,20 @@ static bool receives_for(const struct node *node, const struct link *owner)
 /* Never while only measuring. */
 static bool is_full(const struct builder *builder)
 {
-	return builder->slots && builder->usage.needed.slots >= builder->host->addresses.count;
+	return builder->slots && builder->slots_needed >= builder->host->addresses.count;
+}
+
+/* Where links share an address, only one of their entries counts. */
+static bool node_means(const struct node *node, const struct host_address *entry)
+{
+	const struct host_address *meant;
+
+	if (entry->link != node->link->index && address_is_link_local(&entry->address))
+		return false;
+	meant = node_find(node, &entry->address);
+	return entry ==
+	       (meant ? meant
+		      : inventory_find(node->inventory, &entry->address, node->link->index));
 }
 
 static void add_link(struct builder *builder, const struct link *link)
@@ -117,7 +136,7 @@ static void add_link(struct builder *builder, const struct link *link)
 	size_t count;
 	const struct host_address *own = inventory_addresses(node->inventory, link, &count);
 	bool has_row = false;
-	uint32_t row = builder->writer.blank_row;
+	uint32_t row = BLANK_ROW;
 
 	for (size_t i = 0; i < count; i++) {
 		bool *link_speaks =
@@ -129,20 +148,31 @@ static void add_link(struct builder *builder, const struct link *link)
 		if (!*link_speaks)
 			flags &= ~NI_ADDRESS_DESTINATION;
 
-		if (inventory_find(node->inventory, &own[i].address, node->link->index) != &own[i])
+		if (!node_means(node, &own[i]))
 			continue;
+		/* A flood to it is shed all the same. */
+		if (node_hides(node, link->index)) {
+			add_address(builder, &own[i].address, BLANK_ROW, 0);
+			continue;
+		}
 		/* A link with no address in the table needs no row. */
 		if (!has_row && !is_full(builder))
 			row = answers_write_link(&builder->writer, link);
 		has_row = true;
 		if (flags && !body_perishes_with(builder->writer.book, &own[i]))
 			flags |= NI_ADDRESS_NAMED;
-		if (add_address(builder, &own[i].address, row, flags) &&
-		    row != builder->writer.blank_row)
+		if (add_address(builder, &own[i].address, row, flags) && row != BLANK_ROW)
 			builder->usage.cached++;
 		else
 			builder->usage.uncached++;
 	}
+}
+
+static struct table_sizes needed_so_far(const struct builder *builder)
+{
+	return (struct table_sizes){.slots = builder->slots_needed,
+				    .answers = builder->writer.answer_shelf.needed,
+				    .cells = builder->writer.cell_shelf.needed};
 }
 
 /* The attached link goes first, so that its addresses are the last to be left out. */
@@ -150,23 +180,26 @@ static void fill(struct builder *builder, const struct tables_input *input)
 {
 	const struct node *node = builder->node;
 
-	answers_write_host(&builder->writer, builder->host);
+	answers_write_kinds(&builder->writer, builder->host);
 	add_link(builder, node->link);
+	builder->usage.for_link = needed_so_far(builder);
+	builder->host->node_row = answers_write_node(&builder->writer);
+	builder->usage.for_node = needed_so_far(builder);
 	for (size_t i = 0; i < node->inventory->link_count; i++)
 		if (&node->inventory->links[i] != node->link)
 			add_link(builder, &node->inventory->links[i]);
+	builder->usage.for_host = needed_so_far(builder);
 	for (size_t i = 0; i < input->anycast_count; i++)
-		add_address(builder, &input->anycast[i], builder->writer.blank_row, 0);
-	builder->usage.needed.answers = builder->writer.answer_shelf.needed;
-	builder->usage.needed.cells = builder->writer.cell_shelf.needed;
+		add_address(builder, &input->anycast[i], BLANK_ROW, 0);
 }
 
-static struct ni_range write_rules(struct ni_rule *map, uint32_t first, const struct access *access)
+static struct ni_range write_rules(struct ni_rule *rules, uint32_t first,
+				   const struct access *access)
 {
 	for (size_t i = 0; i < access->count && access->count <= NI_RULES_MAX; i++) {
 		const struct rule *rule = &access->rules[i];
 		struct in6_addr mask = prefix_mask(&rule->prefix);
-		struct ni_rule *entry = &map[first + i];
+		struct ni_rule *entry = &rules[i];
 
 		memcpy(entry->prefix, &rule->prefix.base.in6, sizeof(entry->prefix));
 		memcpy(entry->mask, &mask, sizeof(entry->mask));
@@ -188,99 +221,125 @@ static bool welcomes_link_local(const struct access *access)
 	return true;
 }
 
-static void write_policy(struct program *program, uint32_t half, const struct rulebook *book)
+static void write_policy(const struct half *half, const struct table_sizes *capacity,
+			 const struct rulebook *book)
 {
-	struct ni_host *host = &program->state->hosts[half];
-	uint32_t first = half * program->capacity.rules;
+	struct ni_host *host = half->host;
+	uint32_t first = half->number * capacity->rules;
+	uint32_t ipv6_count = (uint32_t)book->ipv6_access.count;
 
+	memset(half->rules, 0, capacity->rules * sizeof(*half->rules));
 	host->welcomes_link_local = welcomes_link_local(&book->ipv6_access);
-	host->ipv6_rules = write_rules(program->policy, first, &book->ipv6_access);
+	host->ipv6_rules = write_rules(half->rules, first, &book->ipv6_access);
 	host->ipv4_rules =
-		write_rules(program->policy, first + host->ipv6_rules.count, &book->ipv4_access);
+		write_rules(half->rules + ipv6_count, first + ipv6_count, &book->ipv4_access);
 }
 
-static void clear_addresses(struct program *program, struct ni_host *host)
+static void clear_addresses(const struct half *half)
 {
-	host->usual_destination = (struct ni_address){0};
-	memset(&program->addresses[host->addresses.first], 0,
-	       host->addresses.count * sizeof(*program->addresses));
+	memset(&half->host->usual_destination, 0, sizeof(half->host->usual_destination));
+	memset(half->slots, 0, half->host->addresses.count * sizeof(*half->slots));
 }
 
-static struct builder start_half(struct program *program, uint32_t half,
-				 const struct rulebook *book)
+/* Equal input and seeds give equal bytes. */
+static struct builder write_half(const struct half *half, const struct table_sizes *capacity,
+				 const struct tables_input *input, const __u64 seeds[2])
 {
-	const struct table_sizes *capacity = &program->capacity;
-	struct ni_host *host = &program->state->hosts[half];
-
-	host->seeds[0] = hash_seed();
-	host->seeds[1] = hash_seed();
-	host->addresses = (struct ni_range){half * capacity->slots, capacity->slots};
-	memcpy(host->mac, book->node.link->mac, sizeof(host->mac));
-	host->loopback = book->node.link->loopback;
-	clear_addresses(program, host);
-	return (struct builder){
+	const struct rulebook *book = input->book;
+	struct ni_host *host = memset(half->host, 0, sizeof(*host));
+	struct builder builder = {
 		.node = &book->node,
 		.host = host,
-		.slots = &program->addresses[host->addresses.first],
+		.slots = half->slots,
 		.writer.book = book,
-		.writer.answers = program->answers,
-		.writer.bodies = program->bodies,
-		.writer.answer_shelf = {half * capacity->answers, capacity->answers, 0},
-		.writer.cell_shelf = {half * capacity->cells, capacity->cells, 0},
+		.writer.answers =
+			memset(half->answers, 0, capacity->answers * sizeof(*half->answers)),
+		.writer.bodies = memset(half->bodies, 0, capacity->cells * sizeof(*half->bodies)),
+		.writer.answer_shelf = {half->number * capacity->answers, capacity->answers, 0},
+		.writer.cell_shelf = {half->number * capacity->cells, capacity->cells, 0},
+		.usage.rules_uncached = book->ipv4_access.count > NI_RULES_MAX,
+	};
+
+	memcpy(host->seeds, seeds, sizeof(host->seeds));
+	host->addresses = (struct ni_range){half->number * capacity->slots, capacity->slots};
+	memcpy(host->mac, book->node.link->mac, sizeof(host->mac));
+	host->loopback = book->node.link->loopback;
+	host->paused = input->paused;
+	clear_addresses(half);
+	fill(&builder, input);
+	write_policy(half, capacity, book);
+	if (input->paused)
+		clear_addresses(half);
+	return builder;
+}
+
+static struct half half_of(const struct maps *maps, bool second)
+{
+	const struct table_sizes *capacity = &maps->capacity;
+
+	return (struct half){
+		second,
+		&maps->state->hosts[second],
+		&maps->addresses[second ? capacity->slots : 0],
+		&maps->answers[second ? capacity->answers : 0],
+		&maps->bodies[second ? capacity->cells : 0],
+		&maps->policy[second ? capacity->rules : 0],
 	};
 }
 
-struct tables_usage tables_publish(struct program *program, const struct tables_input *input)
+/* Frees the copy. Padding counts too, which at worst makes for one publication too many. */
+static bool equals_copy(const void *original, void *copy, size_t count, size_t size)
 {
-	uint32_t half = !program->state->live;
+	bool equal = memcmp(original, copy, count * size) == 0;
+
+	free(copy);
+	return equal;
+}
+
+bool tables_are_current(const struct maps *maps, const struct tables_input *input,
+			struct tables_usage *usage)
+{
+	const struct table_sizes *capacity = &maps->capacity;
+	struct half live = half_of(maps, maps->state->live);
+	struct half copy = {
+		live.number,
+		allocate(1, sizeof(*copy.host)),
+		allocate(capacity->slots, sizeof(*copy.slots)),
+		allocate(capacity->answers, sizeof(*copy.answers)),
+		allocate(capacity->cells, sizeof(*copy.bodies)),
+		allocate(capacity->rules, sizeof(*copy.rules)),
+	};
+	bool current = true;
+
+	*usage = write_half(&copy, capacity, input, live.host->seeds).usage;
+	current &= equals_copy(live.host, copy.host, 1, sizeof(*copy.host));
+	current &= equals_copy(live.slots, copy.slots, capacity->slots, sizeof(*copy.slots));
+	current &=
+		equals_copy(live.answers, copy.answers, capacity->answers, sizeof(*copy.answers));
+	current &= equals_copy(live.bodies, copy.bodies, capacity->cells, sizeof(*copy.bodies));
+	current &= equals_copy(live.rules, copy.rules, capacity->rules, sizeof(*copy.rules));
+	return current;
+}
+
+struct tables_usage tables_publish(struct maps *maps, const struct tables_input *input)
+{
+	struct half idle = half_of(maps, !maps->state->live);
 	struct builder builder;
 	int attempts = 0;
 
-	do {
-		builder = start_half(program, half, input->book);
-		fill(&builder, input);
-	} while (builder.collided && ++attempts < SEED_ATTEMPTS);
-	write_policy(program, half, input->book);
-	builder.host->paused = input->paused;
-	if (input->paused)
-		clear_addresses(program, builder.host);
-	__atomic_store_n(&program->state->live, half, __ATOMIC_RELEASE);
-	builder.usage.rules_uncached = input->book->ipv4_access.count > NI_RULES_MAX;
+	do
+		builder = write_half(&idle, &maps->capacity, input,
+				     (__u64[]){hash_seed(), hash_seed()});
+	while (builder.collided && ++attempts < SEED_ATTEMPTS);
+	__atomic_store_n(&maps->state->live, idle.number, __ATOMIC_RELEASE);
 	return builder.usage;
 }
 
-static uint32_t with_headroom(uint32_t needed, uint32_t least, uint32_t most)
-{
-	return MIN(MAX(needed + needed / 2, least), most);
-}
-
-struct table_sizes tables_plan(const struct rulebook *book)
+struct tables_usage tables_measure(const struct rulebook *book)
 {
 	struct ni_host scratch = {0};
 	struct builder builder = {.node = &book->node, .host = &scratch, .writer.book = book};
-	const struct table_sizes *needed = &builder.usage.needed;
 
 	fill(&builder, &(struct tables_input){.book = book});
-	return (struct table_sizes){
-		.slots = with_headroom(needed->slots, smallest.slots, largest.slots),
-		.answers = with_headroom(needed->answers, smallest.answers, largest.answers),
-		.cells = with_headroom(needed->cells, smallest.cells, largest.cells),
-		/* Only the IPv4 rules follow the host, since they hold its subnets. */
-		.rules = (uint32_t)book->ipv6_access.count +
-			 (book->node.policy->icmp4 ? NI_RULES_MAX : 0),
-	};
-}
-
-bool tables_outgrown(const struct tables_usage *usage, const struct table_sizes *capacity)
-{
-	const struct table_sizes *needed = &usage->needed;
-
-	return (needed->slots > capacity->slots && capacity->slots < largest.slots) ||
-	       (needed->answers > capacity->answers && capacity->answers < largest.answers) ||
-	       (needed->cells > capacity->cells && capacity->cells < largest.cells);
-}
-
-size_t tables_address_capacity(const struct table_sizes *capacity)
-{
-	return capacity->slots / SLOTS_PER_ADDRESS;
+	return builder.usage;
 }

@@ -2,8 +2,13 @@
 /* Fills the maps with what the rule book would say. */
 #pragma once
 
-#include "fastpath/program.h"
+#include "fastpath/maps.h"
 #include "rules/rulebook.h"
+
+enum {
+	/* A cuckoo table of two choices stops working at half full. */
+	SLOTS_PER_ADDRESS = 3,
+};
 
 struct tables_input {
 	const struct rulebook *book;
@@ -14,22 +19,24 @@ struct tables_input {
 };
 
 struct tables_usage {
-	struct table_sizes needed;
-	size_t cached;   /* addresses for which all answers fitted */
-	size_t uncached; /* those for which the control plane must stand in */
+	/* What is needed, in the order in which room is given. Each includes those before. */
+	struct table_sizes for_link; /* with the names */
+	struct table_sizes for_node; /* the lists of all addresses */
+	struct table_sizes for_host; /* other links' addresses */
+	size_t cached;               /* addresses for which all answers fitted */
+	size_t uncached;             /* those for which the control plane must stand in */
 	bool rules_uncached;
 };
 
-/* A capacity with room for this host to grow by half, as far as the maps' limits allow. */
-struct table_sizes tables_plan(const struct rulebook *book);
+/* What tables_publish() would need. Only the sizes are set. */
+struct tables_usage tables_measure(const struct rulebook *book);
 
-/* Whether a new tables_plan() would hold what `capacity` could not. */
-bool tables_outgrown(const struct tables_usage *usage, const struct table_sizes *capacity);
-
-size_t tables_address_capacity(const struct table_sizes *capacity);
+/* Whether the live half says all this already. */
+bool tables_are_current(const struct maps *maps, const struct tables_input *input,
+			struct tables_usage *usage);
 
 /*
- * Rewrites the idle half and makes it live. What does not fit is left out. While the program is
- * attached, program_wait_for_readers() must come between two calls.
+ * Rewrites the idle half and makes it live. What does not fit is left out. No run of the program
+ * may still be reading that half.
  */
-struct tables_usage tables_publish(struct program *program, const struct tables_input *input);
+struct tables_usage tables_publish(struct maps *maps, const struct tables_input *input);

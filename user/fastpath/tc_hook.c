@@ -141,19 +141,19 @@ int tc_hook_remove(int link, struct selection selection, struct error *error)
 	return removed;
 }
 
-uint32_t tc_hook_find(int link)
+struct hook_position tc_hook_find(int link)
 {
 	uint32_t filter = clsact_find(link);
 	struct error unused;
 	struct tcx tcx;
 
 	if (is_ours(filter))
-		return filter;
+		return (struct hook_position){filter, METHOD_CLSACT};
 	list_tcx(link, &tcx, &unused);
 	while (tcx.count)
 		if (is_ours(tcx.ids[--tcx.count]))
-			return tcx.ids[tcx.count];
-	return 0;
+			return (struct hook_position){tcx.ids[tcx.count], METHOD_TCX};
+	return (struct hook_position){0};
 }
 
 enum tc_standing tc_hook_standing(int link, const struct hook_position *position)

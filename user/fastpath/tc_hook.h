@@ -20,7 +20,7 @@ int tc_hook_attach(const struct hooks *hooks, int fd, struct hook_position *posi
 
 int tc_hook_remove(int link, struct selection selection, struct error *error);
 
-/* The id of a program of ours, or 0. */
-uint32_t tc_hook_find(int link);
+/* Where a program of ours is, or zeros. */
+struct hook_position tc_hook_find(int link);
 
 enum tc_standing tc_hook_standing(int link, const struct hook_position *position);

@@ -63,11 +63,11 @@ static int hook_open(struct hook *hook, int link, struct error *error)
 
 	library_log_capture();
 	*hook = (struct hook){.link = link, .survey.mode = MODE_NONE};
-	leak_guard_begin(&hook->leaks);
 	result = bpf_xdp_query(link, 0, &query);
 	if (result == -ENODEV || (!result && !query.drv_prog_id && !query.skb_prog_id))
 		return 0;
 	if (!result) {
+		leak_guard_begin(&hook->leaks);
 		programs = xdp_multiprog__get_from_ifindex(link);
 		result = (int)libxdp_get_error(programs);
 	}
@@ -163,7 +163,7 @@ static int attach_by_libxdp(int link, enum mode mode, const struct program *prog
 static int attach_directly(int link, enum mode mode, int old, const struct program *program,
 			   struct hook_position *position, struct error *error)
 {
-	int result = exchange(link, mode, old, program_fd(program));
+	int result = exchange(link, mode, old, program->fd);
 
 	if (result)
 		return fail(error, "%s refused %s XDP (%s)",
@@ -177,9 +177,15 @@ static int attach_directly(int link, enum mode mode, int old, const struct progr
 static int attach_to_free_hook(int link, enum mode mode, const struct program *program,
 			       struct hook_position *position, struct error *error)
 {
-	if (xdp_hook_has_bpffs() && attach_by_libxdp(link, mode, program, position) == 0)
-		return 0;
-	return attach_directly(link, mode, -1, program, position, error);
+	struct leak_guard leaks;
+	int result = -1;
+
+	if (xdp_hook_has_bpffs()) {
+		leak_guard_begin(&leaks);
+		result = attach_by_libxdp(link, mode, program, position);
+		leak_guard_end(&leaks);
+	}
+	return result ? attach_directly(link, mode, -1, program, position, error) : 0;
 }
 
 /* The kernel allows one mode at a time, so the control plane answers for a moment. */
@@ -300,19 +306,21 @@ int xdp_hook_remove(int link, struct selection selection, struct error *error)
 	return removed;
 }
 
-uint32_t xdp_hook_find_direct(int link, enum mode *mode)
+struct hook_position xdp_hook_find(int link, enum mode *mode)
 {
+	struct hook_position position = {0};
 	struct error unused;
 	struct hook hook;
-	uint32_t id = 0;
 
 	if (hook_open(&hook, link, &unused))
-		return 0;
-	if (hook.ours && !hook.survey.dispatcher)
-		id = xdp_program__id(hook.ours);
+		return position;
+	if (hook.ours)
+		position = (struct hook_position){xdp_program__id(hook.ours),
+						  hook.survey.dispatcher ? METHOD_DISPATCHER
+									 : METHOD_DIRECT};
 	*mode = hook.survey.mode;
 	hook_close(&hook);
-	return id;
+	return position;
 }
 
 void xdp_hook_put_back(int link, enum mode mode, int fd)

@@ -22,8 +22,8 @@ int xdp_hook_attach(int link, enum mode mode, const struct program *program,
 
 int xdp_hook_remove(int link, struct selection selection, struct error *error);
 
-/* The id of a directly attached program of ours, or 0. */
-uint32_t xdp_hook_find_direct(int link, enum mode *mode);
+/* Where a program of ours is, or zeros. */
+struct hook_position xdp_hook_find(int link, enum mode *mode);
 
 /* Attaches a loaded program directly, if the hook is free. */
 void xdp_hook_put_back(int link, enum mode mode, int fd);

@@ -34,7 +34,8 @@ struct feature_numbers {
 
 static bool ethtool(const struct link *link, void *command)
 {
-	int fd = socket(AF_INET, SOCK_DGRAM | SOCK_CLOEXEC, 0);
+	/* Any socket will do, and the worker may open no other kind. */
+	int fd = socket(AF_NETLINK, SOCK_RAW | SOCK_CLOEXEC, NETLINK_ROUTE);
 	struct ifreq request = {.ifr_data = command};
 	bool done;
 

@@ -1,8 +1,6 @@
 // SPDX-License-Identifier: MIT
 #include "host/foreign_vlans.h"
 
-#include <fcntl.h>
-#include <glob.h>
 #include <linux/net_namespace.h>
 #include <stdlib.h>
 #include <string.h>
@@ -10,9 +8,8 @@
 
 #include "base/memory.h"
 #include "host/change.h"
+#include "host/namespaces.h"
 #include "host/netlink.h"
-
-#define NAMESPACE_PATHS "{/run/netns/*,/run/docker/netns/*,/proc/[0-9]*/ns/net}"
 
 enum {
 	DUMP_ATTEMPTS = 4,
@@ -58,22 +55,16 @@ static void give_id(struct mnl_socket *socket, uint16_t by, int value)
 	netlink_ask(socket, &request, NULL, NULL);
 }
 
+static void give_id_by_descriptor(int fd, void *socket)
+{
+	give_id(socket, NETNSA_FD, fd);
+}
+
 /* Netlink reaches into a namespace only by id, and a VLAN made in place there earns it none. */
 static void give_ids(struct mnl_socket *socket)
 {
-	glob_t paths = {0};
-
 	give_id(socket, NETNSA_PID, getpid());
-	glob(NAMESPACE_PATHS, GLOB_BRACE | GLOB_NOSORT, NULL, &paths);
-	for (size_t i = 0; i < paths.gl_pathc; i++) {
-		int fd = open(paths.gl_pathv[i], O_RDONLY | O_NONBLOCK | O_CLOEXEC);
-
-		if (fd >= 0) {
-			give_id(socket, NETNSA_FD, fd);
-			close(fd);
-		}
-	}
-	globfree(&paths);
+	namespaces_visit(give_id_by_descriptor, socket);
 }
 
 /* Our own comes first, and then again among the rest. */

@@ -54,6 +54,12 @@ void groups_clear(struct groups *groups)
 	*groups = (struct groups){.link = groups->link};
 }
 
+void groups_free(struct groups *groups)
+{
+	groups_clear(groups);
+	free(groups);
+}
+
 static int set_option(const struct groups *groups, const struct holder *holder, int option,
 		      const struct in6_addr *group)
 {

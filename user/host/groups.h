@@ -9,8 +9,8 @@
 
 struct groups;
 
-/* It lasts as long as the process. */
 struct groups *groups_new(int link);
+void groups_free(struct groups *groups);
 
 /*
  * Makes `wanted`, which has no repeats, the memberships. Those already held are not disturbed.

@@ -81,3 +81,15 @@ bool hostname_refresh(struct hostname *hostname)
 	*hostname = now;
 	return changed;
 }
+
+bool hostname_refresh_bare(struct hostname *hostname)
+{
+	struct utsname system;
+
+	uname(&system);
+	if (strcmp(system.nodename, hostname->system.nodename) == 0)
+		return false;
+	hostname->system = system;
+	hostname->usable = hostname_resolve(&hostname->name, system.nodename, NULL);
+	return true;
+}

@@ -19,6 +19,9 @@ struct hostname {
 /* Returns whether `name` or `usable` changed. Costs two system calls when nothing did. */
 bool hostname_refresh(struct hostname *hostname);
 
+/* The same for a process that can read no file: a new node name gets no domain. */
+bool hostname_refresh_bare(struct hostname *hostname);
+
 /*
  * Turns a node name into a name, and returns whether it is usable. A single label gets its domain
  * from the first line of the hosts file that has both the label and a longer name starting with

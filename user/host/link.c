@@ -2,11 +2,19 @@
 #include "host/link.h"
 
 #include <errno.h>
+#include <limits.h>
+#include <netinet/ether.h>
+#include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
+#include <sys/stat.h>
 
+#include "base/pattern.h"
 #include "host/card.h"
 #include "host/change.h"
 #include "host/netlink.h"
+
+#define SYSFS_LINKS "/sys/class/net"
 
 enum {
 	ALTERNATIVE_NAME_SIZE = 128,
@@ -21,11 +29,10 @@ static void keep_link(const struct nlmsghdr *message, void *link)
 }
 
 /* By name if there is one, and otherwise by index. */
-static int get_link(struct link *link, int index, const char *name)
+static int ask_about(int index, const char *name, netlink_handler *handler, void *context)
 {
 	union netlink_request request;
 	struct ifinfomsg *header = netlink_begin(&request, RTM_GETLINK, 0, sizeof(*header));
-	struct link found = {0};
 
 	if (name ? strlen(name) >= ALTERNATIVE_NAME_SIZE : index <= 0) {
 		errno = ENODEV;
@@ -36,7 +43,14 @@ static int get_link(struct link *link, int index, const char *name)
 	if (name)
 		mnl_attr_put_strz(&request.header,
 				  strlen(name) < IF_NAMESIZE ? IFLA_IFNAME : IFLA_ALT_IFNAME, name);
-	if (netlink_ask_once(&request, NETLINK_DATAGRAM_MAX, keep_link, &found) < 0)
+	return netlink_ask_once(&request, NETLINK_DATAGRAM_MAX, handler, context);
+}
+
+static int get_link(struct link *link, int index, const char *name)
+{
+	struct link found = {0};
+
+	if (ask_about(index, name, keep_link, &found) < 0)
 		return -1;
 	if (!found.index) {
 		errno = EBADMSG;
@@ -62,6 +76,77 @@ int link_by_index(struct link *link, int index, struct error *error)
 	if (errno == ENODEV)
 		return fail(error, "no interface has index %d", index);
 	return fail_errno(error, "can't look up interface %d", index);
+}
+
+static bool read_attribute(const struct link *link, const char *attribute, char *text, int size)
+{
+	char path[PATH_MAX];
+	FILE *file;
+	bool found;
+
+	snprintf(path, sizeof(path), SYSFS_LINKS "/%s/%s", link->name, attribute);
+	file = fopen(path, "re");
+	found = file && fgets(text, size, file);
+	if (file)
+		fclose(file);
+	return found;
+}
+
+/* Netlink has nothing of the kind, but sysfs never gives out an inode number twice. */
+uint64_t link_serial(const struct link *link)
+{
+	char text[PATH_MAX];
+	struct ether_addr mac;
+	struct stat directory;
+
+	/* Every namespace has the same one, so it does not show whose /sys this is. */
+	if (link->loopback || !link->ethernet)
+		return 0;
+	if (!read_attribute(link, "ifindex", text, sizeof(text)) ||
+	    strtol(text, NULL, 10) != link->index ||
+	    !read_attribute(link, "address", text, sizeof(text)) || !ether_aton_r(text, &mac) ||
+	    memcmp(&mac, link->mac, sizeof(mac)) != 0)
+		return 0;
+	snprintf(text, sizeof(text), SYSFS_LINKS "/%s", link->name);
+	return stat(text, &directory) ? 0 : directory.st_ino;
+}
+
+struct name_visitor {
+	void (*visit)(const char *name, void *context);
+	void *context;
+};
+
+static void visit_other_names(const struct nlmsghdr *message, void *context)
+{
+	const struct name_visitor *visitor = context;
+	const struct nlattr *list, *name;
+
+	mnl_attr_for_each (list, message, sizeof(struct ifinfomsg)) {
+		if (mnl_attr_get_type(list) != IFLA_PROP_LIST)
+			continue;
+		mnl_attr_for_each_nested (name, list)
+			if (mnl_attr_get_type(name) == IFLA_ALT_IFNAME &&
+			    mnl_attr_validate(name, MNL_TYPE_NUL_STRING) == 0)
+				visitor->visit(mnl_attr_get_str(name), visitor->context);
+	}
+}
+
+void link_visit_other_names(int index, void (*visit)(const char *name, void *context),
+			    void *context)
+{
+	ask_about(index, NULL, visit_other_names, &(struct name_visitor){visit, context});
+}
+
+void link_mark_matches(const struct inventory *inventory, const char *pattern, bool *marks)
+{
+	const struct link *named = NULL;
+	struct link found;
+
+	if (!pattern_has_wildcards(pattern) && get_link(&found, 0, pattern) == 0)
+		named = inventory_link(inventory, found.index);
+	for (size_t i = 0; i < inventory->link_count; i++)
+		marks[i] |= &inventory->links[i] == named ||
+			    pattern_matches(pattern, inventory->links[i].name);
 }
 
 int link_check_not_port(const struct link *link, struct error *error)

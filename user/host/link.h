@@ -8,6 +8,26 @@
 int link_by_name(struct link *link, const char *name, struct error *error);
 int link_by_index(struct link *link, int index, struct error *error);
 
+/*
+ * A number that stays with a link for life, through renames and moves, and that the next link with
+ * its index won't have. It is 0 if it can't be had, as where /sys is another namespace's.
+ */
+uint64_t link_serial(const struct link *link);
+
+/* Whether two of those are known to be of different links. */
+static inline bool link_serials_differ(uint64_t a, uint64_t b)
+{
+	return a && b && a != b;
+}
+
+/* Hands over each of the link's alternative names. */
+void link_visit_other_names(int index, void (*visit)(const char *name, void *context),
+			    void *context);
+
+/* Sets the flags of the links that a pattern matches. One with no wildcard may be any of its names.
+ */
+void link_mark_matches(const struct inventory *inventory, const char *pattern, bool *marks);
+
 /* Fails, naming the master, for a port of a bridge, a bond or any other master but a VRF. */
 int link_check_not_port(const struct link *link, struct error *error);
 

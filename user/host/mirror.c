@@ -23,9 +23,12 @@ struct link_node {
 	unsigned int dump;
 	unsigned int ipv6_resets;
 	unsigned int notices;
+	uint64_t birth;
 	void *ipv6; /* trees of struct address_node */
 	void *ipv4;
 };
+
+static uint64_t births;
 
 typedef int comparison(const void *a, const void *b);
 
@@ -127,7 +130,10 @@ static struct link_node *find_or_add_link(struct mirror *mirror, int index)
 	struct link_node *node = find_link(mirror, index);
 	struct link_node blank = {.link.index = index};
 
-	return node ? node : tree_add_copy(&mirror->links, &blank, sizeof(blank), compare_links);
+	if (node)
+		return node;
+	blank.birth = ++births;
+	return tree_add_copy(&mirror->links, &blank, sizeof(blank), compare_links);
 }
 
 static bool is_described(const struct link_node *node)
@@ -236,6 +242,27 @@ unsigned int mirror_notices(const struct mirror *mirror, int link)
 	const struct link_node *node = find_link(mirror, link);
 
 	return node ? node->notices : 0;
+}
+
+uint64_t mirror_birth(const struct mirror *mirror, int link)
+{
+	const struct link_node *node = find_link(mirror, link);
+
+	return node && is_described(node) ? node->birth : 0;
+}
+
+static void pass_birth_on(const void *item, void *heir)
+{
+	const struct link_node *node = item;
+	struct link_node *same = find_link(heir, node->link.index);
+
+	if (same && strcmp(same->link.kind, node->link.kind) == 0)
+		same->birth = node->birth;
+}
+
+void mirror_inherit_births(struct mirror *heir, const struct mirror *mirror)
+{
+	tree_walk(mirror->links, pass_birth_on, heir);
 }
 
 struct search {

@@ -26,6 +26,12 @@ unsigned int mirror_ipv6_resets(const struct mirror *mirror, int link);
 /* Counts the notifications about the link, and the departures of links that stood on it. */
 unsigned int mirror_notices(const struct mirror *mirror, int link);
 
+/* A number that no other link of this process's mirrors has had, or 0 if there is no such link. */
+uint64_t mirror_birth(const struct mirror *mirror, int link);
+
+/* Takes links of the same index and kind in both for the same. */
+void mirror_inherit_births(struct mirror *heir, const struct mirror *mirror);
+
 /* Whether a dump after that one found an entry that no notification has mentioned. */
 bool mirror_learned_since(const struct mirror *mirror, unsigned int dump);
 

@@ -10,6 +10,8 @@ static union {
 	char bytes[NETLINK_DATAGRAM_MAX];
 } datagram;
 
+static struct mnl_socket *standing;
+
 static void close_keeping_errno(struct mnl_socket *socket)
 {
 	int saved = errno;
@@ -135,6 +137,20 @@ int netlink_ask_once(union netlink_request *request, size_t batch, netlink_handl
 		result = ask(socket, &request->header, batch, handler, context);
 	close_keeping_errno(socket);
 	return result;
+}
+
+int netlink_ask_often(union netlink_request *request, netlink_handler *handler, void *context)
+{
+	if (!standing)
+		standing = netlink_open(0);
+	return standing ? netlink_ask(standing, request, handler, context) : -1;
+}
+
+void netlink_leave_parent(void)
+{
+	if (standing)
+		mnl_socket_close(standing);
+	standing = NULL;
 }
 
 int netlink_read(struct mnl_socket *socket, netlink_handler *handler, void *context)

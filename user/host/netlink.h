@@ -44,6 +44,12 @@ int netlink_ask(struct mnl_socket *socket, union netlink_request *request, netli
 int netlink_ask_once(union netlink_request *request, size_t batch, netlink_handler *handler,
 		     void *context);
 
+/* The same, on a socket that stays open, in the namespace of the process's first call. */
+int netlink_ask_often(union netlink_request *request, netlink_handler *handler, void *context);
+
+/* For a new process: closes that socket, whose answers its parent would share. */
+void netlink_leave_parent(void);
+
 /* Handles one waiting datagram. EAGAIN: there is none. ENOBUFS: some were lost. */
 int netlink_read(struct mnl_socket *socket, netlink_handler *handler, void *context);
 

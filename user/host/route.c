@@ -24,22 +24,19 @@ static void keep_type(const struct nlmsghdr *message, void *type)
 
 bool route_is_anycast(const struct address *destination, int link)
 {
-	static struct mnl_socket *routes;
 	union netlink_request request;
 	struct rtmsg *header = netlink_begin(&request, RTM_GETROUTE, 0, sizeof(*header));
 	int type = RTN_UNSPEC;
 
-	if (!routes)
-		routes = netlink_open(0);
-	if (!routes || destination->family != AF_INET6)
+	if (destination->family != AF_INET6)
 		return false;
 	header->rtm_family = AF_INET6;
 	mnl_attr_put(&request.header, RTA_DST, sizeof(destination->in6), &destination->in6);
 	mnl_attr_put_u32(&request.header, RTA_IIF, (uint32_t)link);
-	return netlink_ask(routes, &request, keep_type, &type) == 0 && type == RTN_ANYCAST;
+	return netlink_ask_often(&request, keep_type, &type) == 0 && type == RTN_ANYCAST;
 }
 
-static int probe_socket(void)
+int route_probe_socket(void)
 {
 	static int fd = -1;
 
@@ -64,7 +61,7 @@ static bool ask_kernel(const struct address *peer, int link, struct address *sou
 	const struct sockaddr nobody = {.sa_family = AF_UNSPEC};
 	struct sockaddr_in6 local = {0};
 	socklen_t size = sizeof(local);
-	int fd = probe_socket();
+	int fd = route_probe_socket();
 	bool found;
 
 	if (fd < 0)
@@ -77,10 +74,9 @@ static bool ask_kernel(const struct address *peer, int link, struct address *sou
 	return connect(fd, &nobody, sizeof(nobody)) == 0 && found;
 }
 
-static bool may_be_source(const struct inventory *inventory, const struct address *address,
-			  int link)
+static bool may_be_source(const struct node *node, const struct address *address)
 {
-	const struct host_address *entry = inventory_find(inventory, address, link);
+	const struct host_address *entry = node_find(node, address);
 
 	return entry && entry->address.family == AF_INET6 && !entry->temporary;
 }
@@ -93,20 +89,16 @@ static int rank(const struct host_address *entry, const struct address *peer)
 	return 1 + 2 * same_scope + !entry->deprecated;
 }
 
-static bool choose_on_link(const struct inventory *inventory, const struct address *peer, int index,
+static bool choose_on_link(const struct node *node, const struct address *peer,
 			   struct address *source)
 {
-	const struct link *link = inventory_link(inventory, index);
-	const struct host_address *entries;
 	size_t count;
+	const struct host_address *entries =
+		inventory_addresses(node->inventory, node->link, &count);
 	int best = 0;
 
-	if (!link)
-		return false;
-	entries = inventory_addresses(inventory, link, &count);
 	for (size_t i = 0; i < count; i++) {
-		if (rank(&entries[i], peer) > best &&
-		    may_be_source(inventory, &entries[i].address, index)) {
+		if (rank(&entries[i], peer) > best && may_be_source(node, &entries[i].address)) {
 			best = rank(&entries[i], peer);
 			*source = entries[i].address;
 		}
@@ -114,11 +106,11 @@ static bool choose_on_link(const struct inventory *inventory, const struct addre
 	return best > 0;
 }
 
-bool route_choose_source(const struct inventory *inventory, const struct address *peer, int link,
+bool route_choose_source(const struct node *node, const struct address *peer,
 			 struct address *source)
 {
 	/* To the kernel "public" is only a preference, and it may know more than the inventory. */
-	if (ask_kernel(peer, link, source) && may_be_source(inventory, source, link))
+	if (ask_kernel(peer, node->link->index, source) && may_be_source(node, source))
 		return true;
-	return choose_on_link(inventory, peer, link, source);
+	return choose_on_link(node, peer, source);
 }

@@ -2,14 +2,17 @@
 /* What the kernel's IPv6 routing knows and the inventory does not. Needs no privileges. */
 #pragma once
 
-#include "rules/inventory.h"
+#include "rules/rulebook.h"
 
 /* Whether a packet that arrives on `link` for this address is for an anycast address of ours. */
 bool route_is_anycast(const struct address *destination, int link);
 
 /*
- * Chooses the source of a reply to `peer` over `link`: the kernel's choice, but always a usable
- * address in the inventory and never a temporary one. Returns false if there is none.
+ * Chooses the source of a reply to `peer` over the node's link: the kernel's choice, but always a
+ * usable address in the inventory, and never a temporary or hidden one. False if there is none.
  */
-bool route_choose_source(const struct inventory *inventory, const struct address *peer, int link,
+bool route_choose_source(const struct node *node, const struct address *peer,
 			 struct address *source);
+
+/* The UDP socket that this asks with, or -1. The first call opens it. */
+int route_probe_socket(void);

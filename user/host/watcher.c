@@ -35,6 +35,7 @@ enum {
 
 struct watcher {
 	struct mnl_socket *socket;
+	enum watch scope;
 	struct mirror current;
 	struct mirror next;  /* empty unless `stale` */
 	bool stale;          /* `current` has missed news */
@@ -83,8 +84,8 @@ static int dump(struct watcher *watcher)
 	netlink_begin(&request, RTM_GETLINK, NLM_F_DUMP, sizeof(struct ifinfomsg));
 	mnl_attr_put_u32(&request.header, IFLA_EXT_MASK, RTEXT_FILTER_SKIP_STATS);
 	links = netlink_ask_once(&request, NETLINK_DATAGRAM_MAX, take_in, &intake);
-	if (links < 0)
-		return -1;
+	if (links < 0 || watcher->scope == WATCH_LINKS)
+		return links;
 	netlink_begin(&request, RTM_GETADDR, NLM_F_DUMP, sizeof(struct ifaddrmsg));
 	addresses = netlink_ask_once(&request, batch, take_in, &intake);
 	return addresses < 0 ? -1 : links || addresses;
@@ -128,6 +129,7 @@ static int resynchronise(struct watcher *watcher, struct error *error)
 	int cause = errno;
 
 	if (result > 0) {
+		mirror_inherit_births(&watcher->next, &watcher->current);
 		mirror_clear(&watcher->current);
 		watcher->current = watcher->next;
 		watcher->next = (struct mirror){0};
@@ -162,11 +164,13 @@ int watcher_read(struct watcher *watcher, struct error *error)
 	return result ? result : intake.changed;
 }
 
-struct watcher *watcher_open(struct error *error)
+struct watcher *watcher_open(enum watch scope, struct error *error)
 {
 	struct watcher *watcher = allocate(1, sizeof(*watcher));
 
-	watcher->socket = netlink_open(RTMGRP_LINK | RTMGRP_IPV4_IFADDR | RTMGRP_IPV6_IFADDR);
+	watcher->scope = scope;
+	watcher->socket = netlink_open(
+		RTMGRP_LINK | (scope == WATCH_LINKS ? 0 : RTMGRP_IPV4_IFADDR | RTMGRP_IPV6_IFADDR));
 	if (!watcher->socket) {
 		error_set(error, errno, "can't subscribe to the host's links and addresses");
 		free(watcher);
@@ -193,6 +197,17 @@ void watcher_close(struct watcher *watcher)
 	free(watcher);
 }
 
+int watcher_look_once(enum watch scope, struct inventory *inventory, struct error *error)
+{
+	struct watcher *watcher = watcher_open(scope, error);
+
+	if (!watcher)
+		return -1;
+	watcher_snapshot(watcher, inventory);
+	watcher_close(watcher);
+	return 0;
+}
+
 int watcher_fd(const struct watcher *watcher)
 {
 	return mnl_socket_get_fd(watcher->socket);
@@ -201,6 +216,11 @@ int watcher_fd(const struct watcher *watcher)
 void watcher_snapshot(const struct watcher *watcher, struct inventory *inventory)
 {
 	mirror_snapshot(&watcher->current, inventory);
+}
+
+uint64_t watcher_birth(const struct watcher *watcher, int link)
+{
+	return mirror_birth(&watcher->current, link);
 }
 
 unsigned int watcher_ipv6_resets(const struct watcher *watcher, int link)

@@ -6,9 +6,17 @@
 
 struct watcher;
 
+enum watch {
+	WATCH_LINKS,
+	WATCH_ADDRESSES, /* and the links */
+};
+
 /* Subscribes, and returns with a complete picture. NULL on failure. */
-struct watcher *watcher_open(struct error *error);
+struct watcher *watcher_open(enum watch scope, struct error *error);
 void watcher_close(struct watcher *watcher);
+
+/* One complete picture. */
+int watcher_look_once(enum watch scope, struct inventory *inventory, struct error *error);
 
 /* Readable when there is news. It stays the same for the watcher's life. */
 int watcher_fd(const struct watcher *watcher);
@@ -23,6 +31,12 @@ int watcher_read(struct watcher *watcher, struct error *error);
 
 /* The state that the host had at the last watcher_read(). Takes linear time. */
 void watcher_snapshot(const struct watcher *watcher, struct inventory *inventory);
+
+/*
+ * Tells apart the links that have had an index, unless the news of one's end was lost. It is 0
+ * while there is none.
+ */
+uint64_t watcher_birth(const struct watcher *watcher, int link);
 
 /*
  * Takes another value when the kernel forgets the link's multicast memberships, even if the

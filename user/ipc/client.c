@@ -1,60 +1,108 @@
 // SPDX-License-Identifier: MIT
 #include "ipc/client.h"
 
-#include <errno.h>
 #include <signal.h>
-#include <stdlib.h>
 #include <sys/pidfd.h>
-#include <sys/stat.h>
 #include <unistd.h>
 
-#include "base/clock.h"
-#include "base/json.h"
-#include "fastpath/counters.h"
+#include "base/log.h"
+#include "base/loop.h"
 #include "fastpath/hook.h"
-#include "fastpath/xdp_hook.h"
-#include "host/link.h"
-#include "host/process.h"
+#include "ipc/message.h"
+#include "ipc/patience.h"
 
 enum {
-	POLL_PAUSE_US = 2000,
-	RELOAD_TIMEOUT_MS = 120000,
+	NO_ANSWER = 2,
 };
+
+static int check_reachable(pid_t supervisor, struct error *error)
+{
+	return supervisor < 0
+		       ? fail(error,
+			      "its nixdp runs in another PID namespace; run this command there")
+		       : 0;
+}
 
 int client_check_reachable(const struct instance *instance, struct error *error)
 {
-	if (instance_holder(instance, LOCK_SUPERVISOR) < 0)
-		return fail(error,
-			    "its nixdp runs in another PID namespace; run this command there");
-	return 0;
+	return check_reachable(lock_holder(instance->fd, LOCK_SUPERVISOR), error);
 }
 
-static bool signal_and_wait(const struct instance *instance, int process, int signal)
+/* Returns 0, -1 with the supervisor's words, or NO_ANSWER. `fds` has room for two. */
+static int ask(const struct sockaddr_un *address, enum request_code request,
+	       struct patience *patience, int *fds, struct error *error)
 {
-	uint64_t deadline = clock_ms() + CONTROL_TIMEOUT_MS;
+	int fd = control_request(address, OF_SUPERVISOR, request);
+	ssize_t size = -1;
 
-	pidfd_send_signal(process, signal, NULL, 0);
-	while (instance_holder(instance, LOCK_SUPERVISOR)) {
-		if (clock_ms() > deadline)
-			return false;
-		usleep(POLL_PAUSE_US);
+	if (fd >= 0 && patience_await(patience, fd))
+		size = message_receive(fd, error->text, sizeof(error->text) - 1, fds, fds ? 2 : 0);
+	if (fd >= 0)
+		close(fd);
+	if (size <= 0)
+		return NO_ANSWER;
+	error->text[size] = '\0';
+	return error->text[0] ? -1 : 0;
+}
+
+void client_fetch_sockets(const struct instance *instance, struct raw_sockets *sockets)
+{
+	struct patience patience = patience_with_link(instance);
+	struct error unused;
+	int fds[2];
+
+	if (ask(&instance->files[FILE_CONTROL], REQUEST_SOCKETS, &patience, fds, &unused) == 0)
+		*sockets = (struct raw_sockets){fds[0], fds[1]};
+}
+
+/* A descriptor that stands for the lock's holder and no other process, or -1. */
+static int open_holder(int fd, int lock)
+{
+	pid_t pid = lock_holder(fd, lock);
+	int process = pid > 0 ? pidfd_open(pid, 0) : -1;
+
+	if (process >= 0 && lock_holder(fd, lock) != pid) {
+		close(process);
+		return -1;
 	}
-	return true;
+	return process;
+}
+
+static bool kill_hung(int process)
+{
+	return pidfd_send_signal(process, SIGKILL, NULL, 0) == 0 &&
+	       wait_readable(process, CONTROL_TIMEOUT_MS);
+}
+
+static bool ask_to_leave(const struct instance *instance, int process)
+{
+	struct patience patience = patience_with_link(instance);
+
+	lock_try(instance->fd, LOCK_WANTED);
+	pidfd_send_signal(process, SIGUSR1, NULL, 0);
+	while (lock_holder(instance->fd, LOCK_SUPERVISOR) && patience_pause(&patience))
+		continue;
+	lock_release(instance->fd, LOCK_WANTED);
+	return !lock_holder(instance->fd, LOCK_SUPERVISOR);
 }
 
 int client_retire(const struct instance *instance, bool await_exit, struct error *error)
 {
-	pid_t pid = instance_holder(instance, LOCK_SUPERVISOR);
-	int process = pid > 0 ? pidfd_open(pid, 0) : -1;
+	pid_t pid = lock_holder(instance->fd, LOCK_SUPERVISOR);
+	int process = open_holder(instance->fd, LOCK_SUPERVISOR);
 	int result = 0;
 
-	/* If the lock is still held now, the descriptor stands for its holder and no other. */
-	if (instance_holder(instance, LOCK_SUPERVISOR) &&
-	    !signal_and_wait(instance, process, SIGUSR1) &&
-	    !signal_and_wait(instance, process, SIGKILL))
-		result = fail(error, "cannot stop the running nixdp, process %d", pid);
+	if (!ask_to_leave(instance, process)) {
+		if (kill_hung(process))
+			log_warning(
+				"killed process %d, which hung; any other link of its needs 'nixdp attach' again",
+				pid);
+		else
+			result = fail(error, "cannot stop the running nixdp, process %d", pid);
+	}
 	if (process >= 0) {
-		if (!result && await_exit)
+		/* A supervisor that will end gives up its set before its last link. */
+		if (!result && await_exit && set_holder(instance->record.set, LOCK_SET) != pid)
 			wait_readable(process, CONTROL_TIMEOUT_MS);
 		close(process);
 	}
@@ -63,7 +111,7 @@ int client_retire(const struct instance *instance, bool await_exit, struct error
 
 static int dismantle(const struct instance *instance, struct error *error)
 {
-	bool attached = instance->state || instance_holder(instance, LOCK_SUPERVISOR);
+	bool attached = instance->attached || lock_holder(instance->fd, LOCK_SUPERVISOR);
 	struct hooks hooks = instance_hooks(instance);
 	int removed;
 
@@ -76,7 +124,7 @@ static int dismantle(const struct instance *instance, struct error *error)
 	if (removed < 0 || client_retire(instance, true, error))
 		return -1;
 	instance_remove(instance);
-	return attached || removed ? 0 : fail(error, "not attached");
+	return attached || removed ? 0 : NOT_ATTACHED;
 }
 
 int client_detach(int link, struct error *error)
@@ -91,130 +139,72 @@ int client_detach(int link, struct error *error)
 	return result;
 }
 
-bool client_was_detached(const struct instance *instance)
+static int no_answer(bool alive, struct error *error)
 {
-	struct stat file;
-
-	return fstat(instance->fd, &file) == 0 && !file.st_nlink;
+	return fail(error, "the control plane is not %s; attach again",
+		    alive ? "responding" : "running");
 }
 
-static bool is_changing(const struct instance *instance)
-{
-	return instance_holder(instance, LOCK_CHANGE) != 0;
-}
-
-static bool is_alive(const struct instance *instance)
-{
-	return instance_holder(instance, LOCK_SUPERVISOR) || is_changing(instance);
-}
-
-static bool is_orphan(int index)
-{
-	struct instance instance;
-	struct error unused;
-	struct link link;
-	bool orphan;
-
-	if (link_by_index(&link, index, &unused) == 0 || errno != ENODEV ||
-	    instance_open(&instance, index, &unused))
-		return false;
-	orphan = !is_alive(&instance);
-	instance_close(&instance);
-	return orphan;
-}
-
-void client_sweep(void)
-{
-	struct error unused;
-	size_t count;
-	int *indexes;
-
-	instance_list(&indexes, &count, &unused);
-	for (size_t i = 0; i < count; i++)
-		if (is_orphan(indexes[i]) && client_detach(indexes[i], &unused) == 0)
-			xdp_hook_forget(indexes[i]);
-	free(indexes);
-}
-
+/* A supervisor that makes way for another drops the request, so that one is asked next. */
 int client_reload(const struct instance *instance, struct error *error)
 {
-	uint64_t deadline = clock_ms() + RELOAD_TIMEOUT_MS;
-	int fd = control_request(instance, FILE_CONTROL, REQUEST_RELOAD);
-	ssize_t size = -1;
+	struct patience patience = patience_with_link(instance);
+	pid_t supervisor = lock_holder(instance->fd, LOCK_SUPERVISOR);
+	int result = NO_ANSWER;
 
-	if (fd >= 0) {
-		do
-			size = recv(fd, error->text, sizeof(error->text) - 1, 0);
-		while (size < 0 && (errno == EAGAIN || errno == EINTR) && is_changing(instance) &&
-		       clock_ms() < deadline);
-		close(fd);
+	if (patience_gave_up_on(supervisor))
+		return no_answer(true, error);
+	while (result == NO_ANSWER && instance_is_alive(instance) &&
+	       !run_is_deleted(instance->fd)) {
+		result =
+			ask(&instance->files[FILE_CONTROL], REQUEST_RELOAD, &patience, NULL, error);
+		if (result == NO_ANSWER && !patience_pause(&patience)) {
+			patience_give_up_on(supervisor);
+			return no_answer(true, error);
+		}
 	}
-	if (size <= 0)
-		return fail(error, "the control plane is not %s; attach again",
-			    is_alive(instance) ? "responding" : "running");
-	error->text[size] = '\0';
-	return error->text[0] ? -1 : 0;
+	if (result != NO_ANSWER)
+		return result;
+	return run_is_deleted(instance->fd) ? NOT_ATTACHED : no_answer(false, error);
 }
 
-json_t *client_read(FILE *stream)
+static int ask_set(const struct set_file *set, enum request_code request, struct error *error)
 {
-	char *line = NULL;
-	size_t size = 0;
-	json_t *value = getline(&line, &size, stream) > 0 ? json_loads(line, 0, NULL) : NULL;
-
-	free(line);
-	return value;
-}
-
-json_t *client_ask(const struct instance *instance, enum request_code request, FILE **stream)
-{
-	uint64_t deadline = clock_ms() + CONTROL_TIMEOUT_MS;
-
-	while (is_alive(instance) && clock_ms() < deadline) {
-		int fd = control_request(instance, FILE_INFO, request);
-		FILE *connection = fd < 0 ? NULL : fdopen(fd, "r");
-		json_t *answer = connection ? client_read(connection) : NULL;
-
-		if (answer && stream)
-			*stream = connection;
-		else if (connection)
-			fclose(connection);
-		if (answer)
-			return answer;
-		usleep(POLL_PAUSE_US);
-	}
-	return NULL;
-}
-
-json_t *client_status(const struct instance *instance, const struct link *link)
-{
-	json_t *status = client_ask(instance, REQUEST_STATUS, NULL);
-	bool alive = is_alive(instance);
-
-	if (status)
-		return status;
-	return json_pack("{so si ss s[s]}", "interface", json_text(link->name), "ifindex",
-			 link->index, "health", alive ? "unresponsive" : "dead", "warnings",
-			 alive ? "the control plane is not responding, so nothing answers; "
-				 "attach again, or detach"
-			       : "the control plane has died, so nothing answers; "
-				 "attach again, or detach");
-}
-
-int client_counters(const struct instance *instance, struct ni_counters *xdp,
-		    struct ni_counters *control, struct error *error)
-{
-	uint32_t id = instance->state->counters_map;
-	int fd = counters_open(id);
+	struct patience patience = patience_with_set(set->number);
 	int result;
 
-	*control = instance->state->counters;
-	*xdp = (struct ni_counters){0};
-	if (fd < 0)
-		return id && errno == EPERM
-			       ? fail(error, "reading XDP's counters needs CAP_SYS_ADMIN")
-			       : 0;
-	result = counters_read(fd, xdp, error);
-	close(fd);
+	do
+		result = ask(&set->control, request, &patience, NULL, error);
+	while (result == NO_ANSWER && lock_holder(set->fd, LOCK_SET) && patience_pause(&patience));
+	return result == NO_ANSWER && !lock_holder(set->fd, LOCK_SET) ? 0 : result;
+}
+
+int client_reload_set(const struct set_file *set, struct error *error)
+{
+	int result = ask_set(set, REQUEST_RELOAD, error);
+
+	if (result != NO_ANSWER)
+		return result;
+	patience_give_up_on(lock_holder(set->fd, LOCK_SET));
+	return no_answer(true, error);
+}
+
+int client_close_set(const struct set_file *set, struct error *error)
+{
+	pid_t pid = lock_holder(set->fd, LOCK_SET);
+	int process = open_holder(set->fd, LOCK_SET);
+	int result = ask_set(set, REQUEST_CLOSE, error);
+
+	if (result == NO_ANSWER && check_reachable(pid, error))
+		result = -1;
+	else if (result == NO_ANSWER)
+		result = kill_hung(process)
+				 ? 0
+				 : fail(error, "cannot stop the running nixdp, process %d", pid);
+	if (process >= 0) {
+		if (!result && !lock_holder(set->fd, LOCK_SET))
+			wait_readable(process, CONTROL_TIMEOUT_MS);
+		close(process);
+	}
 	return result;
 }

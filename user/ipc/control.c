@@ -6,22 +6,11 @@
 #include <unistd.h>
 
 #include "base/clock.h"
+#include "ipc/message.h"
 
 enum {
 	BACKLOG = 64,
 };
-
-union passed_sockets {
-	struct cmsghdr header;
-	char bytes[CMSG_SPACE(sizeof(struct raw_sockets))];
-};
-
-static int open_socket(enum instance_file file, int flags)
-{
-	return socket(AF_UNIX,
-		      (file == FILE_CONTROL ? SOCK_SEQPACKET : SOCK_STREAM) | SOCK_CLOEXEC | flags,
-		      0);
-}
 
 static void set_timeouts(int fd)
 {
@@ -31,18 +20,15 @@ static void set_timeouts(int fd)
 	setsockopt(fd, SOL_SOCKET, SO_SNDTIMEO, &timeout, sizeof(timeout));
 }
 
-int control_socket(enum instance_file file, struct error *error)
+int control_socket(enum socket_owner owner, struct error *error)
 {
-	int fd = open_socket(file, SOCK_NONBLOCK);
+	int fd = socket(AF_UNIX, (int)owner | SOCK_CLOEXEC | SOCK_NONBLOCK, 0);
 
 	return fd < 0 ? fail_errno(error, "cannot open a control socket") : fd;
 }
 
-int control_listen(int fd, const struct instance *instance, enum instance_file file,
-		   struct error *error)
+int control_listen(int fd, const struct sockaddr_un *address, struct error *error)
 {
-	const struct sockaddr_un *address = &instance->files[file];
-
 	unlink(address->sun_path);
 	if (fchmod(fd, S_IRUSR | S_IWUSR) ||
 	    bind(fd, (const struct sockaddr *)address, sizeof(*address)) || listen(fd, BACKLOG))
@@ -50,12 +36,11 @@ int control_listen(int fd, const struct instance *instance, enum instance_file f
 	return 0;
 }
 
-int control_request(const struct instance *instance, enum instance_file file,
+int control_request(const struct sockaddr_un *address, enum socket_owner owner,
 		    enum request_code request)
 {
-	const struct sockaddr_un *address = &instance->files[file];
 	const char byte = (char)request;
-	int fd = open_socket(file, 0);
+	int fd = socket(AF_UNIX, (int)owner | SOCK_CLOEXEC, 0);
 
 	if (fd < 0)
 		return -1;
@@ -86,40 +71,8 @@ int control_accept(int listener, enum request_code *request)
 void control_respond(int fd, const struct error *failure, const struct raw_sockets *sockets)
 {
 	const char *text = failure ? failure->text : "";
-	struct iovec data = {(void *)text, strlen(text) + 1};
-	struct msghdr message = {.msg_iov = &data, .msg_iovlen = 1};
-	union passed_sockets control = {0};
+	int fds[] = {sockets ? sockets->ipv6 : -1, sockets ? sockets->ipv4 : -1};
 
-	if (sockets) {
-		size_t size = sockets->ipv4 < 0 ? sizeof(sockets->ipv6) : sizeof(*sockets);
-
-		control.header.cmsg_level = SOL_SOCKET;
-		control.header.cmsg_type = SCM_RIGHTS;
-		control.header.cmsg_len = CMSG_LEN(size);
-		memcpy(&control.bytes[CMSG_LEN(0)], sockets, size);
-		message.msg_control = &control;
-		message.msg_controllen = CMSG_SPACE(size);
-	}
-	sendmsg(fd, &message, MSG_NOSIGNAL);
-	close(fd);
-}
-
-void control_fetch_sockets(const struct instance *instance, struct raw_sockets *sockets)
-{
-	int fd = control_request(instance, FILE_CONTROL, REQUEST_SOCKETS);
-	union passed_sockets control = {0};
-	char byte;
-	struct iovec data = {&byte, 1};
-	struct msghdr message = {
-		.msg_iov = &data,
-		.msg_iovlen = 1,
-		.msg_control = &control,
-		.msg_controllen = CMSG_LEN(sizeof(*sockets)),
-	};
-
-	if (fd < 0)
-		return;
-	if (recvmsg(fd, &message, MSG_CMSG_CLOEXEC) > 0 && control.header.cmsg_type == SCM_RIGHTS)
-		memcpy(sockets, &control.bytes[CMSG_LEN(0)], control.header.cmsg_len - CMSG_LEN(0));
+	message_send(fd, text, strlen(text) + 1, fds, (size_t)(fds[0] >= 0) + (fds[1] >= 0));
 	close(fd);
 }

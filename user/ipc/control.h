@@ -1,19 +1,28 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * The two sockets of an instance. A client sends one request byte. Other releases speak this too,
+ * The sockets in the run directory. A client sends one request byte. Other releases speak this too,
  * when they take over or inspect a live attachment, so it may be added to but not changed.
  */
 #pragma once
 
-#include "ipc/instance.h"
+#include <sys/socket.h>
+
+#include "ipc/run_file.h"
 
 enum request_code {
-	/* To FILE_CONTROL. One message comes back: a zero byte, or the text of an error. */
-	REQUEST_SOCKETS = 'h', /* the raw sockets come with it, IPv6 first */
-	REQUEST_RELOAD = 'r',
-	/* To FILE_INFO. Lines of JSON come back. */
+	/* To a supervisor. One message comes back: a zero byte, or the text of an error. */
+	REQUEST_SOCKETS = 'h', /* of a link: its raw sockets come with it, IPv6 first */
+	REQUEST_RELOAD = 'r',  /* of a link, or of a set for the links that are yet to come */
+	REQUEST_CLOSE =
+		'c', /* of a set: take no more links, and detach those that were not named */
+	/* To a worker. Lines of JSON come back. */
 	REQUEST_STATUS = 's',
 	REQUEST_MONITOR = 'm',
+};
+
+enum socket_owner {
+	OF_SUPERVISOR = SOCK_SEQPACKET,
+	OF_WORKER = SOCK_STREAM,
 };
 
 enum {
@@ -28,17 +37,13 @@ struct raw_sockets {
 };
 
 /* Makes a socket that does not listen yet. */
-int control_socket(enum instance_file file, struct error *error);
-int control_listen(int fd, const struct instance *instance, enum instance_file file,
-		   struct error *error);
+int control_socket(enum socket_owner owner, struct error *error);
+int control_listen(int fd, const struct sockaddr_un *address, struct error *error);
 
-/* Returns a socket whose reads time out, or -1. */
-int control_request(const struct instance *instance, enum instance_file file,
+/* Returns the connection, or -1. */
+int control_request(const struct sockaddr_un *address, enum socket_owner owner,
 		    enum request_code request);
 
 /* The supervisor's side. Returns the connection, or -1. `failure` and `sockets` may be NULL. */
 int control_accept(int listener, enum request_code *request);
 void control_respond(int fd, const struct error *failure, const struct raw_sockets *sockets);
-
-/* Fetches the running supervisor's raw sockets. Those that it does not give are left alone. */
-void control_fetch_sockets(const struct instance *instance, struct raw_sockets *sockets);

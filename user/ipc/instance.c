@@ -1,207 +1,157 @@
 // SPDX-License-Identifier: MIT
 #include "ipc/instance.h"
 
-#include <dirent.h>
 #include <errno.h>
 #include <fcntl.h>
-#include <inttypes.h>
-#include <limits.h>
-#include <stdio.h>
-#include <stdlib.h>
-#include <sys/mman.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
 #include "base/clock.h"
-#include "base/memory.h"
-#include "base/text.h"
+#include "fastpath/counters.h"
+#include "ipc/format_1.h"
 
 enum {
 	ACQUIRE_TIMEOUT_MS = 60000,
 	ACQUIRE_PAUSE_US = 5000,
-	PREFIX_SIZE = sizeof("18446744073709551615-"),
 };
 
-static const char *const suffixes[FILE_COUNT] = {"state", "control", "info", "footprint"};
+static const char *const suffixes[FILE_COUNT] = {"state", "control", "info", "footprint", "record"};
 
-/* Unlike a namespace's inode number, its cookie is never used again. */
-static int namespace_prefix(char prefix[PREFIX_SIZE], struct error *error)
+static int name_files(struct instance *instance, uint64_t cookie, int link)
 {
-	int fd = socket(AF_UNIX, SOCK_DGRAM | SOCK_CLOEXEC, 0);
-	uint64_t cookie = 0;
-	socklen_t size = sizeof(cookie);
-	int result = 0;
-
-	if (fd < 0 || getsockopt(fd, SOL_SOCKET, SO_NETNS_COOKIE, &cookie, &size))
-		result = fail_errno(error,
-				    "cannot identify the network namespace (needs Linux 6.1)");
-	if (fd >= 0)
-		close(fd);
-	snprintf(prefix, PREFIX_SIZE, "%" PRIu64 "-", cookie);
-	return result;
-}
-
-static int name_files(struct instance *instance, int link, struct error *error)
-{
-	char prefix[PREFIX_SIZE];
-
 	*instance = (struct instance){.link = link, .fd = -1};
-	if (namespace_prefix(prefix, error))
-		return -1;
-	for (size_t i = 0; i < FILE_COUNT; i++) {
-		instance->files[i].sun_family = AF_UNIX;
-		snprintf(instance->files[i].sun_path, sizeof(instance->files[i].sun_path),
-			 RUNTIME_DIRECTORY "/%s%d.%s", prefix, link, suffixes[i]);
-	}
-	return 0;
+	for (size_t i = 0; i < FILE_COUNT; i++)
+		instance->files[i] = run_path(cookie, "", link, suffixes[i]);
+	return cookie ? 0 : -1;
 }
 
-static const char *state_path(const struct instance *instance)
+static int cannot_use(const struct instance *instance, enum instance_file file, struct error *error)
 {
-	return instance->files[FILE_STATE].sun_path;
-}
-
-static int cannot_use(const char *path, struct error *error)
-{
-	if (errno == EACCES)
-		return fail(error, "no permission to use %s; run as root", RUNTIME_DIRECTORY);
-	return fail_errno(error, "cannot use %s", path);
+	return run_cannot_use(instance->files[file].sun_path, error);
 }
 
 /* Where /run is on a disk, files can outlive the boot in which their numbers meant something. */
-static void read_boot_id(char id[BOOT_ID_SIZE])
+static const char *boot_id(void)
 {
-	int fd = open("/proc/sys/kernel/random/boot_id", O_RDONLY | O_CLOEXEC);
+	static char id[BOOT_ID_SIZE];
+	int fd = id[0] ? -1 : open("/proc/sys/kernel/random/boot_id", O_RDONLY | O_CLOEXEC);
 
-	if (fd < 0 || read(fd, id, BOOT_ID_SIZE) != BOOT_ID_SIZE)
-		memset(id, 0, BOOT_ID_SIZE);
+	if (fd >= 0 && read(fd, id, sizeof(id)) != sizeof(id))
+		memset(id, 0, sizeof(id));
 	if (fd >= 0)
 		close(fd);
+	return id;
 }
 
-static int map_state(struct instance *instance, int protection, struct error *error)
+static bool read_record(struct instance *instance)
 {
-	void *memory = mmap(NULL, sizeof(struct state), protection, MAP_SHARED, instance->fd, 0);
+	int fd = run_open(&instance->files[FILE_RECORD], O_RDONLY);
+	bool found = fd >= 0 && read(fd, &instance->record, sizeof(instance->record)) > 0;
 
-	if (memory == MAP_FAILED)
-		return cannot_use(state_path(instance), error);
-	instance->state = memory;
-	return 0;
+	if (fd >= 0)
+		close(fd);
+	return found;
 }
 
-static void unmap_state(struct instance *instance)
+void instance_refresh(struct instance *instance)
 {
-	if (instance->state)
-		munmap(instance->state, sizeof(struct state));
-	instance->state = NULL;
-}
-
-static int find_state(struct instance *instance, int protection, struct error *error)
-{
-	char boot_id[BOOT_ID_SIZE];
+	struct record *record = &instance->record;
 	struct stat file;
 
-	if (fstat(instance->fd, &file) || file.st_size < (off_t)sizeof(struct state))
-		return 0;
-	if (map_state(instance, protection, error)) {
-		instance_close(instance);
-		return -1;
+	*record = (struct record){0};
+	instance->attached = false;
+	if (fstat(instance->fd, &file) || !file.st_nlink || file.st_size < STATE_SIZE)
+		return;
+	if (read_record(instance)) {
+		instance->attached = record->format == RECORD_FORMAT &&
+				     memcmp(record->boot_id, boot_id(), BOOT_ID_SIZE) == 0;
+	} else {
+		record->format = 1;
+		instance->attached = lock_holder(instance->fd, LOCK_SUPERVISOR) ||
+				     format_1_is_of_boot(instance->fd, boot_id());
 	}
-	read_boot_id(boot_id);
-	if (instance->state->format != STATE_FORMAT ||
-	    memcmp(instance->state->boot_id, boot_id, sizeof(boot_id)) != 0)
-		unmap_state(instance);
+	if (!instance->attached)
+		*record = (struct record){0};
+}
+
+int instance_open_in(struct instance *instance, uint64_t cookie, int link, struct error *error)
+{
+	if (name_files(instance, cookie, link))
+		return -1;
+	instance->fd = run_open(&instance->files[FILE_STATE], O_RDONLY);
+	if (instance->fd < 0)
+		return errno == ENOENT ? 0 : cannot_use(instance, FILE_STATE, error);
+	instance_refresh(instance);
 	return 0;
 }
 
 int instance_open(struct instance *instance, int link, struct error *error)
 {
-	if (name_files(instance, link, error))
+	return instance_open_in(instance, run_cookie(error), link, error);
+}
+
+int instance_try_acquire(struct instance *instance, int link, struct error *error)
+{
+	pid_t holder;
+
+	if (name_files(instance, run_cookie(error), link) || run_directory_make(error))
 		return -1;
-	instance->fd = open(state_path(instance), O_RDONLY | O_NOFOLLOW | O_CLOEXEC);
+	instance->fd = run_open(&instance->files[FILE_STATE], O_RDWR | O_CREAT);
 	if (instance->fd < 0)
-		return errno == ENOENT ? 0 : cannot_use(state_path(instance), error);
-	return find_state(instance, PROT_READ, error);
-}
-
-static int make_directory(struct error *error)
-{
-	struct stat directory;
-
-	if ((mkdir(RUNTIME_DIRECTORY, S_IRWXU) && errno != EEXIST) ||
-	    lstat(RUNTIME_DIRECTORY, &directory))
-		return cannot_use(RUNTIME_DIRECTORY, error);
-	if (!S_ISDIR(directory.st_mode) || directory.st_uid != 0)
-		return fail(error, "%s is not a directory that root owns; remove it",
-			    RUNTIME_DIRECTORY);
-	if (directory.st_mode & (S_IWGRP | S_IWOTH))
-		return fail(error, "other users can write to %s; remove it", RUNTIME_DIRECTORY);
-	if (directory.st_mode & (S_IRWXG | S_IRWXO) && chmod(RUNTIME_DIRECTORY, S_IRWXU))
-		return cannot_use(RUNTIME_DIRECTORY, error);
-	return 0;
-}
-
-/* A lock on a file that its last holder deleted is worth nothing. */
-static bool try_acquire(const struct instance *instance)
-{
-	struct stat file;
-
-	return instance_try_lock(instance, LOCK_CHANGE) && fstat(instance->fd, &file) == 0 &&
-	       file.st_nlink && !instance_holder(instance, LOCK_STARTING);
-}
-
-static int find_own_state(struct instance *instance, struct error *error)
-{
-	if (find_state(instance, PROT_READ | PROT_WRITE, error))
-		return -1;
-	/* Without a state, this is from another boot. */
-	if (!instance->state)
-		unlink(instance->files[FILE_FOOTPRINT].sun_path);
-	return 0;
+		return cannot_use(instance, FILE_STATE, error);
+	if (lock_try(instance->fd, LOCK_CHANGE) && !lock_holder(instance->fd, LOCK_STARTING)) {
+		instance_refresh(instance);
+		/* Then it is from another boot. */
+		if (!instance->attached)
+			unlink(instance->files[FILE_FOOTPRINT].sun_path);
+		return 0;
+	}
+	holder = lock_holder(instance->fd, LOCK_CHANGE);
+	error_set(error, 0, "process %d has been changing it for a minute; end that process first",
+		  holder ? holder : lock_holder(instance->fd, LOCK_STARTING));
+	instance_close(instance);
+	return INSTANCE_BUSY;
 }
 
 int instance_acquire(struct instance *instance, int link, struct error *error)
 {
 	uint64_t deadline = clock_ms() + ACQUIRE_TIMEOUT_MS;
-	pid_t holder;
+	int result;
 
-	if (name_files(instance, link, error) || make_directory(error))
-		return -1;
-	do {
-		instance->fd = open(state_path(instance), O_RDWR | O_CREAT | O_NOFOLLOW | O_CLOEXEC,
-				    S_IRUSR | S_IWUSR);
-		if (instance->fd < 0)
-			return cannot_use(state_path(instance), error);
-		if (try_acquire(instance))
-			return find_own_state(instance, error);
-		holder = instance_holder(instance, LOCK_CHANGE);
-		if (!holder)
-			holder = instance_holder(instance, LOCK_STARTING);
-		instance_close(instance);
+	while ((result = instance_try_acquire(instance, link, error)) == INSTANCE_BUSY &&
+	       clock_ms() < deadline)
 		usleep(ACQUIRE_PAUSE_US);
-	} while (clock_ms() < deadline);
-	return fail(error, "process %d has been changing it for a minute; end that process first",
-		    holder);
+	return result ? -1 : 0;
 }
 
-int instance_create_state(struct instance *instance, struct error *error)
+/* It is one write of less than a page, which a kill can't cut in two. */
+int instance_save_record(struct instance *instance, struct error *error)
 {
-	/* With its blocks allocated now, a full disk can't fault a later store. */
-	errno = posix_fallocate(instance->fd, 0, sizeof(struct state));
-	if (errno)
-		return cannot_use(state_path(instance), error);
-	if (map_state(instance, PROT_READ | PROT_WRITE, error))
+	int fd = run_open(&instance->files[FILE_RECORD], O_WRONLY | O_CREAT);
+	struct record *record = &instance->record;
+	int result = 0;
+
+	record->format = RECORD_FORMAT;
+	memcpy(record->boot_id, boot_id(), BOOT_ID_SIZE);
+	if (fd < 0 || write(fd, record, sizeof(*record)) != sizeof(*record))
+		result = cannot_use(instance, FILE_RECORD, error);
+	if (fd >= 0)
+		close(fd);
+	return result;
+}
+
+int instance_create(struct instance *instance, struct error *error)
+{
+	if (ftruncate(instance->fd, 0))
+		return cannot_use(instance, FILE_STATE, error);
+	if (instance_save_record(instance, error))
 		return -1;
-	memset(instance->state, 0, offsetof(struct state, queue.slots));
-	read_boot_id(instance->state->boot_id);
-	instance->state->format = STATE_FORMAT;
+	/* With the counters' block allocated now, a full disk can't fault a later store. */
+	errno = posix_fallocate(instance->fd, 0, offsetof(struct state, queue.slots));
+	if (errno || ftruncate(instance->fd, STATE_SIZE))
+		return cannot_use(instance, FILE_STATE, error);
+	instance->attached = true;
 	return 0;
-}
-
-struct hooks instance_hooks(const struct instance *instance)
-{
-	return (struct hooks){instance->link, instance->files[FILE_FOOTPRINT].sun_path,
-			      instance->state && instance->state->counters_map};
 }
 
 void instance_remove(const struct instance *instance)
@@ -213,72 +163,32 @@ void instance_remove(const struct instance *instance)
 
 void instance_close(struct instance *instance)
 {
-	unmap_state(instance);
 	if (instance->fd >= 0)
 		close(instance->fd);
 	instance->fd = -1;
 }
 
-static struct flock lock_range(enum instance_lock lock, short type)
+struct hooks instance_hooks(const struct instance *instance)
 {
-	return (struct flock){.l_type = type, .l_whence = SEEK_SET, .l_start = lock, .l_len = 1};
+	return (struct hooks){instance->link, instance->files[FILE_FOOTPRINT].sun_path,
+			      instance->record.format == 1 || instance->record.counters_map};
 }
 
-bool instance_try_lock(const struct instance *instance, enum instance_lock lock)
+bool instance_is_alive(const struct instance *instance)
 {
-	struct flock range = lock_range(lock, F_WRLCK);
-
-	return fcntl(instance->fd, F_SETLK, &range) == 0;
+	return lock_holder(instance->fd, LOCK_SUPERVISOR) || lock_holder(instance->fd, LOCK_CHANGE);
 }
 
-void instance_unlock(const struct instance *instance, enum instance_lock lock)
+int instance_open_counters(const struct instance *instance)
 {
-	struct flock range = lock_range(lock, F_UNLCK);
-
-	fcntl(instance->fd, F_SETLK, &range);
-}
-
-pid_t instance_holder(const struct instance *instance, enum instance_lock lock)
-{
-	struct flock range = lock_range(lock, F_WRLCK);
-
-	if (fcntl(instance->fd, F_GETLK, &range) || range.l_type == F_UNLCK)
-		return 0;
-	return range.l_pid > 0 ? range.l_pid : -1;
-}
-
-static bool names_state_file(char *name, const char *prefix, uint64_t *link)
-{
-	char *dot = strchr(name, '.');
-
-	if (!dot || strcmp(dot + 1, suffixes[FILE_STATE]) != 0 ||
-	    strncmp(name, prefix, strlen(prefix)) != 0)
-		return false;
-	*dot = '\0';
-	return text_to_number(name + strlen(prefix), INT_MAX, link);
+	errno = ENOENT;
+	if (instance->record.format == 1)
+		return format_1_open_counters(instance->link,
+					      lock_holder(instance->fd, LOCK_SUPERVISOR));
+	return counters_open(instance->record.counters_map);
 }
 
 int instance_list(int **links, size_t *count, struct error *error)
 {
-	char prefix[PREFIX_SIZE];
-	struct dirent **entries;
-	uint64_t link;
-	int found;
-
-	*links = NULL;
-	*count = 0;
-	if (namespace_prefix(prefix, error))
-		return -1;
-	found = scandir(RUNTIME_DIRECTORY, &entries, NULL, versionsort);
-	if (found < 0)
-		return errno == ENOENT ? 0 : cannot_use(RUNTIME_DIRECTORY, error);
-	for (int i = 0; i < found; i++) {
-		if (names_state_file(entries[i]->d_name, prefix, &link)) {
-			*links = grow(*links, *count, sizeof(**links));
-			(*links)[(*count)++] = (int)link;
-		}
-		free(entries[i]);
-	}
-	free(entries);
-	return 0;
+	return run_list("", suffixes[FILE_STATE], links, count, error);
 }

@@ -1,8 +1,9 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * The state file: what outlives a process, for as long as an interface is attached. A later
- * release must take over a live attachment, so a change to this layout, or to the counters in it,
- * needs a new STATE_FORMAT and a conversion from the old one.
+ * The state file: what a worker counts and queues, kept for as long as the link is attached. The
+ * worker can write all of it, so root takes nothing from it but numbers to print. A later release
+ * must take over a live attachment, so a change to this layout, or to the counters in it, needs a
+ * new RECORD_FORMAT and a conversion.
  */
 #pragma once
 
@@ -28,17 +29,19 @@ struct delay_queue {
 };
 
 enum {
-	STATE_FORMAT = 1,
 	BOOT_ID_SIZE = 36,
-	STATE_FORMAT_1_SIZE = 336880,
+	STATE_SIZE = 336880,
 };
 
 struct state {
-	uint32_t format;
-	uint32_t counters_map; /* the id of XDP's counters, or 0 */
-	char boot_id[BOOT_ID_SIZE];
+	/* Format 1 had no record, and kept these here. Nothing writes them now. */
+	struct format_1_header {
+		uint32_t format;
+		uint32_t counters_map;
+		char boot_id[BOOT_ID_SIZE];
+	} format_1;
 	struct ni_counters counters __attribute__((aligned(8))); /* the control plane's */
-	struct delay_queue queue;
+	struct delay_queue queue; /* the file has a hole where no slot is in use */
 };
 
-_Static_assert(sizeof(struct state) == STATE_FORMAT_1_SIZE, "the state file's format has changed");
+_Static_assert(sizeof(struct state) == STATE_SIZE, "the state file's format has changed");

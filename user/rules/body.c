@@ -79,7 +79,8 @@ static void list_own(const struct listing *listing, const struct host_address *o
 		return;
 	for (size_t i = 0; i < count && !(listing->body->flags & NI_FLAG_TRUNCATED); i++)
 		if (own[i].address.family == family && own[i].deprecated == deprecated &&
-		    !own[i].temporary)
+		    !own[i].temporary && scope_of(&own[i].address) & listing->scopes &&
+		    !node_hides(&listing->book->node, own[i].link))
 			list_address(listing, &own[i].address, &own[i]);
 }
 

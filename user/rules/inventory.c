@@ -2,6 +2,7 @@
 #include "rules/inventory.h"
 
 #include <stdlib.h>
+#include <string.h>
 
 #include "base/memory.h"
 
@@ -71,6 +72,13 @@ const struct link *inventory_link(const struct inventory *inventory, int index)
 		       compare_index);
 }
 
+bool inventory_is_port(const struct inventory *inventory, const struct link *link)
+{
+	const struct link *master = inventory_link(inventory, link->master);
+
+	return link->master && !(master && strcmp(master->kind, "vrf") == 0);
+}
+
 bool inventory_is_stacked_on(const struct inventory *inventory, const struct link *upper,
 			     const struct link *lower)
 {
@@ -91,8 +99,20 @@ const struct host_address *inventory_addresses(const struct inventory *inventory
 	return &inventory->addresses[first[0]];
 }
 
+bool inventory_hides(const struct inventory *inventory, const bool *hidden, int link, int from)
+{
+	return hidden && link != from && hidden[inventory_link(inventory, link) - inventory->links];
+}
+
 const struct host_address *inventory_find(const struct inventory *inventory,
 					  const struct address *address, int from)
+{
+	return inventory_find_shown(inventory, NULL, address, from);
+}
+
+const struct host_address *inventory_find_shown(const struct inventory *inventory,
+						const bool *hidden, const struct address *address,
+						int from)
 {
 	struct index_search search =
 		index_search(&inventory->by_address, address, sizeof(*address));
@@ -102,7 +122,7 @@ const struct host_address *inventory_find(const struct inventory *inventory,
 	while ((entry = next_holder(inventory, &search, address))) {
 		if (entry->link == from)
 			return entry;
-		if (!elsewhere)
+		if (!elsewhere && !inventory_hides(inventory, hidden, entry->link, from))
 			elsewhere = entry;
 	}
 	return address_is_link_local(address) || address_is_loopback(address) ? NULL : elsewhere;

@@ -67,6 +67,9 @@ void inventory_free(struct inventory *inventory);
 
 const struct link *inventory_link(const struct inventory *inventory, int index);
 
+/* Of a bridge, a bond or any other master but a VRF. */
+bool inventory_is_port(const struct inventory *inventory, const struct link *link);
+
 /* Whether `upper` stands on `lower`, directly or through other links. */
 bool inventory_is_stacked_on(const struct inventory *inventory, const struct link *upper,
 			     const struct link *lower);
@@ -81,3 +84,12 @@ const struct host_address *inventory_addresses(const struct inventory *inventory
  */
 const struct host_address *inventory_find(const struct inventory *inventory,
 					  const struct address *address, int from);
+
+/*
+ * `hidden` has a flag for each of the inventory's links, or is NULL. The addresses of a flagged
+ * link count only on that link, too.
+ */
+bool inventory_hides(const struct inventory *inventory, const bool *hidden, int link, int from);
+const struct host_address *inventory_find_shown(const struct inventory *inventory,
+						const bool *hidden, const struct address *address,
+						int from);

@@ -22,11 +22,6 @@ void rulebook_free(struct rulebook *book)
 	access_free(&book->ipv4_access);
 }
 
-static const struct host_address *find_own(const struct node *node, const struct address *address)
-{
-	return inventory_find(node->inventory, address, node->link->index);
-}
-
 static bool serves_group(const struct node *node, const struct address *group)
 {
 	if (group->family != AF_INET6 || !IN6_IS_ADDR_MC_LINKLOCAL(&group->in6))
@@ -60,12 +55,30 @@ static bool is_private_group(const struct node *node, const struct address *grou
 	return matched;
 }
 
+/* A router has an anycast address in each of its subnets, which would give a hidden one away. */
+static bool is_in_hidden_subnet(const struct node *node, const struct address *address)
+{
+	bool found = false;
+
+	for (size_t i = 0; node->hidden && i < node->inventory->address_count; i++) {
+		const struct host_address *entry = &node->inventory->addresses[i];
+
+		if (!prefix_contains(&entry->subnet, address))
+			continue;
+		if (!node_hides(node, entry->link))
+			return false;
+		found = true;
+	}
+	return found;
+}
+
 static enum ni_outcome check_shared_destination(const struct node *node, const struct query *query,
 						bool anycast, struct decision *decision)
 {
 	bool multicast = address_is_multicast(&query->destination);
 
-	if (multicast ? !serves_group(node, &query->destination) : !anycast)
+	if (multicast ? !serves_group(node, &query->destination)
+		      : !anycast || is_in_hidden_subnet(node, &query->destination))
 		return NI_BAD_DESTINATION;
 	if (multicast && is_private_group(node, &query->destination))
 		return NI_PRIVATE_ADDRESS;
@@ -97,12 +110,14 @@ static enum ni_outcome check_subject(const struct node *node, const struct query
 		match->proxied = proxy_find_name(node->proxy, &query->subject.name);
 		break;
 	case SUBJECT_ADDRESS:
-		match->address = find_own(node, address);
+		match->address = node_find(node, address);
 		if (match->address)
 			match->link = inventory_link(node->inventory, match->address->link);
 		if (match->address || address_equal(address, &query->destination))
 			return NI_ANSWERED;
-		match->proxied = proxy_find_address(node->proxy, address);
+		/* A hosts file that serves as the proxy file may list a hidden address. */
+		if (!inventory_find(node->inventory, address, node->link->index))
+			match->proxied = proxy_find_address(node->proxy, address);
 		break;
 	}
 	return match->proxied ? NI_ANSWERED : NI_FOREIGN_SUBJECT;
@@ -139,7 +154,7 @@ enum ni_outcome rulebook_judge(const struct rulebook *book, enum ni_kind kind, b
 /* RFC 1788 has no subject and no groups. */
 static enum ni_outcome check_domain_request(const struct rulebook *book, const struct query *query)
 {
-	if (!find_own(&book->node, &query->destination))
+	if (!node_find(&book->node, &query->destination))
 		return NI_BAD_DESTINATION;
 	return rulebook_judge(book, query->kind, access_allows(&book->ipv4_access, &query->source));
 }
@@ -148,7 +163,7 @@ static enum ni_outcome check_node_query(const struct rulebook *book, const struc
 					bool anycast, struct decision *decision)
 {
 	const struct node *node = &book->node;
-	const struct host_address *destination = find_own(node, &query->destination);
+	const struct host_address *destination = node_find(node, &query->destination);
 	enum ni_outcome outcome = NI_ANSWERED;
 
 	if (!destination)

@@ -13,12 +13,25 @@
 struct node {
 	const struct inventory *inventory;
 	const struct link *link; /* the attached one, in the inventory */
+	const bool *hidden;      /* as inventory_hides() takes it */
 	const struct policy *policy;
 	const struct name *names;
 	size_t name_count;
 	const struct proxy *proxy;
 	const struct group_set *groups; /* of the names and the proxy */
 };
+
+static inline bool node_hides(const struct node *node, int link)
+{
+	return inventory_hides(node->inventory, node->hidden, link, node->link->index);
+}
+
+/* The entry that an address means on the attached link, or NULL. */
+static inline const struct host_address *node_find(const struct node *node,
+						   const struct address *address)
+{
+	return inventory_find_shown(node->inventory, node->hidden, address, node->link->index);
+}
 
 struct rulebook {
 	struct node node;

@@ -1,25 +1,52 @@
 /* SPDX-License-Identifier: MIT */
-/* The supervisor's hold on a worker. */
+/* The supervisor's hold on its workers. There is one for each user that its links' settings name.
+ */
 #pragma once
 
-#include "worker/worker.h"
+#include <sys/queue.h>
 
-struct child {
-	pid_t pid; /* 0 if there is none */
-	int channel;
-	struct attachment attachment;
+#include "base/loop.h"
+#include "ipc/orders.h"
+
+struct child;
+
+struct children {
+	struct event_base *loop;
+	const struct hostname *hostname;
+	/* Gets news of a known kind. With NULL, the worker has ended, and `cause` says how. */
+	void (*listen)(struct child *child, const struct news *news, const struct error *cause);
+	LIST_HEAD(, child) list;
 };
 
-/* Returns once the worker is ready. On failure it is gone, and so is any program it attached. */
-int child_start(struct child *child, const struct worker_setup *setup, struct start_report *report);
+struct child {
+	pid_t pid;       /* 0 once it has ended */
+	uint64_t number; /* another for each process, also for one that replaces a hung one */
+	size_t users;
 
-/* Lets it read the sockets. The worker before it must be gone. */
-void child_release(const struct child *child);
+	char user[LOGIN_NAME_MAX];
+	struct children *family;
+	int orders;
+	struct event *news;
+	bool greeted;
+	int ring;
+	LIST_ENTRY(child) others;
+};
 
-void child_tell(const struct child *child, const struct supervisor_news *news);
+/* Starts one if need be, without waiting for it. NULL on failure. */
+struct child *child_get(struct children *children, const char *user, struct error *error);
 
-/* Ends it, by force if it hangs, and removes its program if nothing has replaced that. */
-void child_stop(struct child *child, const struct instance *instance);
+/* The last user's call ends it, by force if it hangs. */
+void child_put(struct child *child);
 
-/* Collects a worker that ended by itself, and says how. Its program stays, and lapses. */
-void child_bury(struct child *child, struct error *cause);
+/* The ring for its programs' events, or -1. */
+int child_ring(struct child *child, struct error *error);
+
+/*
+ * Send an order that has a result, or one that has none. A worker that hangs is replaced by one
+ * that serves no link yet. `fds` is NULL but for ORDER_PREPARE, and `warnings` may be.
+ */
+int child_ask(struct child *child, struct order *order, const int *fds, struct warnings *warnings,
+	      struct error *error);
+void child_tell(struct child *child, struct order *order);
+
+void children_tell_hostname(struct children *children);

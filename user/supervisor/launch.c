@@ -1,10 +1,9 @@
 // SPDX-License-Identifier: MIT
 #include "supervisor/launch.h"
 
+#include <errno.h>
 #include <stdio.h>
 #include <stdlib.h>
-#include <string.h>
-#include <sys/prctl.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -12,66 +11,126 @@
 #include "base/memory.h"
 #include "base/text.h"
 #include "host/link.h"
-#include "host/process.h"
-#include "ipc/client.h"
+#include "ipc/sweep.h"
+#include "supervisor/process.h"
 #include "supervisor/supervisor.h"
+#include "supervisor/upkeep.h"
 
+/* A link that was named and exists. */
 struct target {
 	struct link link;
-	struct settings settings;
-	pid_t supervisor; /* a child that has not been collected, or 0 */
-	bool fresh;
+	struct profile *profile; /* held from the check on, so that its proxy file is read once */
+	bool attached;
 };
 
-struct launch {
+struct start {
+	struct launch *launch;
+	struct set *set;
 	struct target *targets;
-	size_t count;
-	const struct flags *flags;
-	bool foreground;
+	size_t target_count;
 };
 
-static int add_target(struct launch *launch, const char *name, struct error *error)
+/* What a supervisor in the background tells the command that started it. */
+struct start_report {
+	int status;
+	bool stays;
+};
+
+static int add_target(struct start *start, const char *name, struct error *error)
 {
-	struct target *target = &launch->targets[launch->count];
+	struct launch *launch = start->launch;
+	struct link link;
 
-	if (link_by_name(&target->link, name, error) || link_check_not_port(&target->link, error))
-		return -1;
-	for (size_t i = 0; i < launch->count; i++)
-		if (launch->targets[i].link.index == target->link.index)
-			return 0;
-	if (settings_load(&target->settings, launch->flags, target->link.name, error))
-		return -1;
-	launch->count++;
-	return process_check_privileges(
-		target->settings.mode != MODE_NONE && target->settings.mode != MODE_AUTO, error);
-}
-
-static bool is_attached(const struct target *target)
-{
-	struct instance instance;
-	struct error unused;
-	bool attached =
-		instance_open(&instance, target->link.index, &unused) == 0 && instance.state;
-
-	instance_close(&instance);
-	return attached;
-}
-
-/* A new attachment can be undone and a takeover can't, so those come last. */
-static void put_takeovers_last(const struct launch *launch)
-{
-	struct target *moved = allocate(1, sizeof(*moved));
-	size_t fresh = 0;
-
-	for (size_t i = 0; i < launch->count; i++) {
-		if (is_attached(&launch->targets[i]))
-			continue;
-		*moved = launch->targets[i];
-		memmove(&launch->targets[fresh + 1], &launch->targets[fresh],
-			(i - fresh) * sizeof(*moved));
-		launch->targets[fresh++] = *moved;
+	if (launch->follow)
+		selector_add(&launch->selector, SELECT_NAME, name);
+	if (link_by_name(&link, name, error)) {
+		if (!launch->follow || errno != ENODEV)
+			return -1;
+		return pattern_check(name, error) ? fail_within(error, "'%s'", name) : 0;
 	}
-	free(moved);
+	for (size_t i = 0; i < start->target_count; i++)
+		if (start->targets[i].link.index == link.index)
+			return 0;
+	start->targets[start->target_count++].link = link;
+	return 0;
+}
+
+static int drop_exceptions(struct start *start, struct error *error)
+{
+	const struct inventory *links = &start->set->common.links;
+	bool *excepted = selector_exceptions(&start->set->selector, links);
+	size_t kept = 0;
+
+	for (size_t i = 0; i < start->target_count; i++) {
+		const struct link *link = inventory_link(links, start->targets[i].link.index);
+
+		if (!link || !excepted[link - links->links])
+			start->targets[kept++] = start->targets[i];
+	}
+	free(excepted);
+	start->target_count = kept;
+	return kept || selector_is_open(&start->set->selector)
+		       ? 0
+		       : fail(error, "--exclude leaves out every interface that is named");
+}
+
+static struct profile *check_settings(struct set *set, const struct link_names *link,
+				      struct error *error)
+{
+	struct profile *profile = profile_get(&set->common.profiles, link, error);
+
+	if (profile && process_check_privileges(profile->settings.mode != MODE_NONE &&
+							profile->settings.mode != MODE_AUTO,
+						error)) {
+		profile_put(profile);
+		return NULL;
+	}
+	return profile;
+}
+
+/* Of the links that are yet to come, as far as they are known. */
+static int check_selector(struct set *set, struct error *error)
+{
+	for (size_t i = 0; i < set->selector.count; i++) {
+		const struct selector_item *item = &set->selector.items[i];
+		struct profile *profile;
+
+		if (item->kind == SELECT_EXCEPT)
+			continue;
+		profile = check_settings(
+			set,
+			item->kind == SELECT_NAME ? &(struct link_names){.name = item->word} : NULL,
+			error);
+		if (!profile)
+			return -1;
+		profile_put(profile);
+	}
+	return 0;
+}
+
+/* Finds all that is wrong with the command before anything is changed. */
+static int check(struct start *start, struct error *error)
+{
+	struct launch *launch = start->launch;
+
+	for (size_t i = 0; i < launch->name_count; i++)
+		if (add_target(start, launch->names[i], error))
+			return -1;
+	start->set = supervisor_open(launch->flags, &launch->selector, error);
+	if (!start->set || drop_exceptions(start, error))
+		return -1;
+	for (size_t i = 0; i < start->target_count; i++) {
+		struct target *target = &start->targets[i];
+
+		if (link_check_not_port(&target->link, error))
+			return -1;
+		target->profile = check_settings(
+			start->set,
+			&(struct link_names){target->link.name, NULL, target->link.index}, error);
+		if (!target->profile)
+			return -1;
+	}
+	return check_selector(start->set, error);
 }
 
 void launch_print(const char *interface, const char *verb, const struct error *description)
@@ -83,167 +142,205 @@ void launch_print(const char *interface, const char *verb, const struct error *d
 	fflush(stdout);
 }
 
-static void announce(const struct target *target, const struct start_report *report)
+static void announce(struct service *service, const struct warnings *warnings)
 {
 	struct error line;
 
-	if (!report->started) {
-		log_error("%s: %s", target->link.name, report->failure.text);
-		return;
+	supervisor_watch(service);
+	attachment_describe(&service->facts.attachment, &line);
+	launch_print(service->link.name, "answering in", &line);
+	for (size_t i = 0; i < warnings->count; i++)
+		log_warning("%s: %s", service->link.name, warnings->items[i].text);
+}
+
+static bool has_supervisor(int index, bool or_had)
+{
+	struct instance instance;
+	struct error unused;
+	bool attached = instance_open(&instance, index, &unused) == 0 && instance.attached &&
+			(or_had || lock_holder(instance.fd, LOCK_SUPERVISOR));
+
+	instance_close(&instance);
+	return attached;
+}
+
+static int serve_targets(const struct start *start, bool attached)
+{
+	for (size_t i = 0; i < start->target_count; i++) {
+		const struct link *link = &start->targets[i].link;
+		struct warnings warnings;
+		struct service *service;
+		struct error error;
+
+		if (start->targets[i].attached != attached)
+			continue;
+		if (set_serve(start->set, link, true, true, &service, &warnings, &error)) {
+			log_error("%s: %s", link->name, error.text);
+			return -1;
+		}
+		announce(service, &warnings);
 	}
-	attachment_describe(&report->attachment, &line);
-	launch_print(target->link.name, "answering in", &line);
-	for (size_t i = 0; i < report->warnings.count; i++)
-		log_warning("%s: %s", target->link.name, report->warnings.items[i].text);
+	return 0;
 }
 
-static struct supervisor *become_supervisor(const struct launch *launch, struct target *target,
-					    struct start_report *report)
+/* A new attachment can be undone and a takeover can't, so those come last. */
+static int serve_named(const struct start *start)
 {
-	sigset_t signals = supervisor_signals();
-	struct supervisor *supervisor;
-
-	sigprocmask(SIG_BLOCK, &signals, NULL);
-	supervisor = supervisor_start(&target->link, launch->flags, &target->settings, report);
-	report->started = supervisor != NULL;
-	return supervisor;
+	for (size_t i = 0; i < start->target_count; i++)
+		start->targets[i].attached = has_supervisor(start->targets[i].link.index, true);
+	return serve_targets(start, false) || serve_targets(start, true) ? -1 : 0;
 }
 
-static int supervise_here(const struct launch *launch)
+/* Tries each once, and fails only if that served none. `left` says that one stays with another. */
+static int serve_matches(struct set *set, bool *left)
 {
-	struct start_report report = {0};
-	struct supervisor *supervisor = become_supervisor(launch, launch->targets, &report);
+	size_t i = 0, failures = 0;
 
-	announce(launch->targets, &report);
-	if (!supervisor)
-		return EXIT_FAILURE;
-	process_notify_ready();
-	return supervisor_run(supervisor);
-}
+	set->reviewed_as_of = 0;
+	set_review(set);
+	while (i < set->candidate_count) {
+		int index = set->candidates[i].link.index;
+		struct warnings warnings;
+		struct service *service = set_try(set, &set->candidates[i], true, &warnings);
 
-static int supervise_in_child(const struct launch *launch, struct target *target, int parent)
-{
-	struct start_report report = {0};
-	struct supervisor *supervisor;
-
-	process_close_others(&parent, 1);
-	if (launch->foreground)
-		prctl(PR_SET_PDEATHSIG, SIGTERM);
-	else
-		process_go_to_background();
-	supervisor = become_supervisor(launch, target, &report);
-	send(parent, &report, sizeof(report), MSG_NOSIGNAL);
-	close(parent);
-	if (!supervisor)
-		return EXIT_FAILURE;
-	if (!launch->foreground)
-		log_info("%s: answering in %s mode (%s)", target->link.name,
-			 mode_name(report.attachment.mode), report.attachment.reason.text);
-	return supervisor_run(supervisor);
-}
-
-static void spawn(const struct launch *launch, struct target *target, struct start_report *report)
-{
-	int ends[2];
-	pid_t pid;
-
-	if (socketpair(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC, 0, ends)) {
-		(void)fail_errno(&report->failure, "cannot make a socket pair");
-		return;
+		if (service) {
+			announce(service, &warnings);
+			continue;
+		}
+		*left |= has_supervisor(index, false);
+		failures++;
+		i++;
 	}
-	pid = fork();
-	if (!pid)
-		_exit(supervise_in_child(launch, target, ends[1]));
-	close(ends[1]);
-	if (pid < 0)
-		(void)fail_errno(&report->failure, "cannot start a process");
-	else if (recv(ends[0], report, sizeof(*report), 0) != sizeof(*report))
-		(void)fail(&report->failure, "the supervisor process ended while it was starting");
-	close(ends[0]);
-	if (report->started)
-		target->supervisor = pid;
-	else if (pid > 0)
-		waitpid(pid, NULL, 0);
-	target->fresh = report->fresh;
+	if (!failures || set->service_count)
+		return 0;
+	log_error("no link could be served");
+	return -1;
+}
+
+/* They would only wait for links that this set takes first, and keep those that it excludes. */
+static void replace_older_sets(const struct set *set)
+{
+	struct set_file *others;
+	struct error error;
+	size_t count;
+
+	set_files_list(&others, &count, &error);
+	for (size_t i = 0; i < count; i++)
+		if (selector_replaces(&set->selector, &others[i].selector) &&
+		    client_close_set(&others[i], &error))
+			log_warning("%s", error.text);
+	set_files_free(others, count);
 }
 
 /* One that was attached before keeps its new settings, unless it would end with this process. */
-static void undo(const struct launch *launch)
+static void undo(const struct start *start)
 {
-	for (const struct target *each = launch->targets; each->supervisor; each++) {
-		if (!each->fresh && !launch->foreground)
-			continue;
-		kill(each->supervisor, SIGTERM);
-		waitpid(each->supervisor, NULL, 0);
-		log_info("%s: detached again", each->link.name);
-	}
+	struct set *set = start->set;
+
+	set_close(set, start->launch->foreground);
+	for (size_t i = 0; i < set->service_count; i++)
+		set->services[i]->chores[CHORE_DETACH] |= set->services[i]->fresh;
 }
 
-static int spawn_all(const struct launch *launch)
+static int serve(const struct start *start)
 {
-	put_takeovers_last(launch);
-	for (size_t i = 0; i < launch->count; i++) {
-		struct start_report report = {0};
+	struct set *set = start->set;
+	struct error line;
+	bool left = false;
 
-		spawn(launch, &launch->targets[i], &report);
-		announce(&launch->targets[i], &report);
-		if (!report.started) {
-			undo(launch);
-			return EXIT_FAILURE;
-		}
+	set_review(set);
+	set->common.link_count += start->target_count;
+	if (serve_named(start) || serve_matches(set, &left)) {
+		undo(start);
+		return EXIT_FAILURE;
+	}
+	if (!left)
+		replace_older_sets(set);
+	if (!set->service_count) {
+		selector_describe(&set->selector, &line);
+		launch_print(line.text, "waiting", &(struct error){"for a link to serve"});
 	}
 	return EXIT_SUCCESS;
 }
 
-/* Stands for several supervisors: passes signals on, and ends when the last of them has. */
-static int supervise_several(const struct launch *launch)
+static struct start_report start_up(struct launch *launch)
 {
-	sigset_t signals = supervisor_signals();
-	size_t running = launch->count;
-	int result = EXIT_SUCCESS;
+	struct start start = {launch,
+			      .targets = allocate(launch->name_count, sizeof(struct target))};
+	struct start_report report = {EXIT_FAILURE, false};
+	struct error error;
+	int turn = -1;
 
-	sigaddset(&signals, SIGCHLD);
-	sigprocmask(SIG_BLOCK, &signals, NULL);
-	if (spawn_all(launch) != EXIT_SUCCESS)
-		return EXIT_FAILURE;
-	process_notify_ready();
-	while (running) {
-		int signal = sigwaitinfo(&signals, NULL);
-
-		for (size_t i = 0; i < launch->count && signal > 0; i++) {
-			pid_t *pid = &launch->targets[i].supervisor;
-			int status;
-
-			if (*pid && signal != SIGCHLD) {
-				kill(*pid, signal);
-			} else if (*pid && waitpid(*pid, &status, WNOHANG) > 0) {
-				result = status ? EXIT_FAILURE : result;
-				*pid = 0;
-				running--;
-			}
-		}
+	if (check(&start, &error) == 0) {
+		sweep_all();
+		turn = set_turn_begin(&error);
 	}
-	return result;
+	if (turn < 0 || supervisor_register(&error)) {
+		log_error("%s", error.text);
+	} else {
+		report.status = serve(&start);
+		supervisor_settle();
+		report.stays = !supervisor_is_done();
+	}
+	if (turn >= 0)
+		set_turn_end(turn);
+	for (size_t i = 0; i < start.target_count; i++)
+		profile_put(start.targets[i].profile);
+	free(start.targets);
+	if (report.stays && !launch->foreground) {
+		log_to_syslog();
+		process_leave_streams();
+		for (size_t i = 0; i < start.set->service_count; i++)
+			upkeep_log_handover(start.set->services[i], NULL, NULL);
+	}
+	return report;
 }
 
-int launch(char *const *interfaces, size_t count, const struct flags *flags, bool foreground)
+static int supervise_here(struct launch *launch)
 {
-	struct launch launch = {allocate(count, sizeof(struct target)), 0, flags, foreground};
-	int status = EXIT_SUCCESS;
+	struct start_report report = start_up(launch);
+
+	if (!report.stays)
+		return report.status;
+	process_notify_ready();
+	return supervisor_run();
+}
+
+/* It prints as the command would, until it has started. */
+static int supervise_in_child(struct launch *launch, int parent)
+{
+	struct start_report report;
+
+	process_close_others(&parent, 1);
+	setsid();
+	report = start_up(launch);
+	send(parent, &report, sizeof(report), MSG_NOSIGNAL);
+	close(parent);
+	return report.stays ? supervisor_run() : report.status;
+}
+
+int launch(struct launch *launch)
+{
+	struct start_report report = {EXIT_FAILURE, false};
 	struct error error;
+	pid_t pid = -1;
+	int ends[2];
 
 	process_tidy();
-	client_sweep();
-	for (size_t i = 0; i < count && status == EXIT_SUCCESS; i++) {
-		if (add_target(&launch, interfaces[i], &error)) {
-			log_error("%s", error.text);
-			status = EXIT_FAILURE;
-		}
+	if (launch->foreground)
+		return supervise_here(launch);
+	if (socketpair(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC, 0, ends) || (pid = fork()) < 0) {
+		(void)fail_errno(&error, "cannot start a process");
+		log_error("%s", error.text);
+		return EXIT_FAILURE;
 	}
-	if (status == EXIT_SUCCESS && !foreground)
-		status = spawn_all(&launch);
-	else if (status == EXIT_SUCCESS)
-		status = launch.count == 1 ? supervise_here(&launch) : supervise_several(&launch);
-	free(launch.targets);
-	return status;
+	if (!pid)
+		_exit(supervise_in_child(launch, ends[1]));
+	close(ends[1]);
+	if (recv(ends[0], &report, sizeof(report), 0) != sizeof(report))
+		log_error("the supervisor process ended while it was starting");
+	close(ends[0]);
+	if (!report.stays)
+		waitpid(pid, NULL, 0);
+	return report.status;
 }

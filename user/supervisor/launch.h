@@ -1,11 +1,21 @@
 /* SPDX-License-Identifier: MIT */
-/* Starting the responder on interfaces. */
+/* Starting a supervisor on a set of links. */
 #pragma once
 
 #include "config/flags.h"
+#include "config/selector.h"
+
+struct launch {
+	char *const *names; /* of links, each of which must be served */
+	size_t name_count;
+	bool follow;              /* those need not exist, and are waited for */
+	struct selector selector; /* the patterns, and the exceptions */
+	const struct flags *flags;
+	bool foreground;
+};
 
 /* Prints its own messages, and returns the exit status. */
-int launch(char *const *interfaces, size_t count, const struct flags *flags, bool foreground);
+int launch(struct launch *launch);
 
 /* Prints "INTERFACE: VERB DESCRIPTION", escaped. */
 void launch_print(const char *interface, const char *verb, const struct error *description);

@@ -8,12 +8,12 @@
 #include "host/link.h"
 #include "host/watcher.h"
 #include "supervisor/launch.h"
-#include "worker/plan.h"
+#include "supervisor/plan.h"
 
 /* Only loading shows whether this kernel lets us, and takes the program. */
 static int try_loading(struct attachment *attachment, bool icmp4, struct error *error)
 {
-	static const struct table_sizes least = {1, 1, 1, 1};
+	static const struct table_sizes least = {1, 1, 1, 1, 1};
 	struct program *program = NULL;
 
 	while (attachment->mode != MODE_NONE &&
@@ -24,22 +24,20 @@ static int try_loading(struct attachment *attachment, bool icmp4, struct error *
 	return 0;
 }
 
-static int foresee(struct attachment *attachment, int link, const struct settings *settings,
-		   struct error *error)
+static int foresee(struct attachment *attachment, int link, bool named,
+		   const struct settings *settings, struct error *error)
 {
-	struct watcher *watcher = watcher_open(error);
 	struct inventory inventory;
 	struct situation situation = {.inventory = &inventory};
 	struct instance instance;
 	struct error warning;
 	int result;
 
-	if (!watcher)
+	if (watcher_look_once(WATCH_LINKS, &inventory, error))
 		return -1;
-	watcher_snapshot(watcher, &inventory);
-	watcher_close(watcher);
 	situation.link = inventory_link(&inventory, link);
-	/* Where that is not allowed, the instance has no state. */
+	situation.unsettled = !named && situation.link && !situation.link->up;
+	/* Where that is not allowed, the instance is not attached. */
 	instance_open(&instance, link, error);
 	result = situation.link
 			 ? plan_attachment(attachment, settings->mode, &instance, &situation, error)
@@ -53,7 +51,7 @@ static int foresee(struct attachment *attachment, int link, const struct setting
 					: try_loading(attachment, settings->policy.icmp4, error);
 }
 
-void preview(const char *interface, const struct settings *settings)
+void preview(const char *interface, bool named, const struct settings *settings)
 {
 	bool may_use_xdp = settings->mode == MODE_AUTO || mode_is_xdp(settings->mode);
 	struct attachment attachment;
@@ -67,7 +65,7 @@ void preview(const char *interface, const struct settings *settings)
 		return;
 	}
 	if (link_check_not_port(&link, &text) ||
-	    foresee(&attachment, link.index, settings, &text)) {
+	    foresee(&attachment, link.index, named, settings, &text)) {
 		log_warning("%s: attaching would fail: %s", link.name, text.text);
 		return;
 	}

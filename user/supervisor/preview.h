@@ -6,4 +6,4 @@
 
 /* Prints one line, or a warning if attaching would fail. Prints nothing if there is no such link.
  */
-void preview(const char *interface, const struct settings *settings);
+void preview(const char *interface, bool named, const struct settings *settings);

@@ -1,54 +1,83 @@
 /* SPDX-License-Identifier: MIT */
-/*
- * All that a supervisor holds for its interface, and the changes to it.
- *
- * Attaching again, reloading and growing the maps are the same step. A new worker starts beside the
- * old one and swaps its program in; only then is the old one ended. The raw sockets stay open
- * throughout, so no query is lost, and if the new worker fails the old one goes on.
- */
+/* All that a supervisor holds for one link. */
 #pragma once
 
-#include "supervisor/child.h"
+#include "fastpath/program.h"
+#include "host/groups.h"
+#include "ipc/client.h"
+#include "supervisor/common.h"
 
-struct service {
-	struct instance instance;
-	struct settings settings;
-	struct raw_sockets sockets;
-	int control_listener;
-	int info_listener;
-	int counters; /* keeps XDP's counters alive between programs */
-	/* They take seconds to join by the thousand, so they are kept here across reloads. */
-	struct groups *proxy_groups;
-	struct child worker;
-	int tc_program;     /* the worker's, so that it can be attached again; or -1 */
-	bool split_headers; /* see struct worker_setup */
-	uint64_t started_ms;
+/* Work that waits for LOCK_CHANGE, most urgent first. */
+enum chore {
+	CHORE_DETACH,
+	CHORE_RELOAD,
+	CHORE_RENAME, /* a pattern took it, and other sections may apply now */
+	CHORE_REPLAN, /* `auto` would now choose another mode, or the link has been away */
+	CHORE_GROW,
+	CHORE_HAND_AGAIN, /* its worker has been replaced */
+	CHORE_TEND,       /* its tc program is no longer last */
+	CHORE_COUNT,
 };
 
-/*
- * Attaches, taking over from any running instance, and takes `settings` for its own. After a
- * failure, whose cause is in the report, the process must exit.
- */
-int service_start(struct service *service, int link, struct settings *settings,
-		  struct start_report *report);
+struct service {
+	struct common *common;
+	struct link link;              /* as last seen */
+	char former_name[IF_NAMESIZE]; /* the one that it was first in use under, or empty */
+	uint64_t birth;                /* by watcher_birth() */
+	uint64_t missing_since_ms;     /* or 0 */
+	bool named;
+	bool fresh; /* it was not attached before */
+	uint64_t started_ms;
 
-/*
- * These need LOCK_CHANGE. A swap takes `settings` for its own; NULL keeps the present ones. With
- * `stay`, only the maps are to grow, and a failure is no cause for another mode.
- */
-int service_swap(struct service *service, struct settings *settings, bool stay,
-		 struct start_report *report);
+	struct instance instance;
+	int control_listener;
+	int info_listener;
+	struct raw_sockets sockets; /* open throughout, so no query is lost */
+	int counters;               /* keeps XDP's counters alive between programs */
+	struct profile *profile;
+	struct program *program; /* or NULL */
+	struct child *worker;
+	uint64_t worker_number; /* of the process that it was handed to */
+	struct link_facts facts;
+	bool split_headers; /* XDP was found blind here for that reason */
+
+	struct groups *own_groups;
+	struct groups *proxy_groups; /* they take seconds to join by the thousand */
+	bool proxy_groups_due;
+	unsigned int ipv6_resets;
+
+	bool chores[CHORE_COUNT];
+	struct event *requests;
+	int *reloaders; /* connections that wait for CHORE_RELOAD */
+	size_t reloader_count;
+	bool news[NEWS_MESSAGE]; /* not yet looked into */
+	uint64_t next_news_ms;
+	uint64_t judged_as_of; /* by watcher_stack_changes(), when native XDP was last found fit */
+	uint64_t next_judgement_ms;
+};
+
+/* Takes over an acquired instance. Nothing is served until handover(). */
+struct service *service_new(struct common *common, const struct link *link,
+			    const struct instance *instance, bool named);
+
+/* Lets go of all that it holds, the locks first. The program and the files stay. */
+void service_free(struct service *service);
+
+/* Makes the worker stop serving it. */
+void service_release(struct service *service);
+
+/* Removes the program, and then the files. Needs LOCK_CHANGE. */
 int service_remove(struct service *service, struct error *error);
 
-/* The kernel announces no change among tcx programs, so a tc program needs a look now and then. */
-bool service_is_at_tc(const struct service *service);
-bool service_needs_tending(const struct service *service);
+/* Its settings by the last reading of the configuration, or NULL. */
+struct profile *service_get_profile(const struct service *service, struct error *error);
 
-/* Moves it behind whatever has overtaken it, and tells the worker. Needs LOCK_CHANGE. */
-int service_tend(struct service *service, struct error *error);
+/* Joins the groups of the host's names and of the proxy's, and leaves others. */
+void service_join_own_groups(struct service *service);
+int service_join_proxy_groups(struct service *service, const struct profile *profile,
+			      struct error *error);
 
-/* Stops, and leaves the files to the holder of LOCK_CHANGE. */
-void service_make_way(struct service *service);
+void service_tell_facts(const struct service *service, bool searched);
 
-/* Joins the proxy's groups again, after the kernel has forgotten them. */
-void service_rejoin(struct service *service);
+/* `failure` may be NULL. */
+void service_answer_reloaders(struct service *service, const struct error *failure);

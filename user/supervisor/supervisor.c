@@ -1,281 +1,428 @@
 // SPDX-License-Identifier: MIT
 #include "supervisor/supervisor.h"
 
-#include <poll.h>
+#include <signal.h>
 #include <stdlib.h>
+#include <sys/param.h>
 #include <sys/signalfd.h>
 #include <unistd.h>
 
-#include "base/clock.h"
 #include "base/log.h"
 #include "base/memory.h"
-#include "host/foreign_vlans.h"
-#include "host/link.h"
-#include "supervisor/service.h"
+#include "supervisor/upkeep.h"
 
 enum {
 	LOCK_RETRY_MS = 20,
-	TEND_MS = 500,
-	RUNNING = -1, /* in place of an exit status */
+	TICK_MS = 500,
 };
 
-/* Work that needs LOCK_CHANGE. Its holder may be waiting for us, so we never block on it. */
-struct chores {
-	bool detach;
-	bool reload;
-	bool step_down;
-	bool grow;
-	bool tend;
-	int client; /* waits for the reload's result, or -1 */
-};
-
-struct supervisor {
-	struct service service;
-	const struct flags *flags;
-	struct link link; /* for its name */
+static struct {
+	struct set set;
+	struct event *work;
+	struct event *tick;
+	uint64_t groups_as_of; /* by the link changes */
+	int *closers;          /* connections that wait for REQUEST_CLOSE to be done */
+	size_t closer_count;
+	bool worked; /* since the last rest */
+	bool stopping;
+	bool broken;        /* a worker with links has ended */
+	struct error death; /* of the last worker that ended */
 	int signals;
-	struct chores chores;
-	uint64_t next_look_ms;
-};
+	int status;
+} self;
 
-sigset_t supervisor_signals(void)
+static const struct error too_old = {"the running nixdp is too old for this; attach again"};
+
+static void wake(void)
 {
-	static const int handled[] = {SIGTERM, SIGINT, SIGHUP, SIGUSR1};
-	sigset_t set;
-
-	sigemptyset(&set);
-	for (size_t i = 0; i < ARRAY_SIZE(handled); i++)
-		sigaddset(&set, handled[i]);
-	return set;
+	timer_set(self.work, 0);
 }
 
-struct supervisor *supervisor_start(const struct link *link, const struct flags *flags,
-				    struct settings *settings, struct start_report *report)
+static void set_busy(bool busy)
 {
-	static struct supervisor supervisor;
-	sigset_t signals = supervisor_signals();
-
-	supervisor.flags = flags;
-	supervisor.link = *link;
-	supervisor.chores.client = -1;
-	supervisor.signals = signalfd(-1, &signals, SFD_NONBLOCK | SFD_CLOEXEC);
-	if (supervisor.signals < 0) {
-		(void)fail_errno(&report->failure, "cannot watch for signals");
-		return NULL;
-	}
-	return service_start(&supervisor.service, link->index, settings, report) ? NULL
-										 : &supervisor;
-}
-
-/* Follows a rename. */
-static const char *link_name(struct supervisor *supervisor)
-{
-	struct error unused;
-	struct link link;
-
-	if (link_by_index(&link, supervisor->link.index, &unused) == 0)
-		supervisor->link = link;
-	return supervisor->link.name;
-}
-
-static void log_swap(const char *name, const char *event, const struct start_report *report)
-{
-	log_info("%s: %s; answering in %s mode (%s)", name, event,
-		 mode_name(report->attachment.mode), report->attachment.reason.text);
-	for (size_t i = 0; i < report->warnings.count; i++)
-		log_warning("%s: %s", name, report->warnings.items[i].text);
-}
-
-static void reload(struct supervisor *supervisor)
-{
-	const char *name = link_name(supervisor);
-	struct start_report report;
-	struct settings settings;
-	bool failed = settings_load(&settings, supervisor->flags, name, &report.failure) ||
-		      service_swap(&supervisor->service, &settings, false, &report);
-
-	if (failed)
-		log_warning("%s: %s; the old settings stay", name, report.failure.text);
+	if (busy)
+		lock_try(self.set.file.fd, LOCK_BUSY);
 	else
-		log_swap(name, "reloaded", &report);
-	if (supervisor->chores.client >= 0)
-		control_respond(supervisor->chores.client, failed ? &report.failure : NULL, NULL);
+		lock_release(self.set.file.fd, LOCK_BUSY);
+	self.worked = true;
 }
 
-static void grow_maps(struct supervisor *supervisor)
+bool supervisor_is_done(void)
 {
-	struct start_report report;
-
-	if (service_swap(&supervisor->service, NULL, true, &report))
-		log_warning("%s: cannot grow the maps: %s", link_name(supervisor),
-			    report.failure.text);
+	if (!self.broken && (self.set.service_count || selector_is_open(&self.set.selector)))
+		return false;
+	set_file_remove(&self.set.file);
+	return true;
 }
 
-static void step_down(struct supervisor *supervisor)
+/* The set's files go before the last link's locks, so that a command knows to await the end. */
+static void let_go(struct service *service, bool for_good)
 {
-	struct start_report report;
-
-	if (service_swap(&supervisor->service, NULL, false, &report))
-		log_warning("%s: cannot leave native mode: %s", link_name(supervisor),
-			    report.failure.text);
-	else
-		log_swap(link_name(supervisor), "the link has changed", &report);
+	service_release(service);
+	set_drop(&self.set, service, for_good);
+	supervisor_is_done();
+	service_free(service);
 }
 
-static void tend(struct supervisor *supervisor)
+static void detach(struct service *service)
 {
 	struct error error;
 
-	if (service_tend(&supervisor->service, &error))
-		log_warning("%s: %s", link_name(supervisor), error.text);
-}
-
-static int detach(struct supervisor *supervisor)
-{
-	struct error error;
-
-	if (service_remove(&supervisor->service, &error)) {
-		log_error("%s: no longer answering, but not detached: %s", link_name(supervisor),
+	if (service_remove(service, &error)) {
+		log_error("%s: no longer answering, but not detached: %s", service->link.name,
 			  error.text);
-		return EXIT_FAILURE;
+		self.status = EXIT_FAILURE;
+	} else {
+		log_info("%s: detached", service->link.name);
 	}
-	log_info("%s: detached", link_name(supervisor));
-	return EXIT_SUCCESS;
+	let_go(service, false);
 }
 
-static bool has_chores(const struct chores *chores)
+static void make_way(void)
 {
-	return chores->detach || chores->reload || chores->step_down || chores->grow ||
-	       chores->tend;
+	for (size_t i = self.set.service_count; i-- > 0;) {
+		struct service *service = self.set.services[i];
+
+		if (!lock_holder(service->instance.fd, LOCK_WANTED))
+			continue;
+		log_info("%s: stopped by another nixdp command", service->link.name);
+		set_busy(true);
+		let_go(service, true);
+		set_busy(false);
+	}
 }
 
-static int do_chores(struct supervisor *supervisor)
+static enum chore first_chore(struct service *service)
 {
-	struct chores *chores = &supervisor->chores;
-	struct instance *instance = &supervisor->service.instance;
+	enum chore chore = 0;
 
-	if (!has_chores(chores) || !instance_try_lock(instance, LOCK_CHANGE))
-		return RUNNING;
-	if (chores->detach)
-		return detach(supervisor);
-	if (chores->reload)
-		reload(supervisor);
-	else if (chores->step_down)
-		step_down(supervisor);
-	else if (chores->grow)
-		grow_maps(supervisor);
-	else
-		tend(supervisor);
-	*chores = (struct chores){.client = -1};
-	instance_unlock(instance, LOCK_CHANGE);
-	return RUNNING;
+	service->chores[CHORE_HAND_AGAIN] = service->worker_number != service->worker->number;
+	while (chore < CHORE_COUNT && !service->chores[chore])
+		chore++;
+	return chore == CHORE_DETACH || !service->missing_since_ms ? chore : CHORE_COUNT;
 }
 
-static int read_signals(struct supervisor *supervisor)
+/*
+ * Does one, so that requests and signals get their turn between two. The holder of a link's lock
+ * may be waiting for us, so we never wait for it, but set `blocked`.
+ */
+static bool do_chore(bool *blocked)
+{
+	for (size_t i = 0; i < self.set.service_count; i++) {
+		struct service *service = self.set.services[i];
+		enum chore chore = first_chore(service);
+
+		if (chore == CHORE_COUNT)
+			continue;
+		/* Files that somebody has deleted keep nobody else out. */
+		if (!lock_try(service->instance.fd, LOCK_CHANGE) &&
+		    !run_is_deleted(service->instance.fd)) {
+			*blocked = true;
+			continue;
+		}
+		set_busy(true);
+		service->chores[chore] = false;
+		if (chore == CHORE_DETACH) {
+			detach(service);
+		} else {
+			upkeep_do(service, chore);
+			lock_release(service->instance.fd, LOCK_CHANGE);
+		}
+		set_busy(false);
+		return true;
+	}
+	return false;
+}
+
+static void admit(struct candidate *candidate)
+{
+	struct warnings warnings;
+	struct service *service;
+
+	set_busy(true);
+	service = set_try(&self.set, candidate, false, &warnings);
+	set_busy(false);
+	if (service) {
+		supervisor_watch(service);
+		upkeep_log_handover(service, NULL, &warnings);
+	}
+}
+
+static void check_groups(bool renamed)
+{
+	self.groups_as_of = self.set.common.link_changes;
+	for (size_t i = 0; i < self.set.service_count; i++)
+		if (!self.set.services[i]->missing_since_ms)
+			upkeep_groups(self.set.services[i], renamed);
+}
+
+static bool is_detaching(void)
+{
+	for (size_t i = 0; i < self.set.service_count; i++)
+		if (self.set.services[i]->chores[CHORE_DETACH])
+			return true;
+	return false;
+}
+
+static void on_work(evutil_socket_t fd, short what, void *context)
+{
+	struct candidate *candidate;
+	bool blocked = false;
+
+	(void)fd;
+	(void)what;
+	(void)context;
+	set_review(&self.set);
+	if (self.groups_as_of != self.set.common.link_changes)
+		check_groups(false);
+	if (do_chore(&blocked)) {
+		wake();
+		return;
+	}
+	candidate = set_next_candidate(&self.set);
+	if (candidate && candidate->due_ms <= clock_ms()) {
+		admit(candidate);
+		wake();
+		return;
+	}
+	if (blocked || candidate)
+		timer_set(self.work, MIN(blocked ? clock_ms() + LOCK_RETRY_MS : UINT64_MAX,
+					 candidate ? candidate->due_ms : UINT64_MAX));
+	if (self.worked)
+		common_rest(&self.set.common);
+	self.worked = false;
+}
+
+/* The groups come first, so that `status` shows none that is not joined. */
+static void follow_hostname(void)
+{
+	struct common *common = &self.set.common;
+	struct utsname before = common->hostname.system;
+	bool renamed = hostname_refresh(&common->hostname);
+
+	check_groups(renamed);
+	if (renamed || strcmp(before.nodename, common->hostname.system.nodename) != 0)
+		children_tell_hostname(&common->children);
+}
+
+static void on_tick(evutil_socket_t fd, short what, void *context)
+{
+	set_review(&self.set);
+	follow_hostname();
+	for (size_t i = 0; i < self.set.service_count; i++) {
+		if (self.set.services[i]->missing_since_ms)
+			self.set.reviewed_as_of = 0;
+		else
+			upkeep_look(self.set.services[i]);
+	}
+	self.worked |= self.set.common.host.links != NULL;
+	on_work(fd, what, context);
+	timer_set(self.tick, clock_ms() + TICK_MS);
+}
+
+/* For the links that are yet to come. */
+static int reload_set(struct error *error)
+{
+	struct profiles *profiles = &self.set.common.profiles;
+	struct profile *general =
+		profiles_read(profiles, error) ? NULL : profile_get(profiles, NULL, error);
+
+	if (!general)
+		return -1;
+	profile_put(general);
+	set_retry_failures(&self.set);
+	return 0;
+}
+
+static void reload_all(void)
+{
+	struct error error;
+
+	if (selector_is_open(&self.set.selector) && reload_set(&error) && !self.set.service_count)
+		log_warning("%s; the old settings stay", error.text);
+	for (size_t i = 0; i < self.set.service_count; i++)
+		self.set.services[i]->chores[CHORE_RELOAD] = true;
+}
+
+static void on_signals(evutil_socket_t fd, short what, void *context)
 {
 	struct signalfd_siginfo signal;
 
-	while (read(supervisor->signals, &signal, sizeof(signal)) == sizeof(signal)) {
+	(void)what;
+	(void)context;
+	while (read(fd, &signal, sizeof(signal)) == sizeof(signal)) {
 		if (signal.ssi_signo == SIGHUP) {
-			supervisor->chores.reload = true;
-		} else if (signal.ssi_signo != SIGUSR1) {
-			supervisor->chores.detach = true;
-		} else if (instance_holder(&supervisor->service.instance, LOCK_CHANGE)) {
-			service_make_way(&supervisor->service);
-			log_info("%s: stopped by another nixdp command", link_name(supervisor));
-			return EXIT_SUCCESS;
+			reload_all();
+		} else if (signal.ssi_signo == SIGUSR1) {
+			make_way();
+		} else {
+			self.stopping = true;
+			set_close(&self.set, true);
 		}
 	}
-	return RUNNING;
+	wake();
 }
 
-static void read_request(struct supervisor *supervisor)
+static void on_link_request(evutil_socket_t listener, short what, void *context)
 {
-	static const struct error busy = {"another reload is waiting; try again"};
-	static const struct error unknown = {"the running nixdp is too old for this; attach again"};
+	struct service *service = context;
 	enum request_code request;
-	int client = control_accept(supervisor->service.control_listener, &request);
+	int client = control_accept(listener, &request);
 
+	(void)what;
 	if (client < 0)
 		return;
 	if (request == REQUEST_SOCKETS) {
-		control_respond(client, NULL, &supervisor->service.sockets);
-	} else if (request != REQUEST_RELOAD) {
-		control_respond(client, &unknown, NULL);
-	} else if (supervisor->chores.client >= 0) {
-		control_respond(client, &busy, NULL);
+		control_respond(client, NULL, &service->sockets);
+	} else if (request == REQUEST_RELOAD) {
+		service->reloaders =
+			grow(service->reloaders, service->reloader_count, sizeof(client));
+		service->reloaders[service->reloader_count++] = client;
+		service->chores[CHORE_RELOAD] = true;
+		wake();
 	} else {
-		supervisor->chores.reload = true;
-		supervisor->chores.client = client;
+		control_respond(client, &too_old, NULL);
 	}
 }
 
-static int read_news(struct supervisor *supervisor)
+static void on_set_request(evutil_socket_t listener, short what, void *context)
 {
-	struct child *worker = &supervisor->service.worker;
-	struct error cause;
-	char news;
+	enum request_code request;
+	int client = control_accept(listener, &request);
+	struct error error;
 
-	if (recv(worker->channel, &news, 1, 0) <= 0) {
-		child_bury(worker, &cause);
-		/* A service manager signals every process, and the worker may just go first. */
-		if (supervisor->chores.detach)
-			return RUNNING;
-		log_error("%s: %s; no longer answering", link_name(supervisor), cause.text);
-		return EXIT_FAILURE;
-	}
-	supervisor->service.split_headers |= news == NEWS_SPLIT_HEADERS;
-	if (news == NEWS_LINK_GONE)
-		supervisor->chores.detach = true;
-	else if (news == NEWS_NATIVE_UNFIT || news == NEWS_SPLIT_HEADERS)
-		supervisor->chores.step_down = true;
-	else if (news == NEWS_MAPS_OUTGROWN)
-		supervisor->chores.grow = true;
-	else if (news == NEWS_GROUPS_FORGOTTEN)
-		service_rejoin(&supervisor->service);
-	else if (news == NEWS_STACK_CHANGED)
-		child_tell(worker, &(struct supervisor_news){TOLD_VLANS,
-							     .foreign_vlans = foreign_vlans_exist(
-								     supervisor->link.index)});
-	return RUNNING;
-}
-
-static void look_at_hook(struct supervisor *supervisor)
-{
-	if (clock_ms() < supervisor->next_look_ms)
+	(void)what;
+	(void)context;
+	if (client < 0)
 		return;
-	supervisor->chores.tend |= service_needs_tending(&supervisor->service);
-	supervisor->next_look_ms = clock_ms() + TEND_MS;
-}
-
-static int patience_ms(const struct supervisor *supervisor)
-{
-	if (has_chores(&supervisor->chores))
-		return LOCK_RETRY_MS;
-	return service_is_at_tc(&supervisor->service) ? TEND_MS : -1;
-}
-
-int supervisor_run(struct supervisor *supervisor)
-{
-	int status = RUNNING;
-
-	log_throttle();
-	while (status == RUNNING) {
-		struct pollfd watched[] = {
-			{.fd = supervisor->service.worker.channel, .events = POLLIN},
-			{.fd = supervisor->service.control_listener, .events = POLLIN},
-			{.fd = supervisor->signals, .events = POLLIN},
-		};
-
-		poll(watched, ARRAY_SIZE(watched), patience_ms(supervisor));
-		look_at_hook(supervisor);
-		status = read_signals(supervisor);
-		if (status == RUNNING && watched[0].revents)
-			status = read_news(supervisor);
-		if (status == RUNNING && watched[1].revents)
-			read_request(supervisor);
-		if (status == RUNNING)
-			status = do_chores(supervisor);
+	if (request == REQUEST_CLOSE) {
+		self.closers = grow(self.closers, self.closer_count, sizeof(client));
+		self.closers[self.closer_count++] = client;
+		set_close(&self.set, false);
+	} else if (request == REQUEST_RELOAD) {
+		control_respond(client, reload_set(&error) ? &error : NULL, NULL);
+	} else {
+		control_respond(client, &too_old, NULL);
 	}
-	return status;
+	wake();
+}
+
+static void on_news(struct child *child, const struct news *news, const struct error *cause)
+{
+	struct service *service = news ? set_find(&self.set, news->link) : NULL;
+
+	if (!news) {
+		self.death = *cause;
+	} else if (news->kind == NEWS_MESSAGE) {
+		log_warning("%s", news->message.text);
+	} else if (service && service->worker == child && !service->missing_since_ms) {
+		service->news[news->kind] = true;
+		upkeep_check_news(service);
+	}
+	wake();
+}
+
+/* The programs stay, and lapse. `status` then says that the links are dead. */
+static void check_workers(void)
+{
+	for (size_t i = 0; i < self.set.service_count && !self.broken; i++) {
+		const struct service *service = self.set.services[i];
+
+		if (service->worker->pid)
+			continue;
+		/* A service manager signals every process, and the worker may just go first. */
+		on_signals(self.signals, 0, NULL);
+		self.broken = !self.stopping;
+		if (self.broken)
+			log_error("%s; no longer answering", self.death.text);
+		return;
+	}
+}
+
+struct set *supervisor_open(const struct flags *flags, struct selector *selector,
+			    struct error *error)
+{
+	struct common *common = &self.set.common;
+
+	self.set.selector = *selector;
+	*selector = (struct selector){0};
+	self.set.file.fd = -1;
+	if (common_open(common, flags, error))
+		return NULL;
+	common->children.listen = on_news;
+	self.work = evtimer_new(common->loop, on_work, NULL);
+	self.tick = evtimer_new(common->loop, on_tick, NULL);
+	loop_watch(common->loop, watcher_fd(common->watcher), on_work, NULL);
+	return &self.set;
+}
+
+static int take_signals(struct error *error)
+{
+	static const int handled[] = {SIGTERM, SIGINT, SIGHUP, SIGUSR1};
+	sigset_t signals;
+
+	sigemptyset(&signals);
+	for (size_t i = 0; i < ARRAY_SIZE(handled); i++)
+		sigaddset(&signals, handled[i]);
+	sigprocmask(SIG_BLOCK, &signals, NULL);
+	/* libevent would need a handler, which a worker would inherit. */
+	self.signals = signalfd(-1, &signals, SFD_NONBLOCK | SFD_CLOEXEC);
+	if (self.signals < 0)
+		return fail_errno(error, "cannot watch for signals");
+	loop_watch(self.set.common.loop, self.signals, on_signals, NULL);
+	return 0;
+}
+
+int supervisor_register(struct error *error)
+{
+	struct set *set = &self.set;
+	int listener;
+
+	if (take_signals(error))
+		return -1;
+	listener = set_file_create(&set->file, &set->selector, error)
+			   ? -1
+			   : control_socket(OF_SUPERVISOR, error);
+	if (listener < 0 || control_listen(listener, &set->file.control, error)) {
+		set_file_remove(&set->file);
+		return -1;
+	}
+	set->common.set = set->file.number;
+	hostname_refresh(&set->common.hostname);
+	loop_watch(set->common.loop, listener, on_set_request, NULL);
+	return 0;
+}
+
+void supervisor_watch(struct service *service)
+{
+	service->requests = loop_watch(self.set.common.loop, service->control_listener,
+				       on_link_request, service);
+}
+
+static void take_turn(void)
+{
+	event_base_loop(self.set.common.loop, EVLOOP_ONCE);
+	check_workers();
+	while (self.closer_count && !is_detaching()) {
+		supervisor_is_done();
+		control_respond(self.closers[--self.closer_count], NULL, NULL);
+	}
+}
+
+void supervisor_settle(void)
+{
+	wake();
+	while (is_detaching() && !self.broken)
+		take_turn();
+	set_busy(false);
+	common_rest(&self.set.common);
+}
+
+int supervisor_run(void)
+{
+	log_throttle();
+	timer_set(self.tick, clock_ms() + TICK_MS);
+	while (!supervisor_is_done())
+		take_turn();
+	return self.broken ? EXIT_FAILURE : self.status;
 }

@@ -1,23 +1,28 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * The supervisor: the one process of an interface that stays root. It never reads a packet.
- * SIGTERM and SIGINT detach, SIGHUP reloads, and SIGUSR1 makes way for whoever holds LOCK_CHANGE.
+ * The supervisor: the one process of a set of links that stays root. It never reads a packet.
+ * SIGTERM and SIGINT detach all, SIGHUP reloads all, and SIGUSR1 makes it give up each link on
+ * which another process holds LOCK_WANTED.
  */
 #pragma once
 
-#include <signal.h>
+#include "supervisor/set.h"
 
-#include "config/flags.h"
-#include "worker/worker.h"
+/* Takes over the selector. There is one in a process, and it lasts as long. NULL on failure. */
+struct set *supervisor_open(const struct flags *flags, struct selector *selector,
+			    struct error *error);
 
-struct supervisor;
+/* Creates the set's files, and takes over the signals. Needs the turn of set_turn_begin(). */
+int supervisor_register(struct error *error);
 
-/* The signals above. They must be blocked before supervisor_start(). */
-sigset_t supervisor_signals(void);
+/* Starts to take requests about a link that the set has begun to serve. */
+void supervisor_watch(struct service *service);
 
-/* Makes this process the link's supervisor, as service_start() describes. NULL on failure. */
-struct supervisor *supervisor_start(const struct link *link, const struct flags *flags,
-				    struct settings *settings, struct start_report *report);
+/* Runs until no link is left that is to be detached. */
+void supervisor_settle(void);
+
+/* Whether there is nothing more to do, which also removes the set's files. */
+bool supervisor_is_done(void);
 
 /* Returns the exit status. */
-int supervisor_run(struct supervisor *supervisor);
+int supervisor_run(void);

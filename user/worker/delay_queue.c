@@ -2,7 +2,9 @@
 #include "worker/delay_queue.h"
 
 #include <string.h>
+#include <sys/mman.h>
 #include <sys/param.h>
+#include <unistd.h>
 
 void delay_queue_check(struct delay_queue *queue)
 {
@@ -17,6 +19,27 @@ void delay_queue_check(struct delay_queue *queue)
 	}
 }
 
+static char *page_of(void *byte)
+{
+	return (char *)byte - (uintptr_t)byte % (uintptr_t)getpagesize();
+}
+
+/* A plain store to a hole in the file would kill the process if the disk were full. */
+static bool make_room(struct delayed_query *slot)
+{
+	char *last = page_of((char *)(slot + 1) - 1);
+
+	return last == page_of((char *)slot - 1) || madvise(last, 1, MADV_POPULATE_WRITE) == 0;
+}
+
+void delay_queue_trim(struct delay_queue *queue)
+{
+	char *second = page_of(queue->slots) + getpagesize();
+
+	if (!queue->count)
+		madvise(second, (size_t)((char *)(queue + 1) - second), MADV_REMOVE);
+}
+
 bool delay_queue_add(struct delay_queue *queue, const struct icmp_packet *packet, uint64_t due_ms)
 {
 	struct delayed_query *query;
@@ -26,7 +49,7 @@ bool delay_queue_add(struct delay_queue *queue, const struct icmp_packet *packet
 		return false;
 	for (size_t i = 0; i < queue->count; i++)
 		held += address_equal(&queue->slots[i].source, &packet->source);
-	if (held >= DELAY_QUEUE_SLOTS_PER_SOURCE)
+	if (held >= DELAY_QUEUE_SLOTS_PER_SOURCE || !make_room(&queue->slots[queue->count]))
 		return false;
 
 	query = &queue->slots[queue->count];

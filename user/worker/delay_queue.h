@@ -11,7 +11,10 @@
 /* Empties a queue that is not sound. Its last owner may have been killed, and had no privileges. */
 void delay_queue_check(struct delay_queue *queue);
 
-/* Returns false if the queue is full, or the source has had its share. */
+/* Gives back the memory of a queue that has emptied. */
+void delay_queue_trim(struct delay_queue *queue);
+
+/* Returns false if the queue or its disk is full, or the source has had its share. */
 bool delay_queue_add(struct delay_queue *queue, const struct icmp_packet *packet, uint64_t due_ms);
 
 /* When the first query is due, or UINT64_MAX. */

@@ -6,6 +6,7 @@
 #include <event2/buffer.h>
 #include <event2/bufferevent.h>
 #include <stdlib.h>
+#include <sys/queue.h>
 #include <unistd.h>
 
 #include "base/clock.h"
@@ -30,13 +31,18 @@ struct client {
 };
 
 struct info {
-	struct info_setup setup;
-	struct event_base *events;
+	int link;
+	struct info_source source;
+	struct event *listening;
 	struct client clients[CLIENTS_MAX];
 	size_t watchers;
-	struct ring_buffer *ring;
-	int budget;
+	LIST_ENTRY(info) others; /* while it has watchers */
 };
+
+/* The programs of all links report to one ring, which is mapped when a first monitor comes. */
+static struct ring_buffer *ring_reader;
+static LIST_HEAD(, info) watched;
+static int budget;
 
 static size_t backlog(const struct client *client)
 {
@@ -108,25 +114,24 @@ static int on_xdp_event(void *context, void *record, size_t size)
 	const struct ni_event *event = record;
 	struct address source = event_address(event, &event->source);
 	struct address destination = event_address(event, &event->destination);
-	struct info *info = context;
 	struct query query;
+	struct info *info;
 
+	(void)context;
 	(void)size;
 	query_read(&query, &source, &destination, event->message, event->size);
-	broadcast(info, "xdp", event->time_ns, &query, event->outcome);
-	return --info->budget ? 0 : -EAGAIN;
+	LIST_FOREACH (info, &watched, others)
+		if ((uint32_t)info->link == event->link)
+			broadcast(info, "xdp", event->time_ns, &query, event->outcome);
+	return --budget ? 0 : -EAGAIN;
 }
 
-static void on_ring(evutil_socket_t fd, short what, void *context)
+static void collect_losses(struct info *info)
 {
-	struct info *info = context;
-	uint64_t lost;
+	struct maps *maps = info->source.maps;
+	uint64_t lost =
+		maps ? __atomic_exchange_n(&maps->state->events_lost, 0, __ATOMIC_RELAXED) : 0;
 
-	(void)fd;
-	(void)what;
-	info->budget = EVENTS_PER_TURN;
-	ring_buffer__consume(info->ring);
-	lost = __atomic_exchange_n(&info->setup.program->state->events_lost, 0, __ATOMIC_RELAXED);
 	for (struct client *client = info->clients; client < &info->clients[CLIENTS_MAX];
 	     client++) {
 		client->lost += client->watching ? lost : 0;
@@ -134,14 +139,61 @@ static void on_ring(evutil_socket_t fd, short what, void *context)
 	}
 }
 
+static void on_ring(evutil_socket_t fd, short what, void *context)
+{
+	struct info *info;
+
+	(void)fd;
+	(void)what;
+	(void)context;
+	budget = EVENTS_PER_TURN;
+	ring_buffer__consume(ring_reader);
+	LIST_FOREACH (info, &watched, others)
+		collect_losses(info);
+}
+
+static int connect_ring(struct event_base *loop, const struct maps *maps, int ring,
+			struct error *error)
+{
+	if (!ring_reader) {
+		ring_reader = ring_buffer__new(ring, on_xdp_event, NULL, NULL);
+		if (!ring_reader)
+			return fail_errno(error, "cannot read XDP's events");
+		loop_watch(loop, ring, on_ring, NULL);
+	}
+	return maps_set_ring(maps, ring, error);
+}
+
+void info_arm(const struct info *info, struct maps *maps, int ring)
+{
+	struct error error;
+
+	if (!maps)
+		return;
+	if (!info->watchers) {
+		maps->state->watched = 0;
+	} else if (maps->state->watched) {
+		return;
+	} else if (connect_ring(event_get_base(info->listening), maps, ring, &error)) {
+		log_warning("%s; a monitor will see only the control plane's queries", error.text);
+	} else {
+		maps->state->events_lost = 0;
+		maps->state->watched = (uint32_t)info->link;
+	}
+}
+
 static void set_watching(struct client *client, bool watching)
 {
 	struct info *info = client->info;
 
-	info->watchers += (size_t)(watching - client->watching);
+	if (client->watching == watching)
+		return;
 	client->watching = watching;
-	if (info->ring)
-		info->setup.program->state->watched = info->watchers > 0;
+	if (watching && !info->watchers++)
+		LIST_INSERT_HEAD(&watched, info, others);
+	if (!watching && !--info->watchers)
+		LIST_REMOVE(info, others);
+	info_arm(info, info->source.maps, info->source.ring);
 }
 
 /* However a monitor ends, its socket closes, and XDP stops making events. */
@@ -164,12 +216,14 @@ static void on_drained(struct bufferevent *stream, void *client)
 static void on_request(struct bufferevent *stream, void *context)
 {
 	struct client *client = context;
-	const struct info_setup *setup = &client->info->setup;
+	const struct info_source *source = &client->info->source;
+	json_t *status;
 	char request = 0;
 
 	bufferevent_read(stream, &request, 1);
-	if (request == REQUEST_STATUS) {
-		send_and_free(client, setup->describe(setup->context));
+	status = request == REQUEST_STATUS ? source->describe(source->context) : NULL;
+	if (status) {
+		send_and_free(client, status);
 	} else if (request == REQUEST_MONITOR) {
 		set_watching(client, client->watching || client->info->watchers < MONITORS_MAX);
 		send_and_free(client, json_pack("{sb}", "watching", client->watching));
@@ -194,29 +248,42 @@ static void on_connection(evutil_socket_t listener, short what, void *context)
 		return;
 	}
 	client->info = info;
-	client->stream = bufferevent_socket_new(info->events, fd, BEV_OPT_CLOSE_ON_FREE);
+	client->stream =
+		bufferevent_socket_new(event_get_base(info->listening), fd, BEV_OPT_CLOSE_ON_FREE);
 	bufferevent_setcb(client->stream, on_request, on_drained, drop_client, client);
 	bufferevent_set_max_single_write(client->stream, BACKLOG_BYTES_MAX);
 	bufferevent_enable(client->stream, EV_READ);
 }
 
-struct info *info_start(const struct info_setup *setup, struct event_base *events)
+struct info *info_start(int link, int listener, struct event_base *loop)
 {
 	struct info *info = allocate(1, sizeof(*info));
 
-	info->setup = *setup;
-	info->events = events;
-	event_add(event_new(events, setup->listener, EV_READ | EV_PERSIST, on_connection, info),
-		  NULL);
-	if (!setup->program)
-		return info;
-	info->ring = ring_buffer__new(program_events_fd(setup->program), on_xdp_event, info, NULL);
-	if (info->ring)
-		event_add(event_new(events, program_events_fd(setup->program), EV_READ | EV_PERSIST,
-				    on_ring, info),
-			  NULL);
-	else
-		log_warning(
-			"cannot read XDP's events; a monitor will see only the control plane's");
+	info->link = link;
+	info->listening = loop_watch(loop, listener, on_connection, info);
 	return info;
+}
+
+void info_stop(struct info *info)
+{
+	int listener;
+
+	if (!info)
+		return;
+	listener = event_get_fd(info->listening);
+	for (struct client *client = info->clients; client < &info->clients[CLIENTS_MAX]; client++)
+		if (client->stream)
+			drop_client(client->stream, 0, client);
+	event_free(info->listening);
+	close(listener);
+	free(info);
+}
+
+void info_set_source(struct info *info, const struct info_source *source, bool reloaded)
+{
+	info->source = *source;
+	info_arm(info, source->maps, source->ring);
+	for (struct client *client = info->clients; client < &info->clients[CLIENTS_MAX]; client++)
+		if (reloaded && client->watching && backlog(client) < BACKLOG_BYTES_MAX)
+			send_and_free(client, json_pack("{sb}", "reloaded", true));
 }

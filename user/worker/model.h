@@ -1,46 +1,30 @@
 /* SPDX-License-Identifier: MIT */
-/* Keeps a rule book in step with the host, and the link in the groups of the host's names. */
+/* Keeps one link's rule book in step with the host. */
 #pragma once
 
-#include "config/settings.h"
-#include "host/groups.h"
-#include "host/hostname.h"
-#include "host/watcher.h"
 #include "rules/rulebook.h"
+#include "worker/profile_copy.h"
 
 /* For others to read. */
 struct model {
-	const struct settings *settings;
+	struct view *view;
+	struct profile_copy *profile;
 	int link;
-	struct watcher *watcher;
-	struct hostname hostname;
-	struct inventory inventory;
-	struct group_set own_groups;
-	struct group_set all_groups; /* with the proxied names' */
+	uint64_t birth; /* by watcher_birth() */
 	struct rulebook book;
-	bool stale; /* the book lags behind the watcher or the host name */
-	bool blind; /* netlink news was lost, and not yet made up for */
+	uint64_t book_as_of;
 
-	/* The worker sets these, since finding out takes privileges. */
+	/* The supervisor finds these out. */
 	bool foreign_vlans;
 	uint64_t foreign_vlans_as_of; /* by watcher_stack_changes() */
-
-	struct groups *memberships;
-	unsigned int ipv6_resets;
-	struct error join_failure; /* empty if all are joined */
 };
 
-int model_open(struct model *model, const struct settings *settings, int link, struct error *error);
+/* Takes over the profile. The model is of the link that has the index now, and of no later one. */
+void model_open(struct model *model, struct view *view, struct profile_copy *profile, int link);
+void model_close(struct model *model);
 
-/* Both return whether the book will now say something else. */
-bool model_read_news(struct model *model);
-bool model_check_hostname(struct model *model);
+/* Brings `book` up to the last news that there is. Returns false once the link is gone. */
+bool model_refresh(struct model *model);
 
-/* Joins what is missing. Returns whether the kernel had forgotten the link's memberships. */
-bool model_check_groups(struct model *model);
-
-/*
- * The book as of the last news, valid until the next call. NULL while blind, and once the link is
- * gone.
- */
+/* The book, valid until the view changes. NULL while that is blind, and once the link is gone. */
 const struct rulebook *model_book(struct model *model);

@@ -3,9 +3,7 @@
 
 #include <stdlib.h>
 
-#include "base/clock.h"
 #include "base/log.h"
-#include "base/loop.h"
 #include "host/link.h"
 
 enum {
@@ -23,17 +21,17 @@ static bool suspects_foreign_vlans(const struct publisher *publisher)
 
 	return model->foreign_vlans ||
 	       (publisher->pause == vlan_pause &&
-		model->foreign_vlans_as_of != watcher_stack_changes(model->watcher, model->link));
+		model->foreign_vlans_as_of !=
+			watcher_stack_changes(model->view->watcher, model->link));
 }
 
 static const char *pause_reason(const struct publisher *publisher)
 {
 	const struct node *node = &publisher->model->book.node;
-	struct error unused;
 
-	if (node->link->master && link_check_not_port(node->link, &unused))
+	if (inventory_is_port(node->inventory, node->link))
 		return "it has become a port of another interface";
-	if (publisher->program->state->split_headers)
+	if (publisher->maps->state->split_headers)
 		return "the driver keeps the headers of frames out of XDP's sight; use --mode tc";
 	if (mode_is_xdp(publisher->mode) &&
 	    link_may_hide_vlans(node->inventory, node->link, publisher->mode == MODE_NATIVE,
@@ -42,89 +40,140 @@ static const char *pause_reason(const struct publisher *publisher)
 	return NULL;
 }
 
-static void write_tables(struct publisher *publisher, const struct rulebook *book)
+/* One wait serves every link, since the kernel waits for all programs at once. */
+static void wait_for_readers(const struct publisher *publisher)
+{
+	struct schedule *schedule = publisher->schedule;
+	uint64_t start = clock_ms();
+	struct error error;
+
+	if (schedule->waits >= publisher->idle_after)
+		return;
+	if (maps_set_ring(publisher->maps, schedule->ring, &error)) {
+		maps_end_lease(publisher->maps);
+		log_error("%s", error.text);
+		exit(EXIT_FAILURE);
+	}
+	schedule->waits++;
+	schedule->waited_ms += clock_ms() - start;
+}
+
+/* Until the program is attached, nothing reads either half. */
+static void write_tables(struct publisher *publisher, const struct rulebook *book, bool running)
 {
 	struct tables_input input = {book, false, publisher->anycast, publisher->anycast_count};
 
 	/* With another MTU the driver may lay frames out anew. If not, the next one will tell. */
 	if (publisher->mtu != book->node.link->mtu)
-		publisher->program->state->split_headers = false;
+		publisher->maps->state->split_headers = false;
 	publisher->mtu = book->node.link->mtu;
 	publisher->pause = pause_reason(publisher);
 	input.paused = publisher->pause != NULL;
-	publisher->usage = tables_publish(publisher->program, &input);
-	program_renew_lease(publisher->program);
+	if (!running) {
+		publisher->usage = tables_publish(publisher->maps, &input);
+	} else if (!tables_are_current(publisher->maps, &input, &publisher->usage)) {
+		wait_for_readers(publisher);
+		publisher->usage = tables_publish(publisher->maps, &input);
+		publisher->idle_after = publisher->schedule->waits + 1;
+	}
+	maps_renew_lease(publisher->maps);
+}
+
+static bool is_behind(const struct publisher *publisher)
+{
+	return publisher->maps && publisher->as_of != publisher->model->view->changes;
+}
+
+static void publish(struct publisher *publisher, bool running)
+{
+	const struct rulebook *book = model_book(publisher->model);
+
+	publisher->as_of = publisher->model->view->changes;
+	if (book)
+		write_tables(publisher, book, running);
+	else
+		maps_end_lease(publisher->maps);
 }
 
 void publisher_flush(struct publisher *publisher)
 {
-	uint64_t start = clock_ms();
-	const struct rulebook *book;
-	struct error error;
-	uint64_t effort;
-
-	if (!publisher->behind)
-		return;
-	publisher->behind = false;
-	book = model_book(publisher->model);
-	if (!book) {
-		program_end_lease(publisher->program);
-		return;
-	}
-	write_tables(publisher, book);
-	effort = clock_ms() - start;
-	if (program_wait_for_readers(publisher->program, &error)) {
-		program_end_lease(publisher->program);
-		log_error("%s", error.text);
-		exit(EXIT_FAILURE);
-	}
-	/* However fast the host changes, writing tables takes less than half of a processor. */
-	publisher->rest_until_ms = clock_ms() + REST_MS + effort;
+	if (is_behind(publisher))
+		publish(publisher, true);
 }
 
-static void on_timer(evutil_socket_t fd, short what, void *publisher)
+static void on_timer(evutil_socket_t fd, short what, void *context)
 {
+	struct schedule *schedule = context;
+	uint64_t start = clock_ms() - schedule->waited_ms;
+	struct publisher *publisher;
+
 	(void)fd;
 	(void)what;
-	publisher_flush(publisher);
+	LIST_FOREACH (publisher, &schedule->publishers, others)
+		publisher_flush(publisher);
+	/* However fast the host changes, writing tables takes less than half of a processor. */
+	schedule->rest_until_ms = clock_ms() + REST_MS + (clock_ms() - schedule->waited_ms - start);
 }
 
-void publisher_open(struct publisher *publisher, struct model *model, struct program *program,
-		    enum mode mode, struct event_base *events)
+static void wake(struct schedule *schedule)
+{
+	if (!LIST_EMPTY(&schedule->publishers) && !evtimer_pending(schedule->timer, NULL))
+		timer_set(schedule->timer, schedule->rest_until_ms);
+}
+
+void schedule_open(struct schedule *schedule, struct view *view, struct event_base *loop)
+{
+	*schedule = (struct schedule){
+		.view = view, .ring = -1, .timer = evtimer_new(loop, on_timer, schedule)};
+}
+
+void schedule_catch_up(struct schedule *schedule)
+{
+	view_read_news(schedule->view);
+	if (schedule->as_of != schedule->view->changes)
+		wake(schedule);
+	schedule->as_of = schedule->view->changes;
+}
+
+void publisher_open(struct publisher *publisher, struct schedule *schedule, struct model *model,
+		    struct maps *maps, enum mode mode, bool running)
 {
 	*publisher = (struct publisher){
 		.model = model,
-		.program = program,
+		.maps = maps,
 		.mode = mode,
-		.timer = evtimer_new(events, on_timer, publisher),
+		.schedule = schedule,
+		.idle_after = running ? schedule->waits + 1 : 0,
 	};
-	write_tables(publisher, model_book(model));
+	LIST_INSERT_HEAD(&schedule->publishers, publisher, others);
+	publish(publisher, running);
 }
 
 void publisher_close(struct publisher *publisher)
 {
-	event_free(publisher->timer);
+	if (publisher->maps)
+		LIST_REMOVE(publisher, others);
 	*publisher = (struct publisher){0};
 }
 
 void publisher_schedule(struct publisher *publisher)
 {
-	if (!publisher->program || publisher->behind)
+	if (!publisher->maps)
 		return;
-	publisher->behind = true;
-	timer_set(publisher->timer, publisher->rest_until_ms);
+	publisher->as_of = 0;
+	wake(publisher->schedule);
 }
 
 void publisher_review(struct publisher *publisher)
 {
-	if (publisher->program && model_book(publisher->model) &&
+	if (publisher->maps && model_book(publisher->model) &&
 	    pause_reason(publisher) != publisher->pause)
 		publisher_schedule(publisher);
 }
 
 void publisher_tick(struct publisher *publisher)
 {
-	const struct rulebook *book = publisher->program ? model_book(publisher->model) : NULL;
+	const struct rulebook *book = publisher->maps ? model_book(publisher->model) : NULL;
 
 	if (!book)
 		return;
@@ -134,13 +183,13 @@ void publisher_tick(struct publisher *publisher)
 	}
 	publisher_review(publisher);
 	/* Tables that are behind get their lease when they have caught up. */
-	if (!publisher->behind)
-		program_renew_lease(publisher->program);
+	if (!is_behind(publisher))
+		maps_renew_lease(publisher->maps);
 }
 
 void publisher_note_anycast(struct publisher *publisher, const struct address *address)
 {
-	if (!publisher->program || publisher->anycast_count == ANYCAST_MAX)
+	if (!publisher->maps || publisher->anycast_count == ANYCAST_MAX)
 		return;
 	for (size_t i = 0; i < publisher->anycast_count; i++)
 		if (address_equal(&publisher->anycast[i], address))

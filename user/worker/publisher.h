@@ -2,8 +2,7 @@
 /* Keeps the fast path's tables in step with the model, and its lease alive while they are. */
 #pragma once
 
-#include <event2/event.h>
-
+#include "base/loop.h"
 #include "fastpath/tables.h"
 #include "worker/model.h"
 
@@ -11,32 +10,51 @@ enum {
 	ANYCAST_MAX = 16,
 };
 
-/* For others to read. With no program, all the functions below do nothing. */
+/* When the publishers of one worker write. They share its processor, and each wait for the kernel.
+ */
+struct schedule {
+	struct view *view;
+	int ring; /* for maps_set_ring(), or -1 while no link has a program */
+	LIST_HEAD(, publisher) publishers;
+	struct event *timer;
+	uint64_t as_of; /* the view's changes, when it last ran */
+	uint64_t rest_until_ms;
+	uint64_t waits;
+	uint64_t waited_ms;
+};
+
+void schedule_open(struct schedule *schedule, struct view *view, struct event_base *loop);
+
+/* Reads the view's news. A run of changes is published as one. */
+void schedule_catch_up(struct schedule *schedule);
+
+/* For others to read. While it is zero, all the functions below but the first do nothing. */
 struct publisher {
 	struct model *model;
-	struct program *program;
+	struct maps *maps;
 	enum mode mode;
 	struct tables_usage usage;
 	const char *pause; /* why the program passes everything up, or NULL */
 
-	struct event *timer;
-	bool behind;
-	uint64_t rest_until_ms;
-	uint32_t mtu; /* as of the last tables */
+	struct schedule *schedule;
+	LIST_ENTRY(publisher) others;
+	uint64_t as_of; /* the view's changes, as of the last tables; 0 if they are due anyway */
+	uint64_t idle_after; /* so many waits, nothing reads the idle half */
+	uint32_t mtu;        /* as of the last tables */
 	struct address anycast[ANYCAST_MAX];
 	size_t anycast_count;
 	uint64_t anycast_expires_ms;
 };
 
-/* Publishes the first tables. The program is not attached yet. */
-void publisher_open(struct publisher *publisher, struct model *model, struct program *program,
-		    enum mode mode, struct event_base *events);
+/* Publishes the first tables. `running` says that the program is attached already. */
+void publisher_open(struct publisher *publisher, struct schedule *schedule, struct model *model,
+		    struct maps *maps, enum mode mode, bool running);
 void publisher_close(struct publisher *publisher);
 
-/* The model has changed. A run of changes is published as one. */
+/* Something has changed that the view does not hold. */
 void publisher_schedule(struct publisher *publisher);
 
-/* Publishes now what is scheduled. */
+/* Publishes now what is due. */
 void publisher_flush(struct publisher *publisher);
 
 /* Schedules a pause, or its end, for causes that netlink does not announce. */

@@ -5,7 +5,6 @@
 
 #include "base/loop.h"
 #include "base/memory.h"
-#include "fastpath/limiter.h"
 #include "host/route.h"
 #include "rules/reply.h"
 #include "worker/delay_queue.h"
@@ -16,11 +15,12 @@ enum {
 	QUERY_SIZE_MAX = 2048,
 };
 
-struct port {
+struct channel {
 	struct responder *responder;
 	int fd;
 	int family;
 	uint32_t drops;
+	struct event *watch;
 };
 
 /* The replies of one batch, each beside the query that it will be counted for. */
@@ -34,14 +34,14 @@ struct outbox {
 
 struct responder {
 	struct responder_setup setup;
-	struct port ipv6;
-	struct port ipv4;
-	struct ni_limits *limits; /* shared with XDP, if it runs */
-	struct ni_rates *rates;
+	struct channel ipv6;
+	struct channel ipv4;
 	struct event *delay_timer;
-	struct icmp_inbox *inbox;
-	struct outbox outbox;
 };
+
+/* A batch is finished before the next begins, so all links share these. */
+static struct icmp_inbox *inbox;
+static struct outbox outbox;
 
 static void account(const struct responder *responder, const struct query *query,
 		    enum ni_outcome outcome)
@@ -67,16 +67,14 @@ static struct decision decide(const struct responder *responder, const struct ru
 static void post_reply(struct responder *responder, const struct rulebook *book,
 		       const struct query *query, const struct decision *decision)
 {
-	struct outbox *outbox = &responder->outbox;
-	struct icmp_packet *packet = &outbox->packets[outbox->count];
-	struct reply *reply = &outbox->replies[outbox->count];
-	enum ni_outcome outcome = limiter_check(responder->limits, responder->rates, &query->source,
+	struct icmp_packet *packet = &outbox.packets[outbox.count];
+	struct reply *reply = &outbox.replies[outbox.count];
+	enum ni_outcome outcome = limiter_check(&responder->setup.limiter, &query->source,
 						decision->outcome, clock_coarse_ns());
 
 	packet->source = query->destination;
 	if (ni_is_reply(outcome) && decision->needs_source &&
-	    !route_choose_source(book->node.inventory, &query->source, book->node.link->index,
-				 &packet->source))
+	    !route_choose_source(&book->node, &query->source, &packet->source))
 		outcome = NI_SEND_FAILED;
 	if (!ni_is_reply(outcome)) {
 		account(responder, query, outcome);
@@ -86,20 +84,20 @@ static void post_reply(struct responder *responder, const struct rulebook *book,
 	packet->destination = query->source;
 	packet->message = reply->message;
 	packet->size = reply->size;
-	outbox->outcomes[outbox->count++] = outcome;
+	outbox.outcomes[outbox.count++] = outcome;
 }
 
-static void send_replies(const struct port *port)
+static void send_replies(const struct channel *channel)
 {
-	struct responder *responder = port->responder;
-	struct outbox *outbox = &responder->outbox;
+	struct responder *responder = channel->responder;
 	int failures[ICMP_BATCH];
 
-	icmp_send(port->fd, responder->setup.model->link, outbox->packets, outbox->count, failures);
-	for (size_t i = 0; i < outbox->count; i++)
-		account(responder, &outbox->queries[i],
-			failures[i] ? NI_SEND_FAILED : outbox->outcomes[i]);
-	outbox->count = 0;
+	icmp_send(channel->fd, responder->setup.model->link, outbox.packets, outbox.count,
+		  failures);
+	for (size_t i = 0; i < outbox.count; i++)
+		account(responder, &outbox.queries[i],
+			failures[i] ? NI_SEND_FAILED : outbox.outcomes[i]);
+	outbox.count = 0;
 }
 
 static void set_delay_timer(const struct responder *responder)
@@ -113,8 +111,9 @@ static void set_delay_timer(const struct responder *responder)
 /* Takes up to ICMP_BATCH packets between two calls of send_replies(). */
 static void handle(struct responder *responder, const struct icmp_packet *packet, bool may_delay)
 {
-	uint32_t delay_ms = may_delay ? responder->setup.model->settings->multicast_delay_ms : 0;
-	struct query *query = &responder->outbox.queries[responder->outbox.count];
+	uint32_t delay_ms =
+		may_delay ? responder->setup.model->profile->settings.multicast_delay_ms : 0;
+	struct query *query = &outbox.queries[outbox.count];
 	const struct rulebook *book = model_book(responder->setup.model);
 	struct decision decision = {.outcome = NI_LAPSED};
 
@@ -130,36 +129,30 @@ static void handle(struct responder *responder, const struct icmp_packet *packet
 		account(responder, query, NI_QUEUE_FULL);
 }
 
-/* Whatever changed before a query was read must show in its reply, however long we were stalled. */
-static void catch_up(const struct responder *responder)
-{
-	if (model_read_news(responder->setup.model))
-		publisher_schedule(responder->setup.publisher);
-}
-
 /* The host's own queries pass no hook. */
 static void note_arrival(const struct responder *responder, const struct icmp_packet *packet)
 {
 	const struct model *model = responder->setup.model;
 
-	if (!inventory_find(&model->inventory, &packet->source, model->link))
+	if (!inventory_find(view_inventory(model->view), &packet->source, model->link))
 		bypass_note_query(responder->setup.bypass);
 }
 
 static void on_packets(evutil_socket_t fd, short what, void *context)
 {
-	const struct port *port = context;
-	struct responder *responder = port->responder;
+	const struct channel *channel = context;
+	struct responder *responder = channel->responder;
 	uint32_t queued = responder->setup.state->queue.count;
-	size_t count = icmp_receive(fd, port->family, responder->inbox);
+	size_t count = icmp_receive(fd, channel->family, inbox);
 
 	(void)what;
-	catch_up(responder);
+	/* Whatever changed before a query was read must show in its reply, even after a stall. */
+	schedule_catch_up(responder->setup.schedule);
 	for (size_t i = 0; i < count; i++)
-		handle(responder, &responder->inbox->packets[i], true);
-	send_replies(port);
+		handle(responder, &inbox->packets[i], true);
+	send_replies(channel);
 	if (count)
-		note_arrival(responder, &responder->inbox->packets[0]);
+		note_arrival(responder, &inbox->packets[0]);
 	if (responder->setup.state->queue.count != queued)
 		set_delay_timer(responder);
 }
@@ -179,7 +172,7 @@ static void on_delay_over(evutil_socket_t fd, short what, void *context)
 
 	(void)fd;
 	(void)what;
-	catch_up(responder);
+	schedule_catch_up(responder->setup.schedule);
 	for (size_t i = 0; i < ICMP_BATCH; i++) {
 		if (!delay_queue_take(&responder->setup.state->queue, clock_ms(), &due))
 			break;
@@ -192,49 +185,56 @@ static void on_delay_over(evutil_socket_t fd, short what, void *context)
 			       false);
 	}
 	send_replies(&responder->ipv6);
+	delay_queue_trim(&responder->setup.state->queue);
 	set_delay_timer(responder);
 }
 
-static void open_port(struct port *port, struct responder *responder, int fd, int family,
-		      struct event_base *events)
+static void open_channel(struct channel *channel, struct responder *responder, int fd, int family,
+			 struct event_base *loop)
 {
-	*port = (struct port){responder, fd, family, 0};
+	*channel = (struct channel){responder, fd, family, 0, NULL};
 	if (fd < 0)
 		return;
-	port->drops = icmp_socket_drops(fd);
-	event_add(event_new(events, fd, EV_READ | EV_PERSIST, on_packets, port), NULL);
+	channel->drops = icmp_socket_drops(fd);
+	channel->watch = loop_watch(loop, fd, on_packets, channel);
 }
 
-struct responder *responder_start(const struct responder_setup *setup, struct event_base *events)
+struct responder *responder_start(const struct responder_setup *setup, struct event_base *loop)
 {
-	static struct ni_limits private_limits;
-	static struct ni_rates private_rates;
-	const struct settings *settings = setup->model->settings;
-	const struct program *program = setup->publisher->program;
 	struct responder *responder = allocate(1, sizeof(*responder));
 
+	if (!inbox)
+		inbox = icmp_inbox_new(QUERY_SIZE_MAX);
 	responder->setup = *setup;
-	responder->inbox = icmp_inbox_new(QUERY_SIZE_MAX);
-	responder->limits = program ? program->limits : &private_limits;
-	responder->rates = program ? &program->state->rates : &private_rates;
-	limiter_set_rates(&private_rates, settings->rate_limit, settings->source_rate_limit);
-	open_port(&responder->ipv6, responder, setup->sockets.ipv6, AF_INET6, events);
-	open_port(&responder->ipv4, responder, setup->sockets.ipv4, AF_INET, events);
-	responder->delay_timer = evtimer_new(events, on_delay_over, responder);
+	open_channel(&responder->ipv6, responder, setup->sockets.ipv6, AF_INET6, loop);
+	open_channel(&responder->ipv4, responder, setup->sockets.ipv4, AF_INET, loop);
+	responder->delay_timer = evtimer_new(loop, on_delay_over, responder);
 	delay_queue_check(&setup->state->queue);
 	set_delay_timer(responder);
 	return responder;
 }
 
-static void count_drops(struct port *port, enum ni_kind kind)
+void responder_stop(struct responder *responder)
 {
-	uint32_t drops = port->fd < 0 ? 0 : icmp_socket_drops(port->fd);
+	if (!responder)
+		return;
+	responder_count_drops(responder);
+	event_free(responder->ipv6.watch);
+	if (responder->ipv4.watch)
+		event_free(responder->ipv4.watch);
+	event_free(responder->delay_timer);
+	free(responder);
+}
+
+static void count_drops(struct channel *channel, enum ni_kind kind)
+{
+	uint32_t drops = channel->fd < 0 ? 0 : icmp_socket_drops(channel->fd);
 
 	/* An idle responder does not dirty the state file. */
-	if (drops != port->drops)
-		*ni_counter(&port->responder->setup.state->counters, kind, NI_SOCKET_DROPPED) +=
-			drops - port->drops;
-	port->drops = drops;
+	if (drops != channel->drops)
+		*ni_counter(&channel->responder->setup.state->counters, kind, NI_SOCKET_DROPPED) +=
+			drops - channel->drops;
+	channel->drops = drops;
 }
 
 void responder_count_drops(struct responder *responder)

@@ -1,15 +1,13 @@
 // SPDX-License-Identifier: MIT
-#include "host/process.h"
+#include "supervisor/process.h"
 
-#include <errno.h>
 #include <fcntl.h>
 #include <limits.h>
-#include <poll.h>
-#include <pwd.h>
 #include <signal.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/capability.h>
+#include <sys/resource.h>
 #include <sys/socket.h>
 #include <sys/un.h>
 #include <syslog.h>
@@ -51,20 +49,6 @@ int process_check_privileges(bool uses_bpf, struct error *error)
 	return result;
 }
 
-int process_drop_privileges(const char *user, struct error *error)
-{
-	const struct passwd *account = getpwnam(user);
-
-	if (!account || account->pw_uid == 0)
-		return fail(error, "'%s' is not an unprivileged user; name another with --user",
-			    user);
-	/* The last call empties every capability set, and sets no_new_privs. */
-	if (cap_setgroups(account->pw_gid, 0, NULL) || cap_setuid(account->pw_uid) ||
-	    cap_set_mode(CAP_MODE_NOPRIV))
-		return fail_errno(error, "cannot become user '%s'", user);
-	return 0;
-}
-
 void process_close_others(const int *keep, size_t count)
 {
 	unsigned int from = STDERR_FILENO + 1;
@@ -85,12 +69,10 @@ void process_close_others(const int *keep, size_t count)
 	}
 }
 
-void process_go_to_background(void)
+void process_leave_streams(void)
 {
 	int null = open("/dev/null", O_RDWR);
 
-	log_to_syslog();
-	setsid();
 	if (chdir("/"))
 		log_warning("cannot leave the working directory");
 	for (int fd = STDIN_FILENO; fd <= STDERR_FILENO; fd++)
@@ -101,8 +83,13 @@ void process_go_to_background(void)
 
 void process_tidy(void)
 {
+	struct rlimit files;
 	int fd;
 
+	if (getrlimit(RLIMIT_NOFILE, &files) == 0) {
+		files.rlim_cur = files.rlim_max;
+		setrlimit(RLIMIT_NOFILE, &files);
+	}
 	while ((fd = open("/dev/null", O_RDWR)) >= 0 && fd <= STDERR_FILENO)
 		continue;
 	if (fd >= 0)
@@ -131,15 +118,4 @@ void process_notify_ready(void)
 	sendto(fd, message, strlen(message), MSG_NOSIGNAL, (const struct sockaddr *)&address,
 	       (socklen_t)(offsetof(struct sockaddr_un, sun_path) + length));
 	close(fd);
-}
-
-bool wait_readable(int fd, int timeout_ms)
-{
-	struct pollfd watch = {.fd = fd, .events = POLLIN};
-	int ready;
-
-	do
-		ready = poll(&watch, 1, timeout_ms);
-	while (ready < 0 && errno == EINTR);
-	return ready > 0;
 }

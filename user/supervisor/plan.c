@@ -1,11 +1,11 @@
 // SPDX-License-Identifier: MIT
-#include "worker/plan.h"
+#include "supervisor/plan.h"
 
 #include <unistd.h>
 
 #include "host/foreign_vlans.h"
 #include "host/link.h"
-#include "host/process.h"
+#include "supervisor/process.h"
 
 /* The search visits every namespace, so it is spared where XDP is out of the question. */
 static bool may_use_xdp(enum mode wanted, const struct link *link)
@@ -20,7 +20,7 @@ int plan_attachment(struct attachment *attachment, enum mode wanted,
 {
 	struct error lack;
 
-	if (instance->state)
+	if (instance->attached)
 		footprint_read(&situation->footprint, instance_hooks(instance).footprint);
 	situation->foreign_vlans =
 		may_use_xdp(wanted, situation->link) && foreign_vlans_exist(situation->link->index);

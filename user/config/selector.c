@@ -1,0 +1,124 @@
+// SPDX-License-Identifier: MIT
+#include "config/selector.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#include "base/memory.h"
+#include "host/link.h"
+
+void selector_add(struct selector *selector, enum selector_kind kind, const char *word)
+{
+	selector->items = grow(selector->items, selector->count, sizeof(*selector->items));
+	selector->items[selector->count++] = (struct selector_item){kind, duplicate(word)};
+}
+
+void selector_free(struct selector *selector)
+{
+	for (size_t i = 0; i < selector->count; i++)
+		free(selector->items[i].word);
+	free(selector->items);
+	*selector = (struct selector){0};
+}
+
+void selector_drop_names(struct selector *selector, const struct link *link)
+{
+	size_t kept = 0;
+
+	for (size_t i = 0; i < selector->count; i++) {
+		struct selector_item item = selector->items[i];
+		struct error unused;
+		struct link named;
+
+		if (item.kind == SELECT_NAME && link_by_name(&named, item.word, &unused) == 0 &&
+		    named.index == link->index)
+			free(item.word);
+		else
+			selector->items[kept++] = item;
+	}
+	selector->count = kept;
+}
+
+/* A NULL word stands for any. */
+static bool has(const struct selector *selector, enum selector_kind kind, const char *word)
+{
+	for (size_t i = 0; i < selector->count; i++)
+		if (selector->items[i].kind == kind &&
+		    (!word || strcmp(selector->items[i].word, word) == 0))
+			return true;
+	return false;
+}
+
+bool selector_is_open(const struct selector *selector)
+{
+	return has(selector, SELECT_ALL, NULL) || has(selector, SELECT_PATTERN, NULL) ||
+	       has(selector, SELECT_NAME, NULL);
+}
+
+bool selector_replaces(const struct selector *newer, const struct selector *older)
+{
+	/* What --all leaves out may be meant for the older one. */
+	bool takes_all = has(newer, SELECT_ALL, NULL) && !has(newer, SELECT_EXCEPT, NULL);
+
+	for (size_t i = 0; i < older->count; i++) {
+		const struct selector_item *item = &older->items[i];
+
+		if (item->kind != SELECT_EXCEPT && !has(newer, item->kind, item->word) &&
+		    !(takes_all && item->kind == SELECT_PATTERN))
+			return false;
+	}
+	return selector_is_open(older);
+}
+
+static bool *mark(const struct selector *selector, enum selector_kind kind,
+		  const struct inventory *inventory)
+{
+	bool *marks = allocate(inventory->link_count, sizeof(*marks));
+
+	for (size_t i = 0; i < selector->count; i++)
+		if (selector->items[i].kind == kind)
+			link_mark_matches(inventory, selector->items[i].word, marks);
+	return marks;
+}
+
+bool *selector_exceptions(const struct selector *selector, const struct inventory *inventory)
+{
+	return mark(selector, SELECT_EXCEPT, inventory);
+}
+
+enum selected *selector_apply(const struct selector *selector, const struct inventory *inventory)
+{
+	enum selected *result = allocate(inventory->link_count, sizeof(*result));
+	bool *matched = mark(selector, SELECT_PATTERN, inventory);
+	bool *named = mark(selector, SELECT_NAME, inventory);
+	bool *excepted = selector_exceptions(selector, inventory);
+	bool all = has(selector, SELECT_ALL, NULL);
+
+	for (size_t i = 0; i < inventory->link_count; i++) {
+		const struct link *link = &inventory->links[i];
+
+		if (excepted[i])
+			continue;
+		if (named[i])
+			result[i] = SELECTED_BY_NAME;
+		else if ((matched[i] || (all && !link->loopback)) &&
+			 !inventory_is_port(inventory, link))
+			result[i] = SELECTED_BY_PATTERN;
+	}
+	free(matched);
+	free(named);
+	free(excepted);
+	return result;
+}
+
+void selector_describe(const struct selector *selector, struct error *line)
+{
+	line->text[0] = '\0';
+	for (size_t i = 0; i < selector->count; i++) {
+		const struct selector_item *item = &selector->items[i];
+
+		if (item->kind != SELECT_EXCEPT)
+			error_append(line, " ", "%s",
+				     item->kind == SELECT_ALL ? "--all" : item->word);
+	}
+}

@@ -1,0 +1,83 @@
+// SPDX-License-Identifier: MIT
+#include "host/namespaces.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <glob.h>
+#include <sched.h>
+#include <stdlib.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "base/log.h"
+#include "base/memory.h"
+
+#define NAMESPACE_PATHS "{/run/netns/*,/run/docker/netns/*,/proc/[0-9]*/ns/net}"
+
+static bool is_among(const ino_t *seen, size_t count, ino_t inode)
+{
+	while (count)
+		if (seen[--count] == inode)
+			return true;
+	return false;
+}
+
+void namespaces_visit(void (*visit)(int fd, void *context), void *context)
+{
+	glob_t paths = {0};
+	size_t count = 0;
+	ino_t *seen;
+
+	glob(NAMESPACE_PATHS, GLOB_BRACE | GLOB_NOSORT, NULL, &paths);
+	seen = allocate(paths.gl_pathc, sizeof(*seen));
+	for (size_t i = 0; i < paths.gl_pathc; i++) {
+		int fd = open(paths.gl_pathv[i], O_RDONLY | O_NONBLOCK | O_CLOEXEC);
+		struct stat file;
+
+		if (fd < 0)
+			continue;
+		if (fstat(fd, &file) == 0 && !is_among(seen, count, file.st_ino)) {
+			seen[count++] = file.st_ino;
+			visit(fd, context);
+		}
+		close(fd);
+	}
+	free(seen);
+	globfree(&paths);
+}
+
+struct tour {
+	void (*visit)(void *context);
+	void *context;
+	int home;
+	bool complete;
+};
+
+static void enter(int fd, void *context)
+{
+	struct tour *tour = context;
+
+	if (setns(fd, CLONE_NEWNET)) {
+		/* That is for a name with no namespace mounted on it. */
+		tour->complete &= errno == EINVAL;
+		return;
+	}
+	tour->visit(tour->context);
+	if (setns(tour->home, CLONE_NEWNET)) {
+		log_error("cannot return to the network namespace");
+		exit(EXIT_FAILURE);
+	}
+}
+
+bool namespaces_enter_each(void (*visit)(void *context), void *context)
+{
+	struct tour tour = {visit, context, open("/proc/self/ns/net", O_RDONLY | O_CLOEXEC), false};
+
+	if (tour.home < 0)
+		return false;
+	tour.complete = setns(tour.home, CLONE_NEWNET) == 0;
+	if (tour.complete)
+		namespaces_visit(enter, &tour);
+	close(tour.home);
+	return tour.complete;
+}

@@ -1,0 +1,21 @@
+/* SPDX-License-Identifier: MIT */
+/* Reads a line that a worker sent. A worker parses strangers' packets, so it is not believed. */
+#pragma once
+
+#include <jansson.h>
+
+enum report_kind {
+	REPORT_STATUS,
+	REPORT_WELCOME, /* the answer to REQUEST_MONITOR */
+	REPORT_EVENT,   /* a query, a number of lost ones, or word of a reload */
+	REPORT_KIND_COUNT,
+};
+
+/* Of a line of that kind, in bytes. */
+size_t report_size_max(enum report_kind kind);
+
+/*
+ * Returns a new object that has the documented fields with their types, and no others. Numbers are
+ * not negative, and strings are safe to print. NULL if the line is anything else. Pure.
+ */
+json_t *report_read(enum report_kind kind, const char *line, size_t size);

@@ -1,0 +1,49 @@
+/* SPDX-License-Identifier: MIT */
+/*
+ * The run directory. A file's name starts with its network namespace's cookie, which is never used
+ * again, and goes on with a link's index, or with 's' and a set's number.
+ *
+ * There is no pid file. Who is running is told by locks, which the kernel drops with their holder.
+ * They are POSIX locks, so a process must not open again a file that it has locked.
+ */
+#pragma once
+
+#include <stdbool.h>
+#include <stdint.h>
+#include <sys/types.h>
+#include <sys/un.h>
+
+#include "base/error.h"
+
+#define RUN_DIRECTORY "/run/nixdp"
+
+int run_directory_make(struct error *error);
+
+/* Of the calling process's namespace, or 0 on failure. */
+uint64_t run_cookie(struct error *error);
+
+/* `kind` is "" for a link. Any path is held as a socket's. */
+struct sockaddr_un run_path(uint64_t cookie, const char *kind, int number, const char *suffix);
+
+/* The numbers of this namespace's files of that kind and suffix, sorted, from grow(). */
+int run_list(const char *kind, const char *suffix, int **numbers, size_t *count,
+	     struct error *error);
+
+/* Describes the failure in errno. */
+int run_cannot_use(const char *path, struct error *error);
+
+/* Opens it with `flags`. A new file is root's alone. */
+int run_open(const struct sockaddr_un *path, int flags);
+
+/* Whether the file has been deleted since it was opened. */
+bool run_is_deleted(int fd);
+
+/* A lock is one byte of a file. One on a file that its last holder deleted is not taken. */
+bool lock_try(int fd, int lock);
+void lock_release(int fd, int lock);
+
+/* Another process that holds the lock: 0 if none does, -1 if its pid can't be seen from here. */
+pid_t lock_holder(int fd, int lock);
+
+/* Whether another process holds any lock on the file. */
+bool lock_any_held(int fd);

@@ -1,0 +1,46 @@
+/* SPDX-License-Identifier: MIT */
+/*
+ * The run-time files of one supervisor's set of links. They tell others which links it will take,
+ * and let commands reach it while it has none. A set that started later has a higher number.
+ */
+#pragma once
+
+#include "config/selector.h"
+#include "ipc/run_file.h"
+
+enum set_lock {
+	LOCK_SET,  /* held by the supervisor */
+	LOCK_BUSY, /* also held while it is at work, so that nobody takes it for hung */
+};
+
+struct set_file {
+	int number;
+	int fd;
+	struct selector selector; /* read by set_files_list() */
+	struct sockaddr_un path;
+	struct sockaddr_un control;
+	struct sockaddr_un unserved; /* a line for each link that it could not take */
+};
+
+/*
+ * Supervisors of one namespace take turns to start, or two could each wait for the other to give up
+ * a link. Returns a descriptor for set_turn_end().
+ */
+int set_turn_begin(struct error *error);
+void set_turn_end(int turn);
+
+/* Needs the turn. Returns with both locks held. */
+int set_file_create(struct set_file *set, const struct selector *selector, struct error *error);
+int set_file_save(const struct set_file *set, const struct selector *selector, struct error *error);
+void set_file_save_unserved(const struct set_file *set, const char *lines);
+void set_file_remove(struct set_file *set);
+
+/* This namespace's sets that have another process for their supervisor, oldest first. */
+int set_files_list(struct set_file **sets, size_t *count, struct error *error);
+void set_files_free(struct set_file *sets, size_t count);
+
+/* Another process that holds that lock of a set, as lock_holder() tells it. */
+pid_t set_holder(int number, enum set_lock lock);
+
+/* Removes what dead supervisors have left. The caller has no set and no turn. */
+void set_files_sweep(void);

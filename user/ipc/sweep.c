@@ -1,0 +1,207 @@
+// SPDX-License-Identifier: MIT
+#include "ipc/sweep.h"
+
+#include <dirent.h>
+#include <errno.h>
+#include <fcntl.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+#include "base/clock.h"
+#include "base/memory.h"
+#include "fastpath/counters.h"
+#include "fastpath/hook.h"
+#include "host/link.h"
+#include "host/namespaces.h"
+#include "ipc/client.h"
+#include "ipc/format_1.h"
+
+enum {
+	/* The kernel takes a namespace apart, and frees its programs, a moment after its last user.
+	 */
+	TEARDOWN_MS = 300,
+	TEARDOWN_PAUSE_US = 10000,
+};
+
+static bool has_outlived_its_link(const struct instance *instance)
+{
+	struct error unused;
+	struct link link;
+
+	if (link_by_index(&link, instance->link, &unused) == 0)
+		return link_serials_differ(instance->record.link_serial, link_serial(&link));
+	/* A supervisor that runs will notice by itself. */
+	return errno == ENODEV && !lock_holder(instance->fd, LOCK_SUPERVISOR);
+}
+
+void sweep_link(int index)
+{
+	struct instance instance;
+	struct error unused;
+	struct hooks hooks;
+	bool stale = instance_open(&instance, index, &unused) == 0 && instance.fd >= 0 &&
+		     has_outlived_its_link(&instance);
+
+	instance_close(&instance);
+	if (!stale || instance_try_acquire(&instance, index, &unused))
+		return;
+	hooks = instance_hooks(&instance);
+	if ((!instance.attached || has_outlived_its_link(&instance)) &&
+	    client_retire(&instance, true, &unused) == 0) {
+		hook_forget(&hooks);
+		if (instance.attached)
+			hook_remove_except(&hooks, 0, &unused);
+		instance_remove(&instance);
+	}
+	instance_close(&instance);
+}
+
+/* What the files of another namespace show. */
+struct remains {
+	uint64_t cookie;
+	bool in_use;      /* a lock is held, or the namespace has been found */
+	bool has_program; /* so a link of it exists */
+};
+
+struct census {
+	uint64_t own_cookie;
+	struct remains *items;
+	size_t count;
+};
+
+static struct remains *find_remains(const struct census *census, uint64_t cookie)
+{
+	for (size_t i = 0; i < census->count; i++)
+		if (census->items[i].cookie == cookie)
+			return &census->items[i];
+	return NULL;
+}
+
+/* Returns the rest of the name, or NULL if it is not that of another namespace's file. */
+static const char *read_cookie(const struct census *census, const char *name, uint64_t *cookie)
+{
+	char *end;
+
+	*cookie = strtoull(name, &end, 10);
+	return *cookie && *cookie != census->own_cookie && *end == '-' ? end + 1 : NULL;
+}
+
+static bool has_program(uint64_t cookie, int link)
+{
+	struct instance instance;
+	struct error unused;
+	bool found =
+		instance_open_in(&instance, cookie, link, &unused) == 0 &&
+		(instance.record.format == 1 ? format_1_may_have_program(instance.fd)
+					     : counters_may_exist(instance.record.counters_map));
+
+	instance_close(&instance);
+	return found;
+}
+
+static void note_file(struct census *census, DIR *directory, const char *name)
+{
+	uint64_t cookie;
+	const char *rest = read_cookie(census, name, &cookie);
+	struct remains *remains = find_remains(census, cookie);
+	char *suffix;
+	long link;
+	int fd;
+
+	if (!rest || (remains && remains->in_use))
+		return;
+	if (!remains) {
+		census->items = grow(census->items, census->count, sizeof(*census->items));
+		remains = &census->items[census->count++];
+		*remains = (struct remains){.cookie = cookie};
+	}
+	fd = openat(dirfd(directory), name, O_RDONLY | O_NONBLOCK | O_NOFOLLOW | O_CLOEXEC);
+	if (fd < 0)
+		return;
+	remains->in_use = lock_any_held(fd);
+	close(fd);
+	link = strtol(rest, &suffix, 10);
+	if (!remains->in_use && strcmp(suffix, ".state") == 0)
+		remains->has_program |= has_program(cookie, (int)link);
+}
+
+static void take_census(struct census *census, DIR *directory)
+{
+	for (size_t i = 0; i < census->count; i++)
+		census->items[i].has_program = false;
+	rewinddir(directory);
+	for (const struct dirent *entry; (entry = readdir(directory));)
+		note_file(census, directory, entry->d_name);
+}
+
+static void note_namespace(void *context)
+{
+	struct error unused;
+	struct remains *remains = find_remains(context, run_cookie(&unused));
+
+	if (remains)
+		remains->in_use = true;
+}
+
+static bool any_unused(const struct census *census, bool with_program)
+{
+	for (size_t i = 0; i < census->count; i++)
+		if (!census->items[i].in_use && (!with_program || census->items[i].has_program))
+			return true;
+	return false;
+}
+
+static void remove_unused(const struct census *census, DIR *directory, size_t searched)
+{
+	rewinddir(directory);
+	for (const struct dirent *entry; (entry = readdir(directory));) {
+		uint64_t cookie;
+		const struct remains *remains = read_cookie(census, entry->d_name, &cookie)
+							? find_remains(census, cookie)
+							: NULL;
+
+		if (remains && remains < census->items + searched && !remains->in_use &&
+		    !remains->has_program)
+			unlinkat(dirfd(directory), entry->d_name, 0);
+	}
+}
+
+/* A cookie can't be looked up, so a namespace is gone when nothing shows that it is not. */
+static void sweep_namespaces(DIR *directory)
+{
+	struct error unused;
+	struct census census = {.own_cookie = run_cookie(&unused)};
+	uint64_t deadline;
+	size_t searched;
+
+	take_census(&census, directory);
+	searched = census.count;
+	if (census.own_cookie && any_unused(&census, false) &&
+	    namespaces_enter_each(note_namespace, &census) && any_unused(&census, false)) {
+		deadline = clock_ms() + TEARDOWN_MS;
+		do {
+			usleep(TEARDOWN_PAUSE_US);
+			take_census(&census, directory);
+		} while (any_unused(&census, true) && clock_ms() < deadline);
+		remove_unused(&census, directory, searched);
+	}
+	free(census.items);
+}
+
+void sweep_all(void)
+{
+	DIR *directory = opendir(RUN_DIRECTORY);
+	struct error unused;
+	size_t count;
+	int *indexes;
+
+	if (!directory)
+		return;
+	set_files_sweep();
+	instance_list(&indexes, &count, &unused);
+	for (size_t i = 0; i < count; i++)
+		sweep_link(indexes[i]);
+	free(indexes);
+	sweep_namespaces(directory);
+	closedir(directory);
+}

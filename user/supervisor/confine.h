@@ -1,0 +1,14 @@
+/* SPDX-License-Identifier: MIT */
+/* What a new worker gives up before it reads a packet. None of it can be regained. */
+#pragma once
+
+#include "base/error.h"
+
+/* Becomes `user`, with no capabilities and no other groups. */
+int confine_to_user(const char *user, struct error *error);
+
+/*
+ * Allows only the system calls that a worker makes. It can then open no file, start no process,
+ * signal none, and make no socket but netlink's. `probe` is the one that it may connect.
+ */
+int confine_system_calls(int probe, struct error *error);

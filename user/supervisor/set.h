@@ -1,0 +1,63 @@
+/* SPDX-License-Identifier: MIT */
+/* The links that a supervisor serves, and those that it is yet to. */
+#pragma once
+
+#include "supervisor/service.h"
+
+/* A link that is selected, but not served. */
+struct candidate {
+	struct link link;
+	uint64_t birth;
+	bool named;
+	enum {
+		CANDIDATE_WAITING,
+		CANDIDATE_FAILED,   /* it gets another try when it changes, or at a reload */
+		CANDIDATE_GIVEN_UP, /* it was detached, or is another's, until it is renamed or made
+				       anew */
+	} standing;
+	uint64_t since_ms;
+	uint64_t due_ms;
+	uint64_t rest_ms;      /* after a failure; it doubles with each */
+	uint64_t failed_as_of; /* by watcher_stack_changes() */
+	char *cause;
+};
+
+struct set {
+	struct common common;
+	struct selector selector;
+	struct set_file file;
+	struct service **services;
+	size_t service_count;
+	struct candidate *candidates;
+	size_t candidate_count;
+	uint64_t reviewed_as_of; /* by the link changes; 0 makes a review due */
+	uint64_t resyncs;
+};
+
+struct service *set_find(const struct set *set, int index);
+
+/* Reads the links' news, and from it gives services their chores and lists the candidates. */
+void set_review(struct set *set);
+
+/*
+ * Starts to serve a link. With `take_over` it waits for other commands and displaces another
+ * supervisor; without, those make it return INSTANCE_BUSY.
+ */
+int set_serve(struct set *set, const struct link *link, bool named, bool take_over,
+	      struct service **service, struct warnings *warnings, struct error *error);
+
+/* Takes a service off the list, for service_free(). With `for_good` its link is not taken again. */
+void set_drop(struct set *set, const struct service *service, bool for_good);
+
+/* The candidate that is due first, or NULL. */
+struct candidate *set_next_candidate(const struct set *set);
+
+/* Serves it, and returns NULL if that has to wait or has failed. Failures are logged. */
+struct service *set_try(struct set *set, struct candidate *candidate, bool take_over,
+			struct warnings *warnings);
+
+/* Makes those that failed due at once. */
+void set_retry_failures(struct set *set);
+
+/* Takes no more links, and has those that a pattern took detached. With `all`, the others too. */
+void set_close(struct set *set, bool all);
