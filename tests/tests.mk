@@ -26,6 +26,18 @@ test-packages:
 # What the wire and VM tests run. The makefiles in tools/ add their programs.
 test-tools: all $(BUILD)/promtool
 
+# The last release, whose live attachments this one must take over. The tests also have a stand-in,
+# which is all that they have where the history is absent.
+RELEASE := c80593e
+ifneq ($(shell git cat-file -e $(RELEASE)^{commit} 2>/dev/null && echo found),)
+test-tools: $(BUILD)/release/build/nixdp
+endif
+
+$(BUILD)/release/build/nixdp:
+	mkdir -p $(BUILD)/release
+	git archive $(RELEASE) | tar -x -C $(BUILD)/release
+	$(MAKE) -C $(BUILD)/release BUILD=build WERROR= CFLAGS=-O0 FORTIFY=
+
 # Installing the package would start a Prometheus server.
 $(BUILD)/promtool:
 	tools/unpack-package prometheus $@.package

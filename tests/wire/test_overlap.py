@@ -1,0 +1,87 @@
+# SPDX-License-Identifier: MIT
+"""Commands that run while another is changing the link say what is so."""
+
+import json
+import signal
+
+import pytest
+
+from lib.host import NIXDP
+from lib.instance import (assert_answers, assert_nothing_left, open_files, pids, process_status,
+                          send_signal)
+from lib.wait import TIMEOUT, wait_for
+
+ROUNDS = 15
+
+
+def finish(process):
+    return *process.communicate(timeout=TIMEOUT), process.returncode
+
+
+def has_the_link_open(pid):
+    return any(target.endswith(".state") for _, target in open_files(pid))
+
+
+def hold_up(server, call, *arguments):
+    """Starts a command that stops after its first such system call. Also returns who stopped."""
+    def stopped():
+        return [pid for pid in server.processes() - known
+                if process_status(pid)["State"][0] in "tT" and "SIGSTOP" in trace.read_text()]
+
+    known, trace = server.processes(), server.path("/run/trace")
+    trace.write_text("")
+    command = server.spawn("strace", "-f", "-o/run/trace", f"-etrace={call}",
+                           f"-einject={call}:signal=STOP:when=1", NIXDP, *arguments)
+    return command, wait_for(stopped, f"{arguments} to reach {call}")
+
+
+@pytest.mark.parametrize("call", ["pidfd_send_signal", "pidfd_open"])
+def test_a_reload_during_a_second_attach_reaches_the_new_supervisor(server, probe, call):
+    server.attach()
+    attach, held = hold_up(server, call, "attach", "eth0", "--foreground")
+    server.path("/etc/nixdp.conf").write_text("name = reloaded\n")
+    reload = server.spawn(NIXDP, "reload", "eth0")
+    wait_for(lambda: has_the_link_open(reload.pid), "the reload to begin")
+    send_signal(signal.SIGCONT, *held)
+    assert finish(reload) == ("", "", 0)
+    assert "answering" in attach.stdout.readline()
+    assert_answers(probe, "reloaded")
+
+
+@pytest.mark.parametrize("command", ["status", "stats", "reload"])
+def test_a_command_during_a_detach_finds_the_link_not_attached(server, command):
+    server.attach()
+    supervisor = pids(server)["supervisor"]
+    detach, held = hold_up(server, "pidfd_send_signal", "detach", "eth0")
+    wait_for(lambda: supervisor not in server.processes(), "the supervisor to end")
+    other = server.spawn(NIXDP, command, "eth0")
+    wait_for(lambda: has_the_link_open(other.pid), "the command to begin")
+    send_signal(signal.SIGCONT, *held)
+    assert finish(other) == ("", "nixdp: eth0: not attached\n", 1)
+    assert finish(detach)[2] == 0
+
+
+def test_reloads_at_once_all_succeed(server):
+    server.attach()
+    reloads = [server.spawn(NIXDP, "reload") for _ in range(8)]
+    assert [finish(each) for each in reloads] == [("", "", 0)] * len(reloads)
+
+
+@pytest.mark.parametrize("stop", ["detach", "signal"])
+def test_status_is_never_unwell_while_a_link_is_attached_and_detached(server, stop):
+    watcher = server.spawn("sh", "-c", 'until [ -e /run/stop ]; do "$0" status --json; done', NIXDP,
+                           stdout=server.path("/run/statuses").open("w"))
+    for _ in range(ROUNDS):
+        server.attach()
+        server.attach()
+        if stop == "detach":
+            server.nixdp("detach", "eth0")
+        else:
+            supervisor = pids(server)["supervisor"]
+            send_signal(signal.SIGTERM, supervisor)
+            wait_for(lambda: supervisor not in server.processes(), "the supervisor to end")
+    server.path("/run/stop").touch()
+    assert finish(watcher)[1] == ""
+    lines = server.path("/run/statuses").read_text().splitlines()
+    assert {status["health"] for line in lines for status in json.loads(line)} == {"ok"}
+    assert_nothing_left(server)

@@ -1,0 +1,100 @@
+# SPDX-License-Identifier: MIT
+"""The program stays unless a change needs another, since some NICs restart at every swap."""
+
+import re
+import signal
+
+import pytest
+
+from lib.frames import NAME, NOOP, REFUSED, dns_name, ttl
+from lib.instance import (assert_answers, pids, program_id, send_signal, wait_for_a_tick,
+                          wait_for_address)
+from lib.wait import TIMEOUT, wait_for, wait_until_equal
+
+CONFIG = "/etc/nixdp.conf"
+LONG_NAMES = [f"{letter * 63}.{letter * 63}.example" for letter in "abcdefghijklmnop"]
+RULES = "".join(f"deny = 2001:db8:{number:x}::/48\n" for number in range(1, 127))
+
+
+@pytest.mark.parametrize("command", [["reload"], ["attach", "eth0"]], ids=lambda words: words[0])
+def test_new_settings_keep_the_program(server, probe, hook, command):
+    def apply(text):
+        server.path(CONFIG).write_text(f"mode = {hook}\n{text}")
+        server.nixdp(*command)
+        wait_for(lambda: server.status()["fast_path"] == "active")
+        assert (program_id(server), server.status()["warnings"]) == (program, [])
+
+    server.attach("--mode", "none")
+    server.path(CONFIG).write_text(f"mode = {hook}\n")
+    server.attach()
+    program = program_id(server)
+    apply(f"name = {','.join(LONG_NAMES)}\ndialect = draft-09\nuser = daemon\nhide = lo\n")
+    with server.counting({"control.name.answered": 1, "xdp.name.passed": 1}):
+        probe.ask(probe.query(NAME, LONG_NAMES[0]))
+    apply(RULES + "deny = fe80::/64\nallow = ::/0\n")
+    with server.counting({"xdp.name.refused": 1, "xdp.name.answered": 1}):
+        assert probe.ask(probe.query(NAME)).code == REFUSED
+        assert probe.ask(probe.query(NAME, src="2001:db8::2")).data == ttl() + dns_name("web1")
+
+
+def test_new_limits_hold_at_once_in_the_same_program(server, probe):
+    def limit(rate):
+        server.attach("--rate-limit", rate, "--source-rate-limit", 0)
+
+    def answered_of(count):
+        before = server.counters()
+        probe.send(*[bytes(probe.query(NOOP))] * count)
+        wait_for(lambda: (server.counters() - before).total() == count)
+        return (server.counters() - before)["xdp.noop.answered"]
+
+    limit(0)
+    program = program_id(server)
+    assert answered_of(1) == 1
+    limit(1)
+    assert 100 <= answered_of(300) < 100 + TIMEOUT
+    limit(10000)
+    assert answered_of(100) == 100
+    assert program_id(server) == program
+
+
+def test_an_attach_after_a_kill_keeps_the_program(server, probe, hook):
+    server.attach("--mode", hook)
+    program = program_id(server)
+    send_signal(signal.SIGKILL, *pids(server).values())
+    server.attach("--mode", hook, "--name", "again")
+    assert_answers(probe, "again")
+    assert (program_id(server), server.counters()["xdp.name.answered"]) == (program, 1)
+
+
+def test_unrelated_links_keep_the_program(server, probe, hook):
+    server.attach("--mode", hook)
+    program = program_id(server)
+    server.ip(*(f"link add v{n} up type veth\naddress add 10.0.{n}.1/24 dev v{n}"
+                for n in range(40)))
+    wait_for_a_tick(server)
+    assert (program_id(server), server.status()["warnings"]) == (program, [])
+    with server.counting({"xdp.name.answered": 1}):
+        probe.ask(probe.query(NAME, "10.0.39.1"))
+
+
+def test_the_kernel_is_waited_for_only_before_a_half_is_reused(server, ports, tmp_path):
+    def waits_after(*lines):
+        server.ip(*lines)
+        server.status()
+        return len(re.findall("BPF_MAP_UPDATE_ELEM", trace.read_text()))
+
+    server.ip("link add other type bridge", "link set other addrgenmode none",
+              "link set other up")
+    server.nixdp("attach", "eth0", "other")
+    trace = tmp_path / "trace"
+    tracer = server.spawn("strace", "-etrace=bpf", "-o", trace, "-p", pids(server)["worker"])
+    assert "attached" in tracer.stderr.readline()
+    assert waits_after("link add unused type veth", "link set unused mtu 1400") == 0
+    ports[0].add_address("2001:db8::1/64")
+    wait_for_address(server, "2001:db8::1")
+    server.status("other")
+    assert waits_after("link delete unused") == 0
+    assert waits_after("address delete 2001:db8::1/64 dev eth0") == 1
+    wait_until_equal(lambda: server.status("other")["maps"]["addresses"],
+                     len(server.status("other")["addresses"]))
+    assert waits_after("link set lo alias unchanged") == 1
