@@ -156,6 +156,15 @@ def test_detach_without_bpffs_never_removes_the_filter(guest, server, client, ve
     assert_only_the_filter_is_left(server, client)
 
 
+@pytest.mark.only_on(SHARING_KERNEL)
+def test_attach_without_bpffs_leaves_no_program_in_the_dispatcher(guest, server, client, veth):
+    load_filter(server, client)
+    server.attach("--mode native")
+    guest.run(f"ip netns exec server nixdp attach eth0 --name {NAME} --mode tc")
+    assert chain(server) == [FILTER]
+    assert_answers(server, client, "xdp")
+
+
 @pytest.mark.only_on(REFUSING_KERNEL)
 def test_where_it_cannot_share_auto_says_why(cards, server, client):
     start_link(server, client)

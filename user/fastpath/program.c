@@ -22,10 +22,14 @@ enum {
 typedef struct ni_xdp__rodata constants;
 
 static const char *const shared_names[SHARED_COUNT] = {
-	[SHARED_STATE] = OBJECT_NAME ".bss", [SHARED_LIMITS] = "ni_limits",
-	[SHARED_ADDRESSES] = "ni_addresses", [SHARED_ANSWERS] = "ni_answers",
-	[SHARED_BODIES] = "ni_bodies",       [SHARED_POLICY] = "ni_policy",
-	[SHARED_RING] = "ni_ring",           [SHARED_COUNTERS] = "ni_counters",
+	[SHARED_STATE] = (OBJECT_NAME ".bss"),
+	[SHARED_LIMITS] = "ni_limits",
+	[SHARED_ADDRESSES] = "ni_addresses",
+	[SHARED_ANSWERS] = "ni_answers",
+	[SHARED_BODIES] = "ni_bodies",
+	[SHARED_POLICY] = "ni_policy",
+	[SHARED_RING] = "ni_ring",
+	[SHARED_COUNTERS] = "ni_counters",
 };
 
 static const void *image_for(enum mode mode, size_t *size)

@@ -10,8 +10,8 @@ enum instance_lock {
 	LOCK_CHANGE,     /* held while attaching, reloading or detaching */
 	LOCK_SUPERVISOR, /* held by the supervisor in charge */
 	LOCK_STARTING,   /* held by a worker of format 1 while it could still attach a program */
-	LOCK_WANTED, /* held by whoever sends SIGUSR1, so the supervisor knows which link to give up
-		      */
+	LOCK_WANTED,     /* held by the sender of SIGUSR1, on the link that is to be given up */
+	LOCK_ADOPTED,    /* held with it by one who goes on using the attached program */
 };
 
 enum instance_file {

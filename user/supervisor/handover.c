@@ -272,11 +272,17 @@ static int save_record(const struct next *next, struct error *error)
 	return instance_save_record(&service->instance, error);
 }
 
-static int take_over(const struct service *service, struct error *error)
+static int take_over(const struct next *next, struct error *error)
 {
+	const struct service *service = next->service;
 	const struct instance *instance = &service->instance;
+	int result;
 
-	if (client_retire(instance, false, error) ||
+	if (next->program && !next->new_program)
+		lock_try(instance->fd, LOCK_ADOPTED);
+	result = client_retire(instance, false, error);
+	lock_release(instance->fd, LOCK_ADOPTED);
+	if (result ||
 	    control_listen(service->control_listener, &instance->files[FILE_CONTROL], error) ||
 	    control_listen(service->info_listener, &instance->files[FILE_INFO], error))
 		return -1;
@@ -355,7 +361,7 @@ int handover(struct service *service, struct profile *profile, enum occasion occ
 	next.worker = child_get(&service->common->children, profile->settings.user, error);
 	failed = !next.worker || plan(&next, error) || open_sockets(&next, error) ||
 		 service_join_proxy_groups(service, profile, error) || arrange(&next, error) ||
-		 (occasion == ON_ATTACH && take_over(service, error)) || save_record(&next, error);
+		 (occasion == ON_ATTACH && take_over(&next, error)) || save_record(&next, error);
 	if (next.touched_hooks)
 		hook_unmark(&hooks, &next.bookmark, failed);
 	if (!failed)

@@ -98,8 +98,9 @@ static struct proxy_text *read_proxy(struct profiles *profiles, const char *path
 /* Padding that differs only costs a profile. */
 static bool are_alike(const struct profile *a, const struct profile *b)
 {
-	return a->proxy == b->proxy &&
-	       memcmp((const char *)&a->settings, &b->settings, sizeof(a->settings)) == 0;
+	const void *bytes = &a->settings, *other = &b->settings;
+
+	return a->proxy == b->proxy && memcmp(bytes, other, sizeof(a->settings)) == 0;
 }
 
 struct profile *profile_get(struct profiles *profiles, const struct link_names *link,

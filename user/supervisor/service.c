@@ -70,6 +70,16 @@ void service_free(struct service *service)
 	free(service);
 }
 
+/* The other process tries too, but may not see the bpffs through which it was attached. */
+void service_make_way(const struct service *service)
+{
+	struct hooks hooks = instance_hooks(&service->instance);
+	struct error unused;
+
+	if (!lock_holder(service->instance.fd, LOCK_ADOPTED))
+		hook_remove(&hooks, service->facts.attachment.position.program_id, &unused);
+}
+
 int service_remove(struct service *service, struct error *error)
 {
 	struct hooks hooks = instance_hooks(&service->instance);

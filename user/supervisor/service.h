@@ -66,6 +66,9 @@ void service_free(struct service *service);
 /* Makes the worker stop serving it. */
 void service_release(struct service *service);
 
+/* Removes the program for the holder of LOCK_WANTED, unless that has adopted it. */
+void service_make_way(const struct service *service);
+
 /* Removes the program, and then the files. Needs LOCK_CHANGE. */
 int service_remove(struct service *service, struct error *error);
 

@@ -87,6 +87,7 @@ static void make_way(void)
 			continue;
 		log_info("%s: stopped by another nixdp command", service->link.name);
 		set_busy(true);
+		service_make_way(service);
 		let_go(service, true);
 		set_busy(false);
 	}
