@@ -25,7 +25,7 @@ static uint32_t with_headroom(uint32_t needed, uint32_t more, uint32_t least, ui
 
 struct table_sizes capacity_plan(const struct rulebook *book, bool roomy)
 {
-	struct tables_usage usage = tables_measure(book);
+	struct tables_usage usage = tables_measure(book, roomy);
 	const struct table_sizes *growing = roomy ? &usage.for_host : &usage.for_link;
 	const struct table_sizes *least = roomy ? &smallest : &compact;
 	uint32_t more_cells = NAME_CELLS + (roomy ? 0 : usage.for_node.cells - growing->cells);

@@ -176,21 +176,23 @@ static struct table_sizes needed_so_far(const struct builder *builder)
 }
 
 /* The attached link goes first, so that its addresses are the last to be left out. */
-static void fill(struct builder *builder, const struct tables_input *input)
+static void fill_own(struct builder *builder)
 {
-	const struct node *node = builder->node;
-
 	answers_write_kinds(&builder->writer, builder->host);
-	add_link(builder, node->link);
+	add_link(builder, builder->node->link);
 	builder->usage.for_link = needed_so_far(builder);
 	builder->host->node_row = answers_write_node(&builder->writer);
 	builder->usage.for_node = needed_so_far(builder);
+}
+
+static void fill_others(struct builder *builder)
+{
+	const struct node *node = builder->node;
+
 	for (size_t i = 0; i < node->inventory->link_count; i++)
 		if (&node->inventory->links[i] != node->link)
 			add_link(builder, &node->inventory->links[i]);
 	builder->usage.for_host = needed_so_far(builder);
-	for (size_t i = 0; i < input->anycast_count; i++)
-		add_address(builder, &input->anycast[i], BLANK_ROW, 0);
 }
 
 static struct ni_range write_rules(struct ni_rule *rules, uint32_t first,
@@ -266,7 +268,10 @@ static struct builder write_half(const struct half *half, const struct table_siz
 	host->loopback = book->node.link->loopback;
 	host->paused = input->paused;
 	clear_addresses(half);
-	fill(&builder, input);
+	fill_own(&builder);
+	fill_others(&builder);
+	for (size_t i = 0; i < input->anycast_count; i++)
+		add_address(&builder, &input->anycast[i], BLANK_ROW, 0);
 	write_policy(half, capacity, book);
 	if (input->paused)
 		clear_addresses(half);
@@ -335,11 +340,13 @@ struct tables_usage tables_publish(struct maps *maps, const struct tables_input 
 	return builder.usage;
 }
 
-struct tables_usage tables_measure(const struct rulebook *book)
+struct tables_usage tables_measure(const struct rulebook *book, bool for_host)
 {
 	struct ni_host scratch = {0};
 	struct builder builder = {.node = &book->node, .host = &scratch, .writer.book = book};
 
-	fill(&builder, &(struct tables_input){.book = book});
+	fill_own(&builder);
+	if (for_host)
+		fill_others(&builder);
 	return builder.usage;
 }

@@ -28,8 +28,8 @@ struct tables_usage {
 	bool rules_uncached;
 };
 
-/* What tables_publish() would need. Only the sizes are set. */
-struct tables_usage tables_measure(const struct rulebook *book);
+/* What tables_publish() would need. Only the sizes are set, and `for_host` only if it is wanted. */
+struct tables_usage tables_measure(const struct rulebook *book, bool for_host);
 
 /* Whether the live half says all this already. */
 bool tables_are_current(const struct maps *maps, const struct tables_input *input,

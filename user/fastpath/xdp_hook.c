@@ -57,14 +57,14 @@ static struct xdp_program *next_program(const struct hook *hook, const struct xd
 
 static int hook_open(struct hook *hook, int link, struct error *error)
 {
-	LIBBPF_OPTS(bpf_xdp_query_opts, query);
 	struct xdp_multiprog *programs;
+	struct link_xdp query;
 	int result;
 
 	library_log_capture();
 	*hook = (struct hook){.link = link, .survey.mode = MODE_NONE};
-	result = bpf_xdp_query(link, 0, &query);
-	if (result == -ENODEV || (!result && !query.drv_prog_id && !query.skb_prog_id))
+	result = link_read_xdp(link, &query) ? -errno : 0;
+	if (result == -ENODEV || (!result && !query.native && !query.generic))
 		return 0;
 	if (!result) {
 		leak_guard_begin(&hook->leaks);
@@ -80,7 +80,7 @@ static int hook_open(struct hook *hook, int link, struct error *error)
 	}
 
 	hook->programs = programs;
-	hook->survey.mode = query.drv_prog_id ? MODE_NATIVE : MODE_GENERIC;
+	hook->survey.mode = query.native ? MODE_NATIVE : MODE_GENERIC;
 	hook->survey.dispatcher = !xdp_multiprog__is_legacy(programs);
 	for (struct xdp_program *each = NULL; (each = next_program(hook, each));) {
 		const char *name = xdp_program__name(each);
@@ -145,15 +145,15 @@ static int attach_by_libxdp(int link, enum mode mode, const struct program *prog
 	DECLARE_LIBXDP_OPTS(xdp_program_opts, options, .obj = twin, .prog_name = PROGRAM_NAME);
 	struct xdp_program *handle = xdp_program__create(&options);
 	int result = (int)libxdp_get_error(handle);
-	__u32 top = 0;
 
 	if (!result) {
 		xdp_program__set_xdp_frags_support(handle, true);
 		result = xdp_program__attach(handle, link, libxdp_mode(mode), 0);
 		/* Where the kernel has no dispatcher, libxdp attaches the program itself. */
-		bpf_xdp_query_id(link, (int)kernel_mode(mode), &top);
 		position->program_id = xdp_program__id(handle);
-		position->method = top == position->program_id ? METHOD_DIRECT : METHOD_DISPATCHER;
+		position->method = xdp_hook_holder(link) == position->program_id
+					   ? METHOD_DIRECT
+					   : METHOD_DISPATCHER;
 		xdp_program__close(handle);
 	}
 	bpf_object__close(twin);
@@ -170,7 +170,7 @@ static int attach_directly(int link, enum mode mode, int old, const struct progr
 			    mode == MODE_NATIVE ? "the driver" : "the kernel", mode_name(mode),
 			    library_log_cause(-result));
 	position->method = METHOD_DIRECT;
-	bpf_xdp_query_id(link, (int)kernel_mode(mode), &position->program_id);
+	position->program_id = xdp_hook_holder(link);
 	return 0;
 }
 
@@ -337,9 +337,8 @@ void xdp_hook_forget(int link)
 
 uint32_t xdp_hook_holder(int link)
 {
-	LIBBPF_OPTS(bpf_xdp_query_opts, query);
+	struct link_xdp query;
 
-	if (bpf_xdp_query(link, 0, &query))
-		return 0;
-	return query.drv_prog_id ? query.drv_prog_id : query.skb_prog_id;
+	link_read_xdp(link, &query);
+	return query.native ? query.native : query.generic;
 }

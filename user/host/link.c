@@ -137,6 +137,29 @@ void link_visit_other_names(int index, void (*visit)(const char *name, void *con
 	ask_about(index, NULL, visit_other_names, &(struct name_visitor){visit, context});
 }
 
+static void keep_xdp(const struct nlmsghdr *message, void *context)
+{
+	const struct nlattr *attribute, *inner;
+	struct link_xdp *xdp = context;
+
+	mnl_attr_for_each (attribute, message, sizeof(struct ifinfomsg)) {
+		if (mnl_attr_get_type(attribute) != IFLA_XDP)
+			continue;
+		mnl_attr_for_each_nested (inner, attribute) {
+			if (mnl_attr_get_type(inner) == IFLA_XDP_DRV_PROG_ID)
+				xdp->native = mnl_attr_get_u32(inner);
+			if (mnl_attr_get_type(inner) == IFLA_XDP_SKB_PROG_ID)
+				xdp->generic = mnl_attr_get_u32(inner);
+		}
+	}
+}
+
+int link_read_xdp(int index, struct link_xdp *xdp)
+{
+	*xdp = (struct link_xdp){0};
+	return ask_about(index, NULL, keep_xdp, xdp) < 0 ? -1 : 0;
+}
+
 void link_mark_matches(const struct inventory *inventory, const char *pattern, bool *marks)
 {
 	const struct link *named = NULL;

@@ -24,6 +24,15 @@ static inline bool link_serials_differ(uint64_t a, uint64_t b)
 void link_visit_other_names(int index, void (*visit)(const char *name, void *context),
 			    void *context);
 
+/* The ids of the programs on a link's XDP hook, or 0. */
+struct link_xdp {
+	uint32_t native;
+	uint32_t generic;
+};
+
+/* Sets errno on failure. libbpf's bpf_xdp_query() would list every link of the host to tell. */
+int link_read_xdp(int index, struct link_xdp *xdp);
+
 /* Sets the flags of the links that a pattern matches. One with no wildcard may be any of its names.
  */
 void link_mark_matches(const struct inventory *inventory, const char *pattern, bool *marks);

@@ -50,7 +50,7 @@ bool handover_needs_room(const struct service *service)
 
 	if (!service->program || open_book(&book, service, service->profile, true, &unused))
 		return false;
-	usage = tables_measure(&book);
+	usage = tables_measure(&book, false);
 	rulebook_free(&book);
 	return capacity_is_outgrown(&service->program->capacity, &usage);
 }
