@@ -11,6 +11,7 @@ from pathlib import Path
 
 import chart
 import scale
+import sets
 import speed
 from results import Result, Run, as_text
 from sandbox import Failure, enter_sandbox, run, urgently
@@ -19,7 +20,9 @@ from testbed import Testbed
 ROUNDS, ROUND_MS = 21, 40
 CROWDED = ("the machine had too many other XDP programs, which makes the ratios look too good; "
            "run again when `bpftool prog show` lists few")
-KEYS = [*(row.key for row in speed.ROWS), *scale.STUDIES]
+STUDIES = {"scale-proxy": scale.proxy_files, "scale-large": scale.large_host, "scan": scale.scan,
+           "set": sets.study, "scale-growth": scale.growth}
+KEYS = [*(row.key for row in speed.ROWS), *STUDIES]
 
 
 def positive(text: str) -> int:
@@ -57,7 +60,7 @@ def parse_arguments() -> argparse.Namespace:
         if not matching(word):
             parser.error(f"there is no row {word!r}; --help lists them")
     arguments.rows = {key for word in arguments.rows for key in matching(word)} or set(KEYS)
-    if arguments.hold and (len(arguments.rows) != 1 or arguments.rows & set(scale.STUDIES)):
+    if arguments.hold and (len(arguments.rows) != 1 or arguments.rows & set(STUDIES)):
         parser.error("--hold takes one row that has a baseline")
     return arguments
 
@@ -95,7 +98,7 @@ def measure(bed: Testbed, rows: list[speed.Row], arguments: argparse.Namespace) 
         progress(f"comparing {len(rows)} rows in {arguments.rounds} rounds")
         bed.start(side.setup for row in rows for side in (row.contender, row.baseline))
         results += speed.measure(bed, rows, arguments.rounds, arguments.round_ms / 1000)
-    for key, study in scale.STUDIES.items():
+    for key, study in STUDIES.items():
         if key in arguments.rows:
             progress(f"measuring {key}")
             results += study(bed.another())

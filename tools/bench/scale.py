@@ -1,16 +1,17 @@
 # SPDX-License-Identifier: MIT
 """What large hosts, large proxy files and crowded links cost in time and memory."""
 
+import contextlib
 import json
 import os
+import re
 import select
 import socket
 import statistics
-import sys
 import time
-from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import frames
 from results import Result, Target
@@ -68,23 +69,23 @@ def change_ms(host: Host) -> list[float]:
 
 
 def resident_mb(pid: int) -> float:
-    """Shared libraries count in full, for each process."""
-    lines = Path(f"/proc/{pid}/smaps_rollup").read_text().splitlines()
-    return next(int(line.split()[1]) for line in lines if line.startswith("Rss:")) * 1024 / MB
+    """Shared libraries count in full, for each process. BPF maps are left to maps_mb()."""
+    mappings = re.findall(r"^[0-9a-f]+-(.*)\n(?:.*\n)*?Rss: *(\d+)",
+                          Path(f"/proc/{pid}/smaps").read_text(), re.M)
+    return sum(int(kb) for name, kb in mappings if "bpf-map" not in name) * 1024 / MB
 
 
-def maps_mb(program: int) -> float:
-    """The program's maps, and the maps that those hold."""
-    def size(map_id: int) -> int:
-        found = json.loads(run("bpftool", "--json", "map", "show", "id", map_id))
-        entries = (json.loads(run("bpftool", "--json", "map", "dump", "id", map_id))
-                   if found["type"].endswith("_of_maps") else [])
-        inner = [int.from_bytes(bytes(int(byte, 16) for byte in entry["value"]), sys.byteorder)
-                 for entry in entries if isinstance(entry["value"], list)]
-        return int(found["bytes_memlock"]) + sum(map(size, inner))
+def maps_mb(statuses: list[Any]) -> float:
+    """The maps of one worker's programs, and any other that it holds."""
+    def loaded(kind: str) -> dict[int, Any]:
+        return {each["id"]: each for each in json.loads(run("bpftool", "--json", kind, "show"))}
 
-    ids = json.loads(run("bpftool", "--json", "prog", "show", "id", program))["map_ids"]
-    return sum(map(size, ids)) / MB
+    programs, maps = loaded("prog"), loaded("map")
+    ids = {each for status in statuses for each in programs[status["program_id"]]["map_ids"]}
+    for descriptor in Path(f"/proc/{statuses[0]['worker_pid']}/fdinfo").iterdir():
+        with contextlib.suppress(FileNotFoundError):
+            ids.update(map(int, re.findall(r"map_id:\s*(\d+)", descriptor.read_text())))
+    return sum(int(maps[each]["bytes_memlock"]) for each in ids) / MB
 
 
 def idle_percent(pids: list[int]) -> float:
@@ -106,7 +107,7 @@ def footprint(bed: Testbed, setup: Setup, worst: bool) -> list[Result]:
             raise Failure(f"nixdp knows only {status['host']['addresses']} of the addresses")
         pids = {part: status[f"{part}_pid"] for part in ("supervisor", "worker")}
         memory = {part: resident_mb(pid) for part, pid in pids.items()}
-        memory["maps"] = maps_mb(status["program_id"])
+        memory["maps"] = maps_mb([status])
         idle = idle_percent(list(pids.values()))
         host.nixdp("detach")
     finally:
@@ -190,7 +191,3 @@ def scan(bed: Testbed) -> list[Result]:
                    Target(2000, at_most=True)),
             figure("scan-named", title, min(named), "named", f"worst of {SCANS}",
                    Target(RESPONDERS))]
-
-
-STUDIES: dict[str, Callable[[Testbed], list[Result]]] = {
-    "scale-proxy": proxy_files, "scale-large": large_host, "scan": scan, "scale-growth": growth}
