@@ -153,28 +153,24 @@ NI_INLINE void *frame_at(struct xdp_md *ctx, __u64 offset)
 	return frame_start(ctx) + (offset & REPLY_OFFSET_MASK);
 }
 
-NI_VERIFIED_ONCE int ni_copy_rest(struct xdp_md *ctx, __u32 offset, __u32 cell)
-{
-	const void *from = element(&ni_bodies, cell);
-
-	if (from)
-		copy_rest(frame_at(ctx, offset), frame_end(ctx), from);
-	return 0;
-}
-
+/* Where the whole cells end is worked out anew, so the verifier walks copy_rest() only once. */
 NI_VERIFIED_ONCE int ni_copy_cells(struct xdp_md *ctx, __u32 offset, __u32 cell)
 {
-	const void *end = frame_end(ctx);
+	const void *end = frame_end(ctx), *from;
 	void *to = frame_at(ctx, offset);
+	__u32 whole = (__u32)(end - to) / NI_CELL_SIZE;
 
 #pragma nounroll
-	for (int i = 0; i < NI_BODY_CELLS_MAX; i++, to += NI_CELL_SIZE) {
-		const void *from = element(&ni_bodies, cell + i);
-
-		if (!from || !fits(to, NI_CELL_SIZE, end))
-			return ni_copy_rest(ctx, offset + i * NI_CELL_SIZE, cell + i);
+	for (int i = 0; i < NI_BODY_CELLS_MAX && fits(to, NI_CELL_SIZE, end); i++) {
+		from = element(&ni_bodies, cell + i);
+		if (!from)
+			return 0;
 		copy_words(to, from, NI_CELL_SIZE);
+		to += NI_CELL_SIZE;
 	}
+	from = element(&ni_bodies, cell + whole);
+	if (from)
+		copy_rest(frame_at(ctx, offset + whole * NI_CELL_SIZE), end, from);
 	return 0;
 }
 
