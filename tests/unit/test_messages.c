@@ -76,7 +76,7 @@ static void a_throttled_log_stops_after_20_but_keeps_errors(void **state)
 	assert_contains(
 		logged_by(flood_the_log),
 		"nixdp: 20\n"
-		"nixdp: warning: too many messages; holding back the rest for up to a minute\n"
+		"nixdp: warning: too many messages; holding back routine ones for up to a minute\n"
 		"nixdp: last word\n");
 }
 

@@ -98,7 +98,8 @@ def test_a_status_of_the_wrong_shape_is_refused(server):
     server.attach()
     good = server.status()
     changes = [{"warnings": [1]}, {"warnings": "text"}, {"policy": None}, {"uptime_seconds": -1},
-               {"addresses": ["fe80::1"]}, {"names": [None]}, {"mode": "x" * 20000}, {"host": {}}]
+               {"addresses": ["fe80::1"]}, {"names": [None]}, {"mode": "x" * 20000}, {"host": {}},
+               {"health": "dead"}]
     for answer in *(line(good | change) for change in changes), b"[]\n", b"\xff\n", b"\n":
         with worker_saying(server, lambda: [answer]):
             assert_not_believed(server)

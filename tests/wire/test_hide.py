@@ -6,6 +6,7 @@ import pytest
 from lib.frames import A, G, IPV4, IPV6, NAME, NOOP, address_list, dns_name, ttl
 from lib.probe import Probe
 from lib.responder import By, Responder
+from lib.wait import wait_until_equal
 
 HIDDEN6, HIDDEN4 = "2001:db8:d::1", "172.17.0.1"
 
@@ -32,6 +33,12 @@ def test_they_are_no_list_entry_subject_or_destination(responder, probe, docker)
         responder.ignores(probe.query(NAME, subject), "foreign_subject")
     responder.ignores(probe.query(NOOP, dst=HIDDEN6), "bad_destination")
     responder.ignores(probe.domain_request("192.0.2.2", HIDDEN4), "bad_destination")
+
+
+def test_an_alternative_name_hides_as_soon_as_it_is_given(server, responder, probe, docker):
+    responder.attach("--hide", "secret")
+    server.ip("link property add dev docker0 altname secret")
+    wait_until_equal(lambda: probe.ask(probe.query(IPV4, flags=A)).data, address_list("192.0.2.1"))
 
 
 def test_on_their_own_link_they_count(docker, mode):

@@ -11,7 +11,7 @@ from lib.instance import (assert_answers, assert_nothing_left, open_files, pids,
                           send_signal)
 from lib.wait import TIMEOUT, wait_for
 
-ROUNDS = 15
+ROUNDS, POLLS = 15, 20
 
 
 def finish(process):
@@ -22,16 +22,17 @@ def has_the_link_open(pid):
     return any(target.endswith(".state") for _, target in open_files(pid))
 
 
-def hold_up(server, call, *arguments):
-    """Starts a command that stops after its first such system call. Also returns who stopped."""
+def hold_up(server, call, *arguments, when=1):
+    """Starts a command that stops after such a system call. Also returns who stopped."""
     def stopped():
-        return [pid for pid in server.processes() - known
-                if process_status(pid)["State"][0] in "tT" and "SIGSTOP" in trace.read_text()]
+        # strace starts processes of its own, which end at once.
+        return "stopped by SIGSTOP" in trace.read_text() and [
+            pid for pid in server.processes() - known if process_status(pid)["State"][0] in "tT"]
 
     known, trace = server.processes(), server.path("/run/trace")
     trace.write_text("")
     command = server.spawn("strace", "-f", "-o/run/trace", f"-etrace={call}",
-                           f"-einject={call}:signal=STOP:when=1", NIXDP, *arguments)
+                           f"-einject={call}:signal=STOP:when={when}", NIXDP, *arguments)
     return command, wait_for(stopped, f"{arguments} to reach {call}")
 
 
@@ -59,6 +60,33 @@ def test_a_command_during_a_detach_finds_the_link_not_attached(server, command):
     send_signal(signal.SIGCONT, *held)
     assert finish(other) == ("", "nixdp: eth0: not attached\n", 1)
     assert finish(detach)[2] == 0
+
+
+def test_detach_all_during_a_second_attach_leaves_no_link(server):
+    server.ip(*(f"link add br{number} up type bridge" for number in range(5)))
+    server.nixdp("attach", "--all")
+    attach, held = hold_up(server, "listen", "attach", "--all", "--foreground", when=2)
+    detach = server.spawn(NIXDP, "detach", "--all")
+    wait_for(lambda: int(process_status(detach.pid)["voluntary_ctxt_switches"]) > POLLS,
+             "the detach to wait")
+    send_signal(signal.SIGCONT, *held)
+    assert finish(detach) == ("", "", 0)
+    output, _, status = finish(attach)
+    assert (output.count("answering"), status) == (6, 0)
+    assert_nothing_left(server)
+
+
+@pytest.mark.parametrize("arguments", [["br0", "br1", "br2"], ["br*"], ["br*", "--foreground"]])
+def test_an_interrupted_attach_is_undone(server, arguments):
+    server.ip(*(f"link add br{number} up type bridge" for number in range(3)))
+    attach, held = hold_up(server, "listen", "attach", *arguments, when=2)
+    command, = (pid for pid in server.processes() if process_status(pid)["PPid"] == str(attach.pid))
+    send_signal(signal.SIGINT, command)
+    if "--foreground" not in arguments:
+        wait_for(lambda: command not in server.processes(), "the command to end")
+    send_signal(signal.SIGCONT, *held)
+    assert finish(attach)[0].count("answering") == 1
+    assert_nothing_left(server, "br0")
 
 
 def test_reloads_at_once_all_succeed(server):

@@ -1,7 +1,6 @@
 # SPDX-License-Identifier: MIT
 """One supervisor and one worker for many links: --all, patterns and --exclude."""
 
-import json
 import signal
 
 import pytest
@@ -9,13 +8,12 @@ import pytest
 from lib.frames import NAME, NOOP, REFUSED, query
 from lib.host import NIXDP
 from lib.instance import (assert_answers, assert_nothing_left, lasting_descriptors, pids,
-                          program_id, send_signal, stopped, wait_for_a_tick, wait_until_served)
+                          program_id, wait_for_a_tick, wait_until_served)
 from lib.load import Stream
 from lib.probe import Probe
 from lib.responder import UNLIMITED
+from lib.sets import CONFIG, add_links, names_of
 from lib.wait import TIMEOUT, wait_for, wait_until_equal
-
-CONFIG = "/etc/nixdp.conf"
 
 
 @pytest.fixture
@@ -26,14 +24,6 @@ def wire(lab, server):
         return Probe(theirs, ours)
 
     return connect
-
-
-def add_links(host, *names):
-    host.ip(*(f"link add {name} up type bridge" for name in names))
-
-
-def names_of(host):
-    return {name: status["names"][0] for name, status in host.served().items()}
 
 
 def test_all_serves_every_link_but_lo_and_ports_with_two_processes(server, probe, wire):
@@ -76,6 +66,7 @@ def test_patterns_and_exclusions_choose_the_links(server, arguments, expected):
     (["attach", "eth[0"], 2, "no ']'"),
     (["attach", "--follow", "a/b"], 1, "no link's name"),
     (["attach", "eth0", "--exclude", "eth*"], 1, "every interface"),
+    (["attach", "--follow", "wan0", "--exclude", "w*"], 1, "every interface"),
     (["attach", "--all", "--proxy", "/etc/absent"], 1, "/etc/absent"),
     (["attach", "none*", "--proxy", "/etc/absent"], 1, "/etc/absent"),
     (["attach", "e*", "eth9"], 1, "no such interface"),
@@ -153,28 +144,27 @@ def test_a_pattern_that_matches_nothing_waits(server, wire):
     assert_nothing_left(server)
 
 
-def test_one_link_that_fails_does_not_stop_the_others(server, probe):
+def test_an_alternative_name_counts_as_soon_as_it_is_given(server):
     add_links(server, "br0")
-    server.path(CONFIG).write_text("[br*]\nmode = native\n")
-    result = server.nixdp("attach", "--all")
-    assert "br0: not served: bridge devices have no native XDP" in result.stderr
-    add_links(server, "br1", "other0")
-    wait_until_served(server, "eth0", "other0")
-    assert_answers(probe)
-    wait_until_equal(lambda: server.nixdp("status").stderr.count("not served: bridge devices"), 2)
-    assert "no native XDP" in server.nixdp("status", "br1", check=False).stderr
-
-    server.path(CONFIG).unlink()
-    server.nixdp("reload")
-    wait_until_served(server, "eth0", "other0", "br0", "br1")
-    assert server.nixdp("status").stderr == ""
+    server.nixdp("attach", "--all", "--exclude", "secret")
+    server.ip("link property add dev br0 altname secret")
+    wait_until_served(server, "eth0")
+    server.ip("link property del dev br0 altname secret")
+    wait_until_served(server, "eth0", "br0")
 
 
-def test_it_fails_if_every_link_does(server):
-    add_links(server, "br0")
-    result = server.nixdp("attach", "br*", "--mode", "native", check=False)
-    assert result.returncode == 1 and "br0" in result.stderr
-    assert_nothing_left(server, "br0")
+def test_a_set_ends_word_by_word_and_status_tells_of_its_waits(server):
+    server.nixdp("attach", "--follow", "eth*", "wan*", "aa", "bb")
+    assert server.nixdp("status").stderr == "nixdp: aa bb: waiting for a link to serve\n"
+    assert "waiting for it" in server.nixdp("status", "aa", check=False).stderr
+    server.nixdp("detach", "aa", "eth*")
+    assert server.nixdp("status").stderr == "nixdp: wan* bb: waiting for a link to serve\n"
+    add_links(server, "aa", "eth1", "bb")
+    wait_until_served(server, "bb")
+    server.nixdp("detach", "wan*")
+    assert set(server.served()) == {"bb"}
+    server.nixdp("detach", "bb")
+    assert_nothing_left(server)
 
 
 def test_each_command_works_on_one_link_of_a_set(server, probe, wire):
@@ -221,6 +211,18 @@ def test_a_link_of_a_large_set_answers_for_the_others_too(server, probe):
         assert probe.ask(probe.query(NAME, subject)).data.endswith(b"web1\0\0")
     counters = server.counters()
     assert counters["xdp.name.answered"] == counters["control.name.answered"] == 1
+
+
+def test_status_tells_when_later_links_find_no_room(server):
+    server.attach()
+    names = [f"more{number}" for number in range(40)]
+    add_links(server, *names)
+    server.ip(*(f"address add 10.0.0.{number + 1}/32 dev {name}"
+                for number, name in enumerate(names)))
+    wait_for(lambda: "left to the control plane" in server.nixdp("status").stdout, "full maps")
+    server.nixdp("detach", "eth0")
+    server.attach()
+    assert "left to" not in server.nixdp("status").stdout
 
 
 def test_sections_take_patterns_and_follow_a_rename(server, probe):
@@ -299,26 +301,3 @@ def test_signals_reach_every_link_of_a_set(server):
     daemon.terminate()
     assert daemon.wait(TIMEOUT) == 0
     assert_nothing_left(server, "eth1")
-
-
-def test_a_hung_worker_is_replaced_for_all_its_links(server, probe):
-    add_links(server, "eth1")
-    server.nixdp("attach", "--all")
-    program, worker = program_id(server), pids(server)["worker"]
-    with stopped(worker):
-        statuses = json.loads(server.nixdp("status", "--json", check=False).stdout)
-        assert [status["health"] for status in statuses] == ["unresponsive"] * 2
-        server.nixdp("detach", "eth1")
-        wait_until_served(server, "eth0")
-    assert pids(server)["worker"] != worker and program_id(server) == program
-    assert_answers(probe)
-
-
-@pytest.mark.parametrize("number", [signal.SIGSTOP, signal.SIGKILL], ids=["hung", "dead"])
-def test_detach_all_removes_a_set_that_is_not_well(server, number):
-    add_links(server, "eth1")
-    server.nixdp("attach", "--all")
-    send_signal(number, pids(server)["supervisor"])
-    server.nixdp("detach", "--all")
-    for name in "eth0", "eth1":
-        assert_nothing_left(server, name)

@@ -11,12 +11,13 @@ struct index_slot {
 };
 
 /* FNV-1a, folded so that the low bits depend on every byte. */
-static uint32_t hash_key(const uint8_t *key, size_t size)
+uint32_t index_hash(const void *key, size_t size)
 {
+	const uint8_t *bytes = key;
 	uint64_t hash = 0xcbf29ce484222325ULL;
 
 	for (size_t i = 0; i < size; i++)
-		hash = (hash ^ key[i]) * 0x100000001b3ULL;
+		hash = (hash ^ bytes[i]) * 0x100000001b3ULL;
 	return (uint32_t)(hash ^ hash >> 32) | 1U << 31;
 }
 
@@ -38,7 +39,7 @@ void index_free(struct index *index)
 
 void index_add(struct index *index, const void *key, size_t key_size, size_t position)
 {
-	uint32_t hash = hash_key(key, key_size);
+	uint32_t hash = index_hash(key, key_size);
 	size_t slot = hash;
 
 	while (index->slots[slot & index->mask].hash)
@@ -48,7 +49,7 @@ void index_add(struct index *index, const void *key, size_t key_size, size_t pos
 
 struct index_search index_search(const struct index *index, const void *key, size_t key_size)
 {
-	uint32_t hash = hash_key(key, key_size);
+	uint32_t hash = index_hash(key, key_size);
 
 	return (struct index_search){index, hash, hash};
 }

@@ -21,6 +21,9 @@ struct index_search {
 	size_t slot;
 };
 
+/* Never 0. It is no defence against chosen keys. */
+uint32_t index_hash(const void *key, size_t size);
+
 void index_init(struct index *index, size_t capacity);
 void index_free(struct index *index);
 

@@ -46,21 +46,26 @@ static void emit(int priority, const char *text)
 		fprintf(stderr, "nixdp: %s%s\n", priority == LOG_WARNING ? "warning: " : "", text);
 }
 
-static bool over_budget(void)
+/* Each priority has its own, so that routine news can't crowd out a warning. */
+static bool over_budget(int priority)
 {
-	static uint64_t window_end;
-	static unsigned int count;
+	static struct budget {
+		uint64_t window_end;
+		unsigned int count;
+	} budgets[2];
+	struct budget *budget = &budgets[priority == LOG_WARNING];
 	uint64_t now = clock_ms();
 
-	if (now >= window_end) {
-		window_end = now + WINDOW_MS;
-		count = 0;
-	}
-	if (count > MESSAGES_PER_WINDOW)
+	if (now >= budget->window_end)
+		*budget = (struct budget){now + WINDOW_MS, 0};
+	if (budget->count > MESSAGES_PER_WINDOW)
 		return true;
-	if (count++ < MESSAGES_PER_WINDOW)
+	if (budget->count++ < MESSAGES_PER_WINDOW)
 		return false;
-	emit(LOG_WARNING, "too many messages; holding back the rest for up to a minute");
+	emit(LOG_WARNING,
+	     priority == LOG_WARNING
+		     ? "too many messages; holding back warnings for up to a minute"
+		     : "too many messages; holding back routine ones for up to a minute");
 	return true;
 }
 
@@ -70,7 +75,7 @@ PRINTF_LIKE(2, 0) static void log_message(int priority, const char *format, va_l
 	char safe[TEXT_ESCAPED_SIZE(MESSAGE_SIZE)];
 
 	/* An error is a process's last word, so it is never held back. */
-	if (throttled && priority != LOG_ERR && over_budget())
+	if (throttled && priority != LOG_ERR && over_budget(priority))
 		return;
 	vsnprintf(raw, sizeof(raw), format, arguments);
 	emit(priority, text_escape(safe, sizeof(safe), raw, strlen(raw)));

@@ -3,9 +3,9 @@
 #include <stdlib.h>
 
 #include "base/log.h"
-#include "base/pattern.h"
 #include "cli/commands.h"
 #include "cli/instances.h"
+#include "cli/sets.h"
 #include "host/link.h"
 #include "ipc/sweep.h"
 
@@ -29,51 +29,50 @@ static void complain(struct tally *tally, const char *subject, const struct erro
 	tally->status = EXIT_FAILURE;
 }
 
-/* Those that select nothing else, or with NULL all. */
-static void close_sets(const struct selector *selector, struct tally *tally)
+static void shrink(const struct set_file *set, enum request_code request, const char *word,
+		   struct tally *tally)
 {
 	struct error error, name;
-	struct set_file *sets;
-	size_t count;
 
-	if (set_files_list(&sets, &count, &error))
-		complain(tally, "", &error);
-	for (size_t i = 0; i < count; i++) {
-		if (selector ? !selector_replaces(selector, &sets[i].selector)
-			     : !selector_is_open(&sets[i].selector))
-			continue;
-		selector_describe(&sets[i].selector, &name);
-		if (client_close_set(&sets[i], &error))
-			complain(tally, name.text, &error);
-		tally->done++;
-	}
-	set_files_free(sets, count);
+	selector_describe(&set->selector, &name);
+	if (client_shrink_set(set, request, word, &error))
+		complain(tally, name.text, &error);
+	tally->done++;
 }
 
-static bool matches(const struct selector *patterns, const struct link *link)
+static void drop_patterns(const struct set_file *set, const struct selector *patterns,
+			  struct tally *tally)
 {
+	if (patterns ? selector_replaces(patterns, &set->selector)
+		     : selector_is_open(&set->selector)) {
+		shrink(set, REQUEST_CLOSE, NULL, tally);
+		return;
+	}
 	for (size_t i = 0; patterns && i < patterns->count; i++)
-		if (pattern_matches(patterns->items[i].word, link->name))
-			return true;
-	return !patterns;
+		if (selector_has(&set->selector, SELECT_PATTERN, patterns->items[i].word))
+			shrink(set, REQUEST_DROP_PATTERN, patterns->items[i].word, tally);
 }
 
 /* With NULL, all. */
 static void detach_matches(const struct selector *patterns, struct tally *tally)
 {
+	struct set_file *sets;
 	struct error error;
 	struct link link;
 	size_t count;
 	int *indexes;
 
-	close_sets(patterns, tally);
-	if (tally->status != EXIT_SUCCESS && !tally->done)
-		return;
+	if (set_files_list(&sets, &count, &error))
+		complain(tally, "", &error);
+	for (size_t i = 0; i < count; i++)
+		drop_patterns(&sets[i], patterns, tally);
+	set_files_free(sets, count);
 	instance_list(&indexes, &count, &error);
 	for (size_t i = 0; i < count; i++) {
 		int result;
 
-		if (link_by_index(&link, indexes[i], &error) || !matches(patterns, &link))
+		if (link_by_index(&link, indexes[i], &error) ||
+		    (patterns && !selector_matches(patterns, SELECT_PATTERN, link.name)))
 			continue;
 		result = client_detach(link.index, &error);
 		if (result < 0)
@@ -86,9 +85,15 @@ static void detach_matches(const struct selector *patterns, struct tally *tally)
 static int detach_pattern_links(const struct selector *patterns)
 {
 	struct tally tally = {0};
-	struct error name;
+	struct error error, name;
+	int turn = set_turn_begin(&error);
 
+	if (turn < 0) {
+		complain(&tally, "", &error);
+		return tally.status;
+	}
 	detach_matches(patterns, &tally);
+	set_turn_end(turn);
 	if (patterns && !tally.done && tally.status == EXIT_SUCCESS) {
 		selector_describe(patterns, &name);
 		complain(&tally, name.text, &(struct error){"no such interface is attached"});
@@ -96,17 +101,30 @@ static int detach_pattern_links(const struct selector *patterns)
 	return tally.status;
 }
 
+static void end_waits(const char *name, struct tally *tally)
+{
+	struct set_file *sets;
+	struct error unused;
+	size_t count;
+
+	set_files_list(&sets, &count, &unused);
+	for (size_t i = 0; i < count; i++)
+		if (sets_awaits(&sets[i], name))
+			shrink(&sets[i], REQUEST_DROP_NAME, name, tally);
+	set_files_free(sets, count);
+}
+
 static int detach_name(const char *name)
 {
-	const struct selector followed = {&(struct selector_item){SELECT_NAME, (char *)name}, 1};
 	struct tally tally = {0};
 	struct error error;
 	struct link link;
 	bool exists = link_by_name(&link, name, &error) == 0;
 	int result = exists ? client_detach(link.index, &error) : NOT_ATTACHED;
 
+	if (result >= 0)
+		end_waits(name, &tally);
 	if (result == NOT_ATTACHED) {
-		close_sets(&followed, &tally);
 		if (tally.done || tally.status != EXIT_SUCCESS)
 			return tally.status;
 		if (exists)

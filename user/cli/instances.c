@@ -3,58 +3,15 @@
 
 #include <stdlib.h>
 
-#include "base/lines.h"
 #include "base/log.h"
 #include "base/pattern.h"
 #include "cli/commands.h"
+#include "cli/sets.h"
 #include "host/link.h"
 
 enum {
 	VISITS_MAX = 8,
 };
-
-/* Hands over the index and the cause. */
-static void read_unserved(lines_handler *handler, void *context)
-{
-	struct set_file *sets;
-	struct error unused;
-	size_t count;
-
-	set_files_list(&sets, &count, &unused);
-	for (size_t i = 0; i < count; i++)
-		lines_read(sets[i].unserved.sun_path, handler, context, &unused);
-	set_files_free(sets, count);
-}
-
-static int warn(void *context, char *line, struct error *error)
-{
-	struct link link;
-
-	(void)context;
-	if (link_by_index(&link, (int)strtol(line, &line, 10), error) == 0)
-		log_warning("%s: not served:%s", link.name, line);
-	return 0;
-}
-
-void warn_of_unserved(void)
-{
-	read_unserved(warn, NULL);
-}
-
-struct search {
-	int link;
-	struct error *error;
-};
-
-static int add_cause(void *context, char *line, struct error *unused)
-{
-	const struct search *search = context;
-
-	(void)unused;
-	if (strtol(line, &line, 10) == search->link)
-		error_append(search->error, ":", "%s", line);
-	return 0;
-}
 
 static int visit_link(const struct link *link, bool named, instance_visitor *visit, void *context,
 		      struct error *error)
@@ -74,7 +31,7 @@ static int visit_link(const struct link *link, bool named, instance_visitor *vis
 	}
 	if (result == NOT_ATTACHED && named) {
 		error_set(error, 0, "not attached");
-		read_unserved(add_cause, &(struct search){link->index, error});
+		sets_explain(link->name, error);
 	} else if (result >= 0) {
 		return 0;
 	}
@@ -112,10 +69,14 @@ int visit_instances(char *const *names, size_t count, instance_visitor *visit, v
 	struct error error;
 	struct link link;
 
-	for (size_t i = 0; i < count; i++)
-		if (link_by_name(&link, names[i], &error) ||
-		    visit_link(&link, true, visit, context, &error))
+	for (size_t i = 0; i < count; i++) {
+		if (link_by_name(&link, names[i], &error)) {
+			sets_explain(names[i], &error);
 			status = complain(&error);
+		} else if (visit_link(&link, true, visit, context, &error)) {
+			status = complain(&error);
+		}
+	}
 	return status;
 }
 

@@ -19,6 +19,3 @@ int visit_instances(char *const *names, size_t count, instance_visitor *visit, v
  * link's name is no pattern. Returns GO_ON or an exit status.
  */
 int take_patterns(const char *command, char **words, size_t *count, struct selector *selector);
-
-/* Warns of each link that a set has selected but could not serve. */
-void warn_of_unserved(void);

@@ -5,6 +5,7 @@
 #include "base/log.h"
 #include "cli/commands.h"
 #include "cli/instances.h"
+#include "cli/sets.h"
 #include "host/link.h"
 
 static const char help[] =
@@ -21,16 +22,7 @@ static int reload(struct instance *instance, const struct link *link, void *coun
 	return client_reload(instance, error);
 }
 
-static bool follows(const struct selector *selector, const char *name)
-{
-	for (size_t i = 0; i < selector->count; i++)
-		if (selector->items[i].kind == SELECT_NAME &&
-		    strcmp(selector->items[i].word, name) == 0)
-			return true;
-	return false;
-}
-
-/* For the links that they wait for: the sets that follow `name`, or with NULL all. */
+/* For the links that they wait for: the sets that await `name`, or with NULL all. */
 static int reload_sets(const char *name, size_t *reloaded)
 {
 	int status = EXIT_SUCCESS;
@@ -40,7 +32,7 @@ static int reload_sets(const char *name, size_t *reloaded)
 
 	set_files_list(&sets, &count, &error);
 	for (size_t i = 0; i < count; i++) {
-		if (name ? !follows(&sets[i].selector, name) : !selector_is_open(&sets[i].selector))
+		if (name ? !sets_awaits(&sets[i], name) : !selector_is_open(&sets[i].selector))
 			continue;
 		++*reloaded;
 		if (client_reload_set(&sets[i], &error)) {
@@ -67,10 +59,14 @@ static bool is_attached(const char *name)
 
 static int reload_name(char *name)
 {
+	struct error unused;
+	struct link link;
 	size_t reloaded = 0;
 	int status = is_attached(name) ? EXIT_SUCCESS : reload_sets(name, &reloaded);
 
-	return reloaded ? status : visit_instances(&name, 1, reload, &reloaded);
+	if (reloaded && (status != EXIT_SUCCESS || link_by_name(&link, name, &unused)))
+		return status;
+	return visit_instances(&name, 1, reload, &reloaded);
 }
 
 static int reload_all(void)
@@ -79,8 +75,9 @@ static int reload_all(void)
 	int status = reload_sets(NULL, &reloaded);
 
 	if (visit_instances(NULL, 0, reload, &reloaded) != EXIT_SUCCESS)
-		return EXIT_FAILURE;
-	if (!reloaded)
+		status = EXIT_FAILURE;
+	sets_warn_of_failures();
+	if (!reloaded && status == EXIT_SUCCESS)
 		log_info("no interface is attached");
 	return status;
 }

@@ -8,6 +8,7 @@
 #include "base/json.h"
 #include "cli/commands.h"
 #include "cli/instances.h"
+#include "cli/sets.h"
 
 enum {
 	LIST_ITEMS_MAX = 16,
@@ -112,6 +113,8 @@ static void print_machinery(const json_t *status)
 		printf(", program %lld (%s), %lld of %lld addresses", number(status, "program_id"),
 		       text(status, "attachment"), number(maps, "addresses"),
 		       number(maps, "capacity"));
+	if (number(maps, "uncached"))
+		printf(", %lld left to the control plane", number(maps, "uncached"));
 	putchar('\n');
 	print_key("  ", "control plane");
 	printf("pid %lld, worker %lld as %s, up %lldd %02lld:%02lld:%02lld\n",
@@ -192,7 +195,9 @@ int command_status(int argc, char **argv)
 	if (json)
 		print_json_line(all);
 	json_decref(all);
-	if (optind == argc)
-		warn_of_unserved();
+	if (optind == argc) {
+		sets_warn_of_failures();
+		sets_tell_of_waits();
+	}
 	return result;
 }

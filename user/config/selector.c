@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "base/memory.h"
+#include "base/pattern.h"
 #include "host/link.h"
 
 void selector_add(struct selector *selector, enum selector_kind kind, const char *word)
@@ -21,26 +22,43 @@ void selector_free(struct selector *selector)
 	*selector = (struct selector){0};
 }
 
-void selector_drop_names(struct selector *selector, const struct link *link)
+static void drop_item(struct selector *selector, size_t position)
 {
-	size_t kept = 0;
+	struct selector_item *item = &selector->items[position];
 
-	for (size_t i = 0; i < selector->count; i++) {
-		struct selector_item item = selector->items[i];
-		struct error unused;
-		struct link named;
-
-		if (item.kind == SELECT_NAME && link_by_name(&named, item.word, &unused) == 0 &&
-		    named.index == link->index)
-			free(item.word);
-		else
-			selector->items[kept++] = item;
-	}
-	selector->count = kept;
+	free(item->word);
+	memmove(item, item + 1, (--selector->count - position) * sizeof(*item));
 }
 
-/* A NULL word stands for any. */
-static bool has(const struct selector *selector, enum selector_kind kind, const char *word)
+void selector_drop(struct selector *selector, enum selector_kind kind, const char *word)
+{
+	for (size_t i = selector->count; i-- > 0;)
+		if (selector->items[i].kind == kind && strcmp(selector->items[i].word, word) == 0)
+			drop_item(selector, i);
+}
+
+void selector_drop_names(struct selector *selector, const struct link *link)
+{
+	struct error unused;
+	struct link named;
+
+	for (size_t i = selector->count; i-- > 0;)
+		if (selector->items[i].kind == SELECT_NAME &&
+		    link_by_name(&named, selector->items[i].word, &unused) == 0 &&
+		    named.index == link->index)
+			drop_item(selector, i);
+}
+
+bool selector_matches(const struct selector *selector, enum selector_kind kind, const char *name)
+{
+	for (size_t i = 0; i < selector->count; i++)
+		if (selector->items[i].kind == kind &&
+		    pattern_matches(selector->items[i].word, name))
+			return true;
+	return false;
+}
+
+bool selector_has(const struct selector *selector, enum selector_kind kind, const char *word)
 {
 	for (size_t i = 0; i < selector->count; i++)
 		if (selector->items[i].kind == kind &&
@@ -51,19 +69,21 @@ static bool has(const struct selector *selector, enum selector_kind kind, const 
 
 bool selector_is_open(const struct selector *selector)
 {
-	return has(selector, SELECT_ALL, NULL) || has(selector, SELECT_PATTERN, NULL) ||
-	       has(selector, SELECT_NAME, NULL);
+	return selector_has(selector, SELECT_ALL, NULL) ||
+	       selector_has(selector, SELECT_PATTERN, NULL) ||
+	       selector_has(selector, SELECT_NAME, NULL);
 }
 
 bool selector_replaces(const struct selector *newer, const struct selector *older)
 {
 	/* What --all leaves out may be meant for the older one. */
-	bool takes_all = has(newer, SELECT_ALL, NULL) && !has(newer, SELECT_EXCEPT, NULL);
+	bool takes_all =
+		selector_has(newer, SELECT_ALL, NULL) && !selector_has(newer, SELECT_EXCEPT, NULL);
 
 	for (size_t i = 0; i < older->count; i++) {
 		const struct selector_item *item = &older->items[i];
 
-		if (item->kind != SELECT_EXCEPT && !has(newer, item->kind, item->word) &&
+		if (item->kind != SELECT_EXCEPT && !selector_has(newer, item->kind, item->word) &&
 		    !(takes_all && item->kind == SELECT_PATTERN))
 			return false;
 	}
@@ -92,7 +112,7 @@ enum selected *selector_apply(const struct selector *selector, const struct inve
 	bool *matched = mark(selector, SELECT_PATTERN, inventory);
 	bool *named = mark(selector, SELECT_NAME, inventory);
 	bool *excepted = selector_exceptions(selector, inventory);
-	bool all = has(selector, SELECT_ALL, NULL);
+	bool all = selector_has(selector, SELECT_ALL, NULL);
 
 	for (size_t i = 0; i < inventory->link_count; i++) {
 		const struct link *link = &inventory->links[i];

@@ -31,8 +31,16 @@ enum selected {
 void selector_add(struct selector *selector, enum selector_kind kind, const char *word);
 void selector_free(struct selector *selector);
 
+void selector_drop(struct selector *selector, enum selector_kind kind, const char *word);
+
 /* Stops following whichever of its names the link has. */
 void selector_drop_names(struct selector *selector, const struct link *link);
+
+/* Whether it has that very item. A NULL word stands for any. */
+bool selector_has(const struct selector *selector, enum selector_kind kind, const char *word);
+
+/* Whether a pattern of that kind matches the name. */
+bool selector_matches(const struct selector *selector, enum selector_kind kind, const char *name);
 
 /* Whether it could ever select a link. */
 bool selector_is_open(const struct selector *selector);

@@ -8,6 +8,7 @@
 #include <string.h>
 
 #include "base/clock.h"
+#include "base/index.h"
 #include "base/memory.h"
 
 #define LIFETIME_FOREVER UINT32_MAX
@@ -84,7 +85,7 @@ static bool comes_in_pairs(const char *kind)
 
 static bool parse_link(struct change *change, const struct nlmsghdr *message)
 {
-	const struct nlattr *found[IFLA_LINK_NETNSID + 1] = {0};
+	const struct nlattr *found[IFLA_PROP_LIST + 1] = {0};
 	const struct ifinfomsg *header =
 		split_message(message, sizeof(*header), found, ARRAY_SIZE(found));
 	struct link *link = &change->link;
@@ -105,6 +106,9 @@ static bool parse_link(struct change *change, const struct nlmsghdr *message)
 		get_value(link->mac, sizeof(link->mac), found[IFLA_ADDRESS]);
 	get_value(&link->master, sizeof(link->master), found[IFLA_MASTER]);
 	get_kind(link, found[IFLA_LINKINFO]);
+	if (found[IFLA_PROP_LIST])
+		link->other_names = index_hash(mnl_attr_get_payload(found[IFLA_PROP_LIST]),
+					       mnl_attr_get_payload_len(found[IFLA_PROP_LIST]));
 	elsewhere = get_value(&change->parent_namespace, sizeof(int), found[IFLA_LINK_NETNSID]);
 	if (!comes_in_pairs(link->kind))
 		get_value(elsewhere ? &change->foreign_parent : &link->parent, sizeof(int),

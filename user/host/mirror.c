@@ -92,7 +92,8 @@ static bool same_link(const struct link *a, const struct link *b)
 	return a->master == b->master && a->parent == b->parent && a->mtu == b->mtu &&
 	       a->up == b->up && a->loopback == b->loopback && a->ethernet == b->ethernet &&
 	       a->bond_mode == b->bond_mode && memcmp(a->mac, b->mac, sizeof(a->mac)) == 0 &&
-	       strcmp(a->name, b->name) == 0 && strcmp(a->kind, b->kind) == 0;
+	       strcmp(a->name, b->name) == 0 && a->other_names == b->other_names &&
+	       strcmp(a->kind, b->kind) == 0;
 }
 
 static bool same_address(const struct host_address *a, const struct host_address *b)

@@ -29,10 +29,10 @@ int client_check_reachable(const struct instance *instance, struct error *error)
 }
 
 /* Returns 0, -1 with the supervisor's words, or NO_ANSWER. `fds` has room for two. */
-static int ask(const struct sockaddr_un *address, enum request_code request,
+static int ask(const struct sockaddr_un *address, enum request_code request, const char *word,
 	       struct patience *patience, int *fds, struct error *error)
 {
-	int fd = control_request(address, OF_SUPERVISOR, request);
+	int fd = control_request(address, OF_SUPERVISOR, request, word);
 	ssize_t size = -1;
 
 	if (fd >= 0 && patience_await(patience, fd))
@@ -51,7 +51,8 @@ void client_fetch_sockets(const struct instance *instance, struct raw_sockets *s
 	struct error unused;
 	int fds[2];
 
-	if (ask(&instance->files[FILE_CONTROL], REQUEST_SOCKETS, &patience, fds, &unused) == 0)
+	if (ask(&instance->files[FILE_CONTROL], REQUEST_SOCKETS, NULL, &patience, fds, &unused) ==
+	    0)
 		*sockets = (struct raw_sockets){fds[0], fds[1]};
 }
 
@@ -156,8 +157,8 @@ int client_reload(const struct instance *instance, struct error *error)
 		return no_answer(true, error);
 	while (result == NO_ANSWER && instance_is_alive(instance) &&
 	       !run_is_deleted(instance->fd)) {
-		result =
-			ask(&instance->files[FILE_CONTROL], REQUEST_RELOAD, &patience, NULL, error);
+		result = ask(&instance->files[FILE_CONTROL], REQUEST_RELOAD, NULL, &patience, NULL,
+			     error);
 		if (result == NO_ANSWER && !patience_pause(&patience)) {
 			patience_give_up_on(supervisor);
 			return no_answer(true, error);
@@ -168,20 +169,21 @@ int client_reload(const struct instance *instance, struct error *error)
 	return run_is_deleted(instance->fd) ? NOT_ATTACHED : no_answer(false, error);
 }
 
-static int ask_set(const struct set_file *set, enum request_code request, struct error *error)
+static int ask_set(const struct set_file *set, enum request_code request, const char *word,
+		   struct error *error)
 {
 	struct patience patience = patience_with_set(set->number);
 	int result;
 
 	do
-		result = ask(&set->control, request, &patience, NULL, error);
+		result = ask(&set->control, request, word, &patience, NULL, error);
 	while (result == NO_ANSWER && lock_holder(set->fd, LOCK_SET) && patience_pause(&patience));
 	return result == NO_ANSWER && !lock_holder(set->fd, LOCK_SET) ? 0 : result;
 }
 
 int client_reload_set(const struct set_file *set, struct error *error)
 {
-	int result = ask_set(set, REQUEST_RELOAD, error);
+	int result = ask_set(set, REQUEST_RELOAD, NULL, error);
 
 	if (result != NO_ANSWER)
 		return result;
@@ -189,11 +191,12 @@ int client_reload_set(const struct set_file *set, struct error *error)
 	return no_answer(true, error);
 }
 
-int client_close_set(const struct set_file *set, struct error *error)
+int client_shrink_set(const struct set_file *set, enum request_code request, const char *word,
+		      struct error *error)
 {
 	pid_t pid = lock_holder(set->fd, LOCK_SET);
 	int process = open_holder(set->fd, LOCK_SET);
-	int result = ask_set(set, REQUEST_CLOSE, error);
+	int result = ask_set(set, request, word, error);
 
 	if (result == NO_ANSWER && check_reachable(pid, error))
 		result = -1;

@@ -28,6 +28,12 @@ int client_detach(int link, struct error *error);
 
 int client_reload(const struct instance *instance, struct error *error);
 
-/* Send a set REQUEST_RELOAD and REQUEST_CLOSE. It is no failure if it has ended meanwhile. */
+/* It is no failure of either if the set has ended meanwhile. */
 int client_reload_set(const struct set_file *set, struct error *error);
-int client_close_set(const struct set_file *set, struct error *error);
+
+/*
+ * Sends REQUEST_CLOSE, REQUEST_DROP_NAME or REQUEST_DROP_PATTERN. A supervisor that has nothing
+ * left has ended on return, and one that hangs is killed.
+ */
+int client_shrink_set(const struct set_file *set, enum request_code request, const char *word,
+		      struct error *error);

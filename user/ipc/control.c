@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 #include "ipc/control.h"
 
+#include <stdio.h>
 #include <string.h>
 #include <sys/stat.h>
 #include <unistd.h>
@@ -37,34 +38,36 @@ int control_listen(int fd, const struct sockaddr_un *address, struct error *erro
 }
 
 int control_request(const struct sockaddr_un *address, enum socket_owner owner,
-		    enum request_code request)
+		    enum request_code request, const char *word)
 {
-	const char byte = (char)request;
+	char bytes[1 + PATTERN_SIZE];
 	int fd = socket(AF_UNIX, (int)owner | SOCK_CLOEXEC, 0);
 
 	if (fd < 0)
 		return -1;
 	set_timeouts(fd);
+	snprintf(bytes, sizeof(bytes), "%c%s", request, word ? word : "");
 	if (connect(fd, (const struct sockaddr *)address, sizeof(*address)) == 0 &&
-	    send(fd, &byte, 1, MSG_NOSIGNAL) == 1)
+	    send(fd, bytes, strlen(bytes), MSG_NOSIGNAL) > 0)
 		return fd;
 	close(fd);
 	return -1;
 }
 
-int control_accept(int listener, enum request_code *request)
+int control_accept(int listener, struct control_request *request)
 {
 	int fd = accept4(listener, NULL, NULL, SOCK_CLOEXEC);
-	unsigned char byte;
+	unsigned char bytes[1 + PATTERN_SIZE] = {0};
 
 	if (fd < 0)
 		return -1;
 	set_timeouts(fd);
-	if (recv(fd, &byte, 1, 0) != 1) {
+	if (recv(fd, bytes, sizeof(bytes) - 1, 0) <= 0) {
 		close(fd);
 		return -1;
 	}
-	*request = byte;
+	request->code = bytes[0];
+	memcpy(request->word, &bytes[1], sizeof(request->word));
 	return fd;
 }
 

@@ -1,20 +1,23 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * The sockets in the run directory. A client sends one request byte. Other releases speak this too,
- * when they take over or inspect a live attachment, so it may be added to but not changed.
+ * The sockets in the run directory. A client sends a request byte, and a word with some. Other
+ * releases speak this too, when they take over or inspect a live attachment, so it may be added to
+ * but not changed.
  */
 #pragma once
 
 #include <sys/socket.h>
 
+#include "base/pattern.h"
 #include "ipc/run_file.h"
 
 enum request_code {
 	/* To a supervisor. One message comes back: a zero byte, or the text of an error. */
-	REQUEST_SOCKETS = 'h', /* of a link: its raw sockets come with it, IPv6 first */
-	REQUEST_RELOAD = 'r',  /* of a link, or of a set for the links that are yet to come */
-	REQUEST_CLOSE =
-		'c', /* of a set: take no more links, and detach those that were not named */
+	REQUEST_SOCKETS = 'h',      /* of a link: its raw sockets come with it, IPv6 first */
+	REQUEST_RELOAD = 'r',       /* of a link, or of a set for the links that are yet to come */
+	REQUEST_CLOSE = 'c',        /* of a set: take no more links, and detach those not named */
+	REQUEST_DROP_NAME = 'n',    /* of a set: stop waiting for the link that the word names */
+	REQUEST_DROP_PATTERN = 'p', /* of a set: do without that pattern */
 	/* To a worker. Lines of JSON come back. */
 	REQUEST_STATUS = 's',
 	REQUEST_MONITOR = 'm',
@@ -30,6 +33,11 @@ enum {
 	CONTROL_TIMEOUT_MS = 3000,
 };
 
+struct control_request {
+	enum request_code code;
+	char word[PATTERN_SIZE];
+};
+
 /* The raw sockets of an interface, or -1. Queries wait in them while processes change places. */
 struct raw_sockets {
 	int ipv6;
@@ -40,10 +48,10 @@ struct raw_sockets {
 int control_socket(enum socket_owner owner, struct error *error);
 int control_listen(int fd, const struct sockaddr_un *address, struct error *error);
 
-/* Returns the connection, or -1. */
+/* Returns the connection, or -1. `word` may be NULL. */
 int control_request(const struct sockaddr_un *address, enum socket_owner owner,
-		    enum request_code request);
+		    enum request_code request, const char *word);
 
 /* The supervisor's side. Returns the connection, or -1. `failure` and `sockets` may be NULL. */
-int control_accept(int listener, enum request_code *request);
+int control_accept(int listener, struct control_request *request);
 void control_respond(int fd, const struct error *failure, const struct raw_sockets *sockets);

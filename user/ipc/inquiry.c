@@ -67,7 +67,7 @@ static enum hearing ask_once(struct inquiry *inquiry, const struct instance *ins
 	enum hearing hearing;
 
 	*inquiry = (struct inquiry){
-		.fd = control_request(&instance->files[FILE_INFO], OF_WORKER, request),
+		.fd = control_request(&instance->files[FILE_INFO], OF_WORKER, request, NULL),
 		.buffer = allocate(report_size_max(kind), 1),
 		.capacity = report_size_max(kind),
 	};

@@ -179,6 +179,17 @@ bool instance_is_alive(const struct instance *instance)
 	return lock_holder(instance->fd, LOCK_SUPERVISOR) || lock_holder(instance->fd, LOCK_CHANGE);
 }
 
+bool instance_has_supervisor(int link)
+{
+	struct instance instance;
+	struct error unused;
+	bool served = instance_open(&instance, link, &unused) == 0 && instance.attached &&
+		      lock_holder(instance.fd, LOCK_SUPERVISOR);
+
+	instance_close(&instance);
+	return served;
+}
+
 int instance_open_counters(const struct instance *instance)
 {
 	errno = ENOENT;

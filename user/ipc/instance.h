@@ -75,6 +75,9 @@ struct hooks instance_hooks(const struct instance *instance);
 /* Whether a supervisor or a command other than this process is at work on it. */
 bool instance_is_alive(const struct instance *instance);
 
+/* Whether another process serves the link. This one must hold no lock on it. */
+bool instance_has_supervisor(int link);
+
 /* A descriptor of XDP's counters, or -1 with errno set. */
 int instance_open_counters(const struct instance *instance);
 

@@ -20,6 +20,7 @@ enum {
 
 enum type {
 	TEXT,
+	HEALTH, /* only a command can find that a worker is dead or unresponsive */
 	NUMBER,
 	BOOLEAN,
 	TIME,
@@ -79,7 +80,7 @@ static const struct field policy[] = {
 static const struct field status[] = {
 	{"interface", .type = TEXT},
 	{"ifindex", .type = NUMBER},
-	{"health", .type = TEXT},
+	{"health", .type = HEALTH},
 	{"warnings", TEXT, .flags = LIST},
 	{"mode", .type = TEXT},
 	{"mode_reason", .type = TEXT},
@@ -130,6 +131,10 @@ static json_t *copy_item(const struct field *field, json_t *value)
 	case TEXT:
 		return json_is_string(value) && json_string_length(value) < TEXT_MAX
 			       ? json_text(json_string_value(value))
+			       : NULL;
+	case HEALTH:
+		return json_is_string(value) && strcmp(json_string_value(value), "ok") == 0
+			       ? json_incref(value)
 			       : NULL;
 	case NUMBER:
 		return json_is_integer(value) && json_integer_value(value) >= 0 ? json_incref(value)

@@ -62,8 +62,10 @@ int set_turn_begin(struct error *error)
 		close(fd);
 		usleep(TURN_PAUSE_US);
 	} while (clock_ms() < deadline);
-	return fail(error, "process %d has been attaching for two minutes; end that process first",
-		    holder);
+	return fail(
+		error,
+		"process %d has been attaching or detaching for two minutes; end that process first",
+		holder);
 }
 
 void set_turn_end(int turn)

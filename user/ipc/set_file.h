@@ -24,7 +24,8 @@ struct set_file {
 
 /*
  * Supervisors of one namespace take turns to start, or two could each wait for the other to give up
- * a link. Returns a descriptor for set_turn_end().
+ * a link. So does a detach of many links, or it might get half of a new set. Returns a descriptor
+ * for set_turn_end().
  */
 int set_turn_begin(struct error *error);
 void set_turn_end(int turn);

@@ -8,6 +8,7 @@
 #include <unistd.h>
 
 #include "base/log.h"
+#include "base/loop.h"
 #include "base/memory.h"
 #include "base/text.h"
 #include "host/link.h"
@@ -28,6 +29,7 @@ struct start {
 	struct set *set;
 	struct target *targets;
 	size_t target_count;
+	int command; /* a socket that closes when the command ends, or -1 in the foreground */
 };
 
 /* What a supervisor in the background tells the command that started it. */
@@ -41,7 +43,7 @@ static int add_target(struct start *start, const char *name, struct error *error
 	struct launch *launch = start->launch;
 	struct link link;
 
-	if (launch->follow)
+	if (launch->follow && !selector_matches(&launch->selector, SELECT_EXCEPT, name))
 		selector_add(&launch->selector, SELECT_NAME, name);
 	if (link_by_name(&link, name, error)) {
 		if (!launch->follow || errno != ENODEV)
@@ -153,15 +155,26 @@ static void announce(struct service *service, const struct warnings *warnings)
 		log_warning("%s: %s", service->link.name, warnings->items[i].text);
 }
 
-static bool has_supervisor(int index, bool or_had)
+static bool is_attached(int index)
 {
 	struct instance instance;
 	struct error unused;
-	bool attached = instance_open(&instance, index, &unused) == 0 && instance.attached &&
-			(or_had || lock_holder(instance.fd, LOCK_SUPERVISOR));
+	bool attached = instance_open(&instance, index, &unused) == 0 && instance.attached;
 
 	instance_close(&instance);
 	return attached;
+}
+
+/* A takeover can't be undone, so after the first it is better to finish. */
+static bool is_interrupted(const struct start *start)
+{
+	if (!supervisor_is_told_to_stop() &&
+	    (start->command < 0 || !wait_readable(start->command, 0)))
+		return false;
+	for (size_t i = 0; i < start->set->service_count; i++)
+		if (!start->set->services[i]->fresh)
+			return false;
+	return true;
 }
 
 static int serve_targets(const struct start *start, bool attached)
@@ -174,6 +187,8 @@ static int serve_targets(const struct start *start, bool attached)
 
 		if (start->targets[i].attached != attached)
 			continue;
+		if (is_interrupted(start))
+			return -1;
 		if (set_serve(start->set, link, true, true, &service, &warnings, &error)) {
 			log_error("%s: %s", link->name, error.text);
 			return -1;
@@ -187,29 +202,29 @@ static int serve_targets(const struct start *start, bool attached)
 static int serve_named(const struct start *start)
 {
 	for (size_t i = 0; i < start->target_count; i++)
-		start->targets[i].attached = has_supervisor(start->targets[i].link.index, true);
+		start->targets[i].attached = is_attached(start->targets[i].link.index);
 	return serve_targets(start, false) || serve_targets(start, true) ? -1 : 0;
 }
 
-/* Tries each once, and fails only if that served none. `left` says that one stays with another. */
-static int serve_matches(struct set *set, bool *left)
+/* Tries each once, and fails only if that served none. */
+static int serve_matches(const struct start *start)
 {
-	size_t i = 0, failures = 0;
+	struct set *set = start->set;
+	size_t failures = 0;
 
 	set->reviewed_as_of = 0;
 	set_review(set);
-	while (i < set->candidate_count) {
-		int index = set->candidates[i].link.index;
+	while (failures < set->candidate_count) {
 		struct warnings warnings;
-		struct service *service = set_try(set, &set->candidates[i], true, &warnings);
+		struct service *service;
 
-		if (service) {
+		if (is_interrupted(start))
+			return -1;
+		service = set_try(set, &set->candidates[failures], true, &warnings);
+		if (service)
 			announce(service, &warnings);
-			continue;
-		}
-		*left |= has_supervisor(index, false);
-		failures++;
-		i++;
+		else
+			failures++;
 	}
 	if (!failures || set->service_count)
 		return 0;
@@ -227,9 +242,14 @@ static void replace_older_sets(const struct set *set)
 	set_files_list(&others, &count, &error);
 	for (size_t i = 0; i < count; i++)
 		if (selector_replaces(&set->selector, &others[i].selector) &&
-		    client_close_set(&others[i], &error))
+		    client_shrink_set(&others[i], REQUEST_CLOSE, NULL, &error))
 			log_warning("%s", error.text);
 	set_files_free(others, count);
+	for (size_t i = 0; i < set->candidate_count; i++)
+		if (set->candidates[i].held &&
+		    !instance_has_supervisor(set->candidates[i].link.index))
+			log_warning("%s: not served, now that the earlier set has ended",
+				    set->candidates[i].link.name);
 }
 
 /* One that was attached before keeps its new settings, unless it would end with this process. */
@@ -246,16 +266,14 @@ static int serve(const struct start *start)
 {
 	struct set *set = start->set;
 	struct error line;
-	bool left = false;
 
 	set_review(set);
 	set->common.link_count += start->target_count;
-	if (serve_named(start) || serve_matches(set, &left)) {
+	if (serve_named(start) || serve_matches(start)) {
 		undo(start);
-		return EXIT_FAILURE;
+		return supervisor_is_told_to_stop() ? EXIT_SUCCESS : EXIT_FAILURE;
 	}
-	if (!left)
-		replace_older_sets(set);
+	replace_older_sets(set);
 	if (!set->service_count) {
 		selector_describe(&set->selector, &line);
 		launch_print(line.text, "waiting", &(struct error){"for a link to serve"});
@@ -263,10 +281,11 @@ static int serve(const struct start *start)
 	return EXIT_SUCCESS;
 }
 
-static struct start_report start_up(struct launch *launch)
+static struct start_report start_up(struct launch *launch, int command)
 {
 	struct start start = {launch,
-			      .targets = allocate(launch->name_count, sizeof(struct target))};
+			      .targets = allocate(launch->name_count, sizeof(struct target)),
+			      .command = command};
 	struct start_report report = {EXIT_FAILURE, false};
 	struct error error;
 	int turn = -1;
@@ -298,7 +317,7 @@ static struct start_report start_up(struct launch *launch)
 
 static int supervise_here(struct launch *launch)
 {
-	struct start_report report = start_up(launch);
+	struct start_report report = start_up(launch, -1);
 
 	if (!report.stays)
 		return report.status;
@@ -313,7 +332,7 @@ static int supervise_in_child(struct launch *launch, int parent)
 
 	process_close_others(&parent, 1);
 	setsid();
-	report = start_up(launch);
+	report = start_up(launch, parent);
 	send(parent, &report, sizeof(report), MSG_NOSIGNAL);
 	close(parent);
 	return report.stays ? supervisor_run() : report.status;

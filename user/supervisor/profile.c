@@ -5,6 +5,7 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/mman.h>
+#include <sys/param.h>
 #include <unistd.h>
 
 #include "base/memory.h"
@@ -16,10 +17,26 @@ int profiles_read(struct profiles *profiles, struct error *error)
 
 	if (!config)
 		return -1;
-	config_free(profiles->config);
+	profiles->former = profiles->config;
 	profiles->config = config;
 	profiles->reading++;
 	return 0;
+}
+
+void profiles_judge(struct profiles *profiles, bool accepted)
+{
+	struct proxy_text *proxy;
+
+	if (profiles->former && !accepted) {
+		config_free(profiles->config);
+		profiles->config = profiles->former;
+		profiles->reading--;
+		LIST_FOREACH (proxy, &profiles->proxies, others)
+			proxy->reading = MIN(proxy->reading, profiles->reading);
+	} else {
+		config_free(profiles->former);
+	}
+	profiles->former = NULL;
 }
 
 static bool has_text(const struct proxy_text *proxy, const struct text_file *text)

@@ -33,7 +33,8 @@ struct profile {
 struct profiles {
 	const struct flags *flags;
 	struct config *config;
-	uint64_t reading; /* counts the times that it was read */
+	struct config *former; /* until the last reading is judged */
+	uint64_t reading;      /* counts the times that it was read */
 	uint64_t last_id;
 	LIST_HEAD(, profile) list;
 	LIST_HEAD(, proxy_text) proxies;
@@ -41,6 +42,10 @@ struct profiles {
 
 /* Reads the configuration file afresh. After a failure the old one stays. */
 int profiles_read(struct profiles *profiles, struct error *error);
+
+/* Must follow each reading but the first. One that is not `accepted` gives way to the one before.
+ */
+void profiles_judge(struct profiles *profiles, bool accepted);
 
 /*
  * By the last reading. A proxy file is read when it is first needed after that. With a NULL link it

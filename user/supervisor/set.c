@@ -309,8 +309,10 @@ static bool is_another_ones(const struct set *set, const struct candidate *candi
 static void note_failure(struct set *set, struct candidate *candidate, uint64_t as_of,
 			 const struct error *error)
 {
+	candidate->held = instance_has_supervisor(candidate->link.index);
 	if (!candidate->cause || strcmp(candidate->cause, error->text) != 0)
-		log_warning("%s: not served: %s", candidate->link.name, error->text);
+		log_warning("%s: not %s: %s", candidate->link.name,
+			    candidate->held ? "taken over" : "served", error->text);
 	free(candidate->cause);
 	candidate->cause = duplicate(error->text);
 	candidate->standing = CANDIDATE_FAILED;
@@ -344,12 +346,43 @@ struct service *set_try(struct set *set, struct candidate *candidate, bool take_
 	return result ? NULL : service;
 }
 
-void set_retry_failures(struct set *set)
+static int check_reading(struct set *set, struct error *error)
 {
+	struct profile *profile = profile_get(&set->common.profiles, NULL, error), *next;
+
+	/* Each is held until the next is there, so a proxy file that they share is read once. */
+	for (size_t i = 0; profile && i < set->service_count; i++) {
+		next = service_get_profile(set->services[i], error);
+		profile_put(profile);
+		profile = next;
+	}
+	profile_put(profile);
+	return profile ? 0 : -1;
+}
+
+int set_reload(struct set *set, struct error *error)
+{
+	int result = profiles_read(&set->common.profiles, error) ? -1 : check_reading(set, error);
+
+	profiles_judge(&set->common.profiles, !result);
+	return result;
+}
+
+void set_drop_word(struct set *set, enum selector_kind kind, const char *word)
+{
+	struct error unused;
+	struct link link;
+
+	selector_drop(&set->selector, kind, word);
+	set_file_save(&set->file, &set->selector, &unused);
+	set->reviewed_as_of = 0;
+	set_review(set);
+	if (kind != SELECT_NAME || link_by_name(&link, word, &unused))
+		return;
 	for (size_t i = 0; i < set->candidate_count; i++)
-		if (set->candidates[i].standing == CANDIDATE_FAILED)
-			set->candidates[i].failed_as_of = set->candidates[i].due_ms =
-				set->candidates[i].rest_ms = 0;
+		if (set->candidates[i].link.index == link.index)
+			set->candidates[i].standing = CANDIDATE_GIVEN_UP;
+	save_unserved(set);
 }
 
 void set_close(struct set *set, bool all)

@@ -9,6 +9,7 @@ struct candidate {
 	struct link link;
 	uint64_t birth;
 	bool named;
+	bool held; /* another supervisor had it when it last failed */
 	enum {
 		CANDIDATE_WAITING,
 		CANDIDATE_FAILED,   /* it gets another try when it changes, or at a reload */
@@ -56,8 +57,12 @@ struct candidate *set_next_candidate(const struct set *set);
 struct service *set_try(struct set *set, struct candidate *candidate, bool take_over,
 			struct warnings *warnings);
 
-/* Makes those that failed due at once. */
-void set_retry_failures(struct set *set);
+/* Reads the files for the links that are yet to come, unless they are bad for one that it serves.
+ */
+int set_reload(struct set *set, struct error *error);
+
+/* Does without a pattern, or stops waiting for a link, whatever selected that. */
+void set_drop_word(struct set *set, enum selector_kind kind, const char *word);
 
 /* Takes no more links, and has those that a pattern took detached. With `all`, the others too. */
 void set_close(struct set *set, bool all);

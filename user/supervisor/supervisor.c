@@ -21,7 +21,7 @@ static struct {
 	struct event *work;
 	struct event *tick;
 	uint64_t groups_as_of; /* by the link changes */
-	int *closers;          /* connections that wait for REQUEST_CLOSE to be done */
+	int *closers;          /* connections that wait for links to be detached */
 	size_t closer_count;
 	bool worked; /* since the last rest */
 	bool stopping;
@@ -221,17 +221,26 @@ static void on_tick(evutil_socket_t fd, short what, void *context)
 	timer_set(self.tick, clock_ms() + TICK_MS);
 }
 
-/* For the links that are yet to come. */
+/* Links that had failed have had their new try on return. */
 static int reload_set(struct error *error)
 {
-	struct profiles *profiles = &self.set.common.profiles;
-	struct profile *general =
-		profiles_read(profiles, error) ? NULL : profile_get(profiles, NULL, error);
+	struct set *set = &self.set;
 
-	if (!general)
+	set_busy(true);
+	if (set_reload(set, error)) {
+		set_busy(false);
 		return -1;
-	profile_put(general);
-	set_retry_failures(&self.set);
+	}
+	set_review(set);
+	for (size_t i = set->candidate_count; i-- > 0;) {
+		struct candidate *candidate = &set->candidates[i];
+
+		if (candidate->standing != CANDIDATE_FAILED)
+			continue;
+		candidate->failed_as_of = candidate->rest_ms = 0;
+		admit(candidate);
+	}
+	set_busy(false);
 	return 0;
 }
 
@@ -267,15 +276,15 @@ static void on_signals(evutil_socket_t fd, short what, void *context)
 static void on_link_request(evutil_socket_t listener, short what, void *context)
 {
 	struct service *service = context;
-	enum request_code request;
+	struct control_request request;
 	int client = control_accept(listener, &request);
 
 	(void)what;
 	if (client < 0)
 		return;
-	if (request == REQUEST_SOCKETS) {
+	if (request.code == REQUEST_SOCKETS) {
 		control_respond(client, NULL, &service->sockets);
-	} else if (request == REQUEST_RELOAD) {
+	} else if (request.code == REQUEST_RELOAD) {
 		service->reloaders =
 			grow(service->reloaders, service->reloader_count, sizeof(client));
 		service->reloaders[service->reloader_count++] = client;
@@ -286,9 +295,15 @@ static void on_link_request(evutil_socket_t listener, short what, void *context)
 	}
 }
 
+static void answer_when_detached(int client)
+{
+	self.closers = grow(self.closers, self.closer_count, sizeof(client));
+	self.closers[self.closer_count++] = client;
+}
+
 static void on_set_request(evutil_socket_t listener, short what, void *context)
 {
-	enum request_code request;
+	struct control_request request;
 	int client = control_accept(listener, &request);
 	struct error error;
 
@@ -296,13 +311,22 @@ static void on_set_request(evutil_socket_t listener, short what, void *context)
 	(void)context;
 	if (client < 0)
 		return;
-	if (request == REQUEST_CLOSE) {
-		self.closers = grow(self.closers, self.closer_count, sizeof(client));
-		self.closers[self.closer_count++] = client;
+	switch (request.code) {
+	case REQUEST_CLOSE:
 		set_close(&self.set, false);
-	} else if (request == REQUEST_RELOAD) {
+		answer_when_detached(client);
+		break;
+	case REQUEST_DROP_NAME:
+	case REQUEST_DROP_PATTERN:
+		set_drop_word(&self.set,
+			      request.code == REQUEST_DROP_NAME ? SELECT_NAME : SELECT_PATTERN,
+			      request.word);
+		answer_when_detached(client);
+		break;
+	case REQUEST_RELOAD:
 		control_respond(client, reload_set(&error) ? &error : NULL, NULL);
-	} else {
+		break;
+	default:
 		control_respond(client, &too_old, NULL);
 	}
 	wake();
@@ -417,6 +441,14 @@ void supervisor_settle(void)
 		take_turn();
 	set_busy(false);
 	common_rest(&self.set.common);
+}
+
+bool supervisor_is_told_to_stop(void)
+{
+	sigset_t pending;
+
+	return sigpending(&pending) == 0 &&
+	       (sigismember(&pending, SIGTERM) || sigismember(&pending, SIGINT));
 }
 
 int supervisor_run(void)

@@ -24,5 +24,8 @@ void supervisor_settle(void);
 /* Whether there is nothing more to do, which also removes the set's files. */
 bool supervisor_is_done(void);
 
+/* Whether SIGTERM or SIGINT awaits supervisor_run(). */
+bool supervisor_is_told_to_stop(void);
+
 /* Returns the exit status. */
 int supervisor_run(void);

@@ -134,8 +134,10 @@ static void resettle(struct service *service, bool reload)
 	}
 	if (result)
 		log_warning("%s: %s; the old settings stay", service->link.name, error.text);
-	if (reload)
+	if (reload) {
+		profiles_judge(&service->common->profiles, !result);
 		service_answer_reloaders(service, result ? &error : NULL);
+	}
 	profile_put(profile);
 }
 

@@ -50,6 +50,7 @@ static void warn_of_hook(const struct description *served, struct warnings *warn
 }
 
 /* Compact maps are not meant to hold the other links' addresses, so `maps` alone tells of those. */
+/* That the lists of other links find no room is usual where containers come and go. */
 static void warn_of_room(const struct publisher *publisher, struct warnings *warnings)
 {
 	const struct table_sizes *capacity = &publisher->maps->capacity;
