@@ -36,10 +36,10 @@ class Host:
     def statuses(self) -> Any:
         return json.loads(self.nixdp("status", "--json"))
 
-    def attach_ms(self, times: int) -> float:
+    def attach_ms(self) -> float:
         """From nothing to answering. The host is left attached."""
         found = []
-        for _ in range(times):
+        for _ in range(ATTACHES):
             self.nixdp("detach", "--all")
             with urgently():
                 start = time.monotonic()
@@ -65,9 +65,9 @@ class Host:
         return elapsed * MS
 
 
-def footprint(bed: Testbed, links: int, attaches: int) -> dict[str, Result]:
+def footprint(bed: Testbed, links: int) -> dict[str, Result]:
     host = Host(bed, links)
-    attach, statuses = host.attach_ms(attaches), host.statuses()
+    attach, statuses = host.attach_ms(), host.statuses()
     if [status["fast_path"] for status in statuses] != ["active"] * links:
         raise Failure(f"not all of the {links} links have an active fast path")
     pids = {status[f"{part}_pid"]: part for status in statuses for part in ("supervisor", "worker")}
@@ -88,8 +88,7 @@ def footprint(bed: Testbed, links: int, attaches: int) -> dict[str, Result]:
 
 
 def study(bed: Testbed) -> list[Result]:
-    one, some, many = (footprint(bed.another(), links, attaches) for links, attaches in (
-        (1, ATTACHES), (LINKS, ATTACHES), (GROWTH * LINKS, 1)))
+    one, some, many = (footprint(bed.another(), links) for links in (1, LINKS, GROWTH * LINKS))
     targets = {"attach": Target(2000, at_most=True), "memory": Target(16, 8, at_most=True),
                "processes": Target(2, at_most=True), "arrival": Target(1000, at_most=True)}
     return [one["attach"], one["memory"],
