@@ -92,7 +92,7 @@ NI_VERIFIED_ONCE int ni_match_block(__u32 start, __u32 count, __u64 first, __u64
 	return match_block(start, count, first, second);
 }
 
-/* One loop over all rules would be a sixth of the verifier's work. */
+/* In blocks, since the verifier would walk every turn of one loop over all rules. */
 NI_VERIFIED_ONCE int ni_match_rules(__u32 start, __u32 count, __u64 first, __u64 second)
 {
 	int allow = match_block(start, count, first, second);
