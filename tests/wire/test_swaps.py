@@ -9,9 +9,9 @@ import pytest
 from lib.frames import NAME, NOOP, REFUSED, dns_name, ttl
 from lib.instance import (assert_answers, pids, program_id, send_signal, wait_for_a_tick,
                           wait_for_address)
+from lib.sets import CONFIG
 from lib.wait import TIMEOUT, wait_for, wait_until_equal
 
-CONFIG = "/etc/nixdp.conf"
 LONG_NAMES = [f"{letter * 63}.{letter * 63}.example" for letter in "abcdefghijklmnop"]
 RULES = "".join(f"deny = 2001:db8:{number:x}::/48\n" for number in range(1, 127))
 

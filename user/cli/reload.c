@@ -47,14 +47,10 @@ static int reload_sets(const char *name, size_t *reloaded)
 
 static bool is_attached(const char *name)
 {
-	struct instance instance = {.fd = -1};
 	struct error unused;
 	struct link link;
-	bool attached = link_by_name(&link, name, &unused) == 0 &&
-			instance_open(&instance, link.index, &unused) == 0 && instance.attached;
 
-	instance_close(&instance);
-	return attached;
+	return link_by_name(&link, name, &unused) == 0 && instance_glance(link.index).attached;
 }
 
 static int reload_name(char *name)

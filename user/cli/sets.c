@@ -70,11 +70,11 @@ static int warn(void *context, char *line, struct error *error)
 	(void)context;
 	if (link_by_index(&link, (int)strtol(line, &line, 10), error) == 0)
 		log_warning("%s: not %s:%s", link.name,
-			    instance_has_supervisor(link.index) ? "taken over" : "served", line);
+			    instance_glance(link.index).served ? "taken over" : "served", line);
 	return 0;
 }
 
-void sets_warn_of_failures(void)
+static void for_each_set(void (*visit)(const struct set_file *set))
 {
 	struct set_file *sets;
 	struct error unused;
@@ -82,8 +82,20 @@ void sets_warn_of_failures(void)
 
 	set_files_list(&sets, &count, &unused);
 	for (size_t i = 0; i < count; i++)
-		lines_read(sets[i].unserved.sun_path, warn, NULL, &unused);
+		visit(&sets[i]);
 	set_files_free(sets, count);
+}
+
+static void warn_of_failures(const struct set_file *set)
+{
+	struct error unused;
+
+	lines_read(set->unserved.sun_path, warn, NULL, &unused);
+}
+
+void sets_warn_of_failures(void)
+{
+	for_each_set(warn_of_failures);
 }
 
 static bool has_link(const struct set_file *set)
@@ -95,11 +107,9 @@ static bool has_link(const struct set_file *set)
 
 	instance_list(&indexes, &count, &unused);
 	for (size_t i = 0; i < count && !found; i++) {
-		struct instance instance;
+		struct glance glance = instance_glance(indexes[i]);
 
-		found = instance_open(&instance, indexes[i], &unused) == 0 && instance.attached &&
-			instance.record.set == set->number;
-		instance_close(&instance);
+		found = glance.attached && glance.record.set == set->number;
 	}
 	free(indexes);
 	return found;
@@ -125,12 +135,5 @@ static void tell_of_wait(const struct set_file *set)
 
 void sets_tell_of_waits(void)
 {
-	struct set_file *sets;
-	struct error unused;
-	size_t count;
-
-	set_files_list(&sets, &count, &unused);
-	for (size_t i = 0; i < count; i++)
-		tell_of_wait(&sets[i]);
-	set_files_free(sets, count);
+	for_each_set(tell_of_wait);
 }

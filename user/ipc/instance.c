@@ -179,15 +179,17 @@ bool instance_is_alive(const struct instance *instance)
 	return lock_holder(instance->fd, LOCK_SUPERVISOR) || lock_holder(instance->fd, LOCK_CHANGE);
 }
 
-bool instance_has_supervisor(int link)
+struct glance instance_glance(int link)
 {
+	struct glance glance = {0};
 	struct instance instance;
 	struct error unused;
-	bool served = instance_open(&instance, link, &unused) == 0 && instance.attached &&
-		      lock_holder(instance.fd, LOCK_SUPERVISOR);
 
+	if (instance_open(&instance, link, &unused) == 0 && instance.attached)
+		glance = (struct glance){true, lock_holder(instance.fd, LOCK_SUPERVISOR) != 0,
+					 instance.record};
 	instance_close(&instance);
-	return served;
+	return glance;
 }
 
 int instance_open_counters(const struct instance *instance)

@@ -37,7 +37,6 @@ struct record {
 	int32_t set;           /* the number of the supervisor's set */
 	int32_t supervisor_pid;
 	int32_t worker_pid;
-	uint32_t named; /* no pattern took the link */
 };
 
 struct instance {
@@ -75,8 +74,14 @@ struct hooks instance_hooks(const struct instance *instance);
 /* Whether a supervisor or a command other than this process is at work on it. */
 bool instance_is_alive(const struct instance *instance);
 
-/* Whether another process serves the link. This one must hold no lock on it. */
-bool instance_has_supervisor(int link);
+struct glance {
+	bool attached;
+	bool served; /* it is attached, and another process is its supervisor */
+	struct record record;
+};
+
+/* For a link on which this process holds no lock. All is zero if its files can't be read. */
+struct glance instance_glance(int link);
 
 /* A descriptor of XDP's counters, or -1 with errno set. */
 int instance_open_counters(const struct instance *instance);

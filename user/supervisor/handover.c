@@ -268,7 +268,6 @@ static int save_record(const struct next *next, struct error *error)
 	record->set = service->common->set;
 	record->supervisor_pid = getpid();
 	record->worker_pid = next->worker->pid;
-	record->named = service->named;
 	return instance_save_record(&service->instance, error);
 }
 

@@ -155,16 +155,6 @@ static void announce(struct service *service, const struct warnings *warnings)
 		log_warning("%s: %s", service->link.name, warnings->items[i].text);
 }
 
-static bool is_attached(int index)
-{
-	struct instance instance;
-	struct error unused;
-	bool attached = instance_open(&instance, index, &unused) == 0 && instance.attached;
-
-	instance_close(&instance);
-	return attached;
-}
-
 /* A takeover can't be undone, so after the first it is better to finish. */
 static bool is_interrupted(const struct start *start)
 {
@@ -202,7 +192,7 @@ static int serve_targets(const struct start *start, bool attached)
 static int serve_named(const struct start *start)
 {
 	for (size_t i = 0; i < start->target_count; i++)
-		start->targets[i].attached = is_attached(start->targets[i].link.index);
+		start->targets[i].attached = instance_glance(start->targets[i].link.index).attached;
 	return serve_targets(start, false) || serve_targets(start, true) ? -1 : 0;
 }
 
@@ -247,7 +237,7 @@ static void replace_older_sets(const struct set *set)
 	set_files_free(others, count);
 	for (size_t i = 0; i < set->candidate_count; i++)
 		if (set->candidates[i].held &&
-		    !instance_has_supervisor(set->candidates[i].link.index))
+		    !instance_glance(set->candidates[i].link.index).served)
 			log_warning("%s: not served, now that the earlier set has ended",
 				    set->candidates[i].link.name);
 }

@@ -47,9 +47,12 @@ static bool is_claimed_by_newer(const struct set *set, const struct link *link)
 
 	set_files_list(&others, &count, &unused);
 	for (size_t i = 0; i < count && !claimed; i++) {
-		enum selected *selected = selector_apply(&others[i].selector, &set->common.links);
+		enum selected *selected;
 
-		claimed = others[i].number > set->file.number && selected[position_of(set, link)];
+		if (others[i].number <= set->file.number)
+			continue;
+		selected = selector_apply(&others[i].selector, &set->common.links);
+		claimed = selected[position_of(set, link)];
 		free(selected);
 	}
 	set_files_free(others, count);
@@ -293,14 +296,10 @@ struct candidate *set_next_candidate(const struct set *set)
 /* Another set that a pattern gave the link to is about to let go, if the link is ours by right. */
 static bool is_another_ones(const struct set *set, const struct candidate *candidate)
 {
-	struct instance instance;
-	struct error unused;
-	bool held =
-		instance_open(&instance, candidate->link.index, &unused) == 0 &&
-		instance.attached && lock_holder(instance.fd, LOCK_SUPERVISOR) &&
-		!link_serials_differ(instance.record.link_serial, link_serial(&candidate->link));
+	struct glance glance = instance_glance(candidate->link.index);
+	bool held = glance.served &&
+		    !link_serials_differ(glance.record.link_serial, link_serial(&candidate->link));
 
-	instance_close(&instance);
 	if (held && clock_ms() - candidate->since_ms > BUSY_MAX_MS)
 		return true;
 	return is_claimed_by_newer(set, inventory_link(&set->common.links, candidate->link.index));
@@ -309,7 +308,7 @@ static bool is_another_ones(const struct set *set, const struct candidate *candi
 static void note_failure(struct set *set, struct candidate *candidate, uint64_t as_of,
 			 const struct error *error)
 {
-	candidate->held = instance_has_supervisor(candidate->link.index);
+	candidate->held = instance_glance(candidate->link.index).served;
 	if (!candidate->cause || strcmp(candidate->cause, error->text) != 0)
 		log_warning("%s: not %s: %s", candidate->link.name,
 			    candidate->held ? "taken over" : "served", error->text);

@@ -49,8 +49,10 @@ static void warn_of_hook(const struct description *served, struct warnings *warn
 		*next(warnings) = cause;
 }
 
-/* Compact maps are not meant to hold the other links' addresses, so `maps` alone tells of those. */
-/* That the lists of other links find no room is usual where containers come and go. */
+/*
+ * Compact maps are not meant to hold other links' addresses, and in any maps those links' lists run
+ * out of room where containers come and go. `maps` alone tells of both.
+ */
 static void warn_of_room(const struct publisher *publisher, struct warnings *warnings)
 {
 	const struct table_sizes *capacity = &publisher->maps->capacity;

@@ -156,10 +156,9 @@ void publisher_close(struct publisher *publisher)
 	*publisher = (struct publisher){0};
 }
 
-void publisher_schedule(struct publisher *publisher)
+/* Something has changed that the view does not hold. */
+static void publisher_schedule(struct publisher *publisher)
 {
-	if (!publisher->maps)
-		return;
 	publisher->as_of = 0;
 	wake(publisher->schedule);
 }

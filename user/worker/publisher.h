@@ -51,9 +51,6 @@ void publisher_open(struct publisher *publisher, struct schedule *schedule, stru
 		    struct maps *maps, enum mode mode, bool running);
 void publisher_close(struct publisher *publisher);
 
-/* Something has changed that the view does not hold. */
-void publisher_schedule(struct publisher *publisher);
-
 /* Publishes now what is due. */
 void publisher_flush(struct publisher *publisher);
 
