@@ -38,7 +38,7 @@ static void choose_by_link(struct attachment *attachment, const struct situation
 
 	if (!link->ethernet) {
 		choose(attachment, MODE_NONE, "the link has no Ethernet header");
-	} else if (strcmp(link->kind, "vrf") == 0) {
+	} else if (link_is_vrf(link)) {
 		choose(attachment, MODE_NONE, "a VRF's packets pass no hook of its own");
 	} else if (obstacles_find(situation, &obstacles)) {
 		choose(attachment, MODE_TC, obstacles.reason.text);

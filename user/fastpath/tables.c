@@ -91,9 +91,9 @@ static int vrf_of(const struct inventory *inventory, const struct link *link)
 {
 	const struct link *master = inventory_link(inventory, link->master);
 
-	if (strcmp(link->kind, "vrf") == 0)
+	if (link_is_vrf(link))
 		return link->index;
-	return master && strcmp(master->kind, "vrf") == 0 ? master->index : 0;
+	return master && link_is_vrf(master) ? master->index : 0;
 }
 
 /*

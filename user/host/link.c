@@ -180,7 +180,7 @@ int link_check_not_port(const struct link *link, struct error *error)
 		return 0;
 	if (link_by_index(&master, link->master, error) < 0)
 		return fail_within(error, "%s is a port of another interface", link->name);
-	if (strcmp(master.kind, "vrf") == 0)
+	if (link_is_vrf(&master))
 		return 0;
 	return fail(error, "%s is a port of %s; attach %s instead", link->name, master.name,
 		    master.name);

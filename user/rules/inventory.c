@@ -72,11 +72,16 @@ const struct link *inventory_link(const struct inventory *inventory, int index)
 		       compare_index);
 }
 
+bool link_is_vrf(const struct link *link)
+{
+	return strcmp(link->kind, "vrf") == 0;
+}
+
 bool inventory_is_port(const struct inventory *inventory, const struct link *link)
 {
 	const struct link *master = inventory_link(inventory, link->master);
 
-	return link->master && !(master && strcmp(master->kind, "vrf") == 0);
+	return link->master && !(master && link_is_vrf(master));
 }
 
 bool inventory_is_stacked_on(const struct inventory *inventory, const struct link *upper,

@@ -68,6 +68,8 @@ void inventory_free(struct inventory *inventory);
 
 const struct link *inventory_link(const struct inventory *inventory, int index);
 
+bool link_is_vrf(const struct link *link);
+
 /* Of a bridge, a bond or any other master but a VRF. */
 bool inventory_is_port(const struct inventory *inventory, const struct link *link);
 
