@@ -9,6 +9,7 @@ import pytest
 from lib.host import NIXDP
 from lib.instance import (assert_answers, assert_nothing_left, open_files, pids, process_status,
                           send_signal)
+from lib.sets import add_links
 from lib.wait import TIMEOUT, wait_for
 
 ROUNDS, POLLS = 15, 20
@@ -63,7 +64,7 @@ def test_a_command_during_a_detach_finds_the_link_not_attached(server, command):
 
 
 def test_detach_all_during_a_second_attach_leaves_no_link(server):
-    server.ip(*(f"link add br{number} up type bridge" for number in range(5)))
+    add_links(server, "br0", "br1", "br2", "br3", "br4")
     server.nixdp("attach", "--all")
     attach, held = hold_up(server, "listen", "attach", "--all", "--foreground", when=2)
     detach = server.spawn(NIXDP, "detach", "--all")
@@ -78,7 +79,7 @@ def test_detach_all_during_a_second_attach_leaves_no_link(server):
 
 @pytest.mark.parametrize("arguments", [["br0", "br1", "br2"], ["br*"], ["br*", "--foreground"]])
 def test_an_interrupted_attach_is_undone(server, arguments):
-    server.ip(*(f"link add br{number} up type bridge" for number in range(3)))
+    add_links(server, "br0", "br1", "br2")
     attach, held = hold_up(server, "listen", "attach", *arguments, when=2)
     command, = (pid for pid in server.processes() if process_status(pid)["PPid"] == str(attach.pid))
     send_signal(signal.SIGINT, command)

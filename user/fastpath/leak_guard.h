@@ -10,8 +10,7 @@ enum {
 };
 
 struct leak_guard {
-	int unused[LEAK_GUARD_DESCRIPTORS]; /* the lowest numbers, which the kernel gives out first
-					     */
+	int unused[LEAK_GUARD_DESCRIPTORS]; /* the lowest, which the kernel gives out first */
 };
 
 void leak_guard_begin(struct leak_guard *guard);

@@ -33,8 +33,7 @@ struct link_xdp {
 /* Sets errno on failure. libbpf's bpf_xdp_query() would list every link of the host to tell. */
 int link_read_xdp(int index, struct link_xdp *xdp);
 
-/* Sets the flags of the links that a pattern matches. One with no wildcard may be any of its names.
- */
+/* Flags the links that a pattern matches. One with no wildcard may be any name of a link. */
 void link_mark_matches(const struct inventory *inventory, const char *pattern, bool *marks);
 
 /* Fails, naming the master, for a port of a bridge, a bond or any other master but a VRF. */
@@ -44,8 +43,7 @@ int link_set_mtu(const struct link *link, uint32_t mtu, struct error *error);
 
 bool link_is_bond(const struct link *link);
 
-/* Walks the links in whose drivers native XDP would run: a bond's ports, or else the link itself.
- */
+/* Walks the links in whose drivers native XDP would run: a bond's ports, or the link itself. */
 const struct link *link_next_card(const struct inventory *inventory, const struct link *link,
 				  const struct link *previous);
 

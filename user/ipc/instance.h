@@ -57,8 +57,7 @@ int instance_open_in(struct instance *instance, uint64_t cookie, int link, struc
 int instance_acquire(struct instance *instance, int link, struct error *error);
 int instance_try_acquire(struct instance *instance, int link, struct error *error);
 
-/* These need LOCK_CHANGE. The first is for a link that is not attached, and saves the record too.
- */
+/* These need LOCK_CHANGE. The first, for a link that is not attached, saves the record too. */
 int instance_create(struct instance *instance, struct error *error);
 int instance_save_record(struct instance *instance, struct error *error);
 void instance_remove(const struct instance *instance);

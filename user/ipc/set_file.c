@@ -129,8 +129,7 @@ int set_file_create(struct set_file *set, const struct selector *selector, struc
 	/* So that the files of two sets in a row are not mistaken for each other. */
 	last = MAX(count ? numbers[count - 1] : 0, getpid() - 1);
 	free(numbers);
-	/* A sweep may take the file for a dead one's before it is locked, and leaves errno at zero.
-	 */
+	/* A sweep may take the file for a dead one's before it is locked. errno is 0 then. */
 	do {
 		*set = name_files(++last);
 		errno = 0;

@@ -17,8 +17,7 @@
 #include "ipc/format_1.h"
 
 enum {
-	/* The kernel takes a namespace apart, and frees its programs, a moment after its last user.
-	 */
+	/* The kernel frees a namespace and its programs a moment after its last user. */
 	TEARDOWN_MS = 300,
 	TEARDOWN_PAUSE_US = 10000,
 };

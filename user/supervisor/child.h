@@ -1,6 +1,5 @@
 /* SPDX-License-Identifier: MIT */
-/* The supervisor's hold on its workers. There is one for each user that its links' settings name.
- */
+/* The supervisor's hold on its workers. There is one for each user that the settings name. */
 #pragma once
 
 #include <sys/queue.h>

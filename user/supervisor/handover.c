@@ -77,8 +77,7 @@ static int load_program(struct next *next, struct error *error)
 	return next->program ? 0 : -1;
 }
 
-/* One that counts elsewhere came with the link from another namespace, and is not this instance's.
- */
+/* One that counts elsewhere is not this instance's: it came from another namespace. */
 static bool counts_for(const struct program *program, const struct service *service)
 {
 	int fd = program_open_counters(program->fd);

@@ -4,6 +4,5 @@
 
 #include "config/settings.h"
 
-/* Prints one line, or a warning if attaching would fail. Prints nothing if there is no such link.
- */
+/* Prints one line, or a warning if attaching would fail; nothing if there is no such link. */
 void preview(const char *interface, bool named, const struct settings *settings);

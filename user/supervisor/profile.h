@@ -43,8 +43,7 @@ struct profiles {
 /* Reads the configuration file afresh. After a failure the old one stays. */
 int profiles_read(struct profiles *profiles, struct error *error);
 
-/* Must follow each reading but the first. One that is not `accepted` gives way to the one before.
- */
+/* Must follow each reading but the first. Unless `accepted`, the one before stays in force. */
 void profiles_judge(struct profiles *profiles, bool accepted);
 
 /*

@@ -57,8 +57,7 @@ struct candidate *set_next_candidate(const struct set *set);
 struct service *set_try(struct set *set, struct candidate *candidate, bool take_over,
 			struct warnings *warnings);
 
-/* Reads the files for the links that are yet to come, unless they are bad for one that it serves.
- */
+/* Reads the files for the links to come, unless they are bad for one that it serves. */
 int set_reload(struct set *set, struct error *error);
 
 /* Does without a pattern, or stops waiting for a link, whatever selected that. */

@@ -10,8 +10,7 @@ enum {
 	ANYCAST_MAX = 16,
 };
 
-/* When the publishers of one worker write. They share its processor, and each wait for the kernel.
- */
+/* When a worker's publishers write. They share its processor, and each wait for the kernel. */
 struct schedule {
 	struct view *view;
 	int ring; /* for maps_set_ring(), or -1 while no link has a program */

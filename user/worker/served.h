@@ -1,6 +1,5 @@
 /* SPDX-License-Identifier: MIT */
-/* One link in the worker, under one profile and one program. Any change of those makes a new one.
- */
+/* One link in the worker, under one profile and one program. A change of either makes another. */
 #pragma once
 
 #include "worker/describe.h"
