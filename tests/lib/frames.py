@@ -25,6 +25,7 @@ NOOP, QTYPES, NAME, IPV6, IPV4 = range(5)
 T, A, C, L, S, G = (1 << bit for bit in range(6))
 
 ALL_NODES = "ff02::1"
+LONG_DOMAIN = "d" * 60 + ".example"  # 20 names in it fit a reply only if they are compressed
 NONCE_SIZE = 8
 IPV6_HEADERS = (IPv6, IPv6ExtHdrHopByHop, IPv6ExtHdrDestOpt, IPv6ExtHdrRouting, IPv6ExtHdrFragment)
 ICMP, ICMPV6 = 1, 58

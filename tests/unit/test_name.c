@@ -126,14 +126,28 @@ static void odd_bytes_in_a_subject_are_printed_as_escapes(void **state)
 	assert_string_equal(read_subject(LITERAL("\4\33.\0\377\0")), "\\027\\.\\000\\255");
 }
 
-static void single_labels_are_never_compressed(void **state)
+static void names_are_compressed_only_to_fit_and_single_labels_never(void **state)
 {
 	const struct name names[] = {name_of("a.org"), name_of("org"), name_of("b.org")};
-	uint8_t data[32];
-	size_t size = names_write(names, ARRAY_SIZE(names), false, data, 0, sizeof(data));
+	uint8_t data[20];
+	size_t size = names_write(names, ARRAY_SIZE(names), false, data, 0, sizeof(data)).used;
 
 	(void)state;
+	assert_bytes(data, size, "\1a\3org\0\3org\0\0\1b\3org\0");
+	size = names_write(names, ARRAY_SIZE(names), false, data, 0, sizeof(data) - 1).used;
 	assert_bytes(data, size, "\1a\3org\0\3org\0\0\1b\xc0\2");
+}
+
+static void a_name_that_fits_in_no_way_causes_no_compression(void **state)
+{
+	const struct name names[] = {name_of("a.org"), name_of("b.org"), name_of("too-long.org")};
+	uint8_t data[16];
+	struct names_written written =
+		names_write(names, ARRAY_SIZE(names), false, data, 0, sizeof(data));
+
+	(void)state;
+	assert_bytes(data, written.used, "\1a\3org\0\1b\3org\0");
+	assert_int_equal(written.left_out, 1 << 2);
 }
 
 static void no_pointer_leads_to_a_name_that_did_not_fit(void **state)
@@ -141,7 +155,7 @@ static void no_pointer_leads_to_a_name_that_did_not_fit(void **state)
 	const struct name names[] = {name_of("much-too-long.org"), name_of("too-long-also"),
 				     name_of("a.org"), name_of("b.org")};
 	uint8_t data[11];
-	size_t size = names_write(names, ARRAY_SIZE(names), false, data, 0, sizeof(data));
+	size_t size = names_write(names, ARRAY_SIZE(names), false, data, 0, sizeof(data)).used;
 
 	(void)state;
 	assert_bytes(data, size, "\1a\3org\0\1b\xc0\2");
@@ -174,7 +188,8 @@ int main(void)
 		cmocka_unit_test(subjects_end_in_one_zero_or_two),
 		cmocka_unit_test(broken_subjects_are_refused),
 		cmocka_unit_test(odd_bytes_in_a_subject_are_printed_as_escapes),
-		cmocka_unit_test(single_labels_are_never_compressed),
+		cmocka_unit_test(names_are_compressed_only_to_fit_and_single_labels_never),
+		cmocka_unit_test(a_name_that_fits_in_no_way_causes_no_compression),
 		cmocka_unit_test(no_pointer_leads_to_a_name_that_did_not_fit),
 		cmocka_unit_test(groups_come_from_the_folded_first_label),
 	};

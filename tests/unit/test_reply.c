@@ -59,7 +59,8 @@ static void names_follow_one_ttl(void **state)
 	sample_add_name(&node, "web1.example.org");
 	sample_add_name(&node, "www.example.org");
 	answer = ASK(NAME);
-	assert_bytes(answer->data, answer->size, ZERO_TTL "\4web1\7example\3org\0\3www\xc0\x09");
+	assert_bytes(answer->data, answer->size,
+		     ZERO_TTL "\4web1\7example\3org\0\3www\7example\3org\0");
 }
 
 static void names_that_do_not_fit_are_left_out(void **state)
@@ -265,7 +266,7 @@ static void domain_replies_hold_qualified_names_only(void **state)
 	sample_add_name(&node, "www.example.org");
 	reply = ask_for_domains();
 	assert_bytes(reply->message + echoed, reply->size - echoed,
-		     "\1\2\3\4" ZERO_TTL "\4web1\7example\3org\0\3www\xc0\x11");
+		     "\1\2\3\4" ZERO_TTL "\4web1\7example\3org\0\3www\7example\3org\0");
 }
 
 static void domain_replies_fit_the_mtu(void **state)

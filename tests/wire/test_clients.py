@@ -1,10 +1,15 @@
 # SPDX-License-Identifier: MIT
-"""Stock clients get their answers: iputils ping, ni6 from ipv6toolkit, and thc-ipv6."""
+"""Stock clients read the answers: iputils ping, ni6, thc-ipv6, and the decoders tshark and Scapy."""
 
 import re
+import subprocess
 
 import pytest
+from scapy.layers.inet6 import ICMPv6NIReplyName
+from scapy.layers.l2 import Ether
+from scapy.utils import wrpcap
 
+from lib.frames import NAME
 from lib.responder import By
 from lib.wait import TIMEOUT, wait_for
 
@@ -73,3 +78,13 @@ def test_thc_node_query6(responder, client):
             "DNS result: web1.example.org\n", " 2001:db8::1\n", " fe80::1\n", " 192.0.2.1\n")
     path = "control" if responder.mode == "none" else "xdp"
     assert {f"{path}.name.answered", f"{path}.ipv4.answered"} <= set(responder.host.counters())
+
+
+def test_tshark_and_scapy_decode_two_names_in_one_domain(probe, tmp_path):
+    reply = Ether(probe.ask(probe.query(NAME)).frame)
+    assert reply[ICMPv6NIReplyName].data == [0, b"web1.example.org", b"www.example.org"]
+    wrpcap(str(tmp_path / "reply.pcap"), reply)
+    fields = subprocess.run(["tshark", "-n", "-r", tmp_path / "reply.pcap", "-Tfields",
+                             "-eicmpv6.ni.reply.node_name", "-e_ws.malformed", "-e_ws.expert"],
+                            capture_output=True, text=True, check=True, timeout=TIMEOUT).stdout
+    assert fields == "web1.example.org,www.example.org\t\t\n"

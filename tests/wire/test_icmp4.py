@@ -11,7 +11,7 @@ from scapy.layers.l2 import Ether
 from scapy.packet import Padding, Raw
 
 from lib import frames
-from lib.frames import dns_name, labels, pointer, ttl
+from lib.frames import LONG_DOMAIN, dns_name, labels, pointer, ttl
 from lib.probe import SHORTEST_FRAME, reply_to
 from lib.responder import EACH_LIMIT_ALONE, By
 from lib.wait import wait_for
@@ -46,10 +46,17 @@ def test_the_reply_comes_from_the_queried_address(lab, responder, probe):
         responder.answers(probe.domain_request(CLIENT, dst), NAMES)
 
 
-def test_every_qualified_name_is_listed_with_offsets_from_the_type(responder, probe):
+def test_every_qualified_name_is_listed(responder, probe):
     responder.attach(*OPTIONS, "--name", "short", "--name", "www.example.org")
+    responder.answers(probe.domain_request(CLIENT, SERVER), NAMES + dns_name("www.example.org"))
+
+
+def test_many_names_are_compressed_with_offsets_from_the_type(responder, probe):
+    hosts = [f"host{number}" for number in range(20)]
+    responder.attach("--icmp4", "--name", ",".join(f"{host}.{LONG_DOMAIN}" for host in hosts))
     responder.answers(probe.domain_request(CLIENT, SERVER),
-                      NAMES + labels("www") + pointer(17))
+                      ttl() + dns_name(f"host0.{LONG_DOMAIN}")
+                      + b"".join(labels(host) + pointer(18) for host in hosts[1:]), by=By.EITHER)
 
 
 def test_without_a_qualified_name_the_list_is_empty(responder, probe):

@@ -6,7 +6,7 @@ import socket
 
 import pytest
 
-from lib.frames import NAME, NOOP, dns_name, labels, name_groups, pointer, ttl
+from lib.frames import LONG_DOMAIN, NAME, NOOP, dns_name, labels, name_groups, pointer, ttl
 from lib.responder import By
 from lib.wait import wait_until_equal
 
@@ -25,13 +25,19 @@ def test_the_hosts_file_qualifies_the_host_name(responder, probe):
     responder.answers(probe.query(NAME), b"\0\0\0\0\4web1\7example\3org\0")
 
 
-def test_several_names_are_compressed_from_the_start_of_data(responder, probe):
-    responder.attach("--name", "Mail.example.org", "--name", "org", "--name", "www.example.org",
-                     "--name", "a.mail.example.org")
-    responder.answers(probe.query(NAME),
-                      ttl() + dns_name("Mail.example.org") + dns_name("org")
-                      + labels("www") + pointer(9) + labels("a") + pointer(4))
+def test_names_that_fit_are_not_compressed(responder, probe):
+    names = ["Mail.example.org", "org", "www.example.org", "a.mail.example.org"]
+    responder.attach("--name", ",".join(names))
+    responder.answers(probe.query(NAME), ttl() + b"".join(map(dns_name, names)))
     responder.ignores(probe.query(NAME, "web1"), "foreign_subject")
+
+
+def test_more_names_are_compressed_from_the_start_of_data(responder, probe):
+    hosts = [f"host{number}" for number in range(20)]
+    responder.attach("--name", ",".join(f"{host}.{LONG_DOMAIN}" for host in hosts))
+    responder.answers(probe.query(NAME),
+                      ttl() + dns_name(f"host0.{LONG_DOMAIN}")
+                      + b"".join(labels(host) + pointer(10) for host in hosts[1:]), by=By.EITHER)
 
 
 def test_international_names_go_out_as_a_labels(responder, probe):

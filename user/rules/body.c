@@ -138,7 +138,8 @@ static void write_names(struct body *body, const struct rulebook *book, const st
 		body->flags = NI_FLAG_TTL_VALID;
 	body->size = names_write(proxied ? proxied->names : book->node.names,
 				 proxied ? proxied->name_count : book->node.name_count, false,
-				 body->data, body->size, NI_DATA_MAX);
+				 body->data, body->size, NI_DATA_MAX)
+			     .used;
 }
 
 static void write_qtypes(struct body *body, const struct rulebook *book, uint16_t flags)
@@ -161,7 +162,8 @@ static void write_domains(struct body *body, const struct node *node)
 	size_t packet = MAX(MIN(node->link->mtu, NI_PACKET_MAX), ETH_MIN_MTU);
 	size_t end = names_write(node->names, node->name_count, true, message,
 				 sizeof(struct ni_domain_header) + NI_TTL_SIZE,
-				 packet - NI_IPV4_HEADER_SIZE);
+				 packet - NI_IPV4_HEADER_SIZE)
+			     .used;
 
 	body->size = end - sizeof(struct ni_domain_header);
 	memcpy(body->data, &message[sizeof(struct ni_domain_header)], body->size);

@@ -173,28 +173,49 @@ size_t name_write_subject(const struct name *name, uint8_t data[NAME_SUBJECT_MAX
 	return size;
 }
 
-size_t names_write(const struct name *names, size_t count, bool qualified_only, uint8_t *base,
-		   size_t used, size_t capacity)
+static struct names_written write_list(const struct name *names, size_t count, bool qualified_only,
+				       bool compress, uint8_t *base, size_t used, size_t capacity)
 {
 	/* The start of the message, the names that pointers may lead to, and a closing NULL. */
 	uint8_t *targets[NAMES_MAX + 3] = {base};
+	struct names_written written = {used, 0};
 
 	for (size_t i = 0; i < count; i++) {
 		const struct name *name = &names[i];
+		size_t room = capacity - written.used;
 		char text[NAME_TEXT_SIZE];
 		int size = 0;
 
 		if (name->labels > 1)
-			size = dn_comp(name_format(name, NAME_AS_ZONE_FILE, text), base + used,
-				       (int)(capacity - used), targets,
+			size = dn_comp(name_format(name, NAME_AS_ZONE_FILE, text),
+				       base + written.used, (int)room, compress ? targets : NULL,
 				       targets + ARRAY_SIZE(targets));
+		else if (qualified_only)
+			continue;
 		/* A pointer would make a single label look fully qualified. */
-		else if (!qualified_only && name->size < capacity - used)
-			size = (int)name_write_subject(name, base + used);
+		else if (name->size < room)
+			size = (int)name_write_subject(name, base + written.used);
 		if (size > 0)
-			used += (size_t)size;
+			written.used += (size_t)size;
+		else
+			written.left_out |= 1ULL << i;
 	}
-	return used;
+	return written;
+}
+
+struct names_written names_write(const struct name *names, size_t count, bool qualified_only,
+				 uint8_t *base, size_t used, size_t capacity)
+{
+	struct names_written plain =
+		write_list(names, count, qualified_only, false, base, used, capacity);
+	struct names_written compressed;
+
+	if (!plain.left_out)
+		return plain;
+	compressed = write_list(names, count, qualified_only, true, base, used, capacity);
+	return compressed.left_out != plain.left_out
+		       ? compressed
+		       : write_list(names, count, qualified_only, false, base, used, capacity);
 }
 
 static void hash_label(const uint8_t *label, size_t size, uint8_t digest[MD5_DIGEST_LENGTH])

@@ -51,12 +51,17 @@ bool name_read_subject(struct name *name, const uint8_t *data, size_t size);
 /* Writes the Data of a query, and returns its size. */
 size_t name_write_subject(const struct name *name, uint8_t data[NAME_SUBJECT_MAX]);
 
+struct names_written {
+	size_t used;       /* the new number of bytes */
+	uint64_t left_out; /* bit N says that name N did not fit */
+};
+
 /*
- * Appends those names that fit to the `used` bytes at `base`, compressed with offsets counted
- * from `base`. Returns the new number of bytes used.
+ * Appends those names that fit to the `used` bytes at `base`. Common decoders can't follow a
+ * pointer, so the names are compressed, with offsets from `base`, only if that makes room for one.
  */
-size_t names_write(const struct name *names, size_t count, bool qualified_only, uint8_t *base,
-		   size_t used, size_t capacity);
+struct names_written names_write(const struct name *names, size_t count, bool qualified_only,
+				 uint8_t *base, size_t used, size_t capacity);
 
 /* The groups of a name's first label: RFC 4620's, the older drafts', and that of iputils. */
 void name_groups(const struct name *name, struct in6_addr groups[NAME_GROUPS]);
