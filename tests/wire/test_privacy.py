@@ -1,12 +1,15 @@
 # SPDX-License-Identifier: MIT
 """No reply ties a temporary address to anything else about the node."""
 
+import re
 from ipaddress import ip_address
 
 import pytest
 
 from lib.frames import ALL_NODES, IPV4, IPV6, NAME, NOOP, A, C, G, L, address_list
+from lib.instance import pids, stopped
 from lib.responder import By
+from lib.wait import wait_for
 
 PUBLIC = "2001:db8::1"
 EVERYTHING = A | C | G | L
@@ -74,12 +77,47 @@ def test_one_that_appears_later_is_hidden_too(responder, probe):
     responder.ignores(probe.query(NOOP, dst=temporary), "private_address", By.EITHER)
 
 
+def group_of(address):
+    return str(ip_address("ff02::1:ff00:0") + int(ip_address(address)) % 2**24)
+
+
 @pytest.mark.parametrize("choice", ["hide", "answer"])
 def test_its_solicited_node_group_gets_silence(responder, probe, temporary, choice):
-    def group_of(address):
-        return str(ip_address("ff02::1:ff00:0") + int(ip_address(address)) % 2**24)
-
     responder.attach("--privacy-addresses", choice)
     for qtype in NOOP, NAME:
         responder.ignores(probe.query(qtype, dst=group_of(temporary)), "private_address")
     responder.answers(probe.query(NOOP, dst=group_of(PUBLIC)), src="fe80::1", by=By.CONTROL)
+
+
+@pytest.mark.parametrize("state", ["tentative", "optimistic", "deprecated"])
+def test_it_is_private_in_every_state(responder, probe, state):
+    host = responder.host
+    responder.attach()
+    if state != "deprecated":
+        for key, value in ("accept_dad", 1), ("dad_transmits", 1000):
+            host.sysctl(f"net/ipv6/conf/eth0/{key}", value)
+        host.sysctl("net/ipv6/conf/eth0/use_tempaddr", 2)
+        host.sysctl("net/ipv6/conf/eth0/optimistic_dad", int(state == "optimistic"))
+        host.ip(f"address add {PUBLIC}/64 dev eth0 mngtmpaddr"
+                + " optimistic" * (state == "optimistic"))
+    else:
+        responder.port.add_temporary_address(PUBLIC)
+        host.ip(f"address change {PUBLIC}/64 dev eth0 mngtmpaddr nodad preferred_lft 0")
+    listing = wait_for(lambda: host.ip(f"address show dev eth0 temporary {state}"), state)
+    temporary = re.search(r"inet6 (\S+)/", listing)[1]
+    wait_for(lambda: group_of(temporary) in responder.port.groups(), "its group")
+    for subject in group_of(temporary), "web1", "fe80::1":
+        responder.ignores(probe.query(NAME, subject, dst=group_of(temporary)), "private_address")
+    assert probe.replies_to(probe.query(NAME, dst=temporary), probe.query(NAME, temporary),
+                            probe.query(NAME, "web1", dst=temporary),
+                            probe.query(NAME, temporary, dst=ALL_NODES)) == []
+
+
+def test_a_query_that_waits_while_it_is_deleted_gets_silence(responder, probe, temporary):
+    responder.attach()
+    with responder.settling({"name.private_address": 1}, By.CONTROL), \
+            stopped(pids(responder.host)["worker"]):
+        probe.send(probe.query(NAME, dst=group_of(temporary)))
+        wait_for(responder.host.queries_seen_by_stack)
+        responder.host.ip(f"address delete {PUBLIC}/64 dev eth0")
+    assert probe.replies_to() == []

@@ -31,28 +31,27 @@ static bool serves_group(const struct node *node, const struct address *group)
 	return node->policy->multicast == MULTICAST_ALL;
 }
 
-/* A solicited-node group is named after an address's end, so it can stand for a private one. */
+/*
+ * A solicited-node group is named after an address's end, so it may stand for a temporary address:
+ * also one that is tentative, that netlink has yet to announce, or that has just gone. So only the
+ * group of a stable address is known not to be private.
+ */
 static bool is_private_group(const struct node *node, const struct address *group)
 {
 	static const struct in6_addr solicited = {.s6_addr = {0xff, 0x02, [11] = 0x01, 0xff}};
 	const uint8_t *end = &group->in6.s6_addr[SOLICITED_PREFIX_SIZE];
 	const struct host_address *own;
-	bool matched = false;
 	size_t count;
 
 	if (memcmp(group->in6.s6_addr, solicited.s6_addr, SOLICITED_PREFIX_SIZE) != 0)
 		return false;
 	own = inventory_addresses(node->inventory, node->link, &count);
-	for (size_t i = 0; i < count; i++) {
-		if (own[i].address.family != AF_INET6 ||
+	for (size_t i = 0; i < count; i++)
+		if (own[i].address.family == AF_INET6 && !own[i].temporary &&
 		    memcmp(&own[i].address.in6.s6_addr[SOLICITED_PREFIX_SIZE], end,
-			   sizeof(solicited) - SOLICITED_PREFIX_SIZE) != 0)
-			continue;
-		if (!own[i].temporary)
+			   sizeof(solicited) - SOLICITED_PREFIX_SIZE) == 0)
 			return false;
-		matched = true;
-	}
-	return matched;
+	return true;
 }
 
 /* A router has an anycast address in each of its subnets, which would give a hidden one away. */
