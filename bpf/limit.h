@@ -74,6 +74,10 @@ NI_VERIFIED_ONCE int ni_pay(__u64 first, __u64 second, int outcome)
 	/* The source pays first, so that a flood from one can't drain the interface's bucket. */
 	if (!spend_credit(cpu, &source) && !take_for_source(cpu, &source))
 		return NI_LIMITED_SOURCE;
+	if (outcome != NI_ANSWERED)
+		return ni_take(&state.totals.replies.interface_full_at, &rates->spare, 1, cpu->now)
+			       ? outcome
+			       : NI_LIMITED_INTERFACE;
 	if (!cpu->interface_tokens) {
 		if (!ni_take(&state.totals.replies.interface_full_at, &rates->interface,
 			     rates->interface.batch, cpu->now))
@@ -97,15 +101,19 @@ NI_INLINE bool pay_from_credit(struct ni_cpu *cpu, const struct ni_ip *source)
 
 /*
  * Whether a query may go up to the control plane, which could not answer more than this anyway.
- * Sources that policy refuses share a small bucket, so they can't crowd out the welcome ones.
+ * Sources that policy refuses pay into buckets of their own, so they can't crowd out the welcome
+ * ones. That for groups is not small: a macvlan above us may want those, under its own policy.
  */
-NI_VERIFIED_ONCE int ni_admit(__u64 first, __u64 second, int welcome, __u64 now)
+NI_VERIFIED_ONCE int ni_admit(__u64 first, __u64 second, int welcome, int link_group, __u64 now)
 {
 	const struct ni_rates *rates = &state.rates;
 	const struct ni_ip source = {first, second};
 
-	if (!welcome)
+	if (!welcome && !link_group)
 		return ni_take(&state.totals.admissions.error_full_at, &rates->stranger, 1, now);
-	return take_from_source(&source, 1, now, true) &&
-	       ni_take(&state.totals.admissions.interface_full_at, &rates->interface, 1, now);
+	if (!take_from_source(&source, 1, now, true))
+		return false;
+	if (!welcome)
+		return ni_take(&state.totals.stranger_groups_full_at, &rates->interface, 1, now);
+	return ni_take(&state.totals.admissions.interface_full_at, &rates->interface, 1, now);
 }

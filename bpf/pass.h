@@ -90,12 +90,10 @@ NI_INLINE bool must_shed(const struct ethhdr *eth, const struct sighting *query,
 	const struct ni_host *host = live_host();
 	const struct ni_range *rules = query->ipv4 ? &host->ipv4_rules : &host->ipv6_rules;
 
-	/* A query to a group may be for a macvlan above us too, whose policy is its own. */
 	return ends_here(host, eth, query) &&
 	       !ni_admit(query->source.first, query->source.second,
-			 query->link_group || rules->count > NI_RULES_MAX ||
-				 is_welcome(rules, &query->source),
-			 now);
+			 rules->count > NI_RULES_MAX || is_welcome(rules, &query->source),
+			 query->link_group, now);
 }
 
 /* Also takes IPv6 frames with extension headers, which may turn out to hold no query. */

@@ -28,6 +28,7 @@ struct ni_rates {
 	struct ni_rate interface;
 	struct ni_rate source;
 	struct ni_rate error;    /* of error replies */
+	struct ni_rate spare;    /* the interface's, with half its burst: what errors may take */
 	struct ni_rate stranger; /* of queries passed up from sources that policy refuses */
 	__u64 seed;              /* a new one voids the tokens that CPUs hold */
 	__u32 source_sets;       /* in ni_limits */
@@ -47,6 +48,8 @@ struct ni_buckets {
 struct ni_totals {
 	struct ni_buckets replies;
 	struct ni_buckets admissions; /* to the control plane */
+	/* Admissions of queries to groups from sources that policy refuses. */
+	__u64 stranger_groups_full_at __attribute__((aligned(NI_CACHE_LINE)));
 };
 
 /* The value of ni_limits: the same, for the sources whose hashes lead here. One cache line. */

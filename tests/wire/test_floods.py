@@ -5,7 +5,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
-from scapy.layers.inet6 import (IPv6ExtHdrDestOpt, IPv6ExtHdrFragment, IPv6ExtHdrHopByHop,
+from scapy.layers.inet6 import (IPv6, IPv6ExtHdrDestOpt, IPv6ExtHdrFragment, IPv6ExtHdrHopByHop,
                                 IPv6ExtHdrRouting)
 
 from lib.frames import ALL_NODES, NAME, NOOP, multicast_mac
@@ -190,3 +190,46 @@ def test_a_flood_to_an_anycast_address_is_shed_once_that_is_known(server, ports,
     server.attach("--rate-limit", RATE)
     query = probe.query(NAME, dst="2001:db8::a")
     wait_for(lambda: flood(ports[1], [query], 10 * BURST) and server.counters()["xdp.name.shed"])
+
+
+def ask_amid(ports, probe, strangers, welcome):
+    """Asserts that each welcome query, sent while the strangers flood, gets its answer."""
+    ports[1].announce(*{request[IPv6].src for request in strangers})
+    with ThreadPoolExecutor(1) as pool:
+        flooding = pool.submit(flood, ports[1], strangers, COUNT)
+        for each in welcome:
+            time.sleep(0.025)
+            probe.send(each)
+        flooding.result()
+    awaited = {each.nonce for each in welcome}
+    while awaited:
+        reply = probe.receive()
+        assert reply, f"{len(awaited)} of {len(welcome)} welcome queries got no answer"
+        awaited.discard(reply.nonce)
+
+
+@pytest.mark.parametrize("limits", [(), ("--rate-limit", RATE)], ids=["queue", "admission"])
+def test_refused_multicast_costs_a_welcome_source_nothing(server, ports, probe, mode, limits):
+    server.attach("--mode", mode, "--deny", "fe80::1:0/112", "--multicast-delay", 2000, *limits)
+    ask_amid(ports, probe, [probe.query(NAME, src=source, dst=ALL_NODES) for source in sources(8)],
+             [probe.query(NAME, dst=ALL_NODES) for _ in range(40)])
+    assert total(server.counters(), "queue_full") == 0
+
+
+def test_errors_take_a_small_part_of_the_delay_queue(server, ports, probe):
+    server.attach("--deny", "fe80::1:0/112", "--multicast-delay", 600_000, *UNLIMITED)
+    flood(ports[1], [probe.query(NAME, src=source, dst=ALL_NODES) for source in sources(8)]
+          + [probe.query(77, dst=ALL_NODES)], QUEUE_SLOTS)
+    probe.replies_to()
+    assert 0 < server.status()["queue"]["length"] <= QUEUE_SLOTS / 10
+
+
+def test_refusals_leave_half_of_the_interfaces_burst(server, ports, probe, mode):
+    server.attach("--mode", mode, "--deny", "fe80::bad", "--rate-limit", 1)
+    probe.send(*[probe.query(NOOP)] * (BURST // 2))
+    probe.collect(BURST // 2)
+    stranger = probe.query(NOOP, src="fe80::bad")
+    ports[1].announce("fe80::bad")
+    probe.send(*[stranger] * ERROR_BURST)
+    assert total(settled(server, BURST // 2 + ERROR_BURST), "limited_interface") > 0
+    ask_amid(ports, probe, [stranger], [probe.query(NOOP) for _ in range(BURST // 2 - 1)])

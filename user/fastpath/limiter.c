@@ -39,7 +39,7 @@ struct limiter limiter_in(const struct maps *maps)
 
 void limiter_set_rates(const struct limiter *limiter, uint32_t interface, uint32_t source)
 {
-	const struct ni_rates rates = {
+	struct ni_rates rates = {
 		.interface = make_rate(interface, BURST_MIN),
 		.source = make_rate(source, BURST_MIN),
 		.error = make_rate(ERROR_RATE, ERROR_BURST),
@@ -49,6 +49,8 @@ void limiter_set_rates(const struct limiter *limiter, uint32_t interface, uint32
 	};
 	bool used = limiter->rates->source_sets;
 
+	/* Half of the burst is kept for answers, so a flood of errors can't cost one. */
+	rates.spare = (struct ni_rate){rates.interface.interval, rates.interface.burst_ns / 2, 1};
 	if (used && memcmp(limiter->rates, &rates, offsetof(struct ni_rates, seed)) == 0)
 		return;
 	*limiter->rates = rates;
@@ -74,7 +76,8 @@ enum ni_outcome limiter_check(const struct limiter *limiter, const struct addres
 	if (rates->source.interval &&
 	    !ni_take(ni_source_bucket(pair, hash, coarse_ns), &rates->source, 1, coarse_ns))
 		return NI_LIMITED_SOURCE;
-	if (!ni_take(&buckets->interface_full_at, &rates->interface, 1, coarse_ns))
+	if (!ni_take(&buckets->interface_full_at,
+		     outcome == NI_ANSWERED ? &rates->interface : &rates->spare, 1, coarse_ns))
 		return NI_LIMITED_INTERFACE;
 	return outcome;
 }

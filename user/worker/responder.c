@@ -13,6 +13,8 @@ enum {
 	/* After a death or a hang, nobody waits any more for replies that are this late. */
 	OVERDUE_MS = 3000,
 	QUERY_SIZE_MAX = 2048,
+	/* Errors wait only in a queue this short. More of them would not get past their limit. */
+	ERROR_QUEUE_MAX = 100,
 };
 
 struct channel {
@@ -124,6 +126,9 @@ static void handle(struct responder *responder, const struct icmp_packet *packet
 		account(responder, query, decision.outcome);
 	else if (!decision.delayed || !delay_ms)
 		post_reply(responder, book, query, &decision);
+	else if (decision.outcome != NI_ANSWERED &&
+		 responder->setup.state->queue.count >= ERROR_QUEUE_MAX)
+		account(responder, query, NI_LIMITED_ERROR);
 	else if (!delay_queue_add(&responder->setup.state->queue, packet,
 				  clock_ms() + arc4random_uniform(delay_ms + 1)))
 		account(responder, query, NI_QUEUE_FULL);
