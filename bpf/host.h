@@ -15,7 +15,7 @@ NI_INLINE const struct ni_host *live_host(void)
 	return host;
 }
 
-/* A lease that ends too far ahead is void too: it came from another time namespace's clock. */
+/* A lease that ends too far ahead is void too: it came from a clock other than ours. */
 NI_OUT_OF_LINE bool check_lease(struct ni_cpu *cpu)
 {
 	__u64 jiffies = bpf_jiffies64();

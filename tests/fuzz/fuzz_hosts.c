@@ -2,7 +2,6 @@
 /* The hosts file. It may add a domain to the host name, and never change the name itself. */
 #include <assert.h>
 
-#include "base/log.h"
 #include "host/hostname.h"
 #include "unit/memory_file.h"
 
@@ -11,10 +10,10 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
 	struct name bare, name;
+	struct error problem;
 
-	log_throttle();
-	assert(hostname_resolve(&bare, "web1", NULL));
-	assert(hostname_resolve(&name, "web1", memory_file(data, size)));
+	assert(hostname_resolve(&bare, "web1", NULL, &problem));
+	assert(hostname_resolve(&name, "web1", memory_file(data, size), &problem));
 	assert(name_matches(&name, &bare));
 	return 0;
 }

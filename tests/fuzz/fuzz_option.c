@@ -33,7 +33,7 @@ static void check(const struct settings *settings)
 	assert(settings->mode < MODE_COUNT);
 	assert(settings->rate_limit <= RATE_LIMIT_MAX);
 	assert(settings->source_rate_limit <= RATE_LIMIT_MAX);
-	assert(settings->policy.qtypes && settings->policy.qtypes <= POLICY_ALL_QTYPES);
+	assert(settings->policy.qtypes <= POLICY_ALL_QTYPES);
 	assert(settings->policy.multicast <= MULTICAST_OFF);
 	assert(settings->policy.dialect < dialects + DIALECT_COUNT);
 	check_lists_can_be_read_back(settings);

@@ -44,9 +44,12 @@ class Host:
             raise RuntimeError("cannot make a test host: it takes root, namespaces and overlayfs")
         self.set_hosts(hosts)
 
-    def close(self):
+    def close_sockets(self):
         for sock in self._sockets:
             sock.close()
+
+    def close(self):
+        self.close_sockets()
         if self._keeper.returncode is None:
             self._keeper.communicate()
         for child in self._children:

@@ -81,10 +81,10 @@ def run_time_file(host, suffix, interface="eth0"):
     return host.path(f"/run/nixdp/{int.from_bytes(cookie, sys.byteorder)}-{index}.{suffix}")
 
 
-def wait_until_served(host, *interfaces):
-    """Exactly these, and all healthy."""
+def wait_until_served(host, *interfaces, inactive=()):
+    """Exactly these are healthy, and those attached but inactive."""
     wait_until_equal(lambda: {name: status["health"] for name, status in host.served().items()},
-                     dict.fromkeys(interfaces, "ok"))
+                     dict.fromkeys(interfaces, "ok") | dict.fromkeys(inactive, "inactive"))
 
 
 def assert_nothing_left(host, interface="eth0"):

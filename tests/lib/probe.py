@@ -96,6 +96,7 @@ class Probe:
     def __init__(self, port, target):
         self.port = port
         self.target = target
+        self.checks_mac = True
         self.socket = port.host.socket(socket.AF_PACKET, socket.SOCK_RAW)
         self.socket.setsockopt(socket.SOL_SOCKET, SO_RCVBUFFORCE, RECEIVE_BUFFER)
         self.socket.bind((port.name, ETH_P_ALL))
@@ -141,7 +142,8 @@ class Probe:
                 return None
             parse = PARSERS.get(frame[12:ETHERNET_SIZE])
             if parse and direction != socket.PACKET_OUTGOING and (reply := parse(frame)):
-                assert frame[:6].hex(":") == self.port.mac, "the reply went to another MAC"
+                assert frame[:6].hex(":") == self.port.mac or not self.checks_mac, (
+                    "the reply went to another MAC")
                 return reply
 
     def collect(self, count):

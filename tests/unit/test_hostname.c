@@ -5,12 +5,14 @@
 #include "host/hostname.h"
 #include "unit/memory_file.h"
 
+static struct error problem;
+
 static const char *resolve(const char *node_name, const char *hosts_path)
 {
 	static char text[NAME_TEXT_SIZE];
 	struct name name;
 
-	return hostname_resolve(&name, node_name, hosts_path)
+	return hostname_resolve(&name, node_name, hosts_path, &problem)
 		       ? name_format(&name, NAME_AS_ZONE_FILE, text)
 		       : "unusable";
 }
@@ -68,6 +70,7 @@ static void an_unreadable_hosts_file_leaves_the_bare_name(void **state)
 {
 	(void)state;
 	assert_string_equal(resolve("web1", "/"), "web1");
+	assert_non_null(strstr(problem.text, "cannot read /: not a regular file"));
 }
 
 static void a_second_refresh_reports_no_change(void **state)

@@ -15,16 +15,16 @@
 static struct settings settings;
 static struct error error;
 
-static const char *former_name;
+static struct used_names used_names;
 
 static int load_with(const struct flags *flags, const char *interface)
 {
-	const struct link_names link = {interface, former_name, 0};
+	const struct link_names link = {interface, &used_names, 0};
 	struct config *config = config_read(flags, &error);
 	struct proxy *proxy = NULL;
 	bool failed =
 		!config || (!interface && config_check_proxies(config, &error)) ||
-		config_settings(config, interface ? &link : NULL, &settings, &error) ||
+		config_settings(config, interface ? &link : NULL, &settings, NULL, &error) ||
 		(settings.proxy_path[0] && proxy_file_read(settings.proxy_path, &proxy, &error));
 
 	proxy_free(proxy);
@@ -198,11 +198,18 @@ static void each_section_that_matches_is_a_level(void **state)
 static void a_former_name_counts_for_less_than_the_present_one(void **state)
 {
 	(void)state;
-	former_name = "old0";
+	used_names_add(&used_names, "old0");
 	load("[eth0]\nname=a\n[old0]\nname=b\ndeny=::1", NULL);
 	assert_string_equal(lists(), "a | -::1/128");
 	assert_rate_of("eth0", "[eth*]\nrate-limit=1\n[old*]\nrate-limit=2", 1);
-	former_name = NULL;
+	used_names_add(&used_names, "mid0");
+	load("[mid0]\nname=a\ndeny=::2\n[old0]\nname=b\ndeny=::1", NULL);
+	assert_string_equal(lists(), "a | -::1/128 -::2/128");
+	for (char name[] = "a"; name[0] < 'z'; name[0]++)
+		assert_true(used_names_add(&used_names, name));
+	assert_false(used_names_add(&used_names, "y"));
+	assert_rate_of("eth0", "[old0]\nrate-limit=1\n[mid0]\nrate-limit=2", 1);
+	used_names = (struct used_names){0};
 }
 
 static void flags_can_undo_the_file(void **state)
@@ -239,6 +246,46 @@ static void the_file_is_read_as_people_save_it(void **state)
 	assert_string_equal(lists(), "Web1.Example.ORG xn--bcher-kva |");
 }
 
+static void other_spellings_mean_the_same(void **state)
+{
+	static const char *const cases[][2] = {
+		{"name = a b,\tc, ,", "name = a,b,c"},
+		{"deny = ::1 ::2,", "deny = ::1,::2"},
+		{"qtypes = name ipv6", "qtypes = 2,3"},
+		{"qtypes = name\nqtypes = ALL", ""},
+		{"deny = none\nhide = off\nallow = no\nproxy = off\nicmp4 = none", ""},
+		{"proxy = /dev/null\nproxy = No", ""},
+		{"multicast = no", "multicast = off"},
+		{"multicast = none", "multicast = off"},
+		{"multicast = off\nmulticast = yes", ""},
+		{"rate-limit = none\nsource-rate-limit = off", "rate-limit=0\nsource-rate-limit=0"},
+		{"rate-limit = unlimited", "rate-limit = 0"},
+		{"rate-limit = 50/s", "rate-limit = 50"},
+		{"multicast-delay = 2s", "multicast-delay = 2000"},
+		{"multicast-delay = 500 ms", "multicast-delay = 500"},
+		{"multicast-delay = 0.25 Seconds", "multicast-delay = 250"},
+		{"multicast-delay = 10min", "multicast-delay = 600000"},
+		{"multicast-delay = off", "multicast-delay = 0"},
+		{"dialect = Draft 09", "dialect = draft-09"},
+		{"dialect = draft11", "dialect = draft-11"},
+		{"dialect = RFC 4620", ""},
+		{"[global]\nname = a\n[eth1]\nname = b", "name = a"},
+		{"[eth0]\nname = b\n[General]\nname = a\ndeny = ::1", "name = b\ndeny = ::1"},
+	};
+	static struct settings usual;
+
+	(void)state;
+	for (size_t i = 0; i < ARRAY_SIZE(cases); i++) {
+		load(cases[i][1], NULL);
+		memset(settings.config_path, 0, sizeof(settings.config_path));
+		memcpy(&usual, &settings, sizeof(usual));
+		load(cases[i][0], NULL);
+		memset(settings.config_path, 0, sizeof(settings.config_path));
+		if (memcmp((const void *)&usual, (const void *)&settings, sizeof(usual)) != 0)
+			fail_msg("'%s' differs from '%s'", cases[i][0], cases[i][1]);
+	}
+}
+
 static void bad_lines_are_explained_in_any_section(void **state)
 {
 	static const char *const cases[][2] = {
@@ -259,7 +306,7 @@ static void bad_lines_are_explained_in_any_section(void **state)
 		{"[eth[0-9]] x", "alone on its line"},
 		{"[eth0, eth1]", "one interface"},
 		{"[sixteen-letters-]", "one interface"},
-		{"[General]", "without a heading"},
+		{"[eth1]\n[global]\nmode = x", ":3: 'mode = x'"},
 		{"[eth0]\n[Eth0]", "only in case"},
 	};
 
@@ -284,13 +331,22 @@ static void bad_values_are_explained(void **state)
 		{"mode", "auto|native", "expected one of"},
 		{"icmp4", "maybe", "yes or no"},
 		{"qtypes", "name,5", "5: expected one of noop|"},
-		{"qtypes", "name,", "empty item"},
+		{"qtypes", ",", "no item"},
+		{"multicast-delay", "10.000", "whole number of milliseconds"},
+		{"multicast-delay", "0.0005s", "whole number of milliseconds"},
+		{"multicast-delay", "11min", "from 0 to 600000"},
+		{"multicast-delay", "2h", "such as 2s"},
+		{"multicast-delay", "s", "such as 2s"},
+		{"multicast-delay", "18446744073709551616s", "from 0 to 600000"},
+		{"rate-limit", "5/min", "whole number"},
+		{"mode", "off", "two things"},
+		{"refuse", "no", "expected one of"},
+		{"privacy-addresses", "off", "expected one of"},
 		{"name", "", "missing"},
-		{"name", "My Printer", "commas between"},
 		{"name", "a/b", "may hold only"},
 		{"allow", "2001:db8::1/32", "did you mean 2001:db8::/32?"},
 		{"deny", "::/129", "from 0 to 128"},
-		{"deny", "none", "not an address"},
+		{"deny", "::1 nobody", "nobody: not an address"},
 		{"hide", "br-{a}*", "without quotes, commas or braces"},
 		{"hide", "eth0:1", "no link's name holds"},
 		{"user", "root", "ID 0"},
@@ -312,6 +368,9 @@ static void lists_stop_at_their_limits(void **state)
 	assert_fails_with(load_path(path, "eth0", FLAGS("allow", "::/0")), error, "limit of 128");
 	path = memory_file_numbered("deny=::@\n", POLICY_RULES_MAX, "[eth1]\nallow=::/0");
 	assert_fails_with(load_path(path, "eth0", NULL), error, ":130: ");
+	path = memory_file_numbered("[eth1]\ndeny=::@\n[global]\ndeny=::1:@\n", POLICY_RULES_MAX,
+				    "");
+	assert_fails_with(load_path(path, "eth0", NULL), error, ":2: 'deny=::0': more than");
 	path = memory_file_numbered("name=n@\n", NAMES_MAX, "name=x");
 	assert_fails_with(load_path(path, "eth0", NULL), error, ":65: 'name=x': more than");
 	path = memory_file_numbered("hide=h@\n", HIDE_MAX, "[eth1]\nhide=x");
@@ -377,6 +436,7 @@ int main(void)
 		cmocka_unit_test(flags_can_undo_the_file),
 		cmocka_unit_test(the_delay_follows_the_dialect_unless_it_is_given),
 		cmocka_unit_test(the_file_is_read_as_people_save_it),
+		cmocka_unit_test(other_spellings_mean_the_same),
 		cmocka_unit_test(bad_lines_are_explained_in_any_section),
 		cmocka_unit_test(bad_values_are_explained),
 		cmocka_unit_test(lists_stop_at_their_limits),

@@ -9,6 +9,7 @@ import re
 import pytest
 
 from lib.hooks import compile_future_dispatcher
+from lib.wait import wait_until_equal
 from network import NAME, SERVER, assert_answers, start_link
 
 FILTER = "xdpfilt_alw_ip"
@@ -146,6 +147,18 @@ def test_without_bpffs_it_leaves_the_dispatcher_alone(cards, guest, server, clie
     assert_answers(server, client, "xdp")
     guest.run("ip netns exec server nixdp detach eth0")
     assert_only_the_filter_is_left(server, client)
+
+
+@pytest.mark.only_on(SHARING_KERNEL)
+def test_status_tells_when_it_is_taken_out_of_the_dispatcher(server, client, veth):
+    load_filter(server, client)
+    server.attach("--mode native")
+    server.run(f"xdp-loader unload eth0 --id {server.status()['program_id']}")
+    wait_until_equal(lambda: server.status()["fast_path"], "off")
+    assert_answers(server, client, "control")
+    server.run("nixdp reload")
+    assert chain(server) == [FILTER, "nixdp"]
+    assert_answers(server, client, "xdp")
 
 
 @pytest.mark.only_on(SHARING_KERNEL)

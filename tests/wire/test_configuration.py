@@ -88,6 +88,33 @@ def test_bad_input_gets_one_message_and_attaches_nothing(server, arguments, stat
     assert server.processes() == set()
 
 
+def test_settings_as_people_type_them(server, probe, dual_stack):
+    write(server, CONFIG, "[eth0]\nname = a b,\n[Global]\nallow = 2001:db8::/64 2001:db8:1::/64,\n"
+          "deny = none\nqtypes = all\nproxy = off\nmulticast = yes\nmulticast-delay = 0.002s\n"
+          "rate-limit = none\nicmp4 = none\n")
+    assert server.attach().stderr == ""
+    assert server.status()["policy"]["multicast_delay_ms"] == 2
+    for query in probe.query(NAME, src="2001:db8::2"), probe.query(NAME, dst="ff02::1"):
+        assert probe.ask(query).data == names("a", "b")
+
+
+def test_a_proxy_file_may_be_called_off(server, probe):
+    write(server, CONFIG, "proxy = off\n")
+    write(server, "/etc/off", "192.0.2.9 printer\n")
+    server.attach()
+    assert proxied_address(probe, "printer") == [address_list("192.0.2.9")]
+
+
+@pytest.mark.parametrize("line", ["proxy = absent", "proxy = /etc", "proxy = nixdp.conf",
+                                  "mode = native", "user = absent", "multicast-delay = 2h"])
+def test_an_error_about_a_value_gives_its_line(server, line):
+    server.ip("link add br0 up type bridge")
+    server.attach(interface="br0")
+    write(server, CONFIG, f"\n[br0]\n{line}\n")
+    for command in ["reload"], ["attach", "br0"], ["attach", "--check", "br0"]:
+        assert f"{CONFIG}:3: '{line}'" in server.nixdp(*command, check=False).stderr
+
+
 def test_only_an_absent_default_file_is_passed_over(server):
     assert "no configuration file" in server.nixdp("attach", "--check").stdout
     server.path(CONFIG).symlink_to("moved")

@@ -50,7 +50,7 @@ def test_a_follower_waits_while_its_link_is_a_port(server):
     server.ip("link add br0 type bridge", "link add wan0 master br0 type veth")
     wait_for(lambda: "wan0 is a port of br0" in server.nixdp("status").stderr, "the warning")
     server.ip("link set wan0 nomaster")
-    wait_until_served(server, "wan0")
+    wait_until_served(server, inactive=["wan0"])
 
 
 @pytest.mark.parametrize("flood", [0, 12000], ids=["told", "news-lost"])
@@ -82,7 +82,7 @@ def test_the_next_link_with_an_index_starts_afresh(server, probe, arguments):
     with stopped(pids(server)["supervisor"]):
         make_again(server)
     wait_for(lambda: program_id(server), "a program on the new link")
-    wait_until_served(server, "eth0")
+    wait_until_served(server, inactive=["eth0"])
     assert server.counters() == {}
 
 

@@ -79,8 +79,13 @@ def test_a_port_is_refused(server, ports, mode):
 def test_the_fast_path_pauses_while_the_link_is_a_port(server, ports, probe, hook):
     server.attach("--mode", hook)
     bridge = stack(ports, "br0", "bridge")
+    server.ip(f"link set br0 address {ports[0].mac}", "address add fe80::1/64 dev br0 nodad")
     wait_until_equal(lambda: server.status()["fast_path"], "paused")
     assert any("port" in warning for warning in server.status()["warnings"])
+    # The frame is the bridge's now, though the port has the same MAC and address.
+    server.attach("--name", "bridge", "--mode", "none", interface="br0")
+    query = probe.query(NAME)
+    assert probe.replies_to(query) == [reply_to(query, ttl() + dns_name("bridge"))]
     server.ip("link set eth0 nomaster")
     wait_until_equal(lambda: server.status()["fast_path"], "active")
     server.ip(f"link delete {bridge.name}")

@@ -201,12 +201,15 @@ def test_a_program_that_evicted_ours_is_left_alone(server, probe, other_program,
 
 
 def test_long_overdue_replies_are_not_sent(server, probe):
+    count = 80
     server.attach("--multicast-delay", 2000)
-    probe.send(*(probe.query(NOOP, dst="ff02::1") for _ in range(100)))
-    wait_for(lambda: server.queries_seen_by_stack() == 100 and server.status()["queue"]["length"])
-    with stopped(pids(server)["worker"]):
+    worker = pids(server)["worker"]
+    in_time = len(probe.replies_to(*(probe.query(NOOP, dst="ff02::1") for _ in range(count))))
+    with stopped(worker):
         time.sleep(2 + 3.5)
-        while probe.receive(0):
-            pass
-    wait_for(lambda: server.counters()["control.noop.lapsed"])
+        in_time += len(list(iter(lambda: probe.receive(0), None)))
     wait_for(lambda: not server.status()["queue"]["length"])
+    late = len(probe.replies_to())
+    assert server.counters()["control.noop.lapsed"] == count - in_time - late
+    # The stop may have come between taking a few from the queue and sending them.
+    assert late < (count - in_time) / 4

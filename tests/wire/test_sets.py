@@ -99,7 +99,7 @@ def test_links_that_come_and_go_are_followed(server, ports, wire):
             wait_until_served(server, "eth0")
 
         server.ip("link add new0 type bridge", "link set new0 name eth2")
-        wait_until_served(server, "eth0", "eth2")
+        wait_until_served(server, "eth0", inactive=["eth2"])
         server.ip("link set eth2 name old0")
         wait_until_served(server, "eth0")
         assert program_id(server, "old0") is None

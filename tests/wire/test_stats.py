@@ -69,6 +69,7 @@ def test_a_dead_instance_is_down_and_keeps_its_counters(server, asked):
     os.kill(server.status()["worker_pid"], signal.SIGKILL)
     wait_for(lambda: not server.processes())
     assert 'nixdp_up{interface="eth0"} 0' in server.nixdp("stats", "--prometheus").stdout
+    assert [server.stats()[key] for key in ("up", "answering", "in_kernel")] == [False] * 3
     assert "not answering" in server.nixdp("stats").stdout
     assert server.counters()["xdp.noop.answered"] == 3
 

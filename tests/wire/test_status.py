@@ -79,10 +79,10 @@ def test_an_odd_interface_name_stays_text(server):
     server.run("ip", "link", "add", os.fsdecode(name), "type", "veth")
     shown = 'a\\x1b[0m\\xff"\\'
     assert server.attach(interface=os.fsdecode(name)).stdout.startswith(shown + ": ")
-    assert json.loads(server.nixdp("status", "--json").stdout)[0]["interface"] == shown
+    assert list(server.served()) == [shown]
     assert json.loads(server.nixdp("stats", "--json").stdout)[0]["interface"] == shown
-    assert server.nixdp("status").stdout.startswith(f"interface: {shown}\n")
-    assert server.nixdp("stats").stdout.startswith(shown + "\n")
+    assert server.nixdp("status", check=False).stdout.startswith(f"interface: {shown}\n")
+    assert server.nixdp("stats").stdout.startswith(shown + " (not answering")
     assert r'nixdp_up{interface="a\\x1b[0m\\xff\"\\"} 1' in server.nixdp("stats",
                                                                          "--prometheus").stdout
 

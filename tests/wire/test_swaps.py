@@ -12,7 +12,7 @@ from lib.instance import (assert_answers, pids, program_id, send_signal, wait_fo
 from lib.sets import CONFIG
 from lib.wait import TIMEOUT, wait_for, wait_until_equal
 
-LONG_NAMES = [f"{letter * 63}.{letter * 63}.example" for letter in "abcdefghijklmnop"]
+LONG_NAMES = [f"{letter * 63}.{letter * 63}.example" for letter in "abcdefghi"]
 RULES = "".join(f"deny = 2001:db8:{number:x}::/48\n" for number in range(1, 127))
 
 

@@ -28,8 +28,12 @@ static inline uint64_t clock_ms(void)
 	return clock_ns() / NS_PER_MS;
 }
 
+/* How far this process's time namespace is ahead of BPF's clocks, modulo 2^64, once it is found. */
+extern uint64_t clock_offset_ns;
+void clock_find_offset(void);
+
 /* The clock that bpf_ktime_get_coarse_ns() reads. It moves once per kernel tick. */
 static inline uint64_t clock_coarse_ns(void)
 {
-	return clock_read_ns(CLOCK_MONOTONIC_COARSE);
+	return clock_read_ns(CLOCK_MONOTONIC_COARSE) - clock_offset_ns;
 }

@@ -16,10 +16,6 @@
 #define UTF8_MARK "\xef\xbb\xbf"
 #define NO_BREAK_SPACE "\xc2\xa0"
 
-enum {
-	QUOTED_MAX = 120, /* how much of a bad line an error shows */
-};
-
 static bool is_null_device(const struct stat *file)
 {
 	struct stat null;
@@ -128,7 +124,7 @@ static int handle_line(const char *start, size_t length, lines_handler *handler,
 }
 
 int lines_split(const char *path, const struct text_file *text, lines_handler *handler,
-		void *context, struct error *error)
+		void *context, size_t *line_number, struct error *error)
 {
 	const char *at = text->bytes, *end = at + text->size;
 	int result = 0;
@@ -145,11 +141,14 @@ int lines_split(const char *path, const struct text_file *text, lines_handler *h
 				    "%s:%zu: a NUL byte: this is not text, or it is UTF-16 with no "
 				    "byte-order mark; save it as UTF-8",
 				    path, number);
+		if (line_number)
+			*line_number = number;
 		result = handle_line(at, length, handler, context, error);
 		if (result < 0)
 			return fail_within(error, "%s:%zu: '%.*s%s'", path, number,
-					   length > QUOTED_MAX ? QUOTED_MAX : (int)length, at,
-					   length > QUOTED_MAX ? "..." : "");
+					   length > LINES_QUOTED_MAX ? LINES_QUOTED_MAX
+								     : (int)length,
+					   at, length > LINES_QUOTED_MAX ? "..." : "");
 		at += length;
 		at += at[0] == '\r' && at[1] == '\n' ? 2 : 1;
 	}
@@ -172,7 +171,7 @@ int lines_read(const char *path, lines_handler *handler, void *context, struct e
 	int result = lines_load(path, &text, error);
 
 	if (!result)
-		result = lines_split(path, &text, handler, context, error);
+		result = lines_split(path, &text, handler, context, NULL, error);
 	free(text.bytes);
 	return result;
 }

@@ -11,6 +11,7 @@
 enum {
 	LINES_LENGTH_MAX = 16 << 10, /* bytes in a line, as UTF-8 and without its end */
 	LINES_FILE_MAX = 16 << 20,   /* bytes in a file */
+	LINES_QUOTED_MAX = 120,      /* how much of a bad line an error shows */
 	LINES_STOP = 1,
 };
 
@@ -30,8 +31,10 @@ struct text_file {
 };
 
 int lines_load(const char *path, struct text_file *text, struct error *error);
+
+/* Unless it is NULL, `line_number` tells the handler where it is. */
 int lines_split(const char *path, const struct text_file *text, lines_handler *handler,
-		void *context, struct error *error);
+		void *context, size_t *line_number, struct error *error);
 
 /* Cuts the blanks off both ends. */
 char *lines_trim(char *text);

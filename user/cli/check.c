@@ -7,10 +7,27 @@
 
 #include "base/log.h"
 #include "base/text.h"
-#include "config/config.h"
 #include "config/proxy_file.h"
+#include "host/link.h"
 #include "host/watcher.h"
 #include "supervisor/preview.h"
+#include "supervisor/remarks.h"
+
+struct checker {
+	const struct launch *launch;
+	struct config *config;
+	struct inventory host;
+	struct notes notes;
+	bool advised;       /* on some link */
+	bool uses_hostname; /* some link does */
+
+	/* Of the link at hand. */
+	struct link_names names;
+	struct record record;
+	struct settings settings;
+	char proxy_path[PATH_MAX]; /* the last that was read */
+	size_t proxied_nodes;
+};
 
 static void print_escaped(const char *text, const char *after)
 {
@@ -19,41 +36,100 @@ static void print_escaped(const char *text, const char *after)
 	printf("%s%s", text_escape(safe, sizeof(safe), text, strlen(text)), after);
 }
 
-/* With no name it checks the general settings, and the proxy files of all sections. */
-static int check_link(const struct config *config, const char *name, bool named,
-		      struct error *error)
+static int count_proxied_nodes(struct checker *checker, struct error *error)
 {
-	const struct link_names link = {name, NULL, name ? (int)if_nametoindex(name) : 0};
+	const char *path = checker->settings.proxy_path;
 	struct proxy *proxy = NULL;
-	struct settings settings;
-	size_t nodes;
 
-	if ((!name && config_check_proxies(config, error)) ||
-	    config_settings(config, name ? &link : NULL, &settings, error) ||
-	    (settings.proxy_path[0] && proxy_file_read(settings.proxy_path, &proxy, error)))
+	if (strcmp(path, checker->proxy_path) == 0)
+		return 0;
+	if (*path && proxy_file_read(path, &proxy, error))
 		return -1;
-	if (name)
-		print_escaped(name, ": ");
-	fputs("settings are valid (", stdout);
-	print_escaped(settings.config_path[0] ? settings.config_path : "no configuration file", "");
-	if (proxy_nodes(proxy, &nodes))
-		printf("; %zu proxied node%s", nodes, nodes == 1 ? "" : "s");
-	puts(")");
+	proxy_nodes(proxy, &checker->proxied_nodes);
 	proxy_free(proxy);
-	if (name)
-		preview(name, named, &settings);
+	memcpy(checker->proxy_path, path, sizeof(checker->proxy_path));
 	return 0;
 }
 
-static int check_links(const struct launch *launch, const struct config *config,
-		       const struct inventory *links, struct error *error)
+/* Finds the settings of a link that need not exist, or with no name the general ones. */
+static int settle(struct checker *checker, const char *name, bool advise, struct error *error)
 {
+	const struct launch *launch = checker->launch;
+	const struct link *link =
+		inventory_link(&checker->host, name ? (int)if_nametoindex(name) : 0);
+	struct advice_case subject = {
+		checker->config, name ? &checker->names : NULL, &checker->host,
+		.alone = launch->name_count == 1 && !selector_is_open(&launch->selector)};
+
+	checker->names =
+		(struct link_names){link ? link->name : name, NULL, link ? link->index : 0};
+	if (link) {
+		checker->record = instance_glance(link->index).record;
+		if (!link_serials_differ(checker->record.link_serial, link_serial(link)))
+			checker->names.used = &checker->record.used_names;
+	}
+	if (config_settings(checker->config, subject.link, &checker->settings, NULL, error))
+		return -1;
+	if (count_proxied_nodes(checker, error))
+		return config_fail_proxy(checker->config, subject.link, error);
+	if (advise) {
+		subject.proxied_nodes = checker->proxied_nodes;
+		advise_on_link(&subject, &checker->notes);
+		checker->advised = true;
+		checker->uses_hostname |= !checker->settings.name_count;
+	}
+	return 0;
+}
+
+static void print_verdict(const struct checker *checker)
+{
+	const char *path = checker->settings.config_path;
+	size_t nodes = checker->proxied_nodes;
+
+	fputs("settings are valid (", stdout);
+	print_escaped(*path ? path : "no configuration file", "");
+	if (checker->settings.proxy_path[0])
+		printf("; %zu proxied node%s", nodes, nodes == 1 ? "" : "s");
+	puts(")");
+}
+
+static int check_link(struct checker *checker, const char *name, bool named, struct error *error)
+{
+	const struct link *link = inventory_link(&checker->host, (int)if_nametoindex(name));
+	struct error failure;
+
+	if (settle(checker, name, true, error))
+		return -1;
+	print_escaped(name, ": ");
+	print_verdict(checker);
+	if (link && preview(name, &checker->host, link, named, &checker->settings, &failure)) {
+		if (checker->settings.mode != MODE_AUTO && !inventory_is_port(&checker->host, link))
+			config_cite_mode(checker->config, &checker->names, &failure);
+		log_warning("%s: attaching would fail: %s", link->name, failure.text);
+	}
+	return 0;
+}
+
+/* The general settings, and the proxy files of all sections. */
+static int check_file(struct checker *checker, struct error *error)
+{
+	if (config_check_proxies(checker->config, error) || settle(checker, NULL, false, error))
+		return -1;
+	print_verdict(checker);
+	return 0;
+}
+
+static int check_links(struct checker *checker, struct error *error)
+{
+	const struct launch *launch = checker->launch;
+	const struct inventory *links = &checker->host;
 	enum selected *selected = selector_apply(&launch->selector, links);
 	bool *excepted = selector_exceptions(&launch->selector, links);
+	bool any_link = !launch->name_count && !selector_is_open(&launch->selector);
 	int result = 0;
 
 	if (!launch->name_count || selector_is_open(&launch->selector))
-		result = check_link(config, NULL, false, error);
+		result = check_file(checker, error);
 	for (size_t i = 0; i < launch->name_count && !result; i++) {
 		const struct link *link =
 			inventory_link(links, (int)if_nametoindex(launch->names[i]));
@@ -61,27 +137,56 @@ static int check_links(const struct launch *launch, const struct config *config,
 		if (link)
 			selected[link - links->links] = NOT_SELECTED;
 		if (!link || !excepted[link - links->links])
-			result = check_link(config, launch->names[i], true, error);
+			result = check_link(checker, launch->names[i], true, error);
 	}
-	for (size_t i = 0; i < links->link_count && !result; i++)
+	for (size_t i = 0; i < links->link_count && !result; i++) {
+		const struct link *link = &links->links[i];
+		struct error unused;
+
 		if (selected[i])
-			result = check_link(config, links->links[i].name, false, error);
+			result = check_link(checker, link->name, false, error);
+		else if (any_link && !link->loopback && !inventory_is_port(links, link))
+			settle(checker, link->name, true, &unused);
+	}
 	free(selected);
 	free(excepted);
-	return result;
+	return result || checker->advised ? result : settle(checker, NULL, true, error);
+}
+
+static void print_remarks(struct checker *checker)
+{
+	const struct launch *launch = checker->launch;
+	struct hostname hostname = {0};
+	struct selector words = {0};
+
+	/* A link that is named need not exist yet. */
+	for (size_t i = 0; i < launch->name_count; i++)
+		selector_add(&words, SELECT_NAME, launch->names[i]);
+	for (size_t i = 0; i < launch->selector.count; i++)
+		selector_add(&words, launch->selector.items[i].kind,
+			     launch->selector.items[i].word);
+	remark_on_names(checker->config, &checker->host, &words, NULL, &checker->notes);
+	selector_free(&words);
+	fflush(stdout);
+	if (checker->uses_hostname && hostname_refresh(&hostname) && hostname.problem.text[0])
+		log_warning("%s", hostname.problem.text);
+	notes_log(&checker->notes);
 }
 
 int check_launch(const struct launch *launch)
 {
-	struct inventory links = {0};
 	struct error error;
-	struct config *config = config_read(launch->flags, &error);
-	bool failed = !config || watcher_look_once(WATCH_LINKS, &links, &error) ||
-		      check_links(launch, config, &links, &error);
+	struct checker checker = {launch, .config = config_read(launch->flags, &error)};
+	bool failed = !checker.config ||
+		      watcher_look_once(WATCH_ADDRESSES, &checker.host, &error) ||
+		      check_links(&checker, &error);
 
 	if (failed)
 		log_error("%s", error.text);
-	inventory_free(&links);
-	config_free(config);
+	else
+		print_remarks(&checker);
+	notes_free(&checker.notes);
+	inventory_free(&checker.host);
+	config_free(checker.config);
 	return failed ? EXIT_FAILURE : EXIT_SUCCESS;
 }

@@ -14,16 +14,23 @@ static const char help[] =
 	"If they are bad, the old settings stay.\n\n"
 	"  -h, --help  show this\n";
 
-static int reload(struct instance *instance, const struct link *link, void *count,
+struct reloading {
+	size_t count; /* of links and sets that were asked */
+	struct remarks remarks;
+};
+
+static int reload(struct instance *instance, const struct link *link, void *context,
 		  struct error *error)
 {
-	(void)link;
-	++*(size_t *)count;
-	return client_reload(instance, error);
+	struct reloading *reloading = context;
+
+	reloading->count++;
+	reloading->remarks.link = link->name;
+	return client_reload(instance, &reloading->remarks, error);
 }
 
 /* For the links that they wait for: the sets that await `name`, or with NULL all. */
-static int reload_sets(const char *name, size_t *reloaded)
+static int reload_sets(const char *name, struct reloading *reloading)
 {
 	int status = EXIT_SUCCESS;
 	struct error error, subject;
@@ -34,13 +41,15 @@ static int reload_sets(const char *name, size_t *reloaded)
 	for (size_t i = 0; i < count; i++) {
 		if (name ? !sets_awaits(&sets[i], name) : !selector_is_open(&sets[i].selector))
 			continue;
-		++*reloaded;
-		if (client_reload_set(&sets[i], &error)) {
-			selector_describe(&sets[i].selector, &subject);
+		reloading->count++;
+		selector_describe(&sets[i].selector, &subject);
+		reloading->remarks.link = subject.text;
+		if (client_reload_set(&sets[i], &reloading->remarks, &error)) {
 			log_error("%s: %s", subject.text, error.text);
 			status = EXIT_FAILURE;
 		}
 	}
+	reloading->remarks.link = NULL;
 	set_files_free(sets, count);
 	return status;
 }
@@ -53,27 +62,27 @@ static bool is_attached(const char *name)
 	return link_by_name(&link, name, &unused) == 0 && instance_glance(link.index).attached;
 }
 
-static int reload_name(char *name)
+static int reload_name(char *name, struct reloading *reloading)
 {
+	size_t before = reloading->count;
+	int status = is_attached(name) ? EXIT_SUCCESS : reload_sets(name, reloading);
 	struct error unused;
 	struct link link;
-	size_t reloaded = 0;
-	int status = is_attached(name) ? EXIT_SUCCESS : reload_sets(name, &reloaded);
 
-	if (reloaded && (status != EXIT_SUCCESS || link_by_name(&link, name, &unused)))
+	if (reloading->count > before &&
+	    (status != EXIT_SUCCESS || link_by_name(&link, name, &unused)))
 		return status;
-	return visit_instances(&name, 1, reload, &reloaded);
+	return visit_instances(&name, 1, reload, reloading);
 }
 
-static int reload_all(void)
+static int reload_all(struct reloading *reloading)
 {
-	size_t reloaded = 0;
-	int status = reload_sets(NULL, &reloaded);
+	int status = reload_sets(NULL, reloading);
 
-	if (visit_instances(NULL, 0, reload, &reloaded) != EXIT_SUCCESS)
+	if (visit_instances(NULL, 0, reload, reloading) != EXIT_SUCCESS)
 		status = EXIT_FAILURE;
 	sets_warn_of_failures();
-	if (!reloaded && status == EXIT_SUCCESS)
+	if (!reloading->count && status == EXIT_SUCCESS)
 		log_info("no interface is attached");
 	return status;
 }
@@ -81,12 +90,15 @@ static int reload_all(void)
 int command_reload(int argc, char **argv)
 {
 	int status = parse_plain_options(argc, argv, help, NULL, NULL);
+	struct reloading reloading = {0};
 
 	if (status != GO_ON)
 		return status;
-	status = optind == argc ? reload_all() : EXIT_SUCCESS;
+	status = optind == argc ? reload_all(&reloading) : EXIT_SUCCESS;
 	for (int i = optind; i < argc; i++)
-		if (reload_name(argv[i]) != EXIT_SUCCESS)
+		if (reload_name(argv[i], &reloading) != EXIT_SUCCESS)
 			status = EXIT_FAILURE;
+	notes_log(&reloading.remarks.notes);
+	notes_free(&reloading.remarks.notes);
 	return status;
 }

@@ -65,6 +65,8 @@ static int take_reading(struct instance *instance, const struct link *link, void
 	reading.up = hearing == HEARD;
 	reading.time_ns = clock_ns();
 	if (reading.up) {
+		reading.answering = report_says(status, "health", "ok");
+		reading.in_kernel = report_says(status, "fast_path", "active");
 		json_decref(status);
 		inquiry_close(&inquiry);
 	}

@@ -20,6 +20,8 @@ struct reading {
 	int link;
 	char name[TEXT_ESCAPED_SIZE(IF_NAMESIZE)]; /* safe to print */
 	bool up;
+	bool answering;
+	bool in_kernel;
 	uint64_t time_ns;
 	struct ni_counters totals[PATH_COUNT];
 	/* Since the reading before, if `seconds` is not 0. */

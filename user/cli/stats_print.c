@@ -38,8 +38,8 @@ void stats_print_table(const struct readings *readings)
 		bool any = false;
 
 		printf("%s%s%s\n  %-7s%-18s %12s %12s", i ? "\n" : "", reading->name,
-		       reading->up ? "" : " (not answering; see 'nixdp status')", "TYPE", "OUTCOME",
-		       "XDP", "CONTROL");
+		       reading->answering ? "" : " (not answering; see 'nixdp status')", "TYPE",
+		       "OUTCOME", "XDP", "CONTROL");
 		if (reading->seconds > 0)
 			printf(" %12s %12s", "XDP/s", "CONTROL/s");
 		putchar('\n');
@@ -83,7 +83,8 @@ void stats_print_json(const struct readings *readings)
 	for (size_t i = 0; i < readings->count; i++) {
 		struct reading *reading = &readings->items[i];
 		json_t *object =
-			json_pack("{ss sb}", "interface", reading->name, "up", reading->up);
+			json_pack("{ss sb sb sb}", "interface", reading->name, "up", reading->up,
+				  "answering", reading->answering, "in_kernel", reading->in_kernel);
 
 		add_paths(object, reading, false);
 		if (reading->seconds > 0)
@@ -118,14 +119,25 @@ static void print_samples(struct reading *reading, enum path path)
 	}
 }
 
+/* `flag` is the offset of a bool in a reading. */
+static void print_gauge(const struct readings *readings, const char *metric, size_t flag,
+			const char *help)
+{
+	printf("# HELP %s %s\n# TYPE %s gauge\n", metric, help, metric);
+	for (size_t i = 0; i < readings->count; i++) {
+		start_sample(metric, &readings->items[i]);
+		printf("} %d\n", *(const bool *)((const char *)&readings->items[i] + flag));
+	}
+}
+
 void stats_print_prometheus(const struct readings *readings)
 {
-	puts("# HELP nixdp_up Whether the interface's control plane is running and responding.\n"
-	     "# TYPE nixdp_up gauge");
-	for (size_t i = 0; i < readings->count; i++) {
-		start_sample("nixdp_up", &readings->items[i]);
-		printf("} %d\n", readings->items[i].up);
-	}
+	print_gauge(readings, "nixdp_up", offsetof(struct reading, up),
+		    "Whether the interface's control plane is running and responding.");
+	print_gauge(readings, "nixdp_answering", offsetof(struct reading, answering),
+		    "Whether queries are being answered on the interface.");
+	print_gauge(readings, "nixdp_in_kernel", offsetof(struct reading, in_kernel),
+		    "Whether the fast path is answering them.");
 	puts("# HELP nixdp_queries_total Queries, by path, Qtype and outcome.\n"
 	     "# TYPE nixdp_queries_total counter");
 	for (size_t i = 0; i < readings->count; i++)

@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: MIT
 #include <getopt.h>
 #include <stdlib.h>
-#include <string.h>
 #include <unistd.h>
 
 #include "base/error.h"
@@ -20,7 +19,7 @@ enum {
 static const char help[] =
 	"Usage: nixdp status [IFACE...] [--json]\n\n"
 	"Show the mode, names, groups, addresses, policy and health of attached interfaces.\n"
-	"Exits 1 if one of them is not answering.\n\n"
+	"Exits 1 if one is not answering, unless it is merely inactive and a pattern took it.\n\n"
 	"  --json      print JSON\n"
 	"  -h, --help  show this\n";
 
@@ -137,11 +136,6 @@ static void print_files(const json_t *status)
 	}
 }
 
-static bool is_healthy(const json_t *status)
-{
-	return strcmp(text(status, "health"), "ok") == 0;
-}
-
 static void print_status(const json_t *status)
 {
 	const json_t *warnings = json_object_get(status, "warnings");
@@ -154,7 +148,7 @@ static void print_status(const json_t *status)
 		print_key("  ", "warning");
 		puts(json_string_value(json_array_get(warnings, i)));
 	}
-	if (!is_healthy(status))
+	if (!json_object_get(status, "mode"))
 		return;
 	print_machinery(status);
 	print_list("names", json_object_get(status, "names"));
@@ -164,40 +158,48 @@ static void print_status(const json_t *status)
 	print_files(status);
 }
 
-static int collect(struct instance *instance, const struct link *link, void *all,
+struct collection {
+	json_t *all;
+	bool unwell;
+};
+
+static int collect(struct instance *instance, const struct link *link, void *context,
 		   struct error *error)
 {
 	json_t *status = inquiry_status(instance, link);
+	struct collection *collection = context;
 
 	(void)error;
-	return status ? json_array_append_new(all, status) : NOT_ATTACHED;
+	if (!status)
+		return NOT_ATTACHED;
+	/* A pattern takes spare ports and idle bridges too, of which nobody expects an answer. */
+	if (!report_says(status, "health", "ok") &&
+	    !(report_says(status, "health", "inactive") && instance->record.by_pattern))
+		collection->unwell = true;
+	return json_array_append_new(collection->all, status);
 }
 
 int command_status(int argc, char **argv)
 {
 	bool json = false;
 	int result = parse_plain_options(argc, argv, help, "json", &json);
-	json_t *all;
+	struct collection found = {0};
 
 	if (result != GO_ON)
 		return result;
-	all = json_array();
-	result = visit_instances(&argv[optind], (size_t)(argc - optind), collect, all);
-	for (size_t i = 0; i < json_array_size(all); i++) {
-		if (!is_healthy(json_array_get(all, i)))
-			result = EXIT_FAILURE;
-		if (json)
-			continue;
+	found.all = json_array();
+	result = visit_instances(&argv[optind], (size_t)(argc - optind), collect, &found);
+	for (size_t i = 0; i < json_array_size(found.all) && !json; i++) {
 		if (i)
 			putchar('\n');
-		print_status(json_array_get(all, i));
+		print_status(json_array_get(found.all, i));
 	}
 	if (json)
-		print_json_line(all);
-	json_decref(all);
+		print_json_line(found.all);
+	json_decref(found.all);
 	if (optind == argc) {
 		sets_warn_of_failures();
 		sets_tell_of_waits();
 	}
-	return result;
+	return found.unwell ? EXIT_FAILURE : result;
 }

@@ -14,9 +14,20 @@ struct config;
 struct config *config_read(const struct flags *flags, struct error *error);
 void config_free(struct config *config);
 
-/* With a NULL link it gives the general settings. No proxy file is read. */
+bool config_has_file(const struct config *config);
+
+/* A NULL link gives the general settings. No proxy file is read. `trace` may be NULL. */
 int config_settings(const struct config *config, const struct link_names *link,
-		    struct settings *settings, struct error *error);
+		    struct settings *settings, struct trace *trace, struct error *error);
 
 /* Reads the proxy files that any section names. */
 int config_check_proxies(const struct config *config, struct error *error);
+
+void config_visit_sections(const struct config *config, section_visitor *visit, void *context);
+
+/* Two values can fail in use. These add to the error the line that gave one. The first returns -1.
+ */
+int config_fail_proxy(const struct config *config, const struct link_names *link,
+		      struct error *error);
+void config_cite_mode(const struct config *config, const struct link_names *link,
+		      struct error *error);

@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: MIT
 #include "config/config_file.h"
 
-#include <fnmatch.h>
 #include <libgen.h>
 #include <net/if.h>
 #include <stdio.h>
@@ -20,19 +19,20 @@
  * Sections of one rank make one level, and a higher rank wins. A pattern's rank is its exactness,
  * then whether it matches the link's present name, then its place in the file.
  */
-#define RANK_GENERAL 0
 #define RANK_EXACTNESS_SHIFT 33
 #define RANK_PRESENT_NAME (1ULL << 32)
-#define RANK_FORMER_NAME (UINT64_MAX - 2)
-#define RANK_NAME (UINT64_MAX - 1)
-#define RANK_NONE UINT64_MAX
+#define RANK_BELOW_FORMER_NAMES (RANK_NAME - USED_NAMES_MAX - 1)
+#define RANK_NONE RANK_FLAGS
+
+static const char *const general_words[] = {"global", "general", "default", "all"};
 
 enum {
 	PATTERN_SECTIONS_MAX = 256, /* each that matches a link takes a pass */
 };
 
-/* One pass over the file, which checks every section or applies those of one rank. */
+/* One pass over the file, which checks the sections, visits them or applies those of one rank. */
 struct parser {
+	const struct config_file *file;
 	struct level level;
 	bool reading; /* the lines of this section count */
 	int (*enter)(struct parser *parser, const char *heading, struct error *error);
@@ -40,14 +40,32 @@ struct parser {
 
 	uint32_t patterns;
 	bool reads_proxies;
-	struct settings *general; /* its lists count towards every section's limits */
+	const struct settings *general; /* its lists count towards every section's limits */
+
+	section_visitor *visit;
+	void *context;
 
 	const struct link_names *link;
+	struct trace *trace;
 	char **other_names;
 	size_t other_count;
 	uint64_t rank, next_rank;
 	char own_heading[IF_NAMESIZE]; /* as the file spells it; empty until it does */
 };
+
+/* A bit for `config_file.links`, or 0. */
+static unsigned int general_word(const char *heading)
+{
+	for (size_t i = 0; i < ARRAY_SIZE(general_words); i++)
+		if (strcasecmp(heading, general_words[i]) == 0)
+			return 1U << i;
+	return 0;
+}
+
+bool config_file_is_general_word(const char *heading)
+{
+	return general_word(heading);
+}
 
 static bool is_comment_or_end(const char *text)
 {
@@ -117,19 +135,14 @@ static int read_setting(struct parser *parser, char *line, struct error *error)
 	return 0;
 }
 
-/* A section that can never match would be ignored in silence, with any denial in it. */
+/* A section that can never match would be ignored, with any denial in it. */
 static int check_heading(const char *name, struct error *error)
 {
-	static const char *const not_interfaces[] = {"general", "global", "default", "all"};
-
 	if (pattern_has_wildcards(name))
 		return pattern_check(name, error);
 	if (!*name || strlen(name) >= IF_NAMESIZE || strpbrk(name, LINES_BLANKS "/:,\"'"))
 		return fail(error,
 			    "a section takes one interface or pattern, such as [eth0] or [eth*]");
-	for (size_t i = 0; i < ARRAY_SIZE(not_interfaces); i++)
-		if (strcasecmp(name, not_interfaces[i]) == 0)
-			return fail(error, "general settings go first, without a heading");
 	return 0;
 }
 
@@ -137,8 +150,7 @@ static int enter_to_check(struct parser *parser, const char *heading, struct err
 {
 	struct settings *settings = parser->level.settings;
 
-	if (parser->sections == 1)
-		*parser->general = *settings;
+	parser->reading = true;
 	settings->policy = parser->general->policy;
 	settings->hide_count = parser->general->hide_count;
 	parser->level.has_names = parser->level.has_allow = false;
@@ -148,38 +160,43 @@ static int enter_to_check(struct parser *parser, const char *heading, struct err
 	return check_heading(heading, error);
 }
 
-static uint64_t rank_name(const struct parser *parser, const char *heading)
+static int enter_to_visit(struct parser *parser, const char *heading, struct error *error)
 {
-	const struct link_names *link = parser->link;
-
-	for (size_t i = 0; i < parser->other_count; i++)
-		if (strcmp(heading, parser->other_names[i]) == 0)
-			return RANK_NAME;
-	if (strcasecmp(heading, link->name) == 0)
-		return RANK_NAME;
-	return link->former && strcasecmp(heading, link->former) == 0 ? RANK_FORMER_NAME
-								      : RANK_NONE;
+	(void)error;
+	parser->visit(parser->context, heading, &parser->level.origin);
+	return 0;
 }
 
-static uint64_t rank_pattern(const struct parser *parser, const char *heading)
+static bool matches_present_name(const struct parser *parser, const char *heading)
 {
-	const struct link_names *link = parser->link;
-	uint64_t rank =
-		(uint64_t)pattern_exactness(heading) << RANK_EXACTNESS_SHIFT | parser->sections;
+	for (size_t i = 0; i < parser->other_count && !pattern_has_wildcards(heading); i++)
+		if (strcmp(heading, parser->other_names[i]) == 0)
+			return true;
+	return heading_matches(heading, parser->link->name);
+}
 
-	if (fnmatch(heading, link->name, FNM_CASEFOLD) == 0)
-		return rank | RANK_PRESENT_NAME;
-	return link->former && fnmatch(heading, link->former, FNM_CASEFOLD) == 0 ? rank : RANK_NONE;
+static uint64_t rank_of(const struct parser *parser, const char *heading, bool present)
+{
+	size_t former = heading_matches_used(heading, parser->link->used);
+
+	if (!present && !former)
+		return RANK_NONE;
+	if (!pattern_has_wildcards(heading))
+		return present ? RANK_NAME : RANK_BELOW_FORMER_NAMES + former;
+	return (uint64_t)pattern_exactness(heading) << RANK_EXACTNESS_SHIFT |
+	       (present ? RANK_PRESENT_NAME : 0) | parser->sections;
 }
 
 static int enter_to_apply(struct parser *parser, const char *heading, struct error *error)
 {
+	bool present;
 	uint64_t rank;
 
 	if (!parser->link)
-		return LINES_STOP;
-	rank = pattern_has_wildcards(heading) ? rank_pattern(parser, heading)
-					      : rank_name(parser, heading);
+		return 0;
+	present = matches_present_name(parser, heading);
+	rank = rank_of(parser, heading, present);
+	parser->level.origin.by_former_name = !present;
 	parser->reading = rank == parser->rank;
 	if (rank > parser->rank && rank < parser->next_rank)
 		parser->next_rank = rank;
@@ -196,6 +213,7 @@ static int enter_to_apply(struct parser *parser, const char *heading, struct err
 static int read_heading(struct parser *parser, char *line, struct error *error)
 {
 	char *end = strchr(line, ']');
+	const char *heading;
 
 	/* A pattern may hold brackets of its own. */
 	while (end && !is_comment_or_end(end + 1) &&
@@ -205,7 +223,14 @@ static int read_heading(struct parser *parser, char *line, struct error *error)
 		return fail(error, "expected '[INTERFACE]' alone on its line");
 	*end = '\0';
 	parser->sections++;
-	return parser->enter(parser, lines_trim(line + 1), error);
+	heading = lines_trim(line + 1);
+	if (general_word(heading) & ~parser->file->links) {
+		parser->reading = parser->rank == RANK_GENERAL;
+		parser->level.origin.by_former_name = false;
+		return 0;
+	}
+	parser->reading = false;
+	return parser->enter(parser, heading, error);
 }
 
 static int read_line(void *context, char *line, struct error *error)
@@ -225,26 +250,73 @@ static int pass_over(const struct config_file *file, struct parser *parser,
 	char *copy = duplicate(file->path);
 	int result;
 
-	parser->level = (struct level){.settings = settings, .directory = dirname(copy)};
+	parser->file = file;
+	parser->level = (struct level){.settings = settings,
+				       .directory = dirname(copy),
+				       .trace = parser->trace,
+				       .origin = {.path = file->path, .rank = parser->rank}};
 	parser->reading = parser->rank == RANK_GENERAL;
 	parser->sections = 0;
 	parser->next_rank = RANK_NONE;
-	result = lines_split(file->path, &file->text, read_line, parser, error);
+	result = lines_split(file->path, &file->text, read_line, parser, &parser->level.origin.line,
+			     error);
 	free(copy);
 	return result;
 }
 
-int config_file_check(const struct config_file *file, bool proxies, struct error *error)
+static int check(const struct config_file *file, bool proxies, struct error *error)
 {
 	struct settings *trials = allocate(2, sizeof(*trials));
-	struct parser parser = {
-		.enter = enter_to_check, .reads_proxies = proxies, .general = &trials[1]};
-	int result;
+	struct parser general = {.enter = enter_to_apply, .reads_proxies = proxies};
+	struct parser sections = {.enter = enter_to_check,
+				  .reads_proxies = proxies,
+				  .general = &trials[0],
+				  .rank = RANK_NONE};
+	bool failed;
 
-	options_begin(trials);
-	result = pass_over(file, &parser, trials, error);
+	options_begin(&trials[0]);
+	options_begin(&trials[1]);
+	failed = pass_over(file, &general, &trials[0], error) ||
+		 pass_over(file, &sections, &trials[1], error);
 	free(trials);
-	return result;
+	return failed ? -1 : 0;
+}
+
+void config_file_visit_sections(const struct config_file *file, section_visitor *visit,
+				void *context)
+{
+	struct parser parser = {
+		.enter = enter_to_visit, .visit = visit, .context = context, .rank = RANK_NONE};
+	struct error unused;
+
+	pass_over(file, &parser, NULL, &unused);
+}
+
+static void find_link_called(void *links, const char *heading, const struct origin *origin)
+{
+	unsigned int word = general_word(heading);
+
+	(void)origin;
+	if (word && (if_nametoindex(heading) || if_nametoindex(general_words[ffs((int)word) - 1])))
+		*(unsigned int *)links |= word;
+}
+
+int config_file_load(struct config_file *file, struct error *error)
+{
+	unsigned int links = 0;
+
+	if (lines_load(file->path, &file->text, error))
+		return -1;
+	/* It is settled now, so that a link that comes later can't take the others' settings. */
+	file->links = UINT_MAX;
+	config_file_visit_sections(file, find_link_called, &links);
+	file->links = links;
+	return check(file, false, error);
+}
+
+int config_file_check_proxies(const struct config_file *file, struct error *error)
+{
+	return check(file, true, error);
 }
 
 static void keep_name(const char *name, void *context)
@@ -256,9 +328,10 @@ static void keep_name(const char *name, void *context)
 }
 
 int config_file_apply(const struct config_file *file, const struct link_names *link,
-		      struct settings *settings, struct error *error)
+		      struct settings *settings, struct trace *trace, struct error *error)
 {
-	struct parser parser = {.enter = enter_to_apply, .link = link, .rank = RANK_GENERAL};
+	struct parser parser = {
+		.enter = enter_to_apply, .link = link, .trace = trace, .rank = RANK_GENERAL};
 	int result = 0;
 
 	if (link && link->index)

@@ -67,9 +67,13 @@ const char *flags_config_path(const struct flags *flags)
 	return flags->config_path[0] ? flags->config_path : NULL;
 }
 
-int flags_apply(const struct flags *flags, struct settings *settings, struct error *error)
+int flags_apply(const struct flags *flags, struct settings *settings, struct trace *trace,
+		struct error *error)
 {
-	struct level level = {.settings = settings, .directory = flags->directory};
+	struct level level = {.settings = settings,
+			      .directory = flags->directory,
+			      .trace = trace,
+			      .origin.rank = RANK_FLAGS};
 
 	for (size_t i = 0; i < flags->count; i++)
 		if (option_apply(flags->list[i].option, &level, flags->list[i].value, error))

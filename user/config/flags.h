@@ -17,4 +17,6 @@ int flags_set_config(struct flags *flags, const char *path, struct error *error)
 /* NULL if none was named. */
 const char *flags_config_path(const struct flags *flags);
 
-int flags_apply(const struct flags *flags, struct settings *settings, struct error *error);
+/* `trace` may be NULL. */
+int flags_apply(const struct flags *flags, struct settings *settings, struct trace *trace,
+		struct error *error);

@@ -2,15 +2,18 @@
 #include "config/options.h"
 
 #include <ctype.h>
+#include <fcntl.h>
 #include <pwd.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <strings.h>
+#include <unistd.h>
 
 #include "base/lines.h"
 #include "base/memory.h"
 #include "base/text.h"
+#include "config/values.h"
 #include "ni_outcomes.h"
 
 /* Each list of choices is in the order of the values that it stands for. */
@@ -21,8 +24,8 @@
 #define PRIVACY_CHOICES "hide|answer"
 #define MULTICAST_CHOICES "all|groups|off"
 #define DIALECTS "rfc4620|draft-11|draft-09"
-#define BOOLEANS "no|yes|off|on|false|true|0|1"
 
+#define SEPARATORS LINES_BLANKS ","
 #define DEFAULT_USER "nobody"
 #define DELAY_OF_DIALECT UINT32_MAX
 
@@ -31,45 +34,24 @@ enum {
 	DEFAULT_SOURCE_RATE_LIMIT = 1000,
 };
 
-/* The position of `value` among `choices`, or -1. */
-static int choose(const char *choices, const char *value, struct error *error)
-{
-	const char *choice = choices;
-
-	for (int i = 0; *choice; i++) {
-		size_t length = strcspn(choice, "|");
-
-		if (strncasecmp(value, choice, length) == 0 && !value[length])
-			return i;
-		choice += length + (choice[length] == '|');
-	}
-	return fail(error, "expected one of %s", choices);
-}
-
 static int parse_switch(bool *on, const char *choices, const char *value, struct error *error)
 {
-	int choice = choose(choices, value, error);
+	int choice = value_choose(choices, value, error);
 
 	if (choice < 0)
 		return -1;
-	*on = choice % 2;
-	return 0;
-}
-
-static int parse_number(uint32_t *number, uint32_t max, const char *value, struct error *error)
-{
-	uint64_t parsed;
-
-	if (!text_to_number(value, max, &parsed))
-		return fail(error, "expected a whole number from 0 to %u, in digits only", max);
-	*number = (uint32_t)parsed;
+	*on = choice;
 	return 0;
 }
 
 static int parse_mode(struct level *level, const char *value, struct error *error)
 {
-	int choice = choose(MODES, value, error);
+	int choice = value_choose(MODES, value, error);
 
+	/* Taking it for `none` would answer on a link that may be meant to stay silent. */
+	if (choice < 0 && value_is_none(value))
+		return fail(error, "this could mean two things: for no fast path, write none; for "
+				   "no answers, leave the link out with --exclude");
 	if (choice < 0)
 		return -1;
 	level->settings->mode = (enum mode)choice;
@@ -124,7 +106,7 @@ static void remove_allow_rules(struct policy *policy)
 
 static int parse_allow(struct level *level, const char *value, struct error *error)
 {
-	bool none = strcasecmp(value, "none") == 0;
+	bool none = value_is_none(value);
 
 	if (none || !level->has_allow)
 		remove_allow_rules(&level->settings->policy);
@@ -135,7 +117,7 @@ static int parse_allow(struct level *level, const char *value, struct error *err
 /* No level can drop another's denials, so adding a flag never lets in a source by accident. */
 static int parse_deny(struct level *level, const char *value, struct error *error)
 {
-	return add_rule(&level->settings->policy, false, value, error);
+	return value_is_none(value) ? 0 : add_rule(&level->settings->policy, false, value, error);
 }
 
 /* These add up too. */
@@ -143,6 +125,8 @@ static int parse_hide(struct level *level, const char *value, struct error *erro
 {
 	struct settings *settings = level->settings;
 
+	if (value_is_none(value))
+		return 0;
 	if (pattern_check(value, error))
 		return -1;
 	for (size_t i = 0; i < settings->hide_count; i++)
@@ -159,23 +143,21 @@ static int parse_refuse(struct level *level, const char *value, struct error *er
 	return parse_switch(&level->settings->policy.refuse_silently, REFUSALS, value, error);
 }
 
-static int for_each_item(struct level *level, const char *list,
+/* Unless `key` is NULL, each item is traced under it. */
+static int for_each_item(struct level *level, const char *key, const char *list,
 			 int (*parse)(struct level *, const char *, struct error *),
 			 struct error *error)
 {
-	char *copy = duplicate(list), *rest = copy;
-	int result = 0;
+	char *copy = duplicate(list), *rest;
+	const char *item = strtok_r(copy, SEPARATORS, &rest);
+	int result = item ? 0 : fail(error, "the list has no item");
 
-	while (rest && result == 0) {
-		const char *item = lines_trim(strsep(&rest, ","));
-
-		if (!*item)
-			result = fail(error, "the list has an empty item");
-		else if (strpbrk(item, LINES_BLANKS))
-			result = fail(error, "an item holds a space; put commas between items");
-		else if (parse(level, item, error))
-			result = strchr(list, ',') ? fail_within(error, "%.*s", NS_MAXCDNAME, item)
-						   : -1;
+	for (; item && result == 0; item = strtok_r(NULL, SEPARATORS, &rest)) {
+		if (parse(level, item, error))
+			result = strcmp(item, list) ? fail_within(error, "%.*s", NS_MAXCDNAME, item)
+						    : -1;
+		else if (key)
+			trace_add(level->trace, key, item, &level->origin);
 	}
 	free(copy);
 	return result;
@@ -183,21 +165,29 @@ static int for_each_item(struct level *level, const char *list,
 
 static int add_qtype(struct level *level, const char *value, struct error *error)
 {
+	unsigned int *qtypes = &level->settings->policy.qtypes;
 	uint64_t number;
-	int qtype = text_to_number(value, NI_QTYPE_COUNT - 1, &number)
-			    ? (int)number
-			    : choose(QTYPES, value, error);
+	int qtype;
 
+	if (value_is_none(value))
+		return 0;
+	if (strcasecmp(value, "all") == 0) {
+		*qtypes = POLICY_ALL_QTYPES;
+		return 0;
+	}
+	qtype = text_to_number(value, NI_QTYPE_COUNT - 1, &number)
+			? (int)number
+			: value_choose(QTYPES, value, error);
 	if (qtype < 0)
 		return -1;
-	level->settings->policy.qtypes |= 1U << qtype;
+	*qtypes |= 1U << qtype;
 	return 0;
 }
 
 static int parse_qtypes(struct level *level, const char *value, struct error *error)
 {
 	level->settings->policy.qtypes = 0;
-	return for_each_item(level, value, add_qtype, error);
+	return for_each_item(level, NULL, value, add_qtype, error);
 }
 
 static int parse_privacy(struct level *level, const char *value, struct error *error)
@@ -208,18 +198,22 @@ static int parse_privacy(struct level *level, const char *value, struct error *e
 
 static int parse_rate_limit(struct level *level, const char *value, struct error *error)
 {
-	return parse_number(&level->settings->rate_limit, RATE_LIMIT_MAX, value, error);
+	return value_rate(&level->settings->rate_limit, RATE_LIMIT_MAX, value, error);
 }
 
 static int parse_source_rate_limit(struct level *level, const char *value, struct error *error)
 {
-	return parse_number(&level->settings->source_rate_limit, RATE_LIMIT_MAX, value, error);
+	return value_rate(&level->settings->source_rate_limit, RATE_LIMIT_MAX, value, error);
 }
 
 static int parse_multicast(struct level *level, const char *value, struct error *error)
 {
-	int choice = choose(MULTICAST_CHOICES, value, error);
+	int choice = value_choose(MULTICAST_CHOICES, value, error);
 
+	if (value_is_none(value))
+		choice = MULTICAST_OFF;
+	if (value_is_yes(value))
+		choice = MULTICAST_ALL;
 	if (choice < 0)
 		return -1;
 	level->settings->policy.multicast = (enum multicast_policy)choice;
@@ -228,13 +222,13 @@ static int parse_multicast(struct level *level, const char *value, struct error 
 
 static int parse_multicast_delay(struct level *level, const char *value, struct error *error)
 {
-	return parse_number(&level->settings->multicast_delay_ms, MULTICAST_DELAY_MAX_MS, value,
-			    error);
+	return value_duration(&level->settings->multicast_delay_ms, MULTICAST_DELAY_MAX_MS, value,
+			      error);
 }
 
 static int parse_dialect(struct level *level, const char *value, struct error *error)
 {
-	int choice = choose(DIALECTS, value, error);
+	int choice = value_choose(DIALECTS, value, error);
 
 	if (choice < 0)
 		return -1;
@@ -244,16 +238,24 @@ static int parse_dialect(struct level *level, const char *value, struct error *e
 
 static int parse_proxy(struct level *level, const char *value, struct error *error)
 {
-	level->settings->proxy_path[0] = '\0';
-	if (strcasecmp(value, "none") == 0)
-		return 0;
-	return path_from(level->settings->proxy_path, level->directory, value, error);
+	char *path = level->settings->proxy_path;
+
+	if (path_from(path, level->directory, value, error))
+		return -1;
+	/* A file that is called "off" is still a file. */
+	if (strcasecmp(value, "none") == 0 ||
+	    (value_is_none(value) && faccessat(AT_FDCWD, path, F_OK, AT_SYMLINK_NOFOLLOW)))
+		memset(path, 0, PATH_MAX);
+	return 0;
 }
 
 static int parse_icmp4(struct level *level, const char *value, struct error *error)
 {
-	if (parse_switch(&level->settings->policy.icmp4, BOOLEANS, value, error))
+	bool on = value_is_yes(value) || strcmp(value, "1") == 0;
+
+	if (!on && !value_is_none(value) && strcmp(value, "0") != 0)
 		return fail(error, "expected yes or no");
+	level->settings->policy.icmp4 = on;
 	return 0;
 }
 
@@ -286,7 +288,7 @@ const struct option_spec options[] = {
 	 .parse = parse_hide, .is_list = true},
 	{"refuse", REFUSALS, "tell a refused source so, or stay silent (default: reply)",
 	 .parse = parse_refuse},
-	{"qtypes", "LIST", "what may be asked (default: noop,qtypes,name,ipv6,ipv4)",
+	{"qtypes", "LIST", "what may be asked, or all (default: noop,qtypes,name,ipv6,ipv4)",
 	 .parse = parse_qtypes},
 	{"privacy-addresses", PRIVACY_CHOICES,
 	 "whether a temporary address may confirm itself (default: hide)", .parse = parse_privacy},
@@ -297,7 +299,8 @@ const struct option_spec options[] = {
 	{"multicast", MULTICAST_CHOICES,
 	 "answer on any joined group, name groups only, or none (default: all)",
 	 .parse = parse_multicast},
-	{"multicast-delay", "MS", "longest wait before such a reply (default: 10000; drafts: 1000)",
+	{"multicast-delay", "MS",
+	 "longest wait before such a reply, as 500 or 2s (default: 10000; drafts: 1000)",
 	 .parse = parse_multicast_delay},
 	{"dialect", DIALECTS, "the version of the protocol (default: rfc4620)",
 	 .parse = parse_dialect},
@@ -333,7 +336,8 @@ int option_apply(const struct option_spec *option, struct level *level, const ch
 	if (!value || !*value)
 		return fail(error, "a value is missing (%s = %s)", option->name, option->argument);
 	if (option->is_list)
-		return for_each_item(level, value, option->parse, error);
+		return for_each_item(level, option->name, value, option->parse, error);
+	trace_add(level->trace, option->name, value, &level->origin);
 	return option->parse(level, value, error);
 }
 

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "config/settings.h"
+#include "config/trace.h"
 
 enum {
 	OPTION_COUNT = 16,
@@ -16,6 +17,8 @@ struct level {
 	/* The first item that a level gives replaces the list of the levels below. */
 	bool has_names;
 	bool has_allow;
+	struct trace *trace; /* or NULL */
+	struct origin origin;
 };
 
 struct option_spec {
@@ -23,7 +26,7 @@ struct option_spec {
 	const char *argument; /* as help shows it */
 	const char *help;
 	int (*parse)(struct level *level, const char *value, struct error *error);
-	bool is_list;        /* the value has items between commas, which parse() gets one by one */
+	bool is_list;        /* the value has items, which parse() gets one by one */
 	const char *implied; /* the value when none is given, or NULL if one is needed */
 };
 

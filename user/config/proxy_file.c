@@ -4,22 +4,21 @@
 #include <stdlib.h>
 #include <string.h>
 
-/* Stock hosts files and block lists have lines that describe no machine on a link. */
-static bool is_a_node(const struct address *address)
-{
-	static const struct address ip6_localnet = {{.s6_addr = {0xfe}}, AF_INET6};
-	bool broadcast =
-		address->family == AF_INET && address->in6.s6_addr32[3] == INADDR_BROADCAST;
+#include "config/boilerplate.h"
 
-	return !address_is_loopback(address) && !address_is_multicast(address) &&
-	       !address_is_unspecified(address) && !broadcast &&
-	       !address_equal(address, &ip6_localnet);
+/* Block lists also use two of the short forms of inet_aton(3). */
+static bool is_boilerplate_in_any_form(const char *text)
+{
+	struct address address;
+
+	return strcmp(text, "0") == 0 || strcmp(text, "127.1") == 0 ||
+	       (address_parse(&address, text) && boilerplate_has_address(&address));
 }
 
 static int parse_address(struct address *address, const char *text, struct error *error)
 {
-	if (strpbrk(text, "%/"))
-		return fail(error, "write the address without a zone or a prefix length");
+	if (strchr(text, '/'))
+		return fail(error, "write the address without a prefix length");
 	if (!address_parse(address, text))
 		return fail(error, "the line must start with an IPv6 or IPv4 address");
 	if (IN6_IS_ADDR_V4MAPPED(&address->in6))
@@ -38,25 +37,28 @@ static int parse_name(struct name *name, const char *text, struct error *error)
 
 static int read_entry(void *builder, char *line, struct error *error)
 {
-	const char *word = lines_word(&line);
+	char *zone = lines_word(&line);
+	const char *word = strsep(&zone, "%");
 	struct name names[NAMES_MAX];
 	struct address address;
-	size_t count = 0;
+	size_t count = 0, words = 0;
 
-	if (!word)
+	if (!word || is_boilerplate_in_any_form(word) || (zone && boilerplate_has_zone(zone)))
 		return 0;
 	if (parse_address(&address, word, error))
 		return -1;
-	if (!is_a_node(&address))
-		return 0;
-	while ((word = lines_word(&line))) {
+	for (; (word = lines_word(&line)); words++) {
+		if (boilerplate_has_name(word))
+			continue;
 		if (count == NAMES_MAX)
 			return fail(error, "more than the limit of %d names", NAMES_MAX);
 		if (parse_name(&names[count++], word, error))
 			return -1;
 	}
 	if (!count)
-		return fail(error, "a name must follow the address");
+		return words ? 0 : fail(error, "a name must follow the address");
+	if (zone)
+		return fail(error, "write the address without a zone");
 	return proxy_builder_add(builder, &address, names, count, error);
 }
 
@@ -64,7 +66,7 @@ int proxy_file_parse(const char *path, const struct text_file *text, struct prox
 		     struct error *error)
 {
 	struct proxy_builder *builder = proxy_builder_new();
-	int result = lines_split(path, text, read_entry, builder, error);
+	int result = lines_split(path, text, read_entry, builder, NULL, error);
 
 	if (result == 0)
 		*proxy = proxy_build(builder);

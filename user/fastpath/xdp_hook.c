@@ -323,6 +323,17 @@ struct hook_position xdp_hook_find(int link, enum mode *mode)
 	return position;
 }
 
+bool xdp_hook_lacks_ours(int link)
+{
+	struct error unused;
+	struct hook hook;
+
+	if (hook_open(&hook, link, &unused))
+		return false;
+	hook_close(&hook);
+	return !hook.ours;
+}
+
 void xdp_hook_put_back(int link, enum mode mode, int fd)
 {
 	exchange(link, mode, -1, fd);

@@ -25,6 +25,9 @@ int xdp_hook_remove(int link, struct selection selection, struct error *error);
 /* Where a program of ours is, or zeros. */
 struct hook_position xdp_hook_find(int link, enum mode *mode);
 
+/* Whether it is certain that no program of ours is there. */
+bool xdp_hook_lacks_ours(int link);
+
 /* Attaches a loaded program directly, if the hook is free. */
 void xdp_hook_put_back(int link, enum mode mode, int fd);
 

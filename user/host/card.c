@@ -20,6 +20,7 @@ enum {
 	NETDEV_INDEX = 1,
 	NETDEV_XDP_FEATURES = 3,
 	NETDEV_XDP_BASIC = 0x01,
+	NETDEV_XDP_SEND = 0x04,
 	NETDEV_XDP_SCATTER = 0x20,
 };
 
@@ -206,6 +207,7 @@ struct card card_describe(const struct link *link)
 	struct card card = {
 		.reports_xdp = features.found,
 		.takes_xdp = features.value & NETDEV_XDP_BASIC,
+		.sends_xdp_frames = features.value & NETDEV_XDP_SEND,
 		.takes_long_frames = features.value & NETDEV_XDP_SCATTER,
 	};
 

@@ -33,8 +33,9 @@ const char *offloads_format(uint32_t offloads, const char *between, char text[OF
 
 struct card {
 	char driver[DRIVER_NAME_SIZE];
-	bool reports_xdp; /* the two below are known, which takes Linux 6.3 */
+	bool reports_xdp; /* the three below are known, which takes Linux 6.3 */
 	bool takes_xdp;
+	bool sends_xdp_frames;
 	bool takes_long_frames; /* with XDP, in several buffers */
 };
 

@@ -9,7 +9,8 @@
 
 #include "base/index.h"
 #include "base/memory.h"
-#include "wire/address.h"
+#include "host/netlink.h"
+#include "host/socket_options.h"
 
 enum {
 	/* A join walks the socket's list. net.core.optmem_max may end it sooner. */
@@ -175,4 +176,48 @@ int groups_set(struct groups *groups, const struct in6_addr *wanted, size_t coun
 			result = fail_to_join(&wanted[i], error);
 	free(have);
 	return result;
+}
+
+static void keep_group(const struct nlmsghdr *message, void *context)
+{
+	const struct nlattr *attribute;
+	struct group_set *set = context;
+
+	mnl_attr_for_each (attribute, message, sizeof(struct ifaddrmsg)) {
+		if (mnl_attr_get_type(attribute) != IFA_MULTICAST ||
+		    mnl_attr_get_payload_len(attribute) != sizeof(*set->groups))
+			continue;
+		set->groups = grow(set->groups, set->count, sizeof(*set->groups));
+		memcpy(&set->groups[set->count++], mnl_attr_get_payload(attribute),
+		       sizeof(*set->groups));
+	}
+}
+
+int groups_list(int link, struct group_set *set)
+{
+	struct mnl_socket *socket = netlink_open(0);
+	union netlink_request request;
+	struct ifaddrmsg *header =
+		netlink_begin(&request, RTM_GETMULTICAST, NLM_F_DUMP, sizeof(*header));
+	bool failed;
+
+	*set = (struct group_set){0};
+	if (!socket)
+		return -1;
+	*header = (struct ifaddrmsg){.ifa_family = AF_INET6, .ifa_index = (unsigned int)link};
+	/* Without this the kernel ignores the index, and lists the groups of all links. */
+	failed =
+		socket_set_int(mnl_socket_get_fd(socket), SOL_NETLINK, NETLINK_GET_STRICT_CHK, 1) ||
+		netlink_ask(socket, &request, keep_group, set) < 0;
+	mnl_socket_close(socket);
+	group_set_sort(set);
+	return failed ? -1 : 0;
+}
+
+bool groups_are_among(const struct groups *groups, const struct group_set *set)
+{
+	for (size_t i = 0; i < groups->held_count; i++)
+		if (!group_set_has(set, &groups->held[i].group))
+			return false;
+	return true;
 }

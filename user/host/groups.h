@@ -2,10 +2,7 @@
 /* Multicast memberships on one link, spread over as many sockets as they take. */
 #pragma once
 
-#include <netinet/in.h>
-#include <stddef.h>
-
-#include "base/error.h"
+#include "rules/group_set.h"
 
 struct groups;
 
@@ -22,3 +19,10 @@ int groups_set(struct groups *groups, const struct in6_addr *wanted, size_t coun
 
 /* Forgets every membership. For when the kernel has: it does if the MTU falls below 1280. */
 void groups_clear(struct groups *groups);
+
+/* All that the kernel has joined on a link, for anyone. The set is to be freed after a failure too.
+ */
+int groups_list(int link, struct group_set *set);
+
+/* Whether the set has every membership. */
+bool groups_are_among(const struct groups *groups, const struct group_set *set);

@@ -1,12 +1,12 @@
 // SPDX-License-Identifier: MIT
 #include "host/hostname.h"
 
+#include <errno.h>
 #include <netdb.h>
 #include <string.h>
 #include <strings.h>
 
 #include "base/lines.h"
-#include "base/log.h"
 #include "wire/address.h"
 
 static bool starts_with_label(const char *text, const char *label)
@@ -43,17 +43,21 @@ static int qualify(void *context, char *line, struct error *error)
 	return LINES_STOP;
 }
 
-bool hostname_resolve(struct name *name, const char *node_name, const char *hosts_path)
+bool hostname_resolve(struct name *name, const char *node_name, const char *hosts_path,
+		      struct error *problem)
 {
 	struct error error;
 
+	problem->text[0] = '\0';
 	/* The kernel's "(none)" and the empty name don't parse. */
 	if (starts_with_label(node_name, "localhost") || name_parse(name, node_name, &error)) {
 		*name = (struct name){0};
 		return false;
 	}
 	if (name->labels == 1 && hosts_path && lines_read(hosts_path, qualify, name, &error))
-		log_warning("%s; using the host name without a domain", error.text);
+		error_set(problem, 0,
+			  "%s; using the host name without a domain, which --name can give",
+			  error.text);
 	return true;
 }
 
@@ -67,17 +71,18 @@ static bool same_file(const struct stat *a, const struct stat *b)
 bool hostname_refresh(struct hostname *hostname)
 {
 	struct hostname now = {0};
-	bool has_hosts = stat(_PATH_HOSTS, &now.hosts_file) == 0;
+	bool has_hosts = stat(_PATH_HOSTS, &now.hosts_file) == 0 || errno != ENOENT;
 	bool changed;
 
 	uname(&now.system);
 	if (strcmp(now.system.nodename, hostname->system.nodename) == 0 &&
 	    same_file(&now.hosts_file, &hostname->hosts_file))
 		return false;
-	now.usable =
-		hostname_resolve(&now.name, now.system.nodename, has_hosts ? _PATH_HOSTS : NULL);
+	now.usable = hostname_resolve(&now.name, now.system.nodename,
+				      has_hosts ? _PATH_HOSTS : NULL, &now.problem);
 	/* Not name_equal(): replies show letter case. An unusable name is all zeros. */
-	changed = memcmp(&now.name, &hostname->name, sizeof(now.name)) != 0;
+	changed = memcmp(&now.name, &hostname->name, sizeof(now.name)) != 0 ||
+		  strcmp(now.problem.text, hostname->problem.text) != 0;
 	*hostname = now;
 	return changed;
 }
@@ -90,6 +95,7 @@ bool hostname_refresh_bare(struct hostname *hostname)
 	if (strcmp(system.nodename, hostname->system.nodename) == 0)
 		return false;
 	hostname->system = system;
-	hostname->usable = hostname_resolve(&hostname->name, system.nodename, NULL);
+	hostname->usable =
+		hostname_resolve(&hostname->name, system.nodename, NULL, &hostname->problem);
 	return true;
 }

@@ -3,6 +3,8 @@
 
 #include <errno.h>
 #include <limits.h>
+#include <linux/if.h>
+#include <linux/ipv6.h>
 #include <netinet/ether.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -160,6 +162,42 @@ int link_read_xdp(int index, struct link_xdp *xdp)
 	return ask_about(index, NULL, keep_xdp, xdp) < 0 ? -1 : 0;
 }
 
+static bool turns_ipv6_off(const struct nlattr *ipv6)
+{
+	const struct nlattr *attribute;
+
+	mnl_attr_for_each_nested (attribute, ipv6)
+		if (mnl_attr_get_type(attribute) == IFLA_INET6_CONF &&
+		    mnl_attr_get_payload_len(attribute) > DEVCONF_DISABLE_IPV6 * sizeof(int32_t))
+			return ((const int32_t *)mnl_attr_get_payload(
+				attribute))[DEVCONF_DISABLE_IPV6];
+	return false;
+}
+
+static void keep_condition(const struct nlmsghdr *message, void *context)
+{
+	const struct ifinfomsg *header = mnl_nlmsg_get_payload(message);
+	struct link_condition *condition = context;
+	const struct nlattr *attribute, *family;
+
+	condition->lacks_carrier = !(header->ifi_flags & IFF_LOWER_UP);
+	mnl_attr_for_each (attribute, message, sizeof(*header)) {
+		if (mnl_attr_get_type(attribute) != IFLA_AF_SPEC)
+			continue;
+		mnl_attr_for_each_nested (family, attribute)
+			if (mnl_attr_get_type(family) == AF_INET6)
+				condition->ipv6_is_off = turns_ipv6_off(family);
+	}
+}
+
+struct link_condition link_read_condition(int index)
+{
+	struct link_condition condition = {0};
+
+	ask_about(index, NULL, keep_condition, &condition);
+	return condition;
+}
+
 void link_mark_matches(const struct inventory *inventory, const char *pattern, bool *marks)
 {
 	const struct link *named = NULL;
@@ -248,5 +286,18 @@ bool link_may_hide_vlans(const struct inventory *inventory, const struct link *l
 	for (const struct link *card = NULL; (card = link_next_card(inventory, link, card));)
 		if (!keeps_tags(card))
 			return true;
+	return false;
+}
+
+bool link_loses_xdp_frames(const struct inventory *inventory, const struct link *link)
+{
+	for (const struct link *port = NULL; (port = link_next_card(inventory, link, port));) {
+		struct card card = {0};
+
+		if (strcmp(port->kind, "veth") == 0)
+			card = card_describe(port);
+		if (card.reports_xdp && !card.sends_xdp_frames)
+			return true;
+	}
 	return false;
 }

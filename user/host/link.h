@@ -33,6 +33,14 @@ struct link_xdp {
 /* Sets errno on failure. libbpf's bpf_xdp_query() would list every link of the host to tell. */
 int link_read_xdp(int index, struct link_xdp *xdp);
 
+/* The kernel is late to announce the first of these, and never announces the second. */
+struct link_condition {
+	bool lacks_carrier;
+	bool ipv6_is_off;
+};
+
+struct link_condition link_read_condition(int index);
+
 /* Flags the links that a pattern matches. One with no wildcard may be any name of a link. */
 void link_mark_matches(const struct inventory *inventory, const char *pattern, bool *marks);
 
@@ -56,3 +64,6 @@ bool link_has_vlans(const struct inventory *inventory, const struct link *link);
  */
 bool link_may_hide_vlans(const struct inventory *inventory, const struct link *link, bool native,
 			 bool foreign_vlans);
+
+/* Whether it is a veth, or a bond with one, whose peer is known to drop what native XDP sends. */
+bool link_loses_xdp_frames(const struct inventory *inventory, const struct link *link);

@@ -234,6 +234,11 @@ uint64_t watcher_stack_changes(const struct watcher *watcher, int link)
 	return watcher->mirrors << 32 | mirror_notices(&watcher->current, link);
 }
 
+uint64_t watcher_pictures(const struct watcher *watcher)
+{
+	return watcher->mirrors;
+}
+
 uint64_t watcher_resyncs(const struct watcher *watcher)
 {
 	return watcher->resyncs;

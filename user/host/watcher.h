@@ -50,5 +50,8 @@ unsigned int watcher_ipv6_resets(const struct watcher *watcher, int link);
  */
 uint64_t watcher_stack_changes(const struct watcher *watcher, int link);
 
+/* Takes another value when a new picture has replaced one that had missed news. */
+uint64_t watcher_pictures(const struct watcher *watcher);
+
 /* How often news was lost or a dump was interrupted. */
 uint64_t watcher_resyncs(const struct watcher *watcher);

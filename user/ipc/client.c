@@ -28,15 +28,40 @@ int client_check_reachable(const struct instance *instance, struct error *error)
 	return check_reachable(lock_holder(instance->fd, LOCK_SUPERVISOR), error);
 }
 
-/* Returns 0, -1 with the supervisor's words, or NO_ANSWER. `fds` has room for two. */
-static int ask(const struct sockaddr_un *address, enum request_code request, const char *word,
-	       struct patience *patience, int *fds, struct error *error)
+static void read_remarks(int fd, struct remarks *remarks)
 {
-	int fd = control_request(address, OF_SUPERVISOR, request, word);
+	struct error remark;
+	ssize_t size;
+
+	while ((size = recv(fd, remark.text, sizeof(remark.text) - 1, 0)) > 0) {
+		remark.text[size] = '\0';
+		if (remark.text[0] == REMARK_WARNING)
+			log_warning("%s: %s", remarks->link, &remark.text[1]);
+		else if (remark.text[0] == REMARK_NOTE)
+			notes_add(&remarks->notes, &remark.text[1]);
+	}
+}
+
+/* All but the code may be left out. */
+struct question {
+	enum request_code code;
+	const char *word;
+	int *fds; /* room for two */
+	struct remarks *remarks;
+};
+
+/* Returns 0, -1 with the supervisor's words, or NO_ANSWER. */
+static int ask(const struct sockaddr_un *address, const struct question *question,
+	       struct patience *patience, struct error *error)
+{
+	int fd = control_request(address, OF_SUPERVISOR, question->code, question->word);
 	ssize_t size = -1;
 
 	if (fd >= 0 && patience_await(patience, fd))
-		size = message_receive(fd, error->text, sizeof(error->text) - 1, fds, fds ? 2 : 0);
+		size = message_receive(fd, error->text, sizeof(error->text) - 1, question->fds,
+				       question->fds ? 2 : 0);
+	if (size > 0 && question->remarks)
+		read_remarks(fd, question->remarks);
 	if (fd >= 0)
 		close(fd);
 	if (size <= 0)
@@ -51,8 +76,8 @@ void client_fetch_sockets(const struct instance *instance, struct raw_sockets *s
 	struct error unused;
 	int fds[2];
 
-	if (ask(&instance->files[FILE_CONTROL], REQUEST_SOCKETS, NULL, &patience, fds, &unused) ==
-	    0)
+	if (ask(&instance->files[FILE_CONTROL], &(struct question){REQUEST_SOCKETS, .fds = fds},
+		&patience, &unused) == 0)
 		*sockets = (struct raw_sockets){fds[0], fds[1]};
 }
 
@@ -147,8 +172,9 @@ static int no_answer(bool alive, struct error *error)
 }
 
 /* A supervisor that makes way for another drops the request, so that one is asked next. */
-int client_reload(const struct instance *instance, struct error *error)
+int client_reload(const struct instance *instance, struct remarks *remarks, struct error *error)
 {
+	const struct question reload = {REQUEST_RELOAD, .remarks = remarks};
 	struct patience patience = patience_with_link(instance);
 	pid_t supervisor = lock_holder(instance->fd, LOCK_SUPERVISOR);
 	int result = NO_ANSWER;
@@ -157,8 +183,7 @@ int client_reload(const struct instance *instance, struct error *error)
 		return no_answer(true, error);
 	while (result == NO_ANSWER && instance_is_alive(instance) &&
 	       !run_is_deleted(instance->fd)) {
-		result = ask(&instance->files[FILE_CONTROL], REQUEST_RELOAD, NULL, &patience, NULL,
-			     error);
+		result = ask(&instance->files[FILE_CONTROL], &reload, &patience, error);
 		if (result == NO_ANSWER && !patience_pause(&patience)) {
 			patience_give_up_on(supervisor);
 			return no_answer(true, error);
@@ -169,21 +194,20 @@ int client_reload(const struct instance *instance, struct error *error)
 	return run_is_deleted(instance->fd) ? NOT_ATTACHED : no_answer(false, error);
 }
 
-static int ask_set(const struct set_file *set, enum request_code request, const char *word,
-		   struct error *error)
+static int ask_set(const struct set_file *set, const struct question *question, struct error *error)
 {
 	struct patience patience = patience_with_set(set->number);
 	int result;
 
 	do
-		result = ask(&set->control, request, word, &patience, NULL, error);
+		result = ask(&set->control, question, &patience, error);
 	while (result == NO_ANSWER && lock_holder(set->fd, LOCK_SET) && patience_pause(&patience));
 	return result == NO_ANSWER && !lock_holder(set->fd, LOCK_SET) ? 0 : result;
 }
 
-int client_reload_set(const struct set_file *set, struct error *error)
+int client_reload_set(const struct set_file *set, struct remarks *remarks, struct error *error)
 {
-	int result = ask_set(set, REQUEST_RELOAD, NULL, error);
+	int result = ask_set(set, &(struct question){REQUEST_RELOAD, .remarks = remarks}, error);
 
 	if (result != NO_ANSWER)
 		return result;
@@ -196,7 +220,7 @@ int client_shrink_set(const struct set_file *set, enum request_code request, con
 {
 	pid_t pid = lock_holder(set->fd, LOCK_SET);
 	int process = open_holder(set->fd, LOCK_SET);
-	int result = ask_set(set, request, word, error);
+	int result = ask_set(set, &(struct question){request, .word = word}, error);
 
 	if (result == NO_ANSWER && check_reachable(pid, error))
 		result = -1;

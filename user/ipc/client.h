@@ -26,10 +26,16 @@ int client_retire(const struct instance *instance, bool await_exit, struct error
 /* Stops serving the link, and removes its program and files, in whatever state it was left. */
 int client_detach(int link, struct error *error);
 
-int client_reload(const struct instance *instance, struct error *error);
+/* Where the remarks of a reload go. Its warnings are logged at once, behind the link's name. */
+struct remarks {
+	const char *link;
+	struct notes notes;
+};
+
+int client_reload(const struct instance *instance, struct remarks *remarks, struct error *error);
 
 /* It is no failure of either if the set has ended meanwhile. */
-int client_reload_set(const struct set_file *set, struct error *error);
+int client_reload_set(const struct set_file *set, struct remarks *remarks, struct error *error);
 
 /*
  * Sends REQUEST_CLOSE, REQUEST_DROP_NAME or REQUEST_DROP_PATTERN. A supervisor that has nothing

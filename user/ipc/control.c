@@ -79,3 +79,22 @@ void control_respond(int fd, const struct error *failure, const struct raw_socke
 	message_send(fd, text, strlen(text) + 1, fds, (size_t)(fds[0] >= 0) + (fds[1] >= 0));
 	close(fd);
 }
+
+static void send_remark(int fd, enum remark_code code, const char *text)
+{
+	struct error remark;
+
+	error_set(&remark, 0, "%c%s", code, text);
+	message_send(fd, remark.text, strlen(remark.text), NULL, 0);
+}
+
+void control_respond_at_length(int fd, const struct error *warnings, size_t warning_count,
+			       const struct notes *notes)
+{
+	message_send(fd, "", 1, NULL, 0);
+	for (size_t i = 0; i < warning_count; i++)
+		send_remark(fd, REMARK_WARNING, warnings[i].text);
+	for (size_t i = 0; i < notes->count; i++)
+		send_remark(fd, REMARK_NOTE, notes->texts[i]);
+	close(fd);
+}

@@ -8,6 +8,7 @@
 
 #include <sys/socket.h>
 
+#include "base/notes.h"
 #include "base/pattern.h"
 #include "ipc/run_file.h"
 
@@ -21,6 +22,12 @@ enum request_code {
 	/* To a worker. Lines of JSON come back. */
 	REQUEST_STATUS = 's',
 	REQUEST_MONITOR = 'm',
+};
+
+/* After a reload's zero byte more messages may come, each one of these and a text. */
+enum remark_code {
+	REMARK_WARNING = 'w',
+	REMARK_NOTE = 'n',
 };
 
 enum socket_owner {
@@ -55,3 +62,7 @@ int control_request(const struct sockaddr_un *address, enum socket_owner owner,
 /* The supervisor's side. Returns the connection, or -1. `failure` and `sockets` may be NULL. */
 int control_accept(int listener, struct control_request *request);
 void control_respond(int fd, const struct error *failure, const struct raw_sockets *sockets);
+
+/* Tells of a reload that worked. */
+void control_respond_at_length(int fd, const struct error *warnings, size_t warning_count,
+			       const struct notes *notes);

@@ -2,6 +2,7 @@
 /* The run-time files of one attached link. Its locks are on the state file. */
 #pragma once
 
+#include "config/link_names.h"
 #include "fastpath/position.h"
 #include "ipc/run_file.h"
 #include "ipc/state.h"
@@ -37,6 +38,8 @@ struct record {
 	int32_t set;           /* the number of the supervisor's set */
 	int32_t supervisor_pid;
 	int32_t worker_pid;
+	uint32_t by_pattern; /* and not by name */
+	struct used_names used_names;
 };
 
 struct instance {

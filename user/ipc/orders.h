@@ -68,6 +68,7 @@ enum {
 };
 
 struct warnings {
+	uint8_t inactive; /* nothing is answered for now, and the first item says why */
 	size_t count;
 	struct error items[WARNINGS_MAX];
 };

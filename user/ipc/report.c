@@ -133,7 +133,8 @@ static json_t *copy_item(const struct field *field, json_t *value)
 			       ? json_text(json_string_value(value))
 			       : NULL;
 	case HEALTH:
-		return json_is_string(value) && strcmp(json_string_value(value), "ok") == 0
+		return json_is_string(value) && (strcmp(json_string_value(value), "ok") == 0 ||
+						 strcmp(json_string_value(value), "inactive") == 0)
 			       ? json_incref(value)
 			       : NULL;
 	case NUMBER:
@@ -220,4 +221,11 @@ json_t *report_read(enum report_kind kind, const char *line, size_t size)
 	copy = copy_object(shape_of(kind, value), value);
 	json_decref(value);
 	return copy;
+}
+
+bool report_says(const json_t *report, const char *key, const char *text)
+{
+	const char *value = json_string_value(json_object_get(report, key));
+
+	return value && strcmp(value, text) == 0;
 }

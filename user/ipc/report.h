@@ -3,6 +3,7 @@
 #pragma once
 
 #include <jansson.h>
+#include <stdbool.h>
 
 enum report_kind {
 	REPORT_STATUS,
@@ -19,3 +20,6 @@ size_t report_size_max(enum report_kind kind);
  * not negative, and strings are safe to print. NULL if the line is anything else. Pure.
  */
 json_t *report_read(enum report_kind kind, const char *line, size_t size);
+
+/* Whether a status has that text under that key. */
+bool report_says(const json_t *report, const char *key, const char *text);

@@ -90,13 +90,13 @@ void access_init(struct access *access, int family, const struct policy *policy,
 
 		if (prefix_parse(&prefix, defaults[i].prefix, &error) == 0 &&
 		    prefix.base.family == family &&
-		    (link->loopback || !defaults[i].only_on_loopback))
+		    ((link && link->loopback) || !defaults[i].only_on_loopback))
 			add(access, prefix, true);
 	}
 	for (size_t i = 0; i < policy->rule_count; i++)
 		if (policy->rules[i].prefix.base.family == family)
 			add(access, policy->rules[i].prefix, policy->rules[i].allow);
-	if (family == AF_INET)
+	if (family == AF_INET && link)
 		add_subnets(access, inventory, link);
 	sort_and_prune(access);
 }

@@ -11,6 +11,7 @@ struct access {
 	size_t count;
 };
 
+/* `link` is NULL for one that does not exist yet. */
 void access_init(struct access *access, int family, const struct policy *policy,
 		 const struct inventory *inventory, const struct link *link);
 void access_free(struct access *access);

@@ -195,3 +195,11 @@ void body_write(struct body *body, const struct rulebook *book, enum ni_kind kin
 		break;
 	}
 }
+
+uint64_t body_names_left_out(const struct node *node)
+{
+	uint8_t data[NI_DATA_MAX];
+
+	return names_write(node->names, node->name_count, false, data, NI_TTL_SIZE, sizeof(data))
+		.left_out;
+}

@@ -17,3 +17,6 @@ void body_write(struct body *body, const struct rulebook *book, enum ni_kind kin
 
 /* Node Name gives the same body for every address of ours, except those for which this holds. */
 bool body_perishes_with(const struct rulebook *book, const struct host_address *address);
+
+/* Bit N says that a Node Name reply has no room for the node's name N. */
+uint64_t body_names_left_out(const struct node *node);

@@ -17,13 +17,24 @@ static void add_names(struct group_set *set, const struct name *names, size_t co
 		name_groups(&names[i], &set->groups[set->count]);
 }
 
+void group_set_sort(struct group_set *set)
+{
+	size_t kept = 0;
+
+	if (set->count)
+		qsort(set->groups, set->count, sizeof(*set->groups), compare_groups);
+	for (size_t i = 0; i < set->count; i++)
+		if (!kept || compare_groups(&set->groups[i], &set->groups[kept - 1]))
+			set->groups[kept++] = set->groups[i];
+	set->count = kept;
+}
+
 void group_set_init(struct group_set *set, const struct name *names, size_t name_count,
 		    const struct proxy *proxy)
 {
 	size_t node_count;
 	const struct proxy_node *nodes = proxy_nodes(proxy, &node_count);
 	size_t total = name_count;
-	size_t kept = 0;
 
 	for (size_t i = 0; i < node_count; i++)
 		total += nodes[i].name_count;
@@ -31,12 +42,7 @@ void group_set_init(struct group_set *set, const struct name *names, size_t name
 	add_names(set, names, name_count);
 	for (size_t i = 0; i < node_count; i++)
 		add_names(set, nodes[i].names, nodes[i].name_count);
-
-	qsort(set->groups, set->count, sizeof(*set->groups), compare_groups);
-	for (size_t i = 0; i < set->count; i++)
-		if (!kept || compare_groups(&set->groups[i], &set->groups[kept - 1]))
-			set->groups[kept++] = set->groups[i];
-	set->count = kept;
+	group_set_sort(set);
 }
 
 void group_set_free(struct group_set *set)

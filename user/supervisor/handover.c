@@ -10,7 +10,13 @@
 #include "fastpath/mtu_dip.h"
 #include "host/icmp_socket.h"
 #include "host/link.h"
+#include "supervisor/membership.h"
 #include "supervisor/plan.h"
+
+enum {
+	/* A predecessor that leaves a group which the kernel had forgotten takes ours with it. */
+	PREDECESSOR_EXIT_MS = 5000,
+};
 
 /* What the service will hold if all goes well. */
 struct next {
@@ -177,6 +183,16 @@ static void drop_program(struct next *next)
 	next->new_program = false;
 }
 
+/* The mode can't be had. Only at these two occasions is the profile sure to be the file's. */
+static int blame_mode(const struct next *next, struct error *error)
+{
+	const struct link_names names = service_names(next->service);
+
+	if (next->occasion <= ON_RELOAD && next->profile->settings.mode != MODE_AUTO)
+		config_cite_mode(next->service->common->profiles.config, &names, error);
+	return -1;
+}
+
 /* Ends with the worker prepared, and a program attached in the first mode that works. */
 static int arrange(struct next *next, struct error *error)
 {
@@ -191,8 +207,8 @@ static int arrange(struct next *next, struct error *error)
 		}
 		drop_program(next);
 		/* Maps that are too small still beat none. */
-		if (next->occasion >= ON_GROWTH || attachment_step_down(attachment, error))
-			return -1;
+		if (next->occasion >= ON_RESYNC || attachment_step_down(attachment, error))
+			return blame_mode(next, error);
 	}
 	return prepare_worker(next, error);
 }
@@ -213,13 +229,13 @@ static int plan(struct next *next, struct error *error)
 	    service->birth != watcher_birth(service->common->watcher, service->link.index))
 		return fail(error, "the interface has gone");
 	/* A move to XDP might restart the NIC, at a moment that nobody chose. */
-	if (next->occasion >= ON_GROWTH)
+	if (next->occasion >= ON_RESYNC)
 		return 0;
 	service->judged_as_of =
 		watcher_stack_changes(service->common->watcher, service->link.index);
 	if (plan_attachment(&next->facts.attachment, next->profile->settings.mode,
 			    &service->instance, &situation, error))
-		return -1;
+		return blame_mode(next, error);
 	next->facts.foreign_vlans = situation.foreign_vlans;
 	return 0;
 }
@@ -262,6 +278,8 @@ static int save_record(const struct next *next, struct error *error)
 
 	if (service->counters < 0 && next->program)
 		service->counters = program_open_counters(next->program->fd);
+	if (service->named || service->link.up)
+		used_names_add(&record->used_names, service->link.name);
 	record->link_serial = link_serial(&service->link);
 	record->counters_map = counters_id(service->counters);
 	record->set = service->common->set;
@@ -272,7 +290,7 @@ static int save_record(const struct next *next, struct error *error)
 
 static int take_over(const struct next *next, struct error *error)
 {
-	const struct service *service = next->service;
+	struct service *service = next->service;
 	const struct instance *instance = &service->instance;
 	int result;
 
@@ -285,6 +303,8 @@ static int take_over(const struct next *next, struct error *error)
 	    control_listen(service->info_listener, &instance->files[FILE_INFO], error))
 		return -1;
 	lock_try(instance->fd, LOCK_SUPERVISOR);
+	if (!service->fresh)
+		service->verify_groups_until_ms = clock_ms() + PREDECESSOR_EXIT_MS;
 	return 0;
 }
 
@@ -325,13 +345,14 @@ static int put_in_charge(struct next *next, struct warnings *warnings, struct er
 	service->worker = next->worker;
 	service->worker_number = next->worker->number;
 	service->facts = next->facts;
-	service_join_own_groups(service);
+	membership_join_own(service);
 	close_unused_socket(service);
 	order.facts = service->facts;
 	/* A worker that hangs now is replaced, and the link handed to that one. */
 	if (child_ask(service->worker, &order, NULL, warnings, error) &&
 	    service->worker_number == service->worker->number)
 		return -1;
+	service->inactive = warnings->inactive;
 	return 0;
 }
 
@@ -343,22 +364,25 @@ static void give_up(struct next *next)
 		child_tell(next->worker, &(struct order){.kind = ORDER_ABANDON});
 	child_put(next->worker);
 	drop_program(next);
-	service_join_proxy_groups(next->service, next->service->profile, &unused);
+	membership_join_proxied(next->service, next->service->profile, &unused);
 	close_unused_socket(next->service);
 }
 
 int handover(struct service *service, struct profile *profile, enum occasion occasion,
 	     struct warnings *warnings, struct error *error)
 {
-	struct next next = {service, occasion, profile, .facts = service->facts};
+	struct next next = {service, occasion, .profile = profile};
 	struct hooks hooks = instance_hooks(&service->instance);
 	bool failed;
 
-	warnings->count = 0;
+	warnings->count = warnings->inactive = 0;
+	if (occasion != ON_ATTACH)
+		membership_verify(service);
+	next.facts = service->facts;
 	/* First, so that a new one reads the host while the program loads. */
 	next.worker = child_get(&service->common->children, profile->settings.user, error);
 	failed = !next.worker || plan(&next, error) || open_sockets(&next, error) ||
-		 service_join_proxy_groups(service, profile, error) || arrange(&next, error) ||
+		 membership_join_proxied(service, profile, error) || arrange(&next, error) ||
 		 (occasion == ON_ATTACH && take_over(&next, error)) || save_record(&next, error);
 	if (next.touched_hooks)
 		hook_unmark(&hooks, &next.bookmark, failed);

@@ -12,7 +12,8 @@ enum occasion {
 	ON_ATTACH, /* takes over from whoever serves the link */
 	ON_RELOAD,
 	ON_LINK_CHANGE,
-	/* These two keep the mode. */
+	/* These keep the mode. */
+	ON_RESYNC,
 	ON_GROWTH, /* the maps are to be larger */
 	ON_NEW_WORKER,
 };

@@ -14,6 +14,7 @@
 #include "host/link.h"
 #include "ipc/sweep.h"
 #include "supervisor/process.h"
+#include "supervisor/remarks.h"
 #include "supervisor/supervisor.h"
 #include "supervisor/upkeep.h"
 
@@ -150,7 +151,7 @@ static void announce(struct service *service, const struct warnings *warnings)
 
 	supervisor_watch(service);
 	attachment_describe(&service->facts.attachment, &line);
-	launch_print(service->link.name, "answering in", &line);
+	launch_print(service->link.name, upkeep_verb(service), &line);
 	for (size_t i = 0; i < warnings->count; i++)
 		log_warning("%s: %s", service->link.name, warnings->items[i].text);
 }
@@ -252,6 +253,17 @@ static void undo(const struct start *start)
 		set->services[i]->chores[CHORE_DETACH] |= set->services[i]->fresh;
 }
 
+static void print_notes(struct set *set)
+{
+	struct notes notes = {0};
+
+	remark_on_set(set, &notes);
+	for (size_t i = 0; i < set->service_count; i++)
+		remark_on_service(set, set->services[i], &notes);
+	notes_log(&notes);
+	notes_free(&notes);
+}
+
 static int serve(const struct start *start)
 {
 	struct set *set = start->set;
@@ -268,6 +280,7 @@ static int serve(const struct start *start)
 		selector_describe(&set->selector, &line);
 		launch_print(line.text, "waiting", &(struct error){"for a link to serve"});
 	}
+	print_notes(set);
 	return EXIT_SUCCESS;
 }
 

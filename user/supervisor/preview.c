@@ -6,7 +6,7 @@
 #include "base/log.h"
 #include "fastpath/xdp_hook.h"
 #include "host/link.h"
-#include "host/watcher.h"
+#include "host/readiness.h"
 #include "supervisor/launch.h"
 #include "supervisor/plan.h"
 
@@ -24,51 +24,40 @@ static int try_loading(struct attachment *attachment, bool icmp4, struct error *
 	return 0;
 }
 
-static int foresee(struct attachment *attachment, int link, bool named,
+static int foresee(struct attachment *attachment, struct situation *situation,
 		   const struct settings *settings, struct error *error)
 {
-	struct inventory inventory;
-	struct situation situation = {.inventory = &inventory};
 	struct instance instance;
 	struct error warning;
 	int result;
 
-	if (watcher_look_once(WATCH_LINKS, &inventory, error))
-		return -1;
-	situation.link = inventory_link(&inventory, link);
-	situation.unsettled = !named && situation.link && !situation.link->up;
 	/* Where that is not allowed, the instance is not attached. */
-	instance_open(&instance, link, error);
-	result = situation.link
-			 ? plan_attachment(attachment, settings->mode, &instance, &situation, error)
-			 : fail(error, "the interface has gone");
+	instance_open(&instance, situation->link->index, error);
+	result = plan_attachment(attachment, settings->mode, &instance, situation, error);
 	if (!result && attachment->mode == MODE_NATIVE &&
-	    obstacles_check_mtu(&inventory, situation.link, &warning))
-		log_warning("%s: %s", situation.link->name, warning.text);
+	    obstacles_check_mtu(situation->inventory, situation->link, &warning))
+		log_warning("%s: %s", situation->link->name, warning.text);
 	instance_close(&instance);
-	inventory_free(&inventory);
 	return result || geteuid() != 0 ? result
 					: try_loading(attachment, settings->policy.icmp4, error);
 }
 
-void preview(const char *interface, bool named, const struct settings *settings)
+int preview(const char *interface, const struct inventory *inventory, const struct link *link,
+	    bool named, const struct settings *settings, struct error *error)
 {
 	bool may_use_xdp = settings->mode == MODE_AUTO || mode_is_xdp(settings->mode);
+	struct situation situation = {inventory, link, .unsettled = !named && !link->up};
 	struct attachment attachment;
+	struct readiness readiness;
 	struct error text;
-	struct link link;
 
-	if (link_by_name(&link, interface, &text))
-		return;
-	if (geteuid() != 0 && may_use_xdp && xdp_hook_holder(link.index)) {
-		log_warning("%s: it has an XDP program, so only root can tell the mode", link.name);
-		return;
+	if (geteuid() != 0 && may_use_xdp && xdp_hook_holder(link->index)) {
+		log_warning("%s: it has an XDP program, so only root can tell the mode",
+			    link->name);
+		return 0;
 	}
-	if (link_check_not_port(&link, &text) ||
-	    foresee(&attachment, link.index, named, settings, &text)) {
-		log_warning("%s: attaching would fail: %s", link.name, text.text);
-		return;
-	}
+	if (link_check_not_port(link, error) || foresee(&attachment, &situation, settings, error))
+		return -1;
 	if (mode_is_xdp(attachment.mode) && !xdp_hook_has_bpffs())
 		attachment.position.method = METHOD_DIRECT;
 	attachment_describe(&attachment, &text);
@@ -76,4 +65,8 @@ void preview(const char *interface, bool named, const struct settings *settings)
 		     attachment.mode == MODE_NATIVE ? "if the driver agrees, would answer in"
 						    : "would answer in",
 		     &text);
+	readiness_find(&readiness, inventory, link, &settings->policy);
+	if (readiness.cause.text[0])
+		log_warning("%s: %s", link->name, readiness.cause.text);
+	return 0;
 }

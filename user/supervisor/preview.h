@@ -3,6 +3,8 @@
 #pragma once
 
 #include "config/settings.h"
+#include "rules/inventory.h"
 
-/* Prints one line, or a warning if attaching would fail; nothing if there is no such link. */
-void preview(const char *interface, bool named, const struct settings *settings);
+/* Prints one line, unless attaching would fail. The inventory must have the addresses. */
+int preview(const char *interface, const struct inventory *inventory, const struct link *link,
+	    bool named, const struct settings *settings, struct error *error);

@@ -125,9 +125,11 @@ struct profile *profile_get(struct profiles *profiles, const struct link_names *
 {
 	struct profile *wanted = allocate(1, sizeof(*wanted)), *known;
 	const char *proxy_path = wanted->settings.proxy_path;
+	int result = config_settings(profiles->config, link, &wanted->settings, NULL, error);
 
-	if (config_settings(profiles->config, link, &wanted->settings, error) ||
-	    (*proxy_path && !(wanted->proxy = read_proxy(profiles, proxy_path, error)))) {
+	if (!result && *proxy_path && !(wanted->proxy = read_proxy(profiles, proxy_path, error)))
+		result = config_fail_proxy(profiles->config, link, error);
+	if (result) {
 		free(wanted);
 		return NULL;
 	}

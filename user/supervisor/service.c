@@ -29,8 +29,7 @@ struct service *service_new(struct common *common, const struct link *link,
 		.proxy_groups = groups_new(link->index),
 		.ipv6_resets = watcher_ipv6_resets(common->watcher, link->index),
 	};
-	if (named || link->up)
-		memcpy(service->former_name, link->name, sizeof(link->name));
+	service->instance.record.by_pattern = !named;
 	return service;
 }
 
@@ -98,45 +97,17 @@ int service_remove(struct service *service, struct error *error)
 	return 0;
 }
 
+struct link_names service_names(const struct service *service)
+{
+	return (struct link_names){service->link.name, &service->instance.record.used_names,
+				   service->link.index};
+}
+
 struct profile *service_get_profile(const struct service *service, struct error *error)
 {
-	const struct link_names names = {service->link.name,
-					 service->former_name[0] ? service->former_name : NULL,
-					 service->link.index};
+	const struct link_names names = service_names(service);
 
 	return profile_get(&service->common->profiles, &names, error);
-}
-
-static bool wants_groups(const struct profile *profile)
-{
-	return profile && profile->settings.policy.multicast != MULTICAST_OFF;
-}
-
-void service_join_own_groups(struct service *service)
-{
-	struct error *failure = &service->facts.join_failure;
-	size_t count;
-	const struct name *names =
-		settings_names(&service->profile->settings, &service->common->hostname, &count);
-	struct group_set set;
-
-	group_set_init(&set, names, wants_groups(service->profile) ? count : 0, NULL);
-	if (groups_set(service->own_groups, set.groups, set.count, failure) == 0)
-		failure->text[0] = '\0';
-	group_set_free(&set);
-}
-
-int service_join_proxy_groups(struct service *service, const struct profile *profile,
-			      struct error *error)
-{
-	static const struct group_set none;
-	const struct group_set *set =
-		wants_groups(profile) && profile->proxy ? &profile->proxy->groups : &none;
-
-	service->proxy_groups_due = !link_fits_ipv6(&service->link);
-	return service->proxy_groups_due
-		       ? 0
-		       : groups_set(service->proxy_groups, set->groups, set->count, error);
 }
 
 void service_tell_facts(const struct service *service, bool searched)
@@ -147,8 +118,15 @@ void service_tell_facts(const struct service *service, bool searched)
 	child_tell(service->worker, &order);
 }
 
-void service_answer_reloaders(struct service *service, const struct error *failure)
+void service_answer_reloaders(struct service *service, const struct error *failure,
+			      const struct warnings *warnings, const struct notes *notes)
 {
-	while (service->reloader_count)
-		control_respond(service->reloaders[--service->reloader_count], failure, NULL);
+	while (service->reloader_count) {
+		int client = service->reloaders[--service->reloader_count];
+
+		if (failure)
+			control_respond(client, failure, NULL);
+		else
+			control_respond_at_length(client, warnings->items, warnings->count, notes);
+	}
 }

@@ -11,20 +11,21 @@
 enum chore {
 	CHORE_DETACH,
 	CHORE_RELOAD,
-	CHORE_RENAME, /* a pattern took it, and other sections may apply now */
+	CHORE_RENAME, /* a pattern took it, and it has a new name, or is first up under this one */
 	CHORE_REPLAN, /* `auto` would now choose another mode, or the link has been away */
+	CHORE_RESYNC, /* news of the links was lost, so the kernel may have dropped anything of ours
+		       */
 	CHORE_GROW,
 	CHORE_HAND_AGAIN, /* its worker has been replaced */
-	CHORE_TEND,       /* its tc program is no longer last */
+	CHORE_TEND, /* its program has been removed, or is no longer the last at the tc hook */
 	CHORE_COUNT,
 };
 
 struct service {
 	struct common *common;
-	struct link link;              /* as last seen */
-	char former_name[IF_NAMESIZE]; /* the one that it was first in use under, or empty */
-	uint64_t birth;                /* by watcher_birth() */
-	uint64_t missing_since_ms;     /* or 0 */
+	struct link link;          /* as last seen */
+	uint64_t birth;            /* by watcher_birth() */
+	uint64_t missing_since_ms; /* or 0 */
 	bool named;
 	bool fresh; /* it was not attached before */
 	uint64_t started_ms;
@@ -39,12 +40,15 @@ struct service {
 	struct child *worker;
 	uint64_t worker_number; /* of the process that it was handed to */
 	struct link_facts facts;
-	bool split_headers; /* XDP was found blind here for that reason */
+	bool inactive;       /* as of the last handover */
+	uint32_t dispatcher; /* the id of the last one that was found to hold the program */
+	bool split_headers;  /* XDP was found blind here for that reason */
 
 	struct groups *own_groups;
 	struct groups *proxy_groups; /* they take seconds to join by the thousand */
 	bool proxy_groups_due;
 	unsigned int ipv6_resets;
+	uint64_t verify_groups_until_ms;
 
 	bool chores[CHORE_COUNT];
 	struct event *requests;
@@ -72,15 +76,14 @@ void service_make_way(const struct service *service);
 /* Removes the program, and then the files. Needs LOCK_CHANGE. */
 int service_remove(struct service *service, struct error *error);
 
+/* Valid for as long as the service is. */
+struct link_names service_names(const struct service *service);
+
 /* Its settings by the last reading of the configuration, or NULL. */
 struct profile *service_get_profile(const struct service *service, struct error *error);
 
-/* Joins the groups of the host's names and of the proxy's, and leaves others. */
-void service_join_own_groups(struct service *service);
-int service_join_proxy_groups(struct service *service, const struct profile *profile,
-			      struct error *error);
-
 void service_tell_facts(const struct service *service, bool searched);
 
-/* `failure` may be NULL. */
-void service_answer_reloaders(struct service *service, const struct error *failure);
+/* With `failure`, or else with the other two. */
+void service_answer_reloaders(struct service *service, const struct error *failure,
+			      const struct warnings *warnings, const struct notes *notes);

@@ -91,10 +91,10 @@ static void review_service(struct set *set, struct service *service, const struc
 	bool renamed = strcmp(service->link.name, link->name) != 0;
 
 	service->link = *link;
-	if (link->up && !service->former_name[0])
-		memcpy(service->former_name, link->name, sizeof(link->name));
 	if (service->named)
 		return;
+	if (link->up && used_names_add(&service->instance.record.used_names, link->name))
+		service->chores[CHORE_RENAME] = true;
 	service->chores[CHORE_DETACH] |= !selected || (renamed && is_claimed_by_newer(set, link));
 	service->chores[CHORE_RENAME] |= renamed;
 	service->chores[CHORE_REPLAN] |= service->facts.attachment.provisional && link->up;
@@ -162,13 +162,14 @@ static void review(struct set *set)
 	const struct inventory *links = &set->common.links;
 	enum selected *selected = selector_apply(&set->selector, links);
 	bool *listed = allocate(links->link_count, sizeof(*listed));
-	bool news_was_lost = set->resyncs != watcher_resyncs(set->common.watcher);
+	bool news_was_lost = set->pictures != watcher_pictures(set->common.watcher);
 
-	set->resyncs = watcher_resyncs(set->common.watcher);
+	set->pictures = watcher_pictures(set->common.watcher);
 	for (size_t i = 0; i < set->service_count; i++) {
 		struct service *service = set->services[i];
 		const struct link *link = follow(set, service, news_was_lost);
 
+		service->chores[CHORE_RESYNC] |= news_was_lost;
 		if (link)
 			review_service(set, service, link, selected[position_of(set, link)]);
 		/* Its files are in the way of any other link with that index too. */

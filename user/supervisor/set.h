@@ -32,7 +32,7 @@ struct set {
 	struct candidate *candidates;
 	size_t candidate_count;
 	uint64_t reviewed_as_of; /* by the link changes; 0 makes a review due */
-	uint64_t resyncs;
+	uint64_t pictures;       /* by watcher_pictures() */
 };
 
 struct service *set_find(const struct set *set, int index);

@@ -9,6 +9,8 @@
 
 #include "base/log.h"
 #include "base/memory.h"
+#include "supervisor/membership.h"
+#include "supervisor/remarks.h"
 #include "supervisor/upkeep.h"
 
 enum {
@@ -126,7 +128,7 @@ static bool do_chore(bool *blocked)
 		if (chore == CHORE_DETACH) {
 			detach(service);
 		} else {
-			upkeep_do(service, chore);
+			upkeep_do(&self.set, service, chore);
 			lock_release(service->instance.fd, LOCK_CHANGE);
 		}
 		set_busy(false);
@@ -154,7 +156,7 @@ static void check_groups(bool renamed)
 	self.groups_as_of = self.set.common.link_changes;
 	for (size_t i = 0; i < self.set.service_count; i++)
 		if (!self.set.services[i]->missing_since_ms)
-			upkeep_groups(self.set.services[i], renamed);
+			membership_keep(self.set.services[i], renamed);
 }
 
 static bool is_detaching(void)
@@ -201,6 +203,8 @@ static void follow_hostname(void)
 	struct utsname before = common->hostname.system;
 	bool renamed = hostname_refresh(&common->hostname);
 
+	if (renamed && common->hostname.problem.text[0])
+		log_warning("%s", common->hostname.problem.text);
 	check_groups(renamed);
 	if (renamed || strcmp(before.nodename, common->hostname.system.nodename) != 0)
 		children_tell_hostname(&common->children);
@@ -301,11 +305,24 @@ static void answer_when_detached(int client)
 	self.closers[self.closer_count++] = client;
 }
 
+static void reload_set_for(int client)
+{
+	struct notes notes = {0};
+	struct error error;
+
+	if (reload_set(&error)) {
+		control_respond(client, &error, NULL);
+		return;
+	}
+	remark_on_set(&self.set, &notes);
+	control_respond_at_length(client, NULL, 0, &notes);
+	notes_free(&notes);
+}
+
 static void on_set_request(evutil_socket_t listener, short what, void *context)
 {
 	struct control_request request;
 	int client = control_accept(listener, &request);
-	struct error error;
 
 	(void)what;
 	(void)context;
@@ -324,7 +341,7 @@ static void on_set_request(evutil_socket_t listener, short what, void *context)
 		answer_when_detached(client);
 		break;
 	case REQUEST_RELOAD:
-		control_respond(client, reload_set(&error) ? &error : NULL, NULL);
+		reload_set_for(client);
 		break;
 	default:
 		control_respond(client, &too_old, NULL);

@@ -4,44 +4,35 @@
 #include "base/log.h"
 #include "fastpath/hook.h"
 #include "fastpath/tc_hook.h"
+#include "fastpath/xdp_hook.h"
 #include "host/foreign_vlans.h"
 #include "host/link.h"
 #include "supervisor/handover.h"
+#include "supervisor/membership.h"
+#include "supervisor/remarks.h"
 
 enum {
 	NEWS_PAUSE_MS = 400,
 	JUDGE_AGAIN_MS = 10000,
 };
 
-void upkeep_groups(struct service *service, bool renamed)
+/* Whoever adds a program to the dispatcher, or removes one, puts a new dispatcher in its place. */
+static bool has_left_dispatcher(struct service *service)
 {
-	unsigned int resets = watcher_ipv6_resets(service->common->watcher, service->link.index);
-	bool forgotten = resets != service->ipv6_resets;
-	struct error before = service->facts.join_failure, error;
+	uint32_t holder = xdp_hook_holder(service->link.index);
 
-	service->ipv6_resets = resets;
-	if (forgotten) {
-		groups_clear(service->own_groups);
-		groups_clear(service->proxy_groups);
-	}
-	/* The kernel announces a larger MTU before IPv6 is back, so a first try may fail. */
-	if (forgotten || renamed ||
-	    ((before.text[0] || service->proxy_groups_due) && link_fits_ipv6(&service->link))) {
-		service_join_own_groups(service);
-		if ((forgotten || service->proxy_groups_due) &&
-		    service_join_proxy_groups(service, service->profile, &error)) {
-			service->proxy_groups_due = true;
-			service->facts.join_failure = error;
-		}
-	}
-	if (strcmp(before.text, service->facts.join_failure.text) != 0)
-		service_tell_facts(service, false);
+	if (holder != service->dispatcher && xdp_hook_lacks_ours(service->link.index))
+		return true;
+	service->dispatcher = holder;
+	return false;
 }
 
-static enum tc_standing standing_of(const struct service *service)
+static enum tc_standing standing_of(struct service *service)
 {
 	const struct attachment *attachment = &service->facts.attachment;
 
+	if (attachment->position.method == METHOD_DISPATCHER)
+		return has_left_dispatcher(service) ? TC_GONE : TC_LAST;
 	if (attachment->mode != MODE_TC || attachment->position.method == METHOD_NONE)
 		return TC_LAST;
 	return tc_hook_standing(service->link.index, &attachment->position);
@@ -78,6 +69,8 @@ void upkeep_look(struct service *service)
 	service->chores[CHORE_TEND] |= standing_of(service) != TC_LAST;
 	service->chores[CHORE_REPLAN] |= may_step_down(service) && native_is_unfit(service);
 	upkeep_check_news(service);
+	if (clock_ms() < service->verify_groups_until_ms)
+		membership_verify(service);
 }
 
 static bool take_news(struct service *service, enum news_kind kind)
@@ -107,36 +100,61 @@ void upkeep_check_news(struct service *service)
 		service->chores[CHORE_GROW] = true;
 }
 
+const char *upkeep_verb(const struct service *service)
+{
+	return service->inactive ? "not yet answering in" : "answering in";
+}
+
 void upkeep_log_handover(const struct service *service, const char *event,
 			 const struct warnings *warnings)
 {
 	const struct attachment *attachment = &service->facts.attachment;
 
-	log_info("%s: %s%sanswering in %s mode (%s)", service->link.name, event ? event : "",
-		 event ? "; " : "", mode_name(attachment->mode), attachment->reason.text);
+	log_info("%s: %s%s%s %s mode (%s)", service->link.name, event ? event : "",
+		 event ? "; " : "", upkeep_verb(service), mode_name(attachment->mode),
+		 attachment->reason.text);
 	for (size_t i = 0; warnings && i < warnings->count; i++)
 		log_warning("%s: %s", service->link.name, warnings->items[i].text);
 }
 
-static void resettle(struct service *service, bool reload)
+static void reload(struct set *set, struct service *service)
 {
+	struct profiles *profiles = &set->common.profiles;
 	struct profile *profile = NULL;
+	struct notes notes = {0};
 	struct warnings warnings;
 	struct error error;
-	int result = reload ? profiles_read(&service->common->profiles, &error) : 0;
+	bool failed = profiles_read(profiles, &error) ||
+		      !(profile = service_get_profile(service, &error)) ||
+		      handover(service, profile, ON_RELOAD, &warnings, &error);
 
-	if (!result && !(profile = service_get_profile(service, &error)))
-		result = -1;
-	if (!result && (reload || profile != service->profile)) {
-		result = handover(service, profile, ON_RELOAD, &warnings, &error);
-		if (!result)
-			upkeep_log_handover(service, reload ? "reloaded" : "renamed", &warnings);
-	}
-	if (result)
+	profiles_judge(profiles, !failed);
+	profile_put(profile);
+	if (failed) {
 		log_warning("%s: %s; the old settings stay", service->link.name, error.text);
-	if (reload) {
-		profiles_judge(&service->common->profiles, !result);
-		service_answer_reloaders(service, result ? &error : NULL);
+	} else {
+		upkeep_log_handover(service, "reloaded", &warnings);
+		remark_on_set(set, &notes);
+		remark_on_service(set, service, &notes);
+		notes_log(&notes);
+	}
+	service_answer_reloaders(service, failed ? &error : NULL, &warnings, &notes);
+	notes_free(&notes);
+}
+
+static void follow_rename(struct service *service)
+{
+	struct warnings warnings;
+	struct error error;
+	struct profile *profile = service_get_profile(service, &error);
+
+	if (profile == service->profile) {
+		if (instance_save_record(&service->instance, &error))
+			log_warning("%s: %s", service->link.name, error.text);
+	} else if (!profile || handover(service, profile, ON_RELOAD, &warnings, &error)) {
+		log_warning("%s: %s; the old settings stay", service->link.name, error.text);
+	} else {
+		upkeep_log_handover(service, "renamed", &warnings);
 	}
 	profile_put(profile);
 }
@@ -170,12 +188,17 @@ static void tend(struct service *service)
 	service_tell_facts(service, false);
 }
 
-void upkeep_do(struct service *service, enum chore chore)
+void upkeep_do(struct set *set, struct service *service, enum chore chore)
 {
 	switch (chore) {
 	case CHORE_RELOAD:
+		reload(set, service);
+		break;
 	case CHORE_RENAME:
-		resettle(service, chore == CHORE_RELOAD);
+		follow_rename(service);
+		break;
+	case CHORE_RESYNC:
+		hand_over_again(service, ON_RESYNC, "restore its state after lost news");
 		break;
 	case CHORE_REPLAN:
 		service->facts.attachment.provisional = false;

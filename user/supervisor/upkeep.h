@@ -2,10 +2,7 @@
 /* Looks after a link that is served: notices what has become due, and does those chores. */
 #pragma once
 
-#include "supervisor/service.h"
-
-/* After the links have changed, and twice a second. `renamed` is about the host. */
-void upkeep_groups(struct service *service, bool renamed);
+#include "supervisor/set.h"
 
 /* Twice a second. The kernel announces no change among tcx programs. */
 void upkeep_look(struct service *service);
@@ -14,7 +11,10 @@ void upkeep_look(struct service *service);
 void upkeep_check_news(struct service *service);
 
 /* Any but CHORE_DETACH. It logs the outcome. Needs LOCK_CHANGE. */
-void upkeep_do(struct service *service, enum chore chore);
+void upkeep_do(struct set *set, struct service *service, enum chore chore);
+
+/* "answering in", if that was so at the last handover. */
+const char *upkeep_verb(const struct service *service);
 
 /* Logs the mode and the warnings, after `event` unless that is NULL. */
 void upkeep_log_handover(const struct service *service, const char *event,

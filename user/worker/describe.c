@@ -7,131 +7,39 @@
 #include "base/json.h"
 #include "base/memory.h"
 #include "fastpath/capacity.h"
-#include "fastpath/xdp_hook.h"
 #include "wire/outcome_names.h"
 
-static struct error *next(struct warnings *warnings)
-{
-	return &warnings->items[warnings->count++];
-}
-
-/* Under the dispatcher, any program counts as ours. Of a tc program the supervisor tells. */
-static bool was_evicted(const struct description *served)
-{
-	const struct hook_position *position = &served->facts->attachment.position;
-
-	if (position->method == METHOD_DIRECT)
-		return xdp_hook_holder(served->model->link) != position->program_id;
-	if (position->method == METHOD_DISPATCHER)
-		return !xdp_hook_holder(served->model->link);
-	return served->publisher->maps && position->method == METHOD_NONE;
-}
-
-static void warn_of_hook(const struct description *served, struct warnings *warnings)
-{
-	const struct node *node = &served->model->book.node;
-	struct error cause;
-
-	if (served->facts->leftover.text[0])
-		*next(warnings) = served->facts->leftover;
-	if (was_evicted(served)) {
-		error_set(next(warnings), 0,
-			  "the program is no longer attached, so the control plane answers; "
-			  "'nixdp reload' attaches it again");
-		return;
-	}
-	if (served->bypass->suspected)
-		error_set(next(warnings), 0,
-			  "the last query reached the control plane without passing the fast path; "
-			  "a tc program or filter before nixdp may be accepting queries");
-	if (served->facts->attachment.mode == MODE_NATIVE &&
-	    obstacles_check_mtu(node->inventory, node->link, &cause))
-		*next(warnings) = cause;
-}
-
-/*
- * Compact maps are not meant to hold other links' addresses, and in any maps those links' lists run
- * out of room where containers come and go. `maps` alone tells of both.
- */
-static void warn_of_room(const struct publisher *publisher, struct warnings *warnings)
-{
-	const struct table_sizes *capacity = &publisher->maps->capacity;
-	const struct tables_usage *usage = &publisher->usage;
-	const struct table_sizes *needed =
-		capacity_is_roomy(capacity) ? &usage->for_host : &usage->for_link;
-	struct error *warning;
-
-	if (!usage->uncached ||
-	    (needed->slots <= capacity->slots && usage->for_link.cells <= capacity->cells))
-		return;
-	warning = next(warnings);
-	error_set(warning, 0,
-		  "the maps are full; the control plane answers for %zu of the addresses",
-		  usage->uncached);
-	if (!capacity_is_outgrown(capacity, usage) && !capacity_is_largest(capacity))
-		error_append(warning, "; ",
-			     "to make room for other links', detach and attach again");
-}
-
-void describe_warnings(const struct description *served, struct warnings *warnings)
-{
-	const struct publisher *publisher = served->publisher;
-	const struct model *model = served->model;
-
-	warnings->count = 0;
-	if (!model->book.node.link->up)
-		error_set(next(warnings), 0, "the link is down");
-	if (!model->book.node.name_count)
-		error_set(next(warnings), 0,
-			  "the host has no usable name; set one, or attach with --name");
-	if (model->view->blind)
-		error_set(next(warnings), 0,
-			  "not answering until the host's addresses are known again");
-	if (served->facts->join_failure.text[0])
-		*next(warnings) = served->facts->join_failure;
-	warn_of_hook(served, warnings);
-	if (publisher->pause)
-		error_set(next(warnings), 0, "the fast path is paused: %s", publisher->pause);
-	if (publisher->maps)
-		warn_of_room(publisher, warnings);
-	if (publisher->usage.rules_uncached)
-		error_set(next(warnings), 0,
-			  "the IPv4 policy is over %d rules; the control plane answers RFC 1788",
-			  NI_RULES_MAX);
-}
-
-static json_t *list_warnings(const struct description *served)
+static json_t *list_warnings(const struct warnings *warnings)
 {
 	json_t *list = json_array();
-	struct warnings warnings;
 
-	describe_warnings(served, &warnings);
-	for (size_t i = 0; i < warnings.count; i++)
-		json_array_append_new(list, json_text(warnings.items[i].text));
+	for (size_t i = 0; i < warnings->count; i++)
+		json_array_append_new(list, json_text(warnings->items[i].text));
 	return list;
 }
 
-static json_t *list_names(const struct node *node)
+static json_t *list_names(const struct node *node, const struct health *health)
 {
 	json_t *list = json_array();
 	char text[NAME_TEXT_SIZE];
 
 	for (size_t i = 0; i < node->name_count; i++)
-		json_array_append_new(
-			list, json_string(name_format(&node->names[i], NAME_AS_ZONE_FILE, text)));
+		if (!(health->untold_names & 1ULL << i))
+			json_array_append_new(
+				list,
+				json_string(name_format(&node->names[i], NAME_AS_ZONE_FILE, text)));
 	return list;
 }
 
-static json_t *list_groups(const struct model *model)
+static json_t *list_groups(const struct group_set *own, const struct health *health)
 {
-	bool joined = model->profile->settings.policy.multicast != MULTICAST_OFF;
 	json_t *list = json_array();
 
-	for (size_t i = 0; joined && i < model->profile->own_groups.count; i++) {
-		struct address group =
-			address_from(AF_INET6, &model->profile->own_groups.groups[i]);
+	for (size_t i = 0; i < own->count; i++) {
+		struct address group = address_from(AF_INET6, &own->groups[i]);
 
-		json_array_append_new(list, json_address(&group));
+		if (group_set_has(&health->groups, &group.in6))
+			json_array_append_new(list, json_address(&group));
 	}
 	return list;
 }
@@ -243,7 +151,7 @@ static json_t *describe_maps(const struct publisher *publisher)
 	return object;
 }
 
-static json_t *describe_proxy(const struct model *model)
+static json_t *describe_proxy(const struct model *model, size_t groups)
 {
 	json_t *object = model->profile->settings.proxy_path[0] ? json_object() : json_null();
 	size_t nodes;
@@ -252,19 +160,9 @@ static json_t *describe_proxy(const struct model *model)
 		proxy_nodes(model->profile->proxy, &nodes);
 		put(object, "file", json_text(model->profile->settings.proxy_path));
 		put_number(object, "nodes", nodes);
-		put_number(object, "groups",
-			   model->profile->all_groups.count - model->profile->own_groups.count);
+		put_number(object, "groups", groups);
 	}
 	return object;
-}
-
-static const char *fast_path_state(const struct description *served)
-{
-	if (!served->publisher->maps || was_evicted(served))
-		return "off";
-	if (served->publisher->pause || served->model->view->blind)
-		return "paused";
-	return served->bypass->suspected ? "bypassed" : "active";
 }
 
 static json_t *describe_cost(const struct attachment *attachment)
@@ -284,33 +182,37 @@ json_t *describe_status(const struct description *served)
 	const char *config = model->profile->settings.config_path;
 	const char *hint = attachment->native_hint.text;
 	uint32_t program_id = attachment->position.program_id;
-	json_t *object = json_object();
+	json_t *object = json_object(), *groups;
+	struct health health;
 
+	health_find(&health, served);
+	groups = list_groups(&model->profile->own_groups, &health);
 	put(object, "interface", json_text(node->link->name));
 	put_number(object, "ifindex", (uint64_t)model->link);
-	put(object, "health", json_string("ok"));
-	put(object, "warnings", list_warnings(served));
+	put(object, "health", json_string(health.warnings.inactive ? "inactive" : "ok"));
+	put(object, "warnings", list_warnings(&health.warnings));
 	put(object, "mode", json_string(mode_name(attachment->mode)));
 	put(object, "mode_reason", json_text(attachment->reason.text));
 	put(object, "mode_cost", describe_cost(attachment));
 	put(object, "native_hint", json_text(*hint ? hint : NULL));
 	put(object, "attachment", json_string(method_name(attachment->position.method)));
 	put(object, "program_id", program_id ? json_integer(program_id) : json_null());
-	put(object, "fast_path", json_string(fast_path_state(served)));
+	put(object, "fast_path", json_string(health.fast_path));
 	put_number(object, "supervisor_pid", (uint64_t)getppid());
 	put_number(object, "worker_pid", (uint64_t)getpid());
 	put(object, "user", json_text(model->profile->settings.user));
 	put_number(object, "uptime_seconds", (clock_ms() - served->started_ms) / MS_PER_SECOND);
 	put(object, "config", json_text(*config ? config : NULL));
-	put(object, "names", list_names(node));
-	put(object, "groups", list_groups(model));
+	put(object, "names", list_names(node, &health));
+	put(object, "groups", groups);
 	put(object, "addresses", list_addresses(node));
 	put(object, "host", describe_host(model));
 	put(object, "maps", describe_maps(served->publisher));
 	put(object, "policy", describe_policy(model));
-	put(object, "proxy", describe_proxy(model));
+	put(object, "proxy", describe_proxy(model, health.groups.count - json_array_size(groups)));
 	put(object, "queue",
 	    json_pack("{si si}", "length", (int)served->state->queue.count, "capacity",
 		      DELAY_QUEUE_SLOTS));
+	health_free(&health);
 	return object;
 }

@@ -122,7 +122,8 @@ static int on_xdp_event(void *context, void *record, size_t size)
 	query_read(&query, &source, &destination, event->message, event->size);
 	LIST_FOREACH (info, &watched, others)
 		if ((uint32_t)info->link == event->link)
-			broadcast(info, "xdp", event->time_ns, &query, event->outcome);
+			broadcast(info, "xdp", event->time_ns + clock_offset_ns, &query,
+				  event->outcome);
 	return --budget ? 0 : -EAGAIN;
 }
 

@@ -6,7 +6,7 @@
 
 #include "base/memory.h"
 #include "config/proxy_file.h"
-#include "host/link.h"
+#include "worker/hidden.h"
 
 static LIST_HEAD(, profile_copy) profiles;
 
@@ -69,12 +69,8 @@ static void adopt_names(struct profile_copy *profile, const struct view *view)
 
 static void find_hidden(struct profile_copy *profile, struct view *view)
 {
-	const struct inventory *inventory = view_inventory(view);
-
 	free(profile->hidden);
-	profile->hidden = allocate(inventory->link_count, sizeof(*profile->hidden));
-	for (size_t i = 0; i < profile->settings.hide_count; i++)
-		link_mark_matches(inventory, profile->settings.hide[i], profile->hidden);
+	profile->hidden = hidden_find(&profile->settings, view);
 	profile->hidden_as_of = view->changes;
 }
 

@@ -37,6 +37,9 @@ static const char *pause_reason(const struct publisher *publisher)
 	    link_may_hide_vlans(node->inventory, node->link, publisher->mode == MODE_NATIVE,
 				suspects_foreign_vlans(publisher)))
 		return vlan_pause;
+	if (publisher->mode == MODE_NATIVE && link_loses_xdp_frames(node->inventory, node->link))
+		return "the veth's peer would drop its replies; run 'ethtool -K PEER gro on', or use "
+		       "--mode tc";
 	return NULL;
 }
 

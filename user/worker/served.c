@@ -191,6 +191,7 @@ void served_commit(struct served *served, struct served *previous, const struct 
 {
 	struct workplace *place = served->place;
 	struct description description = describe(served);
+	struct health health;
 
 	served->facts = order->facts;
 	if (previous)
@@ -212,8 +213,11 @@ void served_commit(struct served *served, struct served *previous, const struct 
 					  served->info, served->state, served->sockets,
 					  served->limiter, &served->bypass},
 		place->loop);
-	if (model_refresh(&served->model))
-		describe_warnings(&description, warnings);
+	if (!model_refresh(&served->model))
+		return;
+	health_find(&health, &description);
+	*warnings = health.warnings;
+	health_free(&health);
 }
 
 void served_take_facts(struct served *served, const struct link_facts *facts)
@@ -262,6 +266,9 @@ void served_tick(struct served *served)
 	publisher_tick(&served->publisher);
 	if (!served->responder)
 		return;
+	/* A link that is to be hidden must be seen under its name, even if no query comes. */
+	if (served->model.profile->settings.hide_count)
+		model_refresh(&served->model);
 	responder_count_drops(served->responder);
 	bypass_check(&served->bypass);
 	if (served->maps && model_book(&served->model)) {

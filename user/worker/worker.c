@@ -172,6 +172,7 @@ struct worker *worker_open(int orders, int news, const struct hostname *hostname
 	schedule_open(&place->schedule, &place->view, place->loop);
 	/* Each of these opens a file or a socket at its first use, and never again. */
 	route_probe_socket();
+	clock_find_offset();
 	libbpf_num_possible_cpus();
 	json_object_seed(0);
 	return worker;

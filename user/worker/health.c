@@ -1,0 +1,155 @@
+// SPDX-License-Identifier: MIT
+#include "worker/health.h"
+
+#include "fastpath/capacity.h"
+#include "fastpath/xdp_hook.h"
+#include "host/groups.h"
+#include "rules/body.h"
+
+static struct error *next(struct warnings *warnings)
+{
+	return &warnings->items[warnings->count++];
+}
+
+/* Of a tc program, and of one among others under the dispatcher, the supervisor tells. */
+static bool was_evicted(const struct description *served)
+{
+	const struct hook_position *position = &served->facts->attachment.position;
+
+	if (position->method == METHOD_DIRECT)
+		return xdp_hook_holder(served->model->link) != position->program_id;
+	if (position->method == METHOD_DISPATCHER)
+		return !xdp_hook_holder(served->model->link);
+	return served->publisher->maps && position->method == METHOD_NONE;
+}
+
+static void warn_of_hook(const struct description *served, struct warnings *warnings)
+{
+	const struct node *node = &served->model->book.node;
+	struct error cause;
+
+	if (served->facts->leftover.text[0])
+		*next(warnings) = served->facts->leftover;
+	if (was_evicted(served)) {
+		error_set(next(warnings), 0,
+			  "the program is no longer attached, so the control plane answers; "
+			  "'nixdp reload' attaches it again");
+		return;
+	}
+	if (served->bypass->suspected)
+		error_set(next(warnings), 0,
+			  "the last query reached the control plane without passing the fast path; "
+			  "a tc program or filter before nixdp may be accepting queries");
+	if (served->facts->attachment.mode == MODE_NATIVE &&
+	    obstacles_check_mtu(node->inventory, node->link, &cause))
+		*next(warnings) = cause;
+}
+
+/*
+ * Compact maps are not meant to hold other links' addresses, and in any maps those links' lists run
+ * out of room where containers come and go. `maps` alone tells of both.
+ */
+static void warn_of_room(const struct publisher *publisher, struct warnings *warnings)
+{
+	const struct table_sizes *capacity = &publisher->maps->capacity;
+	const struct tables_usage *usage = &publisher->usage;
+	const struct table_sizes *needed =
+		capacity_is_roomy(capacity) ? &usage->for_host : &usage->for_link;
+	struct error *warning;
+
+	if (!usage->uncached ||
+	    (needed->slots <= capacity->slots && usage->for_link.cells <= capacity->cells))
+		return;
+	warning = next(warnings);
+	error_set(warning, 0,
+		  "the maps are full; the control plane answers for %zu of the addresses",
+		  usage->uncached);
+	if (!capacity_is_outgrown(capacity, usage) && !capacity_is_largest(capacity))
+		error_append(warning, "; ",
+			     "to make room for other links', detach and attach again");
+}
+
+static void find_names(struct health *health, const struct model *model)
+{
+	const unsigned int with_subject =
+		1U << NI_QTYPE_NAME | 1U << NI_QTYPE_IPV6 | 1U << NI_QTYPE_IPV4;
+	const struct node *node = &model->book.node;
+	const struct error *problem = &model->view->told.problem;
+	char text[NAME_TEXT_SIZE];
+	uint64_t left_out = body_names_left_out(node);
+
+	health->untold_names = node->policy->qtypes & with_subject ? left_out : UINT64_MAX;
+	if (!node->name_count)
+		error_set(next(&health->warnings), 0,
+			  "the host has no usable name; set one, or attach with --name");
+	else if (!model->profile->settings.name_count && problem->text[0])
+		*next(&health->warnings) = *problem;
+	else if (left_out)
+		error_set(next(&health->warnings), 0,
+			  "replies have no room for %d of the names, and leave out %s first",
+			  __builtin_popcountll(left_out),
+			  name_format(&node->names[__builtin_ctzll(left_out)], NAME_AS_ZONE_FILE,
+				      text));
+}
+
+static void find_groups(struct health *health, const struct description *served)
+{
+	const struct group_set *wanted = served->model->book.node.groups;
+	struct group_set *joined = &health->groups;
+	size_t kept = 0;
+
+	groups_list(served->model->link, joined);
+	for (size_t i = 0; i < joined->count; i++)
+		if (group_set_has(wanted, &joined->groups[i]))
+			joined->groups[kept++] = joined->groups[i];
+	joined->count = kept;
+	if (served->facts->join_failure.text[0])
+		*next(&health->warnings) = served->facts->join_failure;
+	else if (kept < wanted->count)
+		error_set(next(&health->warnings), 0,
+			  "%zu of the name groups are not joined; 'nixdp reload' joins them",
+			  wanted->count - kept);
+}
+
+static const char *fast_path_state(const struct description *served, bool inactive)
+{
+	if (!served->publisher->maps || was_evicted(served))
+		return "off";
+	if (served->publisher->pause || inactive)
+		return "paused";
+	return served->bypass->suspected ? "bypassed" : "active";
+}
+
+void health_find(struct health *health, const struct description *served)
+{
+	const struct publisher *publisher = served->publisher;
+	const struct node *node = &served->model->book.node;
+	struct warnings *warnings = &health->warnings;
+	struct readiness readiness = {
+		.cause = {"not answering until the host's addresses are known again"}};
+
+	*health = (struct health){0};
+	if (!served->model->view->blind)
+		readiness_find(&readiness, node->inventory, node->link, node->policy);
+	warnings->inactive = !readiness.answers;
+	health->fast_path = fast_path_state(served, warnings->inactive);
+	if (readiness.cause.text[0])
+		*next(warnings) = readiness.cause;
+	find_names(health, served->model);
+	if (readiness.answers_ipv6 && node->policy->multicast != MULTICAST_OFF)
+		find_groups(health, served);
+	warn_of_hook(served, warnings);
+	if (publisher->pause && readiness.answers)
+		error_set(next(warnings), 0, "the fast path is paused: %s", publisher->pause);
+	if (publisher->maps)
+		warn_of_room(publisher, warnings);
+	if (publisher->usage.rules_uncached)
+		error_set(next(warnings), 0,
+			  "the IPv4 policy is over %d rules; the control plane answers RFC 1788",
+			  NI_RULES_MAX);
+}
+
+void health_free(struct health *health)
+{
+	group_set_free(&health->groups);
+}
