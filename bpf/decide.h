@@ -29,6 +29,23 @@ NI_INLINE bool is_plain_ipv4_source(const struct ni_host *host, const __be32 *so
 	return net && net < NI_IPV4_FIRST_GROUP && (net != IPV4_LOOPBACK_NET || host->loopback);
 }
 
+/* The stack drops a packet from one of our addresses, or keeps the reply to it off the wire. */
+NI_INLINE bool is_forged(const struct ni_host *host, const struct ni_ip *source, const __u32 family)
+{
+	return !host->loopback && find_address(host, source, NI_ADDRESS_USED | family);
+}
+
+NI_VERIFIED_ONCE int ni_is_forged_ipv6(__u64 first, __u64 second)
+{
+	return is_forged(live_host(), &(struct ni_ip){first, second}, 0);
+}
+
+NI_INLINE bool is_usual_source(const struct ni_host *host, const struct ni_ip *source)
+{
+	return source->first == bpf_cpu_to_be64(0xfe80ULL << 48) && host->welcomes_link_local &&
+	       source->second != as_ip(host->usual_destination.address)->second;
+}
+
 /*
  * Adds the Data to `sum`, and returns the subject. NULL if that is not known to be ours, or if the
  * Data is cut short or is not the size of an address. A NOOP's subject is its destination.
@@ -113,6 +130,7 @@ NI_INLINE const struct ni_answer *decide_node_query(const struct ethhdr *eth, co
 						    __u64 *kept)
 {
 	const struct node_packet *packet = (const void *)(eth + 1);
+	const struct ni_ip *source = as_ip(&packet->ip.saddr);
 	const struct ni_host *host = live_host();
 	const struct ni_address *subject;
 	__u64 sum;
@@ -135,11 +153,11 @@ NI_INLINE const struct ni_answer *decide_node_query(const struct ethhdr *eth, co
 		return NULL;
 	if (unlikely(!is_sound(sum)))
 		return by_kind(host, NI_CORRUPT, kind_of(&packet->ni));
-	if (unlikely(as_ip(&packet->ip.saddr)->first != bpf_cpu_to_be64(0xfe80ULL << 48) ||
-		     !host->welcomes_link_local)) {
-		if (!is_plain_ipv6_source(host, &packet->ip.saddr))
+	if (unlikely(!is_usual_source(host, source))) {
+		if (!is_plain_ipv6_source(host, &packet->ip.saddr) ||
+		    ni_is_forged_ipv6(source->first, source->second))
 			return NULL;
-		if (!is_welcome(&host->ipv6_rules, as_ip(&packet->ip.saddr)))
+		if (!is_welcome(&host->ipv6_rules, source))
 			return by_kind(host, NI_STRANGER, kind_of(&packet->ni));
 	}
 	return for_welcome(host, &packet->ni, subject);
@@ -156,7 +174,7 @@ NI_INLINE const struct ni_answer *decide_domain_request(const struct ethhdr *eth
 	    packet->ip.tot_len != bpf_htons(sizeof(*packet)) ||
 	    !is_sound(sum_words(&packet->ip, sizeof(packet->ip))) || !is_unicast_frame(host, eth) ||
 	    !is_plain_ipv4_source(host, &packet->ip.saddr) ||
-	    host->ipv4_rules.count > NI_RULES_MAX ||
+	    is_forged(host, &source, NI_ADDRESS_IPV4) || host->ipv4_rules.count > NI_RULES_MAX ||
 	    !find_address(host, &destination, NI_ADDRESS_DESTINATION | NI_ADDRESS_IPV4))
 		return NULL;
 

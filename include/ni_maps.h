@@ -94,7 +94,7 @@ struct ni_host {
 	/*
 	 * Nearly every query comes from fe80::/64 to the link's link-local address. These two spare
 	 * it the walk through ni_policy and the probe of ni_addresses. */
-	__u32 welcomes_link_local;           /* policy allows all of fe80::/64 */
+	__u32 welcomes_link_local;           /* all of fe80::/64 but the address below is welcome */
 	struct ni_address usual_destination; /* may be empty */
 	__u64 seeds[2];                      /* one for each of an address's slots */
 	struct ni_range addresses;

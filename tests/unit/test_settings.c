@@ -281,8 +281,7 @@ static void other_spellings_mean_the_same(void **state)
 		memcpy(&usual, &settings, sizeof(usual));
 		load(cases[i][0], NULL);
 		memset(settings.config_path, 0, sizeof(settings.config_path));
-		if (memcmp((const void *)&usual, (const void *)&settings, sizeof(usual)) != 0)
-			fail_msg("'%s' differs from '%s'", cases[i][0], cases[i][1]);
+		assert_memory_equal(&usual, &settings, sizeof(usual));
 	}
 }
 

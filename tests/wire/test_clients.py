@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: MIT
-"""Stock clients read the answers: iputils ping, ni6, thc-ipv6, and the decoders tshark and Scapy."""
+"""Stock clients read the answers: ping, ni6, thc-ipv6, and the decoders tshark and Scapy."""
 
 import re
 import subprocess

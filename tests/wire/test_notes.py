@@ -44,6 +44,7 @@ def code_for(probe):
     ("deny = 0.0.0.0/0\nicmp4", "", f"{CONFIG}:1:", "192.0.2.0/24, 169.254.0.0/16"),
     ("", "--deny ::", "--deny ::", "add /0"),
     ("", "--deny ::ffff:192.0.2.0/120", "--deny ::ffff:", "IPv4's own form"),
+    ("icmp4\ndeny = 10.0.0.0 255.0.0.0", "", f"{CONFIG}:2: 'deny = 255.0.0.0'", "netmask"),
     ("", "--deny ff02::/16", "--deny ff02::/16", "from a group"),
     ("allow = fe80::2\ndeny = fe80::/10", "--deny fe80::/64", "--deny fe80::/64", "line 1 allows"),
     ("", "--allow fe80::7", "--allow fe80::7", "all of fe80::/10 is allowed"),

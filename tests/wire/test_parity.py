@@ -6,20 +6,20 @@ The oracle is `--mode none`, on the same link. To try other frames, set NIXDP_TE
 
 import os
 from dataclasses import replace
-from ipaddress import ip_address
 
 import pytest
 
-from lib.frames import NAME, NOOP, multicast_mac
+from lib.frames import NOOP, multicast_mac
 from lib.odd_frames import Choices, OddFrames, Scene
 from lib.probe import Reply
 from lib.responder import UNLIMITED
 
 SEED = int(os.environ.get("NIXDP_TEST_SEED", 4620))
-COUNT, BATCH = 6000, 50
+COUNT, BATCH = 20000, 50
 SERVER_MAC, CLIENT_MAC = "02:00:00:00:00:01", "02:00:00:00:00:02"
 OPTIONS = (*UNLIMITED, "--icmp4", "--name", "web1.example.org", "--multicast-delay", 0,
-           "--refuse", "drop", "--allow", "::/0,0.0.0.0/0", "--deny", "2001:db8:bad::/48,10.9.0.0/16")
+           "--refuse", "drop", "--allow", "::/0,0.0.0.0/0",
+           "--deny", "2001:db8:bad::/48,10.9.0.0/16")
 
 SCENE = Scene(
     source_macs=Choices([CLIENT_MAC], [CLIENT_MAC] * 3 + ["03:00:00:00:00:02", "ff:ff:ff:ff:ff:ff",
@@ -30,11 +30,11 @@ SCENE = Scene(
         6: Choices(["fe80::2", "2001:db8::2"], [
             "::", "::1", "::2", "::ffff:192.0.2.2", "ff02::1", "ff0e::1", "fe80::", "fe90::2",
             "fec0::2", "2001:db8:77::2", "2001:db8:bad::2", "2001:db8::", "100::1", "64:ff9b::1",
-            "2001:db8::1", "2001:db8:1::1", "2001:db8:10::1"]),
+            "fe80::1", "fe80::3", "2001:db8::1", "2001:db8:1::1", "2001:db8:10::1"]),
         4: Choices(["192.0.2.2"], [
             "0.0.0.0", "0.0.0.9", "127.0.0.1", "127.0.0.9", "224.0.0.1", "240.0.0.1",
             "255.255.255.255", "192.0.2.255", "192.0.2.0", "169.254.0.2", "10.8.0.2", "10.9.0.2",
-            "192.0.2.1", "198.51.100.1", "198.51.100.255", "203.0.113.1", "10.5.0.1"])},
+            "192.0.2.1", "198.51.100.1", "198.51.100.255", "203.0.113.1"])},
     destinations={
         6: Choices(["fe80::1", "2001:db8::1"], [
             "::", "::1", "fe80::99", "fe80::3", "2001:db8:1::1", "2001:db8:10::1", "2001:db8:5::1",
@@ -63,7 +63,7 @@ def scene(lab, server, ports, dual_stack):
     server.ip("address add 2001:db8::dead/64 dev eth0")
     for name in "all", "eth0":
         server.sysctl(f"net/ipv4/conf/{name}/rp_filter", 0)
-    theirs.announce("fe80::", "2001:db8::", "fec0::2", "192.0.2.0", "169.254.0.2")
+    theirs.announce("fe80::", "fe80::3", "2001:db8::", "fec0::2", "192.0.2.0", "169.254.0.2")
 
 
 def replies_to(server, probe, mode, requests):
@@ -84,7 +84,11 @@ def replies_to(server, probe, mode, requests):
 
 
 @pytest.mark.parametrize("mode", ["native", "generic", "tc"])
-def test_odd_frames_get_the_replies_that_the_stack_allows(server, probe, scene, mode):
+@pytest.mark.parametrize("second_link_local", [False, True])
+def test_odd_frames_get_the_replies_that_the_stack_allows(server, probe, scene, mode,
+                                                          second_link_local):
+    if second_link_local:
+        probe.target.add_address("fe80::3/64")
     odd = OddFrames(SCENE, SEED)
     requests = [odd.frame(number) for number in range(COUNT)]
     probe.checks_mac = False
@@ -95,3 +99,16 @@ def test_odd_frames_get_the_replies_that_the_stack_allows(server, probe, scene, 
     in_kernel = sum(count for key, count in server.counters().items()
                     if key.startswith("xdp.") and key.endswith(".answered"))
     assert COUNT / 10 < in_kernel < len(actual) < COUNT / 2
+
+
+def test_routing_is_bypassed_as_the_manual_says(server, probe, dual_stack, mode):
+    server.ip("link add down0 type bridge", "address add 10.5.0.1/24 dev down0",
+              "route add default via 192.0.2.2", "link add other0 up type bridge",
+              "route add 10.6.0.0/16 dev other0")
+    server.sysctl("net/ipv4/conf/eth0/rp_filter", 1)
+    server.attach("--mode", mode, *OPTIONS)
+    unroutable = probe.query(NOOP, src="2001:db8:77::2")
+    wrong_way, of_a_link_that_is_down = (probe.domain_request(source, "192.0.2.1")
+                                         for source in ("10.6.0.2", "10.5.0.1"))
+    replies = probe.replies_to(unroutable, wrong_way, of_a_link_that_is_down)
+    assert len(replies) == (0 if mode == "none" else 3)

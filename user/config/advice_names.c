@@ -1,6 +1,5 @@
 // SPDX-License-Identifier: MIT
-/* Advice on the words that stand for links: headings, hide and --exclude. A typo there fails open.
- */
+/* Advice on the words for links, where a typo fails open: headings, hide and --exclude. */
 #include "config/advice.h"
 
 #include <stdlib.h>

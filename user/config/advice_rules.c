@@ -106,6 +106,8 @@ static const char *never_matches(const struct advice *advice, const struct prefi
 		return "this matches no IPv4 source; write the prefix in IPv4's own form";
 	if (address_is_multicast(base))
 		return "rules are about sources, and no query comes from a group";
+	if (base->family == AF_INET && address_bytes(base)[0] >= NI_IPV4_FIRST_GROUP)
+		return "no query comes from there; if this is a netmask, write a length, as in 10.0.0.0/8";
 	if (address_is_unspecified(base) && prefix->length == address_size(base) * CHAR_BIT)
 		return "this is one address, from which no query comes; for all, add /0";
 	return NULL;

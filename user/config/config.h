@@ -25,8 +25,7 @@ int config_check_proxies(const struct config *config, struct error *error);
 
 void config_visit_sections(const struct config *config, section_visitor *visit, void *context);
 
-/* Two values can fail in use. These add to the error the line that gave one. The first returns -1.
- */
+/* Two values can fail in use. These add its line to the error. The first returns -1. */
 int config_fail_proxy(const struct config *config, const struct link_names *link,
 		      struct error *error);
 void config_cite_mode(const struct config *config, const struct link_names *link,

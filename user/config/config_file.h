@@ -13,8 +13,7 @@ struct config_file {
 	unsigned int links; /* which of the words for the general settings were names of links */
 };
 
-/* Reads the file at `file->path`, and validates it. The text is for free(), also after a failure.
- */
+/* Reads `file->path`, and validates it. The text is for free(), also after a failure. */
 int config_file_load(struct config_file *file, struct error *error);
 
 /* Validates the proxy files that any section names. */

@@ -8,8 +8,7 @@
 
 #include "base/error.h"
 
-/* Of levels: a higher one wins. Sections with patterns and former names lie between the first two.
- */
+/* A level of a higher rank wins. Patterns and former names lie between the first two. */
 #define RANK_GENERAL 0
 #define RANK_NAME (UINT64_MAX - 1)
 #define RANK_FLAGS UINT64_MAX

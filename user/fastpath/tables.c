@@ -211,16 +211,24 @@ static struct ni_range write_rules(struct ni_rule *rules, uint32_t first,
 }
 
 /* fe80::/10 is allowed by default, so only a denial that starts in fe80::/64 can cut into it. */
-static bool welcomes_link_local(const struct access *access)
+static bool welcomes_link_local(const struct rulebook *book)
 {
+	const struct access *access = &book->ipv6_access;
 	const struct address link_local = {{.s6_addr = {0xfe, 0x80}}, AF_INET6};
 	const struct prefix network = {link_local, NETWORK_BITS};
+	size_t count, own_link_local = 0;
+	const struct host_address *own =
+		inventory_addresses(book->node.inventory, book->node.link, &count);
 
 	for (size_t i = 0; i < access->count; i++)
 		if (!access->rules[i].allow &&
 		    prefix_contains(&network, &access->rules[i].prefix.base))
 			return false;
-	return true;
+	/* The shortcut knows only one of our own addresses, which are no sources. */
+	for (size_t i = 0; i < count; i++)
+		own_link_local +=
+			own[i].address.family == AF_INET6 && address_is_link_local(&own[i].address);
+	return own_link_local <= 1;
 }
 
 static void write_policy(const struct half *half, const struct table_sizes *capacity,
@@ -231,7 +239,7 @@ static void write_policy(const struct half *half, const struct table_sizes *capa
 	uint32_t ipv6_count = (uint32_t)book->ipv6_access.count;
 
 	memset(half->rules, 0, capacity->rules * sizeof(*half->rules));
-	host->welcomes_link_local = welcomes_link_local(&book->ipv6_access);
+	host->welcomes_link_local = welcomes_link_local(book);
 	host->ipv6_rules = write_rules(half->rules, first, &book->ipv6_access);
 	host->ipv4_rules =
 		write_rules(half->rules + ipv6_count, first + ipv6_count, &book->ipv4_access);

@@ -20,8 +20,7 @@ int groups_set(struct groups *groups, const struct in6_addr *wanted, size_t coun
 /* Forgets every membership. For when the kernel has: it does if the MTU falls below 1280. */
 void groups_clear(struct groups *groups);
 
-/* All that the kernel has joined on a link, for anyone. The set is to be freed after a failure too.
- */
+/* All that are joined on a link, by anyone. The set is to be freed after a failure too. */
 int groups_list(int link, struct group_set *set);
 
 /* Whether the set has every membership. */

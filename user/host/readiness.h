@@ -11,7 +11,6 @@ struct readiness {
 	struct error cause; /* why not the latter; or empty */
 };
 
-/* The inventory must have the addresses. It also asks the kernel, for what that does not announce.
- */
+/* The inventory must have the addresses. The kernel is asked for what it does not announce. */
 void readiness_find(struct readiness *readiness, const struct inventory *inventory,
 		    const struct link *link, const struct policy *policy);

@@ -13,8 +13,7 @@ enum chore {
 	CHORE_RELOAD,
 	CHORE_RENAME, /* a pattern took it, and it has a new name, or is first up under this one */
 	CHORE_REPLAN, /* `auto` would now choose another mode, or the link has been away */
-	CHORE_RESYNC, /* news of the links was lost, so the kernel may have dropped anything of ours
-		       */
+	CHORE_RESYNC, /* news was lost, so the kernel may have dropped anything of ours */
 	CHORE_GROW,
 	CHORE_HAND_AGAIN, /* its worker has been replaced */
 	CHORE_TEND, /* its program has been removed, or is no longer the last at the tc hook */
