@@ -146,7 +146,7 @@ def test_detach_ends_the_service_without_a_restart(service):
 def test_the_service_serves_a_link_that_is_made_again(service):
     service.run("systemctl start nixdp@late0; systemctl reload nixdp@late0")
     for _ in "made", "again":
-        service.run("ip link add late0 up type veth")
+        service.run("ip link add late0 up type bridge")
         service.wait_for("nixdp status late0")
         service.run("ip link delete late0")
     assert service.run("systemctl show --value -p NRestarts nixdp@late0").stdout == "0\n"
