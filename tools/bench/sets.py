@@ -28,7 +28,10 @@ class Host:
               for n in range(0, links, 2)),
             *(f"link set set{n} up" for n in range(links)),
             *(f"address add {address} dev set{n}" for n in range(links) for address in (
-                f"fe80::1:{n:x}/64", f"2001:db8:{n:x}::1/64", f"10.{n >> 8}.{n & 0xFF}.1/24"))])
+                f"fe80::1:{n:x}/64 nodad", f"2001:db8:{n:x}::1/64",
+                f"10.{n >> 8}.{n & 0xFF}.1/24"))])
+        if links % 2:
+            bed.peer.ip(["link set idle up"])
 
     def nixdp(self, *arguments: str) -> str:
         return self.namespace.run(self.bed.nixdp, *arguments)
