@@ -114,13 +114,16 @@ def test_with_ipv4_alone_rfc_1788_is_still_an_answer(server, probe, dual_stack):
 
 
 def test_a_link_with_only_temporary_addresses_is_inactive(server, ports, probe):
-    temporary = ports[0].add_temporary_address("2001:db8::1")
-    # An address that is no longer managed leaves its temporary one behind.
-    server.ip("address change 2001:db8::1/64 dev eth0 nodad mngtmpaddr",
-              "address delete fe80::1/64 dev eth0", "address delete 2001:db8::1/64 dev eth0",
-              "route add fe80::/64 dev eth0")
+    """The client has the public address already, so only the one derived from it is usable."""
+    ports[1].add_address("2001:db8::1/64")
+    for key, value in ("accept_dad", 1), ("dad_transmits", 1), ("use_tempaddr", 2):
+        server.sysctl(f"net/ipv6/conf/eth0/{key}", value)
+    server.ip("address add 2001:db8::1/64 dev eth0 mngtmpaddr",
+              "address delete fe80::1/64 dev eth0", "route add fe80::/64 dev eth0")
     server.attach()
-    assert server.status()["health"] == "inactive"
+    wait_until_equal(lambda: (server.status()["health"], server.status()["warnings"]),
+                     ("inactive", ["the link's IPv6 addresses are all temporary ones"]))
+    (temporary,) = [entry["address"] for entry in server.status()["addresses"]]
     assert not is_answered(probe, probe.query(NOOP, dst=temporary))
 
 

@@ -30,31 +30,37 @@ static size_t count_matches(const struct inventory *host, const char *pattern,
 	return count;
 }
 
-void advise_on_hiding(const struct advice *advice)
+static void advise_on_hidden(const struct advice *advice, const struct assignment *item)
 {
 	const struct inventory *host = advice->subject->host;
-	bool hides = false;
+	bool for_one_link = item->origin.rank == RANK_NAME || advice->subject->alone;
 
-	for (size_t i = 0; i < advice->trace.count && !notes_are_full(advice->notes); i++) {
+	if (!count_matches(host, item->value, NULL))
+		advice_give(advice, item, MATCHES_NOTHING);
+	else if (for_one_link && !pattern_has_wildcards(item->value) &&
+		 !count_matches(host, item->value, advice->link))
+		advice_give(advice, item,
+			    "a link's addresses are hidden only on other links, not on itself");
+}
+
+void advise_on_hiding(const struct advice *advice)
+{
+	const struct settings *settings = &advice->settings;
+	size_t seen = 0;
+
+	/* The settings list the patterns in the order of the trace, without its repeats. */
+	for (size_t i = 0; i < advice->trace.count; i++) {
 		const struct assignment *item = &advice->trace.items[i];
-		bool for_one_link = item->origin.rank == RANK_NAME || advice->subject->alone;
 
 		if (!assignment_is(item, "hide"))
 			continue;
-		if (value_is_none(item->value)) {
-			if (hides)
-				advice_give(advice, item,
-					    "hide adds up, so what is before it stays hidden");
-			continue;
+		if (seen && value_is_none(item->value))
+			advice_give(advice, item,
+				    "hide adds up, so what is before it stays hidden");
+		if (seen < settings->hide_count && strcmp(item->value, settings->hide[seen]) == 0) {
+			advise_on_hidden(advice, item);
+			seen++;
 		}
-		hides = true;
-		if (!count_matches(host, item->value, NULL))
-			advice_give(advice, item, MATCHES_NOTHING);
-		else if (for_one_link && !pattern_has_wildcards(item->value) &&
-			 !count_matches(host, item->value, advice->link))
-			advice_give(
-				advice, item,
-				"a link's addresses are hidden only on other links, not on itself");
 	}
 }
 
