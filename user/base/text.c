@@ -68,15 +68,23 @@ const char *text_escape(char *out, size_t size, const void *bytes, size_t length
 	return out;
 }
 
+bool text_take_digits(const char **text, uint64_t *number)
+{
+	const char *start = *text;
+
+	for (; **text >= '0' && **text <= '9'; ++*text)
+		if (__builtin_mul_overflow(*number, 10, number) ||
+		    __builtin_add_overflow(*number, **text - '0', number))
+			return false;
+	return *text != start;
+}
+
 bool text_to_number(const char *text, uint64_t max, uint64_t *number)
 {
 	uint64_t value = 0;
 
-	do {
-		if (*text < '0' || *text > '9' || __builtin_mul_overflow(value, 10, &value) ||
-		    __builtin_add_overflow(value, *text - '0', &value) || value > max)
-			return false;
-	} while (*++text);
+	if (!text_take_digits(&text, &value) || *text || value > max)
+		return false;
 	*number = value;
 	return true;
 }

@@ -17,5 +17,8 @@ size_t text_printable_size(const uint8_t *bytes, size_t length);
  */
 const char *text_escape(char *out, size_t size, const void *bytes, size_t length);
 
+/* Moves past the digits, adding them to the end of `*number`. False for none, or an overflow. */
+bool text_take_digits(const char **text, uint64_t *number);
+
 /* Reads a decimal number from 0 to `max`. Signs, spaces and suffixes are errors. */
 bool text_to_number(const char *text, uint64_t max, uint64_t *number);

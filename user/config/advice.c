@@ -77,10 +77,11 @@ static void advise_on_qtypes(const struct advice *advice)
 	const unsigned int noop = 1U << NI_QTYPE_NOOP, supported = 1U << NI_QTYPE_SUPPORTED;
 
 	if (policy->icmp4 && !(policy->qtypes & 1U << NI_QTYPE_NAME))
-		note_idle(advice, "icmp4", "icmp4", "qtypes lacks name");
+		advice_give(advice, trace_last(&advice->trace, "icmp4"),
+			    "this has no effect where qtypes lacks name");
 	if (policy->answer_privacy_addresses && !(policy->qtypes & (noop | 1U << NI_QTYPE_IPV6)))
 		note_idle(advice, "privacy-addresses", "qtypes", "qtypes lacks noop and ipv6");
-	if (!(policy->qtypes & ~(noop | supported))) {
+	if (!(policy->qtypes & POLICY_SUBJECT_QTYPES)) {
 		note_idle(advice, "name", "qtypes", "qtypes lacks name, ipv6 and ipv4");
 		if (settings->proxy_path[0])
 			note_idle(advice, "proxy", "qtypes", "qtypes lacks name, ipv6 and ipv4");

@@ -25,18 +25,10 @@ static bool lies_within(const struct prefix *inner, const struct prefix *outer)
 	return inner->length > outer->length && prefix_contains(outer, &inner->base);
 }
 
-static const struct rule *find_rule(const struct rule *rules, size_t count, const struct rule *rule)
-{
-	for (size_t i = 0; i < count; i++)
-		if (rules[i].allow == rule->allow && prefix_equal(&rules[i].prefix, &rule->prefix))
-			return &rules[i];
-	return NULL;
-}
-
 static const struct assignment *source_of(const struct rules_advice *all, const struct rule *rule)
 {
 	const struct policy *policy = &all->advice->settings.policy;
-	const struct rule *given = find_rule(policy->rules, policy->rule_count, rule);
+	const struct rule *given = rule_find(policy->rules, policy->rule_count, rule);
 
 	return given ? all->sources[given - policy->rules] : NULL;
 }
@@ -84,11 +76,11 @@ static void advise_on_allowance(const struct rules_advice *all, const struct fam
 	for (size_t i = 0; i < in_force->count && !around; i++)
 		if (lies_within(prefix, &in_force->rules[i].prefix))
 			around = &in_force->rules[i];
-	if (!find_rule(in_force->rules, in_force->count, allowance))
+	if (!rule_find(in_force->rules, in_force->count, allowance))
 		advice_give(all->advice, source_of(all, allowance),
 			    "this has no effect, since the same prefix is denied");
 	else if (around && around->allow && !source_of(all, around) &&
-		 !find_rule(family->defaults.rules, family->defaults.count, allowance) &&
+		 !rule_find(family->defaults.rules, family->defaults.count, allowance) &&
 		 (prefix->base.family == AF_INET || prefix->length > LINK_PREFIX_BITS))
 		advice_give(all->advice, source_of(all, allowance),
 			    "all of %s is allowed by default; to answer only a part, deny that too",
@@ -130,13 +122,11 @@ static void advise_on_rule(const struct rules_advice *all, const struct rule *ru
 static void advise_on_none(const struct rules_advice *all, const struct assignment *none,
 			   bool first)
 {
-	static const struct address link_local = {{.s6_addr = {0xfe, 0x80}}, AF_INET6};
 	const struct policy *policy = &all->advice->settings.policy;
 
 	if (assignment_is(none, "deny") && !first)
 		advice_give(all->advice, none, "denials add up, so those before it stay in force");
-	if (assignment_is(none, "allow") && first && !policy->rule_count &&
-	    access_allows(&all->ipv6.in_force, &link_local))
+	if (assignment_is(none, "allow") && first && !policy->rule_count)
 		advice_give(
 			all->advice, none,
 			"link-local sources are allowed by default; deny fe80::/10 to refuse them");
@@ -161,7 +151,7 @@ static void read_trace(struct rules_advice *all)
 			continue;
 		}
 		seen[rule.allow] = true;
-		given = find_rule(policy->rules, policy->rule_count, &rule);
+		given = rule_find(policy->rules, policy->rule_count, &rule);
 		if (given)
 			all->sources[given - policy->rules] = item;
 	}

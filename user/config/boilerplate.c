@@ -9,12 +9,17 @@
 #include "wire/name.h"
 
 static const char *const prefixes[] = {
-	"0.0.0.0/8",       "127.0.0.0/8",  "224.0.0.0/4", "255.255.255.255",
-	"::/127",          "ff00::/8",     "fe00::/16", /* Debian's ip6-localnet; Kubernetes puts
-							   ip6-allnodes there too */
-	"100::/64",                                     /* for discarding (RFC 6666) */
-	"169.254.169.254", /* a cloud's metadata service, and the same in IPv6 */
-	"fd00:ec2::254",   "fd20:ce::254",
+	"0.0.0.0/8",       /* block lists */
+	"127.0.0.0/8",     /* loopback */
+	"::/127",          /* both of those, in IPv6 */
+	"224.0.0.0/4",     /* groups */
+	"ff00::/8",        /* groups */
+	"255.255.255.255", /* macOS's broadcasthost */
+	"fe00::/16",       /* Debian's ip6-localnet, and Kubernetes's ip6-allnodes */
+	"100::/64",        /* for discarding (RFC 6666) */
+	"169.254.169.254", /* a cloud's metadata service */
+	"fd00:ec2::254",   /* Amazon's, in IPv6 */
+	"fd20:ce::254",    /* Google's */
 };
 
 /* For fnmatch(3), with its extensions. */
@@ -30,18 +35,21 @@ static const char *const names[] = {
 bool boilerplate_has_address(const struct address *address)
 {
 	static struct prefix parsed[ARRAY_SIZE(prefixes)];
-	struct address plain = *address;
 	struct error unused;
 
-	if (IN6_IS_ADDR_V4MAPPED(&plain.in6))
-		plain.family = AF_INET;
 	for (size_t i = 0; i < ARRAY_SIZE(prefixes); i++) {
 		if (!parsed[i].base.family)
 			prefix_parse(&parsed[i], prefixes[i], &unused);
-		if (prefix_contains(&parsed[i], &plain))
+		if (prefix_contains(&parsed[i], address))
 			return true;
 	}
 	return false;
+}
+
+/* Block lists also use two of the short forms of inet_aton(3). */
+bool boilerplate_has_short_form(const char *address)
+{
+	return strcmp(address, "0") == 0 || strcmp(address, "127.1") == 0;
 }
 
 bool boilerplate_has_zone(const char *zone)

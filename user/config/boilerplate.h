@@ -8,5 +8,6 @@
 #include "wire/address.h"
 
 bool boilerplate_has_address(const struct address *address);
+bool boilerplate_has_short_form(const char *address);
 bool boilerplate_has_zone(const char *zone);
 bool boilerplate_has_name(const char *name);

@@ -15,6 +15,7 @@
 #include "base/text.h"
 #include "config/values.h"
 #include "ni_outcomes.h"
+#include "rules/access.h"
 
 /* Each list of choices is in the order of the values that it stands for. */
 #define MODES "auto|native|generic|none|tc"
@@ -83,10 +84,8 @@ static int add_rule(struct policy *policy, bool allow, const char *value, struct
 
 	if (prefix_parse(&rule.prefix, value, error))
 		return -1;
-	for (size_t i = 0; i < policy->rule_count; i++)
-		if (policy->rules[i].allow == allow &&
-		    prefix_equal(&policy->rules[i].prefix, &rule.prefix))
-			return 0;
+	if (rule_find(policy->rules, policy->rule_count, &rule))
+		return 0;
 	if (policy->rule_count == POLICY_RULES_MAX)
 		return fail(error, "more than the limit of %d prefixes for allow and deny together",
 			    POLICY_RULES_MAX);

@@ -6,15 +6,6 @@
 
 #include "config/boilerplate.h"
 
-/* Block lists also use two of the short forms of inet_aton(3). */
-static bool is_boilerplate_in_any_form(const char *text)
-{
-	struct address address;
-
-	return strcmp(text, "0") == 0 || strcmp(text, "127.1") == 0 ||
-	       (address_parse(&address, text) && boilerplate_has_address(&address));
-}
-
 static int parse_address(struct address *address, const char *text, struct error *error)
 {
 	if (strchr(text, '/'))
@@ -43,10 +34,12 @@ static int read_entry(void *builder, char *line, struct error *error)
 	struct address address;
 	size_t count = 0, words = 0;
 
-	if (!word || is_boilerplate_in_any_form(word) || (zone && boilerplate_has_zone(zone)))
+	if (!word || boilerplate_has_short_form(word) || (zone && boilerplate_has_zone(zone)))
 		return 0;
 	if (parse_address(&address, word, error))
 		return -1;
+	if (boilerplate_has_address(&address))
+		return 0;
 	for (; (word = lines_word(&line)); words++) {
 		if (boilerplate_has_name(word))
 			continue;

@@ -8,6 +8,7 @@
 #include "base/array.h"
 #include "base/clock.h"
 #include "base/lines.h"
+#include "base/text.h"
 
 #define FILLERS LINES_BLANKS "-_"
 
@@ -57,24 +58,12 @@ bool value_is_yes(const char *value)
 	return position_among("yes|on|true", value) >= 0;
 }
 
-/* Reads the digits at `*text` on to the end of `*number`, and returns how many there were. */
-static size_t take_digits(const char **text, uint64_t *number)
-{
-	size_t count = 0;
-
-	for (; isdigit((unsigned char)**text); ++*text, count++)
-		*number = *number > UINT64_MAX / DECIMAL / DECIMAL
-				  ? UINT64_MAX
-				  : *number * DECIMAL + (uint64_t)(**text - '0');
-	return count;
-}
-
 int value_rate(uint32_t *per_second, uint32_t max, const char *value, struct error *error)
 {
 	uint64_t number = 0;
 
 	if (!value_is_none(value) && strcasecmp(value, "unlimited") != 0 &&
-	    (!take_digits(&value, &number) || number > max ||
+	    (!text_take_digits(&value, &number) || number > max ||
 	     (*value && strcasecmp(value + strspn(value, LINES_BLANKS), "/s") != 0)))
 		return fail(error, "expected a whole number from 0 to %u, in digits only", max);
 	*per_second = (uint32_t)number;
@@ -99,32 +88,39 @@ static uint64_t unit_of(const char *text)
 	return 0;
 }
 
+/* False unless it is a whole number of milliseconds. */
+static bool read_duration(const char *text, uint64_t *ms)
+{
+	uint64_t divisor = 1, unit = 1;
+
+	if (!text_take_digits(&text, ms))
+		return false;
+	if (*text == '.') {
+		size_t decimals = strspn(++text, "0123456789");
+
+		if (decimals > DECIMALS_MAX || (decimals && !text_take_digits(&text, ms)))
+			return false;
+		while (decimals--)
+			divisor *= DECIMAL;
+	}
+	/* With no unit, 10.000 may mean ten or ten thousand. */
+	if (*text || divisor > 1)
+		unit = unit_of(text);
+	if (!unit || __builtin_mul_overflow(*ms, unit, ms) || *ms % divisor)
+		return false;
+	*ms /= divisor;
+	return true;
+}
+
 int value_duration(uint32_t *ms, uint32_t max, const char *value, struct error *error)
 {
-	uint64_t number = 0, divisor = 1, unit = 1;
-	size_t decimals = 0;
+	uint64_t number = 0;
 
-	if (!value_is_none(value)) {
-		bool has_digits = take_digits(&value, &number);
-
-		if (*value == '.') {
-			value++;
-			decimals = take_digits(&value, &number);
-		}
-		/* With no unit, 10.000 may mean ten or ten thousand. */
-		if (!has_digits || decimals > DECIMALS_MAX)
-			unit = 0;
-		else if (*value || decimals)
-			unit = unit_of(value);
-	}
-	for (size_t i = 0; unit && i < decimals; i++)
-		divisor *= DECIMAL;
-	if (!unit || __builtin_mul_overflow(number, unit, &number) || number % divisor ||
-	    number / divisor > max)
+	if (!value_is_none(value) && (!read_duration(value, &number) || number > max))
 		return fail(
 			error,
 			"expected a whole number of milliseconds from 0 to %u, or a time such as 2s",
 			max);
-	*ms = (uint32_t)(number / divisor);
+	*ms = (uint32_t)number;
 	return 0;
 }

@@ -114,3 +114,11 @@ bool access_allows(const struct access *access, const struct address *source)
 			return access->rules[i].allow;
 	return false;
 }
+
+const struct rule *rule_find(const struct rule *rules, size_t count, const struct rule *rule)
+{
+	for (size_t i = 0; i < count; i++)
+		if (rules[i].allow == rule->allow && prefix_equal(&rules[i].prefix, &rule->prefix))
+			return &rules[i];
+	return NULL;
+}

@@ -17,3 +17,6 @@ void access_init(struct access *access, int family, const struct policy *policy,
 void access_free(struct access *access);
 
 bool access_allows(const struct access *access, const struct address *source);
+
+/* The one of `rules` that has the same prefix and verdict, or NULL. */
+const struct rule *rule_find(const struct rule *rules, size_t count, const struct rule *rule);

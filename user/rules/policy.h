@@ -9,6 +9,7 @@
 enum {
 	POLICY_RULES_MAX = 128, /* of --allow and --deny together */
 	POLICY_ALL_QTYPES = (1U << NI_QTYPE_COUNT) - 1,
+	POLICY_SUBJECT_QTYPES = 1U << NI_QTYPE_NAME | 1U << NI_QTYPE_IPV6 | 1U << NI_QTYPE_IPV4,
 };
 
 enum multicast_policy {

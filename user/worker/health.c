@@ -23,14 +23,14 @@ static bool was_evicted(const struct description *served)
 	return served->publisher->maps && position->method == METHOD_NONE;
 }
 
-static void warn_of_hook(const struct description *served, struct warnings *warnings)
+static void warn_of_hook(const struct description *served, bool evicted, struct warnings *warnings)
 {
 	const struct node *node = &served->model->book.node;
 	struct error cause;
 
 	if (served->facts->leftover.text[0])
 		*next(warnings) = served->facts->leftover;
-	if (was_evicted(served)) {
+	if (evicted) {
 		error_set(next(warnings), 0,
 			  "the program is no longer attached, so the control plane answers; "
 			  "'nixdp reload' attaches it again");
@@ -71,14 +71,12 @@ static void warn_of_room(const struct publisher *publisher, struct warnings *war
 
 static void find_names(struct health *health, const struct model *model)
 {
-	const unsigned int with_subject =
-		1U << NI_QTYPE_NAME | 1U << NI_QTYPE_IPV6 | 1U << NI_QTYPE_IPV4;
 	const struct node *node = &model->book.node;
 	const struct error *problem = &model->view->told.problem;
 	char text[NAME_TEXT_SIZE];
 	uint64_t left_out = body_names_left_out(node);
 
-	health->untold_names = node->policy->qtypes & with_subject ? left_out : UINT64_MAX;
+	health->untold_names = node->policy->qtypes & POLICY_SUBJECT_QTYPES ? left_out : UINT64_MAX;
 	if (!node->name_count)
 		error_set(next(&health->warnings), 0,
 			  "the host has no usable name; set one, or attach with --name");
@@ -111,9 +109,9 @@ static void find_groups(struct health *health, const struct description *served)
 			  wanted->count - kept);
 }
 
-static const char *fast_path_state(const struct description *served, bool inactive)
+static const char *fast_path_state(const struct description *served, bool evicted, bool inactive)
 {
-	if (!served->publisher->maps || was_evicted(served))
+	if (!served->publisher->maps || evicted)
 		return "off";
 	if (served->publisher->pause || inactive)
 		return "paused";
@@ -125,6 +123,7 @@ void health_find(struct health *health, const struct description *served)
 	const struct publisher *publisher = served->publisher;
 	const struct node *node = &served->model->book.node;
 	struct warnings *warnings = &health->warnings;
+	bool evicted = was_evicted(served);
 	struct readiness readiness = {
 		.cause = {"not answering until the host's addresses are known again"}};
 
@@ -132,13 +131,13 @@ void health_find(struct health *health, const struct description *served)
 	if (!served->model->view->blind)
 		readiness_find(&readiness, node->inventory, node->link, node->policy);
 	warnings->inactive = !readiness.answers;
-	health->fast_path = fast_path_state(served, warnings->inactive);
+	health->fast_path = fast_path_state(served, evicted, warnings->inactive);
 	if (readiness.cause.text[0])
 		*next(warnings) = readiness.cause;
 	find_names(health, served->model);
 	if (readiness.answers_ipv6 && node->policy->multicast != MULTICAST_OFF)
 		find_groups(health, served);
-	warn_of_hook(served, warnings);
+	warn_of_hook(served, evicted, warnings);
 	if (publisher->pause && readiness.answers)
 		error_set(next(warnings), 0, "the fast path is paused: %s", publisher->pause);
 	if (publisher->maps)
