@@ -121,6 +121,7 @@ static void a_stock_hosts_file_gives_only_its_machines(void **state)
 	load_text("127.0.0.1 localhost\n127.0.1.1 web1\n::1 localhost ip6-loopback\n"
 		  "fe00::0 ip6-localnet\nff00::0 ip6-mcastprefix\nff02::1 ip6-allnodes\n"
 		  "255.255.255.255 broadcasthost\n224.0.0.1 all\n0.0.0.0 *.ads.example\n:: any\n"
+		  "::ffff:127.0.0.1 mapped\n"
 		  "192.0.2.1 web1\n");
 	assert_int_equal(node_count(), 1);
 	assert_string_equal(describe("web1"), "web1 = 192.0.2.1");

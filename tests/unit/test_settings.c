@@ -128,6 +128,8 @@ static void choices_stand_for_the_values_of_the_same_name(void **state)
 		load("", FLAGS("qtypes", qtypes[i]));
 		assert_int_equal(settings.policy.qtypes, 1U << i);
 	}
+	load("qtypes = none", NULL);
+	assert_int_equal(settings.policy.qtypes, 0);
 	load("multicast = off", NULL);
 	assert_int_equal(settings.policy.multicast, MULTICAST_OFF);
 }
@@ -269,6 +271,7 @@ static void other_spellings_mean_the_same(void **state)
 		{"dialect = Draft 09", "dialect = draft-09"},
 		{"dialect = draft11", "dialect = draft-11"},
 		{"dialect = RFC 4620", ""},
+		{"[all]\nname = a\n[DEFAULT]\nrefuse = drop", "name = a\nrefuse = drop"},
 		{"[global]\nname = a\n[eth1]\nname = b", "name = a"},
 		{"[eth0]\nname = b\n[General]\nname = a\ndeny = ::1", "name = b\ndeny = ::1"},
 	};

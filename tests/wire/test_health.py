@@ -1,6 +1,10 @@
 # SPDX-License-Identifier: MIT
 """What `status` and the metrics say of a link is what the wire shows."""
 
+import json
+import select
+import time
+
 import pytest
 
 from lib.frames import ALL_NODES, NAME, NOOP, dns_name, name_groups, ttl
@@ -144,6 +148,11 @@ def test_the_fast_path_answers_from_another_time_namespace(server, probe, offset
     assert server.status()["fast_path"] == "active"
     with server.counting({"xdp.noop.answered": 1}):
         probe.ask(probe.query(NOOP))
+
+    monitor = server.spawn(NIXDP, "monitor", "eth0", "--json")
+    start = time.time()
+    wait_for(lambda: probe.ask(probe.query(NOOP)) and select.select([monitor.stdout], [], [], 0)[0])
+    assert start - 1 < json.loads(monitor.stdout.readline())["time"] < time.time() + 1
 
 
 def test_only_the_names_that_replies_hold_are_listed(server, probe):
