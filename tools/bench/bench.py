@@ -86,7 +86,7 @@ def progress(text: str) -> None:
 
 
 def hold(bed: Testbed, row: speed.Row, seconds: int) -> None:
-    bed.start([row.contender.setup])
+    bed.start(row.setups)
     progress(f"running {row.key} on CPU {bed.cpus[0]} for {seconds} s")
     for _ in range(seconds):
         print(f"{row.contender.measure(bed, 1).value:.3f} {row.contender.unit}", flush=True)
@@ -96,7 +96,7 @@ def measure(bed: Testbed, rows: list[speed.Row], arguments: argparse.Namespace) 
     results = []
     if rows:
         progress(f"comparing {len(rows)} rows in {arguments.rounds} rounds")
-        bed.start(side.setup for row in rows for side in (row.contender, row.baseline))
+        bed.start(setup for row in rows for setup in row.setups)
         results += speed.measure(bed, rows, arguments.rounds, arguments.round_ms / 1000)
     for key, study in STUDIES.items():
         if key in arguments.rows:
@@ -109,9 +109,15 @@ def main(arguments: argparse.Namespace) -> int:
     cpus = default_cpus()
     rows = [row for row in speed.ROWS if row.key in arguments.rows]
     if any(row.cpus > len(cpus) for row in rows):
-        raise Failure("the rows named cores need two cores; name the other rows")
+        raise Failure("some of the rows need two cores; name the others")
     enter_sandbox()
     bed = Testbed(arguments.build, cpus)
+    if not bed.release.exists() and any(row.needs_release for row in rows):
+        progress(f"leaving out the rows named release, since there is no {bed.release}")
+        rows = [row for row in rows if not row.needs_release]
+        arguments.rows -= set(matching("release"))
+    if not arguments.rows:
+        raise Failure("no row is left")
     if arguments.hold:
         hold(bed, rows[0], arguments.hold)
         return 0

@@ -27,7 +27,7 @@ def bar(result: Result, y: float, scale: float) -> list[str]:
               text(LABELS + max(baseline, result.value) * scale + 8, line,
                    f"{quantity(result.value, result.unit)}, {comparison_text(result)} of "
                    f"{result.baseline_title}")]
-    if result.target:
+    if result.target and result.target.bound:
         shapes.append(box(LABELS + result.target.bound * baseline * scale - 1, y - 2, 2,
                           THICKNESS + 4, TARGET))
     return shapes

@@ -6,18 +6,18 @@ import statistics
 import time
 from collections import Counter
 from dataclasses import dataclass, replace
-from typing import Any, Protocol
+from typing import Any, ClassVar, Protocol
 
 from frames import Exchange
-from sandbox import COMMAND_TIMEOUT, Failure, urgently
+from sandbox import COMMAND_TIMEOUT, Failure, Namespace, run, urgently
 from testbed import INTERFACE, Host, Setup, Testbed, wait_for
 
 NS_PER_SECOND = 1_000_000_000
-XDP_DROP, XDP_PASS = 1, 2
+XDP_DROP, XDP_PASS, TC_NEXT = 1, 2, 2**32 - 1
 WINDOW = 128
 # No machine comes near this, so it ends only a loop that has lost its probe.
 MAX_REPLIES_PER_SECOND = 500_000_000
-SECONDS_TO_START_PROBES = 0.005
+SECONDS_TO_START_PROBES, SECONDS_TO_LOAD_PROGRAMS = 0.005, 0.03
 REPEATS_PER_SECOND = 25_000_000
 PATH_NAMES = {"xdp": "XDP", "control": "control plane"}
 
@@ -30,7 +30,7 @@ class Round:
 
 class Contender(Protocol):
     @property
-    def setup(self) -> Setup: ...
+    def setup(self) -> Setup | None: ...
 
     @property
     def unit(self) -> str: ...
@@ -40,13 +40,13 @@ class Contender(Protocol):
 
 @dataclass(frozen=True)
 class Loop:
-    """The closed loop, with one exchange for each CPU. One frame in flight makes it a latency."""
+    """The closed loop, on a CPU for each queue. One frame in flight makes it a latency."""
 
     setup: Setup
-    exchanges: tuple[Exchange, ...]
+    exchange: Exchange
     window: int = WINDOW
     expected_path: str | None = "xdp"
-    first_cpu: int = 0
+    only_queue: int | None = None
 
     @property
     def unit(self) -> str:
@@ -56,8 +56,8 @@ class Loop:
         host = bed.hosts[self.setup]
         before = host.counters() if self.setup.program == "nixdp" else None
         lanes = self.run_lanes(host, seconds)
-        for lane, exchange in zip(lanes, self.exchanges):
-            check_samples(lane["samples"], exchange)
+        for lane in lanes:
+            check_samples(lane["samples"], self.exchange)
         notes = ["frames were lost"] if any(lane["lost"] for lane in lanes) else []
         if before is not None:
             paths = answering_paths(host, before, sum(lane["replies"] for lane in lanes))
@@ -68,46 +68,51 @@ class Loop:
         return Round(1 / per_us if self.window == 1 else per_us, tuple(notes))
 
     def run_lanes(self, host: Host, seconds: float) -> list[Any]:
-        with urgently():
-            start = time.monotonic() + SECONDS_TO_START_PROBES
-            probes = [host.namespace.start(*self.command(host, cpu, exchange, start, seconds))
-                      for cpu, exchange in zip(host.bed.cpus[self.first_cpu:], self.exchanges)]
-            outputs = [probe.communicate(timeout=seconds + COMMAND_TIMEOUT) for probe in probes]
-        if any(probe.returncode for probe in probes):
-            raise Failure("".join(errors for _, errors in outputs).strip() or "the probe failed")
-        return [json.loads(output) for output, _ in outputs]
+        cpus = host.bed.cpus[:self.setup.queues]
+        if self.only_queue is not None:
+            cpus = [cpus[self.only_queue]]
+        return run_together(host.namespace, [self.command(host, cpu, seconds) for cpu in cpus],
+                            SECONDS_TO_START_PROBES, seconds)
 
-    def command(self, host: Host, cpu: int, exchange: Exchange, start: float,
-                seconds: float) -> list[object]:
-        warm_up = min(seconds / 2, 0.02)
+    def command(self, host: Host, cpu: int, seconds: float) -> list[object]:
+        exchange, warm_up = self.exchange, min(seconds / 2, 0.02)
         return host.bed.probe_command(
             "loop", map=host.bed.lanes_map, interface=INTERFACE, cpu=cpu,
             queue=cpu % self.setup.queues, window=self.window, query=exchange.query.hex(),
-            reply_size=exchange.reply_size, reply_type=exchange.reply_type,
-            is_ipv4=int(exchange.is_ipv4), start_ns=int(start * NS_PER_SECOND),
+            sources=exchange.sources, reply_size=exchange.reply_size,
+            reply_type=exchange.reply_type, is_ipv4=int(exchange.is_ipv4),
             warm_up_ns=int(warm_up * NS_PER_SECOND), duration_ns=int(seconds * NS_PER_SECOND),
             max_replies=int((1 + seconds) * MAX_REPLIES_PER_SECOND))
 
 
 @dataclass(frozen=True)
-class EachAlone:
-    """The mean of a loop's CPUs, run one at a time. They need not be equally fast."""
+class Gain:
+    """A loop's CPUs together, against their mean alone. They need not be equally fast."""
 
     loop: Loop
+    unit: str = "×"
 
     @property
     def setup(self) -> Setup:
         return self.loop.setup
 
-    @property
-    def unit(self) -> str:
-        return self.loop.unit
-
     def measure(self, bed: Testbed, seconds: float) -> Round:
-        rounds = [replace(self.loop, exchanges=(exchange,), first_cpu=cpu).measure(bed, seconds)
-                  for cpu, exchange in enumerate(self.loop.exchanges)]
-        return Round(statistics.mean(one.value for one in rounds),
+        together, *alone = rounds = [replace(self.loop, only_queue=queue).measure(bed, seconds)
+                                     for queue in (None, *range(self.setup.queues))]
+        return Round(together.value / statistics.mean(one.value for one in alone),
                      tuple(note for one in rounds for note in one.notes))
+
+
+def run_together(namespace: Namespace, commands: list[list[object]], delay: float,
+                 seconds: float) -> list[Any]:
+    """Runs probes that all start to measure after `delay`, and returns what they print."""
+    with urgently():
+        start = int((time.monotonic() + delay) * NS_PER_SECOND)
+        probes = [namespace.start(*command, f"start_ns={start}") for command in commands]
+        outputs = [probe.communicate(timeout=seconds + COMMAND_TIMEOUT) for probe in probes]
+    if any(probe.returncode for probe in probes):
+        raise Failure("".join(errors for _, errors in outputs).strip() or "the probe failed")
+    return [json.loads(output) for output, _ in outputs]
 
 
 def check_samples(samples: list[str], exchange: Exchange) -> None:
@@ -132,17 +137,51 @@ def answering_paths(host: Host, before: Counter[tuple[str, str]], received: int)
 
 
 @dataclass(frozen=True)
-class Repeat:
-    """The attached program alone, on a frame that it passes or drops."""
+class Alone:
+    """A program by itself: that of a responder, or else the one of that name in loop.bpf.c."""
 
-    setup: Setup
+    program: Setup | str
+    unit: ClassVar[str] = "ns"
+
+    @property
+    def setup(self) -> Setup | None:
+        return self.program if isinstance(self.program, Setup) else None
+
+    def command(self, bed: Testbed, name: str, seconds: float, **more: object) -> list[object]:
+        program = bed.hosts[self.setup].program_id() if self.setup else self.program
+        return bed.probe_command(name, program=program,
+                                 repeat=int(min(seconds, 1) * REPEATS_PER_SECOND), **more)
+
+
+@dataclass(frozen=True)
+class Repeat(Alone):
+    """On one frame, which it passes or drops."""
+
     frame: bytes
     verdict: int = XDP_PASS
-    unit: str = "ns"
 
     def measure(self, bed: Testbed, seconds: float) -> Round:
-        command = bed.probe_command("repeat", interface=INTERFACE, cpu=bed.cpus[0],
-                                    frame=self.frame.hex(), verdict=self.verdict,
-                                    repeat=int(min(seconds, 1) * REPEATS_PER_SECOND))
+        command = self.command(bed, "repeat", seconds, cpu=bed.cpus[0], frame=self.frame.hex(),
+                               verdict=self.verdict)
         with urgently():
-            return Round(json.loads(bed.hosts[self.setup].namespace.run(*command))["ns"])
+            return Round(json.loads(run(*command))["ns"])
+
+
+@dataclass(frozen=True)
+class Flood(Alone):
+    """On queries from many sources, of which a responder answers what its limits let through."""
+
+    exchange: Exchange
+    cpus: int
+
+    def measure(self, bed: Testbed, seconds: float) -> Round:
+        commands = [self.command(bed, "flood", seconds, cpu=cpu, query=self.exchange.query.hex(),
+                                 sources=self.exchange.sources) for cpu in bed.cpus[:self.cpus]]
+        host = self.setup and bed.hosts[self.setup]
+        before = host and host.counters()
+        times = run_together(bed.peer, commands, SECONDS_TO_LOAD_PROGRAMS, seconds)
+        if host and before is not None:
+            outcomes = {outcome for _, outcome in host.counters() - before}
+            if not {"answered"} < outcomes <= {"answered", "limited_interface", "limited_source"}:
+                raise Failure(f"the flood ended as {', '.join(sorted(outcomes)) or 'nothing'}")
+        return Round(statistics.mean(time["ns"] for time in times))

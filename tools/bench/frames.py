@@ -1,19 +1,19 @@
 # SPDX-License-Identifier: MIT
 """The frames that the benchmark sends and the replies that they must get, from the RFCs."""
 
+import random
 import struct
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from ipaddress import ip_address
+from functools import cache
+from ipaddress import IPv6Network, ip_address
 from socket import IPPROTO_ICMP, IPPROTO_ICMPV6, IPPROTO_TCP
 from typing import NamedTuple
 
 HOST_MAC, PEER_MAC = "02:00:00:00:00:01", "02:00:00:00:00:02"
 HOST_LINK_LOCAL, HOST_GLOBAL, HOST_IPV4 = "fe80::1", "2001:db8::1", "192.0.2.1"
 HOST_NAME = "bench.example.org"
-# One source for each queue, since a NIC keeps a source's frames on one queue.
-PEER_LINK_LOCALS = "fe80::2", "fe80::3"
-PEER_GLOBAL, PEER_IPV4 = "2001:db8:a::2", "192.0.2.2"
+PEER_LINK_LOCAL, PEER_GLOBAL, PEER_IPV4 = "fe80::2", "2001:db8::2", "192.0.2.2"
 
 ETHERNET_SIZE, IPV4_SIZE, IPV6_SIZE, FRAME_MIN = 14, 20, 40, 60
 ETHERTYPE_IPV4, ETHERTYPE_IPV6 = 0x0800, 0x86DD
@@ -22,14 +22,16 @@ DOMAIN_REQUEST, DOMAIN_REPLY, ECHO_REQUEST, ECHO_REPLY, QUERY, REPLY = 37, 38, 1
 SUBJECT_IPV6, SUBJECT_NAME = 0, 1
 NOOP, NODE_NAME, NODE_ADDRESSES, IPV4_ADDRESSES = 0, 2, 3, 4
 LINK_LOCAL_AND_GLOBAL = 0x08 | 0x20
-NONCE = b"nixdp-bm"
+NONCE = b"\xff\xff\xff\xffbnch"
+FLOW_LABEL_AT, SOURCE_WORD_AT, NONCE_AT = 16, 26, 62
+DESTINATION_WORD_AT = SOURCE_WORD_AT + 16
 ZERO_TTL, LONGEST_TTL = bytes(4), (2**31 - 1).to_bytes(4, "big")
 
 
 class Ends(NamedTuple):
     """The addresses of a query. The destination is its subject too."""
 
-    source: str = PEER_LINK_LOCALS[0]
+    source: str = PEER_LINK_LOCAL
     destination: str = HOST_LINK_LOCAL
 
     def packed(self) -> bytes:
@@ -38,6 +40,30 @@ class Ends(NamedTuple):
 
 def packed(address: str) -> bytes:
     return ip_address(address).packed
+
+
+def source_word(number: int) -> int:
+    """The second quarter of a source's address. The bit that stays clear leaves room for rules."""
+    return number * 0x9E3779B1 & 0xFEFFFFFF
+
+
+@cache
+def source_words(sources: int) -> frozenset[int]:
+    return frozenset(map(source_word, range(sources)))
+
+
+def full_policy() -> list[str]:
+    """127 rules. The shortest allows the sources, and the denials lie between them."""
+    options, chance = ["--allow", "2001:db8::/32"], random.Random(0)
+    for number in range(126):
+        inside = 0x20010DB8 << 96 | (2 * number + 1) << 88 | chance.getrandbits(88)
+        options += ["--deny", str(IPv6Network((inside, 40 + number % 89), strict=False))]
+    return options
+
+
+def flip(data: bytes, at: int, word: int) -> bytes:
+    flipped = int.from_bytes(data[at:at + 4], "big") ^ word
+    return data[:at] + flipped.to_bytes(4, "big") + data[at + 4:]
 
 
 def wire_name(name: str) -> bytes:
@@ -93,7 +119,8 @@ class Exchange:
     reply_type: int
     head: bytes
     entries: tuple[bytes, ...] = ()
-    bounced: bool = False
+    sources: int = 1  # that the peer varies the query's into
+    floor_size: int = 0  # of what comes back, if a floor gets the query
 
     @property
     def is_ipv4(self) -> bool:
@@ -105,18 +132,32 @@ class Exchange:
 
     @property
     def reply_size(self) -> int:
-        if self.bounced:
-            return len(self.query)
-        return self.icmp_offset + 4 + len(self.head) + sum(map(len, self.entries))
+        return (self.floor_size
+                or self.icmp_offset + 4 + len(self.head) + sum(map(len, self.entries)))
 
-    def on_the_floor(self) -> "Exchange":
+    def bounced(self) -> "Exchange":
         """The same query, sent to the program that only flips its type."""
-        return replace(self, reply_type=REPLY, bounced=True)
+        return replace(self, reply_type=REPLY, floor_size=len(self.query))
+
+    def resized(self) -> "Exchange":
+        """The same, for the program that also gives the frame the size of the reply."""
+        return replace(self, query=flip(self.query, FLOW_LABEL_AT, self.reply_size << 16),
+                       reply_type=REPLY, floor_size=self.reply_size)
+
+    def from_source(self, word: int) -> "Exchange":
+        """The query as the peer sends it for one of the sources."""
+        return replace(self, query=flip(flip(self.query, SOURCE_WORD_AT, word), NONCE_AT, word),
+                       head=flip(self.head, 4, word), sources=1)
 
     def accepts(self, reply: bytes) -> bool:
         at = self.icmp_offset
-        if self.bounced:
-            return reply == self.query[:at] + bytes([REPLY]) + self.query[at + 1:]
+        if self.sources > 1:
+            word, = struct.unpack_from("!I", reply,
+                                       SOURCE_WORD_AT if self.floor_size else DESTINATION_WORD_AT)
+            return word in source_words(self.sources) and self.from_source(word).accepts(reply)
+        if self.floor_size:
+            flipped = self.query[:at] + bytes([REPLY]) + self.query[at + 1:]
+            return reply.startswith(flipped[:self.floor_size])
         return (len(reply) == self.reply_size
                 and reply[:ETHERNET_SIZE] == self.query[6:12] + self.query[:6] + self.query[12:14]
                 and self.accepts_ip(reply[ETHERNET_SIZE:at], reply[at:])

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: MIT */
-/* What the peer's XDP program and the probe share about the closed loop on one queue. */
+/* What the benchmark's XDP programs and the probe share about the load on one queue. */
 #pragma once
 
 #include <linux/types.h>
@@ -24,11 +24,13 @@ struct lane {
 	__u32 reply_size;
 	__u8 reply_type;
 	__u8 is_ipv4;
+	__u32 source_mask; /* one less than the number of sources, which is a power of two */
 	__u64 deadline_ns;
 	__u64 max_replies;
 	__u8 query[QUERY_MAX];
 
 	/* Set by the program. */
+	__u64 queries;
 	__u64 replies;
 	__u64 retired; /* replies that were not turned into another query */
 	__u64 sampled;

@@ -1,9 +1,11 @@
 // SPDX-License-Identifier: MIT
-/* The benchmark's XDP programs: the peer that closes the loop, and the two baselines. */
+/* The benchmark's XDP programs: those that make load, and the baselines. */
 #include <linux/bpf.h>
 #include <linux/if_ether.h>
+#include <linux/pkt_cls.h>
 #include <stdbool.h>
 
+#include <bpf/bpf_endian.h>
 #include <bpf/bpf_helpers.h>
 
 #include "lane.h"
@@ -12,10 +14,25 @@
 enum {
 	TYPE_OFFSET_IPV6 = ETH_HLEN + NI_IPV6_HEADER_SIZE,
 	TYPE_OFFSET_IPV4 = ETH_HLEN + NI_IPV4_HEADER_SIZE,
+	FLOW_LABEL_OFFSET = ETH_HLEN + 2,
+	SOURCE_WORD_OFFSET = ETH_HLEN + 12, /* the second quarter of the address */
+	NONCE_OFFSET = TYPE_OFFSET_IPV6 + 8,
 	WORD = sizeof(__u64),
 };
 
+/* As source_word() in frames.py. */
+#define SCATTER 0x9e3779b1U
+#define SOURCE_BITS 0xfeffffffU
+
 struct lane lanes[LANES];
+
+/* The program that flood() runs. */
+struct {
+	__uint(type, BPF_MAP_TYPE_PROG_ARRAY);
+	__uint(max_entries, 1);
+	__type(key, __u32);
+	__type(value, __u32);
+} flooded SEC(".maps");
 
 static __always_inline __u8 *frame_start(const struct xdp_md *context)
 {
@@ -32,11 +49,22 @@ static __always_inline void copy_word(__u8 *to, const __u8 *from)
 	*(__u64 *)to = *(const __u64 *)from;
 }
 
+/* The nonce gets the complement of the source's word, so the checksum stays right. */
+static __always_inline void vary_source(__u8 *frame, const __u8 *end, struct lane *lane)
+{
+	__be32 word = bpf_htonl((lane->queries++ & lane->source_mask) * SCATTER & SOURCE_BITS);
+
+	if (frame + NONCE_OFFSET + sizeof(word) > end)
+		return;
+	*(__be32 *)(frame + SOURCE_WORD_OFFSET) ^= word;
+	*(__be32 *)(frame + NONCE_OFFSET) ^= word;
+}
+
 /*
  * Whatever the peer spends is added to both sides of a ratio and pulls it towards 1, so this is as
  * lean as it can be. A reply as long as its query, like the floor's, is spared the helper call.
  */
-static __always_inline int send_query(struct xdp_md *context, const struct lane *lane, __u32 size)
+static __always_inline int send_query(struct xdp_md *context, struct lane *lane, __u32 size)
 {
 	__u64 last = (__u64)lane->query_size - WORD;
 	__u8 *frame, *end;
@@ -55,6 +83,7 @@ static __always_inline int send_query(struct xdp_md *context, const struct lane 
 			break;
 		copy_word(frame + at, lane->query + at);
 	}
+	vary_source(frame, end, lane);
 	return XDP_TX;
 }
 
@@ -96,9 +125,22 @@ int peer(struct xdp_md *context)
 	return send_query(context, lane, size);
 }
 
-/* The floor: no responder can do less. */
-SEC("xdp")
-int bounce(struct xdp_md *context)
+/* For BPF_PROG_TEST_RUN, which does not restore a frame that has become a reply. */
+SEC("xdp.frags")
+int flood(struct xdp_md *context)
+{
+	if (send_query(context, &lanes[0], frame_end(context) - frame_start(context)) == XDP_TX)
+		bpf_tail_call(context, &flooded, 0);
+	return XDP_ABORTED;
+}
+
+SEC("xdp.frags")
+int drop(struct xdp_md *context __attribute__((unused)))
+{
+	return XDP_DROP;
+}
+
+static __always_inline int send_back(struct xdp_md *context)
 {
 	__u8 *type = frame_start(context) + TYPE_OFFSET_IPV6;
 
@@ -108,10 +150,38 @@ int bounce(struct xdp_md *context)
 	return XDP_TX;
 }
 
+/* No responder can do less... */
+SEC("xdp")
+int bounce(struct xdp_md *context)
+{
+	return send_back(context);
+}
+
+/* ...nor less than this, if its reply has another size. The query's flow label names that. */
+SEC("xdp")
+int resize(struct xdp_md *context)
+{
+	__u8 *frame = frame_start(context), *end = frame_end(context);
+	int change;
+
+	if (frame + TYPE_OFFSET_IPV6 > end)
+		return XDP_PASS;
+	change = bpf_ntohs(*(__be16 *)(frame + FLOW_LABEL_OFFSET)) - (int)(end - frame);
+	if (change && bpf_xdp_adjust_tail(context, change))
+		return XDP_PASS;
+	return send_back(context);
+}
+
 SEC("xdp")
 int pass(struct xdp_md *context __attribute__((unused)))
 {
 	return XDP_PASS;
+}
+
+SEC("tc")
+int pass_tc(struct __sk_buff *context __attribute__((unused)))
+{
+	return TC_ACT_UNSPEC;
 }
 
 char program_license[] SEC("license") = "Dual MIT/GPL";

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 #include "probe.h"
 
+#include <bpf/bpf.h>
 #include <err.h>
 #include <net/if.h>
 #include <sched.h>
@@ -8,6 +9,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "base/clock.h"
 #include "base/memory.h"
 #include "base/text.h"
 
@@ -16,6 +18,7 @@ static const struct {
 	json_t *(*run)(void);
 } commands[] = {
 	{"attach", probe_attach},
+	{"flood", probe_flood},
 	{"loop", probe_loop},
 	{"repeat", probe_repeat},
 };
@@ -79,6 +82,43 @@ void pin_to_cpu(unsigned int cpu)
 	CPU_ZERO(&set);
 	CPU_SET(cpu, &set);
 	must(sched_setaffinity(0, sizeof(set), &set), "move to the CPU");
+}
+
+uint64_t await_start(void)
+{
+	uint64_t start = argument_number("start_ns", INT64_MAX);
+	struct timespec wake = {(time_t)(start / NS_PER_SECOND), (long)(start % NS_PER_SECOND)};
+
+	clock_nanosleep(CLOCK_MONOTONIC, TIMER_ABSTIME, &wake, NULL);
+	return start;
+}
+
+void read_load(struct lane *lane)
+{
+	lane->query_size = argument_bytes("query", lane->query, sizeof(lane->query));
+	lane->source_mask = argument_number("sources", UINT32_MAX) - 1;
+}
+
+struct loop *load_own_programs(void)
+{
+	struct loop *skeleton = loop__open_and_load();
+
+	if (!skeleton)
+		err(EXIT_FAILURE, "cannot load the benchmark's programs");
+	return skeleton;
+}
+
+int open_program(void)
+{
+	struct bpf_program *program;
+	uint64_t id;
+
+	if (text_to_number(argument("program"), UINT32_MAX, &id))
+		return must(bpf_prog_get_fd_by_id(id), "open the program");
+	program = bpf_object__find_program_by_name(load_own_programs()->obj, argument("program"));
+	if (!program)
+		errx(EXIT_FAILURE, "there is no program %s", argument("program"));
+	return bpf_program__fd(program);
 }
 
 int main(int argc, char **argv)

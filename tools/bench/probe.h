@@ -9,6 +9,9 @@
 #include <stddef.h>
 #include <stdint.h>
 
+#include "lane.h"
+#include "loop.skel.h"
+
 const char *argument(const char *key);
 uint64_t argument_number(const char *key, uint64_t max);
 
@@ -21,6 +24,18 @@ int must(int result, const char *action);
 int interface_index(const char *name);
 void pin_to_cpu(unsigned int cpu);
 
+/* Until `start_ns` on the monotonic clock, so that the rounds of two CPUs coincide. */
+uint64_t await_start(void);
+
+/* Sets the lane's `query`, and its number of `sources`. */
+void read_load(struct lane *lane);
+
+struct loop *load_own_programs(void);
+
+/* A descriptor of the `program`: the id of a loaded one, or the name of one in loop.bpf.c. */
+int open_program(void);
+
 json_t *probe_attach(void);
+json_t *probe_flood(void);
 json_t *probe_loop(void);
 json_t *probe_repeat(void);

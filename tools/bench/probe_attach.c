@@ -7,20 +7,16 @@
 #include <string.h>
 
 #include "base/memory.h"
-#include "lane.h"
-#include "loop.skel.h"
 #include "probe.h"
 
 json_t *probe_attach(void)
 {
-	struct loop *skeleton = loop__open_and_load();
+	struct loop *skeleton = load_own_programs();
 	char *interfaces = duplicate(argument("interfaces")), *rest = interfaces;
 	struct bpf_map_info lanes = {0};
 	__u32 size = sizeof(lanes);
 	struct bpf_program *program;
 
-	if (!skeleton)
-		err(EXIT_FAILURE, "cannot load the benchmark's programs");
 	program = bpf_object__find_program_by_name(skeleton->obj, argument("program"));
 	if (!program)
 		errx(EXIT_FAILURE, "there is no program %s", argument("program"));

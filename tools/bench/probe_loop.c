@@ -16,7 +16,6 @@
 
 #include "base/clock.h"
 #include "host/socket_options.h"
-#include "lane.h"
 #include "probe.h"
 
 #define GRACE_NS (5 * NS_PER_SECOND)
@@ -46,7 +45,7 @@ static struct lane *map_lane(void)
 static void arm(struct lane *lane, uint64_t deadline_ns)
 {
 	memset(lane, 0, sizeof(*lane));
-	lane->query_size = argument_bytes("query", lane->query, sizeof(lane->query));
+	read_load(lane);
 	lane->reply_size = argument_number("reply_size", SEED_SIZE - 1);
 	lane->reply_type = argument_number("reply_type", UINT8_MAX);
 	lane->is_ipv4 = argument_number("is_ipv4", true);
@@ -125,21 +124,19 @@ static json_t *samples_to_json(const struct lane *lane)
 	return samples;
 }
 
-/* `start_ns` is a time on the monotonic clock, so that the rounds of two CPUs coincide. */
 json_t *probe_loop(void)
 {
-	uint64_t start = argument_number("start_ns", INT64_MAX);
 	uint64_t warm_up = argument_number("warm_up_ns", INT64_MAX);
 	uint64_t duration = argument_number("duration_ns", INT64_MAX);
 	uint64_t window = argument_number("window", WINDOW_MAX);
-	struct timespec wake = {(time_t)(start / NS_PER_SECOND), (long)(start % NS_PER_SECOND)};
 	struct lane *lane = map_lane();
 	int fd = open_seeder();
 	struct reading first, last;
 	json_t *result;
+	uint64_t start;
 
 	pin_to_cpu(argument_number("cpu", CPU_SETSIZE - 1));
-	clock_nanosleep(CLOCK_MONOTONIC, TIMER_ABSTIME, &wake, NULL);
+	start = await_start();
 	arm(lane, clock_ns() + warm_up + duration + GRACE_NS);
 	seed(fd, window);
 	first = drive_until(fd, lane, start + warm_up);

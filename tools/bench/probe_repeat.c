@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-/* Times an interface's XDP program on a frame that it does not change, with BPF_PROG_TEST_RUN. */
+/* Times a program of either hook on a frame that it does not change, with BPF_PROG_TEST_RUN. */
 #include <bpf/bpf.h>
 #include <bpf/libbpf.h>
 #include <err.h>
@@ -45,12 +45,10 @@ static bool run(const struct trial *trial, int repeat)
 json_t *probe_repeat(void)
 {
 	int repeat = (int)argument_number("repeat", INT_MAX);
-	struct trial trial = {.verdict = argument_number("verdict", XDP_TX)};
-	__u32 id;
+	struct trial trial = {.verdict = argument_number("verdict", UINT32_MAX)};
 
 	trial.size = argument_bytes("frame", trial.frame, sizeof(trial.frame));
-	must(bpf_xdp_query_id(interface_index(argument("interface")), 0, &id), "find the program");
-	trial.program = must(bpf_prog_get_fd_by_id(id), "open the program");
+	trial.program = open_program();
 	pin_to_cpu(argument_number("cpu", CPU_SETSIZE - 1));
 	for (int attempt = 0; attempt < ATTEMPTS; attempt++) {
 		uint64_t start;

@@ -9,7 +9,7 @@ from pathlib import Path
 
 @dataclass(frozen=True)
 class Target:
-    bound: float
+    bound: float | None
     aim: float | None = None
     at_most: bool = False
 
@@ -32,7 +32,7 @@ class Result:
 
     @property
     def verdict(self) -> str:
-        if not self.target:
+        if not self.target or self.target.bound is None:
             return ""
         bound = self.target.bound
         met = self.figure <= bound if self.target.at_most else self.figure >= bound
@@ -66,6 +66,8 @@ def quantity(value: float, unit: str) -> str:
 def target_text(result: Result) -> str:
     if not result.target:
         return ""
+    if result.target.bound is None:
+        return f"aim {result.target.aim:g}"
     sign = "≤" if result.target.at_most else "≥"
     unit = f" {result.unit}" if result.is_difference or result.baseline is None else ""
     aim = "" if result.target.aim is None else f" (aim {result.target.aim:g})"

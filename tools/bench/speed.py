@@ -4,11 +4,12 @@
 import statistics
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from itertools import product
 from socket import IPPROTO_TCP, IPPROTO_UDP
 
 import frames
 from bulk import Bulk
-from contenders import XDP_DROP, Contender, EachAlone, Loop, Repeat, Round
+from contenders import TC_NEXT, XDP_DROP, XDP_PASS, Alone, Contender, Flood, Gain, Loop, Repeat, Round
 from frames import Ends, Exchange
 from results import Result, Target
 from testbed import HIGH_LIMITS, LARGE, Setup, Testbed, proxied_name
@@ -16,8 +17,13 @@ from testbed import HIGH_LIMITS, LARGE, Setup, Testbed, proxied_name
 MORE_ADDRESSES = [f"2001:db8:2::{n:x}" for n in range(1, 60)]
 
 BOUNCE = Setup(program="bounce")
+RESIZE = Setup(program="resize")
 KERNEL = Setup(program="pass")
 SMALL = Setup()
+TC = Setup(mode="tc")
+RELEASE = Setup(released=True)
+DEFAULT_LIMITS = Setup(options=())
+LOW_SOURCE_LIMIT = Setup(options=("--rate-limit", "100000000", "--source-rate-limit", "10000"))
 WIDE = Setup(more_addresses=tuple(MORE_ADDRESSES))
 FLOODED = Setup(options=("--rate-limit", "10000", "--source-rate-limit", "1"))
 ICMP4 = Setup(options=(*HIGH_LIMITS, "--icmp4"))
@@ -30,11 +36,11 @@ ANSWERS: list[tuple[str, str, Callable[[Ends], Exchange], Target]] = [
     ("ipv6", "Node Addresses", frames.node_addresses, Target(0.65, 0.8)),
     ("ipv4", "IPv4 Addresses", frames.ipv4_addresses, Target(0.65, 0.8)),
     ("name", "Node Name", frames.node_name, Target(0.65, 0.8))]
-# XDP has shortcuts for link-local addresses. These need its table of addresses, and its rules too.
+# XDP has a shortcut for the link-local address. This one needs its table of addresses.
 TO_GLOBAL = Ends(destination=frames.HOST_GLOBAL)
-ALL_GLOBAL = Ends(frames.PEER_GLOBAL, frames.HOST_GLOBAL)
-ECHO = Loop(KERNEL, (frames.echo(),))
-NAME_SUBJECT = Loop(SMALL, (frames.name_subject(),), expected_path="control")
+SOURCES, MANY_SOURCES = 4096, 65536
+ECHO = Loop(KERNEL, frames.echo())
+NAME_SUBJECT = Loop(SMALL, frames.name_subject(), expected_path="control")
 # Two identical responders differ by up to this much: see the row same-twin.
 NOTHING_MEASURABLE = Target(0.97)
 
@@ -49,34 +55,62 @@ class Row:
     target: Target | None = None
     cpus: int = 1
 
+    @property
+    def setups(self) -> list[Setup]:
+        return [side.setup for side in (self.contender, self.baseline) if side.setup]
+
+    @property
+    def needs_release(self) -> bool:
+        return RELEASE in self.setups
+
+
+def real_load(exchange: Callable[[Ends], Exchange] = frames.node_addresses,
+              sources: int = SOURCES) -> Exchange:
+    return replace(exchange(Ends(frames.PEER_GLOBAL, frames.HOST_GLOBAL)), sources=sources)
+
+
+def bounce(exchange: Exchange) -> Loop:
+    return Loop(BOUNCE, exchange.bounced())
+
 
 def floor(exchange: Exchange) -> Loop:
-    return Loop(BOUNCE, (exchange.on_the_floor(),))
+    return Loop(RESIZE, exchange.resized())
 
 
-def against_floor(key: str, title: str, exchange: Exchange, target: Target | None = None) -> Row:
-    return Row(key, title, Loop(SMALL, (exchange,)), "floor", floor(exchange), target)
+def load_rows() -> Iterator[Row]:
+    for key, title, exchange, _ in ANSWERS:
+        load, title = real_load(exchange), f"{title}, real load"
+        ours = Loop(SMALL, load)
+        yield Row(f"floor-{key}", title, ours, "floor", floor(load), Target(None, 0.9))
+        yield Row(f"global-{key}", title, ours, "bounce", bounce(load))
+        yield Row(f"load-{key}", title, ours, "one link-local source",
+                  Loop(SMALL, exchange(Ends())), Target(0.88, 0.97))
+    usual = Loop(SMALL, real_load())
+    yield Row("load-many", "Real load from 65,536 sources",
+              Loop(SMALL, real_load(sources=MANY_SOURCES)), "from 4,096", usual, Target(0.9, 1))
+    yield Row("load-limit", "Real load, source limit of 10,000",
+              replace(usual, setup=LOW_SOURCE_LIMIT), "of 100,000,000", usual)
 
 
 def answer_rows() -> Iterator[Row]:
     for key, title, exchange, target in ANSWERS:
-        yield against_floor(key, title, exchange(Ends()), target)
-    for key, title, exchange, _ in ANSWERS[:2]:
-        yield against_floor(f"global-{key}", f"{title}, global ends", exchange(ALL_GLOBAL))
+        one, title = exchange(Ends()), f"{title}, one link-local source"
+        yield Row(key, title, Loop(SMALL, one), "bounce", bounce(one), target)
+        yield Row(f"release-{key}", title, Loop(SMALL, one), "last release", Loop(RELEASE, one),
+                  Target(0.97, 1.1))
     wide = frames.node_addresses(more=MORE_ADDRESSES)
-    yield Row("wide", "Node Addresses, 61 entries", Loop(WIDE, (wide,), expected_path=None),
-              "floor", floor(wide))
-    # The floor knows only IPv6; it gets the shortest query there is.
-    yield Row("icmp4", "RFC 1788 Domain Name", Loop(ICMP4, (frames.domain_name(),)),
-              "floor of NOOP", floor(NOOP))
+    yield Row("wide", "Node Addresses, 61 entries", Loop(WIDE, wide, expected_path=None), "floor",
+              floor(wide))
+    # The bounce knows only IPv6; it gets the shortest query there is.
+    yield Row("icmp4", "RFC 1788 Domain Name", Loop(ICMP4, frames.domain_name()), "bounce of NOOP",
+              bounce(NOOP))
     for key, title, exchange, _ in ANSWERS:
-        lanes = (exchange(TO_GLOBAL),)
-        yield Row(f"large-{key}", f"{title}, 10,000 addresses", Loop(LARGE, lanes), "3 addresses",
-                  Loop(SMALL, lanes), Target(0.9, 1))
+        yield Row(f"large-{key}", f"{title}, 10,000 addresses", Loop(LARGE, exchange(TO_GLOBAL)),
+                  "3 addresses", Loop(SMALL, exchange(TO_GLOBAL)), Target(0.9, 1))
 
 
 def tc_rows() -> Iterator[Row]:
-    yield Row("tc", "Node Addresses at the tc hook", Loop(Setup(mode="tc"), (IPV6,)), "echo", ECHO)
+    yield Row("tc", "Real load at the tc hook", Loop(TC, real_load()), "echo", ECHO, Target(2.5, 3))
     for mode, target in ("auto", Target(0.95, 1)), ("generic", None), ("native", None):
         yield Row(f"bulk-{mode}", f"Bulk TCP under --mode {mode}",
                   Bulk(Setup(mode=mode, looped=False)), "bare link",
@@ -86,7 +120,7 @@ def tc_rows() -> Iterator[Row]:
 def control_plane_rows() -> Iterator[Row]:
     def proxy(entries: int) -> Loop:
         return replace(NAME_SUBJECT, setup=Setup(proxied=entries),
-                       exchanges=(frames.name_subject(proxied_name(entries)),))
+                       exchange=frames.name_subject(proxied_name(entries)))
 
     yield Row("control", "Name subject, control plane", NAME_SUBJECT, "echo", ECHO,
               Target(0.25, 0.5))
@@ -95,22 +129,19 @@ def control_plane_rows() -> Iterator[Row]:
 
 
 def core_rows() -> Iterator[Row]:
-    def row(key: str, title: str, setup: Setup, lanes: list[Exchange], goal: Target | None) -> Row:
-        both = Loop(replace(setup, queues=2), tuple(lanes))
-        return Row(f"cores-{key}", f"Two cores, {title}", both, "one core", EachAlone(both), goal,
-                   cpus=2)
+    def gain(loop: Loop) -> Gain:
+        return Gain(replace(loop, setup=replace(loop.setup, queues=2)))
 
-    noops = [frames.noop(Ends(source)) for source in frames.PEER_LINK_LOCALS]
-    lists = [frames.node_addresses(Ends(source)) for source in frames.PEER_LINK_LOCALS]
-    yield row("noop", "NOOP", SMALL, noops, Target(1.8, 2))
-    yield row("ipv6", "Node Addresses", SMALL, lists, Target(1.8, 2))
-    yield row("floor", "the floor itself", BOUNCE, [noop.on_the_floor() for noop in noops], None)
+    for key, title, exchange, _ in ANSWERS[:2]:
+        load = real_load(exchange)
+        yield Row(f"cores-{key}", f"{title}, real load: gain from two cores",
+                  gain(Loop(SMALL, load)), "floor", gain(floor(load)), Target(0.9, 1), cpus=2)
 
 
 def option_rows() -> Iterator[Row]:
     def row(key: str, title: str, setup: Setup, exchange: Exchange = IPV6) -> Row:
-        return Row(f"same-{key}", f"Node Addresses {title}", Loop(setup, (exchange,)), "defaults",
-                   Loop(SMALL, (IPV6,)), NOTHING_MEASURABLE)
+        return Row(f"same-{key}", f"Node Addresses {title}", Loop(setup, exchange), "defaults",
+                   Loop(SMALL, IPV6), NOTHING_MEASURABLE)
 
     yield row("icmp4", "with --icmp4", ICMP4)
     yield row("dialect", "with --dialect draft-09", DRAFT_09,
@@ -120,13 +151,25 @@ def option_rows() -> Iterator[Row]:
     yield replace(row("twin", "on an identical responder", Setup(copy=1)), target=None)
 
 
-def cost_rows() -> Iterator[Row]:
-    for name, protocol in ("TCP", IPPROTO_TCP), ("UDP", IPPROTO_UDP):
-        for version in 4, 6:
-            frame = frames.bystander(version, protocol)
-            yield Row(f"bystander-{name.lower()}{version}", f"Passing {name} over IPv{version}",
-                      Repeat(SMALL, frame), "empty program", Repeat(KERNEL, frame),
-                      Target(2, 1, at_most=True))
+def bystander_rows() -> Iterator[Row]:
+    # For an XDP program that is not attached, the kernel takes milliseconds to start a run.
+    hooks: list[tuple[str, str, Setup, Setup | str, int]] = [
+        ("", "XDP", SMALL, KERNEL, XDP_PASS), ("-tc", "tc", TC, "pass_tc", TC_NEXT)]
+    protocols = ("TCP", IPPROTO_TCP), ("UDP", IPPROTO_UDP)
+    for (key, hook, setup, empty, verdict), (name, protocol), version in product(hooks, protocols,
+                                                                                 (4, 6)):
+        frame = frames.bystander(version, protocol)
+        yield Row(f"bystander-{name.lower()}{version}{key}",
+                  f"Passing {name} over IPv{version} at {hook}", Repeat(setup, frame, verdict),
+                  "empty program", Repeat(empty, frame, verdict), Target(2, 1, at_most=True))
+
+
+def flood_rows() -> Iterator[Row]:
+    forged = real_load(sources=MANY_SOURCES)
+    for key, cores, cpus in ("forged", "one core", 1), ("forged-cores", "each of two cores", 2):
+        yield Row(f"flood-{key}", f"A flood from 65,536 forged sources, on {cores}",
+                  Flood(DEFAULT_LIMITS, forged, cpus), "empty program", Flood("drop", forged, cpus),
+                  cpus=cpus)
     for key, title, exchange in (("name", "Shedding a flood of name subjects",
                                   frames.name_subject()),
                                  ("noop", "Dropping NOOPs over the limit", NOOP)):
@@ -135,14 +178,14 @@ def cost_rows() -> Iterator[Row]:
 
 
 def latency_rows() -> Iterator[Row]:
-    for key, title, loop in (("xdp", "Node Name", Loop(SMALL, (frames.node_name(),))),
+    for key, title, loop in (("xdp", "Node Name", Loop(SMALL, frames.node_name())),
                              ("control", "name subject", NAME_SUBJECT)):
         yield Row(f"latency-{key}", f"Round trip, {title}", replace(loop, window=1), "echo",
                   replace(ECHO, window=1))
 
 
-ROWS = [*answer_rows(), *tc_rows(), *control_plane_rows(), *core_rows(), *option_rows(),
-        *cost_rows(), *latency_rows()]
+ROWS = [*load_rows(), *answer_rows(), *tc_rows(), *control_plane_rows(), *core_rows(),
+        *option_rows(), *bystander_rows(), *flood_rows(), *latency_rows()]
 
 
 def measure(bed: Testbed, rows: list[Row], rounds: int, seconds: float) -> list[Result]:
@@ -158,7 +201,7 @@ def measure(bed: Testbed, rows: list[Row], rounds: int, seconds: float) -> list[
 
 
 def summarise(row: Row, pairs: list[tuple[Round, Round]]) -> Result:
-    is_difference = isinstance(row.contender, Repeat)
+    is_difference = isinstance(row.contender, Alone)
     figures = sorted(ours.value - theirs.value if is_difference else ours.value / theirs.value
                      for ours, theirs in pairs)
     quarter = len(figures) // 4

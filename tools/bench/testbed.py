@@ -18,11 +18,8 @@ import frames
 from sandbox import RESPONDER_PRIORITY, Failure, Namespace, raise_priority, run
 
 INTERFACE = "eth0"
-NEVER_TRIPS = 1_000_000_000
-# Policy has rules to match, and both limiters count without ever refusing.
-OPTIONS = ("--name", frames.HOST_NAME,
-           "--allow", "2001:db8:a::/48", "--deny", "2001:db8:a:bad::/64")
-HIGH_LIMITS = ("--rate-limit", str(NEVER_TRIPS), "--source-rate-limit", str(NEVER_TRIPS))
+# Both limiters count without ever refusing.
+HIGH_LIMITS = ("--rate-limit", "1000000000", "--source-rate-limit", "100000000")
 ADDRESSES_PER_LINK = 10
 MTU, MTU_WITHOUT_IPV6 = 1500, 1000
 PATIENCE = 20
@@ -45,6 +42,7 @@ class Setup:
     ipv4_links: int = 0
     proxied: int = 0
     killed_monitor: bool = False
+    released: bool = False  # the last release runs it
     copy: int = 0
 
 
@@ -105,7 +103,7 @@ class Host:
             f"link set {INTERFACE} up",
             *(f"address add {address} dev {INTERFACE}" for address in own + setup.more_addresses),
             *(f"neighbour add {address} lladdr {frames.PEER_MAC} dev {INTERFACE}"
-              for address in (*frames.PEER_LINK_LOCALS, frames.PEER_IPV4))])
+              for address in (frames.PEER_LINK_LOCAL, frames.PEER_IPV4))])
         # Whenever a link with IPv6 comes or goes the kernel walks every IPv6 route.
         self.add_links("four", setup.ipv4_links, MTU_WITHOUT_IPV6)
         self.add_links("six", setup.ipv6_links, MTU)
@@ -122,19 +120,20 @@ class Host:
         self.namespace.ip(f"address delete {text}" for text in other_addresses(self.setup))
 
     def nixdp(self, command: str, *arguments: str) -> str:
-        return self.namespace.run(self.bed.nixdp, command, INTERFACE, *arguments)
+        program = self.bed.release if self.setup.released else self.bed.nixdp
+        return self.namespace.run(program, command, INTERFACE, *arguments)
 
     def attach(self) -> float:
         """Returns the seconds that `nixdp attach` took."""
-        options = ("--mode", self.setup.mode, *OPTIONS, *self.setup.options,
-                   *proxy_options(self.setup.proxied))
+        options = ("--mode", self.setup.mode, "--name", frames.HOST_NAME, *frames.full_policy(),
+                   *self.setup.options, *proxy_options(self.setup.proxied))
         start = time.monotonic()
         self.nixdp("attach", "--config", os.devnull, *options)
         return time.monotonic() - start
 
     def start(self) -> None:
         if not self.setup.looped:
-            self.bed.peer.ip([f"address add {frames.PEER_LINK_LOCALS[0]}/64 dev {self.port}"])
+            self.bed.peer.ip([f"address add {frames.PEER_LINK_LOCAL}/64 dev {self.port}"])
         elif self.setup.program != "nixdp":
             self.bed.attach_program(self.namespace, self.setup.program, [INTERFACE])
         elif self.setup.mode == "tc":
@@ -172,6 +171,12 @@ class Host:
     def status(self) -> Any:
         return json.loads(self.nixdp("status", "--json"))[0]
 
+    def program_id(self) -> int:
+        if self.setup.program == "nixdp":
+            return int(self.status()["program_id"])
+        link, = json.loads(self.namespace.run("ip", "-json", "link", "show", INTERFACE))
+        return int(link["xdp"]["prog"]["id"])
+
     def counters(self) -> Counter[tuple[str, str]]:
         """By path and outcome."""
         stats = json.loads(self.nixdp("stats", "--json"))[0]
@@ -186,6 +191,7 @@ class Testbed:
     def __init__(self, build: Path, cpus: list[int]) -> None:
         self.build = build
         self.nixdp = build / "nixdp"
+        self.release = build / "release/build/nixdp"
         self.probe = build / "tools/bench/probe"
         self.cpus = cpus
         self.peer = Namespace()
