@@ -5,7 +5,7 @@
  */
 #pragma once
 
-#include "host.h"
+#include "policy.h"
 
 /* One load covers the destination, and the bit that makes the source a group. */
 NI_INLINE bool is_unicast_frame(const struct ni_host *host, const struct ethhdr *eth)
@@ -154,10 +154,17 @@ NI_INLINE const struct ni_answer *decide_node_query(const struct ethhdr *eth, co
 	if (unlikely(!is_sound(sum)))
 		return by_kind(host, NI_CORRUPT, kind_of(&packet->ni));
 	if (unlikely(!is_usual_source(host, source))) {
-		if (!is_plain_ipv6_source(host, &packet->ip.saddr) ||
+		const struct ni_policy *policy;
+
+		if (unlikely(!is_plain_ipv6_source(host, &packet->ip.saddr)))
+			return NULL;
+		if (unlikely(may_be_listed(host, source)) &&
 		    ni_is_forged_ipv6(source->first, source->second))
 			return NULL;
-		if (!is_welcome(&host->ipv6_rules, source))
+		policy = element(&ni_policy, host->policy);
+		if (unlikely(!policy))
+			return NULL;
+		if (unlikely(!is_welcome(policy, source)))
 			return by_kind(host, NI_STRANGER, kind_of(&packet->ni));
 	}
 	return for_welcome(host, &packet->ni, subject);
@@ -169,18 +176,18 @@ NI_INLINE const struct ni_answer *decide_domain_request(const struct ethhdr *eth
 	struct ni_ip destination = mapped(packet->ip.daddr);
 	struct ni_ip source = mapped(packet->ip.saddr);
 	const struct ni_host *host = live_host();
+	enum access access = access_of(host, &source, true);
 
 	if (packet->ip.version != 4 || packet->ip.ihl != sizeof(packet->ip) / sizeof(word32) ||
 	    packet->ip.tot_len != bpf_htons(sizeof(*packet)) ||
 	    !is_sound(sum_words(&packet->ip, sizeof(packet->ip))) || !is_unicast_frame(host, eth) ||
 	    !is_plain_ipv4_source(host, &packet->ip.saddr) ||
-	    is_forged(host, &source, NI_ADDRESS_IPV4) || host->ipv4_rules.count > NI_RULES_MAX ||
+	    is_forged(host, &source, NI_ADDRESS_IPV4) || access == ACCESS_UNKNOWN ||
 	    !find_address(host, &destination, NI_ADDRESS_DESTINATION | NI_ADDRESS_IPV4))
 		return NULL;
 
 	*kept = sum_words(&packet->icmp.identifier, sizeof(word32));
 	if (packet->icmp.code || !is_sound(sum_words(&packet->icmp, sizeof(packet->icmp))))
 		return by_kind(host, NI_CORRUPT, NI_KIND_DOMAIN);
-	return by_kind(host, is_welcome(&host->ipv4_rules, &source) ? NI_WELCOME : NI_STRANGER,
-		       NI_KIND_DOMAIN);
+	return by_kind(host, access == ACCESS_WELCOME ? NI_WELCOME : NI_STRANGER, NI_KIND_DOMAIN);
 }

@@ -15,6 +15,21 @@ NI_INLINE const struct ni_host *live_host(void)
 	return host;
 }
 
+NI_VERIFIED_ONCE int ni_void_tokens(void)
+{
+	struct ni_cpu *cpu = element(&ni_cpu, 0);
+
+	if (!cpu)
+		return 0;
+	cpu->seed = state.rates.seed;
+	cpu->interface_tokens = 0;
+	/* Without volatile, this becomes a call of memset(), which BPF lacks. */
+#pragma unroll 16
+	for (__u32 i = 0; i < sizeof(cpu->credits) / sizeof(word64); i++)
+		((volatile word64 *)cpu->credits)[i] = 0;
+	return 0;
+}
+
 /* A lease that ends too far ahead is void too: it came from a clock other than ours. */
 NI_OUT_OF_LINE bool check_lease(struct ni_cpu *cpu)
 {
@@ -24,13 +39,8 @@ NI_OUT_OF_LINE bool check_lease(struct ni_cpu *cpu)
 	if (state.lease_end - cpu->now > NI_LEASE_NS + NI_LEASE_NS / 4)
 		return false;
 	cpu->jiffies = jiffies;
-	if (unlikely(cpu->seed != state.rates.seed)) {
-		cpu->seed = state.rates.seed;
-		cpu->interface_tokens = 0;
-#pragma unroll
-		for (int i = 0; i < CREDIT_SLOTS; i++)
-			cpu->credits[i].tokens = 0;
-	}
+	if (unlikely(cpu->seed != state.rates.seed))
+		ni_void_tokens();
 	return true;
 }
 
@@ -40,11 +50,18 @@ NI_INLINE bool lease_holds(struct ni_cpu *cpu)
 	return likely(cpu->jiffies == bpf_jiffies64()) || check_lease(cpu);
 }
 
+NI_INLINE const struct ni_address *slot_for(const struct ni_host *host, const struct ni_ip *ip,
+					    const int choice)
+{
+	__u32 slot = ni_slot(ni_ip_hash(ip, host->seeds[choice]), host->addresses.count);
+
+	return element(&ni_addresses, host->addresses.first + slot);
+}
+
 NI_INLINE const struct ni_address *probe(const struct ni_host *host, const struct ni_ip *ip,
 					 const int choice, const __u32 flags)
 {
-	__u32 slot = ni_slot(ni_ip_hash(ip, host->seeds[choice]), host->addresses.count);
-	const struct ni_address *entry = element(&ni_addresses, host->addresses.first + slot);
+	const struct ni_address *entry = slot_for(host, ip, choice);
 
 	if (likely(entry && ni_ip_equal(as_ip(entry->address), ip) &&
 		   (entry->flags & (flags | NI_ADDRESS_IPV4)) == flags))
@@ -61,51 +78,10 @@ NI_INLINE const struct ni_address *find_address(const struct ni_host *host, cons
 	return likely(entry) ? entry : probe(host, ip, 1, flags);
 }
 
-enum {
-	RULES_PER_BLOCK = 8,
-	RULES_UNDECIDED = 2, /* beside false and true */
-};
-
-NI_INLINE int match_block(__u32 start, __u32 count, __u64 first, __u64 second)
+/* An address goes to its second slot only if the first is taken, and no slot is ever emptied. */
+NI_INLINE bool may_be_listed(const struct ni_host *host, const struct ni_ip *ip)
 {
-	/* Returning from within the loop makes code that the verifier of Linux 6.1 misreads. */
-	int allow = RULES_UNDECIDED;
+	const struct ni_address *entry = slot_for(host, ip, 0);
 
-	barrier_var(allow);
-#pragma nounroll
-	for (__u32 i = 0; i < RULES_PER_BLOCK; i++) {
-		const struct ni_rule *rule = element(&ni_policy, start + i);
-
-		if (!rule || i >= count)
-			break;
-		if ((first & as_ip(rule->mask)->first) == as_ip(rule->prefix)->first &&
-		    (second & as_ip(rule->mask)->second) == as_ip(rule->prefix)->second) {
-			allow = (int)rule->allow;
-			break;
-		}
-	}
-	return allow;
-}
-
-NI_VERIFIED_ONCE int ni_match_block(__u32 start, __u32 count, __u64 first, __u64 second)
-{
-	return match_block(start, count, first, second);
-}
-
-/* In blocks, since the verifier would walk every turn of one loop over all rules. */
-NI_VERIFIED_ONCE int ni_match_rules(__u32 start, __u32 count, __u64 first, __u64 second)
-{
-	int allow = match_block(start, count, first, second);
-
-#pragma nounroll
-	for (__u32 done = RULES_PER_BLOCK;
-	     allow == RULES_UNDECIDED && done < NI_RULES_MAX && done < count;
-	     done += RULES_PER_BLOCK)
-		allow = ni_match_block(start + done, count - done, first, second);
-	return allow == true;
-}
-
-NI_INLINE bool is_welcome(const struct ni_range *rules, const struct ni_ip *source)
-{
-	return ni_match_rules(rules->first, rules->count, source->first, source->second);
+	return !entry || entry->flags;
 }

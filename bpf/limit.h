@@ -3,68 +3,67 @@
  * Rate limits as the fast path applies them. Under a high limit a CPU takes its tokens in batches,
  * so that most replies touch only that CPU's memory. A batch is at most a ten-thousandth of a
  * second's worth, which bounds the error.
+ *
+ * A batch of the sources' tokens is credit for any source whose hash leads to it. So it needs no
+ * address beside it, and the credit for all sources fits in a CPU's first cache.
  */
 #pragma once
 
 #include "host.h"
 
-/* A source keeps its unspent credit for this long before another may have the slot. */
-#define CREDIT_HOLD_NS 100000000ULL
-
-/* The credit slot is a cache, so a collision costs time only, and a weak hash will do. */
-NI_INLINE struct ni_credit *credit_of(struct ni_cpu *cpu, const struct ni_ip *source)
+NI_INLINE __u64 hash_of(const struct ni_ip *source)
 {
-	struct ni_credit *credit = &cpu->credits[bpf_be64_to_cpu(source->second) % CREDIT_SLOTS];
-
-	barrier_var(credit);
-	return credit;
+	return ni_ip_hash(source, state.rates.seed);
 }
 
-NI_INLINE bool spend_credit(struct ni_cpu *cpu, const struct ni_ip *source)
+/* The number of sets divides that of the credits, so sources that share one also share a set. */
+NI_INLINE __u8 *credit_of(struct ni_cpu *cpu, __u64 hash)
 {
-	struct ni_credit *credit = credit_of(cpu, source);
-
-	if (unlikely(!credit->tokens || !ni_ip_equal(&credit->source, source)))
-		return false;
-	credit->tokens--;
-	return true;
+	return &cpu->credits[ni_slot(hash, NI_SOURCE_SETS_MAX)];
 }
 
-NI_INLINE bool take_from_source(const struct ni_ip *source, __u64 tokens, __u64 now,
-				const bool admission)
+NI_INLINE struct ni_source_set *set_of(__u64 hash)
 {
-	const struct ni_rates *rates = &state.rates;
+	return element(&ni_limits, ni_slot(hash, state.rates.source_sets));
+}
+
+/*
+ * Both buckets pay for a batch, so whichever source spends it has paid. That is done only while
+ * both are over half full. A source near its limit ends it, and each pays for itself again.
+ */
+NI_INLINE bool take_batch(struct ni_source *pair, __u64 now)
+{
+	const struct ni_rate *rate = &state.rates.source;
+	__u64 half_full = now + rate->burst_ns / 2;
+
+	return rate->batch > 1 && pair[0].full_at <= half_full && pair[1].full_at <= half_full &&
+	       ni_take(&pair[0].full_at, rate, rate->batch, now) &&
+	       ni_take(&pair[1].full_at, rate, rate->batch, now);
+}
+
+NI_INLINE bool pay_for_source(struct ni_cpu *cpu, __u64 hash)
+{
+	__u8 *credit = credit_of(cpu, hash);
 	struct ni_source_set *set;
-	__u64 hash;
 
-	if (!rates->source.interval)
+	if (*credit) {
+		--*credit;
 		return true;
-	hash = ni_ip_hash(source, rates->seed);
-	set = element(&ni_limits, ni_slot(hash, rates->source_sets));
-	return set &&
-	       ni_take(ni_source_bucket(admission ? set->admissions : set->replies, hash, now),
-		       &rates->source, tokens, now);
-}
-
-NI_INLINE bool take_for_source(struct ni_cpu *cpu, const struct ni_ip *source)
-{
-	struct ni_credit *credit = credit_of(cpu, source);
-	const struct ni_rates *rates = &state.rates;
-	bool slot_is_free = !credit->tokens || cpu->now - credit->taken_at > CREDIT_HOLD_NS;
-
-	if (!take_from_source(source, slot_is_free ? rates->source.batch : 1, cpu->now, false))
+	}
+	set = set_of(hash);
+	if (!set)
 		return false;
-	if (slot_is_free)
-		*credit = (struct ni_credit){*source, rates->source.batch - 1, cpu->now};
+	if (!take_batch(set->replies, cpu->now))
+		return ni_take_for_source(set->replies, hash, &state.rates.source, cpu->now);
+	*credit = state.rates.source.batch - 1;
 	return true;
 }
 
 /* Pays for one reply to a source. Returns `outcome`, or the limit that stops it. */
-NI_VERIFIED_ONCE int ni_pay(__u64 first, __u64 second, int outcome)
+NI_VERIFIED_ONCE int ni_pay(__u64 hash, int outcome)
 {
 	const struct ni_rates *rates = &state.rates;
 	struct ni_cpu *cpu = element(&ni_cpu, 0);
-	const struct ni_ip source = {first, second};
 
 	if (!cpu)
 		return NI_LIMITED_INTERFACE;
@@ -72,7 +71,7 @@ NI_VERIFIED_ONCE int ni_pay(__u64 first, __u64 second, int outcome)
 	    !ni_take(&state.totals.replies.error_full_at, &rates->error, 1, cpu->now))
 		return NI_LIMITED_ERROR;
 	/* The source pays first, so that a flood from one can't drain the interface's bucket. */
-	if (!spend_credit(cpu, &source) && !take_for_source(cpu, &source))
+	if (!pay_for_source(cpu, hash))
 		return NI_LIMITED_SOURCE;
 	if (outcome != NI_ANSWERED)
 		return ni_take(&state.totals.replies.interface_full_at, &rates->spare, 1, cpu->now)
@@ -89,14 +88,29 @@ NI_VERIFIED_ONCE int ni_pay(__u64 first, __u64 second, int outcome)
 }
 
 /* Pays for a successful reply from the CPU's own tokens, if it has them. Else ni_pay() must. */
-NI_INLINE bool pay_from_credit(struct ni_cpu *cpu, const struct ni_ip *source)
+NI_INLINE bool pay_from_credit(struct ni_cpu *cpu, __u64 hash)
 {
 	__u64 tokens = cpu->interface_tokens;
+	__u8 *credit = credit_of(cpu, hash);
 
-	if (unlikely(!tokens || !spend_credit(cpu, source)))
+	if (unlikely(!tokens || !*credit))
 		return false;
+	--*credit;
 	cpu->interface_tokens = tokens - 1;
 	return true;
+}
+
+/* As ni_limit_in_the_way(), for a CPU that has none of the interface's tokens. */
+NI_INLINE enum ni_outcome limit_in_the_way(const struct ni_cpu *cpu, const struct ni_ip *source)
+{
+	__u64 hash = hash_of(source);
+	struct ni_source_set *set = set_of(hash);
+
+	if (!set)
+		return NI_LIMITED_SOURCE;
+	return ni_limit_in_the_way(&state.rates, set->replies, hash,
+				   &state.totals.replies.interface_full_at,
+				   state.rates.interface.batch, cpu->now);
 }
 
 /*
@@ -104,16 +118,16 @@ NI_INLINE bool pay_from_credit(struct ni_cpu *cpu, const struct ni_ip *source)
  * Sources that policy refuses pay into buckets of their own, so they can't crowd out the welcome
  * ones. That for groups is not small: a macvlan above us may want those, under its own policy.
  */
-NI_VERIFIED_ONCE int ni_admit(__u64 first, __u64 second, int welcome, int link_group, __u64 now)
+NI_VERIFIED_ONCE int ni_admit(__u64 hash, int welcome, int link_group, __u64 now)
 {
+	__u64 *total = welcome ? &state.totals.admissions.interface_full_at
+			       : &state.totals.stranger_groups_full_at;
 	const struct ni_rates *rates = &state.rates;
-	const struct ni_ip source = {first, second};
+	struct ni_source_set *set = set_of(hash);
 
 	if (!welcome && !link_group)
 		return ni_take(&state.totals.admissions.error_full_at, &rates->stranger, 1, now);
-	if (!take_from_source(&source, 1, now, true))
-		return false;
-	if (!welcome)
-		return ni_take(&state.totals.stranger_groups_full_at, &rates->interface, 1, now);
-	return ni_take(&state.totals.admissions.interface_full_at, &rates->interface, 1, now);
+	return set && ni_has_tokens(total, &rates->interface, 1, now) &&
+	       ni_take_for_source(set->admissions, hash, &rates->source, now) &&
+	       ni_take(total, &rates->interface, 1, now);
 }

@@ -25,7 +25,6 @@
 #endif
 
 enum {
-	CREDIT_SLOTS = 16,
 	RING_MODEL_SIZE = 64 * 1024, /* a page, of any size */
 	REPLY_FRAME_MAX = ETH_HLEN + NI_PACKET_MAX,
 	COPY_OFFSET = 2, /* aligns the IP header */
@@ -34,20 +33,13 @@ enum {
 	COPY_SIZE = COPY_OFFSET + COPY_CELLS_START_MAX + NI_BODY_CELLS_MAX * NI_CELL_SIZE,
 };
 
-/* Tokens that a CPU has taken from one source's bucket and not yet spent. */
-struct ni_credit {
-	struct ni_ip source;
-	__u64 tokens;
-	__u64 taken_at;
-};
-
 /* What each CPU keeps to itself, so that a reply writes no shared cache line. */
 struct ni_cpu {
 	__u64 jiffies; /* when the lease was last found to hold */
 	__u64 now;
 	__u64 interface_tokens;
-	__u64 seed; /* of the rates that the tokens were taken at */
-	struct ni_credit credits[CREDIT_SLOTS];
+	__u64 seed;                                /* of the rates that the tokens were taken at */
+	__u8 credits[NI_SOURCE_SETS_MAX];          /* the sources' unspent tokens, by hash */
 	__u64 copy[COPY_SIZE / sizeof(__u64) + 1]; /* of the frame, at the tc hook */
 };
 
@@ -73,7 +65,7 @@ SHARED_ARRAY(ni_limits, ni_source_set);
 SHARED_ARRAY(ni_addresses, ni_address);
 SHARED_ARRAY(ni_answers, ni_answer);
 SHARED_ARRAY(ni_bodies, ni_cell);
-SHARED_ARRAY(ni_policy, ni_rule);
+SHARED_ARRAY(ni_policy, ni_policy);
 PER_CPU(ni_cpu, ni_cpu);
 PER_CPU(ni_counters, ni_counters);
 

@@ -4,6 +4,7 @@
 
 #include "account.h"
 #include "limit.h"
+#include "policy.h"
 
 enum {
 	ICMP6_OFFSET_MAX =
@@ -88,11 +89,10 @@ NI_INLINE bool ends_here(const struct ni_host *host, const struct ethhdr *eth,
 NI_INLINE bool must_shed(const struct ethhdr *eth, const struct sighting *query, __u64 now)
 {
 	const struct ni_host *host = live_host();
-	const struct ni_range *rules = query->ipv4 ? &host->ipv4_rules : &host->ipv6_rules;
 
 	return ends_here(host, eth, query) &&
-	       !ni_admit(query->source.first, query->source.second,
-			 rules->count > NI_RULES_MAX || is_welcome(rules, &query->source),
+	       !ni_admit(hash_of(&query->source),
+			 access_of(host, &query->source, query->ipv4) != ACCESS_REFUSED,
 			 query->link_group, now);
 }
 

@@ -64,10 +64,11 @@ NI_INLINE __u32 icmp_offset(const bool ipv4)
 NI_INLINE enum verdict send_reply(void *ctx, struct frame *frame, struct ni_cpu *cpu,
 				  const struct ni_answer *answer, __u64 kept, const bool ipv4)
 {
-	struct ni_ip source = source_of(frame->eth, ipv4);
+	const struct ni_ip source = source_of(frame->eth, ipv4);
+	__u64 hash = hash_of(&source);
 
-	if (unlikely(answer->outcome != NI_ANSWERED || !pay_from_credit(cpu, &source))) {
-		enum ni_outcome outcome = ni_pay(source.first, source.second, answer->outcome);
+	if (unlikely(answer->outcome != NI_ANSWERED || !pay_from_credit(cpu, hash))) {
+		enum ni_outcome outcome = ni_pay(hash, answer->outcome);
 
 		if (!ni_is_reply(outcome))
 			return ni_drop(ctx, icmp_offset(ipv4), answer->kind, outcome);
@@ -103,6 +104,13 @@ NI_INLINE enum verdict respond(void *ctx, struct frame *frame, const bool ipv4)
 		return answer->outcome == NI_PASSED
 			       ? VERDICT_PASS
 			       : ni_drop(ctx, icmp_offset(ipv4), answer->kind, answer->outcome);
+	if (unlikely(!cpu->interface_tokens && answer->outcome == NI_ANSWERED)) {
+		const struct ni_ip source = source_of(frame->eth, ipv4);
+		enum ni_outcome limit = limit_in_the_way(cpu, &source);
+
+		if (limit != NI_ANSWERED)
+			return ni_drop(ctx, icmp_offset(ipv4), answer->kind, limit);
+	}
 	/* Growing may fail, so it comes before anything that can't be taken back. */
 	if (answer->frame_size > frame->size &&
 	    unlikely(!frame_grow(ctx, frame, answer->frame_size, ipv4)))

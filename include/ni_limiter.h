@@ -10,10 +10,12 @@
 #pragma once
 
 #include "ni_ip.h"
+#include "ni_outcomes.h"
 
 enum {
 	NI_INTERVAL_SHIFT = 16,
 	NI_SOURCES_PER_SET = 2,
+	NI_SOURCE_SETS_MAX = 2048,
 	NI_CACHE_LINE = 64,
 };
 
@@ -58,10 +60,22 @@ struct ni_source_set {
 	struct ni_source admissions[NI_SOURCES_PER_SET];
 };
 
+NI_INLINE __u64 ni_cost(const struct ni_rate *rate, __u64 tokens)
+{
+	return tokens * rate->interval >> NI_INTERVAL_SHIFT;
+}
+
+NI_INLINE int ni_has_tokens(const __u64 *full_at, const struct ni_rate *rate, __u64 tokens,
+			    __u64 now)
+{
+	return !rate->interval ||
+	       *(const volatile __u64 *)full_at + ni_cost(rate, tokens) <= now + rate->burst_ns;
+}
+
 /* CPUs that race may each overdraw by one take. The debt is kept, so the rate still holds. */
 NI_INLINE int ni_take(__u64 *full_at, const struct ni_rate *rate, __u64 tokens, __u64 now)
 {
-	__u64 cost = tokens * rate->interval >> NI_INTERVAL_SHIFT;
+	__u64 cost = ni_cost(rate, tokens);
 	__u64 seen = *(volatile __u64 *)full_at;
 
 	if (!cost)
@@ -77,21 +91,44 @@ NI_INLINE int ni_take(__u64 *full_at, const struct ni_rate *rate, __u64 tokens, 
 }
 
 /*
- * A source has two slots to choose from, and takes over one whose bucket is full, which loses
- * nothing. If both are busy it shares the fuller bucket: memory is fixed, and no source ever gets
- * more than its limit by forging others.
+ * A source has two buckets to choose from. If neither is its own it takes over the fuller one, debt
+ * and all. So a source without a bucket never owes more than either does: memory is fixed, and yet
+ * none gets more than its limit by forging others.
  */
-NI_INLINE __u64 *ni_source_bucket(struct ni_source *pair, __u64 hash, __u64 now)
+NI_INLINE struct ni_source *ni_source_in(struct ni_source *pair, __u64 hash)
 {
-	struct ni_source *source = &pair[1];
-
 	if (pair[0].hash == hash)
-		return &pair[0].full_at;
+		return &pair[0];
 	if (pair[1].hash == hash)
-		return &pair[1].full_at;
-	if (pair[0].full_at <= pair[1].full_at)
-		source = &pair[0];
-	if (source->full_at <= now)
-		source->hash = hash;
-	return &source->full_at;
+		return &pair[1];
+	return pair[0].full_at <= pair[1].full_at ? &pair[0] : &pair[1];
+}
+
+NI_INLINE int ni_take_for_source(struct ni_source *pair, __u64 hash, const struct ni_rate *rate,
+				 __u64 now)
+{
+	struct ni_source *source;
+
+	if (!rate->interval)
+		return 1;
+	source = ni_source_in(pair, hash);
+	if (!ni_take(&source->full_at, rate, 1, now))
+		return 0;
+	source->hash = hash;
+	return 1;
+}
+
+/*
+ * The limit that would stop an answer, or else NI_ANSWERED. With this look before paying, a flood
+ * from forged sources only reads, and drains no source's bucket for replies that are not sent.
+ */
+NI_INLINE enum ni_outcome ni_limit_in_the_way(const struct ni_rates *rates, struct ni_source *pair,
+					      __u64 hash, const __u64 *interface_full_at,
+					      __u64 interface_tokens, __u64 now)
+{
+	if (!ni_has_tokens(&ni_source_in(pair, hash)->full_at, &rates->source, 1, now))
+		return NI_LIMITED_SOURCE;
+	return ni_has_tokens(interface_full_at, &rates->interface, interface_tokens, now)
+		       ? NI_ANSWERED
+		       : NI_LIMITED_INTERFACE;
 }

@@ -12,6 +12,7 @@
 
 #include "ni_limiter.h"
 #include "ni_outcomes.h"
+#include "ni_policy.h"
 
 #define NI_LEASE_NS 3000000000ULL
 #define NI_ADDRESS_BYTES(name) __u8 name[16] __attribute__((aligned(8)))
@@ -20,7 +21,6 @@ enum {
 	NI_EVENT_RING_SIZE = 512 * 1024,
 	NI_CELL_SIZE = 64,
 	NI_BODY_CELLS_MAX = (NI_DOMAIN_DATA_MAX + NI_CELL_SIZE - 1) / NI_CELL_SIZE,
-	NI_RULES_MAX = 256, /* for each family */
 	NI_EVENT_MESSAGE_MAX = sizeof(struct ni_header) + 256,
 
 	/* A row of ni_answers: Node Addresses for each choice of scopes, then IPv4 Addresses. */
@@ -66,13 +66,6 @@ struct ni_address {
 	__u16 sum; /* of the address, for checksums */
 };
 
-/* The value of ni_policy. The first rule that holds a source decides. */
-struct ni_rule {
-	NI_ADDRESS_BYTES(prefix);
-	NI_ADDRESS_BYTES(mask);
-	__u64 allow;
-};
-
 struct ni_range {
 	__u32 first;
 	__u32 count;
@@ -98,9 +91,8 @@ struct ni_host {
 	struct ni_address usual_destination; /* may be empty */
 	__u64 seeds[2];                      /* one for each of an address's slots */
 	struct ni_range addresses;
-	struct ni_range ipv6_rules;
-	struct ni_range ipv4_rules; /* more than NI_RULES_MAX means that they did not fit */
-	__u32 node_row;             /* the answers for A=1 */
+	__u32 policy;   /* the index in ni_policy for IPv6. That for IPv4 follows, with --icmp4. */
+	__u32 node_row; /* the answers for A=1 */
 	/* Where the answers by kind of query start in ni_answers, for each standing. */
 	__u32 kind_rows[NI_STANDING_COUNT];
 	struct ni_answer welcome[NI_KIND_COUNT]; /* a copy of one of those rows, with no lookup */

@@ -27,8 +27,8 @@ enum {
 	FRAMES_PER_HOST = 250,
 };
 
-static const struct table_sizes roomy = {1024, 16 * NI_COLUMNS, 2048, 2 * NI_RULES_MAX, 1};
-static const struct table_sizes cramped = {24, 4 * NI_COLUMNS, 12, 2 * NI_RULES_MAX, 1};
+static const struct table_sizes roomy = {1024, 16 * NI_COLUMNS, 2048, 2, 1};
+static const struct table_sizes cramped = {24, 4 * NI_COLUMNS, 12, 2, 1};
 
 struct run {
 	enum mode mode;

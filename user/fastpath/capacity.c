@@ -4,17 +4,15 @@
 #include <sys/param.h>
 
 enum {
-	/* The operator's, and the two defaults. Only the IPv4 rules follow the host. */
-	IPV6_RULES_MAX = POLICY_RULES_MAX + 2,
 	KIND_ANSWERS = NI_STANDING_COUNT * NI_KIND_COUNT,
 	NAME_CELLS = 2 * NI_BODY_CELLS_MAX, /* Node Name and Domain Name */
 };
 
 /* The kernel gives a map whole pages, and the compact sizes all but fill theirs. */
 static const struct table_sizes compact = {56 * SLOTS_PER_ADDRESS, KIND_ANSWERS + 4 * NI_COLUMNS,
-					   128, 0, 128};
+					   128, 0, NI_SOURCE_SETS_MAX / 16};
 static const struct table_sizes smallest = {256 * SLOTS_PER_ADDRESS, KIND_ANSWERS + 32 * NI_COLUMNS,
-					    1024, 0, 2048};
+					    1024, 0, NI_SOURCE_SETS_MAX};
 static const struct table_sizes largest = {65536 * SLOTS_PER_ADDRESS, 16384 * NI_COLUMNS, 262144, 0,
 					   0};
 
@@ -34,7 +32,7 @@ struct table_sizes capacity_plan(const struct rulebook *book, bool roomy)
 		.slots = with_headroom(growing->slots, 0, least->slots, largest.slots),
 		.answers = with_headroom(growing->answers, 0, least->answers, largest.answers),
 		.cells = with_headroom(growing->cells, more_cells, least->cells, largest.cells),
-		.rules = IPV6_RULES_MAX + (book->node.policy->icmp4 ? NI_RULES_MAX : 0),
+		.policies = book->node.policy->icmp4 ? 2 : 1,
 		.source_sets = least->source_sets,
 	};
 }

@@ -12,7 +12,7 @@ enum {
 	/* The clock may move only every 10 ms, so a burst holds 20 ms of tokens at least. */
 	BURSTS_PER_SECOND = 50,
 	BATCHES_PER_SECOND = 10000,
-	BATCH_MAX = 256,
+	BATCH_MAX = UINT8_MAX + 1, /* what is left of one is kept in a byte */
 	ERROR_RATE = 10,
 	ERROR_BURST = 10,
 	STRANGER_RATE = 100,
@@ -70,11 +70,16 @@ enum ni_outcome limiter_check(const struct limiter *limiter, const struct addres
 	uint64_t hash = ni_ip_hash(&key, rates->seed);
 	struct ni_source *pair = limiter->sources[ni_slot(hash, limiter->source_sets)].replies;
 
-	if (outcome != NI_ANSWERED &&
-	    !ni_take(&buckets->error_full_at, &rates->error, 1, coarse_ns))
+	if (outcome == NI_ANSWERED) {
+		enum ni_outcome limit = ni_limit_in_the_way(
+			rates, pair, hash, &buckets->interface_full_at, 1, coarse_ns);
+
+		if (limit != NI_ANSWERED)
+			return limit;
+	} else if (!ni_take(&buckets->error_full_at, &rates->error, 1, coarse_ns)) {
 		return NI_LIMITED_ERROR;
-	if (rates->source.interval &&
-	    !ni_take(ni_source_bucket(pair, hash, coarse_ns), &rates->source, 1, coarse_ns))
+	}
+	if (!ni_take_for_source(pair, hash, &rates->source, coarse_ns))
 		return NI_LIMITED_SOURCE;
 	if (!ni_take(&buckets->interface_full_at,
 		     outcome == NI_ANSWERED ? &rates->interface : &rates->spare, 1, coarse_ns))

@@ -17,7 +17,7 @@ static size_t size_of(const struct table_sizes *capacity, enum shared_map map)
 		[SHARED_ADDRESSES] = HALVES * sizeof(struct ni_address) * capacity->slots,
 		[SHARED_ANSWERS] = HALVES * sizeof(struct ni_answer) * capacity->answers,
 		[SHARED_BODIES] = HALVES * sizeof(struct ni_cell) * capacity->cells,
-		[SHARED_POLICY] = HALVES * sizeof(struct ni_rule) * capacity->rules,
+		[SHARED_POLICY] = HALVES * sizeof(struct ni_policy) * capacity->policies,
 	};
 
 	return sizes[map];

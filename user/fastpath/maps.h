@@ -17,7 +17,7 @@ struct table_sizes {
 	uint32_t slots;
 	uint32_t answers;
 	uint32_t cells;
-	uint32_t rules;
+	uint32_t policies; /* one for each address family */
 	uint32_t source_sets;
 };
 
@@ -41,7 +41,7 @@ struct maps {
 	struct ni_address *addresses;
 	struct ni_answer *answers;
 	struct ni_cell *bodies;
-	struct ni_rule *policy;
+	struct ni_policy *policy;
 	int ring_holder;
 	int counters; /* for reading */
 };

@@ -120,7 +120,7 @@ static int prepare(struct program *program, enum mode mode, int counters, struct
 	if (!program->object || size_map(program, SHARED_ADDRESSES, HALVES * capacity->slots) ||
 	    size_map(program, SHARED_ANSWERS, HALVES * capacity->answers) ||
 	    size_map(program, SHARED_BODIES, HALVES * capacity->cells) ||
-	    size_map(program, SHARED_POLICY, HALVES * capacity->rules) ||
+	    size_map(program, SHARED_POLICY, HALVES * capacity->policies) ||
 	    size_map(program, SHARED_LIMITS, capacity->source_sets) ||
 	    bpf_map__set_initial_value(map_named(program, ".rodata"), &values, sizeof(values)) ||
 	    (counters >= 0 &&
@@ -216,7 +216,7 @@ struct program *program_adopt(uint32_t id, enum mode mode)
 		.slots = entries_of(&list, SHARED_ADDRESSES) / HALVES,
 		.answers = entries_of(&list, SHARED_ANSWERS) / HALVES,
 		.cells = entries_of(&list, SHARED_BODIES) / HALVES,
-		.rules = entries_of(&list, SHARED_POLICY) / HALVES,
+		.policies = entries_of(&list, SHARED_POLICY) / HALVES,
 		.source_sets = entries_of(&list, SHARED_LIMITS),
 	};
 	return program;

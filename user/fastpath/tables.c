@@ -7,6 +7,7 @@
 #include "base/memory.h"
 #include "fastpath/answers.h"
 #include "fastpath/limiter.h"
+#include "fastpath/spans.h"
 #include "rules/body.h"
 #include "wire/checksum.h"
 
@@ -23,7 +24,7 @@ struct half {
 	struct ni_address *slots;
 	struct ni_answer *answers;
 	struct ni_cell *bodies;
-	struct ni_rule *rules;
+	struct ni_policy *policies;
 };
 
 struct builder {
@@ -195,21 +196,6 @@ static void fill_others(struct builder *builder)
 	builder->usage.for_host = needed_so_far(builder);
 }
 
-static struct ni_range write_rules(struct ni_rule *rules, uint32_t first,
-				   const struct access *access)
-{
-	for (size_t i = 0; i < access->count && access->count <= NI_RULES_MAX; i++) {
-		const struct rule *rule = &access->rules[i];
-		struct in6_addr mask = prefix_mask(&rule->prefix);
-		struct ni_rule *entry = &rules[i];
-
-		memcpy(entry->prefix, &rule->prefix.base.in6, sizeof(entry->prefix));
-		memcpy(entry->mask, &mask, sizeof(entry->mask));
-		entry->allow = rule->allow;
-	}
-	return (struct ni_range){first, (uint32_t)access->count};
-}
-
 /* fe80::/10 is allowed by default, so only a denial that starts in fe80::/64 can cut into it. */
 static bool welcomes_link_local(const struct rulebook *book)
 {
@@ -231,18 +217,14 @@ static bool welcomes_link_local(const struct rulebook *book)
 	return own_link_local <= 1;
 }
 
-static void write_policy(const struct half *half, const struct table_sizes *capacity,
+/* Returns whether the IPv4 rules fitted. Those for IPv6 always do. */
+static bool write_policy(const struct half *half, const struct table_sizes *capacity,
 			 const struct rulebook *book)
 {
-	struct ni_host *host = half->host;
-	uint32_t first = half->number * capacity->rules;
-	uint32_t ipv6_count = (uint32_t)book->ipv6_access.count;
-
-	memset(half->rules, 0, capacity->rules * sizeof(*half->rules));
-	host->welcomes_link_local = welcomes_link_local(book);
-	host->ipv6_rules = write_rules(half->rules, first, &book->ipv6_access);
-	host->ipv4_rules =
-		write_rules(half->rules + ipv6_count, first + ipv6_count, &book->ipv4_access);
+	half->host->welcomes_link_local = welcomes_link_local(book);
+	half->host->policy = half->number * capacity->policies;
+	spans_write(&half->policies[0], &book->ipv6_access);
+	return capacity->policies == 1 || spans_write(&half->policies[1], &book->ipv4_access);
 }
 
 static void clear_addresses(const struct half *half)
@@ -267,7 +249,6 @@ static struct builder write_half(const struct half *half, const struct table_siz
 		.writer.bodies = memset(half->bodies, 0, capacity->cells * sizeof(*half->bodies)),
 		.writer.answer_shelf = {half->number * capacity->answers, capacity->answers, 0},
 		.writer.cell_shelf = {half->number * capacity->cells, capacity->cells, 0},
-		.usage.rules_uncached = book->ipv4_access.count > NI_RULES_MAX,
 	};
 
 	memcpy(host->seeds, seeds, sizeof(host->seeds));
@@ -280,7 +261,7 @@ static struct builder write_half(const struct half *half, const struct table_siz
 	fill_others(&builder);
 	for (size_t i = 0; i < input->anycast_count; i++)
 		add_address(&builder, &input->anycast[i], BLANK_ROW, 0);
-	write_policy(half, capacity, book);
+	builder.usage.rules_uncached = !write_policy(half, capacity, book);
 	if (input->paused)
 		clear_addresses(half);
 	return builder;
@@ -296,7 +277,7 @@ static struct half half_of(const struct maps *maps, bool second)
 		&maps->addresses[second ? capacity->slots : 0],
 		&maps->answers[second ? capacity->answers : 0],
 		&maps->bodies[second ? capacity->cells : 0],
-		&maps->policy[second ? capacity->rules : 0],
+		&maps->policy[second ? capacity->policies : 0],
 	};
 }
 
@@ -320,7 +301,7 @@ bool tables_are_current(const struct maps *maps, const struct tables_input *inpu
 		allocate(capacity->slots, sizeof(*copy.slots)),
 		allocate(capacity->answers, sizeof(*copy.answers)),
 		allocate(capacity->cells, sizeof(*copy.bodies)),
-		allocate(capacity->rules, sizeof(*copy.rules)),
+		allocate(capacity->policies, sizeof(*copy.policies)),
 	};
 	bool current = true;
 
@@ -330,7 +311,8 @@ bool tables_are_current(const struct maps *maps, const struct tables_input *inpu
 	current &=
 		equals_copy(live.answers, copy.answers, capacity->answers, sizeof(*copy.answers));
 	current &= equals_copy(live.bodies, copy.bodies, capacity->cells, sizeof(*copy.bodies));
-	current &= equals_copy(live.rules, copy.rules, capacity->rules, sizeof(*copy.rules));
+	current &= equals_copy(live.policies, copy.policies, capacity->policies,
+			       sizeof(*copy.policies));
 	return current;
 }
 

@@ -2,6 +2,7 @@
 #include "worker/health.h"
 
 #include "fastpath/capacity.h"
+#include "fastpath/spans.h"
 #include "fastpath/xdp_hook.h"
 #include "host/groups.h"
 #include "rules/body.h"
@@ -144,8 +145,9 @@ void health_find(struct health *health, const struct description *served)
 		warn_of_room(publisher, warnings);
 	if (publisher->usage.rules_uncached)
 		error_set(next(warnings), 0,
-			  "the IPv4 policy is over %d rules; the control plane answers RFC 1788",
-			  NI_RULES_MAX);
+			  "the IPv4 policy is over %d rules or %d separate ranges; the control "
+			  "plane answers RFC 1788",
+			  SPANS_RULES_MAX, NI_RANGES_MAX);
 }
 
 void health_free(struct health *health)

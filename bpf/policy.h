@@ -1,0 +1,32 @@
+/* SPDX-License-Identifier: MIT */
+/* Whether a source may ask. */
+#pragma once
+
+#include "host.h"
+
+enum access {
+	ACCESS_REFUSED,
+	ACCESS_WELCOME,
+	ACCESS_UNKNOWN, /* the rules did not fit */
+};
+
+NI_INLINE bool is_welcome(const struct ni_policy *policy, const struct ni_ip *source)
+{
+	return ni_policy_welcomes(policy, bpf_be64_to_cpu(source->first),
+				  bpf_be64_to_cpu(source->second));
+}
+
+NI_VERIFIED_ONCE int ni_access(__u32 index, __u64 first, __u64 second)
+{
+	const struct ni_policy *policy = element(&ni_policy, index);
+
+	if (!policy || !policy->networks.count)
+		return ACCESS_UNKNOWN;
+	return is_welcome(policy, &(struct ni_ip){first, second}) ? ACCESS_WELCOME : ACCESS_REFUSED;
+}
+
+/* For the slower paths, which can afford the call. */
+NI_INLINE enum access access_of(const struct ni_host *host, const struct ni_ip *source, bool ipv4)
+{
+	return ni_access(host->policy + ipv4, source->first, source->second);
+}

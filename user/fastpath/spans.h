@@ -1,0 +1,13 @@
+/* SPDX-License-Identifier: MIT */
+/* Turns a list of rules into the spans of ni_policy.h. */
+#pragma once
+
+#include "ni_policy.h"
+#include "rules/access.h"
+
+enum {
+	SPANS_RULES_MAX = 256,
+};
+
+/* Whether they fitted: at most SPANS_RULES_MAX rules, which welcome NI_RANGES_MAX ranges. */
+bool spans_write(struct ni_policy *policy, const struct access *access);
