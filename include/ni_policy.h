@@ -12,6 +12,9 @@
 
 #include "ni_ip.h"
 
+/* Makes the compiler forget what it knows of a variable. */
+#define NI_OPAQUE(variable) __asm__("" : "+r"(variable))
+
 enum {
 	NI_SPANS = 264,
 	NI_RANGES_MAX = (NI_SPANS - 1) / 2, /* of welcome addresses; each makes two cuts */
@@ -46,11 +49,13 @@ struct ni_policy {
 /* Skips `stride` spans if they all end before `key`. A branch would be mispredicted. */
 NI_INLINE const __s64 *ni_skip(const __s64 *last, __s64 key, const __u64 stride)
 {
-	__s64 ended = (last[stride - 1] - key) >> 63;
+	__s64 ahead = last[stride - 1] - key;
 
 	/* Or the compiler makes a branch of it again. */
-	asm("" : "+r"(ended));
-	return (const void *)last + (ended & stride * sizeof(*last));
+	NI_OPAQUE(ahead);
+	ahead >>= 63;
+	NI_OPAQUE(ahead);
+	return (const void *)last + (ahead & stride * sizeof(*last));
 }
 
 NI_INLINE __u64 ni_span_of(const struct ni_axis *axis, __u64 value)
@@ -69,7 +74,7 @@ NI_INLINE __u64 ni_span_of(const struct ni_axis *axis, __u64 value)
 #pragma GCC unroll 4
 	for (__u64 stride = NI_SHORT_SEARCH / 2; stride; stride /= 2)
 		last = ni_skip(last, key, stride);
-	asm("" : "+r"(last));
+	NI_OPAQUE(last);
 	offset = (const void *)last - (const void *)start;
 	return offset / sizeof(*last);
 }
@@ -79,7 +84,7 @@ NI_INLINE int ni_policy_welcomes(const struct ni_policy *policy, __u64 network, 
 {
 	__u64 span = ni_span_of(&policy->networks, network), row;
 
-	asm("" : "+r"(span));
+	NI_OPAQUE(span);
 	if (span >= NI_SPANS)
 		return 0;
 	row = policy->verdicts[span];
@@ -87,7 +92,8 @@ NI_INLINE int ni_policy_welcomes(const struct ni_policy *policy, __u64 network, 
 		return 1;
 	row -= NI_NETWORK_SPLIT;
 	span = ni_span_of(&policy->hosts, host);
-	asm("" : "+r"(span), "+r"(row));
+	NI_OPAQUE(span);
+	NI_OPAQUE(row);
 	return row < NI_RANGES_MAX && span < NI_SPANS &&
 	       policy->rows[row][span / 8] >> span % 8 & 1;
 }

@@ -29,8 +29,9 @@ struct lane {
 	__u64 max_replies;
 	__u8 query[QUERY_MAX];
 
+	__u64 chance; /* the state of the generator that picks a source */
+
 	/* Set by the program. */
-	__u64 queries;
 	__u64 replies;
 	__u64 retired; /* replies that were not turned into another query */
 	__u64 sampled;

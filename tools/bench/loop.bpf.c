@@ -24,6 +24,8 @@ enum {
 #define SCATTER 0x9e3779b1U
 #define SOURCE_BITS 0xfeffffffU
 
+#define CHANCE_FACTOR 6364136223846793005ULL /* of Knuth's MMIX */
+
 struct lane lanes[LANES];
 
 /* The program that flood() runs. */
@@ -49,11 +51,16 @@ static __always_inline void copy_word(__u8 *to, const __u8 *from)
 	*(__u64 *)to = *(const __u64 *)from;
 }
 
-/* The nonce gets the complement of the source's word, so the checksum stays right. */
+/*
+ * Picks a source at random, since a CPU would learn the branches of a fixed order. The nonce gets
+ * the complement of the source's word, so the checksum stays right.
+ */
 static __always_inline void vary_source(__u8 *frame, const __u8 *end, struct lane *lane)
 {
-	__be32 word = bpf_htonl((lane->queries++ & lane->source_mask) * SCATTER & SOURCE_BITS);
+	__u32 number = lane->chance >> 32 & lane->source_mask;
+	__be32 word = bpf_htonl(number * SCATTER & SOURCE_BITS);
 
+	lane->chance = lane->chance * CHANCE_FACTOR + 1;
 	if (frame + NONCE_OFFSET + sizeof(word) > end)
 		return;
 	*(__be32 *)(frame + SOURCE_WORD_OFFSET) ^= word;
