@@ -126,7 +126,10 @@ NI_INLINE enum ni_outcome ni_limit_in_the_way(const struct ni_rates *rates, stru
 					      __u64 hash, const __u64 *interface_full_at,
 					      __u64 interface_tokens, __u64 now)
 {
-	if (!ni_has_tokens(&ni_source_in(pair, hash)->full_at, &rates->source, 1, now))
+	/* Which bucket is the source's can't be predicted, and seldom matters. */
+	if ((!ni_has_tokens(&pair[0].full_at, &rates->source, 1, now) ||
+	     !ni_has_tokens(&pair[1].full_at, &rates->source, 1, now)) &&
+	    !ni_has_tokens(&ni_source_in(pair, hash)->full_at, &rates->source, 1, now))
 		return NI_LIMITED_SOURCE;
 	return ni_has_tokens(interface_full_at, &rates->interface, interface_tokens, now)
 		       ? NI_ANSWERED

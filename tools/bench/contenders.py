@@ -78,9 +78,9 @@ class Loop:
         exchange, warm_up = self.exchange, min(seconds / 2, 0.02)
         return host.bed.probe_command(
             "loop", map=host.bed.lanes_map, interface=INTERFACE, cpu=cpu,
-            queue=cpu % self.setup.queues, window=self.window, query=exchange.query.hex(),
-            sources=exchange.sources, reply_size=exchange.reply_size,
-            reply_type=exchange.reply_type, is_ipv4=int(exchange.is_ipv4),
+            queue=cpu % self.setup.queues, window=self.window, **exchange.load,
+            reply_size=exchange.reply_size, reply_type=exchange.reply_type,
+            is_ipv4=int(exchange.is_ipv4),
             warm_up_ns=int(warm_up * NS_PER_SECOND), duration_ns=int(seconds * NS_PER_SECOND),
             max_replies=int((1 + seconds) * MAX_REPLIES_PER_SECOND))
 
@@ -175,8 +175,8 @@ class Flood(Alone):
     cpus: int
 
     def measure(self, bed: Testbed, seconds: float) -> Round:
-        commands = [self.command(bed, "flood", seconds, cpu=cpu, query=self.exchange.query.hex(),
-                                 sources=self.exchange.sources) for cpu in bed.cpus[:self.cpus]]
+        commands = [self.command(bed, "flood", seconds, cpu=cpu, **self.exchange.load)
+                    for cpu in bed.cpus[:self.cpus]]
         host = self.setup and bed.hosts[self.setup]
         before = host and host.counters()
         times = run_together(bed.peer, commands, SECONDS_TO_LOAD_PROGRAMS, seconds)

@@ -13,7 +13,7 @@ from typing import NamedTuple
 HOST_MAC, PEER_MAC = "02:00:00:00:00:01", "02:00:00:00:00:02"
 HOST_LINK_LOCAL, HOST_GLOBAL, HOST_IPV4 = "fe80::1", "2001:db8::1", "192.0.2.1"
 HOST_NAME = "bench.example.org"
-PEER_LINK_LOCAL, PEER_GLOBAL, PEER_IPV4 = "fe80::2", "2001:db8::2", "192.0.2.2"
+PEER_LINK_LOCAL, PEER_GLOBAL, PEER_IPV4 = "fe80::2", "2001:db8::1:0:0", "192.0.2.2"
 
 ETHERNET_SIZE, IPV4_SIZE, IPV6_SIZE, FRAME_MIN = 14, 20, 40, 60
 ETHERTYPE_IPV4, ETHERTYPE_IPV6 = 0x0800, 0x86DD
@@ -23,8 +23,9 @@ SUBJECT_IPV6, SUBJECT_NAME = 0, 1
 NOOP, NODE_NAME, NODE_ADDRESSES, IPV4_ADDRESSES = 0, 2, 3, 4
 LINK_LOCAL_AND_GLOBAL = 0x08 | 0x20
 NONCE = b"\xff\xff\xff\xffbnch"
-FLOW_LABEL_AT, SOURCE_WORD_AT, NONCE_AT = 16, 26, 62
-DESTINATION_WORD_AT = SOURCE_WORD_AT + 16
+FLOW_LABEL_AT, SOURCE_AT, DESTINATION_AT, NONCE_AT = 16, 22, 38, 62
+# The word of an address in which sources differ.
+NETWORK_WORD, HOST_WORD = 4, 12
 ZERO_TTL, LONGEST_TTL = bytes(4), (2**31 - 1).to_bytes(4, "big")
 
 
@@ -43,7 +44,7 @@ def packed(address: str) -> bytes:
 
 
 def source_word(number: int) -> int:
-    """The second quarter of a source's address. The bit that stays clear leaves room for rules."""
+    """What sets a source apart. The bit that stays clear leaves room for rules between them."""
     return number * 0x9E3779B1 & 0xFEFFFFFF
 
 
@@ -55,9 +56,13 @@ def source_words(sources: int) -> frozenset[int]:
 def full_policy() -> list[str]:
     """127 rules. The shortest allows the sources, and the denials lie between them."""
     options, chance = ["--allow", "2001:db8::/32"], random.Random(0)
-    for number in range(126):
-        inside = 0x20010DB8 << 96 | (2 * number + 1) << 88 | chance.getrandbits(88)
-        options += ["--deny", str(IPv6Network((inside, 40 + number % 89), strict=False))]
+    for word in NETWORK_WORD, HOST_WORD:
+        shortest = 8 * word + 8
+        for number in range(63):
+            gap = (4 * number + 1) << 128 - shortest | chance.getrandbits(128 - shortest)
+            length = shortest + number % (129 - shortest)
+            denied = IPv6Network((int(ip_address(PEER_GLOBAL)) ^ gap, length), strict=False)
+            options += ["--deny", str(denied)]
     return options
 
 
@@ -120,6 +125,7 @@ class Exchange:
     head: bytes
     entries: tuple[bytes, ...] = ()
     sources: int = 1  # that the peer varies the query's into
+    varied: int = NETWORK_WORD
     floor_size: int = 0  # of what comes back, if a floor gets the query
 
     @property
@@ -135,6 +141,11 @@ class Exchange:
         return (self.floor_size
                 or self.icmp_offset + 4 + len(self.head) + sum(map(len, self.entries)))
 
+    @property
+    def load(self) -> dict[str, object]:
+        """As the probe takes it."""
+        return {"query": self.query.hex(), "sources": self.sources, "varied": self.varied}
+
     def bounced(self) -> "Exchange":
         """The same query, sent to the program that only flips its type."""
         return replace(self, reply_type=REPLY, floor_size=len(self.query))
@@ -146,14 +157,14 @@ class Exchange:
 
     def from_source(self, word: int) -> "Exchange":
         """The query as the peer sends it for one of the sources."""
-        return replace(self, query=flip(flip(self.query, SOURCE_WORD_AT, word), NONCE_AT, word),
-                       head=flip(self.head, 4, word), sources=1)
+        query = flip(flip(self.query, SOURCE_AT + self.varied, word), NONCE_AT, word)
+        return replace(self, query=query, head=flip(self.head, 4, word), sources=1)
 
     def accepts(self, reply: bytes) -> bool:
         at = self.icmp_offset
         if self.sources > 1:
-            word, = struct.unpack_from("!I", reply,
-                                       SOURCE_WORD_AT if self.floor_size else DESTINATION_WORD_AT)
+            querier_at = SOURCE_AT if self.floor_size else DESTINATION_AT
+            word, = struct.unpack_from("!I", reply, querier_at + self.varied)
             return word in source_words(self.sources) and self.from_source(word).accepts(reply)
         if self.floor_size:
             flipped = self.query[:at] + bytes([REPLY]) + self.query[at + 1:]

@@ -24,6 +24,7 @@ struct lane {
 	__u32 reply_size;
 	__u8 reply_type;
 	__u8 is_ipv4;
+	__u8 varied;       /* the offset in the source of the word that differs */
 	__u32 source_mask; /* one less than the number of sources, which is a power of two */
 	__u64 deadline_ns;
 	__u64 max_replies;

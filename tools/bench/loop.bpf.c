@@ -15,7 +15,8 @@ enum {
 	TYPE_OFFSET_IPV6 = ETH_HLEN + NI_IPV6_HEADER_SIZE,
 	TYPE_OFFSET_IPV4 = ETH_HLEN + NI_IPV4_HEADER_SIZE,
 	FLOW_LABEL_OFFSET = ETH_HLEN + 2,
-	SOURCE_WORD_OFFSET = ETH_HLEN + 12, /* the second quarter of the address */
+	SOURCE_OFFSET = ETH_HLEN + 8,
+	LAST_QUARTER = 12, /* of an address */
 	NONCE_OFFSET = TYPE_OFFSET_IPV6 + 8,
 	WORD = sizeof(__u64),
 };
@@ -57,13 +58,14 @@ static __always_inline void copy_word(__u8 *to, const __u8 *from)
  */
 static __always_inline void vary_source(__u8 *frame, const __u8 *end, struct lane *lane)
 {
+	__be32 *varied = (void *)frame + SOURCE_OFFSET + (lane->varied & LAST_QUARTER);
 	__u32 number = lane->chance >> 32 & lane->source_mask;
 	__be32 word = bpf_htonl(number * SCATTER & SOURCE_BITS);
 
 	lane->chance = lane->chance * CHANCE_FACTOR + 1;
-	if (frame + NONCE_OFFSET + sizeof(word) > end)
+	if (frame + NONCE_OFFSET + sizeof(word) > end || varied + 1 > (const __be32 *)end)
 		return;
-	*(__be32 *)(frame + SOURCE_WORD_OFFSET) ^= word;
+	*varied ^= word;
 	*(__be32 *)(frame + NONCE_OFFSET) ^= word;
 }
 

@@ -97,6 +97,7 @@ void read_load(struct lane *lane)
 {
 	lane->query_size = argument_bytes("query", lane->query, sizeof(lane->query));
 	lane->source_mask = argument_number("sources", UINT32_MAX) - 1;
+	lane->varied = argument_number("varied", UINT8_MAX);
 	arc4random_buf(&lane->chance, sizeof(lane->chance));
 }
 

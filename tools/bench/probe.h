@@ -27,7 +27,7 @@ void pin_to_cpu(unsigned int cpu);
 /* Until `start_ns` on the monotonic clock, so that the rounds of two CPUs coincide. */
 uint64_t await_start(void);
 
-/* Sets the lane's `query`, and its number of `sources`. */
+/* Sets the lane's `query`, its number of `sources`, and the word in which they are `varied`. */
 void read_load(struct lane *lane);
 
 struct loop *load_own_programs(void);

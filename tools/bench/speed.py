@@ -88,6 +88,8 @@ def load_rows() -> Iterator[Row]:
     usual = Loop(SMALL, real_load())
     yield Row("load-many", "Real load from 65,536 sources",
               Loop(SMALL, real_load(sources=MANY_SOURCES)), "from 4,096", usual, Target(0.9, 1))
+    yield Row("load-split", "Real load from one /64, with 63 rules inside it",
+              Loop(SMALL, replace(real_load(), varied=frames.HOST_WORD)), "from many", usual)
     yield Row("load-limit", "Real load, source limit of 10,000",
               replace(usual, setup=LOW_SOURCE_LIMIT), "of 100,000,000", usual)
 
