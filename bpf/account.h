@@ -58,11 +58,16 @@ NI_INLINE void count(__u64 index)
 }
 
 /* Call this while the frame still holds the query. */
-NI_VERIFIED_ONCE int ni_drop(hook_context *ctx, __u32 offset, enum ni_kind kind,
-			     enum ni_outcome outcome)
+NI_INLINE void account(void *ctx, __u32 offset, enum ni_kind kind, enum ni_outcome outcome)
 {
 	count(ni_counter_index(kind, outcome));
 	if (state.watched)
 		ni_report(ctx, offset, outcome);
+}
+
+NI_VERIFIED_ONCE int ni_drop(hook_context *ctx, __u32 offset, enum ni_kind kind,
+			     enum ni_outcome outcome)
+{
+	account(ctx, offset, kind, outcome);
 	return VERDICT_DROP;
 }

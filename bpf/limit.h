@@ -9,7 +9,7 @@
  */
 #pragma once
 
-#include "host.h"
+#include "account.h"
 
 NI_INLINE __u64 hash_of(const struct ni_ip *source)
 {
@@ -100,17 +100,22 @@ NI_INLINE bool pay_from_credit(struct ni_cpu *cpu, __u64 hash)
 	return true;
 }
 
-/* As ni_limit_in_the_way(), for a CPU that has none of the interface's tokens. */
-NI_INLINE enum ni_outcome limit_in_the_way(const struct ni_cpu *cpu, const struct ni_ip *source)
+/* Drops a query whose answer a limit would stop, and says whether it did. Nothing is paid. */
+NI_VERIFIED_ONCE int ni_drop_if_limited(hook_context *ctx, __u32 offset, enum ni_kind kind,
+					__u64 hash, __u64 now)
 {
-	__u64 hash = hash_of(source);
 	struct ni_source_set *set = set_of(hash);
+	enum ni_outcome limit;
 
 	if (!set)
-		return NI_LIMITED_SOURCE;
-	return ni_limit_in_the_way(&state.rates, set->replies, hash,
-				   &state.totals.replies.interface_full_at,
-				   state.rates.interface.batch, cpu->now);
+		return false;
+	limit = ni_limit_in_the_way(&state.rates, set->replies, hash,
+				    &state.totals.replies.interface_full_at,
+				    state.rates.interface.batch, now);
+	if (limit == NI_ANSWERED)
+		return false;
+	account(ctx, offset, kind, limit);
+	return true;
 }
 
 /*

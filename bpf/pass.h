@@ -25,12 +25,15 @@ NI_INLINE bool sight_ipv6(void *ctx, struct sighting *query)
 {
 	union spare ip_spare, spare;
 	const struct ipv6hdr *ip = frame_peek(ctx, ETH_HLEN, sizeof(*ip), &ip_spare);
-	__u64 offset = ip ? ni_find_icmp6(ctx, ip->nexthdr) : 0;
 	const struct ni_header *ni;
+	__u64 offset;
 
+	if (!ip)
+		return false;
+	offset = ni_find_icmp6(ctx, ip->nexthdr);
 	/* The verifier must see the bound on the very register that is used. */
 	barrier_var(offset);
-	if (!ip || !offset || offset > ICMP6_OFFSET_MAX)
+	if (!offset || offset > ICMP6_OFFSET_MAX)
 		return false;
 	ni = frame_peek(ctx, offset, sizeof(ni->type), &spare);
 	if (!ni || ni->type != NI_TYPE_QUERY)

@@ -60,12 +60,18 @@ NI_INLINE __u32 icmp_offset(const bool ipv4)
 	return ETH_HLEN + (ipv4 ? sizeof(struct iphdr) : sizeof(struct ipv6hdr));
 }
 
+NI_INLINE __u64 source_hash(const struct frame *frame, const bool ipv4)
+{
+	const struct ni_ip source = source_of(frame->eth, ipv4);
+
+	return hash_of(&source);
+}
+
 /* Pays for the reply, counts it and writes it. The frame is long enough by now. */
 NI_INLINE enum verdict send_reply(void *ctx, struct frame *frame, struct ni_cpu *cpu,
 				  const struct ni_answer *answer, __u64 kept, const bool ipv4)
 {
-	const struct ni_ip source = source_of(frame->eth, ipv4);
-	__u64 hash = hash_of(&source);
+	__u64 hash = source_hash(frame, ipv4);
 
 	if (unlikely(answer->outcome != NI_ANSWERED || !pay_from_credit(cpu, hash))) {
 		enum ni_outcome outcome = ni_pay(hash, answer->outcome);
@@ -104,13 +110,11 @@ NI_INLINE enum verdict respond(void *ctx, struct frame *frame, const bool ipv4)
 		return answer->outcome == NI_PASSED
 			       ? VERDICT_PASS
 			       : ni_drop(ctx, icmp_offset(ipv4), answer->kind, answer->outcome);
-	if (unlikely(!cpu->interface_tokens && answer->outcome == NI_ANSWERED)) {
-		const struct ni_ip source = source_of(frame->eth, ipv4);
-		enum ni_outcome limit = limit_in_the_way(cpu, &source);
-
-		if (limit != NI_ANSWERED)
-			return ni_drop(ctx, icmp_offset(ipv4), answer->kind, limit);
-	}
+	/* A flood ends here, before its frames have grown. */
+	if (unlikely(!cpu->interface_tokens && answer->outcome == NI_ANSWERED) &&
+	    ni_drop_if_limited(ctx, icmp_offset(ipv4), answer->kind, source_hash(frame, ipv4),
+			       cpu->now))
+		return VERDICT_DROP;
 	/* Growing may fail, so it comes before anything that can't be taken back. */
 	if (answer->frame_size > frame->size &&
 	    unlikely(!frame_grow(ctx, frame, answer->frame_size, ipv4)))

@@ -12,7 +12,7 @@
 
 #include "ni_ip.h"
 
-/* Makes the compiler forget what it knows of a variable. */
+/* The compiler forgets what it knew of the variable, so it adds no branch and drops no bound. */
 #define NI_OPAQUE(variable) __asm__("" : "+r"(variable))
 
 enum {
@@ -46,16 +46,18 @@ struct ni_policy {
 	__u8 rows[NI_RANGES_MAX][NI_SPANS / 8]; /* a bit for each span of hosts */
 };
 
-/* Skips `stride` spans if they all end before `key`. A branch would be mispredicted. */
+/*
+ * Skips `stride` spans if they all end before `key`. A branch would be mispredicted. With a mask of
+ * the sign, as is usual, the verifier of Linux 6.12 walks both outcomes of every step.
+ */
 NI_INLINE const __s64 *ni_skip(const __s64 *last, __s64 key, const __u64 stride)
 {
-	__s64 ahead = last[stride - 1] - key;
+	__u64 ended = last[stride - 1] - key;
 
-	/* Or the compiler makes a branch of it again. */
-	NI_OPAQUE(ahead);
-	ahead >>= 63;
-	NI_OPAQUE(ahead);
-	return (const void *)last + (ahead & stride * sizeof(*last));
+	NI_OPAQUE(ended);
+	ended >>= 63;
+	NI_OPAQUE(ended);
+	return last + ended * stride;
 }
 
 NI_INLINE __u64 ni_span_of(const struct ni_axis *axis, __u64 value)
