@@ -6,19 +6,14 @@
  *
  * NIXDP_DIFFERENTIAL_SEED and NIXDP_DIFFERENTIAL_FRAMES change the run.
  */
-#include <bpf/bpf.h>
-#include <bpf/libbpf.h>
-#include <errno.h>
-#include <linux/pkt_cls.h>
 #include <string.h>
 
-#include "chance.h"
+#include "batches.h"
 #include "fastpath/counters.h"
-#include "fastpath/limiter.h"
-#include "fastpath/program.h"
-#include "fastpath/tables.h"
 #include "hosts.h"
 #include "oracle.h"
+#include "rig.h"
+#include "unit/chance.h"
 #include "unit/check.h"
 #include "wire/outcome_names.h"
 
@@ -31,9 +26,7 @@ static const struct table_sizes roomy = {1024, 16 * NI_COLUMNS, 2048, 2, 1};
 static const struct table_sizes cramped = {24, 4 * NI_COLUMNS, 12, 2, 1};
 
 struct run {
-	enum mode mode;
-	struct program *program;
-	struct maps *maps;
+	struct rig rig;
 	struct ni_counters expected; /* of the frames that the program finished */
 	size_t frames;
 	size_t replies;
@@ -60,32 +53,6 @@ static bool same(const struct frame *a, const struct frame *b)
 	return a->size == b->size && memcmp(a->bytes, b->bytes, a->size) == 0;
 }
 
-static __u32 as_xdp_action(int verdict)
-{
-	if (verdict == TC_ACT_UNSPEC)
-		return XDP_PASS;
-	if (verdict == TC_ACT_REDIRECT)
-		return XDP_TX;
-	return verdict == TC_ACT_SHOT ? XDP_DROP : XDP_ABORTED;
-}
-
-static __u32 run_program(const struct run *run, const struct frame *in, struct frame *out)
-{
-	LIBBPF_OPTS(bpf_test_run_opts, options, .data_in = in->bytes, .data_size_in = in->size,
-		    .data_out = out->bytes, .data_size_out = sizeof(out->bytes));
-	int result = bpf_prog_test_run_opts(run->program->fd, &options);
-
-	/* Newer kernels make no socket buffer of a frame that ends within its IP header. */
-	if (run->mode == MODE_TC && result == -EINVAL &&
-	    in->size < ETH_HLEN + NI_IPV6_HEADER_SIZE) {
-		*out = *in;
-		return XDP_PASS;
-	}
-	assert_return_code(result, errno);
-	out->size = options.data_size_out;
-	return run->mode == MODE_TC ? as_xdp_action((int)options.retval) : options.retval;
-}
-
 static void try_frame(struct run *run, const struct rulebook *book)
 {
 	struct expectation expected;
@@ -95,8 +62,7 @@ static void try_frame(struct run *run, const struct rulebook *book)
 
 	random_frame(&in, &book->node);
 	expect(&expected, book, &in, below(100000));
-	maps_renew_lease(run->maps);
-	action = run_program(run, &in, &out);
+	action = rig_run(&run->rig, &in, &out);
 	if (action == XDP_PASS)
 		right = same(&in, &out);
 	else if (expected.is_ours && ni_is_reply(expected.outcome))
@@ -125,7 +91,7 @@ static void check_counters(struct run *run)
 	struct ni_counters counted;
 	struct error error;
 
-	assert_int_equal(counters_read(run->maps->counters, &counted, &error), 0);
+	assert_int_equal(counters_read(run->rig.maps->counters, &counted, &error), 0);
 	for (enum ni_kind kind = 0; kind < NI_KIND_COUNT; kind++) {
 		*ni_counter(&counted, kind, NI_PASSED) = 0;
 		for (enum ni_outcome outcome = 0; outcome < NI_OUTCOME_COUNT; outcome++)
@@ -134,50 +100,29 @@ static void check_counters(struct run *run)
 	}
 }
 
-static void publish(const struct run *run, const struct rulebook *book)
-{
-	const struct tables_input input = {.book = book};
-	struct tables_usage usage;
-
-	assert_false(tables_are_current(run->maps, &input, &usage));
-	tables_publish(run->maps, &input);
-	assert_true(tables_are_current(run->maps, &input, &usage));
-}
-
 static void try_hook(struct run *run, enum mode mode, const struct table_sizes *capacity,
 		     bool icmp4, size_t share)
 {
 	size_t frames = setting("NIXDP_DIFFERENTIAL_FRAMES", DEFAULT_FRAMES) / share;
 	static struct sample sample;
-	struct limiter limiter;
-	int fds[SHARED_COUNT];
-	struct error error;
 
 	srandom((unsigned int)(setting("NIXDP_DIFFERENTIAL_SEED", 1) + share));
-	*run = (struct run){mode, .program = program_load(mode, capacity, icmp4, -1, &error)};
-	if (!run->program) {
-		assert_string_equal(error.text, "");
-		return;
-	}
-	assert_int_equal(program_share(run->program, fds, &error), 0);
-	run->maps = maps_open(fds, capacity, &error);
-	assert_non_null(run->maps);
+	*run = (struct run){0};
+	rig_open(&run->rig, mode, capacity, icmp4);
 	/* The limiters run, but never refuse: the oracle has no clock. */
-	limiter = limiter_in(run->maps);
-	limiter_set_rates(&limiter, 0, 0);
-	limiter.rates->error.interval = 0;
-	limiter.rates->stranger.interval = 0;
+	limiter_set_rates(&run->rig.limiter, 0, 0);
+	run->rig.limiter.rates->error.interval = 0;
+	run->rig.limiter.rates->stranger.interval = 0;
 	while (run->frames < frames) {
 		const struct rulebook *book = random_host(&sample, icmp4);
 
-		publish(run, book);
+		rig_publish(&run->rig, book);
 		for (int i = 0; i < FRAMES_PER_HOST; i++)
 			try_frame(run, book);
 		sample_free(&sample);
 	}
 	check_counters(run);
-	maps_close(run->maps);
-	program_free(run->program);
+	rig_close(&run->rig);
 	print_message("%s: %zu frames, %zu replies\n", mode_name(mode), run->frames, run->replies);
 }
 
@@ -232,5 +177,5 @@ int main(void)
 		cmocka_unit_test(full_maps_give_no_wrong_answer),
 	};
 
-	return cmocka_run_group_tests(tests, NULL, NULL);
+	return cmocka_run_group_tests(tests, NULL, NULL) + test_batches();
 }

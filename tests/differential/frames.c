@@ -6,8 +6,9 @@
 #include <netinet/ip6.h>
 #include <string.h>
 
-#include "chance.h"
 #include "hosts.h"
+#include "unit/chance.h"
+#include "unit/scatter.h"
 
 static uint32_t add_bytes(uint32_t sum, const void *bytes, size_t size)
 {
@@ -209,6 +210,12 @@ void random_frame(struct frame *frame, const struct node *node)
 
 	if (family == AF_INET6 && one_in(2))
 		datagram.source = address_of("fe80::99");
+	if (node->policy->rule_count && one_in(3)) {
+		const struct rule *rule = &node->policy->rules[below(node->policy->rule_count)];
+
+		if (rule->prefix.base.family == family)
+			datagram.source = edge_of(&rule->prefix, one_in(2), one_in(2));
+	}
 	datagram.size = family == AF_INET ? write_domain_request(message)
 					  : write_node_query(message, node, &datagram.destination);
 	/* Damage that the checksum vouches for. */

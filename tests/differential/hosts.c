@@ -4,7 +4,8 @@
 #include <stdio.h>
 
 #include "base/memory.h"
-#include "chance.h"
+#include "unit/chance.h"
+#include "unit/scatter.h"
 
 enum {
 	HOSTS_PER_NETWORK = 200,
@@ -89,6 +90,8 @@ static void choose_policy(struct policy *policy, bool icmp4)
 
 		policy->rules[i] = (struct rule){any_prefix(&base), !one_in(3)};
 	}
+	if (one_in(8))
+		scatter_rules(policy, one_in(2) ? POLICY_RULES_MAX : below(POLICY_RULES_MAX));
 	policy->qtypes = one_in(4) ? (unsigned int)below(POLICY_ALL_QTYPES + 1) : POLICY_ALL_QTYPES;
 	policy->refuse_silently = one_in(3);
 	policy->answer_privacy_addresses = one_in(2);

@@ -27,6 +27,14 @@ def test_attach_answer_detach(server, client, veth, fast_mode):
     assert client.is_ignored("name")
 
 
+def test_the_verifier_does_not_walk_every_way_through_a_search(server, veth, fast_mode):
+    """Each link waits for it. One careless mask makes it 90,000 on Linux 6.12."""
+    server.attach(f"--mode {fast_mode} --icmp4")
+    descriptors = f"/proc/{server.status()['supervisor_pid']}/fdinfo"
+    walked = server.run(f"grep -rh verified_insns {descriptors}").stdout.split()[-1]
+    assert 0 < int(walked) < 30_000
+
+
 def test_control_plane_alone(server, client, veth):
     server.attach("--mode none --multicast-delay 0")
     assert "xdp" not in server.link()

@@ -14,7 +14,7 @@ from lib import frames
 from lib.frames import LONG_DOMAIN, dns_name, labels, pointer, ttl
 from lib.probe import SHORTEST_FRAME, reply_to
 from lib.responder import EACH_LIMIT_ALONE, By
-from lib.wait import wait_for
+from lib.wait import wait_for, wait_until_equal
 
 SERVER, CLIENT = "192.0.2.1", "192.0.2.2"
 FQDN = "web1.example.org"
@@ -139,6 +139,27 @@ def test_a_subnet_that_is_added_later_is_allowed(responder, probe):
     probe.port.add_address("203.0.113.2/24")
     responder.wait_until_listed("203.0.113.1")
     responder.answers(probe.domain_request("203.0.113.2", SERVER), NAMES)
+
+
+def test_a_policy_too_large_for_the_fast_path_is_the_control_planes(server, ports, probe, hook):
+    """With 169.254.0.0/16 and the first subnet, these make 131 separate ranges."""
+    def warned():
+        return any("the IPv4 policy is over" in text for text in server.status()["warnings"])
+
+    def assert_ends_as(*outcomes):
+        before = server.counters()
+        probe.send(probe.domain_request("198.51.100.2", SERVER))
+        probe.ask(probe.domain_request(CLIENT, SERVER))
+        wait_until_equal(lambda: set(server.counters() - before), set(outcomes))
+
+    for number in range(129):
+        ports[0].add_address(f"10.0.{number}.1/32")
+    server.attach(*OPTIONS, "--mode", hook)
+    assert not warned()
+    assert_ends_as("xdp.domain.answered", "xdp.domain.denied")
+    ports[0].add_address("10.1.0.1/32")
+    wait_for(warned)
+    assert_ends_as("xdp.domain.passed", "control.domain.answered", "control.domain.denied")
 
 
 def test_it_is_silent_where_node_name_is_refused(responder, probe):

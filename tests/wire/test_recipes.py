@@ -24,7 +24,7 @@ EXPECTED = {
         [HEADERS + ENTRY * bin(column & 0b1011).count("1") for column in range(16)]
         + [HEADERS + 8]).replace(" ", ""),
     "The Node Name reply's data": (ttl() + dns_name(LONG_NAME)).hex(),
-    "The IPv6 rules": "fe800000000000000000000000000000 ffc00000000000000000000000000000 1",
+    "The verdict for each span of IPv6 networks": "[0,1,0]",
     "How many sources have had a bucket": "1",
     "How many CPUs have seen a query": "1",
     "Whether RFC 1788 is on": "false",
