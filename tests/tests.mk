@@ -26,11 +26,11 @@ test-packages:
 # What the wire and VM tests run. The makefiles in tools/ add their programs.
 test-tools: all $(BUILD)/promtool
 
-# The last release, whose live attachments this one must take over. The tests also have a stand-in,
-# which is all that they have where the history is absent.
+# The last release, whose live attachments this one must take over, and whose speed it must keep.
+# The tests also have a stand-in, which is all that they have where the history is absent.
 RELEASE := c80593e
 ifneq ($(shell git cat-file -e $(RELEASE)^{commit} 2>/dev/null && echo found),)
-test-tools: $(BUILD)/release/build/nixdp
+test-tools bench-tools: $(BUILD)/release/build/nixdp
 endif
 
 $(BUILD)/release/build/nixdp:

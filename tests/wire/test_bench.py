@@ -1,17 +1,21 @@
 # SPDX-License-Identifier: MIT
 """The benchmark runs and reports. Its figures are not judged here."""
 
+import importlib.util
 import json
 import shutil
 import subprocess
+from bisect import bisect_left, bisect_right
+from ipaddress import ip_address, ip_network
 from xml.etree import ElementTree
 
 import pytest
 
 from lib.host import NIXDP, ROOT
 
-ROWS = ["noop", "ipv6", "icmp4", "tc", "bulk-auto", "control", "bystander-tcp6", "flood-name",
-        "latency-xdp"]
+ROWS = ["floor-noop", "global-noop", "floor-ipv6", "load-ipv6", "floor-ipv4", "load-many",
+        "load-split", "icmp4", "tc", "bulk-auto", "control", "bystander-tcp6", "bystander-tcp6-tc",
+        "flood-forged", "flood-name", "latency-xdp"]
 
 
 def bench(*arguments):
@@ -32,8 +36,9 @@ def test_short_run_is_reported_and_published(tmp_path):
     assert [row["key"] for row in run["results"]] == ROWS
     for row in run["results"]:
         assert row["title"] in result.stdout and row["value"] > 0 and row["baseline"] > 0
-        assert row["verdict"] in (("met", "missed") if row["target"] else ("",))
-    assert "NOOP" in ElementTree.parse(tmp_path / "chart.svg").getroot().itertext()
+        judged = row["target"] and row["target"]["bound"]
+        assert row["verdict"] in (("met", "missed") if judged else ("",))
+    assert "NOOP, real load" in ElementTree.parse(tmp_path / "chart.svg").getroot().itertext()
 
     page = tmp_path / "performance.md"
     shutil.copy(ROOT / "docs/performance.md", page)
@@ -48,8 +53,9 @@ def test_short_run_is_reported_and_published(tmp_path):
     results.write_text(json.dumps(run | {"whole": True, "warning": ""}))
     assert publish(results, page).returncode == 0
     after = page.read_text()
-    _, generated, _ = after.split("<!--")
-    assert run["conditions"] in generated and generated.count("\n| NOOP") == 1
+    headlines, others = after.split("<!--")[1::2]
+    assert run["conditions"] in headlines and "| Real load at the tc hook" in headlines
+    assert "| NOOP, real load" in others and "| Real load at the tc hook" not in others
     assert after.split("<!--")[::2] == before.split("<!--")[::2]
     assert page.with_suffix(".svg").read_text() == (tmp_path / "chart.svg").read_text()
 
@@ -61,6 +67,34 @@ def test_wrong_replies_end_the_run(tmp_path):
     (tmp_path / "nixdp").chmod(0o755)
     result = bench("--build", tmp_path, "name")
     assert result.returncode == 1 and "wrong reply" in result.stderr
+
+
+def test_the_load_has_its_sources_and_rules_and_no_rule_denies_a_source():
+    spec = importlib.util.spec_from_file_location("load", ROOT / "tools/bench/frames.py")
+    load = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(load)
+    allowed, *denied = map(ip_network, load.full_policy()[1::2])
+    assert len(set(denied)) == 126 and len({rule.prefixlen for rule in denied}) > 60
+    assert all(rule.subnet_of(allowed) and rule != allowed for rule in denied)
+    starts = sorted(int(rule[0]) for rule in denied)
+    ends = sorted(int(rule[-1]) for rule in denied)
+    for word in load.NETWORK_WORD, load.HOST_WORD:
+        sources = {int(ip_address(load.PEER_GLOBAL)) ^ bits << 96 - 8 * word
+                   for bits in load.source_words(65536)}
+        assert len(sources) == 65536
+        assert all(bisect_right(starts, each) == bisect_left(ends, each) for each in sources)
+        assert len({bisect_right(starts, each) for each in sources}) > 60
+
+
+def test_rows_for_the_last_release_need_its_build(tmp_path):
+    (tmp_path / "tools").symlink_to(NIXDP.parent / "tools")
+    (tmp_path / "nixdp").symlink_to(NIXDP)
+    result = bench("--build", tmp_path, "release-noop", "noop")
+    assert result.returncode == 0 and "leaving out the rows named release" in result.stderr
+    assert "last release" not in result.stdout
+    (tmp_path / "release").mkdir()
+    (tmp_path / "release/build").symlink_to(NIXDP.parent)
+    assert "last release" in bench("--build", tmp_path, "release-noop").stdout
 
 
 @pytest.mark.parametrize("arguments, message", [

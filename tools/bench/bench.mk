@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: MIT
 #
 #   make bench                     every row, as root
-#   make bench BENCH='noop name'   some rows; see tools/bench/bench.py --help
+#   make bench BENCH='load flood'  some rows; see tools/bench/bench.py --help
 #   make bench-docs                put the last whole run into docs/performance.md
 
 BENCH_PROBE := $(BUILD)/tools/bench/probe

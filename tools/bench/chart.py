@@ -1,13 +1,13 @@
 # SPDX-License-Identifier: MIT
-"""A bar for each kind of reply, beside its baseline and its target."""
+"""A bar for each kind of reply, under the real load, beside its baseline."""
 
 from html import escape
 
 from results import Result, comparison_text, quantity
 
-CHARTED = "noop", "ipv6", "ipv4", "name", "global-noop", "global-ipv6", "icmp4", "wide", "control"
+CHARTED = "floor-noop", "floor-ipv6", "floor-ipv4", "floor-name", "tc", "control"
 WIDTH, LABELS, BARS, TOP, PITCH, THICKNESS = 850, 220, 380, 64, 34, 22
-INK, OURS, BASELINE, TARGET = "#1f2328", "#2b6cb0", "#d8dee4", "#c2410c"
+INK, OURS, BASELINE = "#1f2328", "#2b6cb0", "#d8dee4"
 
 
 def text(x: float, y: float, words: str, attributes: str = "") -> str:
@@ -21,16 +21,12 @@ def box(x: float, y: float, width: float, height: float, colour: str) -> str:
 
 def bar(result: Result, y: float, scale: float) -> list[str]:
     baseline, line = result.baseline or 0, y + THICKNESS - 6
-    shapes = [text(LABELS - 10, line, result.title, 'text-anchor="end"'),
-              box(LABELS, y, baseline * scale, THICKNESS, BASELINE),
-              box(LABELS, y + 4, result.value * scale, THICKNESS - 8, OURS),
-              text(LABELS + max(baseline, result.value) * scale + 8, line,
-                   f"{quantity(result.value, result.unit)}, {comparison_text(result)} of "
-                   f"{result.baseline_title}")]
-    if result.target and result.target.bound:
-        shapes.append(box(LABELS + result.target.bound * baseline * scale - 1, y - 2, 2,
-                          THICKNESS + 4, TARGET))
-    return shapes
+    return [text(LABELS - 10, line, result.title, 'text-anchor="end"'),
+            box(LABELS, y, baseline * scale, THICKNESS, BASELINE),
+            box(LABELS, y + 4, result.value * scale, THICKNESS - 8, OURS),
+            text(LABELS + max(baseline, result.value) * scale + 8, line,
+                 f"{quantity(result.value, result.unit)}, {comparison_text(result)} of "
+                 f"{result.baseline_title}")]
 
 
 def draw(results: list[Result]) -> str:
@@ -39,7 +35,7 @@ def draw(results: list[Result]) -> str:
     height = TOP + PITCH * len(rows) + 6
     shapes = [box(0, 0, WIDTH, height, "#ffffff"),
               text(LABELS, 22, "Replies per second on one core, over veth", 'font-weight="bold"')]
-    for x, words, colour in (0, "nixdp", OURS), (80, "baseline", BASELINE), (180, "target", TARGET):
+    for x, words, colour in (0, "nixdp", OURS), (80, "baseline", BASELINE):
         shapes += [box(LABELS + x, 35, 12, 12, colour), text(LABELS + x + 18, 46, words)]
     for number, row in enumerate(rows):
         shapes += bar(row, TOP + PITCH * number, scale)

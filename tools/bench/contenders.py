@@ -19,6 +19,7 @@ WINDOW = 128
 MAX_REPLIES_PER_SECOND = 500_000_000
 SECONDS_TO_START_PROBES, SECONDS_TO_LOAD_PROGRAMS = 0.005, 0.03
 REPEATS_PER_SECOND = 25_000_000
+FLOOD_OUTCOMES = {"answered", "limited_interface", "limited_source"}
 PATH_NAMES = {"xdp": "XDP", "control": "control plane"}
 
 
@@ -177,11 +178,12 @@ class Flood(Alone):
     def measure(self, bed: Testbed, seconds: float) -> Round:
         commands = [self.command(bed, "flood", seconds, cpu=cpu, **self.exchange.load)
                     for cpu in bed.cpus[:self.cpus]]
-        host = self.setup and bed.hosts[self.setup]
-        before = host and host.counters()
+        before = self.counters(bed)
         times = run_together(bed.peer, commands, SECONDS_TO_LOAD_PROGRAMS, seconds)
-        if host and before is not None:
-            outcomes = {outcome for _, outcome in host.counters() - before}
-            if not {"answered"} < outcomes <= {"answered", "limited_interface", "limited_source"}:
-                raise Failure(f"the flood ended as {', '.join(sorted(outcomes)) or 'nothing'}")
-        return Round(statistics.mean(time["ns"] for time in times))
+        outcomes = {outcome for _, outcome in self.counters(bed) - before}
+        if self.setup and not {"answered"} < outcomes <= FLOOD_OUTCOMES:
+            raise Failure(f"the flood ended as {', '.join(sorted(outcomes)) or 'nothing'}")
+        return Round(statistics.mean(one["ns"] for one in times))
+
+    def counters(self, bed: Testbed) -> Counter[tuple[str, str]]:
+        return bed.hosts[self.setup].counters() if self.setup else Counter()

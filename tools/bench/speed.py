@@ -9,7 +9,8 @@ from socket import IPPROTO_TCP, IPPROTO_UDP
 
 import frames
 from bulk import Bulk
-from contenders import TC_NEXT, XDP_DROP, XDP_PASS, Alone, Contender, Flood, Gain, Loop, Repeat, Round
+from contenders import (TC_NEXT, XDP_DROP, XDP_PASS, Alone, Contender, Flood, Gain, Loop, Repeat,
+                        Round)
 from frames import Ends, Exchange
 from results import Result, Target
 from testbed import HIGH_LIMITS, LARGE, Setup, Testbed, proxied_name
