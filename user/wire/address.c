@@ -6,6 +6,7 @@
 #include <stdio.h>
 #include <string.h>
 
+#include "base/memory.h"
 #include "base/text.h"
 
 enum {
@@ -97,10 +98,14 @@ bool address_is_multicast(const struct address *address)
 	return IN6_IS_ADDR_MULTICAST(&address->in6);
 }
 
+static size_t mapped_length(const struct prefix *prefix)
+{
+	return prefix->length + (prefix->base.family == AF_INET ? MAPPED_OFFSET * CHAR_BIT : 0);
+}
+
 struct in6_addr prefix_mask(const struct prefix *prefix)
 {
-	size_t bits =
-		prefix->length + (prefix->base.family == AF_INET ? MAPPED_OFFSET * CHAR_BIT : 0);
+	size_t bits = mapped_length(prefix);
 	struct in6_addr mask = {0};
 
 	memset(mask.s6_addr, UINT8_MAX, bits / CHAR_BIT);
@@ -150,14 +155,21 @@ const char *prefix_format(const struct prefix *prefix, char text[PREFIX_TEXT_SIZ
 	return text;
 }
 
+/* The control plane calls this for each rule and query, so it stops at the first difference. */
 bool prefix_contains(const struct prefix *prefix, const struct address *address)
 {
-	struct prefix around;
+	size_t bits = mapped_length(prefix);
 
 	if (address->family != prefix->base.family)
 		return false;
-	around = prefix_around(address, prefix->length);
-	return address_equal(&around.base, &prefix->base);
+	for (size_t i = 0; i < ARRAY_SIZE(address->in6.s6_addr32); i++) {
+		uint32_t different =
+			ntohl(address->in6.s6_addr32[i] ^ prefix->base.in6.s6_addr32[i]);
+
+		if (different)
+			return i * 32 + __builtin_clz(different) >= bits;
+	}
+	return true;
 }
 
 bool prefix_equal(const struct prefix *a, const struct prefix *b)
