@@ -1,8 +1,7 @@
 /* SPDX-License-Identifier: MIT */
 /*
  * Rate limits as the fast path applies them. Under a high limit a CPU takes its tokens in batches,
- * so that most replies touch only that CPU's memory. A batch is at most a ten-thousandth of a
- * second's worth, which bounds the error.
+ * so that most replies touch only that CPU's memory.
  *
  * A batch of the sources' tokens is credit for any source whose hash leads to it. So it needs no
  * address beside it, and the credit for all sources fits in a CPU's first cache.

@@ -28,6 +28,7 @@ NI_INLINE bool sight_ipv6(void *ctx, struct sighting *query)
 	const struct ni_header *ni;
 	__u64 offset;
 
+	/* Tested only later, this costs Linux 7.3 three passes over the whole program. */
 	if (!ip)
 		return false;
 	offset = ni_find_icmp6(ctx, ip->nexthdr);

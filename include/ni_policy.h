@@ -60,11 +60,11 @@ NI_INLINE const __s64 *ni_skip(const __s64 *last, __s64 key, const __u64 stride)
 	return last + ended * stride;
 }
 
+/* A binary search. Spans past the count never end, so it may take more steps than it needs. */
 NI_INLINE __u64 ni_span_of(const struct ni_axis *axis, __u64 value)
 {
 	const __s64 *start = axis->last[value >> 63], *last = start;
 	__s64 key = (__s64)(value << 1 >> 1);
-	__u64 offset;
 
 	if (axis->count > NI_SHORT_SEARCH) {
 		if (axis->count > NI_LONG_SEARCH)
@@ -77,8 +77,7 @@ NI_INLINE __u64 ni_span_of(const struct ni_axis *axis, __u64 value)
 	for (__u64 stride = NI_SHORT_SEARCH / 2; stride; stride /= 2)
 		last = ni_skip(last, key, stride);
 	NI_OPAQUE(last);
-	offset = (const void *)last - (const void *)start;
-	return offset / sizeof(*last);
+	return (__u64)((const void *)last - (const void *)start) / sizeof(*last);
 }
 
 /* The halves of the source are in the CPU's byte order. The bounds are for the verifier. */
@@ -92,6 +91,8 @@ NI_INLINE int ni_policy_welcomes(const struct ni_policy *policy, __u64 network, 
 	row = policy->verdicts[span];
 	if (__builtin_expect(row == NI_NETWORK_WELCOME, 1))
 		return 1;
+	if (row == NI_NETWORK_REFUSED)
+		return 0;
 	row -= NI_NETWORK_SPLIT;
 	span = ni_span_of(&policy->hosts, host);
 	NI_OPAQUE(span);

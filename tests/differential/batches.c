@@ -17,7 +17,7 @@ enum {
 	RATE = 200000,
 	BURST = RATE / 50,
 	TOLERANCE = BURST / 10,
-	TURN = 7, /* queries before the next CPU has its turn */
+	TURN = 7, /* queries before the other CPU has its turn */
 };
 
 enum path {
@@ -68,14 +68,16 @@ static void limit(uint32_t interface, uint32_t source)
 		sched_yield();
 }
 
-static void move_to_next_cpu(void)
+/* Goes between the first CPU and the last. */
+static void change_cpu(void)
 {
-	static int cpu;
+	static int step = 1;
+	int cpu = step > 0 ? 0 : CPU_SETSIZE - 1;
 	cpu_set_t one;
 
-	do
-		cpu = (cpu + 1) % CPU_SETSIZE;
-	while (!CPU_ISSET(cpu, &cpus));
+	while (!CPU_ISSET(cpu, &cpus))
+		cpu += step;
+	step = -step;
 	CPU_ZERO(&one);
 	CPU_SET(cpu, &one);
 	assert_int_equal(sched_setaffinity(0, sizeof(one), &one), 0);
@@ -121,7 +123,7 @@ static size_t ask(uint32_t number, size_t count, enum path paths)
 
 	for (size_t i = 0; i < count; i++) {
 		if (i % TURN == 0)
-			move_to_next_cpu();
+			change_cpu();
 		answered += ask_once(number, paths == BOTH_PATHS ? 1U << i % 2 : paths);
 	}
 	return answered;
@@ -155,7 +157,7 @@ static void a_source_gains_nothing_from_anothers_batches(void **state)
 	limit(0, RATE);
 	while (credit_of(accomplice) != credit_of(0))
 		accomplice++;
-	move_to_next_cpu();
+	change_cpu();
 	for (size_t i = 0; i < 3 * BURST; i++) {
 		if (i % rig.limiter.rates->source.batch == 0)
 			ask_once(accomplice, FAST_PATH);

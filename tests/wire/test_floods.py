@@ -73,6 +73,11 @@ def test_a_limit_holds_across_cpus_and_paths(server, ports, probe, hook, subject
     assert_limited(ports, [probe.query(NAME, subject) for subject in subjects], RATE, BURST)
 
 
+def test_a_source_limit_holds_where_cpus_take_batches(server, ports, probe, hook):
+    server.attach("--mode", hook, "--rate-limit", 100_000, "--source-rate-limit", 10 * RATE)
+    assert_limited(ports, [probe.query(NAME)], 10 * RATE, BURST)
+
+
 @pytest.mark.parametrize("mode", ["native", "generic", "none"])
 def test_the_limits_hold_in_other_modes(server, ports, probe, mode):
     server.attach("--mode", mode, "--rate-limit", 2 * RATE, "--source-rate-limit", RATE)

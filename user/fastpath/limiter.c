@@ -11,14 +11,17 @@ enum {
 	BURST_MIN = 100,
 	/* The clock may move only every 10 ms, so a burst holds 20 ms of tokens at least. */
 	BURSTS_PER_SECOND = 50,
-	BATCHES_PER_SECOND = 10000,
+	/* Each CPU may hold one batch, which bounds the error. A source seldom reaches many CPUs.
+	 */
+	INTERFACE_BATCHES_PER_SECOND = 10000,
+	SOURCE_BATCHES_PER_SECOND = 2000,
 	BATCH_MAX = UINT8_MAX + 1, /* what is left of one is kept in a byte */
 	ERROR_RATE = 10,
 	ERROR_BURST = 10,
 	STRANGER_RATE = 100,
 };
 
-static struct ni_rate make_rate(uint64_t per_second, uint64_t burst)
+static struct ni_rate make_rate(uint64_t per_second, uint64_t burst, uint64_t batches_per_second)
 {
 	struct ni_rate rate = {.batch = BATCH_MAX};
 
@@ -26,7 +29,7 @@ static struct ni_rate make_rate(uint64_t per_second, uint64_t burst)
 		rate.interval = (NS_PER_SECOND << NI_INTERVAL_SHIFT) / per_second;
 		rate.burst_ns =
 			MAX(burst, per_second / BURSTS_PER_SECOND) * NS_PER_SECOND / per_second;
-		rate.batch = MIN(MAX(per_second / BATCHES_PER_SECOND, 1), BATCH_MAX);
+		rate.batch = MIN(MAX(per_second / batches_per_second, 1), BATCH_MAX);
 	}
 	return rate;
 }
@@ -40,10 +43,10 @@ struct limiter limiter_in(const struct maps *maps)
 void limiter_set_rates(const struct limiter *limiter, uint32_t interface, uint32_t source)
 {
 	struct ni_rates rates = {
-		.interface = make_rate(interface, BURST_MIN),
-		.source = make_rate(source, BURST_MIN),
-		.error = make_rate(ERROR_RATE, ERROR_BURST),
-		.stranger = make_rate(STRANGER_RATE, BURST_MIN),
+		.interface = make_rate(interface, BURST_MIN, INTERFACE_BATCHES_PER_SECOND),
+		.source = make_rate(source, BURST_MIN, SOURCE_BATCHES_PER_SECOND),
+		.error = make_rate(ERROR_RATE, ERROR_BURST, ERROR_RATE),
+		.stranger = make_rate(STRANGER_RATE, BURST_MIN, STRANGER_RATE),
 		.seed = hash_seed(),
 		.source_sets = limiter->source_sets,
 	};

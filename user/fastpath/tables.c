@@ -51,7 +51,10 @@ static bool place(const struct builder *builder, struct ni_address entry)
 {
 	struct ni_address *slot = slot_for(builder, &entry, 0);
 
-	/* Addresses that came earlier matter more, and keep the slot that is probed first. */
+	/*
+	 * Addresses that came earlier matter more, and keep the slot that is probed first. The
+	 * program takes an empty first slot as proof that an address is not listed.
+	 */
 	if (slot->flags)
 		slot = slot_for(builder, &entry, 1);
 	for (int i = 0; i < EVICTIONS_MAX; i++) {
