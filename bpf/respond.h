@@ -18,6 +18,18 @@ enum {
 	SORTED_SIZE = ETH_HLEN + sizeof(struct ipv6hdr) + 1, /* sort_frame() reads no further */
 };
 
+NI_INLINE enum sort sort_ipv6(const struct node_packet *node, const void *end)
+{
+	if (node->ip.nexthdr != IPPROTO_ICMPV6) {
+		if (likely(is_plain_payload(node->ip.nexthdr)))
+			return SORT_OTHER;
+		return is_extension(node->ip.nexthdr) ? SORT_EXTENDED : SORT_OTHER;
+	}
+	if (unlikely(!fits(&node->ni, sizeof(node->ni.type), end)))
+		return SORT_CUT_SHORT;
+	return node->ni.type == NI_TYPE_QUERY ? SORT_NODE_QUERY : SORT_OTHER;
+}
+
 NI_INLINE enum sort sort_frame(const struct ethhdr *eth, const void *end)
 {
 	const struct domain_packet *domain = (const void *)(eth + 1);
@@ -28,19 +40,12 @@ NI_INLINE enum sort sort_frame(const struct ethhdr *eth, const void *end)
 		return SORT_CUT_SHORT;
 	/* The header is packed, so reading the field would take a load for each byte. */
 	type = ((const word16 *)eth)[offsetof(struct ethhdr, h_proto) / sizeof(word16)];
-	if (type != bpf_htons(ETH_P_IPV6)) {
-		if (icmp4 && type == bpf_htons(ETH_P_IP) && domain->ip.protocol == IPPROTO_ICMP)
-			return SORT_ICMP4;
-		return SORT_OTHER;
-	}
-	if (node->ip.nexthdr != IPPROTO_ICMPV6) {
-		if (likely(is_plain_payload(node->ip.nexthdr)))
-			return SORT_OTHER;
-		return is_extension(node->ip.nexthdr) ? SORT_EXTENDED : SORT_OTHER;
-	}
-	if (unlikely(!fits(&node->ni, sizeof(node->ni.type), end)))
-		return SORT_CUT_SHORT;
-	return node->ni.type == NI_TYPE_QUERY ? SORT_NODE_QUERY : SORT_OTHER;
+	/* clang keeps this order, in which IPv6 takes one jump fewer. At tc it has the most. */
+	if (type == bpf_htons(ETH_P_IPV6))
+		return sort_ipv6(node, end);
+	if (icmp4 && type == bpf_htons(ETH_P_IP) && domain->ip.protocol == IPPROTO_ICMP)
+		return SORT_ICMP4;
+	return SORT_OTHER;
 }
 
 NI_INLINE bool is_domain_request(void *ctx)

@@ -10,7 +10,7 @@ from typing import Any, ClassVar, Protocol
 
 from frames import Exchange
 from sandbox import COMMAND_TIMEOUT, Failure, Namespace, run, urgently
-from testbed import INTERFACE, Host, Setup, Testbed, wait_for
+from testbed import INTERFACE, Counts, Host, Setup, Testbed, wait_for
 
 NS_PER_SECOND = 1_000_000_000
 XDP_DROP, XDP_PASS, TC_NEXT = 1, 2, 2**32 - 1
@@ -61,8 +61,11 @@ class Loop:
             check_samples(lane["samples"], self.exchange)
         notes = ["frames were lost"] if any(lane["lost"] for lane in lanes) else []
         if before is not None:
-            paths = answering_paths(host, before, sum(lane["replies"] for lane in lanes))
-            notes += [f"by {PATH_NAMES[path]}" for path in paths if path != self.expected_path]
+            counted = counted_since(host, before, sum(lane["replies"] for lane in lanes))
+            notes += [f"by {name}" for path, name in PATH_NAMES.items()
+                      if counted[path, "answered"] and path != self.expected_path]
+            if any(outcome.startswith("limited") for _, outcome in counted):
+                notes.append("a limit was reached")
         # The span covers every lane, so a CPU that ran alone for a while can't raise the sum.
         span = max(lane["last_ns"] for lane in lanes) - min(lane["first_ns"] for lane in lanes)
         per_us = 1000 * max(1, sum(lane["timed"] for lane in lanes)) / span
@@ -124,17 +127,17 @@ def check_samples(samples: list[str], exchange: Exchange) -> None:
             raise Failure(f"wrong reply {sample} to {exchange.query.hex()}")
 
 
-def answering_paths(host: Host, before: Counter[tuple[str, str]], received: int) -> list[str]:
-    """Who sent the replies, by nixdp's counters, which must account for all that arrived."""
-    sent: dict[str, int] = {}
+def counted_since(host: Host, before: Counts, received: int) -> Counts:
+    """The growth of nixdp's counters, which must account for all replies that arrived."""
+    counted: Counts = Counter()
 
     def settled() -> bool:
+        nonlocal counted
         counted = host.counters() - before
-        sent.update({path: counted[path, "answered"] for path in PATH_NAMES})
-        return sum(sent.values()) >= received
+        return sum(counted[path, "answered"] for path in PATH_NAMES) >= received
 
     wait_for(settled, f"nixdp to count the {received} replies that the peer received")
-    return [path for path in sent if sent[path]]
+    return counted
 
 
 @dataclass(frozen=True)
@@ -185,5 +188,5 @@ class Flood(Alone):
             raise Failure(f"the flood ended as {', '.join(sorted(outcomes)) or 'nothing'}")
         return Round(statistics.mean(one["ns"] for one in times))
 
-    def counters(self, bed: Testbed) -> Counter[tuple[str, str]]:
+    def counters(self, bed: Testbed) -> Counts:
         return bed.hosts[self.setup].counters() if self.setup else Counter()

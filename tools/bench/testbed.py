@@ -27,6 +27,8 @@ PATIENCE = 20
 # can add a third to the floor's time, and would flatter every ratio.
 DIRECT_CALLS_MAX = 48
 
+Counts = Counter[tuple[str, str]]  # by path and outcome
+
 
 @dataclass(frozen=True)
 class Setup:
@@ -177,10 +179,9 @@ class Host:
         link, = json.loads(self.namespace.run("ip", "-json", "link", "show", INTERFACE))
         return int(link["xdp"]["prog"]["id"])
 
-    def counters(self) -> Counter[tuple[str, str]]:
-        """By path and outcome."""
+    def counters(self) -> Counts:
         stats = json.loads(self.nixdp("stats", "--json"))[0]
-        totals: Counter[tuple[str, str]] = Counter()
+        totals: Counts = Counter()
         for path in "xdp", "control":
             for outcomes in stats[path].values():
                 totals.update({(path, outcome): count for outcome, count in outcomes.items()})
