@@ -86,7 +86,7 @@ struct ni_host {
 	__u16 paused; /* frames can't be trusted to be this interface's own; no address is listed */
 	/*
 	 * Nearly every query comes from fe80::/64 to the link's link-local address. These two spare
-	 * it the walk through ni_policy and the probe of ni_addresses. */
+	 * it the search of ni_policy and the probe of ni_addresses. */
 	__u32 welcomes_link_local;           /* all of fe80::/64 but the address below is welcome */
 	struct ni_address usual_destination; /* may be empty */
 	__u64 seeds[2];                      /* one for each of an address's slots */
