@@ -168,7 +168,7 @@ class Exchange:
             return word in source_words(self.sources) and self.from_source(word).accepts(reply)
         if self.floor_size:
             flipped = self.query[:at] + bytes([REPLY]) + self.query[at + 1:]
-            return reply.startswith(flipped[:self.floor_size])
+            return len(reply) == self.floor_size and reply.startswith(flipped[:self.floor_size])
         return (len(reply) == self.reply_size
                 and reply[:ETHERNET_SIZE] == self.query[6:12] + self.query[:6] + self.query[12:14]
                 and self.accepts_ip(reply[ETHERNET_SIZE:at], reply[at:])

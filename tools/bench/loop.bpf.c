@@ -71,7 +71,7 @@ static __always_inline void vary_source(__u8 *frame, const __u8 *end, struct lan
 
 /*
  * Whatever the peer spends is added to both sides of a ratio and pulls it towards 1, so this is as
- * lean as it can be. A reply as long as its query, like the floor's, is spared the helper call.
+ * lean as it can be. A reply as long as its query, like the bounce's, is spared the helper call.
  */
 static __always_inline int send_query(struct xdp_md *context, struct lane *lane, __u32 size)
 {

@@ -110,17 +110,23 @@ struct loop *load_own_programs(void)
 	return skeleton;
 }
 
+int own_program(const struct loop *skeleton)
+{
+	const struct bpf_program *program =
+		bpf_object__find_program_by_name(skeleton->obj, argument("program"));
+
+	if (!program)
+		errx(EXIT_FAILURE, "there is no program %s", argument("program"));
+	return bpf_program__fd(program);
+}
+
 int open_program(void)
 {
-	struct bpf_program *program;
 	uint64_t id;
 
 	if (text_to_number(argument("program"), UINT32_MAX, &id))
 		return must(bpf_prog_get_fd_by_id(id), "open the program");
-	program = bpf_object__find_program_by_name(load_own_programs()->obj, argument("program"));
-	if (!program)
-		errx(EXIT_FAILURE, "there is no program %s", argument("program"));
-	return bpf_program__fd(program);
+	return own_program(load_own_programs());
 }
 
 int main(int argc, char **argv)

@@ -32,7 +32,10 @@ void read_load(struct lane *lane);
 
 struct loop *load_own_programs(void);
 
-/* A descriptor of the `program`: the id of a loaded one, or the name of one in loop.bpf.c. */
+/* A descriptor of the one of those that `program` names. */
+int own_program(const struct loop *skeleton);
+
+/* The same, but `program` may also be the id of a loaded one. */
 int open_program(void);
 
 json_t *probe_attach(void);

@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: MIT
 /* Puts one copy of a program of loop.bpf.c on some interfaces, where it stays until they go. */
 #include <bpf/bpf.h>
-#include <err.h>
 #include <linux/if_link.h>
 #include <stdlib.h>
 #include <string.h>
@@ -15,13 +14,10 @@ json_t *probe_attach(void)
 	char *interfaces = duplicate(argument("interfaces")), *rest = interfaces;
 	struct bpf_map_info lanes = {0};
 	__u32 size = sizeof(lanes);
-	struct bpf_program *program;
+	int program = own_program(skeleton);
 
-	program = bpf_object__find_program_by_name(skeleton->obj, argument("program"));
-	if (!program)
-		errx(EXIT_FAILURE, "there is no program %s", argument("program"));
 	while (rest)
-		must(bpf_xdp_attach(interface_index(strsep(&rest, ",")), bpf_program__fd(program),
+		must(bpf_xdp_attach(interface_index(strsep(&rest, ",")), program,
 				    XDP_FLAGS_DRV_MODE | XDP_FLAGS_UPDATE_IF_NOEXIST, NULL),
 		     "attach the program");
 	must(bpf_obj_get_info_by_fd(bpf_map__fd(skeleton->maps.bss), &lanes, &size),
