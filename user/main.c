@@ -22,7 +22,8 @@ static const struct command {
 	{"stats", command_stats, "[IFACE...]", "count queries by type, outcome and path"},
 	{"monitor", command_monitor, "IFACE", "print a line for each query"},
 	{"query", command_query, "TARGET", "ask an address, a group or a name who it is"},
-	{"scan", command_scan, "IFACE", "list the nodes on a link"},
+	{"scan", command_scan, "[IFACE]", "list the nodes on a link"},
+	{"resolve", command_resolve, "NAME", "print an address of the node with this name"},
 	{"help", command_help, "[COMMAND]", "show this, or a command's options"},
 };
 

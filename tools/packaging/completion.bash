@@ -46,7 +46,7 @@ _nixdp() {
 	'')
 		if [[ $cur == -* ]]; then
 			_nixdp_offer -W "$(_nixdp_options "$program" "$command" | cut -d: -f1)"
-		elif [[ $command != query ]]; then
+		elif [[ $command != query && $command != resolve ]]; then
 			_nixdp_interfaces
 		fi
 		;;

@@ -28,3 +28,4 @@ int command_stats(int argc, char **argv);
 int command_monitor(int argc, char **argv);
 int command_query(int argc, char **argv);
 int command_scan(int argc, char **argv);
+int command_resolve(int argc, char **argv);

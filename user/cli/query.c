@@ -1,11 +1,9 @@
 // SPDX-License-Identifier: MIT
-#include <errno.h>
 #include <getopt.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
-#include "base/log.h"
 #include "base/memory.h"
 #include "cli/commands.h"
 #include "cli/query_shared.h"
@@ -183,10 +181,11 @@ static int apply_options(struct plan *plan, const struct options *options, struc
 	return options->source ? set_source(plan, options->source, error) : 0;
 }
 
-static int report(const struct peers *peers, const struct plan *plan, bool json, const char *target)
+static int report(struct peers *peers, const struct plan *plan, bool json, const char *target)
 {
+	peers_close(peers, plan);
 	if (json)
-		print_nodes_json(peers, plan);
+		print_peers_json(peers, plan);
 	else
 		print_node_blocks(peers, plan);
 	print_query_hints(peers, plan, target);
@@ -210,15 +209,12 @@ int command_query(int argc, char **argv)
 		fputs(help, stdout);
 		return EXIT_SUCCESS;
 	}
-	if (plan_for_target(&plan, argv[optind], options.interface, &error)) {
-		if (errno == EINVAL)
-			return usage_error(argv[0], "%s", error.text);
-		log_error("%s", error.text);
-		return EXIT_FAILURE;
-	}
+	if (plan_for_target(&plan, argv[optind], options.interface, &error))
+		return report_bad_plan(argv[0], &error);
 	if (apply_options(&plan, &options, &error))
 		return usage_error(argv[0], "%s", error.text);
-	if (!run_survey(&peers, &plan))
+	peers_init(&peers);
+	if (!run_survey(&peers, &plan, NULL))
 		status = report(&peers, &plan, options.json, argv[optind]);
 	peers_free(&peers);
 	return status;

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-/* Why a query got less than it asked for, and what to try. */
+/* Why a query got less than it asked for: what was tried and seen, and then what may be so. */
 #include <stdio.h>
 #include <string.h>
 
@@ -15,42 +15,124 @@ static bool has_global_source(const struct plan *plan)
 	       !address_is_link_local(address) && !address_is_loopback(address);
 }
 
-static const char *reason_for_silence(const struct plan *plan)
+void describe_search(struct error *text, const struct peers *peers, const struct plan *plan)
 {
-	if (plan->kind == PLAN_NAME)
-		return "no responder on the link has that name; 'nixdp scan IFACE' lists the link";
-	if (plan->destination.family == AF_INET)
-		return "it does not speak RFC 1788, as few do; nixdp does with --icmp4";
-	if (has_global_source(plan))
-		return "it runs no responder, or drops queries from a global source; "
-		       "try its link-local address";
-	if (plan->subject.form != SUBJECT_NONE)
-		return "the subject is unknown there; a responder is silent about others' subjects";
-	if (plan->kind == PLAN_GROUP)
-		return "no responder has joined that group, or it ignores multicast; "
-		       "'nixdp scan IFACE' asks each neighbour directly";
-	return "it runs no responder, or a firewall drops ICMPv6 types 139 and 140";
+	const struct bystanders *others = &peers->bystanders;
+	char link[LINK_TEXT_SIZE];
+
+	if (plan->link_count == 1 && link_text(plan->links[0], link))
+		error_append(text, " ", "on %s", link);
+	else
+		error_append(text, " ", "on %zu links", plan->link_count);
+	if (others->asked)
+		error_append(text, "; ",
+			     "asked %zu node%s directly: %zu gave another name, %zu refused",
+			     others->asked, others->asked == 1 ? "" : "s", others->named,
+			     others->refused);
+	if (!others->in_group)
+		error_append(text, "; ", "nothing came from the name's groups, and %s",
+			     FIREWALL_HINT);
+	error_append(text, "; ", "'nixdp scan' lists a link");
 }
 
-static const char *hint_for(const struct plan *plan, enum question question,
-			    const struct answer *answer)
+static void explain_empty_search(const struct peers *peers, const struct plan *plan,
+				 const char *target)
 {
-	if (answer->status == ANSWER_REFUSED && has_global_source(plan))
-		return "refused: responders refuse a global source by default; ask the node's "
-		       "link-local address, or add your prefix to its --allow";
-	if (answer->status == ANSWER_REFUSED)
-		return "refused: the node's policy excludes this source or this type "
-		       "(for nixdp, see --allow, --deny and --qtypes)";
-	if (answer->status == ANSWER_UNKNOWN_QTYPE && question == QUESTION_QTYPES)
-		return "unknown Qtype: RFC 4620 dropped Supported Qtypes; only a responder that "
-		       "follows draft 09 answers it";
-	if (answer->status == ANSWER_UNKNOWN_QTYPE)
-		return "unknown Qtype: the node does not implement that type; try --type name";
-	if (answer->status == ANSWER_MALFORMED)
-		return "malformed reply: nothing in it can be trusted; tcpdump -X shows its bytes";
-	if (answer->status == ANSWER_GIVEN && answer->truncated && question == QUESTION_IPV6)
+	struct error text = {"found no node that has that name"};
+
+	if (plan->kind == PLAN_NAME)
+		describe_search(&text, peers, plan);
+	else if (peers->bystanders.in_group)
+		error_set(&text, 0, "%zu of its members replied, but none about the subject",
+			  peers->bystanders.in_group);
+	else
+		error_set(&text, 0,
+			  "no responder may be in that group%s, or %s; 'nixdp scan' asks each "
+			  "neighbour directly",
+			  plan->subject.form == SUBJECT_NONE ? "" : " that knows the subject",
+			  FIREWALL_HINT);
+	log_error("no answer from %s: %s", target, text.text);
+}
+
+static const char *guess_at_silence(const struct plan *plan)
+{
+	if (plan->destination.family == AF_INET)
+		return "it may not speak RFC 1788, as few do; nixdp does with --icmp4";
+	if (has_global_source(plan))
+		return "it may run no responder, or drop queries from a global source; "
+		       "try its link-local address";
+	return "it may run no responder, or a firewall there or on this host may drop ICMPv6 types "
+	       "139 and 140";
+}
+
+static void explain_silence(const struct peer *peer, const struct plan *plan, const char *target)
+{
+	const struct answer *own = &peer->answers[QUESTION_OWN_NAME];
+
+	if (own->status != ANSWER_NONE)
+		log_error(
+			"no answer from %s, though it replies about itself: perhaps the subject is "
+			"unknown there; a responder is silent about others' subjects",
+			target);
+	else if (peer_status(peer, plan) == PEER_UNREACHABLE)
+		log_error("%s is unreachable (%s): check the address, the interface, the routes "
+			  "and any firewall, this host's too",
+			  target, strerror(peer->error));
+	else if (peer->echoed)
+		log_error("no answer from %s, though it answers ping: %s", target,
+			  guess_at_silence(plan));
+	else if (peer->sent & ASK(QUESTION_ECHO))
+		log_error("no answer from %s, nor to ping: it may be down; otherwise %s", target,
+			  guess_at_silence(plan));
+	else
+		log_error("no answer from %s in that time, which was too short to try ping",
+			  target);
+}
+
+static const char *hint_for_list(const struct peer *peer, const struct plan *plan)
+{
+	const struct answer *answer = &peer->answers[QUESTION_IPV6];
+
+	if (peer_listed_all_instead(peer))
+		return "ipv6: the node listed nothing for this interface, so it was asked for the "
+		       "addresses of all its interfaces";
+	if (answer->truncated)
 		return "truncated: the list does not fit one reply; ask for one --scope at a time";
+	if (!answer->address_count && !(plan->flags & NI_FLAG_ALL) &&
+	    !(peer->sent & ASK(QUESTION_ALL_IPV6)) && !peer_is_proxy(peer, plan))
+		return "ipv6: the list is empty; NetBSD's always is without --all-interfaces";
 	return NULL;
+}
+
+static const char *hint_for(const struct peer *peer, const struct plan *plan,
+			    enum question question)
+{
+	switch (peer->answers[question].status) {
+	case ANSWER_NONE:
+		return peer->replied
+			       ? "no answer: the node replied to another type, so it does run a "
+				 "responder; some ignore a type, as NetBSD does addresses"
+			       : NULL;
+	case ANSWER_REFUSED:
+		return has_global_source(plan)
+			       ? "refused: this came from a global address, and responders refuse a "
+				 "global source by default; ask the node's link-local address, or add "
+				 "your prefix to its --allow"
+			       : "refused: the node's policy excludes this source or this type "
+				 "(for nixdp, see --allow, --deny and --qtypes)";
+	case ANSWER_UNKNOWN_QTYPE:
+		return question == QUESTION_QTYPES
+			       ? "unknown Qtype: RFC 4620 dropped Supported Qtypes; only a responder "
+				 "that follows draft 09 answers it"
+			       : "unknown Qtype: the node does not implement that type; try another "
+				 "--type";
+	case ANSWER_MALFORMED:
+		return "malformed reply: nothing in it can be trusted; tcpdump -X shows its bytes";
+	case ANSWER_GIVEN:
+		return question == QUESTION_IPV6 ? hint_for_list(peer, plan) : NULL;
+	default:
+		return NULL;
+	}
 }
 
 /* The first node that earns a hint for this question decides it. */
@@ -60,7 +142,7 @@ static const char *first_hint(const struct peers *peers, const struct plan *plan
 	const char *hint = NULL;
 
 	for (size_t i = 0; !hint && plan->questions & ASK(question) && i < peers->count; i++)
-		hint = hint_for(plan, question, &peers->list[i].answers[question]);
+		hint = hint_for(&peers->list[i], plan, question);
 	return hint;
 }
 
@@ -69,18 +151,10 @@ void print_query_hints(const struct peers *peers, const struct plan *plan, const
 	const char *previous = NULL;
 
 	fflush(stdout);
-	if (peers->count && peer_status(&peers->list[0], plan) == PEER_UNREACHABLE)
-		log_error("%s is unreachable (%s): check the address, the interface, the routes "
-			  "and any firewall",
-			  target, strerror(peers->list[0].error));
-	else if (!peers->count)
-		log_error("no answer from %s: %s", target, reason_for_silence(plan));
-	else if (peer_status(&peers->list[0], plan) == PEER_ECHO_ONLY)
-		log_error("no answer from %s, though it answers ping: %s", target,
-			  reason_for_silence(plan));
+	if (!peers->count)
+		explain_empty_search(peers, plan, target);
 	else if (!peers->list[0].replied)
-		log_error("no answer from %s, nor to ping: it is down, or %s", target,
-			  reason_for_silence(plan));
+		explain_silence(&peers->list[0], plan, target);
 	for (enum question question = 0; question <= QUESTION_IPV4; question++) {
 		const char *hint = first_hint(peers, plan, question);
 

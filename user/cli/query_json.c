@@ -32,7 +32,7 @@ static json_t *ttl_json(int32_t ttl)
 	return ttl == TTL_NONE ? json_null() : json_integer(ttl);
 }
 
-static json_t *name_json(const struct name *name)
+json_t *json_name(const struct name *name)
 {
 	char text[NAME_TEXT_SIZE];
 
@@ -44,7 +44,7 @@ static json_t *names_json(const struct answer *answer)
 	json_t *names = json_array();
 
 	for (size_t i = 0; i < answer->name_count; i++)
-		json_array_append_new(names, name_json(&answer->names[i]));
+		json_array_append_new(names, json_name(&answer->names[i]));
 	return names;
 }
 
@@ -115,7 +115,7 @@ static void add_answers(json_t *object, const struct peer *peer, const struct pl
 	for (enum question question = 0; question <= QUESTION_IPV4; question++) {
 		const char *status = answer_statuses[peer->answers[question].status];
 
-		if (plan->questions & ASK(question))
+		if (peer->wanted && plan->questions & ASK(question))
 			json_object_set_new(outcomes, kind_names[question], json_string(status));
 		if (given(peer, plan, question)->truncated)
 			json_array_append_new(truncated, json_string(kind_names[question]));
@@ -129,18 +129,42 @@ static void add_answers(json_t *object, const struct peer *peer, const struct pl
 	json_object_set_new(object, "truncated", truncated);
 }
 
-/* A node at a time, each on its own line: a tree of them all would dwarf the list of peers. */
-void print_nodes_json(const struct peers *peers, const struct plan *plan)
+json_t *json_node(const struct peer *peer, const struct plan *plan)
+{
+	json_t *object = json_object();
+
+	add_contact(object, peer, plan);
+	add_answers(object, peer, plan);
+	return object;
+}
+
+void print_json_nodes(size_t count, json_t *(*node)(size_t position, const void *context),
+		      const void *context)
 {
 	putchar('[');
-	for (size_t i = 0; i < peers->count; i++) {
-		json_t *object = json_object();
+	for (size_t i = 0; i < count; i++) {
+		json_t *object = node(i, context);
 
-		add_contact(object, &peers->list[i], plan);
-		add_answers(object, &peers->list[i], plan);
 		fputs(i ? ",\n " : "", stdout);
 		json_dumpf(object, stdout, JSON_REAL_PRECISION(SIGNIFICANT_DIGITS));
 		json_decref(object);
 	}
 	puts("]");
+}
+
+struct query_result {
+	const struct peers *peers;
+	const struct plan *plan;
+};
+
+static json_t *peer_json(size_t position, const void *context)
+{
+	const struct query_result *result = context;
+
+	return json_node(&result->peers->list[position], result->plan);
+}
+
+void print_peers_json(const struct peers *peers, const struct plan *plan)
+{
+	print_json_nodes(peers->count, peer_json, &(struct query_result){peers, plan});
 }

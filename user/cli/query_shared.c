@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 #include "cli/query_shared.h"
 
+#include <errno.h>
 #include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -11,7 +12,6 @@
 #include "base/clock.h"
 #include "base/log.h"
 #include "cli/commands.h"
-#include "querier/survey.h"
 
 enum {
 	TIMEOUT_MAX_MS = 600000,
@@ -36,6 +36,14 @@ int parse_timeout(const char *command, const char *text, uint32_t *timeout_ms)
 	return EXIT_SUCCESS;
 }
 
+int report_bad_plan(const char *command, const struct error *error)
+{
+	if (errno == EINVAL)
+		return usage_error(command, "%s", error->text);
+	log_error("%s", error->text);
+	return EXIT_FAILURE;
+}
+
 static void interrupt(int number)
 {
 	(void)number;
@@ -45,11 +53,9 @@ static void interrupt(int number)
 static void show_progress(const struct plan *plan, const struct peers *peers, uint64_t elapsed_ms)
 {
 	uint64_t limit_ms = MAX(MAX(plan->listen_ms, plan->patience_ms), elapsed_ms);
-	size_t replied = 0;
+	size_t replied = peers_count_replies(peers);
 	int width;
 
-	for (size_t i = 0; i < peers->count; i++)
-		replied += peers->list[i].replied;
 	width = fprintf(stderr, "\rWaiting for replies: %zu so far, %.1f of %.1f s (Ctrl-C stops)",
 			replied, (double)elapsed_ms / MS_PER_SECOND,
 			(double)limit_ms / MS_PER_SECOND);
@@ -65,7 +71,7 @@ static bool observe(const struct plan *plan, const struct peers *peers, uint64_t
 	return !interrupted;
 }
 
-int run_survey(struct peers *peers, const struct plan *plan)
+int run_survey(struct peers *peers, const struct plan *plan, const struct companion *companion)
 {
 	struct sigaction action = {.sa_handler = interrupt, .sa_flags = SA_RESTART};
 	struct sigaction previous;
@@ -74,7 +80,7 @@ int run_survey(struct peers *peers, const struct plan *plan)
 
 	on_terminal = isatty(STDERR_FILENO);
 	sigaction(SIGINT, &action, &previous);
-	result = survey_run(peers, plan, observe, &error);
+	result = survey_run(peers, plan, companion, observe, &error);
 	sigaction(SIGINT, &previous, NULL);
 	/* The terminal may have echoed a ^C after the text. */
 	if (progress_width)
@@ -88,6 +94,12 @@ int run_survey(struct peers *peers, const struct plan *plan)
 	return result;
 }
 
+void warn_of_troubles(const struct notes *troubles)
+{
+	for (size_t i = 0; i < troubles->count; i++)
+		log_warning("%s", troubles->texts[i]);
+}
+
 const char *link_text(int index, char text[LINK_TEXT_SIZE])
 {
 	char name[IF_NAMESIZE];
@@ -97,13 +109,16 @@ const char *link_text(int index, char text[LINK_TEXT_SIZE])
 	return text_escape(text, LINK_TEXT_SIZE, name, strlen(name));
 }
 
-const char *mac_text(const struct peer *peer, char text[MAC_TEXT_SIZE])
+const char *mac_format(const uint8_t mac[ETH_ALEN], char text[MAC_TEXT_SIZE])
 {
-	const uint8_t *mac = peer->mac;
-
 	snprintf(text, MAC_TEXT_SIZE, "%02x:%02x:%02x:%02x:%02x:%02x", mac[0], mac[1], mac[2],
 		 mac[3], mac[4], mac[5]);
-	return peer->has_mac ? text : NULL;
+	return text;
+}
+
+const char *mac_text(const struct peer *peer, char text[MAC_TEXT_SIZE])
+{
+	return peer->has_mac ? mac_format(peer->mac, text) : NULL;
 }
 
 const char *endpoint_text(const struct endpoint *at, char text[ENDPOINT_TEXT_SIZE])

@@ -1,11 +1,16 @@
 /* SPDX-License-Identifier: MIT */
-/* What `query` and `scan` share: running a survey at a terminal, and printing its nodes. */
+/* What the commands that ask share: running a survey at a terminal, and printing its nodes. */
 #pragma once
 
 #include <net/if.h>
 
+#include "base/notes.h"
 #include "base/text.h"
-#include "querier/peers.h"
+#include "querier/survey.h"
+
+/* For when no reply to multicast has come. */
+#define FIREWALL_HINT \
+	"a firewall on this host that drops conntrack-invalid packets would hide replies to multicast"
 
 enum {
 	MAC_TEXT_SIZE = sizeof("00:00:00:00:00:00"),
@@ -16,11 +21,18 @@ enum {
 /* Reads the value of --timeout. Returns EXIT_SUCCESS or, having said why, EXIT_USAGE. */
 int parse_timeout(const char *command, const char *text, uint32_t *timeout_ms);
 
+/* Prints why a plan could not be started, and returns the exit status that errno calls for. */
+int report_bad_plan(const char *command, const struct error *error);
+
 /*
  * survey_run(), with progress on a terminal. SIGINT ends it early, with what it has. Returns -1
- * after printing an error. The caller frees the list of peers either way.
+ * after printing an error.
  */
-int run_survey(struct peers *peers, const struct plan *plan);
+int run_survey(struct peers *peers, const struct plan *plan, const struct companion *companion);
+
+void warn_of_troubles(const struct notes *troubles);
+
+const char *mac_format(const uint8_t mac[ETH_ALEN], char text[MAC_TEXT_SIZE]);
 
 /* These return NULL where there is nothing to say. */
 const char *link_text(int index, char text[LINK_TEXT_SIZE]);
@@ -29,12 +41,18 @@ const char *mac_text(const struct peer *peer, char text[MAC_TEXT_SIZE]);
 /* With a zone if it needs one, so that it can be pasted into other commands. */
 const char *endpoint_text(const struct endpoint *at, char text[ENDPOINT_TEXT_SIZE]);
 
-/* For scripts. */
-void print_nodes_json(const struct peers *peers, const struct plan *plan);
+/* For scripts. An array is printed a node at a time, since a tree of them all would be large. */
+json_t *json_name(const struct name *name);
+json_t *json_node(const struct peer *peer, const struct plan *plan);
+void print_json_nodes(size_t count, json_t *(*node)(size_t position, const void *context),
+		      const void *context);
+void print_peers_json(const struct peers *peers, const struct plan *plan);
 
 /* For people. */
 void print_node_blocks(const struct peers *peers, const struct plan *plan);
-void print_node_table(const struct peers *peers, const struct plan *plan);
 
 /* Says on standard error why answers are missing, and what to try. */
 void print_query_hints(const struct peers *peers, const struct plan *plan, const char *target);
+
+/* What a search for a name tried and saw, as the end of a sentence, when no node had the name. */
+void describe_search(struct error *text, const struct peers *peers, const struct plan *plan);

@@ -5,28 +5,41 @@
 #include <sys/param.h>
 
 #include "base/log.h"
+#include "base/memory.h"
 #include "cli/commands.h"
 #include "cli/query_shared.h"
+#include "cli/scan.h"
 
 static const char help[] =
-	"Usage: nixdp scan [OPTIONS] IFACE\n\n"
-	"List the IPv6 nodes on a link, with the names and addresses that they give.\n\n"
+	"Usage: nixdp scan [OPTIONS] [IFACE]\n\n"
+	"List the nodes on a link, with their names, addresses and vendors. A node that gives\n"
+	"no name by NI is asked by mDNS, LLMNR and NetBIOS. IFACE may be left out if the host\n"
+	"has only one link.\n\n"
+	"  -4, --ipv4            also sweep the link's IPv4 subnets with ARP (up to a /20)\n"
+	"      --ni-only         send only NI queries, pings and one advertisement\n"
 	"  -w, --wait            also wait 10 s for late replies to the multicast query\n"
 	"  -A, --all-interfaces  ask for the addresses of all of a node's interfaces\n"
 	"  -W, --timeout MS      how long each node has to reply (default 1000)\n"
 	"  -j, --json            print JSON\n"
 	"  -h, --help            show this\n\n"
-	"(no NI) marks a node that answers ping only, and (no answer) one that is known only\n"
-	"from the neighbour table. Needs CAP_NET_RAW. Exits 1 if it finds no node.\n";
+	"(no NI) marks a node that is there but gives no name, and (no answer) one that is known\n"
+	"only from the neighbour table. Needs CAP_NET_RAW. Exits 1 if it finds no node.\n";
+
+enum {
+	OPTION_NI_ONLY = 256,
+	NOTED_NODES_MAX = 10,
+};
 
 struct options {
 	uint32_t timeout_ms;
-	bool wait, all_interfaces, json, help;
+	bool ipv4, ni_only, wait, all_interfaces, json, help;
 };
 
 static int parse_options(struct options *options, int argc, char **argv)
 {
 	static const struct option table[] = {
+		{"ipv4", no_argument, NULL, '4'},
+		{"ni-only", no_argument, NULL, OPTION_NI_ONLY},
 		{"wait", no_argument, NULL, 'w'},
 		{"all-interfaces", no_argument, NULL, 'A'},
 		{"timeout", required_argument, NULL, 'W'},
@@ -36,23 +49,28 @@ static int parse_options(struct options *options, int argc, char **argv)
 	};
 	int option;
 
-	while ((option = getopt_long(argc, argv, ":wAW:jh", table, NULL)) != -1) {
+	while ((option = getopt_long(argc, argv, ":4wAW:jh", table, NULL)) != -1) {
 		if (option == '?' || option == ':')
 			return option_error(option, argv);
 		if (option == 'W' && parse_timeout(argv[0], optarg, &options->timeout_ms))
 			return EXIT_USAGE;
+		options->ipv4 |= option == '4';
+		options->ni_only |= option == OPTION_NI_ONLY;
 		options->wait |= option == 'w';
 		options->all_interfaces |= option == 'A';
 		options->json |= option == 'j';
 		options->help |= option == 'h';
 	}
-	if (!options->help && argc - optind != 1)
+	if (!options->help && argc - optind > 1)
 		return usage_error(argv[0], "name one interface");
+	if (options->ipv4 && options->ni_only)
+		return usage_error(argv[0], "--ipv4 sends ARP, which --ni-only rules out");
 	return EXIT_SUCCESS;
 }
 
 static void apply_options(struct plan *plan, const struct options *options)
 {
+	plan->ni_only = options->ni_only;
 	if (options->wait)
 		plan_await_delayed_replies(plan);
 	if (options->all_interfaces)
@@ -72,26 +90,105 @@ static bool may_be_incomplete(const struct peers *peers)
 	return false;
 }
 
-static int report(const struct peers *peers, const struct plan *plan, const struct options *options,
-		  const char *interface)
+static bool lacks_multicast(const struct peers *peers)
 {
-	if (options->json)
-		print_nodes_json(peers, plan);
-	else
-		print_node_table(peers, plan);
-	fflush(stdout);
-	if (!options->wait && may_be_incomplete(peers))
+	bool answers = false;
+
+	for (size_t i = 0; i < peers->count; i++) {
+		if (peers->list[i].in_group)
+			return false;
+		answers |= peers->list[i].echoed;
+	}
+	return answers || peers_count_replies(peers);
+}
+
+/* A device behind such an address would otherwise be missing without a word. */
+static void note_doubtful_addresses(const struct listing *listing)
+{
+	size_t noted = 0;
+
+	for (const struct listed_node *node = listing->nodes;
+	     node < &listing->nodes[listing->count] && noted < NOTED_NODES_MAX; node++) {
+		char mac[MAC_TEXT_SIZE], address[ADDRESS_TEXT_SIZE];
+		struct error more = {""};
+		size_t count = 0;
+
+		for (size_t i = 0; i < node->doubtful.count; i++) {
+			const struct sighting *sighting = node->doubtful.list[i];
+
+			if (sighting->claimed && sighting->address.family == AF_INET && !count++)
+				address_format(&sighting->address, address);
+		}
+		if (count > 1)
+			error_set(&more, 0, " and %zu more", count - 1);
+		if (count)
+			log_info("%s answers ARP for %s%s, perhaps on behalf of others, so its row "
+				 "leaves that out",
+				 mac_format(node->peer.mac, mac), address, more.text);
+		noted += count > 0;
+	}
+}
+
+static void warn_of_gaps(const struct census *census, bool waited)
+{
+	const struct peers *peers = census->peers;
+
+	if (!census->plan->questions)
+		log_warning("%s has no usable IPv6 address, so only IPv4 was scanned",
+			    census->link->name);
+	if (!waited && may_be_incomplete(peers))
 		log_warning("some responders here did not answer ping; --wait may find more");
-	if (peers->count)
-		return EXIT_SUCCESS;
-	log_error("found no IPv6 node on %s%s", interface,
-		  options->wait ? "" : "; --wait also finds responders that ignore ping");
-	return EXIT_FAILURE;
+	if (lacks_multicast(peers))
+		log_warning("neighbours reply, but none to multicast, so others may be missing; %s",
+			    FIREWALL_HINT);
+	if (census->sightings.overflowed)
+		log_warning("some addresses were ignored: the limit is %d", SIGHTINGS_MAX);
+	warn_of_troubles(&census->troubles);
+}
+
+static struct vendor *find_vendors(const struct listing *listing)
+{
+	struct vendor *vendors = allocate(listing->count, sizeof(*vendors));
+	struct error error;
+
+	for (size_t i = 0; i < listing->count; i++)
+		memcpy(vendors[i].mac, listing->nodes[i].peer.mac, ETH_ALEN);
+	if (vendors_find(vendors, listing->count, &error))
+		log_warning("vendors may be missing: %s", error.text);
+	return vendors;
+}
+
+static int report(struct census *census, const struct options *options)
+{
+	struct scan_result result = {.census = census};
+	size_t count;
+
+	census_list(census, &result.listing);
+	count = result.listing.count;
+	result.vendors = find_vendors(&result.listing);
+	if (options->json)
+		print_scan_json(&result);
+	else if (count)
+		print_scan_table(&result);
+	fflush(stdout);
+	warn_of_conflicts(&result);
+	if (options->ipv4)
+		note_doubtful_addresses(&result.listing);
+	warn_of_gaps(census, options->wait);
+	if (!count)
+		log_error("found no %snode on %s; %s%s%s", options->ipv4 ? "" : "IPv6 ",
+			  census->link->name,
+			  options->wait ? "" : "--wait also finds responders that ignore ping; ",
+			  options->ipv4 ? "" : "--ipv4 finds IPv4 devices; ", FIREWALL_HINT);
+	free(result.vendors);
+	listing_free(&result.listing);
+	return count ? EXIT_SUCCESS : EXIT_FAILURE;
 }
 
 int command_scan(int argc, char **argv)
 {
 	struct options options = {0};
+	struct census census;
 	struct peers peers;
 	struct error error;
 	struct plan plan;
@@ -103,13 +200,15 @@ int command_scan(int argc, char **argv)
 		fputs(help, stdout);
 		return EXIT_SUCCESS;
 	}
-	if (plan_for_link(&plan, argv[optind], &error)) {
-		log_error("%s", error.text);
-		return EXIT_FAILURE;
-	}
+	if (plan_for_link(&plan, argv[optind], options.ipv4, &error))
+		return report_bad_plan(argv[0], &error);
 	apply_options(&plan, &options);
-	if (!run_survey(&peers, &plan))
-		status = report(&peers, &plan, &options, argv[optind]);
+	peers_init(&peers);
+	if (census_open(&census, &peers, &plan, &error))
+		log_error("%s", error.text);
+	else if (!run_survey(&peers, &plan, &census.companion))
+		status = report(&census, &options);
 	peers_free(&peers);
+	census_close(&census);
 	return status;
 }

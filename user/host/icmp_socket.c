@@ -10,6 +10,7 @@
 #include <unistd.h>
 
 #include "base/memory.h"
+#include "host/socket_address.h"
 #include "host/socket_options.h"
 #include "ni_wire.h"
 
@@ -23,31 +24,12 @@ enum {
 	RAW_ICMP_FILTER = 1, /* <linux/icmp.h> has it, but clashes with libc's headers */
 };
 
-union socket_address {
-	struct sockaddr any;
-	struct sockaddr_in6 in6;
-	struct sockaddr_in in;
-};
-
 struct envelope {
 	union socket_address peer;
 	struct iovec data;
 	char control[CMSG_SPACE(sizeof(struct in6_pktinfo))]
 		__attribute__((aligned(sizeof(size_t))));
 };
-
-static union socket_address socket_address(const struct address *address, int link)
-{
-	union socket_address result = {.in6 = {.sin6_family = (sa_family_t)address->family}};
-
-	if (address->family == AF_INET) {
-		result.in.sin_addr.s_addr = address->in6.s6_addr32[3];
-	} else {
-		result.in6.sin6_addr = address->in6;
-		result.in6.sin6_scope_id = (uint32_t)link;
-	}
-	return result;
-}
 
 static int pass_only(int fd, const uint8_t *types, size_t count)
 {
@@ -92,9 +74,11 @@ static int configure_responder(int fd, int family)
 
 static int configure_querier(int fd, int family)
 {
-	static const uint8_t types[] = {NI_TYPE_REPLY, ICMP6_ECHO_REPLY, ICMP6_DST_UNREACH};
+	static const uint8_t types[] = {NI_TYPE_REPLY, ICMP6_ECHO_REPLY, ICMP6_DST_UNREACH,
+					ND_NEIGHBOR_ADVERT};
 
-	return family == AF_INET ? 0 : pass_only(fd, types, ARRAY_SIZE(types));
+	return family == AF_INET6 && (pass_only(fd, types, ARRAY_SIZE(types)) ||
+				      socket_set_int(fd, IPPROTO_IPV6, IPV6_RECVPKTINFO, 1));
 }
 
 static int open_socket(int family, int link, int (*configure)(int fd, int family), int buffer_size,
@@ -132,7 +116,7 @@ int icmp_open_querier(int family, int link, struct error *error)
 
 int icmp_bind(int fd, const struct address *source, int link)
 {
-	union socket_address address = socket_address(source, link);
+	union socket_address address = socket_address(source, link, 0);
 
 	return bind(fd, &address.any, sizeof(address));
 }
@@ -226,7 +210,7 @@ static struct msghdr address_envelope(struct envelope *envelope, const struct ic
 {
 	struct msghdr header = open_envelope(envelope, packet->message, packet->size);
 
-	envelope->peer = socket_address(&packet->destination, link);
+	envelope->peer = socket_address(&packet->destination, link, 0);
 	if (packet->destination.family == AF_INET) {
 		struct in_pktinfo from = {link, {packet->source.in6.s6_addr32[3]}, {0}};
 

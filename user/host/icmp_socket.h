@@ -11,9 +11,9 @@ enum {
 };
 
 struct icmp_packet {
-	struct address source;      /* a zeroed one leaves the choice to the kernel */
-	struct address destination; /* not known of an IPv6 packet that a querier receives */
-	const uint8_t *message;     /* from the ICMP header on */
+	struct address source; /* a zeroed one leaves the choice to the kernel */
+	struct address destination;
+	const uint8_t *message; /* from the ICMP header on */
 	size_t size;
 };
 
@@ -26,7 +26,7 @@ struct icmp_inbox {
 
 /*
  * Both take CAP_NET_RAW, and hear only `link`, unless that is 0. A responder's socket gets queries,
- * and a querier's all that can come back for a query or an echo.
+ * and a querier's all that can come back for a query, an echo or a solicitation.
  */
 int icmp_open_responder(int family, int link, struct error *error);
 int icmp_open_querier(int family, int link, struct error *error);

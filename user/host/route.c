@@ -4,8 +4,10 @@
 
 #include <linux/in6.h>
 #include <sys/socket.h>
+#include <unistd.h>
 
 #include "host/netlink.h"
+#include "host/socket_address.h"
 #include "host/socket_options.h"
 
 enum {
@@ -113,4 +115,20 @@ bool route_choose_source(const struct node *node, const struct address *peer,
 	if (ask_kernel(peer, node->link->index, source) && may_be_source(node, source))
 		return true;
 	return choose_on_link(node, peer, source);
+}
+
+bool route_find_source(const struct address *destination, int zone, struct address *source)
+{
+	union socket_address address = socket_address(destination, zone, DISCARD_PORT);
+	int fd = socket(destination->family, SOCK_DGRAM | SOCK_CLOEXEC, 0);
+	socklen_t size = sizeof(address);
+	bool found;
+
+	if (fd < 0)
+		return false;
+	found = !connect(fd, &address.any, size) && !getsockname(fd, &address.any, &size);
+	close(fd);
+	if (found)
+		*source = socket_address_host(&address);
+	return found;
 }

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: MIT */
-/* What the kernel's IPv6 routing knows and the inventory does not. Needs no privileges. */
+/* What the kernel's routing knows and the inventory does not. Needs no privileges. */
 #pragma once
 
 #include "rules/rulebook.h"
@@ -14,5 +14,8 @@ bool route_is_anycast(const struct address *destination, int link);
 bool route_choose_source(const struct node *node, const struct address *peer,
 			 struct address *source);
 
-/* The UDP socket that this asks with, or -1. The first call opens it. */
+/* The source that any program would get for this destination. False if there is no route. */
+bool route_find_source(const struct address *destination, int zone, struct address *source);
+
+/* The UDP socket that route_choose_source() asks with, or -1. The first call opens it. */
 int route_probe_socket(void);

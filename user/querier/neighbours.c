@@ -10,7 +10,6 @@ enum {
 };
 
 struct reader {
-	int family;
 	neighbour_handler *handler;
 	void *context;
 };
@@ -34,24 +33,29 @@ static void read_entry(const struct nlmsghdr *message, void *context)
 {
 	const struct reader *reader = context;
 	const struct ndmsg *header = mnl_nlmsg_get_payload(message);
-	struct neighbour neighbour = {.at.address.family = reader->family};
+	struct neighbour neighbour;
 
-	if (mnl_nlmsg_get_payload_len(message) < sizeof(*header) || !(header->ndm_state & RESOLVED))
+	if (mnl_nlmsg_get_payload_len(message) < sizeof(*header) ||
+	    !(header->ndm_state & RESOLVED) ||
+	    (header->ndm_family != AF_INET6 && header->ndm_family != AF_INET))
 		return;
-	neighbour.at.link = header->ndm_ifindex;
+	neighbour = (struct neighbour){
+		.at = {{.family = header->ndm_family}, header->ndm_ifindex},
+		.recent = header->ndm_state & NUD_REACHABLE,
+		.router = header->ndm_flags & NTF_ROUTER,
+	};
 	mnl_attr_parse(message, sizeof(*header), read_attribute, &neighbour);
 	if (!address_is_unspecified(&neighbour.at.address) &&
 	    !address_is_multicast(&neighbour.at.address))
 		reader->handler(&neighbour, reader->context);
 }
 
-int neighbours_read(int family, neighbour_handler *handler, void *context, struct error *error)
+int neighbours_read(neighbour_handler *handler, void *context, struct error *error)
 {
-	struct reader reader = {family, handler, context};
+	struct reader reader = {handler, context};
 	union netlink_request request;
-	struct ndmsg *header = netlink_begin(&request, RTM_GETNEIGH, NLM_F_DUMP, sizeof(*header));
 
-	header->ndm_family = (uint8_t)family;
+	netlink_begin(&request, RTM_GETNEIGH, NLM_F_DUMP, sizeof(struct ndmsg));
 	if (netlink_ask_once(&request, NETLINK_BATCH_MAX, read_entry, &reader) < 0)
 		return fail_errno(error, "cannot read the neighbour table");
 	return 0;

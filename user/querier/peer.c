@@ -15,12 +15,21 @@ void peer_init(struct peer *peer, const struct plan *plan, const struct endpoint
 		/* A member of a name's group need not have the name, and NOOP would not tell. */
 		.wanted = plan->kind == PLAN_NAME ? ASK(QUESTION_NAME) : plan->questions,
 	};
+	/* Other responders miss their name in other capitals, so it is compared here as well. */
+	if (plan->subject.form == SUBJECT_NAME)
+		peer->wanted |= ASK(QUESTION_OWN_NAME);
 }
 
 void peer_free(struct peer *peer)
 {
 	for (size_t i = 0; i < ARRAY_SIZE(peer->answers); i++)
 		answer_free(&peer->answers[i]);
+}
+
+void peer_set_mac(struct peer *peer, const uint8_t mac[ETH_ALEN])
+{
+	memcpy(peer->mac, mac, sizeof(peer->mac));
+	peer->has_mac = true;
 }
 
 static unsigned int open_questions(const struct peer *peer)
@@ -44,6 +53,25 @@ static unsigned int sparingly(const struct peer *peer, unsigned int questions)
 	return ASK(__builtin_ctz(questions));
 }
 
+static bool is_about_itself(const struct peer *peer, const struct subject *subject)
+{
+	return subject->form == SUBJECT_NONE ||
+	       (subject->form == SUBJECT_ADDRESS &&
+		address_equal(&subject->address, &peer->at.address));
+}
+
+/* What tells why a node is silent: it may be absent, run no responder, or answer only names. */
+static unsigned int probes(const struct peer *peer, const struct plan *plan)
+{
+	unsigned int questions = peer->echoed ? 0 : ASK(QUESTION_ECHO);
+
+	if (plan->kind != PLAN_ADDRESS || peer->retry_ns < peer->deadline_ns)
+		return questions;
+	if (!is_about_itself(peer, &plan->subject))
+		questions |= ASK(QUESTION_OWN_NAME);
+	return (questions | ASK(QUESTION_NAME)) & ~peer->settled;
+}
+
 unsigned int peer_take_questions(struct peer *peer, const struct plan *plan, uint64_t now_ns)
 {
 	unsigned int questions = open_questions(peer);
@@ -61,10 +89,11 @@ unsigned int peer_take_questions(struct peer *peer, const struct plan *plan, uin
 	}
 	if (plan->kind == PLAN_LINK && !peer->replied)
 		questions = sparingly(peer, questions);
-	/* An echo tells a node that ignores queries from one that is not there. */
-	if (peer->sent && !peer->replied && !peer->echoed)
-		questions |= ASK(QUESTION_ECHO);
 	peer->retry_ns = now_ns + peer->retry_interval_ns;
+	if (!peer->sent)
+		peer->first_sent_ns = now_ns;
+	else if (!peer->replied)
+		questions |= probes(peer, plan);
 	peer->sent |= questions;
 	return questions;
 }
@@ -78,21 +107,53 @@ uint64_t peer_next_ns(const struct peer *peer, uint64_t now_ns)
 	return MIN(peer->retry_ns, peer->deadline_ns);
 }
 
-static bool is_about_itself(const struct peer *peer, const struct subject *subject)
+/* Whether a name that is the subject is the node's own, and not that of one that it stands for. */
+static bool owns_name(const struct peer *peer, const struct subject *subject)
 {
-	return subject->form == SUBJECT_NONE ||
-	       (subject->form == SUBJECT_ADDRESS &&
-		address_equal(&subject->address, &peer->at.address));
+	const struct answer *own = &peer->answers[QUESTION_OWN_NAME];
+	const struct name *answered = peer_name(peer, QUESTION_NAME);
+
+	return subject->form == SUBJECT_NAME && (answer_has_name(own, &subject->name) ||
+						 (answered && answer_has_name(own, answered)));
 }
 
-/* FreeBSD finds no interface for a name, and lists no address unless it is asked about one. */
-static bool needs_address_subject(const struct peer *peer, const struct subject *subject)
+static bool is_empty_list(const struct answer *answer)
 {
-	const struct answer *ipv6 = &peer->answers[QUESTION_IPV6];
+	return answer->status == ANSWER_GIVEN && !answer->address_count;
+}
 
-	return subject->form == SUBJECT_NAME && peer->settled & ASK(QUESTION_IPV6) &&
-	       ipv6->status == ANSWER_GIVEN && !ipv6->address_count &&
-	       answer_has_name(&peer->answers[QUESTION_OWN_NAME], &subject->name);
+/*
+ * By name, FreeBSD lists no IPv6 address and seems to refuse IPv4 ones, and others may not know the
+ * name as it is written. Unless that has brought a list, the owner is asked about its own address.
+ */
+static void ask_by_address(struct peer *peer, enum question by_name, enum question by_address)
+{
+	struct answer *answer = &peer->answers[by_name];
+
+	if (!(peer->wanted & ASK(by_name)) || peer->wanted & ASK(by_address) ||
+	    (answer->status == ANSWER_GIVEN && answer->address_count))
+		return;
+	if (answer->status == ANSWER_REFUSED)
+		answer_free(answer);
+	peer->settled |= ASK(by_name);
+	peer->wanted |= ASK(by_address);
+}
+
+static uint16_t scope_flag(const struct address *address)
+{
+	if (address_is_link_local(address))
+		return NI_FLAG_LINK_LOCAL;
+	return IN6_IS_ADDR_SITELOCAL(&address->in6) ? NI_FLAG_SITE_LOCAL : NI_FLAG_GLOBAL;
+}
+
+/* NetBSD leaves out even the address that it is asked about, unless the A flag is set. */
+static bool needs_all_flag(const struct peer *peer, const struct plan *plan)
+{
+	enum question own =
+		is_about_itself(peer, &plan->subject) ? QUESTION_IPV6 : QUESTION_OWN_IPV6;
+
+	return peer->settled & ASK(own) && is_empty_list(&peer->answers[QUESTION_IPV6]) &&
+	       plan->flags & scope_flag(&peer->at.address) && !(plan->flags & NI_FLAG_ALL);
 }
 
 /* Adds the questions that the answers so far raise. */
@@ -101,25 +162,29 @@ static void follow_up(struct peer *peer, const struct plan *plan)
 	peer->wanted |= plan->questions;
 	if (!is_about_itself(peer, &plan->subject))
 		peer->wanted |= ASK(QUESTION_NAME) | ASK(QUESTION_OWN_NAME);
-	if (needs_address_subject(peer, &plan->subject))
-		peer->wanted |= ASK(QUESTION_OWN_IPV6);
 	for (size_t i = 0; i < ARRAY_SIZE(peer->answers); i++) {
 		answer_disambiguate(&peer->answers[i], &peer->answers[QUESTION_NAME]);
 		if (peer->answers[i].ambiguous)
 			peer->wanted |= ASK(QUESTION_NAME);
 	}
+	if (owns_name(peer, &plan->subject)) {
+		ask_by_address(peer, QUESTION_IPV6, QUESTION_OWN_IPV6);
+		ask_by_address(peer, QUESTION_IPV4, QUESTION_OWN_IPV4);
+	}
+	if (needs_all_flag(peer, plan))
+		peer->wanted |= ASK(QUESTION_ALL_IPV6);
 }
 
 /*
  * The first sound reply to a unicast query settles its question. One that came by way of a group
  * stands only until then: it was delayed, and FreeBSD lists no addresses in it.
  */
-static void record(struct peer *peer, const struct response *response,
+static void record(struct peer *peer, enum question question, const struct response *response,
 		   const struct arrival *arrival)
 {
-	enum question question = arrival->question;
-	struct answer *kept =
-		&peer->answers[question == QUESTION_OWN_IPV6 ? QUESTION_IPV6 : question];
+	struct answer *kept = &peer->answers[question > QUESTION_OWN_NAME
+						     ? (enum question)question_qtype(question)
+						     : question];
 	struct answer answer;
 
 	if (peer->settled & ASK(question) || (arrival->via_group && kept->status != ANSWER_NONE))
@@ -135,6 +200,18 @@ static void record(struct peer *peer, const struct response *response,
 	*kept = answer;
 }
 
+/*
+ * Whether a reply shows that the node answers for the subject. Any neighbour gives its own name,
+ * and one that is not in a name's group may refuse or answer whatever it is asked.
+ */
+static bool is_for_subject(const struct peer *peer, const struct plan *plan, enum question question)
+{
+	if (question == QUESTION_OWN_NAME)
+		return owns_name(peer, &plan->subject);
+	return plan->kind != PLAN_NAME || peer->in_group ||
+	       answer_has_name(&peer->answers[QUESTION_NAME], &plan->subject.name);
+}
+
 void peer_hear(struct peer *peer, const struct plan *plan, const struct response *response,
 	       const struct arrival *arrival)
 {
@@ -144,12 +221,18 @@ void peer_hear(struct peer *peer, const struct plan *plan, const struct response
 		peer->error = response->error;
 		return;
 	}
+	peer->in_group |= arrival->via_group;
 	if (response->kind == RESPONSE_ECHO) {
 		peer->echoed = true;
 		peer->deadline_ns = MIN(peer->deadline_ns, grace_end_ns);
 		return;
 	}
+	record(peer, arrival->question, response, arrival);
+	if (arrival->question == QUESTION_OWN_NAME && owns_name(peer, &plan->subject))
+		record(peer, QUESTION_NAME, response, arrival);
 	if (!peer->replied) {
+		if (!is_for_subject(peer, plan, arrival->question))
+			return;
 		peer->replied = true;
 		peer->error = 0;
 		peer->responder = arrival->source;
@@ -157,7 +240,6 @@ void peer_hear(struct peer *peer, const struct plan *plan, const struct response
 	}
 	peer->replied_via_group |= arrival->via_group;
 	peer->rtt_ns = MIN(peer->rtt_ns, arrival->now_ns - arrival->sent_ns);
-	record(peer, response, arrival);
 	follow_up(peer, plan);
 }
 
@@ -199,6 +281,11 @@ bool peer_is_proxy(const struct peer *peer, const struct plan *plan)
 
 	return !is_about_itself(peer, &plan->subject) && name && own->status == ANSWER_GIVEN &&
 	       !answer_has_name(own, name);
+}
+
+bool peer_listed_all_instead(const struct peer *peer)
+{
+	return peer->settled & ASK(QUESTION_ALL_IPV6) && peer->answers[QUESTION_IPV6].address_count;
 }
 
 const struct name *peer_name(const struct peer *peer, enum question question)

@@ -2,10 +2,9 @@
 /* The conversation with one node: what it has said, and what to ask it when. Pure. */
 #pragma once
 
-#include <net/ethernet.h>
-
 #include "querier/plan.h"
 #include "wire/answer.h"
+#include "wire/mac.h"
 
 #define NEVER_NS UINT64_MAX
 
@@ -26,15 +25,16 @@ struct peer {
 	uint8_t mac[ETH_ALEN];
 	bool has_mac;
 	bool echoed;
-	bool replied; /* to a query */
+	bool replied; /* to a query, and for the plan's subject */
 	bool replied_via_group;
-	int error; /* an errno value that ended the conversation, or 0 */
+	bool in_group; /* an echo or a query to a group drew some reply from it */
+	int error;     /* an errno value that ended the conversation, or 0 */
 	uint64_t rtt_ns;
 	struct answer answers[QUESTION_OWN_NAME + 1];
 
 	/* Sets of questions. */
 	unsigned int wanted, sent, settled;
-	uint64_t retry_interval_ns, retry_ns, deadline_ns;
+	uint64_t first_sent_ns, retry_interval_ns, retry_ns, deadline_ns;
 };
 
 /* How a reply came. */
@@ -47,6 +47,7 @@ struct arrival {
 
 void peer_init(struct peer *peer, const struct plan *plan, const struct endpoint *at);
 void peer_free(struct peer *peer);
+void peer_set_mac(struct peer *peer, const uint8_t mac[ETH_ALEN]);
 
 /* The questions to send now. They count as sent. */
 unsigned int peer_take_questions(struct peer *peer, const struct plan *plan, uint64_t now_ns);
@@ -64,6 +65,9 @@ enum peer_status peer_status(const struct peer *peer, const struct plan *plan);
 
 /* Whether it is known to have answered for another node. */
 bool peer_is_proxy(const struct peer *peer, const struct plan *plan);
+
+/* Whether its IPv6 list is that of all its interfaces, since it gave none for this one. */
+bool peer_listed_all_instead(const struct peer *peer);
 
 /* The first name that it gave in answer to this question, or NULL. */
 const struct name *peer_name(const struct peer *peer, enum question question);

@@ -49,6 +49,26 @@ struct peer *peers_admit(struct peers *peers, const struct plan *plan, const str
 	return peer;
 }
 
+size_t peers_count_replies(const struct peers *peers)
+{
+	size_t count = 0;
+
+	for (size_t i = 0; i < peers->count; i++)
+		count += peers->list[i].replied;
+	return count;
+}
+
+void peers_note_neighbour(const struct neighbour *neighbour, void *peers)
+{
+	struct peer *peer = peers_find(peers, &neighbour->at);
+
+	/* A node that was left to the routing table may be a neighbour too. */
+	if (!peer && !address_is_link_local(&neighbour->at.address))
+		peer = peers_find(peers, &(struct endpoint){neighbour->at.address, 0});
+	if (peer && neighbour->has_mac)
+		peer_set_mac(peer, neighbour->mac);
+}
+
 void peers_hear(struct peers *peers, struct peer *peer, const struct plan *plan,
 		const struct response *response, const struct arrival *arrival)
 {
@@ -79,30 +99,40 @@ static bool is_preferred(const struct peer *a, const struct peer *b)
 }
 
 /*
- * The neighbour table has an entry for each address of a machine. But machines can share a MAC
- * too, so an address that is link-local, or has a name, is an alias only if the other lists it.
+ * Machines can share a MAC, so a link-local address is an alias only if the other lists it. Any
+ * other is one unless it gives another name.
  */
-static bool is_alias(const struct peers *peers, const struct peer *peer)
+static bool is_alias_of(const struct peer *peer, const struct peer *other)
 {
-	bool distinct = address_is_link_local(&peer->at.address) || peer_name(peer, QUESTION_NAME);
+	const struct name *name = peer_name(peer, QUESTION_NAME);
 
-	for (size_t i = 0; peer->has_mac && i < peers->count; i++) {
-		const struct peer *other = &peers->list[i];
-
-		if (other->has_mac && !memcmp(other->mac, peer->mac, sizeof(peer->mac)) &&
-		    is_preferred(other, peer) &&
-		    (!distinct ||
-		     answer_has_address(&other->answers[QUESTION_IPV6], &peer->at.address)))
-			return true;
-	}
-	return false;
+	if (!other->has_mac || !mac_equal(other->mac, peer->mac) ||
+	    other->at.link != peer->at.link || !is_preferred(other, peer))
+		return false;
+	return answer_has_address(&other->answers[QUESTION_IPV6], &peer->at.address) ||
+	       (!address_is_link_local(&peer->at.address) &&
+		(!name || answer_has_name(&other->answers[QUESTION_NAME], name)));
 }
 
-static bool belongs(const struct peers *peers, const struct peer *peer, const struct plan *plan)
+bool *peers_find_aliases(const struct peers *peers)
 {
-	if (plan->kind == PLAN_LINK)
-		return !is_alias(peers, peer);
-	return plan->kind == PLAN_ADDRESS || peer->replied;
+	bool *aliases = allocate(peers->count, sizeof(*aliases));
+	struct index by_mac;
+
+	index_init(&by_mac, peers->count);
+	for (size_t i = 0; i < peers->count; i++)
+		if (peers->list[i].has_mac)
+			index_add(&by_mac, peers->list[i].mac, ETH_ALEN, i);
+	for (size_t i = 0; i < peers->count; i++) {
+		const struct peer *peer = &peers->list[i];
+		struct index_search search = index_search(&by_mac, peer->mac, ETH_ALEN);
+		size_t other;
+
+		while (peer->has_mac && !aliases[i] && index_next(&search, &other))
+			aliases[i] = is_alias_of(peer, &peers->list[other]);
+	}
+	index_free(&by_mac);
+	return aliases;
 }
 
 /* Without case, and so that web2 comes before web10. */
@@ -115,29 +145,44 @@ static int compare_names(const struct name *a, const struct name *b)
 			  name_format(&b_folded, NAME_AS_WORD, b_text));
 }
 
-static int compare_peers(const void *a, const void *b)
+int peers_order(const struct peer *a, const struct name *a_name, const struct peer *b,
+		const struct name *b_name)
 {
-	const struct name *a_name = peer_name(a, QUESTION_NAME);
-	const struct name *b_name = peer_name(b, QUESTION_NAME);
 	int order = a_name && b_name ? compare_names(a_name, b_name) : !a_name - !b_name;
 
 	return order ? order : compare_endpoints(a, b);
 }
 
+static int compare_peers(const void *a, const void *b)
+{
+	return peers_order(a, peer_name(a, QUESTION_NAME), b, peer_name(b, QUESTION_NAME));
+}
+
+static void count_bystander(struct bystanders *bystanders, const struct peer *peer)
+{
+	bystanders->asked += peer->sent != 0;
+	bystanders->in_group += peer->in_group;
+	bystanders->named += peer_name(peer, QUESTION_OWN_NAME) != NULL;
+	bystanders->refused += peer->answers[QUESTION_OWN_NAME].status == ANSWER_REFUSED;
+}
+
 void peers_close(struct peers *peers, const struct plan *plan)
 {
-	bool *keep = allocate(peers->count, sizeof(*keep));
+	bool *aliases = peers_find_aliases(peers);
 	size_t kept = 0;
 
-	for (size_t i = 0; i < peers->count; i++)
-		keep[i] = belongs(peers, &peers->list[i], plan);
 	for (size_t i = 0; i < peers->count; i++) {
-		if (keep[i])
-			peers->list[kept++] = peers->list[i];
-		else
-			peer_free(&peers->list[i]);
+		struct peer *peer = &peers->list[i];
+
+		if (!aliases[i] && (plan->kind == PLAN_ADDRESS || peer->replied)) {
+			peers->list[kept++] = *peer;
+			continue;
+		}
+		if (!aliases[i])
+			count_bystander(&peers->bystanders, peer);
+		peer_free(peer);
 	}
-	free(keep);
+	free(aliases);
 	peers->count = kept;
 	index_free(&peers->by_endpoint);
 	if (kept)

@@ -10,6 +10,7 @@
 #include "base/memory.h"
 #include "base/text.h"
 #include "host/link.h"
+#include "host/route.h"
 #include "wire/dialect.h"
 
 enum {
@@ -23,6 +24,7 @@ enum {
 	SCAN_RETRY_MS = 100,
 	/* Covers the repeat of a multicast query, and its way there and back. */
 	DELAY_MARGIN_MS = 500,
+	CHOICES_MAX = 16, /* links that an error names */
 	DEFAULT_SCOPES = NI_FLAG_GLOBAL | NI_FLAG_SITE_LOCAL | NI_FLAG_LINK_LOCAL,
 };
 
@@ -57,12 +59,18 @@ static int set_destination(struct plan *plan, struct address address, struct err
 	return 0;
 }
 
+size_t plan_link_position(const struct plan *plan, int index)
+{
+	size_t position = 0;
+
+	while (position < plan->link_count && plan->links[position] != index)
+		position++;
+	return position;
+}
+
 static bool has_link(const struct plan *plan, int index)
 {
-	for (size_t i = 0; i < plan->link_count; i++)
-		if (plan->links[i] == index)
-			return true;
-	return false;
+	return plan_link_position(plan, index) < plan->link_count;
 }
 
 /* Replies to a port are delivered to its master. */
@@ -99,62 +107,90 @@ static int use_link(struct plan *plan, const char *text, struct error *error)
 	return 0;
 }
 
-/* The link of a link-local IPv6 address from which a query can go out, or else 0. */
-static int asking_link(const struct ifaddrs *entry)
+/* The link of an address from which a question can go out, or else 0. */
+static int asking_link(const struct ifaddrs *entry, bool or_ipv4)
 {
 	const struct sockaddr_in6 *address = (const void *)entry->ifa_addr;
 	const unsigned int needed = IFF_UP | IFF_RUNNING | IFF_MULTICAST;
 	struct error ignored;
 	struct link link;
+	int index = 0;
 
-	if (!address || address->sin6_family != AF_INET6 || (entry->ifa_flags & needed) != needed ||
-	    !IN6_IS_ADDR_LINKLOCAL(&address->sin6_addr) ||
-	    link_by_index(&link, (int)address->sin6_scope_id, &ignored) ||
-	    link_check_not_port(&link, &ignored))
+	if (!address || (entry->ifa_flags & needed) != needed)
 		return 0;
-	return link.index;
+	if (address->sin6_family == AF_INET6 && IN6_IS_ADDR_LINKLOCAL(&address->sin6_addr))
+		index = (int)address->sin6_scope_id;
+	else if (address->sin6_family == AF_INET && or_ipv4 && entry->ifa_flags & IFF_BROADCAST)
+		index = (int)if_nametoindex(entry->ifa_name);
+	if (link_by_index(&link, index, &ignored) || link_check_not_port(&link, &ignored))
+		return 0;
+	return index;
 }
 
-static int use_every_link(struct plan *plan, size_t limit, struct error *error)
+static int fail_to_choose(const struct plan *plan, bool more, struct error *error)
+{
+	char name[IF_NAMESIZE];
+
+	error_set(error, 0, "this host has %s; %s", more ? "too many links" : "more than one link",
+		  plan->kind == PLAN_LINK ? "name one interface"
+					  : "choose one with TARGET%IFACE or -I IFACE");
+	for (size_t i = 0; i < plan->link_count && i < CHOICES_MAX; i++)
+		if (if_indextoname((unsigned int)plan->links[i], name))
+			error_append(error, i ? ", " : ": ", "%s", name);
+	if (plan->link_count > CHOICES_MAX)
+		error_append(error, ", ", "and others that `ip link` lists");
+	errno = EINVAL;
+	return -1;
+}
+
+static int use_every_link(struct plan *plan, bool or_ipv4, struct error *error)
 {
 	struct ifaddrs *list;
-	bool too_many = false;
+	bool more = false;
 
 	if (getifaddrs(&list))
 		return fail_errno(error, "cannot list the interfaces");
-	for (const struct ifaddrs *entry = list; entry && !too_many; entry = entry->ifa_next) {
-		int index = asking_link(entry);
+	for (const struct ifaddrs *entry = list; entry && !more; entry = entry->ifa_next) {
+		int index = asking_link(entry, or_ipv4);
 
 		if (!index || has_link(plan, index))
 			continue;
-		too_many = plan->link_count == limit;
-		if (!too_many)
+		more = plan->link_count == PLAN_LINKS_MAX;
+		if (!more)
 			plan->links[plan->link_count++] = index;
 	}
 	freeifaddrs(list);
-	if (too_many)
-		return fail_usage(error,
-				  "this host has more than %zu link%s; "
-				  "choose one with TARGET%%IFACE or -I IFACE",
-				  limit, limit == 1 ? "" : "s");
+	if (more || (plan->link_count > 1 && plan->kind != PLAN_NAME))
+		return fail_to_choose(plan, plan->kind == PLAN_NAME, error);
 	if (plan->link_count)
 		return 0;
 	errno = ENETDOWN;
-	return fail(error, "no interface is up with a link-local IPv6 address to ask from");
+	return fail(error, "no interface is up with a link-local IPv6 address%s to ask from",
+		    or_ipv4 ? " or an IPv4 address" : "");
 }
 
-static int choose_links(struct plan *plan, const char *zone, const char *interface,
+static bool has_ipv6(const struct plan *plan)
+{
+	struct address source;
+
+	for (size_t i = 0; i < plan->link_count; i++)
+		if (route_find_source(&address_all_nodes, plan->links[i], &source))
+			return true;
+	return false;
+}
+
+static int choose_links(struct plan *plan, const char *zone, const char *interface, bool or_ipv4,
 			struct error *error)
 {
+	bool needs_link =
+		plan->kind != PLAN_ADDRESS || IN6_IS_ADDR_LINKLOCAL(&plan->destination.in6);
+
 	if ((zone && use_link(plan, zone, error)) ||
-	    (interface && use_link(plan, interface, error)))
+	    (interface && use_link(plan, interface, error)) ||
+	    (needs_link && !plan->link_count && use_every_link(plan, or_ipv4, error)))
 		return -1;
-	if (plan->link_count)
-		return 0;
-	if (plan->kind == PLAN_NAME)
-		return use_every_link(plan, PLAN_LINKS_MAX, error);
-	if (plan->kind == PLAN_GROUP || IN6_IS_ADDR_LINKLOCAL(&plan->destination.in6))
-		return use_every_link(plan, 1, error);
+	if (or_ipv4 && !has_ipv6(plan))
+		plan->questions = 0;
 	return 0;
 }
 
@@ -172,8 +208,8 @@ static int set_target(struct plan *plan, const char *text, struct error *error)
 	return 0;
 }
 
-int plan_for_target(struct plan *plan, const char *target, const char *interface,
-		    struct error *error)
+static int start_query(struct plan *plan, const char *target, const char *interface, bool or_ipv4,
+		       struct error *error)
 {
 	char *text = duplicate(target);
 	char *zone = text;
@@ -189,20 +225,40 @@ int plan_for_target(struct plan *plan, const char *target, const char *interface
 	};
 	result = set_target(plan, strsep(&zone, "%"), error);
 	if (!result)
-		result = choose_links(plan, zone, interface, error);
+		result = choose_links(plan, zone, interface, or_ipv4, error);
 	if (plan->kind != PLAN_ADDRESS)
 		plan_await_delayed_replies(plan);
 	free(text);
 	return result;
 }
 
-int plan_for_link(struct plan *plan, const char *interface, struct error *error)
+int plan_for_target(struct plan *plan, const char *target, const char *interface,
+		    struct error *error)
 {
-	static const struct in6_addr all_nodes = {.s6_addr = {0xff, 0x02, [15] = 0x01}};
+	return start_query(plan, target, interface, false, error);
+}
 
+int plan_for_name(struct plan *plan, const char *target, const char *interface, bool ni_only,
+		  struct error *error)
+{
+	int result = start_query(plan, target, interface, !ni_only, error);
+
+	if (plan->kind != PLAN_NAME && (!result || !address_is_unspecified(&plan->destination)))
+		return fail_usage(error, "'%s' is an address; 'nixdp query' asks it for its name",
+				  target);
+	plan->first_only = false;
+	plan->ni_only = ni_only;
+	/* That shows when a host is on two of the links. */
+	plan->flags |= NI_FLAG_ALL;
+	return result;
+}
+
+int plan_for_link(struct plan *plan, const char *interface, bool sweep, struct error *error)
+{
 	*plan = (struct plan){
 		.kind = PLAN_LINK,
-		.destination = address_from(AF_INET6, &all_nodes),
+		.destination = address_all_nodes,
+		.sweep = sweep,
 		.questions = ASK_OVERVIEW,
 		.flags = DEFAULT_SCOPES,
 		.listen_ms = SCAN_LISTEN_MS,
@@ -210,7 +266,7 @@ int plan_for_link(struct plan *plan, const char *interface, struct error *error)
 		.grace_ms = GRACE_MS,
 		.retry_ms = SCAN_RETRY_MS,
 	};
-	return use_link(plan, interface, error);
+	return choose_links(plan, NULL, interface, sweep, error);
 }
 
 int plan_set_subject(struct plan *plan, const char *text, struct error *error)

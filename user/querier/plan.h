@@ -20,10 +20,12 @@ struct plan {
 	size_t link_count;
 	struct address source; /* zeroed leaves the choice to the kernel */
 
-	unsigned int questions; /* a set of Qtypes */
+	unsigned int questions; /* a set of Qtypes; empty if there is no IPv6 to ask by */
 	struct subject subject;
 	uint16_t flags;  /* for Node Addresses */
 	bool first_only; /* the first node to reply is the result */
+	bool ni_only;    /* no other protocol is asked */
+	bool sweep;      /* the link's IPv4 subnets are searched too */
 
 	uint32_t listen_ms;   /* for nodes to turn up */
 	uint32_t patience_ms; /* for a node's first reply */
@@ -39,11 +41,18 @@ struct plan {
 int plan_for_target(struct plan *plan, const char *target, const char *interface,
 		    struct error *error);
 
-/* Starts a plan for the scan of a link. */
-int plan_for_link(struct plan *plan, const char *interface, struct error *error);
+/* The same for a NAME whose address is wanted. Unless `ni_only`, a link with only IPv4 will do. */
+int plan_for_name(struct plan *plan, const char *target, const char *interface, bool ni_only,
+		  struct error *error);
+
+/* The same for the scan of a link. With `sweep`, one with only IPv4 will do. */
+int plan_for_link(struct plan *plan, const char *interface, bool sweep, struct error *error);
 
 /* Reads an address or a name. */
 int plan_set_subject(struct plan *plan, const char *text, struct error *error);
 
 /* Makes the plan listen for as long as a responder may delay its reply to a multicast query. */
 void plan_await_delayed_replies(struct plan *plan);
+
+/* Where a link is in `links`, or `link_count`. */
+size_t plan_link_position(const struct plan *plan, int index);

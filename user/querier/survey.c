@@ -8,56 +8,56 @@
 #include <unistd.h>
 
 #include "base/loop.h"
-#include "host/icmp_socket.h"
-#include "querier/advert.h"
+#include "base/memory.h"
+#include "host/route.h"
+#include "querier/discovery.h"
 #include "querier/neighbours.h"
-#include "querier/pending.h"
+#include "querier/pace.h"
 #include "querier/transport.h"
 
 enum {
-	/* 2,000 unicast requests a second, in bursts of at most 16. */
-	PACE_NS = 500 * NS_PER_US,
-	BURST_NS = 16 * PACE_NS,
+	UNICAST_PER_SECOND = 2000,
 	/* A call for nodes is repeated, since nothing shows that one was lost. */
-	CALL_INTERVAL_NS = 250 * NS_PER_MS,
+	CALL_INTERVAL_MS = 250,
 	QUERY_CALLS = 2,
 	SCAN_CALLS = 4,
 	OBSERVE_INTERVAL_NS = 100 * NS_PER_MS,
-	/* A flood of replies must not keep us from the clock. */
-	RECEIVE_BATCHES = 4,
 	REQUESTS_MAX = 32 * PEERS_MAX,
 };
 
 struct survey {
 	const struct plan *plan;
-	struct peers *peers;
-	struct pending pending;
+	struct survey_state state;
+	const struct companion *companion;
 	int fd;
+	struct address link_locals[PLAN_LINKS_MAX]; /* ours, where a name is sought */
 	struct icmp_inbox *inbox;
 	struct event_base *loop;
 	survey_observer *observer;
 	struct event *timer;
 	int result;
 	struct error *error;
-	uint64_t start_ns;
-	uint64_t listen_end_ns;
-	uint64_t paced_until_ns;
+	struct pace pace;
 	unsigned int calls; /* made so far */
 	bool decided;       /* the plan wants one node, and that is `chosen` */
 	struct endpoint chosen;
 };
 
+/* A neighbour may be known by a global address, and responders refuse global sources. */
+static const struct address *source_for(const struct survey *survey, const struct endpoint *to)
+{
+	const struct plan *plan = survey->plan;
+
+	if (plan->kind != PLAN_NAME || plan->source.family)
+		return &plan->source;
+	return &survey->link_locals[plan_link_position(plan, to->link)];
+}
+
 /* Returns 0 or an errno value. */
 static int send_request(struct survey *survey, const struct endpoint *to, enum question question)
 {
-	const struct request *request = pending_add(&survey->pending, to, question);
-	uint8_t message[REQUEST_SIZE_MAX];
-	size_t size;
-
-	if (!request)
-		return errno;
-	size = request_write(request, &survey->plan->subject, survey->plan->flags, message);
-	return transport_send(survey->fd, &survey->plan->source, to, message, size);
+	return transport_ask(survey->fd, &survey->state.pending, survey->plan,
+			     source_for(survey, to), to, question);
 }
 
 /*
@@ -72,6 +72,8 @@ static int call_group(struct survey *survey, const struct endpoint *group)
 
 	if (failure || (plan->kind == PLAN_LINK && survey->calls))
 		return failure;
+	if (plan->subject.form == SUBJECT_NAME && !survey->calls)
+		send_request(survey, group, QUESTION_OWN_NAME);
 	/* Only a query with a subject leaves out the members that the subject is not about. */
 	if (plan->subject.form != SUBJECT_NONE)
 		return send_request(survey, group, QUESTION_NAME);
@@ -82,10 +84,12 @@ static int call_link(struct survey *survey, int link)
 {
 	const struct plan *plan = survey->plan;
 	struct in6_addr groups[NAME_GROUPS];
+	struct address own;
 	int failure = 0;
 
-	if (plan->kind == PLAN_LINK && survey->calls == 1)
-		advert_send(survey->fd, &(struct endpoint){plan->destination, link});
+	if (plan->kind == PLAN_LINK && survey->calls == 1 &&
+	    route_find_source(&address_all_nodes, link, &own))
+		discovery_advertise(survey->fd, &own, link);
 	if (plan->kind != PLAN_NAME)
 		return call_group(survey, &(struct endpoint){plan->destination, link});
 	name_groups(&plan->subject.name, groups);
@@ -97,39 +101,49 @@ static int call_link(struct survey *survey, int link)
 
 static bool is_listening(const struct survey *survey, uint64_t now_ns)
 {
-	return !survey->decided && now_ns < survey->listen_end_ns;
+	return !survey->decided && now_ns < survey->state.listen_end_ns;
 }
 
-static void note_neighbour(const struct neighbour *neighbour, void *context)
+/*
+ * A scan asks every neighbour. So does the search for a name, since a firewall may hide the replies
+ * to multicast; but the groups have a head start.
+ */
+static bool asks_neighbours(const struct survey *survey)
+{
+	const struct plan *plan = survey->plan;
+
+	return plan->kind == PLAN_LINK || (plan->kind == PLAN_NAME && survey->calls > 1);
+}
+
+static bool is_worth_asking(const struct survey *survey, const struct endpoint *at)
+{
+	const struct companion *companion = survey->companion;
+	const struct plan *plan = survey->plan;
+
+	return at->address.family == AF_INET6 &&
+	       plan_link_position(plan, at->link) < plan->link_count &&
+	       !(companion->covers && companion->covers(companion->context, &at->address));
+}
+
+static void admit_neighbour(const struct neighbour *neighbour, void *context)
 {
 	struct survey *survey = context;
-	const struct plan *plan = survey->plan;
-	struct peer *peer = peers_find(survey->peers, &neighbour->at);
+	struct peers *peers = survey->state.peers;
 
-	/* A node that was left to the routing table may be a neighbour too. */
-	if (!plan->link_count && !address_is_link_local(&neighbour->at.address))
-		peer = peers_find(survey->peers, &(struct endpoint){neighbour->at.address, 0});
-	if (plan->kind == PLAN_LINK && neighbour->at.link == plan->links[0] &&
-	    is_listening(survey, clock_ns()))
-		peer = peers_admit(survey->peers, plan, &neighbour->at);
-	if (peer && neighbour->has_mac) {
-		memcpy(peer->mac, neighbour->mac, sizeof(peer->mac));
-		peer->has_mac = true;
-	}
-}
-
-static int read_neighbours(struct survey *survey, struct error *error)
-{
-	return neighbours_read(survey->plan->destination.family, note_neighbour, survey, error);
+	if (is_worth_asking(survey, &neighbour->at))
+		peers_admit(peers, survey->plan, &neighbour->at);
+	peers_note_neighbour(neighbour, peers);
 }
 
 static uint64_t next_call_ns(const struct survey *survey, uint64_t now_ns)
 {
-	unsigned int calls = survey->plan->kind == PLAN_LINK ? SCAN_CALLS : QUERY_CALLS;
+	const struct plan *plan = survey->plan;
+	unsigned int calls = plan->kind == PLAN_LINK ? SCAN_CALLS : QUERY_CALLS;
+	uint64_t interval_ms = MIN(CALL_INTERVAL_MS, plan->listen_ms / calls);
 
-	if (!is_listening(survey, now_ns) || survey->calls == calls)
+	if (!is_listening(survey, now_ns) || survey->calls == calls || !plan->questions)
 		return NEVER_NS;
-	return survey->start_ns + (uint64_t)survey->calls * CALL_INTERVAL_NS;
+	return survey->state.start_ns + survey->calls * interval_ms * NS_PER_MS;
 }
 
 /* Fails if the first call goes out on no link. */
@@ -145,10 +159,12 @@ static int call_for_peers(struct survey *survey, struct error *error)
 	}
 	survey->calls++;
 	if (!sent) {
-		error_set(error, failure, "cannot send (the link needs a usable IPv6 address)");
+		error_set(error, failure, "cannot send (%s)",
+			  failure == EPERM ? "see this host's firewall"
+					   : "the link needs a usable IPv6 address");
 		return -1;
 	}
-	return plan->kind == PLAN_LINK ? read_neighbours(survey, error) : 0;
+	return asks_neighbours(survey) ? neighbours_read(admit_neighbour, survey, error) : 0;
 }
 
 static void ask_peer(struct survey *survey, struct peer *peer, uint64_t now_ns)
@@ -163,44 +179,53 @@ static void ask_peer(struct survey *survey, struct peer *peer, uint64_t now_ns)
 		failure = send_request(survey, &peer->at, question);
 		if (question != QUESTION_ECHO)
 			peer->error = failure;
-		survey->paced_until_ns = MAX(survey->paced_until_ns, now_ns) + PACE_NS;
+		pace_pay(&survey->pace, 1, now_ns);
 	}
 }
 
 static bool matters(const struct survey *survey, const struct peer *peer, uint64_t now_ns)
 {
 	if (survey->decided)
-		return peer == peers_find(survey->peers, &survey->chosen);
+		return peer == peers_find(survey->state.peers, &survey->chosen);
 	return survey->plan->kind != PLAN_NAME || peer->replied || is_listening(survey, now_ns);
 }
 
 /* Returns when to come back, or NEVER_NS if every conversation is over. */
 static uint64_t ask_peers(struct survey *survey, uint64_t now_ns)
 {
+	const struct peers *peers = survey->state.peers;
 	uint64_t next_ns = NEVER_NS;
 
-	for (size_t i = 0; i < survey->peers->count; i++) {
-		struct peer *peer = &survey->peers->list[i];
+	/* A large neighbour table must not hold up the nodes that have answered a call. */
+	for (int in_group = 1; in_group >= 0; in_group--) {
+		for (size_t i = 0; i < peers->count; i++) {
+			struct peer *peer = &peers->list[i];
 
-		if (!matters(survey, peer, now_ns))
-			continue;
-		if (survey->paced_until_ns >= now_ns + BURST_NS)
-			return survey->paced_until_ns - BURST_NS / 2;
-		ask_peer(survey, peer, now_ns);
-		next_ns = MIN(next_ns, peer_next_ns(peer, now_ns));
+			if (peer->in_group != in_group || !matters(survey, peer, now_ns))
+				continue;
+			if (!pace_allows(&survey->pace, now_ns))
+				return pace_next_ns(&survey->pace);
+			ask_peer(survey, peer, now_ns);
+			next_ns = MIN(next_ns, peer_next_ns(peer, now_ns));
+		}
 	}
 	return next_ns;
 }
 
-static void hear(struct survey *survey, const struct response *response,
-		 const struct address *source)
+static void hear(const struct icmp_packet *packet, void *context)
 {
-	const struct pending_request *entry = pending_find(&survey->pending, &response->nonce);
+	struct survey *survey = context;
+	const struct address *source = &packet->source;
 	struct arrival arrival = {.source = *source, .now_ns = clock_ns()};
+	const struct pending_request *entry;
+	struct response response;
 	struct endpoint at;
 	struct peer *peer;
 
-	if (!entry || !response_fits(response, &entry->request, source))
+	if (!response_read(&response, source->family, packet->message, packet->size))
+		return;
+	entry = pending_find(&survey->state.pending, &response.nonce);
+	if (!entry || !response_fits(&response, &entry->request, source))
 		return;
 	at = entry->request.to;
 	arrival.question = entry->request.question;
@@ -208,48 +233,37 @@ static void hear(struct survey *survey, const struct response *response,
 	arrival.via_group = address_is_multicast(&at.address);
 	if (arrival.via_group)
 		at.address = *source;
-	peer = is_listening(survey, arrival.now_ns) ? peers_admit(survey->peers, survey->plan, &at)
-						    : peers_find(survey->peers, &at);
+	peer = is_listening(survey, arrival.now_ns)
+		       ? peers_admit(survey->state.peers, survey->plan, &at)
+		       : peers_find(survey->state.peers, &at);
 	if (!peer || !matters(survey, peer, arrival.now_ns))
 		return;
-	peers_hear(survey->peers, peer, survey->plan, response, &arrival);
+	peers_hear(survey->state.peers, peer, survey->plan, &response, &arrival);
 	if (survey->plan->first_only && peer->replied) {
 		survey->decided = true;
 		survey->chosen = at;
 	}
 }
 
-static void receive(struct survey *survey)
-{
-	int family = survey->plan->destination.family;
-	size_t count = ICMP_BATCH;
-
-	for (int batch = 0; batch < RECEIVE_BATCHES && count == ICMP_BATCH; batch++) {
-		count = icmp_receive(survey->fd, family, survey->inbox);
-		for (size_t i = 0; i < count; i++) {
-			const struct icmp_packet *packet = &survey->inbox->packets[i];
-			struct response response;
-
-			if (response_read(&response, family, packet->message, packet->size))
-				hear(survey, &response, &packet->source);
-		}
-	}
-}
-
 /* Returns when to come back, or NEVER_NS at the end. */
 static uint64_t take_turn(struct survey *survey, uint64_t now_ns)
 {
-	uint64_t next_ns;
+	const struct companion *companion = survey->companion;
+	uint64_t next_ns, companion_ns = NEVER_NS;
 
-	if (!survey->observer(survey->plan, survey->peers, (now_ns - survey->start_ns) / NS_PER_MS))
+	if (!survey->observer(survey->plan, survey->state.peers,
+			      (now_ns - survey->state.start_ns) / NS_PER_MS))
 		return NEVER_NS;
 	if (next_call_ns(survey, now_ns) <= now_ns)
 		survey->result = call_for_peers(survey, survey->error);
 	if (survey->result)
 		return NEVER_NS;
+	if (companion->take_turn)
+		companion_ns = companion->take_turn(companion->context, &survey->state, now_ns);
 	next_ns = ask_peers(survey, now_ns);
+	next_ns = MIN(next_ns, companion_ns);
 	next_ns = MIN(next_ns, next_call_ns(survey, now_ns));
-	return is_listening(survey, now_ns) ? MIN(next_ns, survey->listen_end_ns) : next_ns;
+	return is_listening(survey, now_ns) ? MIN(next_ns, survey->state.listen_end_ns) : next_ns;
 }
 
 static void on_turn(evutil_socket_t fd, short what, void *context)
@@ -260,7 +274,8 @@ static void on_turn(evutil_socket_t fd, short what, void *context)
 	(void)fd;
 	(void)what;
 	/* Read first, so that no deadline passes over a reply that came in time. */
-	receive(survey);
+	transport_receive(survey->fd, survey->plan->destination.family, survey->inbox, hear,
+			  survey);
 	next_ns = take_turn(survey, now_ns);
 	if (next_ns == NEVER_NS)
 		event_base_loopbreak(survey->loop);
@@ -270,46 +285,56 @@ static void on_turn(evutil_socket_t fd, short what, void *context)
 
 static int converse(struct survey *survey, struct error *error)
 {
-	struct event *replies;
+	const struct companion *companion = survey->companion;
+	struct event *watches[ARRAY_SIZE(companion->fds) + 1];
+	size_t count;
 
 	survey->loop = loop_new(true, error);
 	if (!survey->loop)
 		return -1;
 	survey->inbox = icmp_inbox_new(UINT16_MAX);
 	survey->timer = evtimer_new(survey->loop, on_turn, survey);
-	replies = loop_watch(survey->loop, survey->fd, on_turn, survey);
+	for (count = 0; count < companion->fd_count; count++)
+		watches[count] = loop_watch(survey->loop, companion->fds[count], on_turn, survey);
+	if (survey->fd >= 0)
+		watches[count++] = loop_watch(survey->loop, survey->fd, on_turn, survey);
 	timer_set_ns(survey->timer, 0);
 	event_base_dispatch(survey->loop);
-	event_free(replies);
+	while (count)
+		event_free(watches[--count]);
 	event_free(survey->timer);
 	event_base_free(survey->loop);
 	free(survey->inbox);
-	survey->listen_end_ns = 0;
-	return survey->result ? -1 : read_neighbours(survey, error);
+	return survey->result ? -1
+			      : neighbours_read(peers_note_neighbour, survey->state.peers, error);
 }
 
-int survey_run(struct peers *peers, const struct plan *plan, survey_observer *observer,
-	       struct error *error)
+int survey_run(struct peers *peers, const struct plan *plan, const struct companion *companion,
+	       survey_observer *observer, struct error *error)
 {
+	static const struct companion nobody;
 	struct survey survey = {.plan = plan,
-				.peers = peers,
-				.fd = transport_open(plan, error),
+				.state.peers = peers,
+				.companion = companion ? companion : &nobody,
+				.fd = plan->questions ? transport_open_for(plan, error) : -1,
 				.observer = observer,
-				.error = error};
+				.error = error,
+				.pace = pace_of(UNICAST_PER_SECOND)};
 	int result;
 
-	peers_init(peers);
-	if (survey.fd < 0)
+	if (plan->questions && survey.fd < 0)
 		return -1;
-	pending_init(&survey.pending, REQUESTS_MAX);
-	survey.start_ns = clock_ns();
+	for (size_t i = 0; plan->kind == PLAN_NAME && i < plan->link_count; i++)
+		route_find_source(&address_all_nodes, plan->links[i], &survey.link_locals[i]);
+	pending_init(&survey.state.pending, REQUESTS_MAX);
+	survey.state.start_ns = clock_ns();
 	if (plan->kind == PLAN_ADDRESS)
 		peers_admit(peers, plan, &(struct endpoint){plan->destination, plan->links[0]});
 	else
-		survey.listen_end_ns = survey.start_ns + plan->listen_ms * NS_PER_MS;
-	result = converse(&survey, error);
-	peers_close(peers, plan);
-	pending_free(&survey.pending);
-	close(survey.fd);
+		survey.state.listen_end_ns = survey.state.start_ns + plan->listen_ms * NS_PER_MS;
+	result = transport_drop_capabilities(error) ? -1 : converse(&survey, error);
+	pending_free(&survey.state.pending);
+	if (survey.fd >= 0)
+		close(survey.fd);
 	return result;
 }

@@ -5,49 +5,28 @@
 #include <sys/capability.h>
 #include <unistd.h>
 
-#include "host/icmp_socket.h"
+#include "host/route.h"
 #include "host/socket_options.h"
 
-/* Binds to the address from which the kernel would send to a link-scope group: a link-local one. */
-static int bind_link_local(int fd, const struct plan *plan)
-{
-	struct sockaddr_in6 address = {.sin6_family = AF_INET6,
-				       .sin6_addr = plan->destination.in6,
-				       .sin6_scope_id = (uint32_t)plan->links[0]};
-	int probe = socket(AF_INET6, SOCK_DGRAM | SOCK_CLOEXEC, 0);
-	socklen_t size = sizeof(address);
-	bool found;
-
-	if (probe < 0)
-		return -1;
-	found = !connect(probe, (void *)&address, size) &&
-		!getsockname(probe, (void *)&address, &size);
-	close(probe);
-	return found ? bind(fd, (void *)&address, size) : -1;
-}
+enum {
+	RECEIVE_BATCHES = 4,
+};
 
 static int bind_source(int fd, const struct plan *plan, struct error *error)
 {
 	char text[ADDRESS_TEXT_SIZE];
+	struct address own;
 
 	/* Responders refuse other sources, and a neighbour may be known by a global address. */
-	if (plan->kind == PLAN_LINK && bind_link_local(fd, plan))
+	if (plan->kind == PLAN_LINK &&
+	    (!route_find_source(&address_all_nodes, plan->links[0], &own) ||
+	     icmp_bind(fd, &own, plan->links[0])))
 		return fail(error, "the interface has no usable IPv6 address; check that it has a "
-				   "carrier, and that IPv6 is enabled on it");
+				   "carrier and that IPv6 is enabled on it, or use --ipv4");
 	if (plan->source.family && icmp_bind(fd, &plan->source, plan->links[0]))
 		return fail_errno(error, "cannot send from %s",
 				  address_format(&plan->source, text));
 	return 0;
-}
-
-/* What comes next parses the words of strangers. */
-static int drop_capabilities(void)
-{
-	cap_t none = cap_init();
-	int result = none ? cap_set_proc(none) : -1;
-
-	cap_free(none);
-	return result;
 }
 
 static int configure(int fd, const struct plan *plan, struct error *error)
@@ -56,25 +35,38 @@ static int configure(int fd, const struct plan *plan, struct error *error)
 	if (plan->destination.family == AF_INET6 &&
 	    socket_set_int(fd, IPPROTO_IPV6, IPV6_MULTICAST_LOOP, plan->kind != PLAN_LINK))
 		return fail_errno(error, "cannot set up the ICMP socket");
-	if (bind_source(fd, plan, error))
-		return -1;
-	return drop_capabilities() ? fail_errno(error, "cannot give up capabilities") : 0;
+	return bind_source(fd, plan, error);
 }
 
-int transport_open(const struct plan *plan, struct error *error)
+int transport_open(int family, int link, struct error *error)
 {
-	int fd = icmp_open_querier(plan->destination.family,
-				   plan->link_count == 1 ? plan->links[0] : 0, error);
+	int fd = icmp_open_querier(family, link, error);
 
 	if (fd < 0 && (errno == EPERM || errno == EACCES))
 		return fail(error, "asking takes a raw socket; run as root or with CAP_NET_RAW");
-	if (fd < 0)
-		return -1;
-	if (configure(fd, plan, error)) {
+	return fd;
+}
+
+int transport_open_for(const struct plan *plan, struct error *error)
+{
+	int fd = transport_open(plan->destination.family,
+				plan->link_count == 1 ? plan->links[0] : 0, error);
+
+	if (fd >= 0 && configure(fd, plan, error)) {
 		close(fd);
 		return -1;
 	}
 	return fd;
+}
+
+int transport_drop_capabilities(struct error *error)
+{
+	cap_t none = cap_init();
+	int result =
+		none && !cap_set_proc(none) ? 0 : fail_errno(error, "cannot give up capabilities");
+
+	cap_free(none);
+	return result;
 }
 
 int transport_send(int fd, const struct address *source, const struct endpoint *to,
@@ -85,4 +77,40 @@ int transport_send(int fd, const struct address *source, const struct endpoint *
 	icmp_send(fd, to->link, &(struct icmp_packet){*source, to->address, message, size}, 1,
 		  &failure);
 	return failure == EAGAIN || failure == ENOBUFS ? 0 : failure;
+}
+
+int transport_ask(int fd, struct pending *pending, const struct plan *plan,
+		  const struct address *source, const struct endpoint *to, enum question question)
+{
+	const struct request *request = pending_add(pending, to, question);
+	uint8_t message[REQUEST_SIZE_MAX];
+
+	if (!request)
+		return errno;
+	return transport_send(fd, source, to, message,
+			      request_write(request, &plan->subject, plan->flags, message));
+}
+
+void transport_note_failure(struct notes *troubles, const char *protocol, int failure)
+{
+	struct error note;
+
+	if (!failure || failure == EAGAIN || failure == ENOBUFS || failure == ENETUNREACH ||
+	    failure == EHOSTUNREACH)
+		return;
+	error_set(&note, failure, "could not ask by %s%s", protocol,
+		  failure == EPERM ? " (see this host's firewall)" : "");
+	notes_add(troubles, note.text);
+}
+
+void transport_receive(int fd, int family, struct icmp_inbox *inbox, transport_handler *handler,
+		       void *context)
+{
+	size_t count = ICMP_BATCH;
+
+	for (int batch = 0; fd >= 0 && batch < RECEIVE_BATCHES && count == ICMP_BATCH; batch++) {
+		count = icmp_receive(fd, family, inbox);
+		for (size_t i = 0; i < count; i++)
+			handler(&inbox->packets[i], context);
+	}
 }

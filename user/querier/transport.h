@@ -1,12 +1,31 @@
 /* SPDX-License-Identifier: MIT */
-/* Fits a raw ICMP socket to a plan. */
+/* Raw ICMP sockets for asking, and the privilege that they take. */
 #pragma once
 
+#include "base/notes.h"
+#include "host/icmp_socket.h"
+#include "querier/pending.h"
 #include "querier/plan.h"
 
-/* Opens a socket for the plan and then gives up every capability. Returns it, or -1. */
-int transport_open(const struct plan *plan, struct error *error);
+/* Both return a socket, or -1. The first hears only `link`, unless that is 0. */
+int transport_open(int family, int link, struct error *error);
+int transport_open_for(const struct plan *plan, struct error *error);
+
+/* For when every socket is open: what comes next parses the words of strangers. */
+int transport_drop_capabilities(struct error *error);
 
 /* Returns 0 or an errno value. A message for which there is no room is lost, as on the wire. */
 int transport_send(int fd, const struct address *source, const struct endpoint *to,
 		   const uint8_t *message, size_t size);
+
+/* Enters a request and sends it, likewise. */
+int transport_ask(int fd, struct pending *pending, const struct plan *plan,
+		  const struct address *source, const struct endpoint *to, enum question question);
+
+/* Notes that some protocol's packets can't be sent, unless only this one was lost. */
+void transport_note_failure(struct notes *troubles, const char *protocol, int failure);
+
+/* Hands over the packets that wait, but not so many that a flood could keep us from the clock. */
+typedef void transport_handler(const struct icmp_packet *packet, void *context);
+void transport_receive(int fd, int family, struct icmp_inbox *inbox, transport_handler *handler,
+		       void *context);

@@ -132,3 +132,28 @@ const struct host_address *inventory_find_shown(const struct inventory *inventor
 	}
 	return address_is_link_local(address) || address_is_loopback(address) ? NULL : elsewhere;
 }
+
+const struct host_address *inventory_find_subnet(const struct inventory *inventory,
+						 const struct link *link,
+						 const struct address *address)
+{
+	size_t count;
+	const struct host_address *entries = inventory_addresses(inventory, link, &count);
+
+	for (size_t i = 0; i < count; i++)
+		if (prefix_contains(&entries[i].subnet, address))
+			return &entries[i];
+	return NULL;
+}
+
+bool inventory_speaks(const struct inventory *inventory, const struct link *link, int family)
+{
+	size_t count;
+	const struct host_address *entries = inventory_addresses(inventory, link, &count);
+
+	for (size_t i = 0; i < count; i++)
+		if (entries[i].address.family == family &&
+		    (family == AF_INET || address_is_link_local(&entries[i].address)))
+			return true;
+	return false;
+}

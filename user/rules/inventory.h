@@ -96,3 +96,11 @@ bool inventory_hides(const struct inventory *inventory, const bool *hidden, int 
 const struct host_address *inventory_find_shown(const struct inventory *inventory,
 						const bool *hidden, const struct address *address,
 						int from);
+
+/* An address of this link whose subnet holds `address`, or NULL. */
+const struct host_address *inventory_find_subnet(const struct inventory *inventory,
+						 const struct link *link,
+						 const struct address *address);
+
+/* Whether the link has an address of this family; for IPv6, a link-local one. */
+bool inventory_speaks(const struct inventory *inventory, const struct link *link, int family);

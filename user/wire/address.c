@@ -14,6 +14,8 @@ enum {
 	IPV4_LINK_LOCAL_NET = 169 << 8 | 254,
 };
 
+const struct address address_all_nodes = {{.s6_addr = {0xff, 0x02, [15] = 0x01}}, AF_INET6};
+
 struct address address_from(int family, const void *bytes)
 {
 	struct address address = {.family = family};

@@ -26,6 +26,9 @@ enum {
 	PREFIX_TEXT_SIZE = ADDRESS_TEXT_SIZE + sizeof("/128"),
 };
 
+/* ff02::1 */
+extern const struct address address_all_nodes;
+
 /* `bytes` holds 16 or 4 bytes in network order, with any alignment. */
 struct address address_from(int family, const void *bytes);
 const uint8_t *address_bytes(const struct address *address);

@@ -28,18 +28,12 @@ static int32_t read_nonzero_ttl(const uint8_t *data)
 	return ttl ? ttl : TTL_NONE;
 }
 
-/* `wire` is a sound, uncompressed name. Returns false if it is the root, which names no node. */
 static bool add_name(struct answer *answer, const uint8_t *wire)
 {
-	struct name name = {0};
-	size_t end = 0;
+	struct name name;
 
-	for (; wire[end]; end += wire[end] + 1U)
-		name.labels++;
-	if (!name.labels)
+	if (!name_from_wire(&name, wire))
 		return false;
-	name.size = (uint8_t)(end + 1);
-	memcpy(name.wire, wire, name.size);
 	if (answer->name_count == NAMES_MAX) {
 		answer->truncated = true;
 		return true;
@@ -180,6 +174,10 @@ void answer_read(struct answer *answer, enum ni_qtype qtype, const struct respon
 		answer->status = ANSWER_GIVEN;
 	else if (response->code == NI_REPLY_SUCCESS)
 		answer->status = read_data(answer, qtype, response);
+	/* A refusal has no Data. FreeBSD copies the Code of a query by name, which is also 1. */
+	else if (response->code == NI_REPLY_REFUSED && qtype == NI_QTYPE_IPV4 &&
+		 read_host_name(answer, response))
+		answer->status = ANSWER_NAME_INSTEAD;
 	else if (response->code == NI_REPLY_REFUSED)
 		answer->status = ANSWER_REFUSED;
 	else if (response->code == NI_REPLY_UNKNOWN_QTYPE)
@@ -207,12 +205,15 @@ void answer_disambiguate(struct answer *answer, const struct answer *names)
 {
 	struct name label;
 
-	if (!answer->ambiguous || names->status != ANSWER_GIVEN)
+	if (!answer->ambiguous ||
+	    (names->status != ANSWER_GIVEN && names->status != ANSWER_REFUSED))
 		return;
 	label = name_first_label(&answer->names[0]);
 	answer->ambiguous = false;
-	if (!answer_has_name(names, &label))
-		answer->status = ANSWER_GIVEN;
+	if (answer_has_name(names, &label))
+		return;
+	answer->status = ANSWER_GIVEN;
+	answer->name_count = 0;
 }
 
 bool answer_has_name(const struct answer *answer, const struct name *subject)

@@ -47,7 +47,8 @@ size_t answer_size(const struct answer *answer);
 
 /*
  * The same four bytes are the name "mac" and the address 3.109.97.99. An ambiguous answer counts
- * as a name until the node's answer to Node Name shows that it is not the node's name.
+ * as a name until the node's answer to Node Name shows that it is not the node's name, or that
+ * the node keeps its name to itself.
  */
 void answer_disambiguate(struct answer *answer, const struct answer *names);
 

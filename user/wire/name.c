@@ -64,6 +64,18 @@ int name_parse(struct name *name, const char *text, struct error *error)
 	return result;
 }
 
+bool name_from_wire(struct name *name, const uint8_t *wire)
+{
+	size_t end = 0;
+
+	*name = (struct name){0};
+	for (; wire[end]; end += wire[end] + 1U)
+		name->labels++;
+	name->size = (uint8_t)(end + 1);
+	memcpy(name->wire, wire, name->size);
+	return name->labels;
+}
+
 /* Writes the character at `bytes`, in at most four bytes for each of its own. Returns its size. */
 static size_t format_character(char *out, enum name_notation notation, const uint8_t *bytes,
 			       size_t left)
@@ -120,6 +132,12 @@ struct name name_first_label(const struct name *name)
 
 	memcpy(first.wire, name->wire, name->wire[0] + 1U);
 	return first;
+}
+
+bool name_is_local(const struct name *name)
+{
+	return name->labels == 2 &&
+	       strcmp((const char *)&name_folded(name).wire[name->wire[0] + 1], "\5local") == 0;
 }
 
 static bool same_start(const struct name *a, const struct name *b, size_t size)

@@ -27,6 +27,9 @@ enum {
 /* Takes letters, digits, hyphens and underscores, or UTF-8, which becomes IDNA A-labels. */
 int name_parse(struct name *name, const char *text, struct error *error);
 
+/* Takes a sound, uncompressed name. Returns false if it is the root, which names no node. */
+bool name_from_wire(struct name *name, const uint8_t *wire);
+
 /* Both are one word that is safe to print, and both are an interface. */
 enum name_notation {
 	NAME_AS_ZONE_FILE, /* plain ASCII: \DDD, and a backslash before punctuation */
@@ -40,6 +43,9 @@ const char *name_format(const struct name *name, enum name_notation notation,
 /* In lower case, for use as a key. */
 struct name name_folded(const struct name *name);
 struct name name_first_label(const struct name *name);
+
+/* Whether it is one label in mDNS's domain, "local". */
+bool name_is_local(const struct name *name);
 
 /* Both ignore case. A subject of one label matches any name that starts with that label. */
 bool name_equal(const struct name *a, const struct name *b);

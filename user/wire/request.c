@@ -9,9 +9,17 @@
 
 enum ni_qtype question_qtype(enum question question)
 {
-	if (question == QUESTION_OWN_NAME)
+	switch (question) {
+	case QUESTION_OWN_NAME:
 		return NI_QTYPE_NAME;
-	return question == QUESTION_OWN_IPV6 ? NI_QTYPE_IPV6 : (enum ni_qtype)question;
+	case QUESTION_OWN_IPV6:
+	case QUESTION_ALL_IPV6:
+		return NI_QTYPE_IPV6;
+	case QUESTION_OWN_IPV4:
+		return NI_QTYPE_IPV4;
+	default:
+		return (enum ni_qtype)question;
+	}
 }
 
 static size_t write_echo(const struct request *request, uint8_t *message)
@@ -52,14 +60,13 @@ static uint16_t query_flags(enum ni_qtype qtype, uint16_t flags)
 static size_t write_subject(const struct request *request, const struct subject *subject,
 			    uint8_t *code, uint8_t *data)
 {
-	bool own = request->question == QUESTION_OWN_NAME || request->question == QUESTION_OWN_IPV6;
 	const struct address *address = &subject->address;
 
 	/* A query with no subject has the Code of an empty name. */
 	*code = NI_SUBJECT_NAME;
 	if (request->question == QUESTION_NOOP || request->question == QUESTION_QTYPES)
 		return 0;
-	if (own || subject->form == SUBJECT_NONE)
+	if (request->question >= QUESTION_OWN_NAME || subject->form == SUBJECT_NONE)
 		address = &request->to.address;
 	else if (subject->form == SUBJECT_NAME)
 		return name_write_subject(&subject->name, data);
@@ -80,6 +87,8 @@ size_t request_write(const struct request *request, const struct subject *subjec
 	if (request->question == QUESTION_ECHO)
 		return write_echo(request, message);
 	qtype = question_qtype(request->question);
+	if (request->question == QUESTION_ALL_IPV6)
+		flags |= NI_FLAG_ALL;
 	header.qtype = htons(qtype);
 	header.flags = htons(query_flags(qtype, flags));
 	memcpy(header.nonce, &request->nonce, sizeof(header.nonce));

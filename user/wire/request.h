@@ -12,9 +12,11 @@ enum question {
 	QUESTION_NAME = NI_QTYPE_NAME,
 	QUESTION_IPV6 = NI_QTYPE_IPV6,
 	QUESTION_IPV4 = NI_QTYPE_IPV4,
-	/* These two are about the node that is asked, whatever the subject is. */
+	/* These four are about the node that is asked, whatever the subject is. */
 	QUESTION_OWN_NAME,
 	QUESTION_OWN_IPV6,
+	QUESTION_OWN_IPV4,
+	QUESTION_ALL_IPV6, /* with the A flag */
 	QUESTION_ECHO,
 	QUESTION_COUNT,
 };

@@ -103,7 +103,7 @@ static bool take_icmp4(struct response *response, uint8_t type)
 	return true;
 }
 
-static bool take_unreachable4(struct response *response)
+static bool take_error4(struct response *response)
 {
 	struct icmphdr header;
 
@@ -125,9 +125,10 @@ static bool read_icmp4(struct response *response)
 	/* Raw IPv4 sockets get a message before the kernel has looked at its checksum. */
 	if (checksum_sum(response->data, response->size) != UINT16_MAX)
 		return false;
-	if (response->data[0] == ICMP_DEST_UNREACH) {
-		response->kind = RESPONSE_UNREACHABLE;
-		return take_unreachable4(response);
+	if (response->data[0] == ICMP_DEST_UNREACH || response->data[0] == ICMP_TIME_EXCEEDED) {
+		response->kind = response->data[0] == ICMP_DEST_UNREACH ? RESPONSE_UNREACHABLE
+									: RESPONSE_TIME_EXCEEDED;
+		return take_error4(response);
 	}
 	response->kind = response->data[0] == ICMP_ECHOREPLY ? RESPONSE_ECHO : RESPONSE_DOMAIN_NAME;
 	return take_icmp4(response,
@@ -143,7 +144,8 @@ bool response_read(struct response *response, int family, const uint8_t *message
 bool response_fits(const struct response *response, const struct request *request,
 		   const struct address *source)
 {
-	if (address_is_multicast(source) || address_is_unspecified(source))
+	if (address_is_multicast(source) || address_is_unspecified(source) ||
+	    response->kind == RESPONSE_TIME_EXCEEDED)
 		return false;
 	/* A firewall that rejects an echo may still let a query through. */
 	if (response->kind == RESPONSE_UNREACHABLE)

@@ -10,6 +10,7 @@ struct response {
 		RESPONSE_DOMAIN_NAME,
 		RESPONSE_ECHO,
 		RESPONSE_UNREACHABLE,
+		RESPONSE_TIME_EXCEEDED, /* IPv4 only */
 	} kind;
 	struct nonce nonce;
 	int error; /* why the destination is unreachable, as an errno value */
@@ -27,6 +28,6 @@ struct response {
  */
 bool response_read(struct response *response, int family, const uint8_t *message, size_t size);
 
-/* Whether a reply that has the request's nonce is also of a kind that the request can get. */
+/* Whether a reply that has the request's nonce is also of a kind that can answer it. */
 bool response_fits(const struct response *response, const struct request *request,
 		   const struct address *source);

@@ -1,0 +1,35 @@
+/* SPDX-License-Identifier: MIT */
+/* Addresses in the form that sockets take. */
+#pragma once
+
+#include <sys/socket.h>
+
+#include "wire/address.h"
+
+union socket_address {
+	struct sockaddr any;
+	struct sockaddr_in6 in6;
+	struct sockaddr_in in;
+};
+
+/* `link` is the zone of an IPv6 address that needs one. */
+static inline union socket_address socket_address(const struct address *address, int link,
+						  uint16_t port)
+{
+	union socket_address result = {
+		.in6 = {.sin6_family = (sa_family_t)address->family, .sin6_port = htons(port)}};
+
+	if (address->family == AF_INET) {
+		result.in.sin_addr.s_addr = address->in6.s6_addr32[3];
+	} else {
+		result.in6.sin6_addr = address->in6;
+		result.in6.sin6_scope_id = (uint32_t)link;
+	}
+	return result;
+}
+
+static inline struct address socket_address_host(const union socket_address *address)
+{
+	return address->any.sa_family == AF_INET ? address_from(AF_INET, &address->in.sin_addr)
+						 : address_from(AF_INET6, &address->in6.sin6_addr);
+}

@@ -1,0 +1,153 @@
+// SPDX-License-Identifier: MIT
+#include "querier/census.h"
+
+#include <stdlib.h>
+#include <unistd.h>
+
+#include "base/array.h"
+#include "host/socket_options.h"
+#include "host/watcher.h"
+#include "querier/arp.h"
+#include "querier/census_parts.h"
+#include "querier/errands.h"
+#include "querier/transport.h"
+
+enum {
+	REVIEW_INTERVAL_MS = 125,
+	SWEEP_PER_SECOND = 1000,
+	ERRANDS_PER_SECOND = 2000,
+	MESSAGE_MAX = 1500,
+};
+
+static int open_icmp4(struct census *census, struct error *error)
+{
+	census->icmp4 = transport_open(AF_INET, census->link->index, error);
+	if (census->icmp4 < 0)
+		return -1;
+	if (socket_keep_on_link(census->icmp4, AF_INET))
+		return fail_errno(error, "cannot set up the ICMP socket");
+	census->arp = arp_open(census->link, error);
+	return census->arp < 0 ? -1 : 0;
+}
+
+static int open_icmp6(struct census *census, struct error *error)
+{
+	if (!subnets_find_prefixes(&census->prefixes, &census->inventory, census->link))
+		notes_add(
+			&census->troubles,
+			"the link has too many IPv6 prefixes; addresses in the rest may be missing");
+	census->icmp6 = transport_open(AF_INET6, census->link->index, error);
+	if (census->icmp6 < 0)
+		return -1;
+	if (socket_set_int(census->icmp6, IPPROTO_IPV6, IPV6_MULTICAST_LOOP, 0))
+		return fail_errno(error, "cannot set up the ICMP socket");
+	return 0;
+}
+
+/* Without MACs there is nothing by which to join a node's addresses. */
+static int open_sockets(struct census *census, struct error *error)
+{
+	const struct inventory *inventory = &census->inventory;
+	const struct link *link = census->link;
+
+	if (naming_open(&census->naming, inventory, link, NAMING_QUESTIONS_MAX, &census->troubles,
+			error))
+		return -1;
+	if (!link->ethernet)
+		return 0;
+	if (inventory_speaks(inventory, link, AF_INET6) && open_icmp6(census, error))
+		return -1;
+	return inventory_speaks(inventory, link, AF_INET) ? open_icmp4(census, error) : 0;
+}
+
+void census_close(struct census *census)
+{
+	const int fds[] = {census->icmp6, census->icmp4, census->arp};
+
+	for (size_t i = 0; i < ARRAY_SIZE(fds); i++)
+		if (fds[i] >= 0)
+			close(fds[i]);
+	naming_close(&census->naming);
+	free(census->inbox);
+	free(census->prefixes.list);
+	free(census->sweep.list);
+	notes_free(&census->troubles);
+	sightings_free(&census->sightings);
+	inventory_free(&census->inventory);
+}
+
+static void review(struct census *census)
+{
+	uint64_t now_ns = census->now_ns;
+
+	census_take_stock(census);
+	census->early = !census->plan->ni_only &&
+			errands_review(&census->sightings, census->peers, census->plan, now_ns);
+	census->review_ns = clock_ns() + REVIEW_INTERVAL_MS * NS_PER_MS;
+	if (now_ns < census->listen_end_ns) {
+		census->early = true;
+		census->review_ns = MIN(census->review_ns, census->listen_end_ns);
+	}
+}
+
+static uint64_t take_turn(void *context, struct survey_state *survey, uint64_t now_ns)
+{
+	struct census *census = context;
+	uint64_t next_ns;
+
+	census->survey = survey;
+	census->now_ns = now_ns;
+	census->listen_end_ns = MAX(census->listen_end_ns, survey->listen_end_ns);
+	census_hear(census);
+	if (now_ns >= census->review_ns)
+		review(census);
+	next_ns = census_ask(census);
+	return census->early || next_ns != NEVER_NS ? MIN(next_ns, census->review_ns) : NEVER_NS;
+}
+
+/* The address is a node's second, so NI would only hear the same again. */
+static bool covers(void *context, const struct address *neighbour)
+{
+	const struct census *census = context;
+	const struct sighting *sighting = sightings_find(&census->sightings, neighbour);
+
+	return sighting && sighting->echoed_to_all && !address_is_link_local(neighbour);
+}
+
+int census_open(struct census *census, struct peers *peers, const struct plan *plan, struct error *error)
+{
+	*census = (struct census){
+		.plan = plan,
+		.peers = peers,
+		.companion = {take_turn, covers, census},
+		.icmp6 = -1,
+		.icmp4 = -1,
+		.arp = -1,
+		.inbox = icmp_inbox_new(MESSAGE_MAX),
+		.naming.fds = {-1, -1},
+		.sweep_pace = pace_of(SWEEP_PER_SECOND),
+		.errand_pace = pace_of(ERRANDS_PER_SECOND),
+	};
+	sightings_init(&census->sightings);
+	if (watcher_look_once(WATCH_ADDRESSES, &census->inventory, error))
+		return -1;
+	census->link = inventory_link(&census->inventory, plan->links[0]);
+	if (!census->link)
+		return fail(error, "the interface has just gone");
+	if (plan->sweep &&
+	    subnets_find_sweep(&census->sweep, &census->inventory, census->link, error))
+		return -1;
+	if (!plan->ni_only && open_sockets(census, error))
+		return -1;
+	companion_watch(&census->companion, census->icmp6);
+	companion_watch(&census->companion, census->icmp4);
+	companion_watch(&census->companion, census->arp);
+	naming_watch(&census->naming, &census->companion);
+	return 0;
+}
+
+void census_list(struct census *census, struct listing *listing)
+{
+	census_take_stock(census);
+	listing_join(listing, census->peers, &census->sightings, census->plan);
+}

@@ -1,0 +1,194 @@
+// SPDX-License-Identifier: MIT
+#include "querier/naming.h"
+
+#include <errno.h>
+#include <stdlib.h>
+#include <sys/random.h>
+#include <unistd.h>
+
+#include "base/memory.h"
+#include "host/socket_address.h"
+#include "host/socket_options.h"
+#include "querier/transport.h"
+
+enum {
+	MESSAGE_MAX = 9000, /* mDNS allows the most */
+	BUFFER_SIZE = 1 << 20,
+	RECEIVE_MAX = 256, /* in one go */
+};
+
+static const int families[] = {AF_INET6, AF_INET};
+
+/* The question follows from it. */
+struct asked {
+	uint16_t id;
+	enum protocol protocol;
+	int family;
+	struct address about; /* zeroed in a question for addresses */
+};
+
+int naming_open(struct naming *naming, const struct inventory *inventory, const struct link *link,
+		size_t capacity, struct notes *troubles, struct error *error)
+{
+	*naming = (struct naming){
+		.link = link->index, .fds = {-1, -1}, .capacity = capacity, .troubles = troubles};
+	index_init(&naming->by_id, capacity);
+	for (size_t i = 0; i < ARRAY_SIZE(families); i++) {
+		int fd;
+
+		if (!inventory_speaks(inventory, link, families[i]))
+			continue;
+		fd = naming->fds[i] =
+			socket(families[i], SOCK_DGRAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+		if (fd < 0 || socket_set_int(fd, SOL_SOCKET, SO_BINDTOIFINDEX, link->index) ||
+		    socket_set_int(fd, SOL_SOCKET, SO_BROADCAST, 1) ||
+		    socket_keep_on_link(fd, families[i]))
+			return fail_errno(error, "cannot set up a UDP socket on %s", link->name);
+		socket_size_receive_buffer(fd, BUFFER_SIZE);
+		socket_size_send_buffer(fd, BUFFER_SIZE);
+	}
+	return 0;
+}
+
+void naming_close(struct naming *naming)
+{
+	for (size_t i = 0; i < ARRAY_SIZE(naming->fds); i++)
+		if (naming->fds[i] >= 0)
+			close(naming->fds[i]);
+	free(naming->asked);
+	index_free(&naming->by_id);
+}
+
+void naming_watch(const struct naming *naming, struct companion *companion)
+{
+	for (size_t i = 0; i < ARRAY_SIZE(naming->fds); i++)
+		companion_watch(companion, naming->fds[i]);
+}
+
+static const struct asked *find_asked(const struct naming *naming, uint16_t id)
+{
+	struct index_search search = index_search(&naming->by_id, &id, sizeof(id));
+	size_t i;
+
+	while (index_next(&search, &i))
+		if (naming->asked[i].id == id)
+			return &naming->asked[i];
+	return NULL;
+}
+
+static bool phrase(const struct naming *naming, const struct asked *asked, struct udp_question *ask)
+{
+	const struct name_protocol *protocol = protocols[asked->protocol];
+
+	return asked->about.family ? protocol->ask_name(ask, &asked->about)
+				   : protocol->ask_addresses(ask, &naming->sought, asked->family);
+}
+
+/* Gives it a random id of its own. Returns 0 or an errno value. */
+static int enter(struct naming *naming, struct asked *asked)
+{
+	if (naming->asked_count == naming->capacity)
+		return ENOSPC;
+	do {
+		if (getrandom(&asked->id, sizeof(asked->id), 0) < 0)
+			return errno;
+	} while (find_asked(naming, asked->id));
+	index_add(&naming->by_id, &asked->id, sizeof(asked->id), naming->asked_count);
+	naming->asked = grow(naming->asked, naming->asked_count, sizeof(*asked));
+	naming->asked[naming->asked_count++] = *asked;
+	return 0;
+}
+
+static size_t ask_all(struct naming *naming, struct asked asked)
+{
+	int fd = naming->fds[asked.family == AF_INET];
+	size_t sent = 0;
+
+	for (; fd >= 0 && asked.protocol < PROTOCOL_COUNT; asked.protocol++) {
+		const struct name_protocol *protocol = protocols[asked.protocol];
+		uint8_t message[DNS_QUESTION_SIZE_MAX];
+		union socket_address to;
+		struct udp_question ask;
+		int failure;
+
+		if (!phrase(naming, &asked, &ask))
+			continue;
+		to = socket_address(&ask.to, naming->link, protocol->port);
+		failure = enter(naming, &asked);
+		if (!failure && sendto(fd, message, dns_write(&ask.question, asked.id, message), 0,
+				       &to.any, sizeof(to)) < 0)
+			failure = errno;
+		transport_note_failure(naming->troubles, protocol->label, failure);
+		sent++;
+	}
+	return sent;
+}
+
+size_t naming_ask_name(struct naming *naming, const struct address *address)
+{
+	return ask_all(naming, (struct asked){.family = address->family, .about = *address});
+}
+
+size_t naming_ask_addresses(struct naming *naming, const struct name *name)
+{
+	naming->sought = *name;
+	return ask_all(naming, (struct asked){.family = AF_INET6}) +
+	       ask_all(naming, (struct asked){.family = AF_INET});
+}
+
+bool naming_read(struct naming_reply *reply, ns_msg *message, const struct dns_question *question)
+{
+	const struct name_protocol *protocol = protocols[reply->protocol];
+	int position = 0;
+	ns_rr record;
+
+	while (dns_next_answer(message, question, &position, &record)) {
+		if (!reply->about.family)
+			reply->address_count += protocol->read_addresses(
+				&record, &reply->addresses[reply->address_count],
+				NAMING_ADDRESSES_MAX - reply->address_count);
+		else if (protocol->read_name(message, &record, &reply->name))
+			return true;
+	}
+	return reply->address_count;
+}
+
+static bool take_reply(const struct naming *naming, struct naming_reply *reply,
+		       const union socket_address *from, const uint8_t *bytes, size_t size)
+{
+	const struct asked *asked;
+	struct udp_question ask;
+	ns_msg message;
+
+	if (!dns_open(&message, bytes, size))
+		return false;
+	asked = find_asked(naming, ns_msg_id(message));
+	if (!asked || asked->family != from->any.sa_family ||
+	    ntohs(from->in.sin_port) != protocols[asked->protocol]->port ||
+	    !phrase(naming, asked, &ask))
+		return false;
+	*reply = (struct naming_reply){.protocol = asked->protocol,
+				       .source = socket_address_host(from),
+				       .via_group = !address_equal(&ask.to, &asked->about),
+				       .about = asked->about};
+	return naming_read(reply, &message, &ask.question);
+}
+
+void naming_receive(struct naming *naming, naming_handler *handler, void *context)
+{
+	for (size_t i = 0; i < ARRAY_SIZE(naming->fds); i++) {
+		for (int count = 0; naming->fds[i] >= 0 && count < RECEIVE_MAX; count++) {
+			union socket_address from = {0};
+			socklen_t from_size = sizeof(from);
+			uint8_t bytes[MESSAGE_MAX];
+			struct naming_reply reply;
+			ssize_t size = recvfrom(naming->fds[i], bytes, sizeof(bytes), 0, &from.any,
+						&from_size);
+
+			if (size < 0)
+				break;
+			if (take_reply(naming, &reply, &from, bytes, (size_t)size))
+				handler(&reply, context);
+		}
+	}
+}

@@ -1,0 +1,116 @@
+// SPDX-License-Identifier: MIT
+/* The NetBIOS name service (RFC 1002), which has only IPv4. */
+#include <ctype.h>
+#include <string.h>
+
+#include "querier/protocols.h"
+
+enum {
+	TYPE_ADDRESSES = 0x20,
+	TYPE_NODE_STATUS = 0x21,
+	HEADER_BROADCAST = 0x0010,
+	ENTRY_GROUP = 0x80, /* in the first byte of an entry's flags */
+	SUFFIX_WORKSTATION = 0x00,
+};
+
+struct netbios_name {
+	uint8_t text[15]; /* padded with spaces */
+	uint8_t suffix;
+};
+
+struct status_entry {
+	struct netbios_name name;
+	uint8_t flags[2];
+};
+
+struct address_entry {
+	uint8_t flags[2];
+	uint8_t address[4];
+};
+
+/* One label, with a letter for each half of a byte. */
+static struct name encode(const struct netbios_name *plain)
+{
+	uint8_t wire[2 * sizeof(*plain) + 2] = {2 * sizeof(*plain)};
+	const uint8_t *bytes = (const uint8_t *)plain;
+	struct name name;
+
+	for (size_t i = 0; i < sizeof(*plain); i++) {
+		wire[2 * i + 1] = 'A' + (bytes[i] >> 4);
+		wire[2 * i + 2] = 'A' + (bytes[i] & 0xf);
+	}
+	name_from_wire(&name, wire);
+	return name;
+}
+
+static bool ask_name(struct udp_question *ask, const struct address *address)
+{
+	static const struct netbios_name anyone = {.text = "*"};
+
+	*ask = (struct udp_question){{.name = encode(&anyone), .type = TYPE_NODE_STATUS}, *address};
+	return address->family == AF_INET;
+}
+
+static bool ask_addresses(struct udp_question *ask, const struct name *name, int family)
+{
+	struct netbios_name plain = {.suffix = SUFFIX_WORKSTATION};
+
+	if (family != AF_INET || name->labels > 1 || name->wire[0] > sizeof(plain.text))
+		return false;
+	for (size_t i = 0; i < sizeof(plain.text); i++)
+		plain.text[i] = i < name->wire[0] ? (uint8_t)toupper(name->wire[i + 1]) : ' ';
+	ask->question = (struct dns_question){encode(&plain), TYPE_ADDRESSES, HEADER_BROADCAST};
+	return address_parse(&ask->to, "255.255.255.255");
+}
+
+static bool decode(struct name *name, const struct netbios_name *plain)
+{
+	uint8_t wire[sizeof(plain->text) + 2] = {sizeof(plain->text)};
+
+	while (wire[0] && (plain->text[wire[0] - 1] == ' ' || !plain->text[wire[0] - 1]))
+		wire[0]--;
+	memcpy(wire + 1, plain->text, wire[0]);
+	return name_from_wire(name, wire);
+}
+
+/* A node lists its workgroup and its services too. */
+static bool read_name(const ns_msg *reply, const ns_rr *record, struct name *name)
+{
+	size_t count = record->rdlength ? record->rdata[0] : 0;
+	struct status_entry entry;
+
+	(void)reply;
+	if (1 + count * sizeof(entry) > record->rdlength)
+		return false;
+	for (size_t i = 0; i < count; i++) {
+		memcpy(&entry, record->rdata + 1 + i * sizeof(entry), sizeof(entry));
+		if (entry.name.suffix == SUFFIX_WORKSTATION && !(entry.flags[0] & ENTRY_GROUP) &&
+		    decode(name, &entry.name))
+			return true;
+	}
+	return false;
+}
+
+static size_t read_addresses(const ns_rr *record, struct address *addresses, size_t room)
+{
+	struct address_entry entry;
+	size_t count = 0;
+
+	for (size_t at = 0; at + sizeof(entry) <= record->rdlength && count < room;
+	     at += sizeof(entry)) {
+		memcpy(&entry, record->rdata + at, sizeof(entry));
+		if (!(entry.flags[0] & ENTRY_GROUP))
+			addresses[count++] = address_from(AF_INET, entry.address);
+	}
+	return count;
+}
+
+const struct name_protocol netbios_protocol = {
+	.label = "NetBIOS",
+	.key = "netbios",
+	.port = 137,
+	.ask_name = ask_name,
+	.ask_addresses = ask_addresses,
+	.read_name = read_name,
+	.read_addresses = read_addresses,
+};

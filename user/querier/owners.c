@@ -1,0 +1,142 @@
+// SPDX-License-Identifier: MIT
+#include "querier/owners.h"
+
+enum likeness {
+	LIKENESS_UNKNOWN,
+	LIKENESS_SAME,
+	LIKENESS_DIFFERENT,
+};
+
+static const uint8_t *mac_of(const struct owner *owner)
+{
+	for (size_t i = 0; i < (owner->itself ? 1 : owner->candidate_count); i++)
+		if (owner->candidates[i].has_mac)
+			return owner->candidates[i].mac;
+	return NULL;
+}
+
+static bool has_address(const struct owner *owner, const struct address *address)
+{
+	const struct answer *list = owner->lists[address->family == AF_INET];
+
+	for (size_t i = 0; i < owner->candidate_count; i++)
+		if (address_equal(&owner->candidates[i].address, address))
+			return true;
+	return list && answer_has_address(list, address);
+}
+
+/* Unrelated nodes share addresses, such as a container bridge's, but not those on our links. */
+static bool has_candidate_of(const struct owner *owner, const struct owner *other)
+{
+	for (size_t i = 0; i < other->candidate_count; i++) {
+		const struct address *address = &other->candidates[i].address;
+
+		if ((owner->source.link == other->source.link || !address_is_link_local(address)) &&
+		    has_address(owner, address))
+			return true;
+	}
+	return false;
+}
+
+/* A node answers NI once on a link: its further addresses there have been left out as aliases. */
+static bool are_two_responders(const struct owner *a, const struct owner *b)
+{
+	return a->itself && b->itself && a->source.link == b->source.link;
+}
+
+static bool is_proxy(const struct owner *owner)
+{
+	return !owner->protocol && !owner->itself;
+}
+
+static enum likeness compare(const struct owner *a, const struct owner *b)
+{
+	bool share = has_candidate_of(a, b) || has_candidate_of(b, a);
+	const uint8_t *a_mac = mac_of(a), *b_mac = mac_of(b);
+
+	if (a->this_host && b->this_host)
+		return LIKENESS_SAME;
+	if (are_two_responders(a, b))
+		return LIKENESS_DIFFERENT;
+	if (share || (a_mac && b_mac && mac_equal(a_mac, b_mac)))
+		return LIKENESS_SAME;
+	if ((a_mac && b_mac) || a->this_host || b->this_host || is_proxy(a) || is_proxy(b) ||
+	    (a->protocol == b->protocol && a->source.address.family == b->source.address.family))
+		return LIKENESS_DIFFERENT;
+	return LIKENESS_UNKNOWN;
+}
+
+/* Gives owners that are one node, also by way of a third, the same label. */
+static void label(const struct owners *owners, size_t labels[OWNERS_MAX])
+{
+	for (size_t i = 0; i < owners->count; i++) {
+		labels[i] = i;
+		for (size_t j = 0; j < i; j++) {
+			size_t old = labels[j];
+
+			if (compare(&owners->list[i], &owners->list[j]) != LIKENESS_SAME)
+				continue;
+			for (size_t k = 0; k < i; k++)
+				if (labels[k] == old)
+					labels[k] = i;
+		}
+	}
+}
+
+size_t owners_tell_apart(const struct owners *owners, const struct owner *nodes[OWNERS_MAX])
+{
+	size_t labels[OWNERS_MAX], count = 0;
+
+	label(owners, labels);
+	for (size_t i = 0; i < owners->count; i++) {
+		const struct owner *owner = &owners->list[i];
+		bool known = false;
+
+		for (size_t j = 0; j < count && !known; j++)
+			known = compare(owner, nodes[j]) != LIKENESS_DIFFERENT ||
+				(labels[i] == labels[nodes[j] - owners->list] &&
+				 !are_two_responders(owner, nodes[j]));
+		if (!known)
+			nodes[count++] = owner;
+	}
+	return count;
+}
+
+/* A node that ignores ping has still answered ARP or neighbour discovery. */
+static bool is_reached(const struct owner *owner, const struct candidate *candidate)
+{
+	const uint8_t *mac = mac_of(owner);
+
+	if (owner->itself && candidate == &owner->candidates[0])
+		return true;
+	if (owner->itself && mac && candidate->has_mac)
+		return mac_equal(mac, candidate->mac);
+	return candidate->echoed || candidate->recent;
+}
+
+/* An address that needs no zone suits more programs. */
+static int rank(const struct address *address)
+{
+	if (address->family == AF_INET)
+		return 1;
+	return address_is_link_local(address) ? 2 : 3;
+}
+
+bool owners_choose(const struct owners *owners, int family, struct endpoint *choice)
+{
+	int best = 0;
+
+	for (const struct owner *owner = owners->list; owner < &owners->list[owners->count];
+	     owner++) {
+		for (size_t i = 0; i < owner->candidate_count; i++) {
+			const struct address *address = &owner->candidates[i].address;
+
+			if ((family == AF_UNSPEC || address->family == family) &&
+			    rank(address) > best && is_reached(owner, &owner->candidates[i])) {
+				best = rank(address);
+				*choice = (struct endpoint){*address, owner->source.link};
+			}
+		}
+	}
+	return best;
+}

@@ -1,0 +1,44 @@
+/* SPDX-License-Identifier: MIT */
+/* Those who answered for a name: whether they are one node, and which address reaches it. Pure. */
+#pragma once
+
+#include "querier/peer.h"
+#include "querier/protocols.h"
+
+enum {
+	OWNERS_MAX = 64,
+	OWNER_ADDRESSES_MAX = 16,
+};
+
+struct candidate {
+	struct address address;
+	bool echoed;
+	bool recent; /* in the neighbour table */
+	bool has_mac;
+	uint8_t mac[ETH_ALEN];
+};
+
+/* One reply. A node may give several: by each protocol, in each family and on each link. */
+struct owner {
+	struct endpoint source;
+	const struct name_protocol *protocol; /* NULL for NI */
+	bool itself;    /* the source is known to be the node, and not a proxy */
+	bool this_host; /* the node is */
+	/* The addresses that this host would send to over that link; if `itself`, the source first.
+	 */
+	struct candidate candidates[OWNER_ADDRESSES_MAX];
+	size_t candidate_count;
+	const struct answer *lists[2]; /* NI's, with the addresses of the node's other links */
+};
+
+struct owners {
+	struct owner list[OWNERS_MAX];
+	size_t count;
+	bool overflowed;
+};
+
+/* Finds one owner for each node, and returns how many nodes there are. */
+size_t owners_tell_apart(const struct owners *owners, const struct owner *nodes[OWNERS_MAX]);
+
+/* The best address that was reached, of this family or of AF_UNSPEC. */
+bool owners_choose(const struct owners *owners, int family, struct endpoint *choice);
