@@ -4,32 +4,21 @@
  * question. Whatever is accepted must be within the limits and safe to print.
  */
 #include <assert.h>
-#include <jansson.h>
 #include <stdlib.h>
 #include <string.h>
 
 #include "querier/peer.h"
+#include "unit/printable.h"
 #include "unit/seed.h"
 #include "wire/checksum.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
 
-static void check_name(const struct name *name)
-{
-	char text[NAME_TEXT_SIZE];
-	json_t *json = json_string(name_format(name, NAME_AS_WORD, text));
-
-	assert(json && name->labels && name->size > 2 && !name->wire[name->size - 1]);
-	for (const char *at = text; *at; at++)
-		assert((unsigned char)*at > ' ' && *at != '\x7f');
-	json_decref(json);
-}
-
 static void check_answer(const struct answer *answer)
 {
 	assert(answer->name_count <= NAMES_MAX && answer->address_count <= ANSWER_ADDRESSES_MAX);
 	for (size_t i = 0; i < answer->name_count; i++)
-		check_name(&answer->names[i]);
+		assert_name_is_printable(&answer->names[i]);
 	for (size_t i = 0; i < answer->address_count; i++)
 		assert(answer->addresses[i].ttl > 0 || answer->addresses[i].ttl == TTL_NONE);
 }

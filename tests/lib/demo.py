@@ -14,4 +14,5 @@ def assert_shows_every_step(output):
     for name, number in ("web1", 11), ("db1", 12):
         assert re.search(rf"^{name}\.example\.org .*fe80::{number} .*192\.0\.2\.{number}", output,
                          re.MULTILINE)
-    assert "02:00:00:00:00:13" in output
+    assert re.search(r"^pi\.local .*192\.0\.2\.14 +mDNS +Raspberry Pi", output, re.MULTILINE)
+    assert "00:80:77:00:00:13" in output and "resolve pi\n2001:db8::14\n" in output

@@ -43,6 +43,14 @@ class Asked:
         return (self.query.code == SUBJECT_NAME and self.query.data.rstrip(b"\0").lower()
                 in (b"", labels(name), labels(name.split(".")[0])))
 
+    def is_exactly_about(self, name, ending=None):
+        """The same, byte for byte. The whole name must have this ending, if one is given."""
+        if self.query.code != SUBJECT_NAME or not self.query.data:
+            return self.is_about(name)
+        endings = [ending] if ending else [b"\0", b"\0\0"]
+        return self.query.data in (labels(name.split(".")[0]) + b"\0\0",
+                                   *(labels(name) + each for each in endings))
+
 
 @dataclass
 class Forged:
@@ -138,13 +146,13 @@ def conforming(name, ipv6=(), ipv4=()):
 
 
 def ninfod(name, ipv6, ipv4):
-    """Ends every name with two zero bytes, and drops the A flag from Node Addresses replies."""
+    """Minds capitals, ends every name with two zero bytes, and drops the A flag from replies."""
     def behaviour(asked):
         flags = asked.query.flags
         data, flags = {NOOP: (b"", 0), NAME: (ttl() + labels(name) + b"\0\0", 0),
                        IPV6: (address_list(*ipv6), flags & ~A),
                        IPV4: (address_list(*ipv4), flags)}[asked.query.qtype]
-        return [asked.reply(data, flags=flags)] if asked.is_about(name) else []
+        return [asked.reply(data, flags=flags)] if asked.is_exactly_about(name) else []
     return behaviour
 
 
@@ -154,24 +162,47 @@ def counted(name):
 
 
 def bsd(name, ipv6, known):
-    """Answers the Qtypes that are not `known` with its name, and drops global sources.
+    """Answers the Qtypes that are not `known` with its name, minds capitals, drops global sources.
 
     It lists addresses only under the A flag or for a unicast address as the subject.
     """
+    ending = b"\0\0" if name.count(".") < 2 else b"\0"
+
     def behaviour(asked):
         query = asked.query
-        if not ip_address(asked.source).is_link_local or not asked.is_about(name):
+        if not ip_address(asked.source).is_link_local or not asked.is_exactly_about(name, ending):
             return []
         listed = query.flags & A or (query.code == SUBJECT_IPV6 and not asked.via_group)
-        answers = {NOOP: b"", QTYPES: struct.pack("!I", 0xf), IPV4: b"",
-                   NAME: ttl() + labels(name) + (b"\0\0" if name.count(".") < 2 else b"\0"),
+        answers = {NOOP: b"", QTYPES: struct.pack("!I", 0xf), NAME: ttl() + labels(name) + ending,
                    IPV6: address_list(*ipv6) if listed else b""}
         return [asked.reply(answers[query.qtype] if query.qtype in known else counted(name))]
     return behaviour
 
 
-def freebsd(name, ipv6):
-    return bsd(name, ipv6, known={NOOP, QTYPES, NAME, IPV6, IPV4})
+def freebsd(name, ipv6, ipv4_data=b""):
+    """Its reply to Qtype 4 keeps the query's Code."""
+    others = macos(name, ipv6)
+
+    def behaviour(asked):
+        replies = others(asked)
+        if replies and asked.query.qtype == IPV4:
+            return [asked.reply(ipv4_data, code=asked.query.code)]
+        return replies
+    return behaviour
+
+
+def netbsd(name, ipv6=None):
+    """By default it ignores address queries. Given addresses, it lists them under the A flag."""
+    others = macos(name, ipv6 or [])
+
+    def behaviour(asked):
+        replies, qtype = others(asked), asked.query.qtype
+        if qtype in (IPV6, IPV4) and ipv6 is None:
+            return []
+        if replies and qtype == IPV6 and not asked.query.flags & A:
+            return [asked.reply()]
+        return replies
+    return behaviour
 
 
 def macos(name, ipv6):

@@ -105,8 +105,8 @@ class Lab(contextlib.ExitStack):
         return ports
 
     def bridge(self, hosts, name="eth0", neighbours=False):
-        """Joins the hosts by a bridge on a silent host of its own, and returns their ports."""
-        switch = self.host("switch")
+        """Joins the hosts by a bridge on a silent host, `switch`, and returns their ports."""
+        switch = self.switch = self.host("switch")
         switch.sysctl("net/ipv6/conf/default/disable_ipv6", 1)
         switch.ip("link add br0 up type bridge mcast_snooping 0")
         for number, host in enumerate(hosts):

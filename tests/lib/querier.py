@@ -1,7 +1,13 @@
 # SPDX-License-Identifier: MIT
-"""Running `nixdp query` and `nixdp scan` on a test host."""
+"""Running `nixdp query`, `scan` and `resolve` on a test host."""
 
+import contextlib
 import json
+import select
+import socket
+import struct
+
+from scapy.layers.l2 import Ether
 
 from .host import NIXDP
 from .wait import TIMEOUT
@@ -10,6 +16,11 @@ from .wait import TIMEOUT
 PATIENTLY = ("--timeout", int(2 * TIMEOUT * 1000))
 # For where silence is the expected result.
 BRIEFLY = ("--timeout", 300)
+# For a scan, which always takes its time. The imitations are slow on a loaded machine.
+AT_LEISURE = ("--timeout", 2000)
+
+ETH_P_ALL = 3
+SO_TIMESTAMP, SO_RCVBUFFORCE = 29, 33
 
 
 def query(host, *arguments, **options):
@@ -22,8 +33,23 @@ def query_one(host, *arguments, **options):
     return node
 
 
+def lines(host, *arguments):
+    """What `query` prints for people, but for the heading with its round-trip time."""
+    return host.nixdp("query", *PATIENTLY, *arguments).stdout.splitlines()[1:]
+
+
 def scan(host, *arguments):
     return json.loads(host.nixdp("scan", "--json", "eth0", *arguments).stdout)
+
+
+def scan_with_remarks(host, *arguments):
+    """The nodes, and the lines on standard error."""
+    result = host.nixdp("scan", "--json", "eth0", *AT_LEISURE, *arguments)
+    return json.loads(result.stdout), result.stderr.splitlines()
+
+
+def seen(node):
+    return node["seen_ipv6"] + node["seen_ipv4"]
 
 
 def addresses(node):
@@ -33,3 +59,48 @@ def addresses(node):
 def with_capabilities(*changes):
     """The start of a command line that runs nixdp with no capability but those given: "+name"."""
     return ["setpriv", "--inh-caps=-all", "--bounding-set=" + ",".join(["-all", *changes]), NIXDP]
+
+
+def link_of_hosts(lab, *names):
+    """Ports on a bridge, the asker's first. Port N also has 2001:db8::N and 192.0.2.N."""
+    ports = lab.bridge([lab.host(name) for name in ("asker", *names)])
+    for number, port in enumerate(ports, 1):
+        port.add_address(f"2001:db8::{number}/64", f"192.0.2.{number}/24 broadcast +")
+    return ports
+
+
+def without_ipv6(port):
+    port.host.sysctl(f"net/ipv6/conf/{port.name}/disable_ipv6", 1)
+
+
+def ignore_ping(host):
+    host.sysctl("net/ipv6/icmp/echo_ignore_all", 1)
+    host.sysctl("net/ipv4/icmp_echo_ignore_all", 1)
+
+
+def firewall(host, rule, hook="input"):
+    host.run("nft", "--file", "-", input=f"""table inet test {{
+        chain test {{ type filter hook {hook} priority 0; {rule}; }}
+    }}""")
+
+
+def drop_invalid(host):
+    """As ufw and firewalld do. Conntrack can't tie a reply to a request that went to a group."""
+    firewall(host, "ct state invalid drop")
+
+
+@contextlib.contextmanager
+def frames_sent(port):
+    """Gives a list that has, after the block, the frames that left the port during it."""
+    tap = port.host.socket(socket.AF_PACKET, socket.SOCK_RAW, socket.htons(ETH_P_ALL))
+    tap.setsockopt(socket.SOL_SOCKET, SO_RCVBUFFORCE, 32 << 20)
+    tap.setsockopt(socket.SOL_SOCKET, SO_TIMESTAMP, 1)
+    frames = []
+    yield frames
+    while select.select([tap], [], [], 0)[0]:
+        data, [(_, _, stamp)], _, (name, _, kind, *_) = tap.recvmsg(2048, 64)
+        if (name, kind) == (port.name, socket.PACKET_OUTGOING):
+            frames.append(Ether(data))
+            seconds, microseconds = struct.unpack("ll", stamp)
+            frames[-1].time = seconds + microseconds / 1e6
+    tap.close()

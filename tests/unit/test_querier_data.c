@@ -190,12 +190,27 @@ static void the_nodes_name_decides_what_could_be_either(void **state)
 	assert_int_equal(answer.status, ANSWER_NAME_INSTEAD);
 
 	read_data(NI_QTYPE_IPV4, 0, LITERAL(TTL_0 "\3xyz"));
-	answer_disambiguate(&answer, &(struct answer){.status = ANSWER_REFUSED});
+	answer_disambiguate(&answer, &(struct answer){.status = ANSWER_NONE});
 	assert_int_equal(answer.status, ANSWER_NAME_INSTEAD);
 	answer_disambiguate(&answer, &names);
 	assert_int_equal(answer.status, ANSWER_GIVEN);
 	assert_address(0, "3.120.121.122", TTL_NONE);
+	assert_int_equal(answer.name_count, 0);
 	answer_free(&names);
+
+	read_data(NI_QTYPE_IPV4, 0, LITERAL(TTL_0 "\3xyz"));
+	answer_disambiguate(&answer, &(struct answer){.status = ANSWER_REFUSED});
+	assert_int_equal(answer.status, ANSWER_GIVEN);
+}
+
+static void a_refusal_that_holds_a_name_is_freebsds_answer(void **state)
+{
+	struct response response = {.code = NI_REPLY_REFUSED, .qtype = NI_QTYPE_IPV4};
+
+	(void)state;
+	assert_int_equal(read_as(NI_QTYPE_IPV4, response, LITERAL(TTL_0 "\7bsd.lan")),
+			 ANSWER_NAME_INSTEAD);
+	assert_int_equal(read_as(NI_QTYPE_IPV4, response, LITERAL("")), ANSWER_REFUSED);
 }
 
 static void the_code_comes_before_the_data_except_in_noop(void **state)
@@ -227,6 +242,7 @@ int main(void)
 		cmocka_unit_test(a_host_name_of_any_length_and_form_is_no_list),
 		cmocka_unit_test(addresses_that_start_like_a_name_are_addresses),
 		cmocka_unit_test(the_nodes_name_decides_what_could_be_either),
+		cmocka_unit_test(a_refusal_that_holds_a_name_is_freebsds_answer),
 		cmocka_unit_test(the_code_comes_before_the_data_except_in_noop),
 	};
 

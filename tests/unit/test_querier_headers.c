@@ -103,6 +103,16 @@ static void a_prohibited_echo_says_nothing_of_queries(void **state)
 	assert_true(fits(QUESTION_ECHO, "192.0.2.1", "192.0.2.9"));
 }
 
+static void time_exceeded_is_read_but_answers_nothing(void **state)
+{
+	(void)state;
+	assert_shortest(AF_INET, LITERAL("\x0b\0\0\0\0\0\0\0" IPV4_HEADER "\x08\0\0\0wxyz"),
+			"wxyz\0\0\0");
+	assert_int_equal(response.kind, RESPONSE_TIME_EXCEEDED);
+	assert_false(fits(QUESTION_ECHO, "192.0.2.1", "192.0.2.9"));
+	assert_false(fits(QUESTION_NAME, "192.0.2.1", "192.0.2.1"));
+}
+
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
@@ -111,6 +121,7 @@ int main(void)
 		cmocka_unit_test(domain_name),
 		cmocka_unit_test(unreachable),
 		cmocka_unit_test(a_prohibited_echo_says_nothing_of_queries),
+		cmocka_unit_test(time_exceeded_is_read_but_answers_nothing),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);

@@ -79,5 +79,6 @@ def test_differential(guest):
 
 
 def test_the_demo_shows_every_step(guest):
-    demo = guest.run("tools/demo/demo /build/nixdp /build/tools/demo/pass.bpf.o")
+    demo = guest.run("tools/demo/demo /build/nixdp /build/tools/demo/pass.bpf.o "
+                     "/build/daemons/avahi-daemon")
     assert_shows_every_step(demo.stdout)

@@ -11,6 +11,7 @@ import shutil
 import pytest
 
 from lib.host import NIXDP
+from lib.imitation import Imitation
 from lib.lab import Lab
 from lib.probe import Probe
 from lib.responder import Responder
@@ -58,6 +59,12 @@ def probe(ports):
 def responder(probe, mode):
     """nixdp on the server, in each mode. The test attaches it."""
     return Responder(probe, mode)
+
+
+@pytest.fixture
+def imitate(lab, ports):
+    """Starts an imitation of a responder on the server."""
+    return lambda *arguments: lab.enter_context(Imitation(ports[0], *arguments))
 
 
 @pytest.fixture

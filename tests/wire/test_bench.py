@@ -60,6 +60,14 @@ def test_short_run_is_reported_and_published(tmp_path):
     assert page.with_suffix(".svg").read_text() == (tmp_path / "chart.svg").read_text()
 
 
+def test_the_scan_is_set_beside_arp_scan(tmp_path):
+    result = bench("--output", tmp_path, "scan-mixed")
+    assert result.returncode == 0, result.stderr
+    rows = {row["key"]: row for row in json.loads((tmp_path / "results.json").read_text())["results"]}
+    assert rows["scan-mixed-arp"]["baseline_title"] == "arp-scan"
+    assert all(row["value"] > 0 for row in rows.values()) and len(rows) == 6
+
+
 def test_wrong_replies_end_the_run(tmp_path):
     """The responder is given another name of the same length behind the benchmark's back."""
     (tmp_path / "tools").symlink_to(NIXDP.parent / "tools")

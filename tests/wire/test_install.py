@@ -98,6 +98,7 @@ def test_a_clone_builds_with_the_users_tools_and_works_once_deleted(tmp_path, se
 def test_the_package_passes_lintian_and_works_by_itself(tmp_path, server, probe):
     package = build_package(tmp_path)
     run("lintian", "--allow-root", "--fail-on=error,warning", package)
+    assert run("dpkg-deb", "--field", package, "Recommends").strip() == "ieee-data"
     depends = run("dpkg-deb", "--field", package, "Depends")
     assert "libxdp1" in depends and "clang" not in depends
 

@@ -118,6 +118,8 @@ def test_completion_offers_commands_and_their_options(complete):
     ("query --type i", {"ipv6", "ipv4"}),
     ("query -I lo", {"lo"}),
     ("query lo", set()),
+    ("resolve lo", set()),
+    ("resolve -I lo", {"lo"}),
 ])
 def test_completion_offers_values(complete, line, expected):
     assert complete(line) - {"/etc/passwd-"} == expected

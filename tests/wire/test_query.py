@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: MIT
-"""`nixdp query` against imitations of other responders, and against hostile ones."""
+"""`nixdp query` against imitations of sound responders, and of hostile ones."""
 
 import json
 import os
@@ -15,22 +15,13 @@ from lib.frames import (A, C, DOMAIN_REPLY, G, IPV4, IPV6, L, NAME, NOOP, QTYPES
                         address_list, dns_name, labels, name_groups, pointer, ttl)
 from lib.host import NIXDP
 from lib.imitation import (DomainImitation, Forged, Imitation, answering, conforming, counted,
-                           freebsd, macos, ninfod, replying)
-from lib.querier import BRIEFLY, PATIENTLY, addresses, query, query_one, with_capabilities
+                           replying)
+from lib.querier import (BRIEFLY, PATIENTLY, addresses, ignore_ping, lines, query, query_one,
+                         with_capabilities)
 from lib.wait import wait_for
 
 SERVER = "fe80::1%eth0"
 WEB1 = conforming("web1.example.org", ["fe80::1", "2001:db8::1"], ["192.0.2.1"])
-
-
-@pytest.fixture
-def imitate(lab, ports):
-    return lambda *arguments: lab.enter_context(Imitation(ports[0], *arguments))
-
-
-def lines(client, *arguments):
-    """What it prints for people, but for the heading with its round-trip time."""
-    return client.nixdp("query", *PATIENTLY, *arguments).stdout.splitlines()[1:]
 
 
 # Asking
@@ -94,7 +85,7 @@ def test_with_two_links_an_address_needs_a_zone_and_a_name_does_not(lab, client)
     port, _ = lab.connect(lab.host("db"), client, names=("eth0", "eth1"))
     lab.enter_context(Imitation(port, conforming("db"), name_groups("db")))
     result = client.nixdp("query", "fe80::1", check=False)
-    assert result.returncode == 2 and "-I IFACE" in result.stderr
+    assert result.returncode == 2 and "-I IFACE: eth0, eth1" in result.stderr
     assert query_one(client, "db")["interface"] == "eth1"
     assert client.nixdp("query", "-I", "eth1", SERVER, check=False).returncode == 2
 
@@ -178,9 +169,8 @@ def test_each_failure_reads_differently(imitate, client, behaviour, status, outc
 @pytest.mark.parametrize("target", [SERVER, "192.0.2.1"])
 def test_a_silent_node_is_told_from_one_that_answers_ping(dual_stack, server, client, target):
     assert query_one(client, "--timeout", 1500, target, check=False)["status"] == "echo-only"
-    server.sysctl("net/ipv6/icmp/echo_ignore_all", 1)
-    server.sysctl("net/ipv4/icmp_echo_ignore_all", 1)
-    result = client.nixdp("query", *BRIEFLY, target, check=False)
+    ignore_ping(server)
+    result = client.nixdp("query", "--timeout", 1500, target, check=False)
     assert (result.returncode, result.stdout) == (1, "") and "nor to ping" in result.stderr
 
 
@@ -223,44 +213,7 @@ def test_wrong_usage(client, arguments, words):
     assert (result.returncode, result.stdout) == (2, "") and words in result.stderr
 
 
-# Other software
-
-def test_ninfod(imitate, client):
-    imitate(ninfod("web1.example.org", ["2001:db8::1"], ["192.0.2.1"]), name_groups("web1")[2:])
-    node = query_one(client, "--all-interfaces", "web1")
-    assert (node["names"], addresses(node)) == (["web1.example.org"], ["2001:db8::1", "192.0.2.1"])
-
-
-@pytest.mark.parametrize("target", [[SERVER], ["web1"], ["--timeout", 2000, "ff02::1%eth0"]])
-def test_freebsd(imitate, client, target):
-    imitate(freebsd("web1.lan", ["2001:db8::1"]), name_groups("web1")[1:2])
-    node = query_one(client, *target)
-    assert (node["names"], addresses(node), node["proxy"]) == (["web1.lan"], ["2001:db8::1"], None)
-
-
-def test_freebsd_drops_a_global_source(imitate, dual_stack, client):
-    imitate(freebsd("web1.lan", []))
-    result = client.nixdp("query", *BRIEFLY, "2001:db8::1", check=False)
-    assert result.returncode == 1 and "global source" in result.stderr
-    node = query_one(client, "-I", "eth0", "--source", "fe80::2", "2001:db8::1")
-    assert node["names"] == ["web1.lan"]
-
-
-@pytest.mark.parametrize("name", ["mac", "mac-1.local", "mac-mini.local", "mac-mini.example.org"])
-def test_a_name_in_place_of_ipv4_addresses_is_not_printed_as_addresses(imitate, client, name):
-    imitate(macos(name, ["2001:db8::1"]))
-    assert lines(client, SERVER)[:3] == [
-        f"  name    {name}", "  ipv6    2001:db8::1",
-        "  ipv4    (not supported: the node sent its name instead)"]
-    node = query_one(client, "--type", "ipv4", SERVER, check=False)
-    assert (node["outcomes"], node["ipv4"]) == ({"ipv4": "name-instead"}, [])
-
-
-def test_an_address_that_spells_a_name_is_still_an_address(imitate, client):
-    assert address_list("3.109.97.99") == counted("mac")
-    imitate(conforming("web1", ipv4=["3.109.97.99"]))
-    assert addresses(query_one(client, "--type", "ipv4", SERVER)) == ["3.109.97.99"]
-
+# The older drafts, and RFC 1788
 
 @pytest.mark.parametrize("fields", [{}, {"qtype": NAME}])
 def test_a_name_in_reply_to_an_unknown_qtype_is_no_bitmap(imitate, client, fields):

@@ -3,7 +3,7 @@
 
 import pytest
 
-from lib.querier import BRIEFLY, PATIENTLY, addresses, query_one, scan
+from lib.querier import PATIENTLY, addresses, query_one, scan
 
 SERVER = "fe80::1%eth0"
 LONGEST_DELAY = ("--multicast-delay", 10000)
@@ -98,7 +98,7 @@ def test_a_proxied_node_is_not_mixed_up_with_its_proxy(proxy, client, target):
 
 
 def test_an_unknown_subject_gets_silence(proxy, client):
-    result = client.nixdp("query", *BRIEFLY, "--subject", "scanner", SERVER, check=False)
+    result = client.nixdp("query", "--timeout", 1500, "--subject", "scanner", SERVER, check=False)
     assert result.returncode == 1 and "the subject is unknown there" in result.stderr
 
 

@@ -2,21 +2,18 @@
 """`nixdp scan` on small links of imitated responders and plain hosts."""
 
 import socket
-import struct
 import time
+from pathlib import Path
 
 import pytest
 from scapy.layers.inet6 import ICMPv6ND_NA
 
 from lib.frames import IPV6, NAME, QUERY, REFUSED, ttl
 from lib.imitation import Imitation, answering, conforming, macos, replying
-from lib.querier import addresses, scan, with_capabilities
+from lib.querier import AT_LEISURE, addresses, frames_sent, scan, with_capabilities
+from lib.wait import wait_for
 
-# The imitations are slow on a loaded machine.
-TIMEOUT = ("--timeout", 2000)
 NEIGHBOR_ADVERTISEMENT = 136
-ETH_P_IPV6 = 0x86dd
-SO_TIMESTAMP = 29
 ICMPV6_OFFSET = 54
 
 
@@ -45,25 +42,25 @@ def test_the_table_is_sorted_and_aligned_and_lists_every_kind_of_node(lab):
         answering({NAME: ttl() + b"\x0a" + "日本\x1b[0m".encode() + b"\0\0"}),
         answering({NAME: ttl()}))
     client.ip("neighbour add fe80::99 lladdr 02:00:00:00:00:99 dev eth0 nud stale")
-    result = client.run(*with_capabilities("+net_raw"), "scan", *TIMEOUT, "eth0")
+    result = client.run(*with_capabilities("+net_raw"), "scan", *AT_LEISURE, "eth0")
     assert result.stdout == r"""
-NAME              LINK-LOCAL  MAC                IPV6         IPV4
-mac-1.local       fe80::6     02:00:00:00:00:06  2001:db8::6  -
-Web2.example.org  fe80::4     02:00:00:00:00:04  -            192.0.2.20
-web10             fe80::3     02:00:00:00:00:03  2001:db8::a  192.0.2.1,192.0.2.2,192.0.2.3,+2
-日本\x1b[0m       fe80::7     02:00:00:00:00:07  -            -
-(no NI)           fe80::2     02:00:00:00:00:02  -            -
-(query refused)   fe80::5     02:00:00:00:00:05  -            -
-(no name)         fe80::8     02:00:00:00:00:08  -            -
-(no answer)       fe80::99    02:00:00:00:00:99  -            -
-"""[1:]
+NAME              LINK-LOCAL  MAC                IPV6         IPV4                              VIA  VENDOR
+mac-1.local       fe80::6     02:00:00:00:00:06  2001:db8::6  -                                 NI   (local)
+Web2.example.org  fe80::4     02:00:00:00:00:04  -            192.0.2.20                        NI   (local)
+web10             fe80::3     02:00:00:00:00:03  2001:db8::a  192.0.2.1,192.0.2.2,192.0.2.3,+2  NI   (local)
+日本\x1b[0m       fe80::7     02:00:00:00:00:07  -            -                                 NI   (local)
+(no NI)           fe80::2     02:00:00:00:00:02  -            -                                 -    (local)
+(query refused)   fe80::5     02:00:00:00:00:05  -            -                                 -    (local)
+(no name)         fe80::8     02:00:00:00:00:08  -            -                                 -    (local)
+(no answer)       fe80::99    02:00:00:00:00:99  -            -                                 -    (local)
+"""[1:]  # noqa: E501
     assert result.stderr == ""
 
 
 def test_json_tells_the_kinds_apart(lab):
     client, _ = link_of(lab, conforming("web1", ["2001:db8::2"]), None, replying(REFUSED))
     assert [(node["address"], node["status"], node["names"], addresses(node))
-            for node in scan(client, *TIMEOUT)] == [
+            for node in scan(client, *AT_LEISURE)] == [
         ("fe80::2", "answered", ["web1"], ["2001:db8::2"]),
         ("fe80::3", "echo-only", [], []),
         ("fe80::4", "refused", [], [])]
@@ -72,13 +69,13 @@ def test_json_tells_the_kinds_apart(lab):
 def test_a_node_that_drops_name_queries_is_still_asked_for_addresses(lab):
     web1 = conforming("web1", ["2001:db8::2"])
     client, _ = link_of(lab, lambda asked: web1(asked) if asked.query.qtype == IPV6 else [])
-    assert [addresses(node) for node in scan(client, *TIMEOUT)] == [["2001:db8::2"]]
+    assert [addresses(node) for node in scan(client, *AT_LEISURE)] == [["2001:db8::2"]]
 
 
 def test_a_node_that_ignores_ping_is_found_in_the_neighbour_table(lab, ports, server, client):
     server.sysctl("net/ipv6/icmp/echo_ignore_all", 1)
     lab.enter_context(Imitation(ports[0], unicast_only(conforming("web1"))))
-    assert [node["names"] for node in scan(client, *TIMEOUT)] == [["web1"]]
+    assert [node["names"] for node in scan(client, *AT_LEISURE)] == [["web1"]]
 
 
 def test_a_neighbour_known_by_a_global_address_is_asked_from_a_link_local_one(lab, ports, client):
@@ -87,7 +84,7 @@ def test_a_neighbour_known_by_a_global_address_is_asked_from_a_link_local_one(la
     ports[0].host.sysctl("net/ipv6/icmp/echo_ignore_all", 1)
     client.ip("neighbour delete fe80::1 dev eth0")
     lab.enter_context(Imitation(ports[0], unicast_only(macos("mac", []))))
-    [node] = [node for node in scan(client, *TIMEOUT) if node["names"] == ["mac"]
+    [node] = [node for node in scan(client, *AT_LEISURE) if node["names"] == ["mac"]
               and node["address"] == "2001:db8::1"]
     assert node["mac"] == ports[0].mac
 
@@ -98,7 +95,7 @@ def test_a_node_with_several_addresses_in_the_neighbour_table_has_one_row(lab, p
     web1 = conforming("web1", ["fe80::1", "fe80::1:1", "2001:db8::1"])
     lab.enter_context(Imitation(
         ports[0], lambda asked: [] if asked.destination.endswith("7e57") else web1(asked)))
-    assert [node["address"] for node in scan(client, *TIMEOUT)] == ["fe80::1"]
+    assert [node["address"] for node in scan(client, *AT_LEISURE)] == ["fe80::1"]
 
 
 def test_wait_finds_a_node_that_only_answers_the_multicast_query_late(lab):
@@ -116,7 +113,7 @@ def test_a_node_found_by_luck_prompts_a_warning(lab):
     client, [port] = link_of(lab, None)
     port.host.sysctl("net/ipv6/icmp/echo_ignore_all", 1)
     lab.enter_context(Imitation(port, conforming("shy")))
-    result = client.nixdp("scan", *TIMEOUT, "eth0")
+    result = client.nixdp("scan", *AT_LEISURE, "eth0")
     assert "shy" in result.stdout and "--wait may find more" in result.stderr
 
 
@@ -125,7 +122,7 @@ def test_a_node_whose_solicitations_are_lost_is_found(lab):
     # It now asks a daemon, of which there is none, and sends no solicitation at all.
     port.host.sysctl("net/ipv6/neigh/eth0/app_solicit", 10)
     port.host.sysctl("net/ipv6/neigh/eth0/mcast_solicit", 0)
-    assert [node["names"] for node in scan(client, *TIMEOUT)] == [["web1"]]
+    assert [node["names"] for node in scan(client, *AT_LEISURE)] == [["web1"]]
 
 
 @pytest.mark.parametrize("forwarding", [0, 1])
@@ -140,21 +137,49 @@ def test_the_advertisement_says_truly_whether_we_route(server, client, forwardin
     assert (advert.tgt, advert.lladdr) == ("fe80::2", "02:00:00:00:00:02")
 
 
-def test_queries_are_paced(server, client):
+def test_queries_are_paced(ports, client):
     """Load only stretches the time, so a lower bound is safe."""
     count, burst, per_second = 100, 16, 2000
     client.ip(*(f"neighbour add fe80::1:{n} lladdr 02:00:00:00:00:01 dev eth0"
                 for n in range(count)))
-    tap = server.socket(socket.AF_PACKET, socket.SOCK_RAW, socket.htons(ETH_P_IPV6))
-    tap.setsockopt(socket.SOL_SOCKET, SO_TIMESTAMP, 1)
-    scan(client)
-    times = []
-    while len(times) < count:
-        frame, [(_, _, stamp)], _, _ = tap.recvmsg(2048, 64)
-        if frame[ICMPV6_OFFSET] == QUERY:
-            seconds, microseconds = struct.unpack("ll", stamp)
-            times.append(seconds + microseconds / 1e6)
+    with frames_sent(ports[1]) as frames:
+        scan(client)
+    times = [frame.time for frame in frames if bytes(frame)[ICMPV6_OFFSET] == QUERY][:count]
+    assert len(times) == count
     assert times[-1] - times[0] > (count - 2 * burst) / per_second
+
+
+def test_without_an_interface_it_takes_the_only_link_or_lists_them(lab, client):
+    client.ip("link add idle type bridge", "address add 192.0.2.2/24 dev idle")
+    assert "fe80::1 " in client.nixdp("scan").stdout
+    lab.spare_link(client, "eth1")
+    result = client.nixdp("scan", check=False)
+    assert (result.returncode, result.stdout) == (2, "")
+    assert "name one interface: eth0, eth1" in result.stderr
+
+
+def test_json_has_every_field(dual_stack, server, client):
+    server.attach()
+    [node] = scan(client, *AT_LEISURE, "--ipv4")
+    assert node.pop("rtt_ms") > 0
+    assert node == {
+        "address": "fe80::1", "interface": "eth0", "mac": "02:00:00:00:00:01",
+        "status": "answered", "error": None, "responder": "fe80::1", "proxy": None,
+        "names": ["web1"], "name_ttl": None, "ipv4": [{"address": "192.0.2.1", "ttl": None}],
+        "ipv6": [{"address": "2001:db8::1", "ttl": None}, {"address": "fe80::1", "ttl": None}],
+        "outcomes": {"name": "answered", "ipv6": "answered", "ipv4": "answered"}, "qtypes": [],
+        "truncated": [], "name": "web1", "name_source": "ni", "other_names": {}, "present": True,
+        "seen_ipv6": ["2001:db8::1", "fe80::1"], "seen_ipv4": ["192.0.2.1"], "unconfirmed": [],
+        "vendor": None, "mac_local": True}
+
+
+def test_no_capability_is_kept(dual_stack, imitate, client):
+    peer = imitate(lambda asked: [])
+    process = client.spawn(*with_capabilities("+net_raw"), "scan", "--ipv4", "--wait")
+    wait_for(lambda: peer.asked, "a query")
+    assert "CapPrm:\t0000000000000000" in Path(f"/proc/{process.pid}/status").read_text()
+    result = client.run(*with_capabilities(), "scan", "--ipv4", check=False)
+    assert result.returncode == 1 and "CAP_NET_RAW" in result.stderr
 
 
 def test_an_empty_link(lab):
@@ -164,7 +189,9 @@ def test_an_empty_link(lab):
 
 
 @pytest.mark.parametrize("change, arguments, status, words", [
-    ([], [], 2, "name one interface"),
+    ([], ["eth0", "eth1"], 2, "name one interface"),
+    (["link set eth0 down"], [], 1, "no interface is up"),
+    ([], ["--ipv4", "--ni-only"], 2, "--ni-only rules out"),
     ([], ["eth0", "--timeout", "soon"], 2, "--timeout"),
     ([], ["eth9"], 1, "eth9: no such interface"),
     (["link set eth0 down"], ["eth0"], 1, "eth0 is down"),

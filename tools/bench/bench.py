@@ -11,6 +11,7 @@ from pathlib import Path
 
 import chart
 import scale
+import scan
 import sets
 import speed
 from results import Result, Run, as_text
@@ -20,8 +21,9 @@ from testbed import Testbed
 ROUNDS, ROUND_MS = 21, 40
 CROWDED = ("the machine had too many other XDP programs, which makes the ratios look too good; "
            "run again when `bpftool prog show` lists few")
-STUDIES = {"scale-proxy": scale.proxy_files, "scale-large": scale.large_host, "scan": scale.scan,
-           "set": sets.study, "scale-growth": scale.growth}
+STUDIES = {"scale-proxy": scale.proxy_files, "scale-large": scale.large_host,
+           "scan-crowd": scan.crowded_link, "scan-mixed": scan.mixed_link, "set": sets.study,
+           "scale-growth": scale.growth}
 KEYS = [*(row.key for row in speed.ROWS), *STUDIES]
 
 

@@ -1,9 +1,8 @@
 # SPDX-License-Identifier: MIT
-"""What large hosts, large proxy files and crowded links cost in time and memory."""
+"""What large hosts and large proxy files cost in time and memory."""
 
 import contextlib
 import json
-import os
 import re
 import select
 import socket
@@ -15,14 +14,13 @@ from typing import Any
 
 import frames
 from results import Result, Target
-from sandbox import Failure, Namespace, run, urgently
-from testbed import ADDRESSES_PER_LINK, INTERFACE, LARGE, PATIENCE, Host, Setup, Testbed, wait_for
+from sandbox import Failure, run, urgently
+from testbed import ADDRESSES_PER_LINK, INTERFACE, LARGE, PATIENCE, Host, Setup, Testbed
 
-ATTACHES, CHANGES, SCANS = 5, 10, 3
+ATTACHES, CHANGES = 5, 10
 # After each update nixdp rests for as long as the update took. The changes come further apart.
 SECONDS_BETWEEN_CHANGES, SECONDS_BETWEEN_QUERIES, IDLE_SECONDS = 0.4, 0.0005, 4
 GROWTH = 10
-RESPONDERS, PORTS_GROUP = 200, 1
 MS, MB = 1000, 1_000_000
 
 
@@ -148,46 +146,3 @@ def proxy_files(bed: Testbed) -> list[Result]:
         results.append(figure(f"scale-proxy-{setup.proxied}", title, attach_ms(host), "ms"))
         host.nixdp("detach")
     return results
-
-
-def add_responder(bed: Testbed, number: int) -> str:
-    """Joins a host with default settings to the peer's bridge, and returns its name.
-
-    Its multicast reaches the peer but not the other hosts. Here they all share one CPU's receive
-    backlog, which 200 neighbour solicitations flooded to 200 ports would overflow.
-    """
-    namespace, name = Namespace(), f"node{number}"
-    bed.peer.ip([f"link add port{number} type veth peer name {INTERFACE} netns {namespace.path}",
-                 f"link set port{number} master bridge group {PORTS_GROUP} up",
-                 f"link set port{number} type bridge_slave mcast_flood off"])
-    namespace.ip([f"link set {INTERFACE} up", f"address add fe80::1:{number}/64 dev {INTERFACE}",
-                  f"address add 10.0.0.{number}/24 dev {INTERFACE}"])
-    with urgently():
-        namespace.run(bed.nixdp, "attach", INTERFACE, "--config", os.devnull, "--name", name)
-    return name
-
-
-def scan(bed: Testbed) -> list[Result]:
-    bed.peer.ip(["link add bridge type bridge", "link set bridge up",
-                 "address add fe80::2/64 dev bridge"])
-    names = {add_responder(bed, number) for number in range(1, RESPONDERS + 1)}
-    # XDP gives each port a queue of its own. Without that all the echo replies would be in flight
-    # at once, which is more than the ICMPv6 socket that these hosts share has room for.
-    bed.attach_program(bed.peer, "pass", [f"port{number}" for number in range(1, RESPONDERS + 1)])
-    wait_for(lambda: bed.peer.run("bridge", "link").count("state forwarding") == RESPONDERS,
-             "the bridge's ports")
-    times, named = [], []
-    for _ in range(SCANS):
-        bed.peer.ip(["neighbour flush dev bridge"])
-        with urgently():
-            start = time.monotonic()
-            nodes = json.loads(bed.peer.run(bed.nixdp, "scan", "bridge", "--json"))
-            times.append((time.monotonic() - start) * MS)
-        named.append(len(names & {name for node in nodes for name in node["names"]}))
-    # Left to the end of the namespaces, 200 programs would linger and crowd the next run.
-    bed.peer.ip([f"link delete group {PORTS_GROUP}"])
-    title = f"Scan of {RESPONDERS} responders on a bridge"
-    return [figure("scan-time", title, max(times), "ms", f"slowest of {SCANS}",
-                   Target(2000, at_most=True)),
-            figure("scan-named", title, min(named), "named", f"worst of {SCANS}",
-                   Target(RESPONDERS))]

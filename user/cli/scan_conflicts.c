@@ -35,7 +35,7 @@ static void add(struct assertions *all, struct assertion assertion)
 
 /* A list of all interfaces has addresses that any host may use for itself, such as a bridge's. */
 static bool counts(const struct census *census, const struct peer *peer,
-		       const struct address *address)
+		   const struct address *address)
 {
 	/* With no MAC, the node would seem to be another than the one that answers ARP. */
 	if (census->link->ethernet && !peer->has_mac)

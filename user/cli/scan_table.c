@@ -73,7 +73,8 @@ static void list_addresses(struct address_cell cell, const struct listed_node *n
 	const struct address *first = &node->peer.at.address;
 	char text[ADDRESS_TEXT_SIZE];
 
-	if (first->family == family && !IN6_IS_ADDR_LINKLOCAL(&first->in6) && (node->peer.wanted || node->own.count))
+	if (first->family == family && !IN6_IS_ADDR_LINKLOCAL(&first->in6) &&
+	    (node->peer.wanted || node->own.count))
 		add_address(&cell, first);
 	for (size_t i = 0; answer->status == ANSWER_GIVEN && i < answer->address_count; i++)
 		if (!address_equal(&answer->addresses[i].address, first))

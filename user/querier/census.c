@@ -114,7 +114,8 @@ static bool covers(void *context, const struct address *neighbour)
 	return sighting && sighting->echoed_to_all && !address_is_link_local(neighbour);
 }
 
-int census_open(struct census *census, struct peers *peers, const struct plan *plan, struct error *error)
+int census_open(struct census *census, struct peers *peers, const struct plan *plan,
+		struct error *error)
 {
 	*census = (struct census){
 		.plan = plan,

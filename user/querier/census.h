@@ -18,7 +18,7 @@ struct census {
 	struct notes troubles; /* why the result may be incomplete */
 
 	struct survey_state *survey; /* during a turn */
-	int icmp6, icmp4, arp; /* or -1 */
+	int icmp6, icmp4, arp;       /* or -1 */
 	struct icmp_inbox *inbox;
 	struct naming naming;
 	struct subnets prefixes, sweep;
@@ -30,7 +30,8 @@ struct census {
 };
 
 /* Takes CAP_NET_RAW, and sends nothing yet. Close it also on failure. */
-int census_open(struct census *census, struct peers *peers, const struct plan *plan, struct error *error);
+int census_open(struct census *census, struct peers *peers, const struct plan *plan,
+		struct error *error);
 void census_close(struct census *census);
 
 /* The result, once a survey with its `companion` has ended. */

@@ -22,7 +22,8 @@ static inline bool census_is_ours(const struct census *census, const struct addr
 }
 
 /* Our address in its subnet, or NULL. */
-static inline const struct address *census_source_for(const struct census *census, const struct address *address)
+static inline const struct address *census_source_for(const struct census *census,
+						      const struct address *address)
 {
 	const struct host_address *own =
 		inventory_find_subnet(&census->inventory, census->link, address);

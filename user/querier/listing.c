@@ -10,7 +10,7 @@ struct station {
 	uint8_t mac[ETH_ALEN];
 	struct listed_node **nodes;
 	size_t node_count;
-	struct listed_node *spare; /* for the addresses that are none of those nodes' */
+	struct listed_node *spare;   /* for the addresses that are none of those nodes' */
 	size_t address_counts[2][2]; /* see tally() */
 	bool relays;
 	bool present;
@@ -75,7 +75,8 @@ static bool has_answered(const struct sighting *sighting)
 /* Counts its addresses of that family that have answered, or that have not. */
 static size_t *tally(struct station *station, const struct sighting *sighting)
 {
-	return &station->address_counts[sighting->address.family == AF_INET][has_answered(sighting)];
+	return &station->address_counts[sighting->address.family == AF_INET]
+				       [has_answered(sighting)];
 }
 
 static void describe_stations(struct join *join, const struct sighting *sighting)
@@ -99,7 +100,8 @@ static bool is_own(struct station *station, const struct sighting *sighting)
 {
 	if (sighting->holding == HOLDING_OWN)
 		return sighting->claimant_count == 1 || !station->relays;
-	return !station->relays && *tally(station, sighting) == 1 && (sighting->claimed || !station->present);
+	return sighting->holding == HOLDING_UNKNOWN && !station->relays &&
+	       *tally(station, sighting) == 1 && (sighting->claimed || !station->present);
 }
 
 static const struct answer *list_of(const struct listed_node *node, const struct address *address)

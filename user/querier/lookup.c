@@ -100,7 +100,7 @@ static void add_responder(struct lookup *lookup, const struct peer *peer)
 
 	if (!owner)
 		return;
-	owner->itself = peer_name(peer, QUESTION_OWN_NAME) && !peer_is_proxy(peer, lookup->plan);
+	owner->itself = peer_owns_name(peer, lookup->plan);
 	owner->this_host &= owner->itself;
 	if (owner->itself)
 		owner->candidates[owner->candidate_count++].address = peer->at.address;
@@ -142,9 +142,8 @@ static uint64_t take_turn(void *context, struct survey_state *survey, uint64_t n
 	if (!lookup->found_ns && (lookup->owners->count || peers_count_replies(survey->peers)))
 		lookup->found_ns = now_ns;
 	if (lookup->found_ns)
-		survey->listen_end_ns =
-			MIN(survey->start_ns + lookup->plan->listen_ms * NS_PER_MS,
-			    end_of_lingering(lookup, survey->peers, now_ns));
+		survey->listen_end_ns = MIN(survey->start_ns + lookup->plan->listen_ms * NS_PER_MS,
+					    end_of_lingering(lookup, survey->peers, now_ns));
 	return calling ? call_ns : NEVER_NS;
 }
 

@@ -107,14 +107,10 @@ uint64_t peer_next_ns(const struct peer *peer, uint64_t now_ns)
 	return MIN(peer->retry_ns, peer->deadline_ns);
 }
 
-/* Whether a name that is the subject is the node's own, and not that of one that it stands for. */
-static bool owns_name(const struct peer *peer, const struct subject *subject)
+static bool gave_subject_as_own(const struct peer *peer, const struct subject *subject)
 {
-	const struct answer *own = &peer->answers[QUESTION_OWN_NAME];
-	const struct name *answered = peer_name(peer, QUESTION_NAME);
-
-	return subject->form == SUBJECT_NAME && (answer_has_name(own, &subject->name) ||
-						 (answered && answer_has_name(own, answered)));
+	return subject->form == SUBJECT_NAME &&
+	       answer_has_name(&peer->answers[QUESTION_OWN_NAME], &subject->name);
 }
 
 static bool is_empty_list(const struct answer *answer)
@@ -167,7 +163,7 @@ static void follow_up(struct peer *peer, const struct plan *plan)
 		if (peer->answers[i].ambiguous)
 			peer->wanted |= ASK(QUESTION_NAME);
 	}
-	if (owns_name(peer, &plan->subject)) {
+	if (peer_owns_name(peer, plan)) {
 		ask_by_address(peer, QUESTION_IPV6, QUESTION_OWN_IPV6);
 		ask_by_address(peer, QUESTION_IPV4, QUESTION_OWN_IPV4);
 	}
@@ -207,7 +203,7 @@ static void record(struct peer *peer, enum question question, const struct respo
 static bool is_for_subject(const struct peer *peer, const struct plan *plan, enum question question)
 {
 	if (question == QUESTION_OWN_NAME)
-		return owns_name(peer, &plan->subject);
+		return gave_subject_as_own(peer, &plan->subject);
 	return plan->kind != PLAN_NAME || peer->in_group ||
 	       answer_has_name(&peer->answers[QUESTION_NAME], &plan->subject.name);
 }
@@ -228,7 +224,7 @@ void peer_hear(struct peer *peer, const struct plan *plan, const struct response
 		return;
 	}
 	record(peer, arrival->question, response, arrival);
-	if (arrival->question == QUESTION_OWN_NAME && owns_name(peer, &plan->subject))
+	if (arrival->question == QUESTION_OWN_NAME && gave_subject_as_own(peer, &plan->subject))
 		record(peer, QUESTION_NAME, response, arrival);
 	if (!peer->replied) {
 		if (!is_for_subject(peer, plan, arrival->question))
@@ -281,6 +277,12 @@ bool peer_is_proxy(const struct peer *peer, const struct plan *plan)
 
 	return !is_about_itself(peer, &plan->subject) && name && own->status == ANSWER_GIVEN &&
 	       !answer_has_name(own, name);
+}
+
+bool peer_owns_name(const struct peer *peer, const struct plan *plan)
+{
+	return plan->subject.form == SUBJECT_NAME && peer_name(peer, QUESTION_NAME) &&
+	       peer_name(peer, QUESTION_OWN_NAME) && !peer_is_proxy(peer, plan);
 }
 
 bool peer_listed_all_instead(const struct peer *peer)

@@ -66,6 +66,9 @@ enum peer_status peer_status(const struct peer *peer, const struct plan *plan);
 /* Whether it is known to have answered for another node. */
 bool peer_is_proxy(const struct peer *peer, const struct plan *plan);
 
+/* Whether it is known to have answered for a name as itself. */
+bool peer_owns_name(const struct peer *peer, const struct plan *plan);
+
 /* Whether its IPv6 list is that of all its interfaces, since it gave none for this one. */
 bool peer_listed_all_instead(const struct peer *peer);
 
