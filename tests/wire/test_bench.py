@@ -63,7 +63,8 @@ def test_short_run_is_reported_and_published(tmp_path):
 def test_the_scan_is_set_beside_arp_scan(tmp_path):
     result = bench("--output", tmp_path, "scan-mixed")
     assert result.returncode == 0, result.stderr
-    rows = {row["key"]: row for row in json.loads((tmp_path / "results.json").read_text())["results"]}
+    run = json.loads((tmp_path / "results.json").read_text())
+    rows = {row["key"]: row for row in run["results"]}
     assert rows["scan-mixed-arp"]["baseline_title"] == "arp-scan"
     assert all(row["value"] > 0 for row in rows.values()) and len(rows) == 6
 

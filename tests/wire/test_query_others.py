@@ -2,10 +2,12 @@
 """`nixdp query` against imitations of ninfod and the BSDs, and from behind a firewall."""
 
 import json
+import re
 
 import pytest
 
-from lib.frames import A, IPV6, NAME, REFUSED, address_list, dns_name, name_groups, ttl
+from lib.frames import A, NAME, REFUSED, address_list, dns_name, name_groups, ttl
+from lib.host import ROOT
 from lib.imitation import (Imitation, answering, conforming, counted, freebsd, macos, netbsd,
                            ninfod, replying)
 from lib.querier import (AT_LEISURE, PATIENTLY, addresses, drop_invalid, firewall, ignore_ping,
@@ -117,7 +119,7 @@ def test_a_list_that_may_well_be_empty_is_not_widened(imitate, client):
     peer = imitate(netbsd("web1", ["2001:db8::1"]))
     result = client.nixdp("query", *PATIENTLY, "--type", "ipv6", "--scope", "global", SERVER)
     assert "ipv6    (none)" in result.stdout and "--all-interfaces" in result.stderr
-    assert not [asked for asked in peer.asked if asked.query.qtype == IPV6 and asked.query.flags & A]
+    assert not any(asked.query.flags & A for asked in peer.asked)
 
 
 def test_a_hint_does_not_speak_of_a_ping_that_was_never_sent(client):
@@ -168,6 +170,14 @@ def test_the_hints_name_the_local_firewall(lab, command):
     drop_invalid(mine.host)
     result = mine.host.nixdp(*command, "--timeout", 600, check=False)
     assert result.returncode == 1 and "a firewall on this host" in result.stderr
+
+
+def test_the_rule_in_the_manual_lets_the_replies_in(server, client):
+    rule = re.search(r"^icmpv6 type .*", (ROOT / "docs/troubleshooting.md").read_text(), re.M)[0]
+    server.attach("--multicast-delay", 0)
+    firewall(client, f"{rule}; ct state invalid drop")
+    assert query_one(client, *AT_LEISURE, "ff02::1%eth0")["names"] == ["web1"]
+    assert client.nixdp("scan", *AT_LEISURE).stderr == ""
 
 
 def test_a_scan_says_when_only_neighbours_reply(server, client):

@@ -184,6 +184,12 @@ def test_a_sweep_that_cannot_be_made_sends_nothing(ports, client, subnets, words
     assert not [frame for frame in frames if ARP in frame or ICMPv6EchoRequest in frame]
 
 
+def test_a_link_without_arp_is_not_swept(client):
+    client.ip("tuntap add tun0 mode tun", "link set tun0 up", "address add 10.0.0.1/24 dev tun0")
+    result = client.nixdp("scan", "--ipv4", "tun0", check=False)
+    assert result.returncode == 1 and "tun0 has no ARP" in result.stderr
+
+
 # Conflicts
 
 @pytest.mark.parametrize("address", ["192.0.2.2/24", "2001:db8::2/64", "fe80::2/64"])

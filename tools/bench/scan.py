@@ -38,7 +38,7 @@ def add_host(bed: Testbed, number: int, ipv6: bool = True) -> Namespace:
     bed.peer.ip([f"link add port{number} type veth peer name {INTERFACE} netns {namespace.path}",
                  f"link set port{number} master bridge group {PORTS_GROUP} up",
                  f"link set port{number} type bridge_slave mcast_flood off"])
-    namespace.ip([f"link set {INTERFACE} up",
+    namespace.ip(["link set lo up", f"link set {INTERFACE} up",
                   f"address add 10.0.0.{number}/24 broadcast + dev {INTERFACE}",
                   *(f"address add {prefix}::1:{number}/64 dev {INTERFACE}"
                     for prefix in ("fe80", "2001:db8") if ipv6)])
@@ -72,7 +72,8 @@ def fewest_named(outputs: list[str], names: set[str]) -> int:
 
 
 def time_row(key: str, title: str, milliseconds: float, bound: int) -> Result:
-    return figure(key, title, milliseconds, "ms", f"slowest of {SCANS}", Target(bound, at_most=True))
+    return figure(key, title, milliseconds, "ms", f"slowest of {SCANS}",
+                  Target(bound, at_most=True))
 
 
 def count_row(key: str, title: str, count: int, unit: str, bound: int | None) -> Result:

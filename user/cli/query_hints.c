@@ -47,10 +47,9 @@ static void explain_empty_search(const struct peers *peers, const struct plan *p
 			  peers->bystanders.in_group);
 	else
 		error_set(&text, 0,
-			  "no responder may be in that group%s, or %s; 'nixdp scan' asks each "
-			  "neighbour directly",
-			  plan->subject.form == SUBJECT_NONE ? "" : " that knows the subject",
-			  FIREWALL_HINT);
+			  "the group may have no member that answers this type%s, or %s; "
+			  "'nixdp scan' asks each neighbour directly",
+			  plan->subject.form == SUBJECT_NONE ? "" : " and subject", FIREWALL_HINT);
 	log_error("no answer from %s: %s", target, text.text);
 }
 

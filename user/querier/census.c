@@ -8,7 +8,6 @@
 #include "host/socket_options.h"
 #include "host/watcher.h"
 #include "querier/arp.h"
-#include "querier/census_parts.h"
 #include "querier/errands.h"
 #include "querier/transport.h"
 
@@ -120,7 +119,7 @@ int census_open(struct census *census, struct peers *peers, const struct plan *p
 	*census = (struct census){
 		.plan = plan,
 		.peers = peers,
-		.companion = {take_turn, covers, census},
+		.companion = {.take_turn = take_turn, .covers = covers, .context = census},
 		.icmp6 = -1,
 		.icmp4 = -1,
 		.arp = -1,

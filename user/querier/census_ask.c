@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: MIT
 /* All that a census sends: echoes from each prefix, the sweep, and the errands. */
 #include "querier/arp.h"
-#include "querier/census_parts.h"
+#include "querier/census_state.h"
 #include "querier/discovery.h"
 #include "querier/errands.h"
 #include "querier/transport.h"

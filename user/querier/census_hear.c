@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: MIT
 /* Turns what a census hears into sightings. */
 #include "querier/arp.h"
-#include "querier/census_parts.h"
+#include "querier/census_state.h"
 #include "querier/discovery.h"
 #include "querier/transport.h"
 

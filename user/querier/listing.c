@@ -126,18 +126,20 @@ static int liveliness(const struct listed_node *node)
 /* The node that a MAC's addresses must belong to, or NULL. */
 static struct listed_node *only_node(const struct station *station)
 {
-	struct listed_node *best = station->node_count ? NULL : station->spare;
+	size_t best = 0;
 	bool tied = false;
 
-	for (size_t i = 0; i < station->node_count; i++) {
-		int lead = best ? liveliness(station->nodes[i]) - liveliness(best) : 1;
+	if (!station->node_count)
+		return station->spare;
+	for (size_t i = 1; i < station->node_count; i++) {
+		int lead = liveliness(station->nodes[i]) - liveliness(station->nodes[best]);
 
 		if (lead >= 0) {
-			best = station->nodes[i];
+			best = i;
 			tied = !lead;
 		}
 	}
-	return tied ? NULL : best;
+	return tied ? NULL : station->nodes[best];
 }
 
 static struct listed_node *node_at(const struct join *join, const struct address *address)
@@ -148,13 +150,15 @@ static struct listed_node *node_at(const struct join *join, const struct address
 	return peer ? join->of_peer[peer - join->peers->list] : NULL;
 }
 
-static struct listed_node *node_that_lists(const struct station *station,
-					   const struct address *address)
+/* Returns `node_count` if none does. */
+static size_t node_that_lists(const struct station *station, const struct address *address)
 {
-	for (size_t i = 0; i < station->node_count; i++)
-		if (answer_has_address(list_of(station->nodes[i], address), address))
-			return station->nodes[i];
-	return NULL;
+	size_t i = 0;
+
+	while (i < station->node_count &&
+	       !answer_has_address(list_of(station->nodes[i], address), address))
+		i++;
+	return i;
 }
 
 static bool earns_spare_node(const struct join *join, struct station *station,
@@ -190,16 +194,13 @@ static void give(struct listed_node *node, struct sighting *sighting, bool own)
 static void place_at_station(struct join *join, struct station *station, struct sighting *sighting)
 {
 	const struct address *address = &sighting->address;
-	struct listed_node *node = node_that_lists(station, address);
-	bool believed;
+	size_t lister = node_that_lists(station, address);
+	struct listed_node *node = only_node(station);
+	bool believed = node && has_whole_list(node, address);
 
-	if (node) {
-		give(node, sighting, true);
-		return;
-	}
-	node = only_node(station);
-	believed = node && has_whole_list(node, address);
-	if (node && !believed)
+	if (lister < station->node_count)
+		give(station->nodes[lister], sighting, true);
+	else	if (node && !believed)
 		give(node, sighting, is_own(station, sighting));
 	else if (earns_spare_node(join, station, sighting))
 		give(spare_node(join, station, address), sighting, is_own(station, sighting));

@@ -48,18 +48,18 @@ static bool leads_to(const struct lookup *lookup, const struct owner *owner,
 	return way_out && way_out->link == link->index;
 }
 
-static void add_candidate(const struct lookup *lookup, struct owner *owner,
+static void add_offer(const struct lookup *lookup, struct owner *owner,
 			  const struct address *address)
 {
 	size_t of_family = 0;
 
-	for (size_t i = 0; i < owner->candidate_count; i++) {
-		if (address_equal(&owner->candidates[i].address, address))
+	for (size_t i = 0; i < owner->offer_count; i++) {
+		if (address_equal(&owner->offers[i].address, address))
 			return;
-		of_family += owner->candidates[i].address.family == address->family;
+		of_family += owner->offers[i].address.family == address->family;
 	}
 	if (of_family < OWNER_ADDRESSES_MAX / 2 && leads_to(lookup, owner, address))
-		owner->candidates[owner->candidate_count++].address = *address;
+		owner->offers[owner->offer_count++].address = *address;
 }
 
 /* Returns NULL if there is no room. */
@@ -91,7 +91,7 @@ static void hear_addresses(const struct naming_reply *reply, void *context)
 			 protocols[reply->protocol]);
 
 	for (size_t i = 0; owner && i < reply->address_count; i++)
-		add_candidate(hearing->lookup, owner, &reply->addresses[i]);
+		add_offer(hearing->lookup, owner, &reply->addresses[i]);
 }
 
 static void add_responder(struct lookup *lookup, const struct peer *peer)
@@ -103,13 +103,13 @@ static void add_responder(struct lookup *lookup, const struct peer *peer)
 	owner->itself = peer_owns_name(peer, lookup->plan);
 	owner->this_host &= owner->itself;
 	if (owner->itself)
-		owner->candidates[owner->candidate_count++].address = peer->at.address;
+		owner->offers[owner->offer_count++].address = peer->at.address;
 	for (size_t i = 0; i < ARRAY_SIZE(owner->lists); i++) {
 		const struct answer *list = &peer->answers[i ? QUESTION_IPV4 : QUESTION_IPV6];
 
 		owner->lists[i] = list;
 		for (size_t j = 0; list->status == ANSWER_GIVEN && j < list->address_count; j++)
-			add_candidate(lookup, owner, &list->addresses[j].address);
+			add_offer(lookup, owner, &list->addresses[j].address);
 	}
 }
 
@@ -207,5 +207,5 @@ int lookup_finish(struct lookup *lookup, const struct peers *peers, struct error
 	for (size_t i = 0; i < peers->count; i++)
 		if (peer_name(&peers->list[i], QUESTION_NAME))
 			add_responder(lookup, &peers->list[i]);
-	return reach_candidates(lookup->owners, lookup->icmp, lookup->plan, error);
+	return reach_offers(lookup->owners, lookup->icmp, lookup->plan, error);
 }

@@ -9,9 +9,9 @@ enum likeness {
 
 static const uint8_t *mac_of(const struct owner *owner)
 {
-	for (size_t i = 0; i < (owner->itself ? 1 : owner->candidate_count); i++)
-		if (owner->candidates[i].has_mac)
-			return owner->candidates[i].mac;
+	for (size_t i = 0; i < (owner->itself ? 1 : owner->offer_count); i++)
+		if (owner->offers[i].has_mac)
+			return owner->offers[i].mac;
 	return NULL;
 }
 
@@ -19,17 +19,17 @@ static bool has_address(const struct owner *owner, const struct address *address
 {
 	const struct answer *list = owner->lists[address->family == AF_INET];
 
-	for (size_t i = 0; i < owner->candidate_count; i++)
-		if (address_equal(&owner->candidates[i].address, address))
+	for (size_t i = 0; i < owner->offer_count; i++)
+		if (address_equal(&owner->offers[i].address, address))
 			return true;
 	return list && answer_has_address(list, address);
 }
 
 /* Unrelated nodes share addresses, such as a container bridge's, but not those on our links. */
-static bool has_candidate_of(const struct owner *owner, const struct owner *other)
+static bool has_offer_of(const struct owner *owner, const struct owner *other)
 {
-	for (size_t i = 0; i < other->candidate_count; i++) {
-		const struct address *address = &other->candidates[i].address;
+	for (size_t i = 0; i < other->offer_count; i++) {
+		const struct address *address = &other->offers[i].address;
 
 		if ((owner->source.link == other->source.link || !address_is_link_local(address)) &&
 		    has_address(owner, address))
@@ -51,7 +51,7 @@ static bool is_proxy(const struct owner *owner)
 
 static enum likeness compare(const struct owner *a, const struct owner *b)
 {
-	bool share = has_candidate_of(a, b) || has_candidate_of(b, a);
+	bool share = has_offer_of(a, b) || has_offer_of(b, a);
 	const uint8_t *a_mac = mac_of(a), *b_mac = mac_of(b);
 
 	if (a->this_host && b->this_host)
@@ -103,15 +103,15 @@ size_t owners_tell_apart(const struct owners *owners, const struct owner *nodes[
 }
 
 /* A node that ignores ping has still answered ARP or neighbour discovery. */
-static bool is_reached(const struct owner *owner, const struct candidate *candidate)
+static bool is_reached(const struct owner *owner, const struct offer *offer)
 {
 	const uint8_t *mac = mac_of(owner);
 
-	if (owner->itself && candidate == &owner->candidates[0])
+	if (owner->itself && offer == &owner->offers[0])
 		return true;
-	if (owner->itself && mac && candidate->has_mac)
-		return mac_equal(mac, candidate->mac);
-	return candidate->echoed || candidate->recent;
+	if (owner->itself && mac && offer->has_mac)
+		return mac_equal(mac, offer->mac);
+	return offer->echoed || offer->recent;
 }
 
 /* An address that needs no zone suits more programs. */
@@ -128,11 +128,11 @@ bool owners_choose(const struct owners *owners, int family, struct endpoint *cho
 
 	for (const struct owner *owner = owners->list; owner < &owners->list[owners->count];
 	     owner++) {
-		for (size_t i = 0; i < owner->candidate_count; i++) {
-			const struct address *address = &owner->candidates[i].address;
+		for (size_t i = 0; i < owner->offer_count; i++) {
+			const struct address *address = &owner->offers[i].address;
 
 			if ((family == AF_UNSPEC || address->family == family) &&
-			    rank(address) > best && is_reached(owner, &owner->candidates[i])) {
+			    rank(address) > best && is_reached(owner, &owner->offers[i])) {
 				best = rank(address);
 				*choice = (struct endpoint){*address, owner->source.link};
 			}

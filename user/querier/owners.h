@@ -10,7 +10,8 @@ enum {
 	OWNER_ADDRESSES_MAX = 16,
 };
 
-struct candidate {
+/* An address that was given for the name, and what came of trying it. */
+struct offer {
 	struct address address;
 	bool echoed;
 	bool recent; /* in the neighbour table */
@@ -26,8 +27,8 @@ struct owner {
 	bool this_host; /* the node is */
 	/* The addresses that this host would send to over that link; if `itself`, the source first.
 	 */
-	struct candidate candidates[OWNER_ADDRESSES_MAX];
-	size_t candidate_count;
+	struct offer offers[OWNER_ADDRESSES_MAX];
+	size_t offer_count;
 	const struct answer *lists[2]; /* NI's, with the addresses of the node's other links */
 };
 

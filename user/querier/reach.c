@@ -15,7 +15,7 @@ enum {
 
 struct trial {
 	struct endpoint at;
-	struct candidate *candidate;
+	struct offer *offer;
 };
 
 struct trials {
@@ -31,7 +31,7 @@ static bool is_at(const struct trial *trial, const struct endpoint *at)
 
 static bool is_open(const struct trial *trial, int family)
 {
-	return trial->at.address.family == family && !trial->candidate->echoed;
+	return trial->at.address.family == family && !trial->offer->echoed;
 }
 
 static bool any_is_open(const struct trials *trials, int family)
@@ -55,7 +55,7 @@ static void hear(const struct icmp_packet *packet, void *context)
 	if (!entry || !address_equal(&entry->request.to.address, &packet->source))
 		return;
 	for (size_t i = 0; i < trials->count; i++)
-		trials->list[i].candidate->echoed |= is_at(&trials->list[i], &entry->request.to);
+		trials->list[i].offer->echoed |= is_at(&trials->list[i], &entry->request.to);
 }
 
 static void note_neighbour(const struct neighbour *neighbour, void *context)
@@ -63,13 +63,13 @@ static void note_neighbour(const struct neighbour *neighbour, void *context)
 	struct trials *trials = context;
 
 	for (size_t i = 0; i < trials->count; i++) {
-		struct candidate *candidate = trials->list[i].candidate;
+		struct offer *offer = trials->list[i].offer;
 
 		if (!is_at(&trials->list[i], &neighbour->at))
 			continue;
-		candidate->recent = neighbour->recent;
-		candidate->has_mac = neighbour->has_mac;
-		memcpy(candidate->mac, neighbour->mac, sizeof(candidate->mac));
+		offer->recent = neighbour->recent;
+		offer->has_mac = neighbour->has_mac;
+		memcpy(offer->mac, neighbour->mac, sizeof(offer->mac));
 	}
 }
 
@@ -81,7 +81,7 @@ static void run_round(struct trials *trials, const int icmp[2], const struct pla
 	for (size_t i = 0; i < trials->count; i++) {
 		const struct trial *trial = &trials->list[i];
 
-		if (!trial->candidate->echoed)
+		if (!trial->offer->echoed)
 			transport_ask(icmp[trial->at.address.family == AF_INET], &trials->pending,
 				      plan, &(struct address){0}, &trial->at, QUESTION_ECHO);
 	}
@@ -97,17 +97,17 @@ static void run_round(struct trials *trials, const int icmp[2], const struct pla
 	}
 }
 
-int reach_candidates(struct owners *owners, const int icmp[2], const struct plan *plan,
+int reach_offers(struct owners *owners, const int icmp[2], const struct plan *plan,
 		     struct error *error)
 {
 	struct icmp_inbox *inbox = icmp_inbox_new(MESSAGE_MAX);
 	struct trials trials = {0};
 
 	for (struct owner *owner = owners->list; owner < &owners->list[owners->count]; owner++)
-		for (size_t i = 0; i < owner->candidate_count; i++)
+		for (size_t i = 0; i < owner->offer_count; i++)
 			trials.list[trials.count++] =
-				(struct trial){{owner->candidates[i].address, owner->source.link},
-					       &owner->candidates[i]};
+				(struct trial){{owner->offers[i].address, owner->source.link},
+					       &owner->offers[i]};
 	pending_init(&trials.pending, ROUNDS * trials.count);
 	for (int round = 0; round < ROUNDS; round++)
 		run_round(&trials, icmp, plan, inbox);
