@@ -200,7 +200,7 @@ static void place_at_station(struct join *join, struct station *station, struct 
 
 	if (lister < station->node_count)
 		give(station->nodes[lister], sighting, true);
-	else	if (node && !believed)
+	else if (node && !believed)
 		give(node, sighting, is_own(station, sighting));
 	else if (earns_spare_node(join, station, sighting))
 		give(spare_node(join, station, address), sighting, is_own(station, sighting));

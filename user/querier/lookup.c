@@ -49,7 +49,7 @@ static bool leads_to(const struct lookup *lookup, const struct owner *owner,
 }
 
 static void add_offer(const struct lookup *lookup, struct owner *owner,
-			  const struct address *address)
+		      const struct address *address)
 {
 	size_t of_family = 0;
 

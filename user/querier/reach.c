@@ -98,16 +98,15 @@ static void run_round(struct trials *trials, const int icmp[2], const struct pla
 }
 
 int reach_offers(struct owners *owners, const int icmp[2], const struct plan *plan,
-		     struct error *error)
+		 struct error *error)
 {
 	struct icmp_inbox *inbox = icmp_inbox_new(MESSAGE_MAX);
 	struct trials trials = {0};
 
 	for (struct owner *owner = owners->list; owner < &owners->list[owners->count]; owner++)
 		for (size_t i = 0; i < owner->offer_count; i++)
-			trials.list[trials.count++] =
-				(struct trial){{owner->offers[i].address, owner->source.link},
-					       &owner->offers[i]};
+			trials.list[trials.count++] = (struct trial){
+				{owner->offers[i].address, owner->source.link}, &owner->offers[i]};
 	pending_init(&trials.pending, ROUNDS * trials.count);
 	for (int round = 0; round < ROUNDS; round++)
 		run_round(&trials, icmp, plan, inbox);

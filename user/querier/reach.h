@@ -9,4 +9,4 @@
  * `icmp` has a raw socket for IPv6 and one for IPv4, or -1.
  */
 int reach_offers(struct owners *owners, const int icmp[2], const struct plan *plan,
-		     struct error *error);
+		 struct error *error);
