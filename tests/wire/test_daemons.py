@@ -2,8 +2,9 @@
 """`nixdp scan` and `nixdp resolve` against avahi, systemd-resolved, Samba and llmnrd."""
 
 from lib.naming import start_daemons
-from lib.querier import (AT_LEISURE, PATIENTLY, drop_invalid, link_of_hosts, scan,
+from lib.querier import (AT_LEISURE, PATIENTLY, drop_invalid, ignore_ping, link_of_hosts, scan,
                          scan_with_remarks, seen, without_ipv6)
+from lib.wait import wait_for
 
 
 def mixed_link(lab):
@@ -75,3 +76,27 @@ def test_one_name_by_two_protocols_on_two_hosts_is_a_conflict(lab):
     result = mine.host.nixdp("resolve", *PATIENTLY, "twin", check=False)
     assert (result.returncode, result.stdout) == (1, "")
     assert "by mDNS" in result.stderr and "fe80::2%eth0 by NI" in result.stderr
+
+
+def test_resolve_finds_hosts_that_ignore_ping_in_a_second_subnet_from_two_ports(lab):
+    mine, pi, nas, second = link_of_hosts(lab, "pi", "nas", "spare")
+    start_daemons(mine, {pi.host: ["avahi-daemon"], nas.host: ["samba"]})
+    for port in pi, nas:
+        ignore_ping(port.host)
+    mine.host.ip("address delete 192.0.2.1/24 dev eth0")
+    mine.add_address("198.51.100.1/24", "192.0.2.1/24")
+    second.host.ip(f"link set eth0 netns {mine.host.pid} name wlan0")
+    mine.host.ip("link set wlan0 addrgenmode none", "link set wlan0 up",
+                 *(f"address add {address} dev wlan0 metric 600" for address in (
+                     "fe80::4/64", "2001:db8::4/64", "192.0.2.4/24")))
+    wait_for(lambda: mine.host.link("wlan0")["operstate"] == "UP", "the second port")
+    assert [mine.host.nixdp("resolve", *PATIENTLY, *words.split()).stdout
+            for words in ("pi", "-4 pi", "nas")] == ["2001:db8::2\n", "192.0.2.2\n", "192.0.2.3\n"]
+
+
+def test_a_namesake_counts_even_if_none_of_its_addresses_is_reached(lab):
+    mine, one, other = link_of_hosts(lab, "twin", "twin")
+    one.host.attach()
+    start_daemons(mine, {other.host: ["avahi-daemon"]})
+    mine.host.ip("address flush dev eth0 scope global")
+    assert "several nodes" in mine.host.nixdp("resolve", *PATIENTLY, "twin", check=False).stderr

@@ -172,11 +172,22 @@ def test_the_hints_name_the_local_firewall(lab, command):
     assert result.returncode == 1 and "a firewall on this host" in result.stderr
 
 
+@pytest.mark.parametrize("command", [["query", "--type", "noop", SERVER], ["query", "printer"],
+                                     ["resolve", "printer"]])
+def test_so_they_do_where_it_drops_a_reply_with_another_code(dual_stack, server, client, command):
+    server.path("/etc/proxied").write_text("192.0.2.50 printer\n")
+    server.attach("--proxy", "/etc/proxied")
+    drop_invalid(client)
+    result = client.nixdp(*command, *AT_LEISURE, check=False)
+    assert "a firewall on this host may drop the reply" in result.stderr
+
+
 def test_the_rule_in_the_manual_lets_the_replies_in(server, client):
     rule = re.search(r"^icmpv6 type .*", (ROOT / "docs/troubleshooting.md").read_text(), re.M)[0]
     server.attach("--multicast-delay", 0)
     firewall(client, f"{rule}; ct state invalid drop")
     assert query_one(client, *AT_LEISURE, "ff02::1%eth0")["names"] == ["web1"]
+    assert query_one(client, "--type", "noop", SERVER)["status"] == "answered"
     assert client.nixdp("scan", *AT_LEISURE).stderr == ""
 
 
@@ -184,7 +195,7 @@ def test_a_scan_says_when_only_neighbours_reply(server, client):
     server.attach()
     drop_invalid(client)
     result = client.nixdp("scan", *AT_LEISURE)
-    assert "web1" in result.stdout and "none to multicast" in result.stderr
+    assert "web1" in result.stdout and "none to a multicast ping" in result.stderr
 
 
 def test_a_firewall_that_lets_nothing_out_is_not_taken_for_a_missing_address(client):

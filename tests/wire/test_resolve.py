@@ -52,12 +52,32 @@ def test_an_address_that_would_lead_elsewhere_or_nowhere_is_passed_over(lab):
 
 
 def test_a_proxied_name_never_gives_the_proxy(lab):
-    mine, proxy, _ = link_of_hosts(lab, "router", "printer")
+    mine, proxy, printer = link_of_hosts(lab, "router", "printer")
     proxy.host.path("/etc/proxied").write_text("192.0.2.3 printer\n192.0.2.99 gone\n")
     proxy.host.attach("--proxy", "/etc/proxied")
     assert resolve(mine.host, "printer") == "192.0.2.3\n"
     assert "gave no IPv6 address" in failure(mine.host, "-6", "printer")
     assert "gave no address" in failure(mine.host, "gone")
+
+    ignore_ping(printer.host)
+    assert resolve(mine.host, "printer") == "192.0.2.3\n"
+    printer.host.ip("link set eth0 down")
+    assert printer.mac in mine.host.ip("neighbour")
+    assert "gave no address" in failure(mine.host, "printer")
+
+
+def test_an_address_that_two_nodes_have_is_not_given(lab):
+    mine, port, other = link_of_hosts(lab, "web1", "other")
+    other.add_address("2001:db8::2/64", "192.0.2.2/24")
+    port.host.attach()
+    assert resolve(mine.host, "web1") == "fe80::2%eth0\n"
+    assert "that no other node has" in failure(mine.host, "-4", "web1")
+
+
+def test_a_second_link_local_address_is_no_second_node(ports, server, client):
+    ports[0].add_address("fe80::eeee/64")
+    server.attach("--qtypes", "name")
+    assert resolve(client, "web1") in ("fe80::1%eth0\n", "fe80::eeee%eth0\n")
 
 
 @pytest.mark.parametrize("responder", [freebsd("netbox.lan", []), netbsd("netbox")])

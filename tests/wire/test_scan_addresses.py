@@ -59,6 +59,11 @@ def test_a_node_that_has_left_keeps_its_one_address(client):
         "(no", "answer)", "fe80::99", "02:00:00:00:00:99", "-", "192.0.2.99", "-", "(local)"]
 
 
+def test_a_second_link_local_address_gets_no_row_of_its_own(ports, client):
+    ports[0].add_address("fe80::eeee/64")
+    assert [seen(node) for node in scan(client, *AT_LEISURE)] == [["fe80::1", "fe80::eeee"]]
+
+
 def test_a_responder_has_one_row_without_its_temporary_address(lab):
     mine, port = link_of_hosts(lab, "web1")
     mine.add_address("2001:db8:1::1/64")

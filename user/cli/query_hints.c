@@ -69,10 +69,9 @@ static void explain_silence(const struct peer *peer, const struct plan *plan, co
 	const struct answer *own = &peer->answers[QUESTION_OWN_NAME];
 
 	if (own->status != ANSWER_NONE)
-		log_error(
-			"no answer from %s, though it replies about itself: perhaps the subject is "
-			"unknown there; a responder is silent about others' subjects",
-			target);
+		log_error("no answer from %s, though it replies about itself: perhaps the subject "
+			  "is unknown there, or %s",
+			  target, FIREWALL_HINT_UNICAST);
 	else if (peer_status(peer, plan) == PEER_UNREACHABLE)
 		log_error("%s is unreachable (%s): check the address, the interface, the routes "
 			  "and any firewall, this host's too",
@@ -108,10 +107,10 @@ static const char *hint_for(const struct peer *peer, const struct plan *plan,
 {
 	switch (peer->answers[question].status) {
 	case ANSWER_NONE:
-		return peer->replied
-			       ? "no answer: the node replied to another type, so it does run a "
-				 "responder; some ignore a type, as NetBSD does addresses"
-			       : NULL;
+		if (!peer->replied)
+			return NULL;
+		return "no answer: the node replied to another type, so it does run a responder; it "
+		       "may ignore this one, as NetBSD does addresses, or " FIREWALL_HINT_UNICAST;
 	case ANSWER_REFUSED:
 		return has_global_source(plan)
 			       ? "refused: this came from a global address, and responders refuse a "

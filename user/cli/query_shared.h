@@ -8,6 +8,9 @@
 #include "base/text.h"
 #include "querier/survey.h"
 
+/* Conntrack also takes a reply for invalid if its Code is not that of the query. */
+#define FIREWALL_HINT_UNICAST "a firewall on this host may drop the reply as conntrack-invalid"
+
 /* For when no reply to multicast has come. */
 #define FIREWALL_HINT \
 	"a firewall on this host that drops conntrack-invalid packets would hide replies to multicast"

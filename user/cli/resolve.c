@@ -65,6 +65,11 @@ static int parse_options(struct options *options, int argc, char **argv)
 	return EXIT_SUCCESS;
 }
 
+static const char *source_text(const struct owner *owner, char text[ENDPOINT_TEXT_SIZE])
+{
+	return endpoint_text(&(struct endpoint){owner->source.address, owner->link}, text);
+}
+
 static int fail_for_none(const struct peers *peers, const struct plan *plan, const char *name,
 			 struct error *error)
 {
@@ -91,15 +96,32 @@ static int fail_for_several(const struct owner **nodes, size_t count, const char
 
 	error_set(error, 0, "several nodes answer for %s", name);
 	for (size_t i = 0; i < count && i < OWNERS_SHOWN; i++) {
-		error_append(error, i ? ", " : ": ", "%s by %s",
-			     endpoint_text(&nodes[i]->source, text),
+		error_append(error, i ? ", " : ": ", "%s by %s", source_text(nodes[i], text),
 			     nodes[i]->protocol ? nodes[i]->protocol->label : "NI");
-		on_one_link &= nodes[i]->source.link == nodes[0]->source.link;
+		on_one_link &= nodes[i]->link == nodes[0]->link;
 	}
 	if (count > OWNERS_SHOWN)
 		error_append(error, ", ", "and more");
 	if (!on_one_link)
 		error_append(error, "; ", "choose a link with -I IFACE");
+	return -1;
+}
+
+static int fail_for_no_address(const struct owner *owner, int family, const char *name,
+			       struct error *error)
+{
+	const char *kind = family == AF_INET ? "IPv4 " : family == AF_INET6 ? "IPv6 " : "";
+	char text[ENDPOINT_TEXT_SIZE];
+
+	error_set(error, 0, "%s answers for %s, but ", source_text(owner, text), name);
+	if (!owner->protocol && owner->lists[family == AF_INET]->status == ANSWER_NONE)
+		error_append(error, "", "no list of %saddresses came; %s", kind,
+			     FIREWALL_HINT_UNICAST);
+	else
+		error_append(error, "",
+			     "gave no %saddress that this host reaches over that link, and that no "
+			     "other node has",
+			     kind);
 	return -1;
 }
 
@@ -113,8 +135,7 @@ static int print_address(struct lookup *lookup, struct peers *peers, const struc
 	size_t count;
 
 	peers_close(peers, lookup->plan);
-	if (lookup_finish(lookup, peers, error))
-		return -1;
+	lookup_finish(lookup, peers);
 	warn_of_troubles(&lookup->troubles);
 	count = owners_tell_apart(lookup->owners, nodes);
 	if (!count)
@@ -126,12 +147,7 @@ static int print_address(struct lookup *lookup, struct peers *peers, const struc
 			    "more than %d replies answer for %s; choose a link with -I IFACE",
 			    OWNERS_MAX, name);
 	if (!owners_choose(lookup->owners, family, &choice))
-		return fail(error,
-			    "%s answers for %s, but gave no %saddress that this host reaches",
-			    endpoint_text(&nodes[0]->source, text), name,
-			    options->ipv4   ? "IPv4 "
-			    : options->ipv6 ? "IPv6 "
-					    : "");
+		return fail_for_no_address(nodes[0], family, name, error);
 	puts(endpoint_text(&choice, text));
 	return 0;
 }

@@ -90,12 +90,13 @@ static bool may_be_incomplete(const struct peers *peers)
 	return false;
 }
 
+/* Only echoes tell: a late reply to the multicast query can pass a firewall as a unicast one's. */
 static bool lacks_multicast(const struct peers *peers)
 {
 	bool answers = false;
 
 	for (size_t i = 0; i < peers->count; i++) {
-		if (peers->list[i].in_group)
+		if (peers->list[i].echoed_via_group)
 			return false;
 		answers |= peers->list[i].echoed;
 	}
@@ -139,7 +140,8 @@ static void warn_of_gaps(const struct census *census, bool waited)
 	if (!waited && may_be_incomplete(peers))
 		log_warning("some responders here did not answer ping; --wait may find more");
 	if (lacks_multicast(peers))
-		log_warning("neighbours reply, but none to multicast, so others may be missing; %s",
+		log_warning("neighbours reply, but none to a multicast ping, so others may be "
+			    "missing; %s",
 			    FIREWALL_HINT);
 	if (census->sightings.overflowed)
 		log_warning("some addresses were ignored: the limit is %d", SIGHTINGS_MAX);

@@ -147,11 +147,13 @@ static bool read_ipv6(struct icmp_packet *packet, const struct mmsghdr *received
 {
 	const struct sockaddr_in6 *peer = received->msg_hdr.msg_name;
 	const struct cmsghdr *control = CMSG_FIRSTHDR(&received->msg_hdr);
+	struct in6_pktinfo to = {0};
 
+	if (control && control->cmsg_type == IPV6_PKTINFO)
+		memcpy(&to, CMSG_DATA(control), sizeof(to));
 	packet->source = address_from(AF_INET6, &peer->sin6_addr);
-	packet->destination = address_from(AF_INET6, control && control->cmsg_type == IPV6_PKTINFO
-							     ? (const void *)CMSG_DATA(control)
-							     : &in6addr_any);
+	packet->destination = address_from(AF_INET6, &to.ipi6_addr);
+	packet->link = (int)to.ipi6_ifindex;
 	return true;
 }
 
@@ -193,33 +195,13 @@ size_t icmp_receive(int fd, int family, struct icmp_inbox *inbox)
 	return kept;
 }
 
-static void set_control(struct msghdr *header, int level, int type, const void *data, size_t size)
-{
-	struct cmsghdr *control = header->msg_control;
-
-	memset(control, 0, header->msg_controllen);
-	control->cmsg_level = level;
-	control->cmsg_type = type;
-	control->cmsg_len = CMSG_LEN(size);
-	memcpy(CMSG_DATA(control), data, size);
-	header->msg_controllen = CMSG_SPACE(size);
-}
-
 static struct msghdr address_envelope(struct envelope *envelope, const struct icmp_packet *packet,
 				      int link)
 {
 	struct msghdr header = open_envelope(envelope, packet->message, packet->size);
 
 	envelope->peer = socket_address(&packet->destination, link, 0);
-	if (packet->destination.family == AF_INET) {
-		struct in_pktinfo from = {link, {packet->source.in6.s6_addr32[3]}, {0}};
-
-		set_control(&header, IPPROTO_IP, IP_PKTINFO, &from, sizeof(from));
-	} else {
-		struct in6_pktinfo from = {packet->source.in6, (unsigned int)link};
-
-		set_control(&header, IPPROTO_IPV6, IPV6_PKTINFO, &from, sizeof(from));
-	}
+	socket_set_source(&header, &packet->source, link);
 	return header;
 }
 

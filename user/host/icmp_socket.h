@@ -15,6 +15,7 @@ struct icmp_packet {
 	struct address destination;
 	const uint8_t *message; /* from the ICMP header on */
 	size_t size;
+	int link; /* where an IPv6 packet came in */
 };
 
 /* The packets point into it. */

@@ -33,3 +33,6 @@ static inline struct address socket_address_host(const union socket_address *add
 	return address->any.sa_family == AF_INET ? address_from(AF_INET, &address->in.sin_addr)
 						 : address_from(AF_INET6, &address->in6.sin6_addr);
 }
+
+/* Fills the room for a message's one control message. A zeroed `source` leaves the choice open. */
+void socket_set_source(struct msghdr *header, const struct address *source, int link);

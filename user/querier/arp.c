@@ -13,11 +13,11 @@ enum {
 	RECEIVE_MAX = 256, /* in one go */
 };
 
-static struct sockaddr_ll everyone_on(const struct link *link)
+static struct sockaddr_ll everyone_on(int link)
 {
 	struct sockaddr_ll address = {.sll_family = AF_PACKET,
 				      .sll_protocol = htons(ETH_P_ARP),
-				      .sll_ifindex = link->index,
+				      .sll_ifindex = link,
 				      .sll_halen = ETH_ALEN};
 
 	memset(address.sll_addr, UINT8_MAX, ETH_ALEN);
@@ -30,7 +30,7 @@ static struct arphdr header_for(uint16_t operation)
 			       sizeof(struct in_addr), htons(operation)};
 }
 
-int arp_open(const struct link *link, struct error *error)
+int arp_open(int link, struct error *error)
 {
 	struct sockaddr_ll address = everyone_on(link);
 	/* It hears nothing until it is bound. */
@@ -40,7 +40,7 @@ int arp_open(const struct link *link, struct error *error)
 		socket_size_receive_buffer(fd, BUFFER_SIZE);
 		return fd;
 	}
-	(void)fail_errno(error, "cannot open a packet socket for ARP on %s", link->name);
+	(void)fail_errno(error, "cannot open a packet socket for ARP");
 	if (fd >= 0)
 		close(fd);
 	return -1;
@@ -50,7 +50,7 @@ int arp_ask(int fd, const struct link *link, const struct address *source,
 	    const struct address *target)
 {
 	struct ether_arp request = {.ea_hdr = header_for(ARPOP_REQUEST)};
-	struct sockaddr_ll to = everyone_on(link);
+	struct sockaddr_ll to = everyone_on(link->index);
 
 	memcpy(request.arp_sha, link->mac, sizeof(request.arp_sha));
 	memcpy(request.arp_spa, address_bytes(source), sizeof(request.arp_spa));
@@ -74,20 +74,24 @@ bool arp_read(struct claim *claim, const uint8_t own_mac[ETH_ALEN], const uint8_
 	       mac_equal(reply.arp_tha, own_mac) && mac_is_unicast(claim->mac);
 }
 
-void arp_receive(int fd, const struct link *link, arp_handler *handler, void *context)
+void arp_receive(int fd, const struct inventory *inventory, arp_handler *handler, void *context)
 {
 	for (int count = 0; fd >= 0 && count < RECEIVE_MAX; count++) {
 		uint8_t bytes[sizeof(struct ether_arp)];
 		struct sockaddr_ll from = {0};
 		socklen_t from_size = sizeof(from);
+		const struct link *link;
 		struct claim claim;
 		ssize_t size = recvfrom(fd, bytes, sizeof(bytes), 0, (void *)&from, &from_size);
 
 		if (size < 0)
 			break;
-		/* The socket also hears the link's VLANs, and those that the host is not in. */
-		if (from.sll_ifindex == link->index && from.sll_pkttype != PACKET_OTHERHOST &&
-		    arp_read(&claim, link->mac, bytes, (size_t)size))
-			handler(&claim, context);
+		link = inventory_link(inventory, from.sll_ifindex);
+		/* The frames of a VLAN that this host is not in come as another host's. */
+		if (!link || from.sll_pkttype == PACKET_OTHERHOST ||
+		    !arp_read(&claim, link->mac, bytes, (size_t)size))
+			continue;
+		claim.link = link->index;
+		handler(&claim, context);
 	}
 }

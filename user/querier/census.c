@@ -2,9 +2,7 @@
 #include "querier/census.h"
 
 #include <stdlib.h>
-#include <unistd.h>
 
-#include "base/array.h"
 #include "host/socket_options.h"
 #include "host/watcher.h"
 #include "querier/arp.h"
@@ -14,7 +12,7 @@
 enum {
 	REVIEW_INTERVAL_MS = 125,
 	SWEEP_PER_SECOND = 1000,
-	ERRANDS_PER_SECOND = 2000,
+	ERRANDS_PER_SECOND = 4000,
 	MESSAGE_MAX = 1500,
 };
 
@@ -25,13 +23,13 @@ static int open_icmp4(struct census *census, struct error *error)
 		return -1;
 	if (socket_keep_on_link(census->icmp4, AF_INET))
 		return fail_errno(error, "cannot set up the ICMP socket");
-	census->arp = arp_open(census->link, error);
+	census->arp = arp_open(census->link->index, error);
 	return census->arp < 0 ? -1 : 0;
 }
 
 static int open_icmp6(struct census *census, struct error *error)
 {
-	if (!subnets_find_prefixes(&census->prefixes, &census->inventory, census->link))
+	if (!subnets_find(&census->prefixes, &census->inventory, census->link, AF_INET6))
 		notes_add(
 			&census->troubles,
 			"the link has too many IPv6 prefixes; addresses in the rest may be missing");
@@ -61,11 +59,7 @@ static int open_sockets(struct census *census, struct error *error)
 
 void census_close(struct census *census)
 {
-	const int fds[] = {census->icmp6, census->icmp4, census->arp};
-
-	for (size_t i = 0; i < ARRAY_SIZE(fds); i++)
-		if (fds[i] >= 0)
-			close(fds[i]);
+	transport_close((int[]){census->icmp6, census->icmp4, census->arp}, 3);
 	naming_close(&census->naming);
 	free(census->inbox);
 	free(census->prefixes.list);

@@ -17,11 +17,16 @@ static struct sighting *sight(struct census *census, const struct address *addre
 static void hear_claim(const struct claim *claim, void *context)
 {
 	struct census *census = context;
-	struct sighting *sighting = census->plan->sweep && claim->address.family == AF_INET &&
-						    census_source_for(census, &claim->address)
-					    ? sight(census, &claim->address)
-					    : sightings_find(&census->sightings, &claim->address);
+	const struct address *address = &claim->address;
+	struct sighting *sighting;
 
+	/* The socket for ARP also hears the link's VLANs. */
+	if (claim->link != census->link->index)
+		return;
+	if (census->plan->sweep && address->family == AF_INET && census_source_for(census, address))
+		sighting = sight(census, address);
+	else
+		sighting = sightings_find(&census->sightings, address);
 	if (sighting)
 		sighting_note_claim(sighting, claim);
 }
@@ -118,6 +123,6 @@ void census_hear(struct census *census)
 {
 	transport_receive(census->icmp6, AF_INET6, census->inbox, hear_icmp, census);
 	transport_receive(census->icmp4, AF_INET, census->inbox, hear_icmp, census);
-	arp_receive(census->arp, census->link, hear_claim, census);
+	arp_receive(census->arp, &census->inventory, hear_claim, census);
 	naming_receive(&census->naming, hear_name, census);
 }

@@ -114,6 +114,7 @@ bool discovery_read(struct claim *claim, const struct icmp_packet *packet)
 		return false;
 	*claim = (struct claim){
 		.address = address_from(AF_INET6, &header.nd_na_target),
+		.link = packet->link,
 		.router = flags & ND_NA_FLAG_ROUTER,
 		/* A proxy leaves Override clear (section 7.2.8), but not every router does. */
 		.holding =

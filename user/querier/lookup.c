@@ -3,19 +3,16 @@
 
 #include <stdlib.h>
 #include <sys/param.h>
-#include <unistd.h>
 
 #include "base/clock.h"
 #include "base/memory.h"
 #include "host/route.h"
 #include "host/watcher.h"
-#include "querier/reach.h"
-#include "querier/transport.h"
 
 enum {
 	CALLS = 2,
 	CALL_INTERVAL_MS = 250,
-	QUESTIONS_MAX = 2 * CALLS * PROTOCOL_COUNT,
+	QUESTIONS_MAX = CALLS * PROTOCOL_COUNT * (1 + SUBNETS_MAX),
 };
 
 struct hearing {
@@ -32,15 +29,14 @@ static bool is_ours(const struct lookup *lookup, const struct address *address, 
 static bool leads_to(const struct lookup *lookup, const struct owner *owner,
 		     const struct address *address)
 {
-	const struct link *link = inventory_link(&lookup->inventory, owner->source.link);
+	const struct link *link = inventory_link(&lookup->inventory, owner->link);
 	const struct host_address *way_out;
 	struct address source;
 
 	if (!link || address_is_multicast(address) || address_is_loopback(address) ||
 	    (address->family == AF_INET6 && IN6_IS_ADDR_V4MAPPED(&address->in6)) ||
 	    (is_ours(lookup, address, link->index) && !owner->this_host) ||
-	    ((owner->itself || owner->protocol) &&
-	     !inventory_find_subnet(&lookup->inventory, link, address) &&
+	    (!owner_is_proxy(owner) && !inventory_find_subnet(&lookup->inventory, link, address) &&
 	     !address_equal(address, &owner->source.address)) ||
 	    !route_find_source(address, link->index, &source))
 		return false;
@@ -70,14 +66,16 @@ static struct owner *owner_at(struct lookup *lookup, const struct endpoint *sour
 	struct owner *owner = owners->list;
 
 	for (; owner < &owners->list[owners->count]; owner++)
-		if (owner->protocol == protocol && !memcmp(&owner->source, source, sizeof(*source)))
+		if (owner->protocol == protocol && owner->link == source->link &&
+		    address_equal(&owner->source.address, &source->address))
 			return owner;
 	if (owners->count == OWNERS_MAX) {
 		owners->overflowed = true;
 		return NULL;
 	}
 	owners->count++;
-	*owner = (struct owner){.source = *source,
+	*owner = (struct owner){.link = source->link,
+				.source.address = source->address,
 				.protocol = protocol,
 				.this_host = is_ours(lookup, &source->address, source->link)};
 	return owner;
@@ -103,7 +101,7 @@ static void add_responder(struct lookup *lookup, const struct peer *peer)
 	owner->itself = peer_owns_name(peer, lookup->plan);
 	owner->this_host &= owner->itself;
 	if (owner->itself)
-		owner->offers[owner->offer_count++].address = peer->at.address;
+		add_offer(lookup, owner, &peer->at.address);
 	for (size_t i = 0; i < ARRAY_SIZE(owner->lists); i++) {
 		const struct answer *list = &peer->answers[i ? QUESTION_IPV4 : QUESTION_IPV6];
 
@@ -134,7 +132,8 @@ static uint64_t take_turn(void *context, struct survey_state *survey, uint64_t n
 	for (size_t i = 0; i < lookup->naming_count; i++) {
 		struct naming *naming = &lookup->namings[i];
 
-		naming_receive(naming, hear_addresses, &(struct hearing){lookup, naming->link});
+		naming_receive(naming, hear_addresses,
+			       &(struct hearing){lookup, naming->link->index});
 		if (calling && now_ns >= call_ns)
 			naming_ask_addresses(naming, &lookup->plan->subject.name);
 	}
@@ -151,15 +150,8 @@ static int open_link(struct lookup *lookup, const struct link *link, struct erro
 {
 	struct naming *naming = &lookup->namings[lookup->naming_count];
 
-	for (size_t i = 0; i < ARRAY_SIZE(lookup->icmp); i++) {
-		int family = i ? AF_INET : AF_INET6;
-
-		if (lookup->icmp[i] >= 0 || !inventory_speaks(&lookup->inventory, link, family))
-			continue;
-		lookup->icmp[i] = transport_open(family, 0, error);
-		if (lookup->icmp[i] < 0)
-			return -1;
-	}
+	if (reach_open(&lookup->reach, link, error))
+		return -1;
 	if (lookup->plan->ni_only)
 		return 0;
 	lookup->naming_count++;
@@ -175,7 +167,7 @@ int lookup_open(struct lookup *lookup, const struct plan *plan, struct error *er
 		.plan = plan,
 		.companion = {.take_turn = take_turn, .context = lookup},
 		.owners = allocate(1, sizeof(*lookup->owners)),
-		.icmp = {-1, -1},
+		.reach = reach_new(&lookup->inventory),
 		.namings = allocate(plan->link_count, sizeof(*lookup->namings)),
 	};
 	if (watcher_look_once(WATCH_ADDRESSES, &lookup->inventory, error))
@@ -191,9 +183,7 @@ int lookup_open(struct lookup *lookup, const struct plan *plan, struct error *er
 
 void lookup_close(struct lookup *lookup)
 {
-	for (size_t i = 0; i < ARRAY_SIZE(lookup->icmp); i++)
-		if (lookup->icmp[i] >= 0)
-			close(lookup->icmp[i]);
+	reach_close(&lookup->reach);
 	for (size_t i = 0; i < lookup->naming_count; i++)
 		naming_close(&lookup->namings[i]);
 	free(lookup->namings);
@@ -202,10 +192,10 @@ void lookup_close(struct lookup *lookup)
 	inventory_free(&lookup->inventory);
 }
 
-int lookup_finish(struct lookup *lookup, const struct peers *peers, struct error *error)
+void lookup_finish(struct lookup *lookup, const struct peers *peers)
 {
 	for (size_t i = 0; i < peers->count; i++)
 		if (peer_name(&peers->list[i], QUESTION_NAME))
 			add_responder(lookup, &peers->list[i]);
-	return reach_offers(lookup->owners, lookup->icmp, lookup->plan, error);
+	reach_try(&lookup->reach, lookup->owners, lookup->plan);
 }

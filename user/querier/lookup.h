@@ -3,7 +3,7 @@
 #pragma once
 
 #include "querier/naming.h"
-#include "querier/owners.h"
+#include "querier/reach.h"
 
 struct lookup {
 	const struct plan *plan;
@@ -12,7 +12,7 @@ struct lookup {
 	struct notes troubles; /* why the result may be incomplete */
 
 	struct inventory inventory;
-	int icmp[2];            /* IPv6 and IPv4; or -1 */
+	struct reach reach;
 	struct naming *namings; /* for each link */
 	size_t naming_count;
 	unsigned int calls;
@@ -24,4 +24,4 @@ int lookup_open(struct lookup *lookup, const struct plan *plan, struct error *er
 void lookup_close(struct lookup *lookup);
 
 /* Completes `owners`, once a survey with its `companion` has ended and the peers are closed. */
-int lookup_finish(struct lookup *lookup, const struct peers *peers, struct error *error);
+void lookup_finish(struct lookup *lookup, const struct peers *peers);

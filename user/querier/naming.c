@@ -4,7 +4,6 @@
 #include <errno.h>
 #include <stdlib.h>
 #include <sys/random.h>
-#include <unistd.h>
 
 #include "base/memory.h"
 #include "host/socket_address.h"
@@ -30,8 +29,11 @@ struct asked {
 int naming_open(struct naming *naming, const struct inventory *inventory, const struct link *link,
 		size_t capacity, struct notes *troubles, struct error *error)
 {
-	*naming = (struct naming){
-		.link = link->index, .fds = {-1, -1}, .capacity = capacity, .troubles = troubles};
+	*naming = (struct naming){.inventory = inventory,
+				  .link = link,
+				  .fds = {-1, -1},
+				  .capacity = capacity,
+				  .troubles = troubles};
 	index_init(&naming->by_id, capacity);
 	for (size_t i = 0; i < ARRAY_SIZE(families); i++) {
 		int fd;
@@ -52,9 +54,7 @@ int naming_open(struct naming *naming, const struct inventory *inventory, const 
 
 void naming_close(struct naming *naming)
 {
-	for (size_t i = 0; i < ARRAY_SIZE(naming->fds); i++)
-		if (naming->fds[i] >= 0)
-			close(naming->fds[i]);
+	transport_close(naming->fds, ARRAY_SIZE(naming->fds));
 	free(naming->asked);
 	index_free(&naming->by_id);
 }
@@ -99,7 +99,28 @@ static int enter(struct naming *naming, struct asked *asked)
 	return 0;
 }
 
-static size_t ask_all(struct naming *naming, struct asked asked)
+/* The kernel would send to an IPv4 group from the link's first address, whatever the subnet. */
+static int send_from(int fd, const struct host_address *own, union socket_address *to,
+		     const uint8_t *message, size_t size)
+{
+	union {
+		struct cmsghdr header;
+		char bytes[CMSG_SPACE(sizeof(struct in_pktinfo))];
+	} control = {.bytes = ""};
+	struct iovec data = {(void *)message, size};
+	struct msghdr header = {
+		.msg_name = to, .msg_namelen = sizeof(*to), .msg_iov = &data, .msg_iovlen = 1};
+
+	if (own && own->address.family == AF_INET) {
+		header.msg_control = &control;
+		header.msg_controllen = sizeof(control);
+		socket_set_source(&header, &own->address, own->link);
+	}
+	return sendmsg(fd, &header, 0) < 0 ? errno : 0;
+}
+
+/* `own` may be NULL. */
+static size_t ask_all(struct naming *naming, struct asked asked, const struct host_address *own)
 {
 	int fd = naming->fds[asked.family == AF_INET];
 	size_t sent = 0;
@@ -113,11 +134,11 @@ static size_t ask_all(struct naming *naming, struct asked asked)
 
 		if (!phrase(naming, &asked, &ask))
 			continue;
-		to = socket_address(&ask.to, naming->link, protocol->port);
+		to = socket_address(&ask.to, naming->link->index, protocol->port);
 		failure = enter(naming, &asked);
-		if (!failure && sendto(fd, message, dns_write(&ask.question, asked.id, message), 0,
-				       &to.any, sizeof(to)) < 0)
-			failure = errno;
+		if (!failure)
+			failure = send_from(fd, own, &to, message,
+					    dns_write(&ask.question, asked.id, message));
 		transport_note_failure(naming->troubles, protocol->label, failure);
 		sent++;
 	}
@@ -126,14 +147,21 @@ static size_t ask_all(struct naming *naming, struct asked asked)
 
 size_t naming_ask_name(struct naming *naming, const struct address *address)
 {
-	return ask_all(naming, (struct asked){.family = address->family, .about = *address});
+	return ask_all(naming, (struct asked){.family = address->family, .about = *address},
+		       inventory_find_subnet(naming->inventory, naming->link, address));
 }
 
-size_t naming_ask_addresses(struct naming *naming, const struct name *name)
+void naming_ask_addresses(struct naming *naming, const struct name *name)
 {
+	struct subnets subnets = {0};
+
 	naming->sought = *name;
-	return ask_all(naming, (struct asked){.family = AF_INET6}) +
-	       ask_all(naming, (struct asked){.family = AF_INET});
+	ask_all(naming, (struct asked){.family = AF_INET6}, NULL);
+	if (!subnets_find(&subnets, naming->inventory, naming->link, AF_INET))
+		notes_add(naming->troubles, "a link has too many IPv4 subnets to ask in each");
+	for (size_t i = 0; i < subnets.count; i++)
+		ask_all(naming, (struct asked){.family = AF_INET}, subnets.list[i].own);
+	free(subnets.list);
 }
 
 bool naming_read(struct naming_reply *reply, ns_msg *message, const struct dns_question *question)

@@ -4,6 +4,7 @@
 
 #include "base/notes.h"
 #include "querier/protocols.h"
+#include "querier/subnets.h"
 #include "querier/survey.h"
 #include "rules/inventory.h"
 
@@ -13,7 +14,8 @@ enum {
 };
 
 struct naming {
-	int link;
+	const struct inventory *inventory;
+	const struct link *link;
 	int fds[2];         /* IPv6 and IPv4; -1 where the link has no such address */
 	struct name sought; /* the one name whose addresses are asked for */
 	struct asked *asked;
@@ -45,9 +47,9 @@ void naming_close(struct naming *naming);
 /* Has a survey call its companion when a reply waits. */
 void naming_watch(const struct naming *naming, struct companion *companion);
 
-/* Both return how many packets that took. */
+/* Returns how many packets that took. */
 size_t naming_ask_name(struct naming *naming, const struct address *address);
-size_t naming_ask_addresses(struct naming *naming, const struct name *name);
+void naming_ask_addresses(struct naming *naming, const struct name *name);
 
 /* Hands over waiting replies that answer a question of ours. */
 typedef void naming_handler(const struct naming_reply *reply, void *context);

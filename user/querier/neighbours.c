@@ -41,7 +41,6 @@ static void read_entry(const struct nlmsghdr *message, void *context)
 		return;
 	neighbour = (struct neighbour){
 		.at = {{.family = header->ndm_family}, header->ndm_ifindex},
-		.recent = header->ndm_state & NUD_REACHABLE,
 		.router = header->ndm_flags & NTF_ROUTER,
 	};
 	mnl_attr_parse(message, sizeof(*header), read_attribute, &neighbour);

@@ -10,7 +10,6 @@ struct neighbour {
 	struct endpoint at;
 	uint8_t mac[ETH_ALEN];
 	bool has_mac; /* not on links with other kinds of address */
-	bool recent;  /* it has just been heard from */
 	bool router;  /* as IPv6 neighbour discovery has it */
 };
 

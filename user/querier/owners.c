@@ -7,12 +7,13 @@ enum likeness {
 	LIKENESS_DIFFERENT,
 };
 
+/* Other protocols' replies nearly always come from the node, but what it offers is surer. */
 static const uint8_t *mac_of(const struct owner *owner)
 {
-	for (size_t i = 0; i < (owner->itself ? 1 : owner->offer_count); i++)
-		if (owner->offers[i].has_mac)
+	for (size_t i = 0; !owner->itself && i < owner->offer_count; i++)
+		if (owner->offers[i].claimed)
 			return owner->offers[i].mac;
-	return NULL;
+	return owner->source.claimed && !owner_is_proxy(owner) ? owner->source.mac : NULL;
 }
 
 static bool has_address(const struct owner *owner, const struct address *address)
@@ -31,7 +32,7 @@ static bool has_offer_of(const struct owner *owner, const struct owner *other)
 	for (size_t i = 0; i < other->offer_count; i++) {
 		const struct address *address = &other->offers[i].address;
 
-		if ((owner->source.link == other->source.link || !address_is_link_local(address)) &&
+		if ((owner->link == other->link || !address_is_link_local(address)) &&
 		    has_address(owner, address))
 			return true;
 	}
@@ -41,12 +42,7 @@ static bool has_offer_of(const struct owner *owner, const struct owner *other)
 /* A node answers NI once on a link: its further addresses there have been left out as aliases. */
 static bool are_two_responders(const struct owner *a, const struct owner *b)
 {
-	return a->itself && b->itself && a->source.link == b->source.link;
-}
-
-static bool is_proxy(const struct owner *owner)
-{
-	return !owner->protocol && !owner->itself;
+	return a->itself && b->itself && a->link == b->link;
 }
 
 static enum likeness compare(const struct owner *a, const struct owner *b)
@@ -60,7 +56,8 @@ static enum likeness compare(const struct owner *a, const struct owner *b)
 		return LIKENESS_DIFFERENT;
 	if (share || (a_mac && b_mac && mac_equal(a_mac, b_mac)))
 		return LIKENESS_SAME;
-	if ((a_mac && b_mac) || a->this_host || b->this_host || is_proxy(a) || is_proxy(b) ||
+	if ((a_mac && b_mac) || a->this_host || b->this_host || owner_is_proxy(a) ||
+	    owner_is_proxy(b) ||
 	    (a->protocol == b->protocol && a->source.address.family == b->source.address.family))
 		return LIKENESS_DIFFERENT;
 	return LIKENESS_UNKNOWN;
@@ -102,16 +99,20 @@ size_t owners_tell_apart(const struct owners *owners, const struct owner *nodes[
 	return count;
 }
 
-/* A node that ignores ping has still answered ARP or neighbour discovery. */
+/* ARP or neighbour discovery will do for a node that ignores ping, unless its proxy answers. */
 static bool is_reached(const struct owner *owner, const struct offer *offer)
 {
-	const uint8_t *mac = mac_of(owner);
+	bool by_source =
+		offer->claimed && owner->source.claimed && mac_equal(offer->mac, owner->source.mac);
 
-	if (owner->itself && offer == &owner->offers[0])
+	if (offer->contested)
+		return false;
+	if (owner->this_host ||
+	    (!owner_is_proxy(owner) && address_equal(&offer->address, &owner->source.address)))
 		return true;
-	if (owner->itself && mac && offer->has_mac)
-		return mac_equal(mac, offer->mac);
-	return offer->echoed || offer->recent;
+	if (owner->itself && offer->claimed && owner->source.claimed)
+		return by_source;
+	return offer->echoed || (offer->claimed && !(by_source && owner_is_proxy(owner)));
 }
 
 /* An address that needs no zone suits more programs. */
@@ -134,7 +135,7 @@ bool owners_choose(const struct owners *owners, int family, struct endpoint *cho
 			if ((family == AF_UNSPEC || address->family == family) &&
 			    rank(address) > best && is_reached(owner, &owner->offers[i])) {
 				best = rank(address);
-				*choice = (struct endpoint){*address, owner->source.link};
+				*choice = (struct endpoint){*address, owner->link};
 			}
 		}
 	}

@@ -10,23 +10,23 @@ enum {
 	OWNER_ADDRESSES_MAX = 16,
 };
 
-/* An address that was given for the name, and what came of trying it. */
+/* An address, and what came of trying it. */
 struct offer {
 	struct address address;
 	bool echoed;
-	bool recent; /* in the neighbour table */
-	bool has_mac;
+	bool claimed;   /* `mac` answered ARP or neighbour discovery for it */
+	bool contested; /* and so did another */
 	uint8_t mac[ETH_ALEN];
 };
 
 /* One reply. A node may give several: by each protocol, in each family and on each link. */
 struct owner {
-	struct endpoint source;
+	int link;
+	struct offer source;
 	const struct name_protocol *protocol; /* NULL for NI */
 	bool itself;    /* the source is known to be the node, and not a proxy */
 	bool this_host; /* the node is */
-	/* The addresses that this host would send to over that link; if `itself`, the source first.
-	 */
+	/* The node's addresses that this host would send to over that link. */
 	struct offer offers[OWNER_ADDRESSES_MAX];
 	size_t offer_count;
 	const struct answer *lists[2]; /* NI's, with the addresses of the node's other links */
@@ -37,6 +37,11 @@ struct owners {
 	size_t count;
 	bool overflowed;
 };
+
+static inline bool owner_is_proxy(const struct owner *owner)
+{
+	return !owner->protocol && !owner->itself;
+}
 
 /* Finds one owner for each node, and returns how many nodes there are. */
 size_t owners_tell_apart(const struct owners *owners, const struct owner *nodes[OWNERS_MAX]);

@@ -220,6 +220,7 @@ void peer_hear(struct peer *peer, const struct plan *plan, const struct response
 	peer->in_group |= arrival->via_group;
 	if (response->kind == RESPONSE_ECHO) {
 		peer->echoed = true;
+		peer->echoed_via_group |= arrival->via_group;
 		peer->deadline_ns = MIN(peer->deadline_ns, grace_end_ns);
 		return;
 	}

@@ -25,6 +25,7 @@ struct peer {
 	uint8_t mac[ETH_ALEN];
 	bool has_mac;
 	bool echoed;
+	bool echoed_via_group;
 	bool replied; /* to a query, and for the plan's subject */
 	bool replied_via_group;
 	bool in_group; /* an echo or a query to a group drew some reply from it */

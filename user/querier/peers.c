@@ -98,20 +98,31 @@ static bool is_preferred(const struct peer *a, const struct peer *b)
 	return compare_endpoints(a, b) < 0;
 }
 
-/*
- * Machines can share a MAC, so a link-local address is an alias only if the other lists it. Any
- * other is one unless it gives another name.
- */
+/* A node replies to a group from one of its addresses, and each node behind a MAC does so. */
+static bool is_second_link_local(const struct peer *peer, const struct peer *other)
+{
+	const struct name *name = peer_name(peer, QUESTION_NAME);
+
+	if (!other->in_group || peer->in_group || !address_is_link_local(&other->at.address) ||
+	    peer->answers[QUESTION_IPV6].address_count)
+		return false;
+	return name ? answer_has_name(&other->answers[QUESTION_NAME], name)
+		    : peer->echoed && !peer->replied && !other->replied;
+}
+
+/* Machines can share a MAC, so a link-local address is an alias only if more speaks for that. */
 static bool is_alias_of(const struct peer *peer, const struct peer *other)
 {
 	const struct name *name = peer_name(peer, QUESTION_NAME);
 
-	if (!other->has_mac || !mac_equal(other->mac, peer->mac) ||
-	    other->at.link != peer->at.link || !is_preferred(other, peer))
+	if (!mac_equal(other->mac, peer->mac) || other->at.link != peer->at.link)
 		return false;
-	return answer_has_address(&other->answers[QUESTION_IPV6], &peer->at.address) ||
-	       (!address_is_link_local(&peer->at.address) &&
-		(!name || answer_has_name(&other->answers[QUESTION_NAME], name)));
+	if (answer_has_address(&other->answers[QUESTION_IPV6], &peer->at.address))
+		return is_preferred(other, peer);
+	if (address_is_link_local(&peer->at.address))
+		return is_second_link_local(peer, other);
+	return is_preferred(other, peer) &&
+	       (!name || answer_has_name(&other->answers[QUESTION_NAME], name));
 }
 
 bool *peers_find_aliases(const struct peers *peers)

@@ -22,6 +22,7 @@ enum holding {
 /* An answer to ARP or to a Neighbor Solicitation. */
 struct claim {
 	struct address address;
+	int link;
 	uint8_t mac[ETH_ALEN];
 	bool router;
 	enum holding holding;

@@ -43,19 +43,19 @@ static void add(struct subnets *subnets, struct prefix prefix, const struct host
 	subnets->count = kept + 1;
 }
 
-bool subnets_find_prefixes(struct subnets *subnets, const struct inventory *inventory,
-			   const struct link *link)
+bool subnets_find(struct subnets *subnets, const struct inventory *inventory,
+		  const struct link *link, int family)
 {
 	size_t count;
 	const struct host_address *own = inventory_addresses(inventory, link, &count);
 
 	for (; count--; own++) {
-		if (own->address.family != AF_INET6 || address_is_link_local(&own->address))
+		if (own->address.family != family || IN6_IS_ADDR_LINKLOCAL(&own->address.in6))
 			continue;
 		add(subnets,
 		    prefix_around(&own->address, MIN(own->subnet.length, IPV6_PREFIX_LENGTH_MAX)),
 		    own);
-		if (subnets->count > SUBNETS_PREFIXES_MAX) {
+		if (subnets->count > SUBNETS_MAX) {
 			subnets->count--;
 			return false;
 		}

@@ -5,7 +5,7 @@
 #include "rules/inventory.h"
 
 enum {
-	SUBNETS_PREFIXES_MAX = 16,
+	SUBNETS_MAX = 16,
 	SUBNETS_SWEEP_MAX = 4096, /* IPv4 addresses in all: a /20 */
 };
 
@@ -20,9 +20,9 @@ struct subnets {
 	size_t count;
 };
 
-/* The IPv6 prefixes but the link-local one. Returns false if some did not fit. */
-bool subnets_find_prefixes(struct subnets *subnets, const struct inventory *inventory,
-			   const struct link *link);
+/* Those of a family, but for IPv6's link-local one. Returns false if some did not fit. */
+bool subnets_find(struct subnets *subnets, const struct inventory *inventory,
+		  const struct link *link, int family);
 
 /* The IPv4 subnets. Fails if there are none, if they are too large, or if the link has no ARP. */
 int subnets_find_sweep(struct subnets *subnets, const struct inventory *inventory,

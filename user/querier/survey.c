@@ -5,7 +5,6 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/param.h>
-#include <unistd.h>
 
 #include "base/loop.h"
 #include "base/memory.h"
@@ -334,7 +333,6 @@ int survey_run(struct peers *peers, const struct plan *plan, const struct compan
 		survey.state.listen_end_ns = survey.state.start_ns + plan->listen_ms * NS_PER_MS;
 	result = transport_drop_capabilities(error) ? -1 : converse(&survey, error);
 	pending_free(&survey.state.pending);
-	if (survey.fd >= 0)
-		close(survey.fd);
+	transport_close(&survey.fd, 1);
 	return result;
 }

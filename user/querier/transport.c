@@ -59,6 +59,13 @@ int transport_open_for(const struct plan *plan, struct error *error)
 	return fd;
 }
 
+void transport_close(const int *fds, size_t count)
+{
+	for (size_t i = 0; i < count; i++)
+		if (fds[i] >= 0)
+			close(fds[i]);
+}
+
 int transport_drop_capabilities(struct error *error)
 {
 	cap_t none = cap_init();
@@ -74,7 +81,7 @@ int transport_send(int fd, const struct address *source, const struct endpoint *
 {
 	int failure;
 
-	icmp_send(fd, to->link, &(struct icmp_packet){*source, to->address, message, size}, 1,
+	icmp_send(fd, to->link, &(struct icmp_packet){*source, to->address, message, size, 0}, 1,
 		  &failure);
 	return failure == EAGAIN || failure == ENOBUFS ? 0 : failure;
 }

@@ -11,6 +11,9 @@
 int transport_open(int family, int link, struct error *error);
 int transport_open_for(const struct plan *plan, struct error *error);
 
+/* Closes those that are not -1. */
+void transport_close(const int *fds, size_t count);
+
 /* For when every socket is open: what comes next parses the words of strangers. */
 int transport_drop_capabilities(struct error *error);
 

@@ -186,7 +186,7 @@ static void on_delay_over(evutil_socket_t fd, short what, void *context)
 		else
 			handle(responder,
 			       &(struct icmp_packet){due.source, due.destination, due.message,
-						     due.size},
+						     due.size, 0},
 			       false);
 	}
 	send_replies(&responder->ipv6);
