@@ -6,6 +6,7 @@ import json
 import select
 import socket
 import struct
+from ipaddress import ip_address
 
 from scapy.layers.l2 import Ether
 
@@ -104,3 +105,10 @@ def frames_sent(port):
             seconds, microseconds = struct.unpack("ll", stamp)
             frames[-1].time = seconds + microseconds / 1e6
     tap.close()
+
+
+def know_absent_nodes(host, first, count):
+    """Fills the neighbour table from this address on. Fixed entries don't crowd the machine's."""
+    host.ip(*(f"neighbour add {ip_address(first) + number} dev eth0 "
+              f"lladdr 02:00:00:99:{number.to_bytes(2, 'big').hex(':')}"
+              for number in range(count)))

@@ -5,7 +5,8 @@ import pytest
 
 from lib.frames import name_groups
 from lib.imitation import Imitation, conforming, freebsd, netbsd
-from lib.querier import PATIENTLY, drop_invalid, ignore_ping, link_of_hosts, with_capabilities
+from lib.querier import (PATIENTLY, drop_invalid, ignore_ping, know_absent_nodes, link_of_hosts,
+                         with_capabilities)
 
 
 def resolve(host, *arguments):
@@ -88,8 +89,9 @@ def test_a_responder_that_lists_no_address(imitate, client, responder):
 
 @pytest.mark.parametrize("behind_firewall", [False, True])
 def test_two_nodes_with_the_name(lab, behind_firewall):
-    """Clones have their addresses in common too."""
+    """Clones have their addresses in common too. A large table takes a while to ask."""
     mine, *twins = link_of_hosts(lab, "twin", "twin")
+    know_absent_nodes(mine.host, "fe80::1:0", 600)
     for port in twins:
         port.add_address("192.0.2.77/24")
         port.host.attach()

@@ -8,8 +8,8 @@ from scapy.layers.inet6 import ICMPv6EchoRequest, IPv6
 from scapy.layers.l2 import ARP
 
 from lib.imitation import Imitation, conforming
-from lib.querier import (AT_LEISURE, frames_sent, ignore_ping, link_of_hosts, scan,
-                         scan_with_remarks, seen, without_ipv6)
+from lib.querier import (AT_LEISURE, frames_sent, ignore_ping, know_absent_nodes, link_of_hosts,
+                         scan, scan_with_remarks, seen, without_ipv6)
 
 
 def swept(frames):
@@ -137,6 +137,17 @@ def test_too_many_prefixes_are_reported(ports, client):
     assert "too many IPv6 prefixes" in remark
 
 
+@pytest.mark.parametrize("first, count, options, words", [
+    ("fe80::1:0", 400, [], "global addresses may be missing"),
+    ("10.0.0.10", 800, ["--ipv4"], "some IPv4 addresses were not asked for a name"),
+    ("10.1.0.0", 16400, [], "the limit is 16384")])
+def test_so_are_too_many_neighbours(ports, client, first, count, options, words):
+    ports[1].add_address("2001:db8::2/64", "10.0.0.2/22")
+    know_absent_nodes(client, first, count)
+    [remark] = scan_with_remarks(client, *options)[1]
+    assert words in remark
+
+
 # The sweep
 
 def test_the_sweep_covers_each_subnet_once_and_is_paced(lab):
@@ -221,3 +232,13 @@ def test_two_responders_with_one_name_or_address(lab):
         names, "nixdp: warning: the address 172.17.0.1 is claimed by "
         f"{others[2].mac} (fe80::4), {others[3].mac} (fe80::5)"]
     assert scan_with_remarks(mine.host, "--all-interfaces")[1] == [names]
+
+
+def test_the_warnings_are_bounded(lab):
+    mine, *others = lab.bridge([lab.host(f"host{number}") for number in range(6)])
+    for port in others:
+        lab.enter_context(Imitation(port, conforming(
+            port.host.name, ipv4=[f"192.0.2.{number}" for number in range(25)])))
+    *warnings, rest = scan_with_remarks(mine.host)[1]
+    assert len(warnings) == 20 and all(line.endswith(" and more") for line in warnings)
+    assert "5 more names or addresses" in rest

@@ -10,7 +10,7 @@ _nixdp_offer() {
 # Prints "--option:-o:ARGUMENT" for each option of a command.
 _nixdp_options() {
 	"$1" "$2" --help 2>/dev/null |
-		sed -En 's/^ +((-[[:alpha:]]), )?(--[a-z0-9-]+)(( |\[=)([^] ]+))?.*/\3:\2:\6/p'
+		sed -En 's/^ +((-[[:alnum:]]), )?(--[a-z0-9-]+)(( |\[=)([^] ]+))?.*/\3:\2:\6/p'
 }
 
 _nixdp_interfaces() {

@@ -25,8 +25,7 @@ static void send_echo(struct census *census, const struct address *source, const
 	transport_note_failure(&census->troubles, "ping", failure);
 }
 
-/* A node replies from its address in the prefix, which then takes a place in our neighbour table.
- */
+/* A node replies from its address in the prefix, which then enters our neighbour table. */
 static uint64_t call_prefixes(struct census *census)
 {
 	uint64_t due_ns =

@@ -123,23 +123,21 @@ static int liveliness(const struct listed_node *node)
 	return 2 * node->peer.in_group + (node->peer.echoed || node->peer.replied);
 }
 
-/* The node that a MAC's addresses must belong to, or NULL. */
-static struct listed_node *only_node(const struct station *station)
+/* The node that a MAC's addresses are most likely to belong to, or NULL. */
+static struct listed_node *main_node(const struct station *station, bool *tied)
 {
 	size_t best = 0;
-	bool tied = false;
 
-	if (!station->node_count)
-		return station->spare;
+	*tied = false;
 	for (size_t i = 1; i < station->node_count; i++) {
 		int lead = liveliness(station->nodes[i]) - liveliness(station->nodes[best]);
 
 		if (lead >= 0) {
 			best = i;
-			tied = !lead;
+			*tied = !lead;
 		}
 	}
-	return tied ? NULL : station->nodes[best];
+	return station->node_count ? station->nodes[best] : station->spare;
 }
 
 static struct listed_node *node_at(const struct join *join, const struct address *address)
@@ -195,18 +193,22 @@ static void place_at_station(struct join *join, struct station *station, struct 
 {
 	const struct address *address = &sighting->address;
 	size_t lister = node_that_lists(station, address);
-	struct listed_node *node = only_node(station);
-	bool believed = node && has_whole_list(node, address);
+	struct listed_node *node;
+	bool tied, believed;
 
-	if (lister < station->node_count)
+	if (lister < station->node_count) {
 		give(station->nodes[lister], sighting, true);
-	else if (node && !believed)
+		return;
+	}
+	node = main_node(station, &tied);
+	believed = node && !tied && has_whole_list(node, address);
+	if (node && !tied && !believed)
 		give(node, sighting, is_own(station, sighting));
 	else if (earns_spare_node(join, station, sighting))
 		give(spare_node(join, station, address), sighting, is_own(station, sighting));
-	/* An IPv6 address that a node leaves out is a temporary one, and so its own business. */
-	else if (station->node_count && (address->family == AF_INET || !believed))
-		give(node ? node : station->nodes[0], sighting, false);
+	/* An IPv6 address that a node leaves out may be temporary, and so is its own business. */
+	else if (node && (address->family == AF_INET || !believed))
+		give(node, sighting, false);
 }
 
 static void place(struct join *join, struct sighting *sighting)
