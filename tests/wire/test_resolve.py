@@ -75,6 +75,15 @@ def test_an_address_that_two_nodes_have_is_not_given(lab):
     assert "that no other node has" in failure(mine.host, "-4", "web1")
 
 
+def test_nor_is_any_of_two_clones_with_one_link_local_address(lab):
+    mine, *twins = link_of_hosts(lab, "twin", "twin")
+    twins[1].host.ip("address delete fe80::3/64 dev eth0")
+    twins[1].add_address("fe80::2/64")
+    for port in twins:
+        port.host.attach()
+    assert "that no other node has" in failure(mine.host, "twin")
+
+
 def test_a_second_link_local_address_is_no_second_node(ports, server, client):
     ports[0].add_address("fe80::eeee/64")
     server.attach("--qtypes", "name")

@@ -11,7 +11,7 @@ from lib.naming import (GROUP_NAME, HEADER, LLMNR, MDNS, NETBIOS, REPLY_FLAGS, U
 from lib.querier import (AT_LEISURE, firewall, frames_sent, link_of_hosts, scan,
                          scan_with_remarks)
 
-ECHO_REQUEST, SOLICITATION, ADVERTISEMENT = 128, 135, 136
+ECHO_REQUEST, ADVERTISEMENT = 128, 136
 WRONG, RIGHT = (labels(name) + b"\0" for name in ("wrong.local", "right.local"))
 
 

@@ -53,12 +53,7 @@ int route_probe_socket(void)
 
 static bool ask_kernel(const struct address *peer, int link, struct address *source)
 {
-	const struct sockaddr_in6 remote = {
-		.sin6_family = AF_INET6,
-		.sin6_port = htons(DISCARD_PORT),
-		.sin6_addr = peer->in6,
-		.sin6_scope_id = (uint32_t)link,
-	};
+	const union socket_address remote = socket_address(peer, link, DISCARD_PORT);
 	const struct in6_pktinfo way_out = {.ipi6_ifindex = (unsigned int)link};
 	const struct sockaddr nobody = {.sa_family = AF_UNSPEC};
 	struct sockaddr_in6 local = {0};
@@ -69,7 +64,7 @@ static bool ask_kernel(const struct address *peer, int link, struct address *sou
 	if (fd < 0)
 		return false;
 	found = setsockopt(fd, IPPROTO_IPV6, IPV6_PKTINFO, &way_out, sizeof(way_out)) == 0 &&
-		connect(fd, (const void *)&remote, sizeof(remote)) == 0 &&
+		connect(fd, &remote.any, sizeof(remote)) == 0 &&
 		getsockname(fd, (void *)&local, &size) == 0;
 	*source = address_from(AF_INET6, &local.sin6_addr);
 	/* Disconnecting forgets the source, which would otherwise stick, and gives up the port. */

@@ -105,7 +105,8 @@ static bool is_reached(const struct owner *owner, const struct offer *offer)
 	bool by_source =
 		offer->claimed && owner->source.claimed && mac_equal(offer->mac, owner->source.mac);
 
-	if (offer->contested)
+	/* Two nodes at the source may have answered as one. */
+	if (offer->contested || owner->source.contested)
 		return false;
 	if (owner->this_host ||
 	    (!owner_is_proxy(owner) && address_equal(&offer->address, &owner->source.address)))
