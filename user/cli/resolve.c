@@ -114,7 +114,7 @@ static int fail_for_no_address(const struct owner *owner, int family, const char
 	char text[ENDPOINT_TEXT_SIZE];
 
 	error_set(error, 0, "%s answers for %s, but ", source_text(owner, text), name);
-	if (!owner->protocol && owner->lists[family == AF_INET]->status == ANSWER_NONE)
+	if (owner->peer && peer_addresses(owner->peer, family)->status == ANSWER_NONE)
 		error_append(error, "", "no list of %saddresses came; %s", kind,
 			     FIREWALL_HINT_UNICAST);
 	else

@@ -68,8 +68,7 @@ static void add_address(struct address_cell *cell, const struct address *address
 /* Those that NI gave and then those that were seen, but for the one that has its own column. */
 static void list_addresses(struct address_cell cell, const struct listed_node *node, int family)
 {
-	const struct answer *answer =
-		&node->peer.answers[family == AF_INET ? QUESTION_IPV4 : QUESTION_IPV6];
+	const struct answer *answer = peer_addresses(&node->peer, family);
 	const struct address *first = &node->peer.at.address;
 	char text[ADDRESS_TEXT_SIZE];
 

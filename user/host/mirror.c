@@ -8,6 +8,7 @@
 #include "base/clock.h"
 #include "base/log.h"
 #include "base/memory.h"
+#include "wire/mac.h"
 
 /* The kernel reports lifetimes in whole seconds, so one expiry reads differently each time. */
 #define EXPIRY_JITTER_MS (3 * MS_PER_SECOND / 2)
@@ -91,7 +92,7 @@ static bool same_link(const struct link *a, const struct link *b)
 {
 	return a->master == b->master && a->parent == b->parent && a->mtu == b->mtu &&
 	       a->up == b->up && a->loopback == b->loopback && a->ethernet == b->ethernet &&
-	       a->bond_mode == b->bond_mode && memcmp(a->mac, b->mac, sizeof(a->mac)) == 0 &&
+	       a->bond_mode == b->bond_mode && mac_equal(a->mac, b->mac) &&
 	       strcmp(a->name, b->name) == 0 && a->other_names == b->other_names &&
 	       strcmp(a->kind, b->kind) == 0;
 }

@@ -5,63 +5,45 @@
 
 #include "host/socket_options.h"
 #include "host/watcher.h"
-#include "querier/arp.h"
 #include "querier/errands.h"
-#include "querier/transport.h"
 
 enum {
 	REVIEW_INTERVAL_MS = 125,
 	SWEEP_PER_SECOND = 1000,
 	ERRANDS_PER_SECOND = 4000,
-	MESSAGE_MAX = 1500,
 };
 
-static int open_icmp4(struct census *census, struct error *error)
+static int open_probes(struct census *census, struct error *error)
 {
-	census->icmp4 = transport_open(AF_INET, census->link->index, error);
-	if (census->icmp4 < 0)
-		return -1;
-	if (socket_keep_on_link(census->icmp4, AF_INET))
-		return fail_errno(error, "cannot set up the ICMP socket");
-	census->arp = arp_open(census->link->index, error);
-	return census->arp < 0 ? -1 : 0;
-}
+	struct probes *probes = &census->probes;
 
-static int open_icmp6(struct census *census, struct error *error)
-{
-	if (!subnets_find(&census->prefixes, &census->inventory, census->link, AF_INET6))
-		notes_add(
-			&census->troubles,
-			"the link has too many IPv6 prefixes; addresses in the rest may be missing");
-	census->icmp6 = transport_open(AF_INET6, census->link->index, error);
-	if (census->icmp6 < 0)
+	if (probes_open(probes, census->link, census->link->index, error))
 		return -1;
-	if (socket_set_int(census->icmp6, IPPROTO_IPV6, IPV6_MULTICAST_LOOP, 0))
+	if ((probes->icmp4 >= 0 && socket_keep_on_link(probes->icmp4, AF_INET)) ||
+	    (probes->icmp6 >= 0 &&
+	     socket_set_int(probes->icmp6, IPPROTO_IPV6, IPV6_MULTICAST_LOOP, 0)))
 		return fail_errno(error, "cannot set up the ICMP socket");
+	if (probes->icmp6 >= 0 &&
+	    !subnets_find(&census->prefixes, &census->inventory, census->link, AF_INET6))
+		notes_add(&census->troubles,
+			  "the link has too many IPv6 prefixes; addresses in the "
+			  "rest may be missing");
 	return 0;
 }
 
 /* Without MACs there is nothing by which to join a node's addresses. */
 static int open_sockets(struct census *census, struct error *error)
 {
-	const struct inventory *inventory = &census->inventory;
-	const struct link *link = census->link;
-
-	if (naming_open(&census->naming, inventory, link, NAMING_QUESTIONS_MAX, &census->troubles,
-			error))
+	if (naming_open(&census->naming, &census->inventory, census->link, NAMING_QUESTIONS_MAX,
+			&census->troubles, error))
 		return -1;
-	if (!link->ethernet)
-		return 0;
-	if (inventory_speaks(inventory, link, AF_INET6) && open_icmp6(census, error))
-		return -1;
-	return inventory_speaks(inventory, link, AF_INET) ? open_icmp4(census, error) : 0;
+	return census->link->ethernet ? open_probes(census, error) : 0;
 }
 
 void census_close(struct census *census)
 {
-	transport_close((int[]){census->icmp6, census->icmp4, census->arp}, 3);
+	probes_close(&census->probes);
 	naming_close(&census->naming);
-	free(census->inbox);
 	free(census->prefixes.list);
 	free(census->sweep.list);
 	notes_free(&census->troubles);
@@ -114,10 +96,7 @@ int census_open(struct census *census, struct peers *peers, const struct plan *p
 		.plan = plan,
 		.peers = peers,
 		.companion = {.take_turn = take_turn, .covers = covers, .context = census},
-		.icmp6 = -1,
-		.icmp4 = -1,
-		.arp = -1,
-		.inbox = icmp_inbox_new(MESSAGE_MAX),
+		.probes = probes_new(&census->inventory),
 		.naming.fds = {-1, -1},
 		.sweep_pace = pace_of(SWEEP_PER_SECOND),
 		.errand_pace = pace_of(ERRANDS_PER_SECOND),
@@ -133,9 +112,9 @@ int census_open(struct census *census, struct peers *peers, const struct plan *p
 		return -1;
 	if (!plan->ni_only && open_sockets(census, error))
 		return -1;
-	companion_watch(&census->companion, census->icmp6);
-	companion_watch(&census->companion, census->icmp4);
-	companion_watch(&census->companion, census->arp);
+	companion_watch(&census->companion, census->probes.icmp6);
+	companion_watch(&census->companion, census->probes.icmp4);
+	companion_watch(&census->companion, census->probes.arp);
 	naming_watch(&census->naming, &census->companion);
 	return 0;
 }

@@ -1,10 +1,8 @@
 // SPDX-License-Identifier: MIT
 /* All that a census sends: echoes from each prefix, the sweep, and the errands. */
-#include "querier/arp.h"
 #include "querier/census_state.h"
 #include "querier/discovery.h"
 #include "querier/errands.h"
-#include "querier/transport.h"
 
 enum {
 	/* Half way between the survey's calls, so that the replies don't all come at once. */
@@ -18,9 +16,8 @@ enum {
 
 static void send_echo(struct census *census, const struct address *source, const struct address *to)
 {
-	int failure = transport_ask(to->family == AF_INET ? census->icmp4 : census->icmp6,
-				    &census->survey->pending, census->plan, source,
-				    &(struct endpoint){*to, census->link->index}, QUESTION_ECHO);
+	int failure = probes_ping(&census->probes, &census->survey->pending, census->plan, source,
+				  &(struct endpoint){*to, census->link->index});
 
 	transport_note_failure(&census->troubles, "ping", failure);
 }
@@ -46,17 +43,18 @@ static uint64_t call_prefixes(struct census *census)
 			break;
 		}
 		if (census->prefix_calls == 1)
-			discovery_advertise(census->icmp6, own, census->link->index);
+			discovery_advertise(census->probes.icmp6, own, census->link->index);
 		send_echo(census, own, &address_all_nodes);
 	}
 	census->prefix_calls++;
 	return census->now_ns;
 }
 
-static void send_arp(struct census *census, const struct address *source, const struct address *to)
+static void solicit(struct census *census, const struct address *own, const struct address *target)
 {
-	transport_note_failure(&census->troubles, "ARP",
-			       arp_ask(census->arp, census->link, source, to));
+	transport_note_failure(&census->troubles,
+			       target->family == AF_INET ? "ARP" : "neighbour discovery",
+			       probes_solicit(&census->probes, census->link, own, target));
 }
 
 static uint64_t sweep(struct census *census)
@@ -73,7 +71,7 @@ static uint64_t sweep(struct census *census)
 			continue;
 		if (!pace_allows(&census->sweep_pace, census->now_ns))
 			return pace_next_ns(&census->sweep_pace);
-		send_arp(census, &subnet->own->address, &host);
+		solicit(census, &subnet->own->address, &host);
 		pace_pay(&census->sweep_pace, 1, census->now_ns);
 		census->listen_end_ns = MAX(census->listen_end_ns,
 					    census->now_ns + census->plan->patience_ms * NS_PER_MS);
@@ -86,7 +84,7 @@ static bool may_contact(struct census *census, struct sighting *sighting)
 {
 	if (sighting->address.family == AF_INET6 || sighting->contacted)
 		return true;
-	if (census->icmp4 < 0 || !census_source_for(census, &sighting->address))
+	if (census->probes.icmp4 < 0 || !census_source_for(census, &sighting->address))
 		return false;
 	if (census->contacted == NEIGHBOURS_MAX) {
 		notes_add(&census->troubles, "some IPv4 addresses were not asked for a name, since "
@@ -102,21 +100,15 @@ static bool may_contact(struct census *census, struct sighting *sighting)
 static size_t check(struct census *census, const struct sighting *sighting)
 {
 	const struct address *address = &sighting->address;
+	const struct address *own = census_source_for(census, address);
 	size_t sent = 0;
 
-	if (address->family == AF_INET6) {
-		if (census->icmp6 >= 0)
-			transport_note_failure(
-				&census->troubles, "neighbour discovery",
-				discovery_solicit(census->icmp6, address, census->link));
-		return 1;
-	}
-	if (!sighting->claimed) {
-		send_arp(census, census_source_for(census, address), address);
+	if (address->family == AF_INET6 || !sighting->claimed) {
+		solicit(census, own, address);
 		sent++;
 	}
-	if (sighting->holding == HOLDING_UNKNOWN) {
-		send_echo(census, census_source_for(census, address), address);
+	if (address->family == AF_INET && sighting->holding == HOLDING_UNKNOWN) {
+		send_echo(census, own, address);
 		sent++;
 	}
 	return sent;

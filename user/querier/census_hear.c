@@ -1,9 +1,6 @@
 // SPDX-License-Identifier: MIT
 /* Turns what a census hears into sightings. */
-#include "querier/arp.h"
 #include "querier/census_state.h"
-#include "querier/discovery.h"
-#include "querier/transport.h"
 
 /* May return NULL. New addresses count only for a time, so that no node can keep a scan going. */
 static struct sighting *sight(struct census *census, const struct address *address)
@@ -47,31 +44,21 @@ static void hear_router(struct census *census, const struct address *router,
 }
 
 /* The survey's own echoes draw replies here too. */
-static void hear_icmp(const struct icmp_packet *packet, void *context)
+static void hear_echo(const struct request *request, const struct response *response,
+		      const struct address *source, void *context)
 {
+	const struct address *target = &request->to.address;
 	struct census *census = context;
-	const struct pending_request *entry;
-	const struct address *target;
 	struct sighting *sighting;
-	struct response response;
-	struct claim claim;
 
-	if (discovery_read(&claim, packet))
-		hear_claim(&claim, census);
-	if (!response_read(&response, packet->source.family, packet->message, packet->size))
+	if (response->kind == RESPONSE_TIME_EXCEEDED)
+		hear_router(census, source, target);
+	if (response->kind != RESPONSE_ECHO ||
+	    !(address_is_multicast(target) || address_equal(target, source)))
 		return;
-	entry = pending_find(&census->survey->pending, &response.nonce);
-	if (!entry || entry->request.question != QUESTION_ECHO)
-		return;
-	target = &entry->request.to.address;
-	if (response.kind == RESPONSE_TIME_EXCEEDED)
-		hear_router(census, &packet->source, target);
-	if (response.kind != RESPONSE_ECHO ||
-	    !(address_is_multicast(target) || address_equal(target, &packet->source)))
-		return;
-	sighting = sight(census, &packet->source);
+	sighting = sight(census, source);
 	if (sighting)
-		sighting_note_echo(sighting, &entry->request);
+		sighting_note_echo(sighting, request);
 }
 
 /* The whole link hears a question to a group, and only the node that it is about may answer. */
@@ -121,8 +108,8 @@ void census_take_stock(struct census *census)
 
 void census_hear(struct census *census)
 {
-	transport_receive(census->icmp6, AF_INET6, census->inbox, hear_icmp, census);
-	transport_receive(census->icmp4, AF_INET, census->inbox, hear_icmp, census);
-	arp_receive(census->arp, &census->inventory, hear_claim, census);
+	static const struct probe_handlers handlers = {hear_claim, hear_echo};
+
+	probes_receive(&census->probes, &census->survey->pending, &handlers, census);
 	naming_receive(&census->naming, hear_name, census);
 }

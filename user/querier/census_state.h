@@ -5,6 +5,7 @@
 #include "querier/listing.h"
 #include "querier/naming.h"
 #include "querier/pace.h"
+#include "querier/probes.h"
 #include "querier/subnets.h"
 #include "querier/survey.h"
 
@@ -18,8 +19,7 @@ struct census {
 	struct notes troubles; /* why the result may be incomplete */
 
 	struct survey_state *survey; /* during a turn */
-	int icmp6, icmp4, arp;       /* or -1 */
-	struct icmp_inbox *inbox;
+	struct probes probes;
 	struct naming naming;
 	struct subnets prefixes, sweep;
 	unsigned int prefix_calls;

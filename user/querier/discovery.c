@@ -72,9 +72,8 @@ void discovery_advertise(int fd, const struct address *own, int link)
 
 int discovery_solicit(int fd, const struct address *target, const struct link *link)
 {
-	struct address group = {{.s6_addr = {0xff, 0x02, [11] = 0x01, 0xff}}, AF_INET6};
+	struct address group = address_solicited_group(target);
 
-	memcpy(&group.in6.s6_addr[13], &target->in6.s6_addr[13], 3);
 	return send_message(fd, ND_NEIGHBOR_SOLICIT, 0, target, &group, link);
 }
 

@@ -104,15 +104,10 @@ static bool is_own(struct station *station, const struct sighting *sighting)
 	       *tally(station, sighting) == 1 && (sighting->claimed || !station->present);
 }
 
-static const struct answer *list_of(const struct listed_node *node, const struct address *address)
-{
-	return &node->peer.answers[address->family == AF_INET ? QUESTION_IPV4 : QUESTION_IPV6];
-}
-
 /* Such a list is believed. An empty one is also how the BSDs say that they won't tell. */
 static bool has_whole_list(const struct listed_node *node, const struct address *address)
 {
-	const struct answer *list = list_of(node, address);
+	const struct answer *list = peer_addresses(&node->peer, address->family);
 
 	return list->status == ANSWER_GIVEN && list->address_count && !list->truncated;
 }
@@ -154,7 +149,8 @@ static size_t node_that_lists(const struct station *station, const struct addres
 	size_t i = 0;
 
 	while (i < station->node_count &&
-	       !answer_has_address(list_of(station->nodes[i], address), address))
+	       !answer_has_address(peer_addresses(&station->nodes[i]->peer, address->family),
+				   address))
 		i++;
 	return i;
 }

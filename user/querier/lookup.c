@@ -8,6 +8,7 @@
 #include "base/memory.h"
 #include "host/route.h"
 #include "host/watcher.h"
+#include "querier/reach.h"
 
 enum {
 	CALLS = 2,
@@ -102,10 +103,10 @@ static void add_responder(struct lookup *lookup, const struct peer *peer)
 	owner->this_host &= owner->itself;
 	if (owner->itself)
 		add_offer(lookup, owner, &peer->at.address);
-	for (size_t i = 0; i < ARRAY_SIZE(owner->lists); i++) {
-		const struct answer *list = &peer->answers[i ? QUESTION_IPV4 : QUESTION_IPV6];
+	owner->peer = peer;
+	for (enum question question = QUESTION_IPV6; question <= QUESTION_IPV4; question++) {
+		const struct answer *list = &peer->answers[question];
 
-		owner->lists[i] = list;
 		for (size_t j = 0; list->status == ANSWER_GIVEN && j < list->address_count; j++)
 			add_offer(lookup, owner, &list->addresses[j].address);
 	}
@@ -150,7 +151,7 @@ static int open_link(struct lookup *lookup, const struct link *link, struct erro
 {
 	struct naming *naming = &lookup->namings[lookup->naming_count];
 
-	if (reach_open(&lookup->reach, link, error))
+	if (probes_open(&lookup->probes, link, 0, error))
 		return -1;
 	if (lookup->plan->ni_only)
 		return 0;
@@ -167,7 +168,7 @@ int lookup_open(struct lookup *lookup, const struct plan *plan, struct error *er
 		.plan = plan,
 		.companion = {.take_turn = take_turn, .context = lookup},
 		.owners = allocate(1, sizeof(*lookup->owners)),
-		.reach = reach_new(&lookup->inventory),
+		.probes = probes_new(&lookup->inventory),
 		.namings = allocate(plan->link_count, sizeof(*lookup->namings)),
 	};
 	if (watcher_look_once(WATCH_ADDRESSES, &lookup->inventory, error))
@@ -183,7 +184,7 @@ int lookup_open(struct lookup *lookup, const struct plan *plan, struct error *er
 
 void lookup_close(struct lookup *lookup)
 {
-	reach_close(&lookup->reach);
+	probes_close(&lookup->probes);
 	for (size_t i = 0; i < lookup->naming_count; i++)
 		naming_close(&lookup->namings[i]);
 	free(lookup->namings);
@@ -197,5 +198,5 @@ void lookup_finish(struct lookup *lookup, const struct peers *peers)
 	for (size_t i = 0; i < peers->count; i++)
 		if (peer_name(&peers->list[i], QUESTION_NAME))
 			add_responder(lookup, &peers->list[i]);
-	reach_try(&lookup->reach, lookup->owners, lookup->plan);
+	reach_try(&lookup->probes, lookup->owners, lookup->plan);
 }

@@ -3,7 +3,8 @@
 #pragma once
 
 #include "querier/naming.h"
-#include "querier/reach.h"
+#include "querier/owners.h"
+#include "querier/probes.h"
 
 struct lookup {
 	const struct plan *plan;
@@ -12,7 +13,7 @@ struct lookup {
 	struct notes troubles; /* why the result may be incomplete */
 
 	struct inventory inventory;
-	struct reach reach;
+	struct probes probes;
 	struct naming *namings; /* for each link */
 	size_t naming_count;
 	unsigned int calls;

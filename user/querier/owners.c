@@ -18,12 +18,11 @@ static const uint8_t *mac_of(const struct owner *owner)
 
 static bool has_address(const struct owner *owner, const struct address *address)
 {
-	const struct answer *list = owner->lists[address->family == AF_INET];
-
 	for (size_t i = 0; i < owner->offer_count; i++)
 		if (address_equal(&owner->offers[i].address, address))
 			return true;
-	return list && answer_has_address(list, address);
+	return owner->peer &&
+	       answer_has_address(peer_addresses(owner->peer, address->family), address);
 }
 
 /* Unrelated nodes share addresses, such as a container bridge's, but not those on our links. */

@@ -29,7 +29,7 @@ struct owner {
 	/* The node's addresses that this host would send to over that link. */
 	struct offer offers[OWNER_ADDRESSES_MAX];
 	size_t offer_count;
-	const struct answer *lists[2]; /* NI's, with the addresses of the node's other links */
+	const struct peer *peer; /* NI's, whose lists have the node's other links too; or NULL */
 };
 
 struct owners {

@@ -135,13 +135,6 @@ static void ask_by_address(struct peer *peer, enum question by_name, enum questi
 	peer->wanted |= ASK(by_address);
 }
 
-static uint16_t scope_flag(const struct address *address)
-{
-	if (address_is_link_local(address))
-		return NI_FLAG_LINK_LOCAL;
-	return IN6_IS_ADDR_SITELOCAL(&address->in6) ? NI_FLAG_SITE_LOCAL : NI_FLAG_GLOBAL;
-}
-
 /* NetBSD leaves out even the address that it is asked about, unless the A flag is set. */
 static bool needs_all_flag(const struct peer *peer, const struct plan *plan)
 {
@@ -149,7 +142,7 @@ static bool needs_all_flag(const struct peer *peer, const struct plan *plan)
 		is_about_itself(peer, &plan->subject) ? QUESTION_IPV6 : QUESTION_OWN_IPV6;
 
 	return peer->settled & ASK(own) && is_empty_list(&peer->answers[QUESTION_IPV6]) &&
-	       plan->flags & scope_flag(&peer->at.address) && !(plan->flags & NI_FLAG_ALL);
+	       plan->flags & address_scope_flag(&peer->at.address) && !(plan->flags & NI_FLAG_ALL);
 }
 
 /* Adds the questions that the answers so far raise. */

@@ -73,5 +73,11 @@ bool peer_owns_name(const struct peer *peer, const struct plan *plan);
 /* Whether its IPv6 list is that of all its interfaces, since it gave none for this one. */
 bool peer_listed_all_instead(const struct peer *peer);
 
+/* Its answer to the question for addresses of this family, whatever the status. */
+static inline const struct answer *peer_addresses(const struct peer *peer, int family)
+{
+	return &peer->answers[family == AF_INET ? QUESTION_IPV4 : QUESTION_IPV6];
+}
+
 /* The first name that it gave in answer to this question, or NULL. */
 const struct name *peer_name(const struct peer *peer, enum question question);

@@ -221,9 +221,7 @@ static void hear(const struct icmp_packet *packet, void *context)
 	struct endpoint at;
 	struct peer *peer;
 
-	if (!response_read(&response, source->family, packet->message, packet->size))
-		return;
-	entry = pending_find(&survey->state.pending, &response.nonce);
+	entry = transport_match(&survey->state.pending, packet, &response);
 	if (!entry || !response_fits(&response, &entry->request, source))
 		return;
 	at = entry->request.to;

@@ -121,3 +121,12 @@ void transport_receive(int fd, int family, struct icmp_inbox *inbox, transport_h
 			handler(&inbox->packets[i], context);
 	}
 }
+
+const struct pending_request *transport_match(const struct pending *pending,
+					      const struct icmp_packet *packet,
+					      struct response *response)
+{
+	if (!response_read(response, packet->source.family, packet->message, packet->size))
+		return NULL;
+	return pending_find(pending, &response->nonce);
+}

@@ -6,6 +6,7 @@
 #include "host/icmp_socket.h"
 #include "querier/pending.h"
 #include "querier/plan.h"
+#include "wire/response.h"
 
 /* Both return a socket, or -1. The first hears only `link`, unless that is 0. */
 int transport_open(int family, int link, struct error *error);
@@ -32,3 +33,8 @@ void transport_note_failure(struct notes *troubles, const char *protocol, int fa
 typedef void transport_handler(const struct icmp_packet *packet, void *context);
 void transport_receive(int fd, int family, struct icmp_inbox *inbox, transport_handler *handler,
 		       void *context);
+
+/* Reads a packet, and finds the request that has its nonce. May return NULL. */
+const struct pending_request *transport_match(const struct pending *pending,
+					      const struct icmp_packet *packet,
+					      struct response *response);

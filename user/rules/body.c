@@ -37,20 +37,6 @@ static void put_ttl(struct body *body, const struct rulebook *book, const struct
 	body->size += sizeof(ttl);
 }
 
-static uint16_t scope_of(const struct address *address)
-{
-	if (address_is_loopback(address))
-		return 0;
-	if (address->family == AF_INET)
-		return NI_FLAG_COMPAT;
-	/* These belong under C, which gives the IPv4 address itself. A sit device has them. */
-	if (IN6_IS_ADDR_V4COMPAT(&address->in6) || IN6_IS_ADDR_V4MAPPED(&address->in6))
-		return 0;
-	if (IN6_IS_ADDR_LINKLOCAL(&address->in6))
-		return NI_FLAG_LINK_LOCAL;
-	return IN6_IS_ADDR_SITELOCAL(&address->in6) ? NI_FLAG_SITE_LOCAL : NI_FLAG_GLOBAL;
-}
-
 static void list_address(const struct listing *listing, const struct address *address,
 			 const struct host_address *own)
 {
@@ -58,7 +44,7 @@ static void list_address(const struct listing *listing, const struct address *ad
 	const uint8_t *bytes = &address->in6.s6_addr[sizeof(address->in6) - size];
 	struct body *body = listing->body;
 
-	if (body->flags & NI_FLAG_TRUNCATED || !(scope_of(address) & listing->scopes))
+	if (body->flags & NI_FLAG_TRUNCATED || !(address_scope_flag(address) & listing->scopes))
 		return;
 	for (size_t at = NI_TTL_SIZE; at < body->size; at += NI_TTL_SIZE + size)
 		if (memcmp(&body->data[at], bytes, size) == 0)
@@ -79,7 +65,7 @@ static void list_own(const struct listing *listing, const struct host_address *o
 		return;
 	for (size_t i = 0; i < count && !(listing->body->flags & NI_FLAG_TRUNCATED); i++)
 		if (own[i].address.family == family && own[i].deprecated == deprecated &&
-		    !own[i].temporary && scope_of(&own[i].address) & listing->scopes &&
+		    !own[i].temporary && address_scope_flag(&own[i].address) & listing->scopes &&
 		    !node_hides(&listing->book->node, own[i].link))
 			list_address(listing, &own[i].address, &own[i]);
 }

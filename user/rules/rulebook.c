@@ -3,10 +3,6 @@
 
 #include <string.h>
 
-enum {
-	SOLICITED_PREFIX_SIZE = 13,
-};
-
 /* Each check returns NI_ANSWERED to let a query go on, or else the reason why it ends there. */
 
 void rulebook_init(struct rulebook *book, const struct node *node)
@@ -31,6 +27,13 @@ static bool serves_group(const struct node *node, const struct address *group)
 	return node->policy->multicast == MULTICAST_ALL;
 }
 
+static bool is_solicited_at(const struct address *address, const struct address *group)
+{
+	struct address own_group = address_solicited_group(address);
+
+	return address_equal(&own_group, group);
+}
+
 /*
  * A solicited-node group is named after an address's end, so it may stand for a temporary address:
  * also one that is tentative, that netlink has yet to announce, or that has just gone. So only the
@@ -38,18 +41,15 @@ static bool serves_group(const struct node *node, const struct address *group)
  */
 static bool is_private_group(const struct node *node, const struct address *group)
 {
-	static const struct in6_addr solicited = {.s6_addr = {0xff, 0x02, [11] = 0x01, 0xff}};
-	const uint8_t *end = &group->in6.s6_addr[SOLICITED_PREFIX_SIZE];
 	const struct host_address *own;
 	size_t count;
 
-	if (memcmp(group->in6.s6_addr, solicited.s6_addr, SOLICITED_PREFIX_SIZE) != 0)
+	if (!is_solicited_at(group, group))
 		return false;
 	own = inventory_addresses(node->inventory, node->link, &count);
 	for (size_t i = 0; i < count; i++)
 		if (own[i].address.family == AF_INET6 && !own[i].temporary &&
-		    memcmp(&own[i].address.in6.s6_addr[SOLICITED_PREFIX_SIZE], end,
-			   sizeof(solicited) - SOLICITED_PREFIX_SIZE) == 0)
+		    is_solicited_at(&own[i].address, group))
 			return false;
 	return true;
 }

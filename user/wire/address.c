@@ -8,9 +8,11 @@
 
 #include "base/memory.h"
 #include "base/text.h"
+#include "ni_wire.h"
 
 enum {
 	MAPPED_OFFSET = sizeof(struct in6_addr) - sizeof(struct in_addr),
+	SOLICITED_PREFIX_SIZE = 13,
 	IPV4_LINK_LOCAL_NET = 169 << 8 | 254,
 };
 
@@ -98,6 +100,30 @@ bool address_is_multicast(const struct address *address)
 	if (address->family == AF_INET)
 		return IN_MULTICAST(ipv4_value(address));
 	return IN6_IS_ADDR_MULTICAST(&address->in6);
+}
+
+uint16_t address_scope_flag(const struct address *address)
+{
+	if (address_is_loopback(address))
+		return 0;
+	if (address->family == AF_INET)
+		return NI_FLAG_COMPAT;
+	/* These belong under C, which gives the IPv4 address itself. A sit device has them. */
+	if (IN6_IS_ADDR_V4COMPAT(&address->in6) || IN6_IS_ADDR_V4MAPPED(&address->in6))
+		return 0;
+	if (IN6_IS_ADDR_LINKLOCAL(&address->in6))
+		return NI_FLAG_LINK_LOCAL;
+	return IN6_IS_ADDR_SITELOCAL(&address->in6) ? NI_FLAG_SITE_LOCAL : NI_FLAG_GLOBAL;
+}
+
+struct address address_solicited_group(const struct address *address)
+{
+	struct address group = {{.s6_addr = {0xff, 0x02, [11] = 0x01, 0xff}}, AF_INET6};
+
+	memcpy(&group.in6.s6_addr[SOLICITED_PREFIX_SIZE],
+	       &address->in6.s6_addr[SOLICITED_PREFIX_SIZE],
+	       sizeof(group.in6) - SOLICITED_PREFIX_SIZE);
+	return group;
 }
 
 static size_t mapped_length(const struct prefix *prefix)

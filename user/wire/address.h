@@ -47,6 +47,12 @@ bool address_is_loopback(const struct address *address);   /* ::1 and 127/8 */
 bool address_is_link_local(const struct address *address); /* fe80::/10 and 169.254/16 */
 bool address_is_multicast(const struct address *address);
 
+/* The flag of a Node Addresses query under which it is listed, or 0. */
+uint16_t address_scope_flag(const struct address *address);
+
+/* The group in which an IPv6 address is solicited. That of such a group is the group itself. */
+struct address address_solicited_group(const struct address *address);
+
 /* The network of `length` bits that holds `address`. */
 struct prefix prefix_around(const struct address *address, unsigned int length);
 /* Reads ADDRESS or ADDRESS/LENGTH. Set host bits are an error, since they hint at a typo. */
