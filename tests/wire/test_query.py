@@ -90,6 +90,15 @@ def test_with_two_links_an_address_needs_a_zone_and_a_name_does_not(lab, client)
     assert client.nixdp("query", "-I", "eth1", SERVER, check=False).returncode == 2
 
 
+def test_a_name_is_not_sought_on_more_links_than_the_limit(client):
+    client.ip(*(line for number in range(33) for line in (
+        f"link add a{number} up type veth peer name b{number}", f"link set b{number} up")))
+    wait_for(lambda: client.ip("address").count("inet6 fe80:") == 67
+             and "NO-CARRIER" not in client.ip("link"), "the links")
+    result = client.nixdp("query", "web1", check=False)
+    assert result.returncode == 2 and "more than 64 links" in result.stderr
+
+
 def test_unicast_is_retried(imitate, client):
     peer = imitate(lambda asked: WEB1(asked) if len(peer.asked) > 2 else [])
     assert query_one(client, "--type", "name", SERVER)["names"] == ["web1.example.org"]

@@ -87,8 +87,6 @@ static bool phrase(const struct naming *naming, const struct asked *asked, struc
 /* Gives it a random id of its own. Returns 0 or an errno value. */
 static int enter(struct naming *naming, struct asked *asked)
 {
-	if (naming->asked_count == naming->capacity)
-		return ENOSPC;
 	do {
 		if (getrandom(&asked->id, sizeof(asked->id), 0) < 0)
 			return errno;
@@ -134,6 +132,12 @@ static size_t ask_all(struct naming *naming, struct asked asked, const struct ho
 
 		if (!phrase(naming, &asked, &ask))
 			continue;
+		if (naming->asked_count == naming->capacity) {
+			notes_add(
+				naming->troubles,
+				"some names were not asked for: the limit on questions is reached");
+			break;
+		}
 		to = socket_address(&ask.to, naming->link->index, protocol->port);
 		failure = enter(naming, &asked);
 		if (!failure)

@@ -127,11 +127,11 @@ static int asking_link(const struct ifaddrs *entry, bool or_ipv4)
 	return index;
 }
 
-static int fail_to_choose(const struct plan *plan, bool more, struct error *error)
+static int fail_to_choose(const struct plan *plan, size_t limit, struct error *error)
 {
 	char name[IF_NAMESIZE];
 
-	error_set(error, 0, "this host has %s; %s", more ? "too many links" : "more than one link",
+	error_set(error, 0, "this host has more than %zu link%s; %s", limit, limit == 1 ? "" : "s",
 		  plan->kind == PLAN_LINK ? "name one interface"
 					  : "choose one with TARGET%IFACE or -I IFACE");
 	for (size_t i = 0; i < plan->link_count && i < CHOICES_MAX; i++)
@@ -145,6 +145,7 @@ static int fail_to_choose(const struct plan *plan, bool more, struct error *erro
 
 static int use_every_link(struct plan *plan, bool or_ipv4, struct error *error)
 {
+	size_t limit = plan->kind == PLAN_NAME ? PLAN_LINKS_MAX : 1;
 	struct ifaddrs *list;
 	bool more = false;
 
@@ -160,8 +161,8 @@ static int use_every_link(struct plan *plan, bool or_ipv4, struct error *error)
 			plan->links[plan->link_count++] = index;
 	}
 	freeifaddrs(list);
-	if (more || (plan->link_count > 1 && plan->kind != PLAN_NAME))
-		return fail_to_choose(plan, plan->kind == PLAN_NAME, error);
+	if (more || plan->link_count > limit)
+		return fail_to_choose(plan, limit, error);
 	if (plan->link_count)
 		return 0;
 	errno = ENETDOWN;
