@@ -7,11 +7,9 @@
 
 #include "policy.h"
 
-/* One load covers the destination, and the bit that makes the source a group. */
 NI_INLINE bool is_unicast_frame(const struct ni_host *host, const struct ethhdr *eth)
 {
-	return (*(const word64 *)eth & bpf_cpu_to_be64(0xffffffffffff0100)) ==
-	       *(const word64 *)host->mac;
+	return is_for_our_mac(host, eth) && !(eth->h_source[0] & MAC_GROUP_BIT);
 }
 
 /* ::/64 holds the unspecified, loopback and mapped addresses, which the stack treats specially. */

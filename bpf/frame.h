@@ -34,6 +34,6 @@ NI_INLINE void frame_expect(void *ctx, long size);
 NI_INLINE bool frame_grow(void *ctx, struct frame *frame, long size, bool ipv4);
 NI_INLINE bool frame_shrink(void *ctx, struct frame *frame, long size, bool ipv4);
 
-/* Fills the frame from `offset` on with the answer's body. */
-NI_INLINE void frame_fill(void *ctx, const struct frame *frame, __u8 offset,
-			  const struct ni_answer *answer);
+/* Fills the frame behind its headers with the answer's body. */
+NI_INLINE void frame_fill(void *ctx, const struct frame *frame, const struct ni_answer *answer,
+			  bool ipv4);

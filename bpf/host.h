@@ -4,12 +4,18 @@
 
 #include "parse.h"
 
+/*
+ * The host's address is computed from `live`, and every index into a table from the host. That
+ * keeps the loads in order on any CPU. A branch would not: arm64 may load ahead of one.
+ */
 NI_INLINE const struct ni_host *live_host(void)
 {
-	/* A branch is predicted, while an index would hold up every load that follows. */
-	const struct ni_host *host =
-		*(volatile __u32 *)&state.live ? &state.hosts[1] : &state.hosts[0];
+	__u64 live = *(volatile __u32 *)&state.live & 1;
+	const struct ni_host *host;
 
+	/* Or the compiler may make a branch of it. */
+	barrier_var(live);
+	host = &state.hosts[live];
 	/* Or the compiler works the address out again at each use. */
 	barrier_var(host);
 	return host;

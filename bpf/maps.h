@@ -27,10 +27,8 @@
 enum {
 	RING_MODEL_SIZE = 64 * 1024, /* a page, of any size */
 	REPLY_FRAME_MAX = ETH_HLEN + NI_PACKET_MAX,
-	COPY_OFFSET = 2, /* aligns the IP header */
-	COPY_CELLS_START_MAX =
-		256, /* all that the verifier knows of where ni_copy_cells() starts */
-	COPY_SIZE = COPY_OFFSET + COPY_CELLS_START_MAX + NI_BODY_CELLS_MAX * NI_CELL_SIZE,
+	/* The longest reply, and the rest of its last cell. */
+	COPY_SIZE = NI_FRAME_SKEW + REPLY_FRAME_MAX + NI_CELL_SIZE,
 };
 
 /* What each CPU keeps to itself, so that a reply writes no shared cache line. */

@@ -19,7 +19,7 @@ char LICENSE[] SEC("license") = "Dual MIT/GPL";
 
 NI_INLINE struct ethhdr *copy_in(struct ni_cpu *cpu)
 {
-	return (void *)cpu->copy + COPY_OFFSET;
+	return (void *)cpu->copy + NI_FRAME_SKEW;
 }
 
 NI_INLINE long frame_load(void *ctx, __u32 offset, void *to, __u32 size)
@@ -54,31 +54,43 @@ NI_INLINE bool frame_shrink(void *ctx, struct frame *frame, long size, const boo
 	return frame_grow(ctx, frame, size, ipv4);
 }
 
-/* The copy has room for whole cells, wherever the reply ends. */
-NI_VERIFIED_ONCE int ni_copy_cells(__u64 size, __u64 offset, __u32 cell)
+/* Fills the copy behind the body's first cell. It has room for whole cells, wherever `size` ends.
+ */
+NI_INLINE int copy_cells(__u64 size, __u32 cell, const bool ipv4)
 {
 	struct ni_cpu *cpu = element(&ni_cpu, 0);
+	__u64 offset = body_offset(ipv4) + NI_CELL_SIZE;
 
-	if (!cpu || offset > COPY_CELLS_START_MAX)
+	if (!cpu)
 		return 0;
 #pragma nounroll
-	for (int i = 0; i < NI_BODY_CELLS_MAX && offset < size; i++, offset += NI_CELL_SIZE) {
-		const void *from = element(&ni_bodies, cell + i);
+	for (; offset < REPLY_FRAME_MAX && offset < size; offset += NI_CELL_SIZE) {
+		const void *from = element(&ni_bodies, cell++);
 
 		if (!from)
 			break;
-		copy_words((void *)copy_in(cpu) + offset, from, NI_CELL_SIZE);
+		copy_body((void *)copy_in(cpu) + offset, from, NI_CELL_SIZE, ipv4);
 	}
 	return 0;
 }
 
-NI_INLINE void frame_fill(void *ctx, const struct frame *frame, const __u8 offset,
-			  const struct ni_answer *answer)
+NI_VERIFIED_ONCE int ni_copy_cells6(__u64 size, __u32 cell)
+{
+	return copy_cells(size, cell, false);
+}
+
+NI_VERIFIED_ONCE int ni_copy_cells4(__u64 size, __u32 cell)
+{
+	return icmp4 ? copy_cells(size, cell, true) : 0;
+}
+
+NI_INLINE void frame_fill(void *ctx, const struct frame *frame, const struct ni_answer *answer,
+			  const bool ipv4)
 {
 	(void)ctx;
-	copy_words((void *)frame->eth + offset, &answer->body, NI_CELL_SIZE);
-	if (frame->size > offset + NI_CELL_SIZE)
-		ni_copy_cells(frame->size, offset + NI_CELL_SIZE, answer->cell);
+	copy_body((void *)frame->eth + body_offset(ipv4), &answer->body, NI_CELL_SIZE, ipv4);
+	if (frame->size > body_offset(ipv4) + NI_CELL_SIZE)
+		(ipv4 ? ni_copy_cells4 : ni_copy_cells6)(frame->size, answer->cell);
 }
 
 /* Fails only for want of memory. */

@@ -9,20 +9,12 @@ typedef struct xdp_md hook_context;
 
 #include "respond.h"
 
-#include <xdp/xdp_helpers.h>
-
 char LICENSE[] SEC("license") = "Dual MIT/GPL";
-
-/* Under libxdp's dispatcher, run after filters (xdp-filter has 10) and the default of 50. */
-struct {
-	__uint(priority, 90);
-	__uint(XDP_PASS, 1);
-} XDP_RUN_CONFIG(nixdp);
 
 enum {
 	/* Of the 256 bytes before a frame, the kernel and some drivers need the rest to send it. */
 	HEADROOM_SPARE = 192,
-	REPLY_OFFSET_MASK = 0x7ff, /* covers the longest reply */
+	WHOLE_CELLS_MASK = 0x7ff & -NI_CELL_SIZE, /* covers the longest reply */
 	QUERY_SIZE_MAX = ETH_HLEN + sizeof(struct node_packet) + sizeof(struct in6_addr),
 };
 
@@ -132,7 +124,7 @@ NI_INLINE bool frame_shrink(void *ctx, struct frame *frame, long size, const boo
 }
 
 /* Fills the frame from `to` to its end, which is less than a cell away. */
-NI_INLINE void copy_rest(void *to, const void *end, const void *from)
+NI_INLINE void copy_rest(void *to, const void *end, const void *from, const bool ipv4)
 {
 #pragma unroll
 	for (__u32 size = NI_CELL_SIZE / 2; size; size /= 2) {
@@ -141,53 +133,61 @@ NI_INLINE void copy_rest(void *to, const void *end, const void *from)
 			return;
 		if (!fits(to, size, end))
 			continue;
-		copy_words(to, from, size);
+		copy_body(to, from, size, ipv4);
 		to += size;
 		from += size;
 	}
 }
 
-NI_INLINE void *frame_at(struct xdp_md *ctx, __u64 offset)
+/*
+ * Fills the frame behind the body's first cell. Where the whole cells end is worked out anew, so
+ * the verifier walks copy_rest() only once.
+ */
+NI_INLINE int copy_cells(struct xdp_md *ctx, __u32 cell, const bool ipv4)
 {
-	barrier_var(offset);
-	return frame_start(ctx) + (offset & REPLY_OFFSET_MASK);
-}
-
-/* Where the whole cells end is worked out anew, so the verifier walks copy_rest() only once. */
-NI_VERIFIED_ONCE int ni_copy_cells(struct xdp_md *ctx, __u32 offset, __u32 cell)
-{
+	const __u32 offset = body_offset(ipv4) + NI_CELL_SIZE;
 	const void *end = frame_end(ctx), *from;
-	void *to = frame_at(ctx, offset);
-	__u32 whole = (__u32)(end - to) / NI_CELL_SIZE;
+	void *to = frame_start(ctx) + offset;
+	__u64 whole = frame_size(to, end) & WHOLE_CELLS_MASK;
 
 #pragma nounroll
 	for (int i = 0; i < NI_BODY_CELLS_MAX && fits(to, NI_CELL_SIZE, end); i++) {
 		from = element(&ni_bodies, cell + i);
 		if (!from)
 			return 0;
-		copy_words(to, from, NI_CELL_SIZE);
+		copy_body(to, from, NI_CELL_SIZE, ipv4);
 		to += NI_CELL_SIZE;
 	}
-	from = element(&ni_bodies, cell + whole);
+	from = element(&ni_bodies, cell + whole / NI_CELL_SIZE);
 	if (from)
-		copy_rest(frame_at(ctx, offset + whole * NI_CELL_SIZE), end, from);
+		copy_rest(frame_start(ctx) + offset + whole, end, from, ipv4);
 	return 0;
 }
 
-/* Plain stores beat a helper call at these sizes. */
-NI_INLINE void frame_fill(void *ctx, const struct frame *frame, const __u8 offset,
-			  const struct ni_answer *answer)
+NI_VERIFIED_ONCE int ni_copy_cells6(struct xdp_md *ctx, __u32 cell)
 {
-	void *to = (void *)frame->eth + offset;
+	return copy_cells(ctx, cell, false);
+}
+
+NI_VERIFIED_ONCE int ni_copy_cells4(struct xdp_md *ctx, __u32 cell)
+{
+	return icmp4 ? copy_cells(ctx, cell, true) : 0;
+}
+
+/* Plain stores beat a helper call at these sizes. */
+NI_INLINE void frame_fill(void *ctx, const struct frame *frame, const struct ni_answer *answer,
+			  const bool ipv4)
+{
+	void *to = (void *)frame->eth + body_offset(ipv4);
 
 	if (to >= frame->end)
 		return;
 	if (likely(!fits(to, NI_CELL_SIZE, frame->end))) {
-		copy_rest(to, frame->end, &answer->body);
+		copy_rest(to, frame->end, &answer->body, ipv4);
 		return;
 	}
-	copy_words(to, &answer->body, NI_CELL_SIZE);
-	ni_copy_cells(ctx, offset + NI_CELL_SIZE, answer->cell);
+	copy_body(to, &answer->body, NI_CELL_SIZE, ipv4);
+	(ipv4 ? ni_copy_cells4 : ni_copy_cells6)(ctx, answer->cell);
 }
 
 NI_INLINE enum verdict on_query(struct xdp_md *ctx, struct ethhdr *eth, const void *end,

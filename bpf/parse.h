@@ -1,5 +1,10 @@
 /* SPDX-License-Identifier: MIT */
-/* The frames that the program knows, and checksums over them. */
+/*
+ * The frames that the program knows, and checksums over them.
+ *
+ * Where the CPU needs aligned access, the verifier takes a frame to start NI_FRAME_SKEW bytes after
+ * a multiple of 8, and refuses any load or store that is then misaligned.
+ */
 #pragma once
 
 #include <linux/in.h>
@@ -32,12 +37,6 @@ struct domain_packet {
 	struct ni_domain_header icmp;
 	__u8 data[];
 };
-
-/* A MAC address as two loads. */
-struct mac {
-	__u32 start;
-	__u16 end;
-} __attribute__((may_alias));
 
 struct fragment_header {
 	__u8 nexthdr;
@@ -91,6 +90,13 @@ NI_INLINE struct ni_ip source_of(const struct ethhdr *eth, const bool ipv4)
 	const word64 *words = (const void *)&ip6->saddr;
 
 	return ipv4 ? mapped(ip4->saddr) : (struct ni_ip){words[0], words[1]};
+}
+
+/* Our MAC lies as it does in a frame, so that both are read in the same aligned pieces. */
+NI_INLINE bool is_for_our_mac(const struct ni_host *host, const struct ethhdr *eth)
+{
+	return *(const word32 *)&host->mac[2] == *(const word32 *)&eth->h_dest[2] &&
+	       *(const word16 *)host->mac == *(const word16 *)eth->h_dest;
 }
 
 NI_INLINE __u8 first_byte(const void *bytes)

@@ -31,8 +31,8 @@ NI_INLINE bool sight_ipv6(void *ctx, struct sighting *query)
 	/* Tested only later, this costs Linux 7.3 three passes over the whole program. */
 	if (!ip)
 		return false;
-	offset = ni_find_icmp6(ctx, ip->nexthdr);
-	/* The verifier must see the bound on the very register that is used. */
+	offset = ni_find_icmp6(ctx, ip->nexthdr) & ~1UL;
+	/* The verifier must see that it is even, and bounded, on the very register that is used. */
 	barrier_var(offset);
 	if (!offset || offset > ICMP6_OFFSET_MAX)
 		return false;
@@ -67,14 +67,6 @@ NI_INLINE bool sight_ipv4(void *ctx, struct sighting *query)
 		.ipv4 = true,
 	};
 	return true;
-}
-
-NI_INLINE bool is_for_our_mac(const struct ni_host *host, const struct ethhdr *eth)
-{
-	const struct mac *ours = (const void *)host->mac;
-	const struct mac *theirs = (const void *)eth->h_dest;
-
-	return ours->start == theirs->start && ours->end == theirs->end;
 }
 
 /* A query that this host may be forwarding or bridging is other traffic, and is never shed. */

@@ -4,6 +4,12 @@
 
 #include "decide.h"
 
+/* Where a reply's body starts in its frame. */
+NI_INLINE __u32 body_offset(const bool ipv4)
+{
+	return ETH_HLEN + (ipv4 ? sizeof(struct domain_packet) : sizeof(struct node_packet));
+}
+
 NI_INLINE void copy_words(void *to, const void *from, const __u32 size)
 {
 #pragma unroll
@@ -17,17 +23,30 @@ NI_INLINE void copy_words(void *to, const void *from, const __u32 size)
 		*(__u8 *)to = *(const __u8 *)from;
 }
 
+/* `size` is a power of two. Behind IPv4's headers, a body is aligned to only 4 bytes. */
+NI_INLINE void copy_body(void *to, const void *from, const __u32 size, const bool ipv4)
+{
+	if (!ipv4 || size <= sizeof(word32)) {
+		copy_words(to, from, size);
+		return;
+	}
+#pragma unroll
+	for (__u32 i = 0; i < size / sizeof(word32); i++)
+		((word32 *)to)[i] = ((const word32 *)from)[i];
+}
+
 NI_INLINE void swap_macs(struct ethhdr *eth)
 {
-	struct mac *destination = (void *)eth->h_dest;
-	struct mac *source = (void *)eth->h_source;
-	__u32 start = destination->start;
-	__u16 end = destination->end;
+	word16 *destination = (void *)eth->h_dest;
+	word16 *source = (void *)eth->h_source;
 
-	destination->start = source->start;
-	destination->end = source->end;
-	source->start = start;
-	source->end = end;
+#pragma unroll
+	for (__u32 i = 0; i < ETH_ALEN / sizeof(word16); i++) {
+		__u16 held = destination[i];
+
+		destination[i] = source[i];
+		source[i] = held;
+	}
 }
 
 NI_INLINE void swap_words(word64 *a, word64 *b)
@@ -79,5 +98,5 @@ NI_INLINE void write_reply(void *ctx, const struct frame *frame, const struct ni
 		write_domain_headers(domain, answer, kept);
 	else
 		write_node_headers(node, answer, kept);
-	frame_fill(ctx, frame, ETH_HLEN + (ipv4 ? sizeof(*domain) : sizeof(*node)), answer);
+	frame_fill(ctx, frame, answer, ipv4);
 }

@@ -19,6 +19,7 @@
 
 enum {
 	NI_EVENT_RING_SIZE = 512 * 1024,
+	NI_FRAME_SKEW = 2, /* before an Ethernet header, it aligns the IP header */
 	NI_CELL_SIZE = 64,
 	NI_BODY_CELLS_MAX = (NI_DOMAIN_DATA_MAX + NI_CELL_SIZE - 1) / NI_CELL_SIZE,
 	NI_EVENT_MESSAGE_MAX = sizeof(struct ni_header) + 256,
@@ -80,8 +81,8 @@ enum ni_standing {
 
 /* One state of the host. */
 struct ni_host {
+	__u8 skew[NI_FRAME_SKEW];
 	__u8 mac[ETH_ALEN];
-	__u16 zero; /* makes a word of the MAC */
 	__u16 loopback;
 	__u16 paused; /* frames can't be trusted to be this interface's own; no address is listed */
 	/*

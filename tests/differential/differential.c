@@ -8,6 +8,7 @@
  */
 #include <string.h>
 
+#include "alignment.h"
 #include "batches.h"
 #include "fastpath/counters.h"
 #include "hosts.h"
@@ -177,5 +178,5 @@ int main(void)
 		cmocka_unit_test(full_maps_give_no_wrong_answer),
 	};
 
-	return cmocka_run_group_tests(tests, NULL, NULL) + test_batches();
+	return cmocka_run_group_tests(tests, NULL, NULL) + test_batches() + test_alignment();
 }

@@ -10,6 +10,11 @@ from network import CLIENT, NAME, SERVER, SERVER_GLOBAL, SERVER_IPV4, assert_ans
 XDP_MODES = {"native": 1, "generic": 2, "tc": None}
 
 
+def verified_instructions(server):
+    descriptors = f"/proc/{server.status()['supervisor_pid']}/fdinfo"
+    return int(server.run(f"grep -rh verified_insns {descriptors}").stdout.split()[-1])
+
+
 def test_the_guest_runs_the_kernel_asked_for(guest, kernel):
     assert guest.run("uname -r").stdout.startswith(f"{kernel}.")
 
@@ -30,9 +35,17 @@ def test_attach_answer_detach(server, client, veth, fast_mode):
 def test_the_verifier_does_not_walk_every_way_through_a_search(server, veth, fast_mode):
     """Each link waits for it. One careless mask makes it 90,000 on Linux 6.12."""
     server.attach(f"--mode {fast_mode} --icmp4")
-    descriptors = f"/proc/{server.status()['supervisor_pid']}/fdinfo"
-    walked = server.run(f"grep -rh verified_insns {descriptors}").stdout.split()[-1]
-    assert 0 < int(walked) < 30_000
+    assert 0 < verified_instructions(server) < 30_000
+
+
+def test_the_program_for_a_kernel_without_btf_passes_the_verifier(server, client, veth, fast_mode):
+    server.attach(f"--mode {fast_mode} --icmp4")
+    usual = verified_instructions(server)
+    server.run("nixdp detach eth0")
+    server.run("unshare --mount sh -ec 'mount -t tmpfs tmpfs /sys/kernel/btf; "
+               f"nixdp attach eth0 --name {NAME} --mode {fast_mode} --icmp4'")
+    assert verified_instructions(server) > usual * 1.2
+    assert_answers(server, client, "xdp")
 
 
 def test_control_plane_alone(server, client, veth):

@@ -2,6 +2,7 @@
 #include "fastpath/program.h"
 
 #include <bpf/bpf.h>
+#include <bpf/btf.h>
 #include <md5.h>
 #include <unistd.h>
 
@@ -12,10 +13,12 @@
 #include "ni_xdp.skel.h"
 
 #define OBJECT_NAME "ni_xdp"
+#define KERNEL_BTF "/sys/kernel/btf/vmlinux"
 
 enum {
 	VERIFIER_LOG_SIZE = 16 << 20,
 	PROGRAM_MAPS_MAX = 16,
+	BTF_KIND_SHIFT = 24,
 };
 
 /* The same at both hooks. */
@@ -52,14 +55,42 @@ static uint64_t build_id(enum mode mode)
 	return id;
 }
 
+static bool takes_a_pointer(const struct btf *btf, const struct btf_type *function)
+{
+	const struct btf_type *prototype = btf__type_by_id(btf, function->type);
+
+	for (int i = 0; i < btf_vlen(prototype); i++)
+		if (btf_is_ptr(btf__type_by_id(btf, btf_params(prototype)[i].type)))
+			return true;
+	return false;
+}
+
+/*
+ * A kernel needs BTF of its own to see that a global function's argument is the context. Marked as
+ * static, the same code is verified at each call instead, which only takes longer.
+ */
+static void make_context_functions_static(struct btf *btf)
+{
+	for (__u32 id = 1; btf && id < btf__type_cnt(btf); id++) {
+		struct btf_type *type = (struct btf_type *)btf__type_by_id(btf, id);
+
+		if (btf_is_func(type) && takes_a_pointer(btf, type) &&
+		    strcmp(btf__name_by_offset(btf, type->name_off), PROGRAM_NAME) != 0)
+			type->info = (__u32)BTF_KIND_FUNC << BTF_KIND_SHIFT | BTF_FUNC_STATIC;
+	}
+}
+
 /* Both hooks' objects get one name, so that their maps have the same names too. */
-static struct bpf_object *open_object(enum mode mode)
+struct bpf_object *program_open_object(enum mode mode)
 {
 	LIBBPF_OPTS(bpf_object_open_opts, options, .object_name = OBJECT_NAME);
 	size_t size;
 	const void *image = image_for(mode, &size);
+	struct bpf_object *object = bpf_object__open_mem(image, size, &options);
 
-	return bpf_object__open_mem(image, size, &options);
+	if (object && access(KERNEL_BTF, F_OK))
+		make_context_functions_static(bpf_object__btf(object));
+	return object;
 }
 
 static struct bpf_program *code(const struct program *program)
@@ -135,7 +166,7 @@ struct program *program_load(enum mode mode, const struct table_sizes *capacity,
 	struct program *program = allocate(1, sizeof(*program));
 
 	library_log_capture();
-	*program = (struct program){-1, *capacity, icmp4, open_object(mode)};
+	*program = (struct program){-1, *capacity, icmp4, program_open_object(mode)};
 	if (prepare(program, mode, counters, error) || load(program, error)) {
 		program_free(program);
 		return NULL;
@@ -233,7 +264,7 @@ void program_free(struct program *program)
 
 struct bpf_object *program_open_twin(const struct program *program)
 {
-	struct bpf_object *twin = open_object(MODE_NATIVE);
+	struct bpf_object *twin = program_open_object(MODE_NATIVE);
 	struct bpf_map *map = NULL;
 
 	while (twin && (map = bpf_object__next_map(twin, map))) {

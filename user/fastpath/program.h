@@ -14,6 +14,9 @@ struct program {
 	struct bpf_object *object; /* until it is attached */
 };
 
+/* The program for the hook of `mode`, made fit for this kernel but not loaded. NULL on failure. */
+struct bpf_object *program_open_object(enum mode mode);
+
 /*
  * Loads the program for the hook of `mode`. `counters` is a counters map to go on with, or -1. It
  * answers nothing until tables are published and the lease is renewed. NULL on failure.

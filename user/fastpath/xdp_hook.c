@@ -16,6 +16,10 @@
 #include "fastpath/library_log.h"
 #include "host/link.h"
 
+enum {
+	DISPATCHER_PRIORITY = 90, /* after filters (xdp-filter has 10) and the default of 50 */
+};
+
 struct hook_survey {
 	enum mode mode; /* MODE_NONE if the hook is free */
 	bool dispatcher;
@@ -148,6 +152,7 @@ static int attach_by_libxdp(int link, enum mode mode, const struct program *prog
 
 	if (!result) {
 		xdp_program__set_xdp_frags_support(handle, true);
+		xdp_program__set_run_prio(handle, DISPATCHER_PRIORITY);
 		result = xdp_program__attach(handle, link, libxdp_mode(mode), 0);
 		/* Where the kernel has no dispatcher, libxdp attaches the program itself. */
 		position->program_id = xdp_program__id(handle);
