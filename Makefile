@@ -3,7 +3,7 @@
 # This file builds the program. The other targets live beside what they run, in tests/*.mk and
 # tools/*/*.mk. Everything built goes under $(BUILD).
 
-VERSION := 0.1.0
+VERSION := 0.2.0
 BUILD ?= build
 
 CLANG ?= clang
@@ -24,10 +24,14 @@ ALL_CFLAGS = -std=gnu11 $(WARNINGS) -fPIE -fstack-protector-strong -fstack-clash
 ALL_LDFLAGS = -pie -Wl,-z,relro,-z,now,-z,noexecstack,--as-needed $(LDFLAGS)
 ALL_LDLIBS = $(shell $(PKG_CONFIG) --libs $(LIBRARIES) 2>/dev/null) -lresolv $(LDLIBS)
 
-# -mcpu=v3 has the atomic compare-and-swap that the limiter needs. The multiarch directory holds
-# <asm/types.h> on Debian.
-BPF_CFLAGS = -target bpf -mcpu=v3 -std=gnu11 -O2 -g -Wall -Wextra -Wshadow $(WERROR) -Iinclude \
-	-fdebug-prefix-map=$(CURDIR)=. -idirafter /usr/include/$(shell $(CC) -print-multiarch)
+# The BPF program is for the machine that CC compiles for: it takes that byte order, and CC's own
+# headers. -mcpu=v3 has the atomic compare-and-swap that the limiter needs.
+ASK_CC = LC_ALL=C $(CC) $(CPPFLAGS) $(CFLAGS) -E -xc /dev/null
+BPF_TARGET = $(if $(shell $(ASK_CC) -dM | grep '__BYTE_ORDER__ __ORDER_BIG'),bpfeb,bpfel)
+BPF_INCLUDES = $(addprefix -idirafter ,$(shell $(ASK_CC) -v 2>&1 | \
+	sed -n '/^.include </,/^End/s/^ //p')) $(shell $(PKG_CONFIG) --cflags libbpf 2>/dev/null)
+BPF_CFLAGS = -target $(BPF_TARGET) -mcpu=v3 -std=gnu11 -O2 -g -Wall -Wextra -Wshadow $(WERROR) \
+	-Iinclude -fdebug-prefix-map=$(CURDIR)=. -nostdlibinc $(BPF_INCLUDES)
 
 SOURCES := $(wildcard user/*/*.c)
 OBJECTS := $(SOURCES:%.c=$(BUILD)/%.o)
@@ -41,6 +45,9 @@ all: $(BUILD)/nixdp
 
 $(BUILD)/nixdp: $(BUILD)/user/main.o $(BUILD)/libnixdp.a
 	$(CC) $(ALL_CFLAGS) $(ALL_LDFLAGS) -o $@ $^ $(ALL_LDLIBS)
+
+# It holds the version.
+$(BUILD)/user/main.o: Makefile
 
 # All but main(), so that tests and benchmarks link the very code that ships.
 $(BUILD)/libnixdp.a: $(OBJECTS)
@@ -57,14 +64,17 @@ $(BUILD)/%.bpf.o: %.bpf.c | toolchain
 
 # Linking through bpftool keeps the BTF and drops the DWARF.
 $(BUILD)/%.skel.h: $(BUILD)/%.bpf.o
-	$(BPFTOOL) gen object $(@:.skel.h=.linked.o) $<
+	$(BPFTOOL) gen object $(@:.skel.h=.linked.o) $< || { \
+		echo "bpftool can't link $< ($(BPF_TARGET)). For a byte order other than this" \
+			"machine's, that takes a newer one than 7.5: name it in BPFTOOL." >&2; exit 1; }
 	$(BPFTOOL) gen skeleton $(@:.skel.h=.linked.o) name $(notdir $*) > $@
 
 toolchain:
 	@command -v $(CLANG) >/dev/null && command -v $(BPFTOOL) >/dev/null && \
 	$(PKG_CONFIG) --print-errors --exists $(LIBRARIES) || { \
 		echo "The build needs clang, bpftool, pkg-config and: $(LIBRARIES)." >&2; \
-		echo "On Debian, run tools/install-deps build as root." >&2; exit 1; }
+		echo "On Debian, run tools/install-deps build as root. For other distributions, see" \
+			"docs/installing.md." >&2; exit 1; }
 
 clean:
 	$(RM) -r $(BUILD)

@@ -6,6 +6,7 @@
 #include "base/log.h"
 #include "base/memory.h"
 #include "cli/commands.h"
+#include "host/capabilities.h"
 
 static int command_help(int argc, char **argv);
 
@@ -53,6 +54,12 @@ static int run(int argc, char **argv)
 	return EXIT_USAGE;
 }
 
+static bool asks(const char *command)
+{
+	return strcmp(command, "query") == 0 || strcmp(command, "scan") == 0 ||
+	       strcmp(command, "resolve") == 0;
+}
+
 static int command_help(int argc, char **argv)
 {
 	if (argc > 1 && argv[1][0] != '-')
@@ -63,11 +70,16 @@ static int command_help(int argc, char **argv)
 
 int main(int argc, char **argv)
 {
+	struct error error;
 	int status;
 
 	if (argc < 2) {
 		print_usage(stderr);
 		return EXIT_USAGE;
+	}
+	if (!asks(argv[1]) && capabilities_forgo_raw(&error)) {
+		log_error("%s", error.text);
+		return EXIT_FAILURE;
 	}
 	status = run(argc - 1, argv + 1);
 	if (fflush(stdout) || ferror(stdout)) {

@@ -19,7 +19,6 @@ _nixdp_interfaces() {
 
 _nixdp() {
 	local cur prev words cword split argument
-	local PATH=$PATH:/usr/local/sbin:/usr/sbin:/sbin
 	_init_completion -s -n : || return
 	local program=${1/#\~/$HOME} command=${words[1]}
 

@@ -4,6 +4,7 @@
 #   make deb                           $(BUILD)/nixdp_VERSION_ARCHITECTURE.deb
 
 PREFIX ?= /usr/local
+BINDIR ?= $(PREFIX)/bin
 SBINDIR ?= $(PREFIX)/sbin
 DATADIR ?= $(PREFIX)/share
 MANDIR ?= $(DATADIR)/man
@@ -11,7 +12,8 @@ DOCDIR ?= $(DATADIR)/doc/nixdp
 UNITDIR ?= $(PREFIX)/lib/systemd/system
 COMPLETIONDIR ?= $(DATADIR)/bash-completion/completions
 
-INSTALLED_PROGRAM = "$(DESTDIR)$(SBINDIR)/nixdp"
+INSTALLED_PROGRAM = "$(DESTDIR)$(BINDIR)/nixdp"
+INSTALLED_LINK = "$(DESTDIR)$(SBINDIR)/nixdp"
 INSTALLED_SERVICE = "$(DESTDIR)$(UNITDIR)/nixdp.service"
 INSTALLED_UNIT = "$(DESTDIR)$(UNITDIR)/nixdp@.service"
 INSTALLED_MAN8 = "$(DESTDIR)$(MANDIR)/man8/nixdp.8"
@@ -22,12 +24,15 @@ INSTALLED_EXAMPLE = "$(DESTDIR)$(DOCDIR)/examples/nixdp.conf"
 # Filled in where it lands, so that `sudo make install` leaves nothing of root's in the build tree.
 install_template = install -D -m 644 tools/packaging/$(1).in $(2) && sed -i \
 	-e '/^@SERVICE@$$/r tools/packaging/service.part' -e '/^@SERVICE@$$/d' \
-	-e 's|@SBINDIR@|$(SBINDIR)|g' -e 's|@DOCDIR@|$(DOCDIR)|g' -e 's|@VERSION@|$(VERSION)|g' $(2)
+	-e 's|@BINDIR@|$(BINDIR)|g' -e 's|@DOCDIR@|$(DOCDIR)|g' -e 's|@VERSION@|$(VERSION)|g' $(2)
 
 .PHONY: install uninstall deb
 
 install: $(BUILD)/nixdp
 	install -D -m 755 $< $(INSTALLED_PROGRAM)
+	mkdir -p "$(DESTDIR)$(SBINDIR)"
+	test "$(DESTDIR)$(SBINDIR)" -ef "$(DESTDIR)$(BINDIR)" || \
+		ln -sfrT $(INSTALLED_PROGRAM) $(INSTALLED_LINK)
 	$(call install_template,nixdp.service,$(INSTALLED_SERVICE))
 	$(call install_template,nixdp@.service,$(INSTALLED_UNIT))
 	$(call install_template,nixdp.8,$(INSTALLED_MAN8))
@@ -36,8 +41,8 @@ install: $(BUILD)/nixdp
 	install -D -m 644 tools/packaging/nixdp.conf $(INSTALLED_EXAMPLE)
 
 uninstall:
-	$(RM) $(INSTALLED_PROGRAM) $(INSTALLED_SERVICE) $(INSTALLED_UNIT) $(INSTALLED_MAN8) \
-		$(INSTALLED_MAN5) $(INSTALLED_COMPLETION) $(INSTALLED_EXAMPLE)
+	$(RM) $(INSTALLED_PROGRAM) $(INSTALLED_LINK) $(INSTALLED_SERVICE) $(INSTALLED_UNIT) \
+		$(INSTALLED_MAN8) $(INSTALLED_MAN5) $(INSTALLED_COMPLETION) $(INSTALLED_EXAMPLE)
 	rmdir "$(DESTDIR)$(DOCDIR)/examples" "$(DESTDIR)$(DOCDIR)" 2>/dev/null || true
 
 deb:

@@ -8,6 +8,7 @@
 
 #include "base/loop.h"
 #include "base/memory.h"
+#include "host/capabilities.h"
 #include "host/route.h"
 #include "querier/discovery.h"
 #include "querier/neighbours.h"
@@ -329,7 +330,7 @@ int survey_run(struct peers *peers, const struct plan *plan, const struct compan
 		peers_admit(peers, plan, &(struct endpoint){plan->destination, plan->links[0]});
 	else
 		survey.state.listen_end_ns = survey.state.start_ns + plan->listen_ms * NS_PER_MS;
-	result = transport_drop_capabilities(error) ? -1 : converse(&survey, error);
+	result = capabilities_drop_all(error) ? -1 : converse(&survey, error);
 	pending_free(&survey.state.pending);
 	transport_close(&survey.fd, 1);
 	return result;

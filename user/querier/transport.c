@@ -2,9 +2,9 @@
 #include "querier/transport.h"
 
 #include <errno.h>
-#include <sys/capability.h>
 #include <unistd.h>
 
+#include "host/capabilities.h"
 #include "host/route.h"
 #include "host/socket_options.h"
 
@@ -40,11 +40,11 @@ static int configure(int fd, const struct plan *plan, struct error *error)
 
 int transport_open(int family, int link, struct error *error)
 {
-	int fd = icmp_open_querier(family, link, error);
+	int fd;
 
-	if (fd < 0 && (errno == EPERM || errno == EACCES))
-		return fail(error, "asking takes a raw socket; run as root or with CAP_NET_RAW");
-	return fd;
+	capabilities_raise_raw();
+	fd = icmp_open_querier(family, link, error);
+	return fd < 0 && (errno == EPERM || errno == EACCES) ? capabilities_lack_raw(error) : fd;
 }
 
 int transport_open_for(const struct plan *plan, struct error *error)
@@ -64,16 +64,6 @@ void transport_close(const int *fds, size_t count)
 	for (size_t i = 0; i < count; i++)
 		if (fds[i] >= 0)
 			close(fds[i]);
-}
-
-int transport_drop_capabilities(struct error *error)
-{
-	cap_t none = cap_init();
-	int result =
-		none && !cap_set_proc(none) ? 0 : fail_errno(error, "cannot give up capabilities");
-
-	cap_free(none);
-	return result;
 }
 
 int transport_send(int fd, const struct address *source, const struct endpoint *to,

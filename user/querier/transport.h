@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: MIT */
-/* Raw ICMP sockets for asking, and the privilege that they take. */
+/* Raw ICMP sockets for asking. Opening one leaves CAP_NET_RAW effective. */
 #pragma once
 
 #include "base/notes.h"
@@ -14,9 +14,6 @@ int transport_open_for(const struct plan *plan, struct error *error);
 
 /* Closes those that are not -1. */
 void transport_close(const int *fds, size_t count);
-
-/* For when every socket is open: what comes next parses the words of strangers. */
-int transport_drop_capabilities(struct error *error);
 
 /* Returns 0 or an errno value. A message for which there is no room is lost, as on the wire. */
 int transport_send(int fd, const struct address *source, const struct endpoint *to,

@@ -1,0 +1,80 @@
+// SPDX-License-Identifier: MIT
+#include "host/capabilities.h"
+
+#include <limits.h>
+#include <stdbool.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/capability.h>
+#include <sys/prctl.h>
+#include <unistd.h>
+
+static const cap_value_t raw = CAP_NET_RAW;
+
+static bool permits_raw(cap_t held)
+{
+	cap_flag_value_t value = CAP_CLEAR;
+
+	cap_get_flag(held, raw, CAP_PERMITTED, &value);
+	return value == CAP_SET;
+}
+
+/* If this fails, so does opening the socket, which says why. */
+void capabilities_raise_raw(void)
+{
+	cap_t held = cap_get_proc();
+
+	if (permits_raw(held) && !cap_set_flag(held, CAP_EFFECTIVE, 1, &raw, CAP_SET))
+		cap_set_proc(held);
+	cap_free(held);
+}
+
+static int settle_for(cap_t fewer, struct error *error)
+{
+	int result = fewer && !cap_set_proc(fewer)
+			     ? 0
+			     : fail_errno(error, "cannot give up capabilities");
+
+	cap_free(fewer);
+	return result;
+}
+
+int capabilities_forgo_raw(struct error *error)
+{
+	cap_t held = cap_get_proc();
+
+	if (held && (geteuid() == 0 || !permits_raw(held))) {
+		cap_free(held);
+		return 0;
+	}
+	cap_set_flag(held, CAP_EFFECTIVE, 1, &raw, CAP_CLEAR);
+	cap_set_flag(held, CAP_PERMITTED, 1, &raw, CAP_CLEAR);
+	return settle_for(held, error);
+}
+
+int capabilities_lack_raw(struct error *error)
+{
+	char buffer[PATH_MAX];
+	/* setcap refuses a symbolic link, as the one in sbin is. */
+	const char *path = realpath("/proc/self/exe", buffer);
+	const char *quote;
+
+	if (!path || strchr(path, '\''))
+		path = "PATH_OF_NIXDP";
+	quote = strpbrk(path, " \t!\"#$&()*;<>?[\\]`{|}~") ? "'" : "";
+	error_set(error, 0, "asking takes CAP_NET_RAW");
+	if (geteuid() == 0 || cap_get_bound(raw) != 1 ||
+	    prctl(PR_GET_NO_NEW_PRIVS, 0, 0, 0, 0) == 1)
+		error_append(error, ", ", "which this container or sandbox withholds; outside it,");
+	else
+		error_append(error, "", ";");
+	error_append(error, " ",
+		     "use sudo, or let every user ask with: sudo setcap cap_net_raw+p %s%s%s",
+		     quote, path, quote);
+	return -1;
+}
+
+int capabilities_drop_all(struct error *error)
+{
+	return settle_for(cap_init(), error);
+}
