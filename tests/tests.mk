@@ -38,8 +38,9 @@ $(BUILD)/release/build/nixdp:
 	git archive $(RELEASE) | tar -x -C $(BUILD)/release
 	$(MAKE) -C $(BUILD)/release BUILD=build WERROR= CFLAGS=-O0 FORTIFY=
 
-# Installing the package would start a Prometheus server.
+# On Debian 12 it is a part of Prometheus, and installing that would start a server.
 $(BUILD)/promtool:
-	tools/unpack-package prometheus $@.package
-	mv $@.package/usr/bin/promtool $@
-	$(RM) -r $@.package
+	@mkdir -p $(@D)
+	if command -v promtool >/dev/null; then ln -sf "$$(command -v promtool)" $@; else \
+		tools/unpack-package prometheus $@.package && mv $@.package/usr/bin/promtool $@ && \
+		$(RM) -r $@.package; fi

@@ -9,6 +9,7 @@ import pytest
 
 pytest.register_assert_rewrite("network")
 
+import features  # noqa: E402
 from guest import KERNELS, Guest  # noqa: E402
 from lib.lab import Lab  # noqa: E402
 from network import Network, start_link  # noqa: E402
@@ -19,14 +20,22 @@ IFF_TAP, IFF_NO_PI, IFF_VNET_HDR = 0x0002, 0x1000, 0x4000
 
 
 def pytest_configure(config):
-    config.addinivalue_line("markers", "only_on(kernel): the test is about that kernel alone")
+    config.addinivalue_line("markers", "only_if(condition): the test is about the kernels for "
+                                       "which condition(kernel) holds")
+
+
+def pytest_terminal_summary(terminalreporter):
+    absent = [condition.__name__ for condition in features.ALL if not any(map(condition, KERNELS))]
+    terminalreporter.write_line(f"Kernels: {', '.join(KERNELS)}")
+    if absent:
+        terminalreporter.write_line(f"Not tested, for want of such a kernel: {', '.join(absent)}")
 
 
 def pytest_collection_modifyitems(items):
     """Parametrising `kernel` anew for such tests would boot the guest anew."""
     items[:] = [item for item in items
-                if all(mark.args[0] == item.callspec.params["kernel"]
-                       for mark in item.iter_markers("only_on"))]
+                if all(mark.args[0](item.callspec.params["kernel"])
+                       for mark in item.iter_markers("only_if"))]
 
 
 @pytest.fixture(scope="session", params=[

@@ -7,7 +7,7 @@ The guest sees /usr, the checkout as /src (where commands start) and the build d
 no network but what it is given. Starting a program costs tens of milliseconds and starting Python
 a second, so keep a test's logic on the host.
 
-As a program:  tests/vm/guest.py 6.1 'ip link set lo up; nixdp attach lo'
+As a program:  tests/vm/guest.py 6.12 'ip link set lo up; nixdp attach lo'
 """
 
 import argparse
@@ -20,11 +20,11 @@ import sys
 import tempfile
 import time
 from contextlib import ExitStack
+from dataclasses import dataclass
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[2]
 BUILD = ROOT / os.environ.get("BUILD", "build")
-KERNELS = ("6.1", "6.12")
 HOST_NAME = "guest"
 COMMAND_SECONDS = 120
 # How long the host waits for each second of the guest's clock, which stops while the host is busy.
@@ -41,6 +41,40 @@ ETC = {
 }
 
 
+def kernels_in(build):
+    """The series, such as "6.12", of the kernels that `make vm-kernels` has unpacked."""
+    return sorted((path.parent.name for path in build.glob("vm/[0-9]*/initramfs")), key=version)
+
+
+def version(kernel):
+    return tuple(map(int, kernel.split(".")))
+
+
+def virtiofsd(root):
+    """QEMU had one of its own until version 8, with other options."""
+    if os.path.exists("/usr/libexec/virtiofsd"):
+        return ["/usr/libexec/virtiofsd", f"--shared-dir={root}", "--cache=always",
+                "--sandbox=chroot", "--log-level=error", "--no-announce-submounts"]
+    return ["/usr/lib/qemu/virtiofsd", "-o",
+            f"source={root},cache=always,sandbox=chroot,log_level=err"]
+
+
+@dataclass(frozen=True)
+class Machine:
+    """What is emulated, and the programs for it."""
+
+    qemu: str
+    board: str
+    console: str
+    system: Path  # has the guest's usr
+    build: Path
+    cpu: str = "qemu64"
+
+
+THIS_MACHINE = Machine("qemu-system-x86_64", "pc", "ttyS0", Path("/"), BUILD)
+KERNELS = kernels_in(BUILD)
+
+
 class Guest:
     """Boots on entering a `with` block.
 
@@ -49,12 +83,13 @@ class Guest:
     card. With `systemd`, that is process 1.
     """
 
-    def __init__(self, kernel, *, systemd=False, nics=(), tap=None):
+    def __init__(self, kernel, *, systemd=False, nics=(), tap=None, machine=THIS_MACHINE):
         self.kernel = kernel
+        self._machine = machine
         self._systemd = systemd
         self._nics = nics
         self._tap = tap
-        self._images = BUILD / "vm" / kernel
+        self._images = machine.build / "vm" / kernel
 
     def __enter__(self):
         if not (self._images / "initramfs").exists():
@@ -125,16 +160,16 @@ class Guest:
         (root / "var/run").symlink_to("/run")
         for name, text in ETC.items():
             (root / "etc" / name).write_text(text)
-        shutil.copy("/etc/ld.so.cache", root / "etc")
-        for name in "alternatives", "iproute2":
-            shutil.copytree(f"/etc/{name}", root / "etc" / name, symlinks=True)
+        shared = [self._machine.system / "etc" / name
+                  for name in ("ld.so.cache", "alternatives", "iproute2")]
+        subprocess.run(["cp", "--archive", *filter(Path.exists, shared), root / "etc"], check=True)
         shutil.copy(ROOT / "tests/vm/boot/agent.service", root / "etc/systemd/system")
         return root
 
     def _share_files(self):
         """Starts virtiofsd in a mount namespace where what it shares is read-only."""
         root = self._make_root()
-        mounts = {"usr": "/usr", "src": ROOT, "build": BUILD,
+        mounts = {"usr": self._machine.system / "usr", "src": ROOT, "build": self._machine.build,
                   "modules": self._images / "lib/modules"}
         commands = [["mount", "--bind", "-o", "ro", str(source), str(root / name)]
                     for name, source in mounts.items()]
@@ -142,8 +177,7 @@ class Guest:
             path = self._directory / "virtiofs"
             listener.bind(str(path))
             listener.listen()
-            commands.append(["exec", "/usr/lib/qemu/virtiofsd", f"--fd={listener.fileno()}", "-o",
-                             f"source={root},cache=always,sandbox=chroot,log_level=err"])
+            commands.append(["exec", *virtiofsd(root), f"--fd={listener.fileno()}"])
             self._spawn(["unshare", "--mount", "sh", "-ec", "\n".join(map(shlex.join, commands))],
                         [listener.fileno()])
         return path
@@ -154,15 +188,16 @@ class Guest:
         self._port, port = socket.socketpair()
         self._cleanup.enter_context(self._port)
         command = [
-            "qemu-system-x86_64", "-nodefaults", "-no-reboot", "-display", "none",
+            self._machine.qemu, "-nodefaults", "-no-reboot", "-display", "none",
             "-serial", "stdio", "-accel", "tcg",
             # The guest's clock counts instructions, so a busy host can't make its timers expire.
             "-icount", "shift=1",
             "-object", "memory-backend-memfd,id=memory,size=1G,share=on",
-            "-machine", "pc,memory-backend=memory", "-m", "1G",
+            "-machine", f"{self._machine.board},memory-backend=memory", "-m", "1G",
+            "-cpu", self._machine.cpu,
             "-kernel", self._images / "vmlinuz", "-initrd", self._images / "initramfs",
             # With fixed addresses, QEMU need not translate a program anew each time that it runs.
-            "-append", "console=ttyS0 quiet panic=-1 oops=panic mitigations=off "
+            "-append", f"console={self._machine.console} quiet panic=-1 oops=panic mitigations=off "
                        f"norandmaps cryptomgr.notests hostname={HOST_NAME} {init}",
             "-chardev", f"socket,id=files,path={virtiofs}",
             "-device", "vhost-user-fs-pci,chardev=files,tag=shared",

@@ -1,20 +1,17 @@
 # SPDX-License-Identifier: MIT
-"""Sharing an interface through libxdp's dispatcher.
-
-On 6.12 the dispatcher of libxdp 1.3.1 can't take a program that resizes frames, as ours does.
-"""
+"""Sharing an interface through libxdp's dispatcher."""
 
 import re
 
 import pytest
 
+from features import cannot_share_through_libxdp, only_if, shares_through_libxdp
 from lib.hooks import compile_future_dispatcher
 from lib.wait import wait_until_equal
 from network import NAME, SERVER, assert_answers, start_link
 
 FILTER = "xdpfilt_alw_ip"
 BLOCKED = "fe80::bad"
-SHARING_KERNEL, REFUSING_KERNEL = "6.1", "6.12"
 
 
 @pytest.fixture(autouse=True)
@@ -53,8 +50,9 @@ def assert_only_the_filter_is_left(server, client):
 
 def test_alone_it_uses_the_dispatcher_where_that_works(kernel, server, client, veth, xdp_mode):
     output = server.attach(f"--mode {xdp_mode}").stdout
-    assert ("libxdp 1.5.5" in output) == (kernel != SHARING_KERNEL)
-    assert server.status()["attachment"] == ("dispatcher" if kernel == SHARING_KERNEL else "direct")
+    shares = shares_through_libxdp(kernel)
+    assert ("libxdp 1.5.5" in output) != shares
+    assert server.status()["attachment"] == ("dispatcher" if shares else "direct")
     assert_answers(server, client, "xdp")
     server.attach(f"--mode {xdp_mode}")
     assert_answers(server, client, "xdp")
@@ -63,7 +61,7 @@ def test_alone_it_uses_the_dispatcher_where_that_works(kernel, server, client, v
     assert server.run("find /sys/fs/bpf -name 'dispatch-*'").stdout == ""
 
 
-@pytest.mark.only_on(SHARING_KERNEL)
+@only_if(shares_through_libxdp)
 def test_it_runs_after_the_filter_and_leaves_it(server, client, veth, xdp_mode):
     load_filter(server, client, xdp_mode)
     server.attach(f"--mode {xdp_mode}")
@@ -74,11 +72,12 @@ def test_it_runs_after_the_filter_and_leaves_it(server, client, veth, xdp_mode):
     assert_only_the_filter_is_left(server, client)
 
 
-@pytest.mark.only_on(SHARING_KERNEL)
+@only_if(shares_through_libxdp)
 def test_a_filter_can_come_and_go_later(server, client, veth):
     server.attach("--mode native")
     load_filter(server, client)
     assert chain(server) == [FILTER, "nixdp"]
+    assert re.search(r"=> +90 +nixdp .* XDP_PASS", server.run("xdp-loader status eth0").stdout)
     assert_answers(server, client, "xdp")
     assert_filter_works(server, client)
     server.run("xdp-filter unload eth0")
@@ -88,7 +87,7 @@ def test_a_filter_can_come_and_go_later(server, client, veth):
     server.assert_nothing_attached()
 
 
-@pytest.mark.only_on(SHARING_KERNEL)
+@only_if(shares_through_libxdp)
 @pytest.mark.parametrize("filter_mode, mode", [("generic", "tc"), ("native", "native")])
 def test_auto_on_a_nic_joins_a_filter_that_is_native(cards, server, client, filter_mode, mode):
     """All programs on a hook share one mode."""
@@ -99,7 +98,7 @@ def test_auto_on_a_nic_joins_a_filter_that_is_native(cards, server, client, filt
     assert_filter_works(server, client)
 
 
-@pytest.mark.only_on(SHARING_KERNEL)
+@only_if(shares_through_libxdp)
 def test_a_swap_beside_the_filter_loses_no_query(server, client, veth):
     load_filter(server, client)
     server.attach("--mode native", name="old")
@@ -117,7 +116,7 @@ def test_a_swap_beside_the_filter_loses_no_query(server, client, veth):
     assert_filter_works(server, client)
 
 
-@pytest.mark.only_on(SHARING_KERNEL)
+@only_if(shares_through_libxdp)
 def test_attach_recovers_after_a_kill(server, client, veth):
     load_filter(server, client)
     server.attach("--mode native", name="old")
@@ -128,7 +127,7 @@ def test_attach_recovers_after_a_kill(server, client, veth):
     assert_filter_works(server, client)
 
 
-@pytest.mark.only_on(SHARING_KERNEL)
+@only_if(shares_through_libxdp)
 def test_detach_recovers_after_a_kill(server, client, veth):
     load_filter(server, client)
     server.attach("--mode native")
@@ -137,7 +136,7 @@ def test_detach_recovers_after_a_kill(server, client, veth):
     assert_only_the_filter_is_left(server, client)
 
 
-@pytest.mark.only_on(SHARING_KERNEL)
+@only_if(shares_through_libxdp)
 def test_without_bpffs_it_leaves_the_dispatcher_alone(cards, guest, server, client):
     start_link(server, client)
     load_filter(server, client)
@@ -149,7 +148,7 @@ def test_without_bpffs_it_leaves_the_dispatcher_alone(cards, guest, server, clie
     assert_only_the_filter_is_left(server, client)
 
 
-@pytest.mark.only_on(SHARING_KERNEL)
+@only_if(shares_through_libxdp)
 def test_status_tells_when_it_is_taken_out_of_the_dispatcher(server, client, veth):
     load_filter(server, client)
     server.attach("--mode native")
@@ -161,7 +160,7 @@ def test_status_tells_when_it_is_taken_out_of_the_dispatcher(server, client, vet
     assert_answers(server, client, "xdp")
 
 
-@pytest.mark.only_on(SHARING_KERNEL)
+@only_if(shares_through_libxdp)
 def test_detach_without_bpffs_never_removes_the_filter(guest, server, client, veth):
     load_filter(server, client)
     server.attach("--mode native")
@@ -169,7 +168,7 @@ def test_detach_without_bpffs_never_removes_the_filter(guest, server, client, ve
     assert_only_the_filter_is_left(server, client)
 
 
-@pytest.mark.only_on(SHARING_KERNEL)
+@only_if(shares_through_libxdp)
 def test_attach_without_bpffs_leaves_no_program_in_the_dispatcher(guest, server, client, veth):
     load_filter(server, client)
     server.attach("--mode native")
@@ -178,7 +177,7 @@ def test_attach_without_bpffs_leaves_no_program_in_the_dispatcher(guest, server,
     assert_answers(server, client, "xdp")
 
 
-@pytest.mark.only_on(REFUSING_KERNEL)
+@only_if(cannot_share_through_libxdp)
 def test_where_it_cannot_share_auto_says_why(cards, server, client):
     start_link(server, client)
     load_filter(server, client)
@@ -192,7 +191,7 @@ def test_where_it_cannot_share_auto_says_why(cards, server, client):
     assert_only_the_filter_is_left(server, client)
 
 
-@pytest.mark.only_on(REFUSING_KERNEL)
+@only_if(cannot_share_through_libxdp)
 def test_where_it_cannot_share_native_mode_fails(server, client, veth):
     load_filter(server, client)
     result = server.attach("--mode native", check=False)

@@ -6,24 +6,27 @@ from collections import namedtuple
 
 import pytest
 
+from features import has_xdp_on_vmxnet3, limits_virtio_mtu_under_xdp, only_if
 from lib.hooks import compile_program
 from lib.split import LONG_FRAME, compile_splitter, load_splitter
 from network import CLIENT, NAME, SERVER, assert_answers, start_link, start_vlan
 
-# On each kernel, a card whose driver has XDP, but not at MTU 9000.
 Refusal = namedtuple("Refusal", "interface message")
-REFUSALS = {
-    "6.1": Refusal("eth0", "virtio_net: MTU too large to enable XDP"),
-    "6.12": Refusal("eth2", "vmxnet3: MTU 9000 too large for XDP"),
-}
 LRO = "large-receive-offload"
 
 pytestmark = pytest.mark.usefixtures("cards")
 
 
+def refusal(kernel):
+    """A card whose driver has XDP, but not at MTU 9000."""
+    if limits_virtio_mtu_under_xdp(kernel):
+        return Refusal("eth0", "virtio_net: MTU too large to enable XDP")
+    return Refusal("eth2", "vmxnet3: MTU 9000 too large for XDP")
+
+
 @pytest.fixture
 def refusing_card(kernel, server):
-    interface = REFUSALS[kernel].interface
+    interface = refusal(kernel).interface
     server.ip(f"link set {interface} mtu 9000")
     server.bring_up(interface, SERVER)
     return interface
@@ -99,7 +102,7 @@ def test_a_later_port_with_offloads_moves_a_bond_to_tc(server, client):
 def test_a_refusal_shows_the_drivers_message(kernel, server, refusing_card):
     result = server.attach("--mode native", refusing_card, check=False)
     assert result.returncode == 1
-    assert REFUSALS[kernel].message in result.stderr and "--mode" in result.stderr
+    assert refusal(kernel).message in result.stderr and "--mode" in result.stderr
     server.assert_nothing_attached(refusing_card)
 
 
@@ -150,7 +153,7 @@ def test_auto_keeps_lro_and_offers_native_only_where_there_is_one(kernel, server
     with server.answering({"xdp": 1}, "eth2"):
         assert client.ask("name") == NAME
     hint = server.status("eth2")["native_hint"]
-    if kernel == "6.1":
+    if not has_xdp_on_vmxnet3(kernel):
         assert hint is None
         return
     server.run(re.search("'(ethtool .*)'", hint)[1], "nixdp reload")
@@ -161,8 +164,8 @@ def test_auto_keeps_lro_and_offers_native_only_where_there_is_one(kernel, server
 
 @pytest.mark.parametrize("ending", ["detach", "kill", "auto", "stop"])
 def test_lro_comes_back(kernel, server, vmxnet3, ending):
-    """The driver has XDP only on 6.12, but generic XDP turns LRO off on any."""
-    mode = "generic" if kernel == "6.1" else "native"
+    """Generic XDP turns LRO off too."""
+    mode = "native" if has_xdp_on_vmxnet3(kernel) else "generic"
     assert "LRO" in server.attach(f"--mode {mode}", "eth2").stdout
     server.run("nixdp reload")
     assert not server.offload(LRO, "eth2")
@@ -188,7 +191,7 @@ def test_lro_comes_back_on_a_bonds_ports_too(server):
     assert server.offload(LRO, "eth2")
 
 
-@pytest.mark.only_on("6.12")
+@only_if(has_xdp_on_vmxnet3)
 def test_a_later_vlan_that_blinds_xdp_moves_auto_to_tc(server, client, vmxnet3):
     server.run("ethtool -K eth2 lro off")
     assert "in native mode" in server.attach(interface="eth2").stdout

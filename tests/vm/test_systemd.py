@@ -8,12 +8,14 @@ from pathlib import Path
 
 import pytest
 
-from guest import BUILD, Guest
+from features import lacks_tcx, shares_through_libxdp
+from guest import BUILD, KERNELS, Guest
 from lib.packaging import BUILD_TIMEOUT, build_package
 
-# The kernel on which libxdp's dispatcher takes the program. The dash is on purpose: systemd's
-# escaping gives it a meaning.
-KERNEL, INTERFACE = "6.1", "lan-0"
+# One on which libxdp's dispatcher takes the program, if there is one.
+KERNEL = max(KERNELS, key=shares_through_libxdp, default=None)
+# The dash is on purpose: systemd's escaping gives it a meaning.
+INTERFACE = "lan-0"
 UNIT = f"nixdp@{INTERFACE}"
 # The guest has the host's libraries, but no record of their packages.
 INSTALL = "dpkg --force-depends --install /tmp/nixdp.deb"
@@ -79,7 +81,7 @@ def assert_detached(guest):
 
 def test_installing_starts_and_enables_nothing(machine):
     machine.run(INSTALL)
-    assert machine.run("command -v nixdp").stdout.endswith("/sbin/nixdp\n")
+    assert machine.run("command -v nixdp").stdout.endswith("bin/nixdp\n")
     assert machine.run("systemctl list-units --no-legend 'nixdp*'").stdout == ""
     assert machine.run("find /etc/systemd -name 'nixdp*'").stdout == ""
     assert_detached(machine)
@@ -94,12 +96,13 @@ def test_the_service_starts_answers_reloads_and_stops(service):
     assert " first" in name_heard(service)
     status = statuses(service)[INTERFACE]
     assert (status["fast_path"], status["attachment"], status["user"], status["warnings"]) == (
-        "active", "clsact", "nobody", [])
+        "active", "clsact" if lacks_tcx(KERNEL) else "tcx", "nobody", [])
     assert str(status["supervisor_pid"]) == unit_property(service, "MainPID")
 
     service.write("/etc/nixdp.conf", "name = second\nmode = generic\n")
     service.run(f"systemctl reload {UNIT}")
-    assert statuses(service)[INTERFACE]["attachment"] == "dispatcher"
+    assert statuses(service)[INTERFACE]["attachment"] == (
+        "dispatcher" if shares_through_libxdp(KERNEL) else "direct")
     assert " second" in name_heard(service)
 
     service.write("/etc/nixdp.conf", "name = third!\n")

@@ -3,10 +3,10 @@
 
 import pytest
 
+from features import lacks_tcx, only_if
 from network import NAME, SERVER, assert_answers
 
 BLOCKED = "fe80::bad"
-WITHOUT_TCX = "6.1"
 
 
 def tc_state(server):
@@ -28,7 +28,7 @@ def test_it_leaves_nothing(kernel, server, client, veth, killed):
     server.attach(name="old")
     server.attach()
     status = server.status()
-    assert status["attachment"] == ("clsact" if kernel == WITHOUT_TCX else "tcx")
+    assert status["attachment"] == ("clsact" if lacks_tcx(kernel) else "tcx")
     assert_answers(server, client, "xdp")
     if killed:
         server.kill_responder()
@@ -52,7 +52,7 @@ def test_it_runs_after_a_filter_and_leaves_it_with_its_qdisc(server, client, vet
     assert "flower" in tc_state(server) and "nixdp" not in tc_state(server)
 
 
-@pytest.mark.only_on(WITHOUT_TCX)
+@only_if(lacks_tcx)
 def test_its_own_qdisc_stays_for_an_egress_filter(server, client, veth):
     server.attach()
     add_filter(server, client, "egress")
@@ -61,7 +61,7 @@ def test_its_own_qdisc_stays_for_an_egress_filter(server, client, veth):
     assert "flower" in tc_state(server) and "nixdp" not in tc_state(server)
 
 
-@pytest.mark.only_on(WITHOUT_TCX)
+@only_if(lacks_tcx)
 @pytest.mark.parametrize("qdisc", ["clsact", "ingress"])
 def test_an_empty_qdisc_of_someone_elses_stays(server, client, veth, qdisc):
     server.run(f"tc qdisc add dev eth0 {qdisc}")
@@ -72,7 +72,7 @@ def test_an_empty_qdisc_of_someone_elses_stays(server, client, veth, qdisc):
     assert tc_state(server) == before
 
 
-@pytest.mark.only_on(WITHOUT_TCX)
+@only_if(lacks_tcx)
 def test_its_qdisc_goes_with_a_change_of_mode(server, veth):
     before = tc_state(server)
     server.attach()
@@ -80,7 +80,7 @@ def test_its_qdisc_goes_with_a_change_of_mode(server, veth):
     assert tc_state(server) == before
 
 
-@pytest.mark.only_on(WITHOUT_TCX)
+@only_if(lacks_tcx)
 def test_a_qdisc_that_someone_made_anew_is_theirs(server, client, veth):
     server.attach()
     server.run("tc qdisc delete dev eth0 clsact", "tc qdisc add dev eth0 clsact")
@@ -93,7 +93,7 @@ def test_a_qdisc_that_someone_made_anew_is_theirs(server, client, veth):
     assert tc_state(server) == before
 
 
-@pytest.mark.only_on(WITHOUT_TCX)
+@only_if(lacks_tcx)
 def test_its_qdisc_goes_though_someone_took_its_filter(server, veth):
     before = tc_state(server)
     server.attach()

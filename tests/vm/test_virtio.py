@@ -9,6 +9,7 @@ import socket
 
 import pytest
 
+from features import limits_virtio_mtu_under_xdp, only_if
 from lib.wait import wait_for
 from network import CLIENT, NAME, POLL_SECONDS, SERVER
 
@@ -103,14 +104,14 @@ def test_jumbo_frames_pass_after_a_later_change_of_mtu(server, hypervisor):
 
 
 def test_with_the_offloads_off_auto_is_native_while_the_mtu_allows(kernel, server, hypervisor):
-    """On 6.12 the driver serves any MTU with XDP."""
+    """On newer kernels the driver serves any MTU with XDP."""
     server.run(f"ethtool -K up0 {GRO} off")
     server.ip("link add link up0 name vlan10 type vlan id 10")
     assert "answering in native mode" in server.attach(interface="up0").stdout
     assert_answers_in_the_kernel(server, hypervisor)
 
     raise_mtu(server, hypervisor, "link set vlan10 mtu 8000")
-    server.wait_for_mode("tc" if kernel == "6.1" else "native", "up0")
+    server.wait_for_mode("tc" if limits_virtio_mtu_under_xdp(kernel) else "native", "up0")
     assert_jumbo_frames_pass(hypervisor)
     assert_answers_in_the_kernel(server, hypervisor)
     assert (server.link("up0")["mtu"], server.link("vlan10")["mtu"]) == (9000, 8000)
@@ -119,7 +120,7 @@ def test_with_the_offloads_off_auto_is_native_while_the_mtu_allows(kernel, serve
     server.assert_nothing_attached("up0")
 
 
-@pytest.mark.only_on("6.1")
+@only_if(limits_virtio_mtu_under_xdp)
 def test_native_mode_warns_of_the_mtu_and_detach_gives_the_remedy(server, hypervisor):
     server.attach("--mode native", "up0")
     raise_mtu(server, hypervisor)
