@@ -17,8 +17,11 @@ WARNINGS := -Wall -Wextra -Wshadow -Wformat=2 -Wstrict-prototypes -Wmissing-prot
 	$(WERROR)
 FORTIFY ?= $(if $(findstring _FORTIFY_SOURCE,$(CPPFLAGS) $(CFLAGS)),,-D_FORTIFY_SOURCE=2)
 
-ALL_CPPFLAGS = -D_GNU_SOURCE -DNIXDP_VERSION='"$(VERSION)"' $(FORTIFY) -Iinclude -Iuser \
-	-isystem $(BUILD)/bpf $(shell $(PKG_CONFIG) --cflags $(LIBRARIES) 2>/dev/null) $(CPPFLAGS)
+# libevent's headers set _FILE_OFFSET_BITS. On a 32-bit machine, the files that include them would
+# disagree with the others about struct stat.
+ALL_CPPFLAGS = -D_GNU_SOURCE -D_FILE_OFFSET_BITS=64 -DNIXDP_VERSION='"$(VERSION)"' $(FORTIFY) \
+	-Iinclude -Iuser -isystem $(BUILD)/bpf \
+	$(shell $(PKG_CONFIG) --cflags $(LIBRARIES) 2>/dev/null) $(CPPFLAGS)
 ALL_CFLAGS = -std=gnu11 $(WARNINGS) -fPIE -fstack-protector-strong -fstack-clash-protection \
 	$(CFLAGS)
 ALL_LDFLAGS = -pie -Wl,-z,relro,-z,now,-z,noexecstack,--as-needed $(LDFLAGS)
@@ -46,19 +49,16 @@ all: $(BUILD)/nixdp
 $(BUILD)/nixdp: $(BUILD)/user/main.o $(BUILD)/libnixdp.a
 	$(CC) $(ALL_CFLAGS) $(ALL_LDFLAGS) -o $@ $^ $(ALL_LDLIBS)
 
-# It holds the version.
-$(BUILD)/user/main.o: Makefile
-
 # All but main(), so that tests and benchmarks link the very code that ships.
 $(BUILD)/libnixdp.a: $(OBJECTS)
 	$(RM) $@
 	$(AR) rcs $@ $^
 
-$(BUILD)/%.o: %.c | $(SKELETON) toolchain
+$(BUILD)/%.o: %.c Makefile | $(SKELETON) toolchain
 	@mkdir -p $(@D)
 	$(CC) $(ALL_CPPFLAGS) $(ALL_CFLAGS) -MD -MP -c -o $@ $<
 
-$(BUILD)/%.bpf.o: %.bpf.c | toolchain
+$(BUILD)/%.bpf.o: %.bpf.c Makefile | toolchain
 	@mkdir -p $(@D)
 	$(CLANG) $(BPF_CFLAGS) -MD -MP -c -o $@ $<
 

@@ -36,7 +36,8 @@ endif
 $(BUILD)/release/build/nixdp:
 	mkdir -p $(BUILD)/release
 	git archive $(RELEASE) | tar -x -C $(BUILD)/release
-	$(MAKE) -C $(BUILD)/release BUILD=build WERROR= CFLAGS=-O0 FORTIFY=
+	$(MAKE) -C $(BUILD)/release BUILD=build WERROR= CFLAGS=-O0 FORTIFY= >$(BUILD)/release/log 2>&1 \
+		|| { cat $(BUILD)/release/log; exit 1; }
 
 # On Debian 12 it is a part of Prometheus, and installing that would start a server.
 $(BUILD)/promtool:

@@ -2,21 +2,17 @@
 """A test that takes `guest` or `kernel` runs once for each kernel."""
 
 import base64
-import fcntl
-import struct
 
 import pytest
 
 pytest.register_assert_rewrite("network")
 
 import features  # noqa: E402
-from guest import KERNELS, Guest  # noqa: E402
+from guest import KERNELS, Guest, open_tap  # noqa: E402
 from lib.lab import Lab  # noqa: E402
 from network import Network, start_link  # noqa: E402
 
 NICS = ("virtio-net-pci", "virtio-net-pci", "vmxnet3")
-TUNSETIFF = 0x400454ca
-IFF_TAP, IFF_NO_PI, IFF_VNET_HDR = 0x0002, 0x1000, 0x4000
 
 
 def pytest_configure(config):
@@ -54,11 +50,7 @@ def hypervisor(kernel):
 @pytest.fixture(scope="session")
 def guest(kernel, hypervisor):
     """Shared by all tests, so each removes what it makes."""
-    with hypervisor.network():
-        tap = open("/dev/net/tun", "r+b", buffering=0)
-    with tap:
-        fcntl.ioctl(tap, TUNSETIFF,
-                    struct.pack("16sH22x", b"tap0", IFF_TAP | IFF_NO_PI | IFF_VNET_HDR))
+    with open_tap(hypervisor) as tap:
         with Guest(kernel, nics=NICS, tap=tap.fileno()) as running:
             yield running
 

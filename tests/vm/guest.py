@@ -11,10 +11,12 @@ As a program:  tests/vm/guest.py 6.12 'ip link set lo up; nixdp attach lo'
 """
 
 import argparse
+import fcntl
 import os
 import shlex
 import shutil
 import socket
+import struct
 import subprocess
 import sys
 import tempfile
@@ -29,6 +31,8 @@ HOST_NAME = "guest"
 COMMAND_SECONDS = 120
 # How long the host waits for each second of the guest's clock, which stops while the host is busy.
 PATIENCE = 5
+TUNSETIFF = 0x400454ca
+IFF_TAP, IFF_NO_PI, IFF_VNET_HDR = 0x0002, 0x1000, 0x4000
 
 DIRECTORIES = "build dev etc/systemd/system modules proc root run src sys tmp usr var/tmp".split()
 ETC = {
@@ -48,6 +52,14 @@ def kernels_in(build):
 
 def version(kernel):
     return tuple(map(int, kernel.split(".")))
+
+
+def open_tap(host):
+    """Makes tap0 on a test host, and returns its other end."""
+    with host.network():
+        tap = open("/dev/net/tun", "r+b", buffering=0)
+    fcntl.ioctl(tap, TUNSETIFF, struct.pack("16sH22x", b"tap0", IFF_TAP | IFF_NO_PI | IFF_VNET_HDR))
+    return tap
 
 
 def virtiofsd(root):
@@ -162,7 +174,8 @@ class Guest:
             (root / "etc" / name).write_text(text)
         shared = [self._machine.system / "etc" / name
                   for name in ("ld.so.cache", "alternatives", "iproute2")]
-        subprocess.run(["cp", "--archive", *filter(Path.exists, shared), root / "etc"], check=True)
+        for path in filter(Path.exists, shared):
+            subprocess.run(["cp", "--archive", path, root / "etc"], check=True)
         shutil.copy(ROOT / "tests/vm/boot/agent.service", root / "etc/systemd/system")
         return root
 

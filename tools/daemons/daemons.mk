@@ -7,7 +7,11 @@ DAEMONS := $(addprefix $(BUILD)/daemons/,avahi-daemon llmnrd samba systemd-resol
 
 test-tools bench-tools: $(DAEMONS)
 
+# Later releases have dropped it. It needs only libc.
+$(BUILD)/daemons/llmnrd: DAEMON_OPTIONS := --release bookworm
+DAEMON_OPTIONS := --with-depends
+
 $(DAEMONS):
 	$(RM) -r $@.part
-	tools/unpack-package --with-depends $(@F) $@.part
+	tools/unpack-package $(DAEMON_OPTIONS) $(@F) $@.part
 	mv $@.part $@
