@@ -20,9 +20,10 @@ def run(*argv, **options):
     return result.stdout
 
 
-def make_with_built_program(*arguments):
+def make_with_built_program(*arguments, **options):
     """Runs make in the checkout, taking the program under test as it is."""
-    return run("make", "-C", ROOT, f"BUILD={NIXDP.parent}", f"--assume-old={NIXDP}", *arguments)
+    return run("make", "-C", ROOT, f"BUILD={NIXDP.parent}", f"--assume-old={NIXDP}", *arguments,
+               **options)
 
 
 def clone(directory):

@@ -34,8 +34,10 @@ def pytest_collection_modifyitems(items):
                        for mark in item.iter_markers("only_if"))]
 
 
+# Each kernel stays with one of pytest's processes, so that it boots once. A lone one keeps all busy.
 @pytest.fixture(scope="session", params=[
-    pytest.param(kernel, marks=pytest.mark.xdist_group(kernel)) for kernel in KERNELS])
+    pytest.param(kernel, marks=[pytest.mark.xdist_group(kernel)] if len(KERNELS) > 1 else [])
+    for kernel in KERNELS])
 def kernel(request):
     return request.param
 

@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: MIT
 
 DEMO_PASS_PROGRAM := $(BUILD)/tools/demo/pass.bpf.o
-DEMO_AVAHI := $(BUILD)/daemons/avahi-daemon
+DEMO_AVAHI := $(if $(shell command -v apt-get),$(BUILD)/daemons/avahi-daemon)
 
 .PHONY: demo
 

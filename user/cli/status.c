@@ -116,7 +116,7 @@ static void print_machinery(const json_t *status)
 		printf(", %lld left to the control plane", number(maps, "uncached"));
 	putchar('\n');
 	print_key("  ", "control plane");
-	printf("pid %lld, worker %lld as %s, up %lldd %02lld:%02lld:%02lld\n",
+	printf("supervisor %lld, worker %lld as %s, up %lldd %02lld:%02lld:%02lld\n",
 	       number(status, "supervisor_pid"), number(status, "worker_pid"), text(status, "user"),
 	       up / SECONDS_PER_DAY, up % SECONDS_PER_DAY / SECONDS_PER_HOUR,
 	       up % SECONDS_PER_HOUR / SECONDS_PER_MINUTE, up % SECONDS_PER_MINUTE);
