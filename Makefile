@@ -70,9 +70,10 @@ $(BUILD)/%.skel.h: $(BUILD)/%.bpf.o
 	$(BPFTOOL) gen skeleton $(@:.skel.h=.linked.o) name $(notdir $*) > $@
 
 toolchain:
-	@command -v $(CLANG) >/dev/null && command -v $(BPFTOOL) >/dev/null && \
-	$(PKG_CONFIG) --print-errors --exists $(LIBRARIES) || { \
-		echo "The build needs clang, bpftool, pkg-config and: $(LIBRARIES)." >&2; \
+	@command -v $(firstword $(CC)) >/dev/null && command -v $(CLANG) >/dev/null && \
+	command -v $(BPFTOOL) >/dev/null && $(PKG_CONFIG) --print-errors --exists $(LIBRARIES) || { \
+		echo "The build needs $(firstword $(CC)), clang, bpftool, pkg-config and:" \
+			"$(LIBRARIES)." >&2; \
 		echo "On Debian, run tools/install-deps build as root. For other distributions, see" \
 			"docs/installing.md." >&2; exit 1; }
 

@@ -54,8 +54,7 @@ NI_INLINE bool frame_shrink(void *ctx, struct frame *frame, long size, const boo
 	return frame_grow(ctx, frame, size, ipv4);
 }
 
-/* Fills the copy behind the body's first cell. It has room for whole cells, wherever `size` ends.
- */
+/* Fills the copy behind the body's first cell. It has room for whole cells past `size`. */
 NI_INLINE int copy_cells(__u64 size, __u32 cell, const bool ipv4)
 {
 	struct ni_cpu *cpu = element(&ni_cpu, 0);

@@ -4,7 +4,7 @@
  *
  * ni_addresses, ni_answers, ni_bodies and ni_policy are arrays in two halves. The control plane
  * rewrites the idle half, describes it in a struct ni_host, and then makes that host live with one
- * store. A query therefore sees one state of the host from start to end, and takes no lock.
+ * store. An answer therefore comes from one state of the host, and takes no lock.
  */
 #pragma once
 

@@ -40,7 +40,7 @@ static void the_flag_refuses_a_word_at_the_start_of_a_frame(void **state)
 		{BPF_LDX | BPF_MEM | BPF_W, 2, 1, offsetof(struct xdp_md, data), 0},
 		{BPF_LDX | BPF_MEM | BPF_W, 3, 1, offsetof(struct xdp_md, data_end), 0},
 		{BPF_ALU64 | BPF_MOV | BPF_X, 4, 2, 0, 0},
-		{BPF_ALU64 | BPF_ADD | BPF_K, 4, 0, 0, sizeof(__u64)},
+		{BPF_ALU64 | BPF_ADD, 4, 0, 0, sizeof(__u64)},
 		{BPF_JMP | BPF_JGT | BPF_X, 4, 3, 1, 0},
 		{BPF_LDX | BPF_MEM | BPF_DW, 0, 2, 0, 0},
 		{BPF_ALU64 | BPF_MOV | BPF_K, 0, 0, 0, XDP_PASS},

@@ -34,7 +34,7 @@ def pytest_collection_modifyitems(items):
                        for mark in item.iter_markers("only_if"))]
 
 
-# Each kernel stays with one of pytest's processes, so that it boots once. A lone one keeps all busy.
+# Each kernel stays with one of pytest's processes, so that it boots once. A lone one is for all.
 @pytest.fixture(scope="session", params=[
     pytest.param(kernel, marks=[pytest.mark.xdist_group(kernel)] if len(KERNELS) > 1 else [])
     for kernel in KERNELS])

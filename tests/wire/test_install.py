@@ -144,7 +144,16 @@ def test_a_cross_build_has_the_targets_byte_order_or_says_why_not(tmp_path):
         assert not (tmp_path / "bpf/ni_tc.skel.h").exists()
 
 
+def test_a_missing_compiler_is_named(tmp_path):
+    result = subprocess.run(["make", "-C", ROOT, f"BUILD={tmp_path}", "CC=absent-gcc -m64"],
+                            capture_output=True, text=True)
+    assert result.returncode and "The build needs absent-gcc," in result.stderr
+
+
 def assert_dpkg_leaves_both_paths_working(package, root, layout):
+    def diversions():
+        return run("dpkg-divert", f"--root={root}", "--list")
+
     lay_out(root / "usr", layout)
     (root / "var/lib/dpkg").mkdir(parents=True)
     dpkg = ["dpkg", f"--root={root}", f"--log={root}/log", "--force-script-chrootless",
@@ -153,9 +162,12 @@ def assert_dpkg_leaves_both_paths_working(package, root, layout):
         run(*dpkg, "--install", package)
         assert_both_paths_work(root / "usr")
         assert "security.capability" not in os.listxattr(root / "usr/bin/nixdp")
-    run(*dpkg, "--purge", "nixdp")
-    assert not list(root.rglob("*nixdp*"))
-    assert run("dpkg-divert", f"--root={root}", "--list") == ""
+        assert diversions() == ""
+    for only_unpacked in False, True:
+        if only_unpacked:
+            run(*dpkg, "--unpack", package)
+        run(*dpkg, "--purge", "nixdp")
+        assert not list(root.rglob("*nixdp*")) and diversions() == ""
 
 
 @pytest.mark.timeout(BUILD_TIMEOUT)

@@ -17,7 +17,7 @@ static const char help[] =
 	"has only one link.\n\n"
 	"  -4, --ipv4            also sweep the link's IPv4 subnets with ARP (up to a /20)\n"
 	"      --ni-only         send only NI queries, pings and one advertisement\n"
-	"  -w, --wait            also wait 10 s for late replies to the multicast query\n"
+	"  -w, --wait            listen for 10.5 s, for late replies to the multicast query\n"
 	"  -A, --all-interfaces  ask for the addresses of all of a node's interfaces\n"
 	"  -W, --timeout MS      how long each node has to reply (default 1000)\n"
 	"  -j, --json            print JSON\n"

@@ -307,7 +307,8 @@ const struct option_spec options[] = {
 	 .parse = parse_proxy},
 	{"icmp4", "yes|no", "answer RFC 1788 Domain Name Requests over IPv4 (default: no)",
 	 .parse = parse_icmp4, .implied = "yes"},
-	{"user", "USER", "the account that reads packets (default: " DEFAULT_USER ")",
+	{"user", "USER",
+	 "the account of the worker, which reads packets (default: " DEFAULT_USER ")",
 	 .parse = parse_user},
 };
 
