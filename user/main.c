@@ -15,17 +15,20 @@ static const struct command {
 	int (*run)(int argc, char **argv);
 	const char *arguments;
 	const char *summary;
+	bool asks; /* so it may use a CAP_NET_RAW that setcap gave */
 } commands[] = {
-	{"attach", command_attach, "IFACE...", "start answering, or change the options in place"},
-	{"detach", command_detach, "IFACE...", "stop answering"},
-	{"reload", command_reload, "[IFACE...]", "read the configuration and proxy files again"},
-	{"status", command_status, "[IFACE...]", "show mode, names, policy and health"},
-	{"stats", command_stats, "[IFACE...]", "count queries by type, outcome and path"},
-	{"monitor", command_monitor, "IFACE", "print a line for each query"},
-	{"query", command_query, "TARGET", "ask an address, a group or a name who it is"},
-	{"scan", command_scan, "[IFACE]", "list the nodes on a link"},
-	{"resolve", command_resolve, "NAME", "print an address of the node with this name"},
-	{"help", command_help, "[COMMAND]", "show this, or a command's options"},
+	{"attach", command_attach, "IFACE...", "start answering, or change the options in place",
+	 false},
+	{"detach", command_detach, "IFACE...", "stop answering", false},
+	{"reload", command_reload, "[IFACE...]", "read the configuration and proxy files again",
+	 false},
+	{"status", command_status, "[IFACE...]", "show mode, names, policy and health", false},
+	{"stats", command_stats, "[IFACE...]", "count queries by type, outcome and path", false},
+	{"monitor", command_monitor, "IFACE", "print a line for each query", false},
+	{"query", command_query, "TARGET", "ask an address, a group or a name who it is", true},
+	{"scan", command_scan, "[IFACE]", "list the nodes on a link", true},
+	{"resolve", command_resolve, "NAME", "print an address of the node with this name", true},
+	{"help", command_help, "[COMMAND]", "show this, or a command's options", false},
 };
 
 static void print_usage(FILE *out)
@@ -39,11 +42,25 @@ static void print_usage(FILE *out)
 	fputs("\nSee 'nixdp COMMAND --help', 'nixdp --version' and nixdp(8).\n", out);
 }
 
-static int run(int argc, char **argv)
+static const struct command *find_command(const char *name)
 {
 	for (size_t i = 0; i < ARRAY_SIZE(commands); i++)
-		if (strcmp(argv[0], commands[i].name) == 0)
-			return commands[i].run(argc, argv);
+		if (strcmp(name, commands[i].name) == 0)
+			return &commands[i];
+	return NULL;
+}
+
+static int run(int argc, char **argv)
+{
+	const struct command *command = find_command(argv[0]);
+	struct error error;
+
+	if (!(command && command->asks) && capabilities_forgo_raw(&error)) {
+		log_error("%s", error.text);
+		return EXIT_FAILURE;
+	}
+	if (command)
+		return command->run(argc, argv);
 	if (strcmp(argv[0], "--help") == 0 || strcmp(argv[0], "-h") == 0)
 		return command_help(1, argv);
 	if (strcmp(argv[0], "--version") == 0 || strcmp(argv[0], "-V") == 0) {
@@ -52,12 +69,6 @@ static int run(int argc, char **argv)
 	}
 	log_error("unknown command '%s' (see 'nixdp --help')", argv[0]);
 	return EXIT_USAGE;
-}
-
-static bool asks(const char *command)
-{
-	return strcmp(command, "query") == 0 || strcmp(command, "scan") == 0 ||
-	       strcmp(command, "resolve") == 0;
 }
 
 static int command_help(int argc, char **argv)
@@ -70,16 +81,11 @@ static int command_help(int argc, char **argv)
 
 int main(int argc, char **argv)
 {
-	struct error error;
 	int status;
 
 	if (argc < 2) {
 		print_usage(stderr);
 		return EXIT_USAGE;
-	}
-	if (!asks(argv[1]) && capabilities_forgo_raw(&error)) {
-		log_error("%s", error.text);
-		return EXIT_FAILURE;
 	}
 	status = run(argc - 1, argv + 1);
 	if (fflush(stdout) || ferror(stdout)) {

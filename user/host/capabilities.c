@@ -2,20 +2,18 @@
 #include "host/capabilities.h"
 
 #include <limits.h>
-#include <stdbool.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/capability.h>
 #include <sys/prctl.h>
 #include <unistd.h>
 
 static const cap_value_t raw = CAP_NET_RAW;
 
-static bool permits_raw(cap_t held)
+bool capabilities_include(cap_t held, cap_value_t capability, cap_flag_t set)
 {
 	cap_flag_value_t value = CAP_CLEAR;
 
-	cap_get_flag(held, raw, CAP_PERMITTED, &value);
+	cap_get_flag(held, capability, set, &value);
 	return value == CAP_SET;
 }
 
@@ -24,7 +22,8 @@ void capabilities_raise_raw(void)
 {
 	cap_t held = cap_get_proc();
 
-	if (permits_raw(held) && !cap_set_flag(held, CAP_EFFECTIVE, 1, &raw, CAP_SET))
+	if (capabilities_include(held, raw, CAP_PERMITTED) &&
+	    !cap_set_flag(held, CAP_EFFECTIVE, 1, &raw, CAP_SET))
 		cap_set_proc(held);
 	cap_free(held);
 }
@@ -43,7 +42,7 @@ int capabilities_forgo_raw(struct error *error)
 {
 	cap_t held = cap_get_proc();
 
-	if (held && (geteuid() == 0 || !permits_raw(held))) {
+	if (held && (geteuid() == 0 || !capabilities_include(held, raw, CAP_PERMITTED))) {
 		cap_free(held);
 		return 0;
 	}

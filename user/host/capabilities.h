@@ -1,10 +1,16 @@
 /* SPDX-License-Identifier: MIT */
-/* CAP_NET_RAW, which asking takes, and which `setcap cap_net_raw+p` lends to ordinary users. */
+/* This process's capabilities. Asking takes CAP_NET_RAW, which setcap can lend to any user. */
 #pragma once
+
+#include <stdbool.h>
+#include <sys/capability.h>
 
 #include "base/error.h"
 
-/* Makes it effective, if it is permitted. */
+/* `held` is from cap_get_proc(). False if that is NULL. */
+bool capabilities_include(cap_t held, cap_value_t capability, cap_flag_t set);
+
+/* Makes CAP_NET_RAW effective, if it is permitted. */
 void capabilities_raise_raw(void);
 
 /* For a command that does not ask: whoever is not root gives it up. */

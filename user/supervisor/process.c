@@ -6,7 +6,6 @@
 #include <signal.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/capability.h>
 #include <sys/resource.h>
 #include <sys/socket.h>
 #include <sys/un.h>
@@ -15,6 +14,7 @@
 
 #include "base/log.h"
 #include "base/memory.h"
+#include "host/capabilities.h"
 
 static const struct {
 	const char *name;
@@ -36,13 +36,10 @@ int process_check_privileges(bool uses_bpf, struct error *error)
 	cap_t held = cap_get_proc();
 	int result = 0;
 
-	for (size_t i = 0; i < ARRAY_SIZE(needed) && !result; i++) {
-		cap_flag_value_t value = CAP_CLEAR;
-
-		cap_get_flag(held, needed[i].value, CAP_EFFECTIVE, &value);
-		if (value != CAP_SET && (uses_bpf || !needed[i].only_for_bpf))
+	for (size_t i = 0; i < ARRAY_SIZE(needed) && !result; i++)
+		if (!capabilities_include(held, needed[i].value, CAP_EFFECTIVE) &&
+		    (uses_bpf || !needed[i].only_for_bpf))
 			result = fail(error, "this process lacks %s; run as root", needed[i].name);
-	}
 	cap_free(held);
 	if (!result && geteuid() != 0)
 		return fail(error, "the run-time files must belong to root; run as root");
