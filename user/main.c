@@ -55,7 +55,7 @@ static int run(int argc, char **argv)
 	const struct command *command = find_command(argv[0]);
 	struct error error;
 
-	if (!(command && command->asks) && capabilities_forgo_raw(&error)) {
+	if (!(command && command->asks) && capabilities_drop_raw(&error)) {
 		log_error("%s", error.text);
 		return EXIT_FAILURE;
 	}

@@ -16,14 +16,14 @@
 #include "rig.h"
 #include "unit/chance.h"
 #include "unit/check.h"
-#include "wire/outcome_names.h"
+#include "wire/outcomes.h"
 
 enum {
 	DEFAULT_FRAMES = 200000,
 	FRAMES_PER_HOST = 250,
 };
 
-static const struct table_sizes roomy = {1024, 16 * NI_COLUMNS, 2048, 2, 1};
+static const struct table_sizes large = {1024, 16 * NI_COLUMNS, 2048, 2, 1};
 static const struct table_sizes cramped = {24, 4 * NI_COLUMNS, 12, 2, 1};
 
 struct run {
@@ -142,7 +142,7 @@ static void both_hooks_agree_with_the_rule_book(void **state)
 	struct run run;
 
 	(void)state;
-	compare(&run, &roomy, true, 1);
+	compare(&run, &large, true, 1);
 	seen = &run.expected;
 	assert_true(run.replies > run.frames / 6);
 	assert_true(seen->noop.answered && seen->name.answered && seen->ipv6.answered &&
@@ -157,7 +157,7 @@ static void ipv4_is_left_alone_by_default(void **state)
 	struct run run;
 
 	(void)state;
-	compare(&run, &roomy, false, 4);
+	compare(&run, &large, false, 4);
 	assert_true(run.replies > run.frames / 8);
 }
 

@@ -3,7 +3,7 @@
 #include <assert.h>
 #include <string.h>
 
-#include "config/advice.h"
+#include "config/notes.h"
 #include "unit/memory_file.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
@@ -17,8 +17,8 @@ static void advise(const struct config *config, const struct link_names *link, c
 	const struct selector selector = {0};
 	struct notes notes = {0};
 
-	advise_on_link(&(struct advice_case){config, link, .host = &host}, &notes);
-	advise_on_names(config, &(struct known_links){&host, .selector = &selector}, &notes);
+	notes_on_link(&(struct link_config){config, link, .host = &host}, &notes);
+	notes_on_names(config, &(struct known_links){&host, .selector = &selector}, &notes);
 	for (size_t i = 0; i < notes.count && i < NOTES_MAX - 1; i++)
 		assert(strstr(notes.texts[i], path));
 	notes_free(&notes);

@@ -10,7 +10,7 @@
 #include <string.h>
 
 #include "base/memory.h"
-#include "host/mirror.h"
+#include "host/watcher.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
 

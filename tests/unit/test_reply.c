@@ -2,7 +2,7 @@
 /* What replies say. */
 #include <stdio.h>
 
-#include "rules/body.h"
+#include "rules/reply.h"
 #include "unit/asking.h"
 #include "wire/checksum.h"
 

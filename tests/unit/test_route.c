@@ -109,7 +109,7 @@ static void only_the_inventorys_addresses_are_used(void **state)
 	network_ip("address add 2001:db8:3::1/64 dev eth0 nodad");
 	assert_string_not_equal(source_for("2001:db8:3::9", "eth0"), "2001:db8:3::1");
 	inventory_free(&inventory);
-	assert_int_equal(watcher_look_once(WATCH_LINKS, &inventory, &(struct error){0}), 0);
+	assert_int_equal(watcher_read_once(WATCH_LINKS, &inventory, &(struct error){0}), 0);
 	assert_string_equal(source_for("fe80::9", "eth0"), "none");
 }
 

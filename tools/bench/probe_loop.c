@@ -15,7 +15,7 @@
 #include <unistd.h>
 
 #include "base/clock.h"
-#include "host/socket_options.h"
+#include "host/socket.h"
 #include "probe.h"
 
 #define GRACE_NS (5 * NS_PER_SECOND)

@@ -8,7 +8,7 @@
 #include "base/text.h"
 #include "plan.h"
 #include "wire/name.h"
-#include "wire/outcome_names.h"
+#include "wire/outcomes.h"
 
 enum {
 	COUNT_DEFAULT = 100000,

@@ -2,11 +2,14 @@
 /* A failure travels up as one sentence, and is printed once, by whoever gives up. */
 #pragma once
 
-#define PRINTF_LIKE(string, first) __attribute__((format(printf, string, first)))
+#include "base/text.h"
 
 struct error {
-	char text[1024];
+	char text[STRING_SIZE];
 };
+
+/* In place of an error whose text nobody will read. */
+#define IGNORE_ERROR (&(struct error){""})
 
 void error_set(struct error *error, int number, const char *format, ...) PRINTF_LIKE(3, 4);
 

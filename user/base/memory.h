@@ -4,7 +4,7 @@
 
 #include <stddef.h>
 
-#include "base/array.h"
+#define ARRAY_SIZE(array) (sizeof(array) / sizeof((array)[0]))
 
 /* Zeroed room for `count` items. Never NULL, even for none. */
 void *allocate(size_t count, size_t size) __attribute__((returns_nonnull));

@@ -1,10 +1,31 @@
 // SPDX-License-Identifier: MIT
 #include "base/text.h"
 
+#include <stdarg.h>
 #include <stdio.h>
 #include <string.h>
 
-#include "base/array.h"
+void string_set(struct string *string, const char *format, ...)
+{
+	struct string result;
+	va_list arguments;
+
+	va_start(arguments, format);
+	vsnprintf(result.text, sizeof(result.text), format, arguments);
+	va_end(arguments);
+	memcpy(string->text, result.text, strlen(result.text) + 1);
+}
+
+void string_append(struct string *string, const char *separator, const char *format, ...)
+{
+	struct string more;
+	va_list arguments;
+
+	va_start(arguments, format);
+	vsnprintf(more.text, sizeof(more.text), format, arguments);
+	va_end(arguments);
+	string_set(string, "%s%s%s", string->text, string->text[0] ? separator : "", more.text);
+}
 
 static const struct {
 	uint32_t first, last;
@@ -40,7 +61,7 @@ size_t text_printable_size(const uint8_t *bytes, size_t length)
 			return 0;
 		point = point << 6 | (bytes[i] & 0x3fU);
 	}
-	for (size_t i = 0; i < ARRAY_SIZE(unprintable); i++)
+	for (size_t i = 0; i < sizeof(unprintable) / sizeof(unprintable[0]); i++)
 		if (point >= unprintable[i].first && point <= unprintable[i].last)
 			return 0;
 	return point < smallest[size] ? 0 : size;

@@ -1,12 +1,28 @@
 /* SPDX-License-Identifier: MIT */
-/* Text that someone else wrote: reading it strictly, and printing it safely. */
+/* Text: building it, reading it strictly, and printing it safely whoever wrote it. */
 #pragma once
 
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
 
+#define PRINTF_LIKE(string, first) __attribute__((format(printf, string, first)))
 #define TEXT_ESCAPED_SIZE(length) (4 * (length) + 1)
+
+enum {
+	STRING_SIZE = 1024,
+};
+
+/* Room for a sentence or two. What does not fit is cut. */
+struct string {
+	char text[STRING_SIZE];
+};
+
+/* The arguments of both may point into the string. */
+void string_set(struct string *string, const char *format, ...) PRINTF_LIKE(2, 3);
+/* Adds to the text, after `separator` unless that is empty so far. */
+void string_append(struct string *string, const char *separator, const char *format, ...)
+	PRINTF_LIKE(3, 4);
 
 /* The size of the printable UTF-8 character at `bytes`, or 0. */
 size_t text_printable_size(const uint8_t *bytes, size_t length);

@@ -4,8 +4,7 @@
 
 #include "base/log.h"
 #include "cli/commands.h"
-#include "cli/instances.h"
-#include "cli/sets.h"
+#include "cli/links.h"
 #include "host/link.h"
 #include "ipc/sweep.h"
 
@@ -32,7 +31,8 @@ static void complain(struct tally *tally, const char *subject, const struct erro
 static void shrink(const struct set_file *set, enum request_code request, const char *word,
 		   struct tally *tally)
 {
-	struct error error, name;
+	struct string name;
+	struct error error;
 
 	selector_describe(&set->selector, &name);
 	if (client_shrink_set(set, request, word, &error))
@@ -67,7 +67,7 @@ static void detach_matches(const struct selector *patterns, struct tally *tally)
 	for (size_t i = 0; i < count; i++)
 		drop_patterns(&sets[i], patterns, tally);
 	set_files_free(sets, count);
-	instance_list(&indexes, &count, &error);
+	link_files_list(&indexes, &count, &error);
 	for (size_t i = 0; i < count; i++) {
 		int result;
 
@@ -85,7 +85,8 @@ static void detach_matches(const struct selector *patterns, struct tally *tally)
 static int detach_pattern_links(const struct selector *patterns)
 {
 	struct tally tally = {0};
-	struct error error, name;
+	struct string name;
+	struct error error;
 	int turn = set_turn_begin(&error);
 
 	if (turn < 0) {
@@ -104,10 +105,9 @@ static int detach_pattern_links(const struct selector *patterns)
 static void end_waits(const char *name, struct tally *tally)
 {
 	struct set_file *sets;
-	struct error unused;
 	size_t count;
 
-	set_files_list(&sets, &count, &unused);
+	set_files_list(&sets, &count, IGNORE_ERROR);
 	for (size_t i = 0; i < count; i++)
 		if (sets_awaits(&sets[i], name))
 			shrink(&sets[i], REQUEST_DROP_NAME, name, tally);

@@ -6,7 +6,7 @@
 #include "base/json.h"
 #include "base/log.h"
 #include "cli/commands.h"
-#include "cli/instances.h"
+#include "cli/links.h"
 
 static const char help[] =
 	"Usage: nixdp monitor IFACE [--json]\n\n"
@@ -58,7 +58,7 @@ static enum hearing relay(struct inquiry *inquiry, const struct link *link, bool
 	return hearing;
 }
 
-static int monitor(struct instance *instance, const struct link *link, void *json,
+static int monitor(struct link_files *files, const struct link *link, void *json,
 		   struct error *error)
 {
 	const char *greeting = "watching";
@@ -67,7 +67,7 @@ static int monitor(struct instance *instance, const struct link *link, void *jso
 	json_t *welcome;
 
 	while (!ferror(stdout) && hearing == HEARD_NOTHING &&
-	       (hearing = inquiry_open(&inquiry, instance, REQUEST_MONITOR, &welcome)) == HEARD) {
+	       (hearing = inquiry_open(&inquiry, files, REQUEST_MONITOR, &welcome)) == HEARD) {
 		bool admitted = json_is_true(json_object_get(welcome, "watching"));
 
 		json_decref(welcome);
@@ -102,5 +102,5 @@ int command_monitor(int argc, char **argv)
 		return status;
 	if (argc - optind != 1)
 		return usage_error(argv[0], "name one interface");
-	return visit_instances(&argv[optind], 1, monitor, &json);
+	return visit_links(&argv[optind], 1, monitor, &json);
 }

@@ -15,41 +15,41 @@ static bool has_global_source(const struct plan *plan)
 	       !address_is_link_local(address) && !address_is_loopback(address);
 }
 
-void describe_search(struct error *text, const struct peers *peers, const struct plan *plan)
+void describe_search(struct string *text, const struct peers *peers, const struct plan *plan)
 {
 	const struct bystanders *others = &peers->bystanders;
 	char link[LINK_TEXT_SIZE];
 
 	if (plan->link_count == 1 && link_text(plan->links[0], link))
-		error_append(text, " ", "on %s", link);
+		string_append(text, " ", "on %s", link);
 	else
-		error_append(text, " ", "on %zu links", plan->link_count);
+		string_append(text, " ", "on %zu links", plan->link_count);
 	if (others->asked)
-		error_append(text, "; ",
-			     "asked %zu node%s directly: %zu gave another name, %zu refused",
-			     others->asked, others->asked == 1 ? "" : "s", others->named,
-			     others->refused);
+		string_append(text, "; ",
+			      "asked %zu node%s directly: %zu gave another name, %zu refused",
+			      others->asked, others->asked == 1 ? "" : "s", others->named,
+			      others->refused);
 	if (!others->in_group)
-		error_append(text, "; ", "nothing came from the name's groups, and %s",
-			     FIREWALL_HINT);
-	error_append(text, "; ", "'nixdp scan' lists a link");
+		string_append(text, "; ", "nothing came from the name's groups, and %s",
+			      FIREWALL_HINT);
+	string_append(text, "; ", "'nixdp scan' lists a link");
 }
 
 static void explain_empty_search(const struct peers *peers, const struct plan *plan,
 				 const char *target)
 {
-	struct error text = {"found no node that has that name"};
+	struct string text = {"found no node that has that name"};
 
 	if (plan->kind == PLAN_NAME)
 		describe_search(&text, peers, plan);
 	else if (peers->bystanders.in_group)
-		error_set(&text, 0, "%zu of its members replied, but none about the subject",
-			  peers->bystanders.in_group);
+		string_set(&text, "%zu of its members replied, but none about the subject",
+			   peers->bystanders.in_group);
 	else
-		error_set(&text, 0,
-			  "the group may have no member that answers this type%s, or %s; "
-			  "'nixdp scan' asks each neighbour directly",
-			  plan->subject.form == SUBJECT_NONE ? "" : " and subject", FIREWALL_HINT);
+		string_set(&text,
+			   "the group may have no member that answers this type%s, or %s; "
+			   "'nixdp scan' asks each neighbour directly",
+			   plan->subject.form == SUBJECT_NONE ? "" : " and subject", FIREWALL_HINT);
 	log_error("no answer from %s: %s", target, text.text);
 }
 

@@ -58,4 +58,4 @@ void print_node_blocks(const struct peers *peers, const struct plan *plan);
 void print_query_hints(const struct peers *peers, const struct plan *plan, const char *target);
 
 /* What a search for a name tried and saw, as the end of a sentence, when no node had the name. */
-void describe_search(struct error *text, const struct peers *peers, const struct plan *plan);
+void describe_search(struct string *text, const struct peers *peers, const struct plan *plan);

@@ -4,8 +4,7 @@
 
 #include "base/log.h"
 #include "cli/commands.h"
-#include "cli/instances.h"
-#include "cli/sets.h"
+#include "cli/links.h"
 #include "host/link.h"
 
 static const char help[] =
@@ -19,21 +18,22 @@ struct reloading {
 	struct remarks remarks;
 };
 
-static int reload(struct instance *instance, const struct link *link, void *context,
+static int reload(struct link_files *files, const struct link *link, void *context,
 		  struct error *error)
 {
 	struct reloading *reloading = context;
 
 	reloading->count++;
 	reloading->remarks.link = link->name;
-	return client_reload(instance, &reloading->remarks, error);
+	return client_reload(files, &reloading->remarks, error);
 }
 
 /* For the links that they wait for: the sets that await `name`, or with NULL all. */
 static int reload_sets(const char *name, struct reloading *reloading)
 {
 	int status = EXIT_SUCCESS;
-	struct error error, subject;
+	struct string subject;
+	struct error error;
 	struct set_file *sets;
 	size_t count;
 
@@ -56,30 +56,28 @@ static int reload_sets(const char *name, struct reloading *reloading)
 
 static bool is_attached(const char *name)
 {
-	struct error unused;
 	struct link link;
 
-	return link_by_name(&link, name, &unused) == 0 && instance_glance(link.index).attached;
+	return link_by_name(&link, name, IGNORE_ERROR) == 0 && link_files_peek(link.index).attached;
 }
 
 static int reload_name(char *name, struct reloading *reloading)
 {
 	size_t before = reloading->count;
 	int status = is_attached(name) ? EXIT_SUCCESS : reload_sets(name, reloading);
-	struct error unused;
 	struct link link;
 
 	if (reloading->count > before &&
-	    (status != EXIT_SUCCESS || link_by_name(&link, name, &unused)))
+	    (status != EXIT_SUCCESS || link_by_name(&link, name, IGNORE_ERROR)))
 		return status;
-	return visit_instances(&name, 1, reload, reloading);
+	return visit_links(&name, 1, reload, reloading);
 }
 
 static int reload_all(struct reloading *reloading)
 {
 	int status = reload_sets(NULL, reloading);
 
-	if (visit_instances(NULL, 0, reload, reloading) != EXIT_SUCCESS)
+	if (visit_links(NULL, 0, reload, reloading) != EXIT_SUCCESS)
 		status = EXIT_FAILURE;
 	sets_warn_of_failures();
 	if (!reloading->count && status == EXIT_SUCCESS)

@@ -74,18 +74,19 @@ static int fail_for_none(const struct peers *peers, const struct plan *plan, con
 			 struct error *error)
 {
 	char text[ENDPOINT_TEXT_SIZE];
+	struct string message;
 
 	if (peers->count)
 		return fail(error,
 			    "%s replied about %s, but gave no name; 'nixdp query %s' says why",
 			    endpoint_text(&peers->list[0].at, text), name, name);
-	error_set(error, 0, "found no node named %s by %s", name,
-		  plan->ni_only     ? "NI"
-		  : plan->questions ? "NI, mDNS, LLMNR or NetBIOS"
-				    : "mDNS, LLMNR or NetBIOS");
+	string_set(&message, "found no node named %s by %s", name,
+		   plan->ni_only     ? "NI"
+		   : plan->questions ? "NI, mDNS, LLMNR or NetBIOS"
+				     : "mDNS, LLMNR or NetBIOS");
 	if (plan->questions)
-		describe_search(error, peers, plan);
-	return -1;
+		describe_search(&message, peers, plan);
+	return fail(error, "%s", message.text);
 }
 
 static int fail_for_several(const struct owner **nodes, size_t count, const char *name,

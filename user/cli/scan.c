@@ -111,7 +111,7 @@ static void note_doubtful_addresses(const struct listing *listing)
 	for (const struct listed_node *node = listing->nodes;
 	     node < &listing->nodes[listing->count] && noted < NOTED_NODES_MAX; node++) {
 		char mac[MAC_TEXT_SIZE], address[ADDRESS_TEXT_SIZE];
-		struct error more = {""};
+		struct string more = {""};
 		size_t count = 0;
 
 		for (size_t i = 0; i < node->doubtful.count; i++) {
@@ -121,7 +121,7 @@ static void note_doubtful_addresses(const struct listing *listing)
 				address_format(&sighting->address, address);
 		}
 		if (count > 1)
-			error_set(&more, 0, " and %zu more", count - 1);
+			string_set(&more, " and %zu more", count - 1);
 		if (count)
 			log_info("%s answers ARP for %s%s, perhaps on behalf of others, so its row "
 				 "leaves that out",

@@ -147,16 +147,16 @@ static size_t find_claimants(const struct assertion *run, size_t count,
 static void warn(const struct assertion *first, const struct assertion **claimants, size_t count)
 {
 	char text[NAME_TEXT_SIZE], mac[MAC_TEXT_SIZE];
-	struct error list = {""};
+	struct string list = {""};
 
 	for (size_t i = 0; i < count && i < CLAIMANTS_SHOWN; i++) {
 		const struct listed_node *node = claimants[i]->node;
 
 		if (claimants[i]->mac)
-			error_append(&list, ", ", "%s", mac_format(claimants[i]->mac, mac));
+			string_append(&list, ", ", "%s", mac_format(claimants[i]->mac, mac));
 		if (node)
-			error_append(&list, claimants[i]->mac ? " " : ", ", "(%s)",
-				     address_format(&node->peer.at.address, text));
+			string_append(&list, claimants[i]->mac ? " " : ", ", "(%s)",
+				      address_format(&node->peer.at.address, text));
 	}
 	log_warning("the %s %s is claimed by %s%s", first->name ? "name" : "address",
 		    first->name ? name_format(first->name, NAME_AS_WORD, text)

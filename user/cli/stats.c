@@ -1,15 +1,187 @@
 // SPDX-License-Identifier: MIT
-#include "cli/stats.h"
-
 #include <getopt.h>
+#include <net/if.h>
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
 
 #include "base/clock.h"
+#include "base/json.h"
 #include "base/memory.h"
+#include "base/text.h"
 #include "cli/commands.h"
-#include "cli/instances.h"
+#include "cli/links.h"
+#include "ni_outcomes.h"
+#include "wire/outcomes.h"
+
+enum path {
+	PATH_XDP,
+	PATH_CONTROL,
+	PATH_COUNT,
+};
+
+struct reading {
+	int link;
+	char name[TEXT_ESCAPED_SIZE(IF_NAMESIZE)]; /* safe to print */
+	bool up;
+	bool answering;
+	bool in_kernel;
+	uint64_t time_ns;
+	struct ni_counters totals[PATH_COUNT];
+	/* Since the reading before, if `seconds` is not 0. */
+	struct ni_counters changes[PATH_COUNT];
+	double seconds;
+};
+
+struct readings {
+	struct reading *items;
+	size_t count;
+};
+
+static const char *const path_names[PATH_COUNT] = {"xdp", "control"};
+
+static unsigned long long total(struct reading *reading, enum path path, enum ni_kind kind,
+				enum ni_outcome outcome)
+{
+	return *ni_counter(&reading->totals[path], kind, outcome);
+}
+
+static double rate(struct reading *reading, enum path path, enum ni_kind kind,
+		   enum ni_outcome outcome)
+{
+	return (double)*ni_counter(&reading->changes[path], kind, outcome) / reading->seconds;
+}
+
+static bool print_row(struct reading *reading, enum ni_kind kind, enum ni_outcome outcome)
+{
+	if (!total(reading, PATH_XDP, kind, outcome) &&
+	    !total(reading, PATH_CONTROL, kind, outcome))
+		return false;
+	printf("  %-7s%-18s", kind_names[kind], outcome_name(outcome));
+	for (enum path path = 0; path < PATH_COUNT; path++)
+		printf(" %12llu", total(reading, path, kind, outcome));
+	for (enum path path = 0; reading->seconds > 0 && path < PATH_COUNT; path++)
+		printf(" %12.1f", rate(reading, path, kind, outcome));
+	putchar('\n');
+	return true;
+}
+
+static void print_table(const struct readings *readings)
+{
+	for (size_t i = 0; i < readings->count; i++) {
+		struct reading *reading = &readings->items[i];
+		bool any = false;
+
+		printf("%s%s%s\n  %-7s%-18s %12s %12s", i ? "\n" : "", reading->name,
+		       reading->answering ? "" : " (not answering; see 'nixdp status')", "TYPE",
+		       "OUTCOME", "XDP", "CONTROL");
+		if (reading->seconds > 0)
+			printf(" %12s %12s", "XDP/s", "CONTROL/s");
+		putchar('\n');
+		for (enum ni_kind kind = 0; kind < NI_KIND_COUNT; kind++)
+			for (enum ni_outcome outcome = 0; outcome < NI_OUTCOME_COUNT; outcome++)
+				any |= print_row(reading, kind, outcome);
+		if (!any)
+			puts("  (no queries yet)");
+	}
+}
+
+static json_t *kind_to_json(struct reading *reading, enum path path, enum ni_kind kind, bool rates)
+{
+	json_t *object = json_object();
+
+	for (enum ni_outcome outcome = 0; outcome < NI_OUTCOME_COUNT; outcome++)
+		json_object_set_new(
+			object, outcome_name(outcome),
+			rates ? json_real(rate(reading, path, kind, outcome))
+			      : json_integer((json_int_t)total(reading, path, kind, outcome)));
+	return object;
+}
+
+static json_t *add_paths(json_t *object, struct reading *reading, bool rates)
+{
+	for (enum path path = 0; path < PATH_COUNT; path++) {
+		json_t *kinds = json_object();
+
+		for (enum ni_kind kind = 0; kind < NI_KIND_COUNT; kind++)
+			json_object_set_new(kinds, kind_names[kind],
+					    kind_to_json(reading, path, kind, rates));
+		json_object_set_new(object, path_names[path], kinds);
+	}
+	return object;
+}
+
+static void print_json(const struct readings *readings)
+{
+	json_t *all = json_array();
+
+	for (size_t i = 0; i < readings->count; i++) {
+		struct reading *reading = &readings->items[i];
+		json_t *object =
+			json_pack("{ss sb sb sb}", "interface", reading->name, "up", reading->up,
+				  "answering", reading->answering, "in_kernel", reading->in_kernel);
+
+		add_paths(object, reading, false);
+		if (reading->seconds > 0)
+			json_object_set_new(object, "per_second",
+					    add_paths(json_object(), reading, true));
+		json_array_append_new(all, object);
+	}
+	print_json_line(all);
+	json_decref(all);
+}
+
+static void start_sample(const char *metric, const struct reading *reading)
+{
+	printf("%s{interface=\"", metric);
+	for (const char *at = reading->name; *at; at++) {
+		if (*at == '"' || *at == '\\')
+			putchar('\\');
+		putchar(*at);
+	}
+	putchar('"');
+}
+
+static void print_samples(struct reading *reading, enum path path)
+{
+	for (enum ni_kind kind = 0; kind < NI_KIND_COUNT; kind++) {
+		for (enum ni_outcome outcome = 0; outcome < NI_OUTCOME_COUNT; outcome++) {
+			start_sample("nixdp_queries_total", reading);
+			printf(",path=\"%s\",qtype=\"%s\",outcome=\"%s\"} %llu\n", path_names[path],
+			       kind_names[kind], outcome_name(outcome),
+			       total(reading, path, kind, outcome));
+		}
+	}
+}
+
+/* `flag` is the offset of a bool in a reading. */
+static void print_gauge(const struct readings *readings, const char *metric, size_t flag,
+			const char *help)
+{
+	printf("# HELP %s %s\n# TYPE %s gauge\n", metric, help, metric);
+	for (size_t i = 0; i < readings->count; i++) {
+		start_sample(metric, &readings->items[i]);
+		printf("} %d\n", *(const bool *)((const char *)&readings->items[i] + flag));
+	}
+}
+
+static void print_prometheus(const struct readings *readings)
+{
+	print_gauge(readings, "nixdp_up", offsetof(struct reading, up),
+		    "Whether the interface's control plane is running and responding.");
+	print_gauge(readings, "nixdp_answering", offsetof(struct reading, answering),
+		    "Whether queries are being answered on the interface.");
+	print_gauge(readings, "nixdp_in_kernel", offsetof(struct reading, in_kernel),
+		    "Whether the fast path is answering them.");
+	puts("# HELP nixdp_queries_total Queries, by path, Qtype and outcome.\n"
+	     "# TYPE nixdp_queries_total counter");
+	for (size_t i = 0; i < readings->count; i++)
+		for (enum path path = 0; path < PATH_COUNT; path++)
+			print_samples(&readings->items[i], path);
+}
 
 #define INTERVAL_MIN 0.1
 #define INTERVAL_MAX 3600.0
@@ -46,7 +218,7 @@ static void compare(struct reading *now, struct reading *before)
 	}
 }
 
-static int take_reading(struct instance *instance, const struct link *link, void *context,
+static int take_reading(struct link_files *files, const struct link *link, void *context,
 			struct error *error)
 {
 	struct reading reading = {.link = link->index};
@@ -59,7 +231,7 @@ static int take_reading(struct instance *instance, const struct link *link, void
 	for (size_t i = 0; i < stats->now.count; i++)
 		if (stats->now.items[i].link == link->index)
 			return 0;
-	hearing = inquiry_open(&inquiry, instance, REQUEST_STATUS, &status);
+	hearing = inquiry_open(&inquiry, files, REQUEST_STATUS, &status);
 	if (hearing == FOUND_DETACHED)
 		return NOT_ATTACHED;
 	reading.up = hearing == HEARD;
@@ -70,7 +242,7 @@ static int take_reading(struct instance *instance, const struct link *link, void
 		json_decref(status);
 		inquiry_close(&inquiry);
 	}
-	if (inquiry_counters(instance, &reading.totals[PATH_XDP], &reading.totals[PATH_CONTROL],
+	if (inquiry_counters(files, &reading.totals[PATH_XDP], &reading.totals[PATH_CONTROL],
 			     error))
 		return -1;
 	text_escape(reading.name, sizeof(reading.name), link->name, strlen(link->name));
@@ -87,7 +259,7 @@ static int read_all(struct stats *stats, char *const *names, size_t count)
 	free(stats->before.items);
 	stats->before = stats->now;
 	stats->now = (struct readings){0};
-	return visit_instances(names, count, take_reading, stats);
+	return visit_links(names, count, take_reading, stats);
 }
 
 static int watch(struct stats *stats, char *const *names, size_t count)
@@ -98,7 +270,7 @@ static int watch(struct stats *stats, char *const *names, size_t count)
 		usleep((useconds_t)(stats->interval * NS_PER_SECOND / NS_PER_US));
 		status = read_all(stats, names, count);
 		stats->print(&stats->now);
-		if (stats->print == stats_print_table)
+		if (stats->print == print_table)
 			putchar('\n');
 	}
 	return status;
@@ -130,11 +302,11 @@ static int parse_options(struct stats *stats, int argc, char **argv)
 		switch (option) {
 		case 'j':
 			json = true;
-			stats->print = stats_print_json;
+			stats->print = print_json;
 			break;
 		case 'p':
 			prometheus = true;
-			stats->print = stats_print_prometheus;
+			stats->print = print_prometheus;
 			break;
 		case 'i':
 			if (!parse_interval(optarg, &stats->interval))
@@ -154,7 +326,7 @@ static int parse_options(struct stats *stats, int argc, char **argv)
 
 int command_stats(int argc, char **argv)
 {
-	struct stats stats = {.print = stats_print_table};
+	struct stats stats = {.print = print_table};
 	int status = parse_options(&stats, argc, argv);
 	size_t count = (size_t)(argc - optind);
 

@@ -6,8 +6,7 @@
 #include "base/error.h"
 #include "base/json.h"
 #include "cli/commands.h"
-#include "cli/instances.h"
-#include "cli/sets.h"
+#include "cli/links.h"
 
 enum {
 	LIST_ITEMS_MAX = 16,
@@ -163,10 +162,10 @@ struct collection {
 	bool unwell;
 };
 
-static int collect(struct instance *instance, const struct link *link, void *context,
+static int collect(struct link_files *files, const struct link *link, void *context,
 		   struct error *error)
 {
-	json_t *status = inquiry_status(instance, link);
+	json_t *status = inquiry_status(files, link);
 	struct collection *collection = context;
 
 	(void)error;
@@ -174,7 +173,7 @@ static int collect(struct instance *instance, const struct link *link, void *con
 		return NOT_ATTACHED;
 	/* A pattern takes spare ports and idle bridges too, of which nobody expects an answer. */
 	if (!report_says(status, "health", "ok") &&
-	    !(report_says(status, "health", "inactive") && instance->record.by_pattern))
+	    !(report_says(status, "health", "inactive") && files->record.by_pattern))
 		collection->unwell = true;
 	return json_array_append_new(collection->all, status);
 }
@@ -188,7 +187,7 @@ int command_status(int argc, char **argv)
 	if (result != GO_ON)
 		return result;
 	found.all = json_array();
-	result = visit_instances(&argv[optind], (size_t)(argc - optind), collect, &found);
+	result = visit_links(&argv[optind], (size_t)(argc - optind), collect, &found);
 	for (size_t i = 0; i < json_array_size(found.all) && !json; i++) {
 		if (i)
 			putchar('\n');

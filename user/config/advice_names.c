@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: MIT
 /* Advice on the words for links, where a typo fails open: headings, hide and --exclude. */
-#include "config/advice.h"
+#include "config/notes.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -83,14 +83,13 @@ static bool is_awaited_or_former(const struct known_links *known, const char *he
 static const struct link *find_match(const struct inventory *host, const char *heading)
 {
 	const struct link *found = NULL;
-	struct error unused;
 	struct link named;
 
 	for (size_t i = 0; i < host->link_count && (!found || inventory_is_port(host, found)); i++)
 		if (heading_matches(heading, host->links[i].name))
 			found = &host->links[i];
 	if (!found && !pattern_has_wildcards(heading) &&
-	    link_by_name(&named, heading, &unused) == 0)
+	    link_by_name(&named, heading, IGNORE_ERROR) == 0)
 		found = inventory_link(host, named.index);
 	return found;
 }
@@ -100,36 +99,37 @@ static void advise_on_section(void *context, const char *heading, const struct o
 	const struct section_advice *advice = context;
 	const struct inventory *host = advice->known->host;
 	const struct link *link, *master;
-	struct error note = {""};
+	struct string note = {""};
 
 	if (notes_are_full(advice->notes))
 		return;
 	link = find_match(host, heading);
 	master = link && inventory_is_port(host, link) ? inventory_link(host, link->master) : NULL;
 	if (master)
-		error_set(&note, 0, "%s is a port of %s, for which this section does not hold",
-			  link->name, master->name);
+		string_set(&note, "%s is a port of %s, for which this section does not hold",
+			   link->name, master->name);
 	else if (link && config_file_is_general_word(heading))
-		error_set(&note, 0, "a link has this name, so the section is for that link alone");
+		string_set(&note, "a link has this name, so the section is for that link alone");
 	else if (!link && !is_awaited_or_former(advice->known, heading))
-		error_set(&note, 0, MATCHES_NOTHING ", so the section is not in use");
+		string_set(&note, MATCHES_NOTHING ", so the section is not in use");
 	if (note.text[0]) {
-		error_prefix(&note, "%s:%zu: '[%s]'", origin->path, origin->line, heading);
+		string_set(&note, "%s:%zu: '[%s]': %s", origin->path, origin->line, heading,
+			   note.text);
 		notes_add(advice->notes, note.text);
 	}
 }
 
-void advise_on_names(const struct config *config, const struct known_links *known,
-		     struct notes *notes)
+void notes_on_names(const struct config *config, const struct known_links *known,
+		    struct notes *notes)
 {
-	struct error note;
+	struct string note;
 
 	config_visit_sections(config, advise_on_section, &(struct section_advice){known, notes});
 	for (size_t i = 0; i < known->selector->count; i++) {
 		const struct selector_item *item = &known->selector->items[i];
 
 		if (item->kind == SELECT_EXCEPT && !count_matches(known->host, item->word, NULL)) {
-			error_set(&note, 0, "--exclude %s: " MATCHES_NOTHING, item->word);
+			string_set(&note, "--exclude %s: " MATCHES_NOTHING, item->word);
 			notes_add(notes, note.text);
 		}
 	}

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: MIT
 /* Advice on allow and deny. The longest prefix wins, also over the defaults, which surprises. */
-#include "config/advice.h"
+#include "config/notes.h"
 
-#include "rules/access.h"
+#include "rules/policy.h"
 
 enum {
 	LINK_PREFIX_BITS = 64,
@@ -37,7 +37,7 @@ static void advise_on_denial(const struct rules_advice *all, const struct access
 			     const struct rule *denial)
 {
 	const struct assignment *about = source_of(all, denial);
-	struct error defaults = {""};
+	struct string defaults = {""};
 	char text[PREFIX_TEXT_SIZE];
 
 	for (size_t i = 0; i < in_force->count; i++) {
@@ -49,7 +49,7 @@ static void advise_on_denial(const struct rules_advice *all, const struct access
 			continue;
 		source = source_of(all, rule);
 		if (!source)
-			error_append(&defaults, ", ", "%s", prefix_format(&rule->prefix, text));
+			string_append(&defaults, ", ", "%s", prefix_format(&rule->prefix, text));
 		else if (source->origin.rank < about->origin.rank)
 			advice_give(
 				all->advice, about,
@@ -142,11 +142,10 @@ static void read_trace(struct rules_advice *all)
 		const struct assignment *item = &advice->trace.items[i];
 		struct rule rule = {.allow = assignment_is(item, "allow")};
 		const struct rule *given;
-		struct error unused;
 
 		if (!rule.allow && !assignment_is(item, "deny"))
 			continue;
-		if (prefix_parse(&rule.prefix, item->value, &unused)) {
+		if (prefix_parse(&rule.prefix, item->value, IGNORE_ERROR)) {
 			advise_on_none(all, item, !seen[rule.allow]);
 			continue;
 		}

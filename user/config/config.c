@@ -68,14 +68,14 @@ void config_visit_sections(const struct config *config, section_visitor *visit, 
 
 /* Whether the file gave the value, and if so on which line. */
 static bool locate(const struct config *config, const struct link_names *link, const char *key,
-		   struct error *where)
+		   struct string *where)
 {
 	struct settings *settings = allocate(1, sizeof(*settings));
 	const struct assignment *last;
 	struct trace trace = {0};
 	bool found;
 
-	config_settings(config, link, settings, &trace, where);
+	config_settings(config, link, settings, &trace, IGNORE_ERROR);
 	last = trace_last(&trace, key);
 	found = last && last->origin.path;
 	if (found)
@@ -88,7 +88,7 @@ static bool locate(const struct config *config, const struct link_names *link, c
 int config_fail_proxy(const struct config *config, const struct link_names *link,
 		      struct error *error)
 {
-	struct error where;
+	struct string where;
 
 	return locate(config, link, "proxy", &where) ? fail_within(error, "%s", where.text) : -1;
 }
@@ -96,7 +96,7 @@ int config_fail_proxy(const struct config *config, const struct link_names *link
 void config_cite_mode(const struct config *config, const struct link_names *link,
 		      struct error *error)
 {
-	struct error where;
+	struct string where;
 
 	if (locate(config, link, "mode", &where))
 		error_append(error, " ", "(%s)", where.text);

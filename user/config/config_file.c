@@ -287,9 +287,8 @@ void config_file_visit_sections(const struct config_file *file, section_visitor 
 {
 	struct parser parser = {
 		.enter = enter_to_visit, .visit = visit, .context = context, .rank = RANK_NONE};
-	struct error unused;
 
-	pass_over(file, &parser, NULL, &unused);
+	pass_over(file, &parser, NULL, IGNORE_ERROR);
 }
 
 static void find_link_called(void *links, const char *heading, const struct origin *origin)

@@ -15,7 +15,7 @@
 #include "base/text.h"
 #include "config/values.h"
 #include "ni_outcomes.h"
-#include "rules/access.h"
+#include "rules/policy.h"
 
 /* Each list of choices is in the order of the values that it stands for. */
 #define MODES "auto|native|generic|none|tc"

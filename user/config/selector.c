@@ -39,12 +39,11 @@ void selector_drop(struct selector *selector, enum selector_kind kind, const cha
 
 void selector_drop_names(struct selector *selector, const struct link *link)
 {
-	struct error unused;
 	struct link named;
 
 	for (size_t i = selector->count; i-- > 0;)
 		if (selector->items[i].kind == SELECT_NAME &&
-		    link_by_name(&named, selector->items[i].word, &unused) == 0 &&
+		    link_by_name(&named, selector->items[i].word, IGNORE_ERROR) == 0 &&
 		    named.index == link->index)
 			drop_item(selector, i);
 }
@@ -131,14 +130,14 @@ enum selected *selector_apply(const struct selector *selector, const struct inve
 	return result;
 }
 
-void selector_describe(const struct selector *selector, struct error *line)
+void selector_describe(const struct selector *selector, struct string *line)
 {
 	line->text[0] = '\0';
 	for (size_t i = 0; i < selector->count; i++) {
 		const struct selector_item *item = &selector->items[i];
 
 		if (item->kind != SELECT_EXCEPT)
-			error_append(line, " ", "%s",
-				     item->kind == SELECT_ALL ? "--all" : item->word);
+			string_append(line, " ", "%s",
+				      item->kind == SELECT_ALL ? "--all" : item->word);
 	}
 }

@@ -53,4 +53,4 @@ enum selected *selector_apply(const struct selector *selector, const struct inve
 bool *selector_exceptions(const struct selector *selector, const struct inventory *inventory);
 
 /* As on a command line. */
-void selector_describe(const struct selector *selector, struct error *line);
+void selector_describe(const struct selector *selector, struct string *line);

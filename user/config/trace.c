@@ -36,14 +36,13 @@ const struct assignment *trace_last(const struct trace *trace, const char *key)
 	return NULL;
 }
 
-void assignment_describe(const struct assignment *assignment, struct error *text)
+void assignment_describe(const struct assignment *assignment, struct string *text)
 {
 	const struct origin *origin = &assignment->origin;
 
 	if (origin->path)
-		error_set(text, 0, "%s:%zu: '%s = %.*s'", origin->path, origin->line,
-			  assignment->key, LINES_QUOTED_MAX, assignment->value);
+		string_set(text, "%s:%zu: '%s = %.*s'", origin->path, origin->line, assignment->key,
+			   LINES_QUOTED_MAX, assignment->value);
 	else
-		error_set(text, 0, "--%s %.*s", assignment->key, LINES_QUOTED_MAX,
-			  assignment->value);
+		string_set(text, "--%s %.*s", assignment->key, LINES_QUOTED_MAX, assignment->value);
 }

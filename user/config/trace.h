@@ -44,4 +44,4 @@ bool assignment_is(const struct assignment *assignment, const char *key);
 const struct assignment *trace_last(const struct trace *trace, const char *key);
 
 /* The flag, or the file, line and setting. */
-void assignment_describe(const struct assignment *assignment, struct error *text);
+void assignment_describe(const struct assignment *assignment, struct string *text);

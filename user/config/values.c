@@ -5,9 +5,9 @@
 #include <string.h>
 #include <strings.h>
 
-#include "base/array.h"
 #include "base/clock.h"
 #include "base/lines.h"
+#include "base/memory.h"
 #include "base/text.h"
 
 #define FILLERS LINES_BLANKS "-_"

@@ -21,12 +21,12 @@ static uint32_t with_headroom(uint32_t needed, uint32_t more, uint32_t least, ui
 	return MIN(MAX(needed + needed / 2 + more, least), most);
 }
 
-struct table_sizes capacity_plan(const struct rulebook *book, bool roomy)
+struct table_sizes capacity_plan(const struct rulebook *book, bool large)
 {
-	struct tables_usage usage = tables_measure(book, roomy);
-	const struct table_sizes *growing = roomy ? &usage.for_host : &usage.for_link;
-	const struct table_sizes *least = roomy ? &smallest : &compact;
-	uint32_t more_cells = NAME_CELLS + (roomy ? 0 : usage.for_node.cells - growing->cells);
+	struct tables_usage usage = tables_measure(book, large);
+	const struct table_sizes *growing = large ? &usage.for_host : &usage.for_link;
+	const struct table_sizes *least = large ? &smallest : &compact;
+	uint32_t more_cells = NAME_CELLS + (large ? 0 : usage.for_node.cells - growing->cells);
 
 	return (struct table_sizes){
 		.slots = with_headroom(growing->slots, 0, least->slots, largest.slots),
@@ -45,7 +45,7 @@ bool capacity_is_outgrown(const struct table_sizes *capacity, const struct table
 	       (needed->cells > capacity->cells && capacity->cells < largest.cells);
 }
 
-bool capacity_is_roomy(const struct table_sizes *capacity)
+bool capacity_is_large(const struct table_sizes *capacity)
 {
 	return capacity->source_sets == smallest.source_sets;
 }
@@ -55,7 +55,7 @@ bool capacity_is_largest(const struct table_sizes *capacity)
 	return capacity->slots == largest.slots;
 }
 
-uint32_t capacity_source_sets(bool roomy)
+uint32_t capacity_source_sets(bool large)
 {
-	return (roomy ? smallest : compact).source_sets;
+	return (large ? smallest : compact).source_sets;
 }

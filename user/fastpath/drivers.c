@@ -45,12 +45,12 @@ uint32_t xdp_plain_mtu_max(void)
 	return (uint32_t)getpagesize() - PAGE_OVERHEAD;
 }
 
-bool driver_serves_mtu(const struct card *card, const struct link *link)
+bool driver_serves_mtu(const struct nic *nic, const struct link *link)
 {
-	const struct driver *driver = driver_find(card->driver);
+	const struct driver *driver = driver_find(nic->driver);
 	unsigned int quirks = driver ? driver->quirks : 0;
 
 	if (link->mtu <= xdp_plain_mtu_max() || quirks & QUIRK_LONG_FRAMES)
 		return true;
-	return card->takes_long_frames && !(quirks & QUIRK_HIDES_HEADERS);
+	return nic->takes_long_frames && !(quirks & QUIRK_HIDES_HEADERS);
 }

@@ -2,7 +2,7 @@
 /* What native XDP does to a driver, where the link does not say. docs/operations.md has sources. */
 #pragma once
 
-#include "host/card.h"
+#include "host/nic.h"
 
 enum driver_quirk {
 	/* It has no XDP on kernels too old to report that, which are those before 6.3. */
@@ -26,4 +26,4 @@ const struct driver *driver_find(const char *name);
 uint32_t xdp_plain_mtu_max(void);
 
 /* Whether frames of the link's MTU are known to pass through native XDP on this card. */
-bool driver_serves_mtu(const struct card *card, const struct link *link);
+bool driver_serves_mtu(const struct nic *nic, const struct link *link);

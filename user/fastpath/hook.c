@@ -6,46 +6,46 @@
 #include <unistd.h>
 
 #include "base/log.h"
-#include "fastpath/clsact.h"
-#include "fastpath/footprint.h"
+#include "fastpath/drivers.h"
 #include "fastpath/tc_hook.h"
+#include "fastpath/undo_log.h"
 #include "fastpath/xdp_hook.h"
+#include "host/link.h"
+#include "host/watcher.h"
 
 static int attach_xdp(const struct hooks *hooks, const struct inventory *inventory, enum mode mode,
 		      const struct program *program, struct hook_position *position,
 		      struct error *error)
 {
-	struct footprint footprint;
-	struct error unused;
+	struct undo_log undo_log;
 	int result;
 
-	footprint_read(&footprint, hooks->footprint);
-	if (footprint_add_offloads(&footprint, inventory, inventory_link(inventory, hooks->link),
-				   error) ||
-	    footprint_write(&footprint, hooks->footprint, error))
+	undo_log_read(&undo_log, hooks->undo_log);
+	if (undo_log_add_offloads(&undo_log, inventory, inventory_link(inventory, hooks->link),
+				  error) ||
+	    undo_log_write(&undo_log, hooks->undo_log, error))
 		return -1;
 	result = xdp_hook_attach(hooks->link, mode, program, position, error);
-	footprint_trim_offloads(&footprint);
+	undo_log_trim_offloads(&undo_log);
 	if (!result)
-		footprint.xdp_program = position->program_id;
+		undo_log.xdp_program = position->program_id;
 	/* The file has its room by now. */
-	footprint_write(&footprint, hooks->footprint, &unused);
+	undo_log_write(&undo_log, hooks->undo_log, IGNORE_ERROR);
 	return result;
 }
 
 static int attach_tc(const struct hooks *hooks, int fd, struct hook_position *position,
 		     struct error *error)
 {
-	struct footprint footprint;
-	struct error unused;
+	struct undo_log undo_log;
 
-	footprint_read(&footprint, hooks->footprint);
-	if (footprint_write(&footprint, hooks->footprint, error) ||
+	undo_log_read(&undo_log, hooks->undo_log);
+	if (undo_log_write(&undo_log, hooks->undo_log, error) ||
 	    tc_hook_attach(hooks, fd, position, error))
 		return -1;
-	footprint_read(&footprint, hooks->footprint);
-	footprint.tc_program = position->program_id;
-	footprint_write(&footprint, hooks->footprint, &unused);
+	undo_log_read(&undo_log, hooks->undo_log);
+	undo_log.tc_program = position->program_id;
+	undo_log_write(&undo_log, hooks->undo_log, IGNORE_ERROR);
 	return 0;
 }
 
@@ -80,34 +80,33 @@ static int judge(int removed, uint32_t *recorded, struct selection selection, bo
 
 static int take_off(const struct hooks *hooks, struct selection selection, struct error *error)
 {
-	struct footprint footprint;
-	bool recorded = footprint_read(&footprint, hooks->footprint);
-	struct error unused;
+	struct undo_log undo_log;
+	bool recorded = undo_log_read(&undo_log, hooks->undo_log);
 	int xdp, tc;
 
-	xdp = judge(xdp_hook_remove(hooks->link, selection, error), &footprint.xdp_program,
+	xdp = judge(xdp_hook_remove(hooks->link, selection, error), &undo_log.xdp_program,
 		    selection, !recorded && hooks->had_program);
 	if (xdp < 0)
 		return xdp;
-	tc = judge(tc_hook_remove(hooks->link, selection, error), &footprint.tc_program, selection,
+	tc = judge(tc_hook_remove(hooks->link, selection, error), &undo_log.tc_program, selection,
 		   false);
 	if (recorded)
-		footprint_write(&footprint, hooks->footprint, &unused);
+		undo_log_write(&undo_log, hooks->undo_log, IGNORE_ERROR);
 	return tc < 0 ? tc : xdp + tc;
 }
 
 static void tidy(const struct hooks *hooks)
 {
-	struct footprint footprint;
+	struct undo_log undo_log;
 	struct error error;
 
-	if (!footprint_read(&footprint, hooks->footprint))
+	if (!undo_log_read(&undo_log, hooks->undo_log))
 		return;
-	clsact_tidy(hooks->link, &footprint);
+	clsact_tidy(hooks->link, &undo_log);
 	/* They stay off beside someone else's XDP program too, which could not work with them. */
-	if (!xdp_hook_holder(hooks->link) && footprint_restore_offloads(&footprint, &error))
+	if (!xdp_hook_holder(hooks->link) && undo_log_restore_offloads(&undo_log, &error))
 		log_warning("%s", error.text);
-	footprint_write(&footprint, hooks->footprint, &error);
+	undo_log_write(&undo_log, hooks->undo_log, &error);
 }
 
 int hook_remove(const struct hooks *hooks, uint32_t id, struct error *error)
@@ -125,12 +124,11 @@ int hook_remove_except(const struct hooks *hooks, uint32_t id, struct error *err
 
 void hook_forget(const struct hooks *hooks)
 {
-	struct footprint footprint;
-	struct error unused;
+	struct undo_log undo_log;
 
-	if (footprint_read(&footprint, hooks->footprint)) {
-		footprint_forget_link(&footprint, hooks->link);
-		footprint_write(&footprint, hooks->footprint, &unused);
+	if (undo_log_read(&undo_log, hooks->undo_log)) {
+		undo_log_forget_link(&undo_log, hooks->link);
+		undo_log_write(&undo_log, hooks->undo_log, IGNORE_ERROR);
 	}
 	xdp_hook_forget(hooks->link);
 }
@@ -143,46 +141,45 @@ struct hook_position hook_find(int link, enum mode *mode)
 	return position.program_id ? position : xdp_hook_find(link, mode);
 }
 
-struct hook_bookmark hook_mark(const struct hooks *hooks)
+struct hook_backup hook_back_up(const struct hooks *hooks)
 {
-	struct hook_bookmark bookmark = {.fd = -1};
-	struct hook_position position = hook_find(hooks->link, &bookmark.mode);
+	struct hook_backup backup = {.fd = -1};
+	struct hook_position position = hook_find(hooks->link, &backup.mode);
 
 	/* One under the dispatcher stays beside its successor. */
 	if (position.program_id && position.method != METHOD_DISPATCHER) {
-		bookmark.id = position.program_id;
-		bookmark.fd = bpf_prog_get_fd_by_id(bookmark.id);
+		backup.id = position.program_id;
+		backup.fd = bpf_prog_get_fd_by_id(backup.id);
 	}
-	return bookmark;
+	return backup;
 }
 
-static void put_back(const struct hooks *hooks, const struct hook_bookmark *bookmark)
+static void put_back(const struct hooks *hooks, const struct hook_backup *backup)
 {
 	struct hook_position position;
-	struct footprint footprint;
-	struct error unused;
+	struct undo_log undo_log;
 
 	/* A failure only means that some program could not be removed, and is still there. */
-	take_off(hooks, (struct selection){bookmark->id, true}, &unused);
-	if (bookmark->mode == MODE_TC) {
+	take_off(hooks, (struct selection){backup->id, true}, IGNORE_ERROR);
+	if (backup->mode == MODE_TC) {
 		if (!tc_hook_find(hooks->link).program_id)
-			attach_tc(hooks, bookmark->fd, &position, &unused);
+			attach_tc(hooks, backup->fd, &position, IGNORE_ERROR);
 		return;
 	}
-	xdp_hook_put_back(hooks->link, bookmark->mode, bookmark->fd);
-	footprint_read(&footprint, hooks->footprint);
-	footprint.xdp_program = bookmark->id;
-	footprint_write(&footprint, hooks->footprint, &unused);
+	xdp_hook_put_back(hooks->link, backup->mode, backup->fd);
+	undo_log_read(&undo_log, hooks->undo_log);
+	undo_log.xdp_program = backup->id;
+	undo_log_write(&undo_log, hooks->undo_log, IGNORE_ERROR);
 }
 
-void hook_unmark(const struct hooks *hooks, const struct hook_bookmark *bookmark, bool restore)
+void hook_end_backup(const struct hooks *hooks, const struct hook_backup *backup, bool restore)
 {
-	if (restore && bookmark->fd >= 0)
-		put_back(hooks, bookmark);
+	if (restore && backup->fd >= 0)
+		put_back(hooks, backup);
 	if (restore)
 		tidy(hooks);
-	if (bookmark->fd >= 0)
-		close(bookmark->fd);
+	if (backup->fd >= 0)
+		close(backup->fd);
 }
 
 int hook_move_last(const struct hooks *hooks, int fd, struct hook_position *position,
@@ -193,4 +190,44 @@ int hook_move_last(const struct hooks *hooks, int fd, struct hook_position *posi
 		return -1;
 	position->method = METHOD_NONE;
 	return attach_tc(hooks, fd, position, error);
+}
+
+/* Returns whether it was raised. An MTU that someone else has set meanwhile stands. */
+static bool raise_again(const struct link *before, struct error *failure)
+{
+	struct link now;
+
+	return before->mtu > xdp_plain_mtu_max() &&
+	       link_by_index(&now, before->index, IGNORE_ERROR) == 0 &&
+	       now.mtu == xdp_plain_mtu_max() && link_set_mtu(before, before->mtu, failure) == 0;
+}
+
+/* The kernel lowers the MTU of a link with that of the one below it, but never raises it. */
+static void raise_stack(const struct inventory *before, const struct link *link,
+			struct error *failure)
+{
+	if (!raise_again(link, failure))
+		return;
+	for (size_t i = 0; i < before->link_count; i++)
+		if (before->links[i].parent == link->index)
+			raise_stack(before, &before->links[i], failure);
+}
+
+int mtu_dip_remove_except(const struct hooks *hooks, uint32_t id, struct error *error)
+{
+	struct error failure = {0};
+	struct inventory before;
+	const struct link *link;
+	int result;
+
+	if (watcher_read_once(WATCH_LINKS, &before, error))
+		return -1;
+	link = inventory_link(&before, hooks->link);
+	if (link && link->mtu > xdp_plain_mtu_max())
+		link_set_mtu(link, xdp_plain_mtu_max(), &failure);
+	result = hook_remove_except(hooks, id, error);
+	if (link)
+		raise_stack(&before, link, &failure);
+	inventory_free(&before);
+	return failure.text[0] ? fail(error, "%s", failure.text) : result;
 }

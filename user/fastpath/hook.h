@@ -6,7 +6,6 @@
 #pragma once
 
 #include "fastpath/mode.h"
-#include "fastpath/position.h"
 #include "fastpath/program.h"
 #include "rules/inventory.h"
 
@@ -30,15 +29,23 @@ void hook_forget(const struct hooks *hooks);
 struct hook_position hook_find(int link, enum mode *mode);
 
 /* Holds on to a program of ours that a swap would replace, so that it can be put back. */
-struct hook_bookmark {
+struct hook_backup {
 	int fd; /* -1 if there is none */
 	uint32_t id;
 	enum mode mode;
 };
 
-struct hook_bookmark hook_mark(const struct hooks *hooks);
-void hook_unmark(const struct hooks *hooks, const struct hook_bookmark *bookmark, bool restore);
+struct hook_backup hook_back_up(const struct hooks *hooks);
+void hook_end_backup(const struct hooks *hooks, const struct hook_backup *backup, bool restore);
 
 /* Makes a tc program, of which `fd` is a descriptor, the last again. On failure it is off. */
 int hook_move_last(const struct hooks *hooks, int fd, struct hook_position *position,
 		   struct error *error);
+
+/*
+ * virtio-net on Linux 6.1 lets the MTU rise under an XDP program, then loses every long frame, and
+ * won't give the program up. The one way out is to lower the MTU for a moment.
+ */
+
+/* hook_remove_except() at a low MTU. The link and those on it then get their own MTUs back. */
+int mtu_dip_remove_except(const struct hooks *hooks, uint32_t id, struct error *error);

@@ -3,6 +3,7 @@
 #pragma once
 
 #include <stdbool.h>
+#include <stdint.h>
 
 enum mode {
 	MODE_AUTO,
@@ -23,4 +24,52 @@ static inline const char *mode_name(enum mode mode)
 static inline bool mode_is_xdp(enum mode mode)
 {
 	return mode == MODE_NATIVE || mode == MODE_GENERIC;
+}
+
+/* Where a program is attached. */
+
+/* A link's hooks, and the file that holds our footprint on it. */
+struct hooks {
+	int link;
+	const char *undo_log;
+	bool had_program; /* speaks for an attachment that is too old to have that file */
+};
+
+enum hook_method {
+	METHOD_NONE,
+	METHOD_DIRECT,
+	METHOD_DISPATCHER,
+	METHOD_TCX,
+	METHOD_CLSACT,
+	METHOD_COUNT,
+};
+
+struct hook_position {
+	uint32_t program_id;
+	enum hook_method method;
+};
+
+/* Picks among our programs: the one with this id, or all others. No program has the id 0. */
+struct selection {
+	uint32_t id;
+	bool others;
+};
+
+/* Removing returns how many programs went, -1, or one of these. Each failure sets the error. */
+enum {
+	HOOK_UNREADABLE = -2,
+	HOOK_MTU_TOO_LARGE = -3, /* the driver keeps the program until the MTU is lower */
+};
+
+static inline bool is_selected(struct selection selection, uint32_t id)
+{
+	return (id == selection.id) != selection.others;
+}
+
+static inline const char *method_name(enum hook_method method)
+{
+	static const char *const names[METHOD_COUNT] = {"none", "direct", "dispatcher", "tcx",
+							"clsact"};
+
+	return names[method];
 }

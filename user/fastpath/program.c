@@ -8,7 +8,7 @@
 
 #include "base/memory.h"
 #include "fastpath/counters.h"
-#include "fastpath/library_log.h"
+#include "fastpath/libraries.h"
 #include "ni_tc.skel.h"
 #include "ni_xdp.skel.h"
 
@@ -262,7 +262,7 @@ void program_free(struct program *program)
 	free(program);
 }
 
-struct bpf_object *program_open_twin(const struct program *program)
+struct bpf_object *program_open_copy(const struct program *program)
 {
 	struct bpf_object *twin = program_open_object(MODE_NATIVE);
 	struct bpf_map *map = NULL;
@@ -278,7 +278,7 @@ struct bpf_object *program_open_twin(const struct program *program)
 	return twin;
 }
 
-void program_settle(struct program *program, uint32_t id)
+void program_set_attached(struct program *program, uint32_t id)
 {
 	int fd = bpf_prog_get_fd_by_id(id);
 
@@ -312,7 +312,6 @@ int program_share(const struct program *program, int fds[SHARED_COUNT], struct e
 
 bool program_met_split_headers(const struct program *program)
 {
-	struct error unused;
 	struct map_list list;
 	struct ni_flag flags = {0};
 	int fd;
@@ -320,7 +319,7 @@ bool program_met_split_headers(const struct program *program)
 	list_maps(program->fd, &list);
 	fd = bpf_map_get_fd_by_id(find_map(&list, "ni_split").id);
 	if (fd >= 0) {
-		counters_add_up(fd, &flags, sizeof(flags), &unused);
+		counters_add_up(fd, &flags, sizeof(flags), IGNORE_ERROR);
 		close(fd);
 	}
 	return flags.raised;

@@ -30,10 +30,10 @@ struct program *program_adopt(uint32_t id, enum mode mode);
 void program_free(struct program *program);
 
 /* Of an XDP program: a copy on the same maps, for libxdp to load as an extension. */
-struct bpf_object *program_open_twin(const struct program *program);
+struct bpf_object *program_open_copy(const struct program *program);
 
 /* Trades the object for the program that was attached, which may be the twin. */
-void program_settle(struct program *program, uint32_t id);
+void program_set_attached(struct program *program, uint32_t id);
 
 /* Opens the descriptors for maps_open(). */
 int program_share(const struct program *program, int fds[SHARED_COUNT], struct error *error);

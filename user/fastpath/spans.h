@@ -3,7 +3,7 @@
 #pragma once
 
 #include "ni_policy.h"
-#include "rules/access.h"
+#include "rules/policy.h"
 
 enum {
 	SPANS_RULES_MAX = 256,

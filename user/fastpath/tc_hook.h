@@ -6,9 +6,15 @@
 #pragma once
 
 #include "base/error.h"
-#include "fastpath/position.h"
+#include "fastpath/mode.h"
+#include "fastpath/undo_log.h"
 
-enum tc_standing {
+/* Our filter on a link's clsact or ingress qdisc. It has the last priority that there is. */
+
+/* Once our filter has gone, deletes a qdisc that we made, or leaves it to those who use it. */
+void clsact_tidy(int link, struct undo_log *undo_log);
+
+enum tc_order {
 	TC_LAST,
 	TC_MISPLACED, /* removing it and attaching it again would make it last */
 	TC_GONE,
@@ -23,4 +29,4 @@ int tc_hook_remove(int link, struct selection selection, struct error *error);
 /* Where a program of ours is, or zeros. */
 struct hook_position tc_hook_find(int link);
 
-enum tc_standing tc_hook_standing(int link, const struct hook_position *position);
+enum tc_order tc_hook_order(int link, const struct hook_position *position);

@@ -12,8 +12,7 @@
 #include <xdp/libxdp.h>
 
 #include "fastpath/drivers.h"
-#include "fastpath/leak_guard.h"
-#include "fastpath/library_log.h"
+#include "fastpath/libraries.h"
 #include "host/link.h"
 
 enum {
@@ -145,7 +144,7 @@ bool xdp_hook_has_bpffs(void)
 static int attach_by_libxdp(int link, enum mode mode, const struct program *program,
 			    struct hook_position *position)
 {
-	struct bpf_object *twin = program_open_twin(program);
+	struct bpf_object *twin = program_open_copy(program);
 	DECLARE_LIBXDP_OPTS(xdp_program_opts, options, .obj = twin, .prog_name = PROGRAM_NAME);
 	struct xdp_program *handle = xdp_program__create(&options);
 	int result = (int)libxdp_get_error(handle);
@@ -279,11 +278,10 @@ int xdp_hook_attach(int link, enum mode mode, const struct program *program,
 
 static int explain_refusal(const struct hook *hook, int result, struct error *error)
 {
-	struct error unused;
 	struct link link;
 
 	error_set(error, 0, "cannot remove the XDP program: %s", library_log_cause(-result));
-	if (hook->survey.mode != MODE_NATIVE || link_by_index(&link, hook->link, &unused) ||
+	if (hook->survey.mode != MODE_NATIVE || link_by_index(&link, hook->link, IGNORE_ERROR) ||
 	    link.mtu <= xdp_plain_mtu_max())
 		return -1;
 	error_append(error, "; ", "run 'ip link set %s mtu %u', try again, and raise the MTU after",
@@ -314,10 +312,9 @@ int xdp_hook_remove(int link, struct selection selection, struct error *error)
 struct hook_position xdp_hook_find(int link, enum mode *mode)
 {
 	struct hook_position position = {0};
-	struct error unused;
 	struct hook hook;
 
-	if (hook_open(&hook, link, &unused))
+	if (hook_open(&hook, link, IGNORE_ERROR))
 		return position;
 	if (hook.ours)
 		position = (struct hook_position){xdp_program__id(hook.ours),
@@ -330,10 +327,9 @@ struct hook_position xdp_hook_find(int link, enum mode *mode)
 
 bool xdp_hook_lacks_ours(int link)
 {
-	struct error unused;
 	struct hook hook;
 
-	if (hook_open(&hook, link, &unused))
+	if (hook_open(&hook, link, IGNORE_ERROR))
 		return false;
 	hook_close(&hook);
 	return !hook.ours;

@@ -3,7 +3,6 @@
 #pragma once
 
 #include "fastpath/mode.h"
-#include "fastpath/position.h"
 #include "fastpath/program.h"
 
 /* Changes nothing. Fails if what is on the hook is sure to keep us out. */

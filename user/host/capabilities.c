@@ -38,7 +38,7 @@ static int settle_for(cap_t fewer, struct error *error)
 	return result;
 }
 
-int capabilities_forgo_raw(struct error *error)
+int capabilities_drop_raw(struct error *error)
 {
 	cap_t held = cap_get_proc();
 
@@ -51,7 +51,7 @@ int capabilities_forgo_raw(struct error *error)
 	return settle_for(held, error);
 }
 
-int capabilities_lack_raw(struct error *error)
+int capabilities_fail_raw(struct error *error)
 {
 	char buffer[PATH_MAX];
 	/* setcap refuses a symbolic link, as the one in sbin is. */

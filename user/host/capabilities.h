@@ -14,10 +14,10 @@ bool capabilities_include(cap_t held, cap_value_t capability, cap_flag_t set);
 void capabilities_raise_raw(void);
 
 /* For a command that does not ask: whoever is not root gives it up. */
-int capabilities_forgo_raw(struct error *error);
+int capabilities_drop_raw(struct error *error);
 
 /* Says how to get it, and returns -1. */
-int capabilities_lack_raw(struct error *error);
+int capabilities_fail_raw(struct error *error);
 
 /* For when every socket is open: what comes next parses the words of strangers. */
 int capabilities_drop_all(struct error *error);

@@ -10,7 +10,7 @@
 #include "base/index.h"
 #include "base/memory.h"
 #include "host/netlink.h"
-#include "host/socket_options.h"
+#include "host/socket.h"
 
 enum {
 	/* A join walks the socket's list. net.core.optmem_max may end it sooner. */

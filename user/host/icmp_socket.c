@@ -10,8 +10,7 @@
 #include <unistd.h>
 
 #include "base/memory.h"
-#include "host/socket_address.h"
-#include "host/socket_options.h"
+#include "host/socket.h"
 #include "ni_wire.h"
 
 enum {

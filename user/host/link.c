@@ -12,9 +12,9 @@
 #include <sys/stat.h>
 
 #include "base/pattern.h"
-#include "host/card.h"
 #include "host/change.h"
 #include "host/netlink.h"
+#include "host/nic.h"
 
 #define SYSFS_LINKS "/sys/class/net"
 
@@ -190,7 +190,7 @@ static void keep_condition(const struct nlmsghdr *message, void *context)
 	}
 }
 
-struct link_condition link_read_condition(int index)
+static struct link_condition link_read_condition(int index)
 {
 	struct link_condition condition = {0};
 
@@ -241,8 +241,8 @@ bool link_is_bond(const struct link *link)
 	return strcmp(link->kind, "bond") == 0;
 }
 
-const struct link *link_next_card(const struct inventory *inventory, const struct link *link,
-				  const struct link *previous)
+const struct link *link_next_nic(const struct inventory *inventory, const struct link *link,
+				 const struct link *previous)
 {
 	if (!link_is_bond(link))
 		return previous ? NULL : link;
@@ -269,9 +269,8 @@ bool link_has_vlans(const struct inventory *inventory, const struct link *link)
 static bool keeps_tags(const struct link *link)
 {
 	struct offloads offloads;
-	struct error unused;
 
-	return !link->kind[0] && card_read_offloads(link, &offloads, &unused) == 0 &&
+	return !link->kind[0] && nic_read_offloads(link, &offloads, IGNORE_ERROR) == 0 &&
 	       !(offloads.on & OFFLOADS_UNTAGGING);
 }
 
@@ -283,21 +282,79 @@ bool link_may_hide_vlans(const struct inventory *inventory, const struct link *l
 	/* Generic XDP runs on a bond after the kernel has taken the tag off at the port. */
 	if (!native)
 		return !keeps_tags(link);
-	for (const struct link *card = NULL; (card = link_next_card(inventory, link, card));)
-		if (!keeps_tags(card))
+	for (const struct link *nic = NULL; (nic = link_next_nic(inventory, link, nic));)
+		if (!keeps_tags(nic))
 			return true;
 	return false;
 }
 
 bool link_loses_xdp_frames(const struct inventory *inventory, const struct link *link)
 {
-	for (const struct link *port = NULL; (port = link_next_card(inventory, link, port));) {
-		struct card card = {0};
+	for (const struct link *port = NULL; (port = link_next_nic(inventory, link, port));) {
+		struct nic nic = {0};
 
 		if (strcmp(port->kind, "veth") == 0)
-			card = card_describe(port);
-		if (card.reports_xdp && !card.sends_xdp_frames)
+			nic = nic_describe(port);
+		if (nic.reports_xdp && !nic.sends_xdp_frames)
 			return true;
 	}
 	return false;
+}
+
+static size_t count_addresses(const struct inventory *inventory, const struct link *link,
+			      int family, bool with_temporary)
+{
+	size_t count, found = 0;
+	const struct host_address *own = inventory_addresses(inventory, link, &count);
+
+	for (size_t i = 0; i < count; i++)
+		found += own[i].address.family == family && (with_temporary || !own[i].temporary);
+	return found;
+}
+
+static int check_link(const struct inventory *inventory, const struct link *link,
+		      const struct link_condition *condition, struct error *cause)
+{
+	const struct link *master = inventory_link(inventory, link->master);
+
+	if (master && inventory_is_port(inventory, link))
+		return fail(cause, "the link is a port of %s, which gets its queries; attach %s",
+			    master->name, master->name);
+	if (!link->up)
+		return fail(cause, "the link is down");
+	return condition->lacks_carrier ? fail(cause, "the link has no carrier") : 0;
+}
+
+static int check_ipv6(const struct inventory *inventory, const struct link *link,
+		      const struct link_condition *condition, const struct policy *policy,
+		      struct error *cause)
+{
+	if (!link_fits_ipv6(link))
+		return fail(cause, "the link has no IPv6, since its MTU is below %d",
+			    LINK_IPV6_MTU_MIN);
+	if (condition->ipv6_is_off)
+		return fail(cause, "IPv6 is turned off on the link, by the sysctl disable_ipv6");
+	if (!count_addresses(inventory, link, AF_INET6, true))
+		return fail(cause, "the link has no IPv6 address, or none that has passed "
+				   "duplicate address detection");
+	if (!count_addresses(inventory, link, AF_INET6, policy->answer_privacy_addresses))
+		return fail(cause, "the link's IPv6 addresses are all temporary ones");
+	return 0;
+}
+
+void readiness_find(struct readiness *readiness, const struct inventory *inventory,
+		    const struct link *link, const struct policy *policy)
+{
+	struct link_condition condition = link_read_condition(link->index);
+	struct error *cause = &readiness->cause;
+
+	*readiness = (struct readiness){0};
+	if (check_link(inventory, link, &condition, cause))
+		return;
+	readiness->answers_ipv6 = check_ipv6(inventory, link, &condition, policy, cause) == 0;
+	readiness->answers =
+		readiness->answers_ipv6 || (policy->icmp4 && policy->qtypes & 1U << NI_QTYPE_NAME &&
+					    count_addresses(inventory, link, AF_INET, true));
+	if (readiness->answers && !readiness->answers_ipv6)
+		error_append(cause, "; ", "only RFC 1788 is answered");
 }

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "rules/inventory.h"
+#include "rules/policy.h"
 
 /* Both set errno to ENODEV if there is no such link. Alternative names work too. */
 int link_by_name(struct link *link, const char *name, struct error *error);
@@ -39,8 +40,6 @@ struct link_condition {
 	bool ipv6_is_off;
 };
 
-struct link_condition link_read_condition(int index);
-
 /* Flags the links that a pattern matches. One with no wildcard may be any name of a link. */
 void link_mark_matches(const struct inventory *inventory, const char *pattern, bool *marks);
 
@@ -52,8 +51,8 @@ int link_set_mtu(const struct link *link, uint32_t mtu, struct error *error);
 bool link_is_bond(const struct link *link);
 
 /* Walks the links in whose drivers native XDP would run: a bond's ports, or the link itself. */
-const struct link *link_next_card(const struct inventory *inventory, const struct link *link,
-				  const struct link *previous);
+const struct link *link_next_nic(const struct inventory *inventory, const struct link *link,
+				 const struct link *previous);
 
 /* Whether a VLAN in this namespace stands on it. */
 bool link_has_vlans(const struct inventory *inventory, const struct link *link);
@@ -67,3 +66,15 @@ bool link_may_hide_vlans(const struct inventory *inventory, const struct link *l
 
 /* Whether it is a veth, or a bond with one, whose peer is known to drop what native XDP sends. */
 bool link_loses_xdp_frames(const struct inventory *inventory, const struct link *link);
+
+/* Whether queries can arrive on a link and be answered, as far as the link itself decides that. */
+
+struct readiness {
+	bool answers; /* anything, if only RFC 1788 */
+	bool answers_ipv6;
+	struct error cause; /* why not the latter; or empty */
+};
+
+/* The inventory must have the addresses. The kernel is asked for what it does not announce. */
+void readiness_find(struct readiness *readiness, const struct inventory *inventory,
+		    const struct link *link, const struct policy *policy);

@@ -139,14 +139,14 @@ int netlink_ask_once(union netlink_request *request, size_t batch, netlink_handl
 	return result;
 }
 
-int netlink_ask_often(union netlink_request *request, netlink_handler *handler, void *context)
+int netlink_ask_shared(union netlink_request *request, netlink_handler *handler, void *context)
 {
 	if (!standing)
 		standing = netlink_open(0);
 	return standing ? netlink_ask(standing, request, handler, context) : -1;
 }
 
-void netlink_leave_parent(void)
+void netlink_after_fork(void)
 {
 	if (standing)
 		mnl_socket_close(standing);

@@ -45,10 +45,10 @@ int netlink_ask_once(union netlink_request *request, size_t batch, netlink_handl
 		     void *context);
 
 /* The same, on a socket that stays open, in the namespace of the process's first call. */
-int netlink_ask_often(union netlink_request *request, netlink_handler *handler, void *context);
+int netlink_ask_shared(union netlink_request *request, netlink_handler *handler, void *context);
 
 /* For a new process: closes that socket, whose answers its parent would share. */
-void netlink_leave_parent(void);
+void netlink_after_fork(void);
 
 /* Handles one waiting datagram. EAGAIN: there is none. ENOBUFS: some were lost. */
 int netlink_read(struct mnl_socket *socket, netlink_handler *handler, void *context);

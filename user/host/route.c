@@ -7,8 +7,7 @@
 #include <unistd.h>
 
 #include "host/netlink.h"
-#include "host/socket_address.h"
-#include "host/socket_options.h"
+#include "host/socket.h"
 
 enum {
 	/* Any port would do: nothing is sent. */
@@ -35,7 +34,7 @@ bool route_is_anycast(const struct address *destination, int link)
 	header->rtm_family = AF_INET6;
 	mnl_attr_put(&request.header, RTA_DST, sizeof(destination->in6), &destination->in6);
 	mnl_attr_put_u32(&request.header, RTA_IIF, (uint32_t)link);
-	return netlink_ask_often(&request, keep_type, &type) == 0 && type == RTN_ANYCAST;
+	return netlink_ask_shared(&request, keep_type, &type) == 0 && type == RTN_ANYCAST;
 }
 
 int route_probe_socket(void)

@@ -6,8 +6,8 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-#include "base/array.h"
 #include "base/lines.h"
+#include "base/memory.h"
 #include "base/text.h"
 
 /* The holder of each block that is shared out in longer prefixes. */

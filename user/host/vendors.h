@@ -3,7 +3,7 @@
 #pragma once
 
 #include "base/error.h"
-#include "wire/mac.h"
+#include "wire/address.h"
 
 enum {
 	VENDOR_TEXT_SIZE = 256,

@@ -1,4 +1,361 @@
 // SPDX-License-Identifier: MIT
+#include "host/watcher.h"
+
+#include <errno.h>
+#include <search.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "base/clock.h"
+#include "base/log.h"
+#include "base/memory.h"
+#include "host/netlink.h"
+#include "host/socket.h"
+#include "wire/address.h"
+
+/* The kernel reports lifetimes in whole seconds, so one expiry reads differently each time. */
+#define EXPIRY_JITTER_MS (3 * MS_PER_SECOND / 2)
+
+struct address_node {
+	struct host_address entry;
+	unsigned int dump;
+	bool secondary;
+};
+
+struct link_node {
+	struct link link; /* has only its index if addresses of it were seen first */
+	unsigned int dump;
+	unsigned int ipv6_resets;
+	unsigned int notices;
+	uint64_t generation;
+	void *ipv6; /* trees of struct address_node */
+	void *ipv4;
+};
+
+static uint64_t births;
+
+typedef int comparison(const void *a, const void *b);
+
+struct visitor {
+	void (*visit)(const void *item, void *context);
+	void *context;
+};
+
+static void visit_in_order(const void *node, VISIT when, void *closure)
+{
+	const struct visitor *visitor = closure;
+
+	if (when == postorder || when == leaf)
+		visitor->visit(*(void *const *)node, visitor->context);
+}
+
+static void tree_walk(const void *tree, void (*visit)(const void *, void *), void *context)
+{
+	twalk_r(tree, visit_in_order, &(struct visitor){visit, context});
+}
+
+static void *tree_find(void *const *tree, const void *key, comparison *compare)
+{
+	void **node = tfind(key, tree, compare);
+
+	return node ? *node : NULL;
+}
+
+static void *tree_add_copy(void **tree, const void *item, size_t size, comparison *compare)
+{
+	void *copy = memcpy(allocate(1, size), item, size);
+
+	if (!tsearch(copy, tree, compare)) {
+		log_error("out of memory");
+		exit(EXIT_FAILURE);
+	}
+	return copy;
+}
+
+static int compare_links(const void *a, const void *b)
+{
+	return ((const struct link_node *)a)->link.index -
+	       ((const struct link_node *)b)->link.index;
+}
+
+/* A link can hold one IPv4 address many times, with different prefix lengths or peers. */
+static int compare_addresses(const void *first, const void *second)
+{
+	const struct host_address *a = &((const struct address_node *)first)->entry;
+	const struct host_address *b = &((const struct address_node *)second)->entry;
+	int order = address_compare(&a->address, &b->address);
+
+	if (order || a->address.family == AF_INET6)
+		return order;
+	order = address_compare(&a->subnet.base, &b->subnet.base);
+	return order ? order : (int)a->subnet.length - (int)b->subnet.length;
+}
+
+static bool same_link(const struct link *a, const struct link *b)
+{
+	return a->master == b->master && a->parent == b->parent && a->mtu == b->mtu &&
+	       a->up == b->up && a->loopback == b->loopback && a->ethernet == b->ethernet &&
+	       a->bond_mode == b->bond_mode && mac_equal(a->mac, b->mac) &&
+	       strcmp(a->name, b->name) == 0 && a->other_names == b->other_names &&
+	       strcmp(a->kind, b->kind) == 0;
+}
+
+static bool same_address(const struct host_address *a, const struct host_address *b)
+{
+	uint64_t drift = a->expires_ms > b->expires_ms ? a->expires_ms - b->expires_ms
+						       : b->expires_ms - a->expires_ms;
+
+	return prefix_equal(&a->subnet, &b->subnet) && a->broadcast.s_addr == b->broadcast.s_addr &&
+	       a->temporary == b->temporary && a->deprecated == b->deprecated &&
+	       drift <= EXPIRY_JITTER_MS;
+}
+
+static void free_link(void *item)
+{
+	struct link_node *node = item;
+
+	tdestroy(node->ipv6, free);
+	tdestroy(node->ipv4, free);
+	free(node);
+}
+
+void mirror_clear(struct mirror *mirror)
+{
+	tdestroy(mirror->links, free_link);
+	mirror->links = NULL;
+}
+
+static struct link_node *find_link(const struct mirror *mirror, int index)
+{
+	return tree_find(&mirror->links, &(struct link_node){.link.index = index}, compare_links);
+}
+
+static struct link_node *find_or_add_link(struct mirror *mirror, int index)
+{
+	struct link_node *node = find_link(mirror, index);
+	struct link_node blank = {.link.index = index};
+
+	if (node)
+		return node;
+	blank.generation = ++births;
+	return tree_add_copy(&mirror->links, &blank, sizeof(blank), compare_links);
+}
+
+static bool is_described(const struct link_node *node)
+{
+	return node->link.name[0] != '\0';
+}
+
+static bool set_link(struct mirror *mirror, const struct change *change, unsigned int dump)
+{
+	struct link_node *node = find_or_add_link(mirror, change->link.index);
+	bool changed = !same_link(&node->link, &change->link);
+
+	if (is_described(node) ? link_fits_ipv6(&node->link) && !link_fits_ipv6(&change->link)
+			       : dump == MIRROR_NOTIFIED)
+		node->ipv6_resets = ++mirror->ipv6_resets;
+	if (!is_described(node) || dump == MIRROR_NOTIFIED)
+		node->dump = dump;
+	node->link = change->link;
+	node->notices += dump == MIRROR_NOTIFIED;
+	/*
+	 * With keep_addr_on_down, IPv6 addresses turn tentative without a word. Each is announced
+	 * again once the link is up and it has passed duplicate detection.
+	 */
+	if (change->went_down) {
+		tdestroy(node->ipv6, free);
+		node->ipv6 = NULL;
+	}
+	return changed;
+}
+
+static bool remove_link(struct mirror *mirror, int index)
+{
+	struct link_node *node = find_link(mirror, index);
+	struct link_node *parent = node ? find_link(mirror, node->link.parent) : NULL;
+
+	if (!node)
+		return false;
+	if (parent)
+		parent->notices++;
+	tdelete(node, &mirror->links, compare_links);
+	free_link(node);
+	return true;
+}
+
+static void **tree_for(struct link_node *link, const struct host_address *entry)
+{
+	return entry->address.family == AF_INET6 ? &link->ipv6 : &link->ipv4;
+}
+
+static bool set_address(struct mirror *mirror, const struct change *change, unsigned int dump)
+{
+	struct address_node fresh = {change->address, dump, change->secondary};
+	void **tree = tree_for(find_or_add_link(mirror, fresh.entry.link), &fresh.entry);
+	struct address_node *node = tree_find(tree, &fresh, compare_addresses);
+
+	if (!node) {
+		tree_add_copy(tree, &fresh, sizeof(fresh), compare_addresses);
+		return true;
+	}
+	if (dump == MIRROR_NOTIFIED)
+		node->dump = dump;
+	if (node->secondary == fresh.secondary && same_address(&node->entry, &fresh.entry))
+		return false;
+	node->entry = fresh.entry;
+	node->secondary = fresh.secondary;
+	return true;
+}
+
+static bool remove_address(struct mirror *mirror, const struct host_address *entry)
+{
+	struct link_node *link = find_link(mirror, entry->link);
+	struct address_node key = {.entry = *entry};
+	struct address_node *node;
+
+	if (!link)
+		return false;
+	node = tree_find(tree_for(link, entry), &key, compare_addresses);
+	if (!node)
+		return false;
+	tdelete(node, tree_for(link, entry), compare_addresses);
+	free(node);
+	return true;
+}
+
+bool mirror_apply(struct mirror *mirror, const struct change *change, unsigned int dump)
+{
+	if (change->type == CHANGE_LINK)
+		return set_link(mirror, change, dump);
+	if (change->type == CHANGE_LINK_GONE)
+		return remove_link(mirror, change->link.index);
+	/* Not every tentative address is announced, so none is kept. */
+	if (change->type == CHANGE_ADDRESS_GONE || change->address.tentative)
+		return remove_address(mirror, &change->address);
+	return set_address(mirror, change, dump);
+}
+
+/* Takes a new value when the link's MTU falls below IPv6's minimum, or the link comes anew. */
+static unsigned int mirror_ipv6_resets(const struct mirror *mirror, int link)
+{
+	const struct link_node *node = find_link(mirror, link);
+
+	return node ? node->ipv6_resets : 0;
+}
+
+/* Counts the notifications about the link, and the departures of links that stood on it. */
+static unsigned int mirror_notices(const struct mirror *mirror, int link)
+{
+	const struct link_node *node = find_link(mirror, link);
+
+	return node ? node->notices : 0;
+}
+
+/* A number that no other link of this process's mirrors has had, or 0 if there is no such link. */
+static uint64_t mirror_generation(const struct mirror *mirror, int link)
+{
+	const struct link_node *node = find_link(mirror, link);
+
+	return node && is_described(node) ? node->generation : 0;
+}
+
+static void pass_birth_on(const void *item, void *heir)
+{
+	const struct link_node *node = item;
+	struct link_node *same = find_link(heir, node->link.index);
+
+	if (same && strcmp(same->link.kind, node->link.kind) == 0)
+		same->generation = node->generation;
+}
+
+/* Takes links of the same index and kind in both for the same. */
+static void mirror_inherit_generations(struct mirror *heir, const struct mirror *mirror)
+{
+	tree_walk(mirror->links, pass_birth_on, heir);
+}
+
+struct search {
+	unsigned int dump;
+	bool found;
+};
+
+static void search_address(const void *item, void *context)
+{
+	const struct address_node *node = item;
+	struct search *search = context;
+
+	search->found |= node->dump > search->dump;
+}
+
+static void search_link(const void *item, void *context)
+{
+	const struct link_node *node = item;
+	struct search *search = context;
+
+	search->found |= node->dump > search->dump;
+	tree_walk(node->ipv6, search_address, search);
+	tree_walk(node->ipv4, search_address, search);
+}
+
+/* Whether a dump after that one found an entry that no notification has mentioned. */
+static bool mirror_learned_since(const struct mirror *mirror, unsigned int dump)
+{
+	struct search search = {.dump = dump};
+
+	tree_walk(mirror->links, search_link, &search);
+	return search.found;
+}
+
+/* While the arrays are NULL, entries are only counted. */
+struct listing {
+	struct link *links;
+	size_t link_count;
+	struct host_address *addresses;
+	size_t address_count;
+	bool secondaries;
+};
+
+static void list_address(const void *item, void *context)
+{
+	const struct address_node *node = item;
+	struct listing *listing = context;
+
+	if (node->secondary != listing->secondaries)
+		return;
+	if (listing->addresses)
+		listing->addresses[listing->address_count] = node->entry;
+	listing->address_count++;
+}
+
+static void list_link(const void *item, void *context)
+{
+	const struct link_node *node = item;
+	struct listing *listing = context;
+
+	if (!is_described(node))
+		return;
+	if (listing->links)
+		listing->links[listing->link_count] = node->link;
+	listing->link_count++;
+	listing->secondaries = false;
+	tree_walk(node->ipv6, list_address, listing);
+	tree_walk(node->ipv4, list_address, listing);
+	listing->secondaries = true;
+	tree_walk(node->ipv4, list_address, listing);
+}
+
+void mirror_snapshot(const struct mirror *mirror, struct inventory *inventory)
+{
+	struct listing sizes = {0};
+	struct listing all = {0};
+
+	tree_walk(mirror->links, list_link, &sizes);
+	all.links = allocate(sizes.link_count, sizeof(*all.links));
+	all.addresses = allocate(sizes.address_count, sizeof(*all.addresses));
+	tree_walk(mirror->links, list_link, &all);
+	inventory_init(inventory, all.links, all.link_count, all.addresses, all.address_count);
+}
+
 /*
  * Notifications are applied in order, so the mirror is always a state that the host had. When some
  * are lost, that mirror stands while a new one is built in rounds: dump, then replay what was
@@ -10,16 +367,6 @@
  * the rounds before it, until two in a row find nothing new. To stay missing, an entry would have
  * to be skipped by at least three dumps.
  */
-#include "host/watcher.h"
-
-#include <errno.h>
-#include <stdlib.h>
-
-#include "base/clock.h"
-#include "base/memory.h"
-#include "host/mirror.h"
-#include "host/netlink.h"
-#include "host/socket_options.h"
 
 enum {
 	/* The kernel doubles this, and charges more than 512 bytes for any notification. */
@@ -129,7 +476,7 @@ static int resynchronise(struct watcher *watcher, struct error *error)
 	int cause = errno;
 
 	if (result > 0) {
-		mirror_inherit_births(&watcher->next, &watcher->current);
+		mirror_inherit_generations(&watcher->next, &watcher->current);
 		mirror_clear(&watcher->current);
 		watcher->current = watcher->next;
 		watcher->next = (struct mirror){0};
@@ -197,7 +544,7 @@ void watcher_close(struct watcher *watcher)
 	free(watcher);
 }
 
-int watcher_look_once(enum watch scope, struct inventory *inventory, struct error *error)
+int watcher_read_once(enum watch scope, struct inventory *inventory, struct error *error)
 {
 	struct watcher *watcher = watcher_open(scope, error);
 
@@ -218,9 +565,9 @@ void watcher_snapshot(const struct watcher *watcher, struct inventory *inventory
 	mirror_snapshot(&watcher->current, inventory);
 }
 
-uint64_t watcher_birth(const struct watcher *watcher, int link)
+uint64_t watcher_generation(const struct watcher *watcher, int link)
 {
-	return mirror_birth(&watcher->current, link);
+	return mirror_generation(&watcher->current, link);
 }
 
 unsigned int watcher_ipv6_resets(const struct watcher *watcher, int link)
@@ -234,7 +581,7 @@ uint64_t watcher_stack_changes(const struct watcher *watcher, int link)
 	return watcher->mirrors << 32 | mirror_notices(&watcher->current, link);
 }
 
-uint64_t watcher_pictures(const struct watcher *watcher)
+uint64_t watcher_rebuilds(const struct watcher *watcher)
 {
 	return watcher->mirrors;
 }

@@ -2,7 +2,29 @@
 /* Follows the host's links and addresses over netlink. Privileges only buy a longer queue. */
 #pragma once
 
+#include "host/change.h"
 #include "rules/inventory.h"
+
+/* A copy of the kernel's links and addresses, kept current one change at a time. */
+
+enum {
+	/* The `dump` of a change that came as a notification. */
+	MIRROR_NOTIFIED = 0,
+};
+
+/* Starts zeroed. */
+struct mirror {
+	void *links; /* a tsearch(3) tree */
+	unsigned int ipv6_resets;
+};
+
+void mirror_clear(struct mirror *mirror);
+
+/* Returns whether anything changed. `dump` numbers the dump that the change was part of. */
+bool mirror_apply(struct mirror *mirror, const struct change *change, unsigned int dump);
+
+/* A link lists IPv6 addresses, then IPv4 primaries, then secondaries, each by value. */
+void mirror_snapshot(const struct mirror *mirror, struct inventory *inventory);
 
 struct watcher;
 
@@ -16,7 +38,7 @@ struct watcher *watcher_open(enum watch scope, struct error *error);
 void watcher_close(struct watcher *watcher);
 
 /* One complete picture. */
-int watcher_look_once(enum watch scope, struct inventory *inventory, struct error *error);
+int watcher_read_once(enum watch scope, struct inventory *inventory, struct error *error);
 
 /* Readable when there is news. It stays the same for the watcher's life. */
 int watcher_fd(const struct watcher *watcher);
@@ -36,7 +58,7 @@ void watcher_snapshot(const struct watcher *watcher, struct inventory *inventory
  * Tells apart the links that have had an index, unless the news of one's end was lost. It is 0
  * while there is none.
  */
-uint64_t watcher_birth(const struct watcher *watcher, int link);
+uint64_t watcher_generation(const struct watcher *watcher, int link);
 
 /*
  * Takes another value when the kernel forgets the link's multicast memberships, even if the
@@ -51,7 +73,7 @@ unsigned int watcher_ipv6_resets(const struct watcher *watcher, int link);
 uint64_t watcher_stack_changes(const struct watcher *watcher, int link);
 
 /* Takes another value when a new picture has replaced one that had missed news. */
-uint64_t watcher_pictures(const struct watcher *watcher);
+uint64_t watcher_rebuilds(const struct watcher *watcher);
 
 /* How often news was lost or a dump was interrupted. */
 uint64_t watcher_resyncs(const struct watcher *watcher);

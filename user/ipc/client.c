@@ -9,7 +9,63 @@
 #include "base/loop.h"
 #include "fastpath/hook.h"
 #include "ipc/message.h"
-#include "ipc/patience.h"
+
+enum {
+	LIMIT_MS = 120000,
+	LOOK_MS = 50,
+	PAUSE_US = 1000,
+	MEMORY_MS = 1000,
+};
+
+static pid_t hung;
+static uint64_t hung_until_ms;
+
+static struct patience patience_with_set(int number)
+{
+	return (struct patience){NULL, number, clock_ms() + CONTROL_TIMEOUT_MS,
+				 clock_ms() + LIMIT_MS};
+}
+
+struct patience patience_with_link(const struct link_files *files)
+{
+	struct patience patience = patience_with_set(files->record.set);
+
+	patience.files = files;
+	return patience;
+}
+
+bool patience_lasts(struct patience *patience)
+{
+	if ((patience->files && lock_holder(patience->files->fd, LOCK_CHANGE)) ||
+	    set_holder(patience->set, LOCK_BUSY))
+		patience->deadline_ms = clock_ms() + CONTROL_TIMEOUT_MS;
+	return clock_ms() < patience->deadline_ms && clock_ms() < patience->limit_ms;
+}
+
+bool patience_pause(struct patience *patience)
+{
+	usleep(PAUSE_US);
+	return patience_lasts(patience);
+}
+
+bool patience_await(struct patience *patience, int fd)
+{
+	while (!wait_readable(fd, LOOK_MS))
+		if (!patience_lasts(patience))
+			return false;
+	return true;
+}
+
+void patience_give_up_on(pid_t pid)
+{
+	hung = pid;
+	hung_until_ms = clock_ms() + MEMORY_MS;
+}
+
+bool patience_gave_up_on(pid_t pid)
+{
+	return pid > 0 && pid == hung && clock_ms() < hung_until_ms;
+}
 
 enum {
 	NO_ANSWER = 2,
@@ -23,14 +79,14 @@ static int check_reachable(pid_t supervisor, struct error *error)
 		       : 0;
 }
 
-int client_check_reachable(const struct instance *instance, struct error *error)
+int client_check_reachable(const struct link_files *files, struct error *error)
 {
-	return check_reachable(lock_holder(instance->fd, LOCK_SUPERVISOR), error);
+	return check_reachable(lock_holder(files->fd, LOCK_SUPERVISOR), error);
 }
 
 static void read_remarks(int fd, struct remarks *remarks)
 {
-	struct error remark;
+	struct string remark;
 	ssize_t size;
 
 	while ((size = recv(fd, remark.text, sizeof(remark.text) - 1, 0)) > 0) {
@@ -70,14 +126,13 @@ static int ask(const struct sockaddr_un *address, const struct question *questio
 	return error->text[0] ? -1 : 0;
 }
 
-void client_fetch_sockets(const struct instance *instance, struct raw_sockets *sockets)
+void client_fetch_sockets(const struct link_files *files, struct raw_sockets *sockets)
 {
-	struct patience patience = patience_with_link(instance);
-	struct error unused;
+	struct patience patience = patience_with_link(files);
 	int fds[2];
 
-	if (ask(&instance->files[FILE_CONTROL], &(struct question){REQUEST_SOCKETS, .fds = fds},
-		&patience, &unused) == 0)
+	if (ask(&files->paths[FILE_CONTROL], &(struct question){REQUEST_SOCKETS, .fds = fds},
+		&patience, IGNORE_ERROR) == 0)
 		*sockets = (struct raw_sockets){fds[0], fds[1]};
 }
 
@@ -100,25 +155,25 @@ static bool kill_hung(int process)
 	       wait_readable(process, CONTROL_TIMEOUT_MS);
 }
 
-static bool ask_to_leave(const struct instance *instance, int process)
+static bool ask_to_leave(const struct link_files *files, int process)
 {
-	struct patience patience = patience_with_link(instance);
+	struct patience patience = patience_with_link(files);
 
-	lock_try(instance->fd, LOCK_WANTED);
+	lock_try(files->fd, LOCK_WANTED);
 	pidfd_send_signal(process, SIGUSR1, NULL, 0);
-	while (lock_holder(instance->fd, LOCK_SUPERVISOR) && patience_pause(&patience))
+	while (lock_holder(files->fd, LOCK_SUPERVISOR) && patience_pause(&patience))
 		continue;
-	lock_release(instance->fd, LOCK_WANTED);
-	return !lock_holder(instance->fd, LOCK_SUPERVISOR);
+	lock_release(files->fd, LOCK_WANTED);
+	return !lock_holder(files->fd, LOCK_SUPERVISOR);
 }
 
-int client_retire(const struct instance *instance, bool await_exit, struct error *error)
+int client_retire(const struct link_files *files, bool await_exit, struct error *error)
 {
-	pid_t pid = lock_holder(instance->fd, LOCK_SUPERVISOR);
-	int process = open_holder(instance->fd, LOCK_SUPERVISOR);
+	pid_t pid = lock_holder(files->fd, LOCK_SUPERVISOR);
+	int process = open_holder(files->fd, LOCK_SUPERVISOR);
 	int result = 0;
 
-	if (!ask_to_leave(instance, process)) {
+	if (!ask_to_leave(files, process)) {
 		if (kill_hung(process))
 			log_warning(
 				"killed process %d, which hung; any other link of its needs 'nixdp attach' again",
@@ -128,40 +183,40 @@ int client_retire(const struct instance *instance, bool await_exit, struct error
 	}
 	if (process >= 0) {
 		/* A supervisor that will end gives up its set before its last link. */
-		if (!result && await_exit && set_holder(instance->record.set, LOCK_SET) != pid)
+		if (!result && await_exit && set_holder(files->record.set, LOCK_SET) != pid)
 			wait_readable(process, CONTROL_TIMEOUT_MS);
 		close(process);
 	}
 	return result;
 }
 
-static int dismantle(const struct instance *instance, struct error *error)
+static int dismantle(const struct link_files *files, struct error *error)
 {
-	bool attached = instance->attached || lock_holder(instance->fd, LOCK_SUPERVISOR);
-	struct hooks hooks = instance_hooks(instance);
+	bool attached = files->attached || lock_holder(files->fd, LOCK_SUPERVISOR);
+	struct hooks hooks = link_files_hooks(files);
 	int removed;
 
-	if (client_check_reachable(instance, error))
+	if (client_check_reachable(files, error))
 		return -1;
 	/* The program goes first: if the driver won't let it, the instance goes on as it was. */
 	removed = hook_remove_except(&hooks, 0, error);
 	if (removed < 0 && !attached)
-		instance_remove(instance);
-	if (removed < 0 || client_retire(instance, true, error))
+		link_files_remove(files);
+	if (removed < 0 || client_retire(files, true, error))
 		return -1;
-	instance_remove(instance);
+	link_files_remove(files);
 	return attached || removed ? 0 : NOT_ATTACHED;
 }
 
 int client_detach(int link, struct error *error)
 {
-	struct instance instance;
+	struct link_files files;
 	int result;
 
-	if (instance_acquire(&instance, link, error))
+	if (link_files_acquire(&files, link, error))
 		return -1;
-	result = dismantle(&instance, error);
-	instance_close(&instance);
+	result = dismantle(&files, error);
+	link_files_close(&files);
 	return result;
 }
 
@@ -172,18 +227,17 @@ static int no_answer(bool alive, struct error *error)
 }
 
 /* A supervisor that makes way for another drops the request, so that one is asked next. */
-int client_reload(const struct instance *instance, struct remarks *remarks, struct error *error)
+int client_reload(const struct link_files *files, struct remarks *remarks, struct error *error)
 {
 	const struct question reload = {REQUEST_RELOAD, .remarks = remarks};
-	struct patience patience = patience_with_link(instance);
-	pid_t supervisor = lock_holder(instance->fd, LOCK_SUPERVISOR);
+	struct patience patience = patience_with_link(files);
+	pid_t supervisor = lock_holder(files->fd, LOCK_SUPERVISOR);
 	int result = NO_ANSWER;
 
 	if (patience_gave_up_on(supervisor))
 		return no_answer(true, error);
-	while (result == NO_ANSWER && instance_is_alive(instance) &&
-	       !run_is_deleted(instance->fd)) {
-		result = ask(&instance->files[FILE_CONTROL], &reload, &patience, error);
+	while (result == NO_ANSWER && link_files_is_alive(files) && !run_is_deleted(files->fd)) {
+		result = ask(&files->paths[FILE_CONTROL], &reload, &patience, error);
 		if (result == NO_ANSWER && !patience_pause(&patience)) {
 			patience_give_up_on(supervisor);
 			return no_answer(true, error);
@@ -191,7 +245,7 @@ int client_reload(const struct instance *instance, struct remarks *remarks, stru
 	}
 	if (result != NO_ANSWER)
 		return result;
-	return run_is_deleted(instance->fd) ? NOT_ATTACHED : no_answer(false, error);
+	return run_is_deleted(files->fd) ? NOT_ATTACHED : no_answer(false, error);
 }
 
 static int ask_set(const struct set_file *set, const struct question *question, struct error *error)

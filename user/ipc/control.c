@@ -82,13 +82,13 @@ void control_respond(int fd, const struct error *failure, const struct raw_socke
 
 static void send_remark(int fd, enum remark_code code, const char *text)
 {
-	struct error remark;
+	struct string remark;
 
-	error_set(&remark, 0, "%c%s", code, text);
+	string_set(&remark, "%c%s", code, text);
 	message_send(fd, remark.text, strlen(remark.text), NULL, 0);
 }
 
-void control_respond_at_length(int fd, const struct error *warnings, size_t warning_count,
+void control_respond_at_length(int fd, const struct string *warnings, size_t warning_count,
 			       const struct notes *notes)
 {
 	message_send(fd, "", 1, NULL, 0);

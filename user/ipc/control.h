@@ -10,7 +10,7 @@
 
 #include "base/notes.h"
 #include "base/pattern.h"
-#include "ipc/run_file.h"
+#include "ipc/run_dir.h"
 
 enum request_code {
 	/* To a supervisor. One message comes back: a zero byte, or the text of an error. */
@@ -64,5 +64,5 @@ int control_accept(int listener, struct control_request *request);
 void control_respond(int fd, const struct error *failure, const struct raw_sockets *sockets);
 
 /* Tells of a reload that worked. */
-void control_respond_at_length(int fd, const struct error *warnings, size_t warning_count,
+void control_respond_at_length(int fd, const struct string *warnings, size_t warning_count,
 			       const struct notes *notes);

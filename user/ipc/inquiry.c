@@ -9,7 +9,7 @@
 #include "base/loop.h"
 #include "base/memory.h"
 #include "fastpath/counters.h"
-#include "ipc/patience.h"
+#include "ipc/client.h"
 
 void inquiry_close(struct inquiry *inquiry)
 {
@@ -60,14 +60,14 @@ enum hearing inquiry_next_event(struct inquiry *inquiry, json_t **report)
 	return read_line(inquiry, REPORT_EVENT, NULL, report);
 }
 
-static enum hearing ask_once(struct inquiry *inquiry, const struct instance *instance,
+static enum hearing ask_once(struct inquiry *inquiry, const struct link_files *files,
 			     enum request_code request, struct patience *patience, json_t **report)
 {
 	enum report_kind kind = request == REQUEST_STATUS ? REPORT_STATUS : REPORT_WELCOME;
 	enum hearing hearing;
 
 	*inquiry = (struct inquiry){
-		.fd = control_request(&instance->files[FILE_INFO], OF_WORKER, request, NULL),
+		.fd = control_request(&files->paths[FILE_INFO], OF_WORKER, request, NULL),
 		.buffer = allocate(report_size_max(kind), 1),
 		.capacity = report_size_max(kind),
 	};
@@ -77,33 +77,33 @@ static enum hearing ask_once(struct inquiry *inquiry, const struct instance *ins
 	return hearing;
 }
 
-enum hearing inquiry_open(struct inquiry *inquiry, struct instance *instance,
+enum hearing inquiry_open(struct inquiry *inquiry, struct link_files *files,
 			  enum request_code request, json_t **report)
 {
-	struct patience patience = patience_with_link(instance);
+	struct patience patience = patience_with_link(files);
 	enum hearing hearing = HEARD_NOTHING;
 
 	/* The files go before the locks do, so they are looked at after them. */
 	while (hearing == HEARD_NOTHING) {
-		bool alive = instance_is_alive(instance);
+		bool alive = link_files_is_alive(files);
 
-		if (run_is_deleted(instance->fd))
+		if (run_is_deleted(files->fd))
 			return FOUND_DETACHED;
 		if (!alive)
 			return FOUND_DEAD;
-		if (patience_gave_up_on(instance->record.worker_pid))
+		if (patience_gave_up_on(files->record.worker_pid))
 			return HEARD_NOTHING;
 		if (!patience_lasts(&patience)) {
-			patience_give_up_on(instance->record.worker_pid);
+			patience_give_up_on(files->record.worker_pid);
 			return HEARD_NOTHING;
 		}
-		hearing = ask_once(inquiry, instance, request, &patience, report);
+		hearing = ask_once(inquiry, files, request, &patience, report);
 		if (hearing == HEARD_NOTHING)
 			patience_pause(&patience);
 	}
 	/* Another supervisor may have taken over meanwhile. */
-	instance_refresh(instance);
-	if (instance->attached || hearing != HEARD)
+	link_files_refresh(files);
+	if (files->attached || hearing != HEARD)
 		return hearing;
 	json_decref(*report);
 	inquiry_close(inquiry);
@@ -127,10 +127,10 @@ static json_t *describe_trouble(enum hearing hearing)
 }
 
 /* Scripts signal these, so they come from root. */
-static void correct_pids(json_t *status, const struct instance *instance)
+static void correct_pids(json_t *status, const struct link_files *files)
 {
-	pid_t supervisor = lock_holder(instance->fd, LOCK_SUPERVISOR);
-	const struct record *record = &instance->record;
+	pid_t supervisor = lock_holder(files->fd, LOCK_SUPERVISOR);
+	const struct record *record = &files->record;
 
 	if (record->worker_pid) {
 		json_object_set_new(status, "worker_pid", json_integer(record->worker_pid));
@@ -140,17 +140,17 @@ static void correct_pids(json_t *status, const struct instance *instance)
 		json_object_set_new(status, "supervisor_pid", json_integer(supervisor));
 }
 
-json_t *inquiry_status(struct instance *instance, const struct link *link)
+json_t *inquiry_status(struct link_files *files, const struct link *link)
 {
 	struct inquiry inquiry;
 	json_t *status;
-	enum hearing hearing = inquiry_open(&inquiry, instance, REQUEST_STATUS, &status);
+	enum hearing hearing = inquiry_open(&inquiry, files, REQUEST_STATUS, &status);
 
 	if (hearing == FOUND_DETACHED)
 		return NULL;
 	if (hearing == HEARD) {
 		inquiry_close(&inquiry);
-		correct_pids(status, instance);
+		correct_pids(status, files);
 	} else {
 		status = describe_trouble(hearing);
 	}
@@ -159,16 +159,16 @@ json_t *inquiry_status(struct instance *instance, const struct link *link)
 	return status;
 }
 
-int inquiry_counters(const struct instance *instance, struct ni_counters *xdp,
+int inquiry_counters(const struct link_files *files, struct ni_counters *xdp,
 		     struct ni_counters *control, struct error *error)
 {
 	int fd, result;
 
-	if (pread(instance->fd, control, sizeof(*control), offsetof(struct state, counters)) !=
+	if (pread(files->fd, control, sizeof(*control), offsetof(struct state, counters)) !=
 	    sizeof(*control))
-		return run_cannot_use(instance->files[FILE_STATE].sun_path, error);
+		return run_cannot_use(files->paths[FILE_STATE].sun_path, error);
 	*xdp = (struct ni_counters){0};
-	fd = instance_open_counters(instance);
+	fd = link_files_open_counters(files);
 	if (fd < 0)
 		return errno == EPERM ? fail(error, "reading XDP's counters needs CAP_SYS_ADMIN")
 				      : 0;

@@ -25,7 +25,7 @@ struct inquiry {
  * Sends a request, again and again while the worker is being replaced, and reads the first line of
  * the answer. Only after HEARD is there a report to release and an inquiry to close.
  */
-enum hearing inquiry_open(struct inquiry *inquiry, struct instance *instance,
+enum hearing inquiry_open(struct inquiry *inquiry, struct link_files *files,
 			  enum request_code request, json_t **report);
 void inquiry_close(struct inquiry *inquiry);
 
@@ -36,8 +36,8 @@ enum hearing inquiry_next_event(struct inquiry *inquiry, json_t **report);
  * One element of `nixdp status --json`, also for an instance that can't speak for itself. NULL if
  * it has been detached meanwhile.
  */
-json_t *inquiry_status(struct instance *instance, const struct link *link);
+json_t *inquiry_status(struct link_files *files, const struct link *link);
 
 /* XDP's counters are zero if no program has counted anything. */
-int inquiry_counters(const struct instance *instance, struct ni_counters *xdp,
+int inquiry_counters(const struct link_files *files, struct ni_counters *xdp,
 		     struct ni_counters *control, struct error *error);

@@ -25,8 +25,7 @@ static int own_number;
 
 static struct set_file name_files(int number)
 {
-	struct error unused;
-	uint64_t cookie = run_cookie(&unused);
+	uint64_t cookie = run_cookie(IGNORE_ERROR);
 
 	return (struct set_file){
 		.number = number,
@@ -210,11 +209,10 @@ pid_t set_holder(int number, enum set_lock lock)
 
 void set_files_sweep(void)
 {
-	struct error unused;
 	size_t count;
 	int *numbers;
 
-	run_list(KIND, SUFFIX, &numbers, &count, &unused);
+	run_list(KIND, SUFFIX, &numbers, &count, IGNORE_ERROR);
 	for (size_t i = 0; i < count; i++) {
 		struct set_file set = name_files(numbers[i]);
 

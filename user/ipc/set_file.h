@@ -6,7 +6,7 @@
 #pragma once
 
 #include "config/selector.h"
-#include "ipc/run_file.h"
+#include "ipc/run_dir.h"
 
 enum set_lock {
 	LOCK_SET,  /* held by the supervisor */

@@ -22,37 +22,35 @@ enum {
 	TEARDOWN_PAUSE_US = 10000,
 };
 
-static bool has_outlived_its_link(const struct instance *instance)
+static bool has_outlived_its_link(const struct link_files *files)
 {
-	struct error unused;
 	struct link link;
 
-	if (link_by_index(&link, instance->link, &unused) == 0)
-		return link_serials_differ(instance->record.link_serial, link_serial(&link));
+	if (link_by_index(&link, files->link, IGNORE_ERROR) == 0)
+		return link_serials_differ(files->record.link_serial, link_serial(&link));
 	/* A supervisor that runs will notice by itself. */
-	return errno == ENODEV && !lock_holder(instance->fd, LOCK_SUPERVISOR);
+	return errno == ENODEV && !lock_holder(files->fd, LOCK_SUPERVISOR);
 }
 
 void sweep_link(int index)
 {
-	struct instance instance;
-	struct error unused;
+	struct link_files files;
 	struct hooks hooks;
-	bool stale = instance_open(&instance, index, &unused) == 0 && instance.fd >= 0 &&
-		     has_outlived_its_link(&instance);
+	bool stale = link_files_open(&files, index, IGNORE_ERROR) == 0 && files.fd >= 0 &&
+		     has_outlived_its_link(&files);
 
-	instance_close(&instance);
-	if (!stale || instance_try_acquire(&instance, index, &unused))
+	link_files_close(&files);
+	if (!stale || link_files_try_acquire(&files, index, IGNORE_ERROR))
 		return;
-	hooks = instance_hooks(&instance);
-	if ((!instance.attached || has_outlived_its_link(&instance)) &&
-	    client_retire(&instance, true, &unused) == 0) {
+	hooks = link_files_hooks(&files);
+	if ((!files.attached || has_outlived_its_link(&files)) &&
+	    client_retire(&files, true, IGNORE_ERROR) == 0) {
 		hook_forget(&hooks);
-		if (instance.attached)
-			hook_remove_except(&hooks, 0, &unused);
-		instance_remove(&instance);
+		if (files.attached)
+			hook_remove_except(&hooks, 0, IGNORE_ERROR);
+		link_files_remove(&files);
 	}
-	instance_close(&instance);
+	link_files_close(&files);
 }
 
 /* What the files of another namespace show. */
@@ -87,14 +85,12 @@ static const char *read_cookie(const struct census *census, const char *name, ui
 
 static bool has_program(uint64_t cookie, int link)
 {
-	struct instance instance;
-	struct error unused;
-	bool found =
-		instance_open_in(&instance, cookie, link, &unused) == 0 &&
-		(instance.record.format == 1 ? format_1_may_have_program(instance.fd)
-					     : counters_may_exist(instance.record.counters_map));
+	struct link_files files;
+	bool found = link_files_open_in(&files, cookie, link, IGNORE_ERROR) == 0 &&
+		     (files.record.format == 1 ? format_1_may_have_program(files.fd)
+					       : counters_may_exist(files.record.counters_map));
 
-	instance_close(&instance);
+	link_files_close(&files);
 	return found;
 }
 
@@ -135,8 +131,7 @@ static void take_census(struct census *census, DIR *directory)
 
 static void note_namespace(void *context)
 {
-	struct error unused;
-	struct remains *remains = find_remains(context, run_cookie(&unused));
+	struct remains *remains = find_remains(context, run_cookie(IGNORE_ERROR));
 
 	if (remains)
 		remains->in_use = true;
@@ -168,8 +163,7 @@ static void remove_unused(const struct census *census, DIR *directory, size_t se
 /* A cookie can't be looked up, so a namespace is gone when nothing shows that it is not. */
 static void sweep_namespaces(DIR *directory)
 {
-	struct error unused;
-	struct census census = {.own_cookie = run_cookie(&unused)};
+	struct census census = {.own_cookie = run_cookie(IGNORE_ERROR)};
 	uint64_t deadline;
 	size_t searched;
 
@@ -190,14 +184,13 @@ static void sweep_namespaces(DIR *directory)
 void sweep_all(void)
 {
 	DIR *directory = opendir(RUN_DIRECTORY);
-	struct error unused;
 	size_t count;
 	int *indexes;
 
 	if (!directory)
 		return;
 	set_files_sweep();
-	instance_list(&indexes, &count, &unused);
+	link_files_list(&indexes, &count, IGNORE_ERROR);
 	for (size_t i = 0; i < count; i++)
 		sweep_link(indexes[i]);
 	free(indexes);

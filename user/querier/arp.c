@@ -6,7 +6,7 @@
 #include <netpacket/packet.h>
 #include <unistd.h>
 
-#include "host/socket_options.h"
+#include "host/socket.h"
 
 enum {
 	BUFFER_SIZE = 1 << 20,

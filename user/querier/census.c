@@ -3,7 +3,7 @@
 
 #include <stdlib.h>
 
-#include "host/socket_options.h"
+#include "host/socket.h"
 #include "host/watcher.h"
 #include "querier/errands.h"
 
@@ -102,7 +102,7 @@ int census_open(struct census *census, struct peers *peers, const struct plan *p
 		.errand_pace = pace_of(ERRANDS_PER_SECOND),
 	};
 	sightings_init(&census->sightings);
-	if (watcher_look_once(WATCH_ADDRESSES, &census->inventory, error))
+	if (watcher_read_once(WATCH_ADDRESSES, &census->inventory, error))
 		return -1;
 	census->link = inventory_link(&census->inventory, plan->links[0]);
 	if (!census->link)

@@ -8,7 +8,7 @@
 #include <string.h>
 
 #include "host/link.h"
-#include "host/socket_options.h"
+#include "host/socket.h"
 #include "querier/transport.h"
 
 enum {
@@ -61,11 +61,10 @@ static bool read_router_flag(const struct link *link, uint32_t *flag)
 
 void discovery_advertise(int fd, const struct address *own, int link)
 {
-	struct error ignored;
 	struct link details;
 	uint32_t flags;
 
-	if (!link_by_index(&details, link, &ignored) && details.ethernet &&
+	if (!link_by_index(&details, link, IGNORE_ERROR) && details.ethernet &&
 	    read_router_flag(&details, &flags))
 		send_message(fd, ND_NEIGHBOR_ADVERT, flags, own, &address_all_nodes, &details);
 }

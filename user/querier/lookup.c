@@ -171,7 +171,7 @@ int lookup_open(struct lookup *lookup, const struct plan *plan, struct error *er
 		.probes = probes_new(&lookup->inventory),
 		.namings = allocate(plan->link_count, sizeof(*lookup->namings)),
 	};
-	if (watcher_look_once(WATCH_ADDRESSES, &lookup->inventory, error))
+	if (watcher_read_once(WATCH_ADDRESSES, &lookup->inventory, error))
 		return -1;
 	for (size_t i = 0; i < plan->link_count; i++) {
 		const struct link *link = inventory_link(&lookup->inventory, plan->links[i]);

@@ -6,8 +6,7 @@
 #include <sys/random.h>
 
 #include "base/memory.h"
-#include "host/socket_address.h"
-#include "host/socket_options.h"
+#include "host/socket.h"
 #include "querier/transport.h"
 
 enum {

@@ -3,8 +3,8 @@
 #pragma once
 
 #include "querier/plan.h"
+#include "wire/address.h"
 #include "wire/answer.h"
-#include "wire/mac.h"
 
 #define NEVER_NS UINT64_MAX
 

@@ -76,10 +76,8 @@ static bool has_link(const struct plan *plan, int index)
 /* Replies to a port are delivered to its master. */
 static bool is_port(const struct link *link, struct link *master)
 {
-	struct error ignored;
-
-	return link_check_not_port(link, &ignored) &&
-	       !link_by_index(master, link->master, &ignored);
+	return link_check_not_port(link, IGNORE_ERROR) &&
+	       !link_by_index(master, link->master, IGNORE_ERROR);
 }
 
 /* Takes a name or, as a zone may be, an index. */
@@ -112,7 +110,6 @@ static int asking_link(const struct ifaddrs *entry, bool or_ipv4)
 {
 	const struct sockaddr_in6 *address = (const void *)entry->ifa_addr;
 	const unsigned int needed = IFF_UP | IFF_RUNNING | IFF_MULTICAST;
-	struct error ignored;
 	struct link link;
 	int index = 0;
 
@@ -122,7 +119,7 @@ static int asking_link(const struct ifaddrs *entry, bool or_ipv4)
 		index = (int)address->sin6_scope_id;
 	else if (address->sin6_family == AF_INET && or_ipv4 && entry->ifa_flags & IFF_BROADCAST)
 		index = (int)if_nametoindex(entry->ifa_name);
-	if (link_by_index(&link, index, &ignored) || link_check_not_port(&link, &ignored))
+	if (link_by_index(&link, index, IGNORE_ERROR) || link_check_not_port(&link, IGNORE_ERROR))
 		return 0;
 	return index;
 }

@@ -3,8 +3,8 @@
 
 #include <poll.h>
 
-#include "base/array.h"
 #include "base/clock.h"
+#include "base/memory.h"
 
 enum {
 	ROUNDS = 2,

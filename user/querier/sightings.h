@@ -5,7 +5,7 @@
 #include "base/index.h"
 #include "querier/neighbours.h"
 #include "querier/protocols.h"
-#include "wire/mac.h"
+#include "wire/address.h"
 
 enum {
 	SIGHTINGS_MAX = 16384,

@@ -6,7 +6,7 @@
 
 #include "host/capabilities.h"
 #include "host/route.h"
-#include "host/socket_options.h"
+#include "host/socket.h"
 
 enum {
 	RECEIVE_BATCHES = 4,
@@ -44,7 +44,7 @@ int transport_open(int family, int link, struct error *error)
 
 	capabilities_raise_raw();
 	fd = icmp_open_querier(family, link, error);
-	return fd < 0 && (errno == EPERM || errno == EACCES) ? capabilities_lack_raw(error) : fd;
+	return fd < 0 && (errno == EPERM || errno == EACCES) ? capabilities_fail_raw(error) : fd;
 }
 
 int transport_open_for(const struct plan *plan, struct error *error)

@@ -5,8 +5,8 @@
  */
 #pragma once
 
-#include "rules/access.h"
 #include "rules/group_set.h"
+#include "rules/policy.h"
 #include "wire/query.h"
 
 /* What the rule book is about. It borrows all of this. */

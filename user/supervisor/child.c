@@ -46,7 +46,7 @@ static int become_worker(const struct child *child, int orders, int news, pid_t 
 	sigemptyset(&terminate);
 	sigaddset(&terminate, SIGTERM);
 	sigprocmask(SIG_UNBLOCK, &terminate, NULL);
-	netlink_leave_parent();
+	netlink_after_fork();
 	process_close_others((int[]){orders, news}, 2);
 	process_leave_streams();
 	worker = worker_open(orders, news, child->family->hostname, &greeting.failure);
@@ -154,8 +154,6 @@ struct child *child_get(struct children *children, const char *user, struct erro
 
 void child_put(struct child *child)
 {
-	struct error unused;
-
 	if (!child || --child->users)
 		return;
 	if (child->pid) {
@@ -163,7 +161,7 @@ void child_put(struct child *child)
 		shutdown(child->orders, SHUT_WR);
 		if (child->greeted)
 			wait_readable(child->orders, STOP_TIMEOUT_MS);
-		bury(child, &unused);
+		bury(child, IGNORE_ERROR);
 	}
 	LIST_REMOVE(child, others);
 	free(child);
@@ -189,11 +187,6 @@ static int replace(struct child *child, struct error *error)
 	return -1;
 }
 
-static void end_text(struct error *text)
-{
-	text->text[sizeof(text->text) - 1] = '\0';
-}
-
 static int lose(struct child *child, struct error *error)
 {
 	bury(child, error);
@@ -209,12 +202,12 @@ static int await_result(struct child *child, struct warnings *warnings, struct e
 		return child->greeted ? replace(child, error) : lose(child, error);
 	if (recv(child->orders, &result, sizeof(result), MSG_DONTWAIT) != sizeof(result))
 		return lose(child, error);
-	end_text(&result.failure);
+	result.failure.text[STRING_SIZE - 1] = '\0';
 	if (!result.done)
 		return fail(error, "%s", result.failure.text);
 	result.warnings.count = MIN(result.warnings.count, WARNINGS_MAX);
 	for (size_t i = 0; i < result.warnings.count; i++)
-		end_text(&result.warnings.items[i]);
+		result.warnings.items[i].text[STRING_SIZE - 1] = '\0';
 	if (warnings)
 		*warnings = result.warnings;
 	return 0;
@@ -255,9 +248,7 @@ int child_ask(struct child *child, struct order *order, const int *fds, struct w
 
 void child_tell(struct child *child, struct order *order)
 {
-	struct error unused;
-
-	send_order(child, order, NULL, &unused);
+	send_order(child, order, NULL, IGNORE_ERROR);
 }
 
 void children_tell_hostname(struct children *children)

@@ -5,7 +5,7 @@
 #include <sys/queue.h>
 
 #include "base/loop.h"
-#include "ipc/orders.h"
+#include "ipc/worker_protocol.h"
 
 struct child;
 

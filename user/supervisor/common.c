@@ -23,8 +23,7 @@ int common_open(struct common *common, const struct flags *flags, struct error *
 
 void common_read_links(struct common *common)
 {
-	struct error unused;
-	int result = watcher_read(common->watcher, &unused);
+	int result = watcher_read(common->watcher, IGNORE_ERROR);
 
 	if (!result)
 		return;
@@ -40,7 +39,7 @@ const struct inventory *common_host(struct common *common, int link, bool fresh,
 	if (fresh || !common->host.links || clock_ms() - common->host_as_of_ms > HOST_LIFETIME_MS ||
 	    !inventory_link(&common->host, link)) {
 		inventory_free(&common->host);
-		if (watcher_look_once(WATCH_ADDRESSES, &common->host, error))
+		if (watcher_read_once(WATCH_ADDRESSES, &common->host, error))
 			return NULL;
 		common->host_as_of_ms = clock_ms();
 	}

@@ -14,7 +14,7 @@
 #include <sys/resource.h>
 #include <sys/socket.h>
 
-#include "base/array.h"
+#include "base/memory.h"
 
 int confine_to_user(const char *user, struct error *error)
 {

@@ -7,11 +7,41 @@
 #include "fastpath/capacity.h"
 #include "fastpath/counters.h"
 #include "fastpath/hook.h"
-#include "fastpath/mtu_dip.h"
+#include "host/foreign_vlans.h"
 #include "host/icmp_socket.h"
 #include "host/link.h"
 #include "supervisor/membership.h"
-#include "supervisor/plan.h"
+#include "supervisor/process.h"
+
+/* The search visits every namespace, so it is spared where XDP is out of the question. */
+static bool may_use_xdp(enum mode wanted, const struct link *link)
+{
+	return mode_is_xdp(wanted) ||
+	       (wanted == MODE_AUTO && !link->loopback && (!link->kind[0] || link_is_bond(link)));
+}
+
+int plan_attachment(struct attachment *attachment, enum mode wanted, const struct link_files *files,
+		    struct mode_input *input, struct error *error)
+{
+	struct error lack;
+
+	if (files->attached)
+		undo_log_read(&input->undo_log, link_files_hooks(files).undo_log);
+	input->foreign_vlans =
+		may_use_xdp(wanted, input->link) && foreign_vlans_exist(input->link->index);
+	if (attachment_plan(attachment, wanted, input, error))
+		return -1;
+	if (geteuid() != 0 || process_check_privileges(true, &lack) == 0)
+		return 0;
+	if (process_check_privileges(false, error))
+		return -1;
+	while (attachment->mode != MODE_NONE) {
+		*error = lack;
+		if (attachment_step_down(attachment, error))
+			return -1;
+	}
+	return 0;
+}
 
 enum {
 	/* A predecessor that leaves a group which the kernel had forgotten takes ours with it. */
@@ -27,7 +57,7 @@ struct next {
 	struct program *program;
 	bool new_program;
 	struct link_facts facts;
-	struct hook_bookmark bookmark;
+	struct hook_backup backup;
 	bool touched_hooks;
 };
 
@@ -52,9 +82,8 @@ bool handover_needs_room(const struct service *service)
 {
 	struct tables_usage usage;
 	struct rulebook book;
-	struct error unused;
 
-	if (!service->program || open_book(&book, service, service->profile, true, &unused))
+	if (!service->program || open_book(&book, service, service->profile, true, IGNORE_ERROR))
 		return false;
 	usage = tables_measure(&book, false);
 	rulebook_free(&book);
@@ -63,7 +92,7 @@ bool handover_needs_room(const struct service *service)
 
 static bool is_roomy(const struct service *service)
 {
-	return service->common->link_count <= ROOMY_LINKS_MAX;
+	return service->common->link_count <= LARGE_MAPS_MAX;
 }
 
 static int load_program(struct next *next, struct error *error)
@@ -134,7 +163,7 @@ static int send_preparation(const struct next *next, struct error *error)
 	};
 	for (size_t i = 0; i < LINK_FD_COUNT; i++)
 		fds[i] = -1;
-	fds[LINK_FD_STATE] = service->instance.fd;
+	fds[LINK_FD_STATE] = service->files.fd;
 	fds[LINK_FD_INFO] = service->info_listener;
 	fds[LINK_FD_IPV6] = service->sockets.ipv6;
 	fds[LINK_FD_IPV4] = profile->settings.policy.icmp4 ? service->sockets.ipv4 : -1;
@@ -163,16 +192,16 @@ static int prepare_worker(const struct next *next, struct error *error)
 
 static int attach_program(struct next *next, struct error *error)
 {
-	struct hooks hooks = instance_hooks(&next->service->instance);
+	struct hooks hooks = link_files_hooks(&next->service->files);
 	struct attachment *attachment = &next->facts.attachment;
 
 	if (!next->touched_hooks)
-		next->bookmark = hook_mark(&hooks);
+		next->backup = hook_back_up(&hooks);
 	next->touched_hooks = true;
 	if (hook_attach(&hooks, &next->service->common->links, attachment->mode, next->program,
 			&attachment->position, error))
 		return -1;
-	program_settle(next->program, attachment->position.program_id);
+	program_set_attached(next->program, attachment->position.program_id);
 	return 0;
 }
 
@@ -217,7 +246,7 @@ static int plan(struct next *next, struct error *error)
 {
 	struct service *service = next->service;
 	const struct inventory *links = &service->common->links;
-	struct situation situation = {
+	struct mode_input input = {
 		links,
 		inventory_link(links, service->link.index),
 		.unsettled = !service->named && !service->link.up &&
@@ -225,18 +254,18 @@ static int plan(struct next *next, struct error *error)
 		.split_headers = service->split_headers,
 	};
 
-	if (!situation.link ||
-	    service->birth != watcher_birth(service->common->watcher, service->link.index))
+	if (!input.link || service->generation != watcher_generation(service->common->watcher,
+								     service->link.index))
 		return fail(error, "the interface has gone");
 	/* A move to XDP might restart the NIC, at a moment that nobody chose. */
 	if (next->occasion >= ON_RESYNC)
 		return 0;
 	service->judged_as_of =
 		watcher_stack_changes(service->common->watcher, service->link.index);
-	if (plan_attachment(&next->facts.attachment, next->profile->settings.mode,
-			    &service->instance, &situation, error))
+	if (plan_attachment(&next->facts.attachment, next->profile->settings.mode, &service->files,
+			    &input, error))
 		return blame_mode(next, error);
-	next->facts.foreign_vlans = situation.foreign_vlans;
+	next->facts.foreign_vlans = input.foreign_vlans;
 	return 0;
 }
 
@@ -250,10 +279,10 @@ static int open_sockets(const struct next *next, struct error *error)
 		service->control_listener = control_socket(OF_SUPERVISOR, error);
 		service->info_listener = control_socket(OF_WORKER, error);
 		if (service->control_listener < 0 || service->info_listener < 0 ||
-		    client_check_reachable(&service->instance, error))
+		    client_check_reachable(&service->files, error))
 			return -1;
-		if (lock_holder(service->instance.fd, LOCK_SUPERVISOR))
-			client_fetch_sockets(&service->instance, sockets);
+		if (lock_holder(service->files.fd, LOCK_SUPERVISOR))
+			client_fetch_sockets(&service->files, sockets);
 	}
 	if (sockets->ipv6 < 0)
 		sockets->ipv6 = icmp_open_responder(AF_INET6, service->link.index, error);
@@ -274,7 +303,7 @@ static void close_unused_socket(struct service *service)
 static int save_record(const struct next *next, struct error *error)
 {
 	struct service *service = next->service;
-	struct record *record = &service->instance.record;
+	struct record *record = &service->files.record;
 
 	if (service->counters < 0 && next->program)
 		service->counters = program_open_counters(next->program->fd);
@@ -285,24 +314,24 @@ static int save_record(const struct next *next, struct error *error)
 	record->set = service->common->set;
 	record->supervisor_pid = getpid();
 	record->worker_pid = next->worker->pid;
-	return instance_save_record(&service->instance, error);
+	return link_files_save_record(&service->files, error);
 }
 
 static int take_over(const struct next *next, struct error *error)
 {
 	struct service *service = next->service;
-	const struct instance *instance = &service->instance;
+	const struct link_files *files = &service->files;
 	int result;
 
 	if (next->program && !next->new_program)
-		lock_try(instance->fd, LOCK_ADOPTED);
-	result = client_retire(instance, false, error);
-	lock_release(instance->fd, LOCK_ADOPTED);
+		lock_try(files->fd, LOCK_ADOPTED);
+	result = client_retire(files, false, error);
+	lock_release(files->fd, LOCK_ADOPTED);
 	if (result ||
-	    control_listen(service->control_listener, &instance->files[FILE_CONTROL], error) ||
-	    control_listen(service->info_listener, &instance->files[FILE_INFO], error))
+	    control_listen(service->control_listener, &files->paths[FILE_CONTROL], error) ||
+	    control_listen(service->info_listener, &files->paths[FILE_INFO], error))
 		return -1;
-	lock_try(instance->fd, LOCK_SUPERVISOR);
+	lock_try(files->fd, LOCK_SUPERVISOR);
 	if (!service->fresh)
 		service->verify_groups_until_ms = clock_ms() + PREDECESSOR_EXIT_MS;
 	return 0;
@@ -311,7 +340,7 @@ static int take_over(const struct next *next, struct error *error)
 /* Removes all programs but the next: one at the other hook, or one that a killed instance left. */
 static void clear_hooks(struct next *next)
 {
-	struct hooks hooks = instance_hooks(&next->service->instance);
+	struct hooks hooks = link_files_hooks(&next->service->files);
 	uint32_t id = next->facts.attachment.position.program_id;
 	struct error *leftover = &next->facts.leftover;
 	int result = hook_remove_except(&hooks, id, leftover);
@@ -358,13 +387,11 @@ static int put_in_charge(struct next *next, struct warnings *warnings, struct er
 
 static void give_up(struct next *next)
 {
-	struct error unused;
-
 	if (next->worker)
 		child_tell(next->worker, &(struct order){.kind = ORDER_ABANDON});
 	child_put(next->worker);
 	drop_program(next);
-	membership_join_proxied(next->service, next->service->profile, &unused);
+	membership_join_proxied(next->service, next->service->profile, IGNORE_ERROR);
 	close_unused_socket(next->service);
 }
 
@@ -372,7 +399,7 @@ int handover(struct service *service, struct profile *profile, enum occasion occ
 	     struct warnings *warnings, struct error *error)
 {
 	struct next next = {service, occasion, .profile = profile};
-	struct hooks hooks = instance_hooks(&service->instance);
+	struct hooks hooks = link_files_hooks(&service->files);
 	bool failed;
 
 	warnings->count = warnings->inactive = 0;
@@ -385,7 +412,7 @@ int handover(struct service *service, struct profile *profile, enum occasion occ
 		 membership_join_proxied(service, profile, error) || arrange(&next, error) ||
 		 (occasion == ON_ATTACH && take_over(&next, error)) || save_record(&next, error);
 	if (next.touched_hooks)
-		hook_unmark(&hooks, &next.bookmark, failed);
+		hook_end_backup(&hooks, &next.backup, failed);
 	if (!failed)
 		return put_in_charge(&next, warnings, error);
 	give_up(&next);

@@ -6,7 +6,18 @@
  */
 #pragma once
 
+#include "fastpath/attachment.h"
+#include "ipc/link_files.h"
 #include "supervisor/service.h"
+
+/* Gathers what only root can know of a link, and chooses its mode. */
+
+/*
+ * Completes the situation, and plans as attachment_plan() does. Run by another user than root, it
+ * judges from what that user can see.
+ */
+int plan_attachment(struct attachment *attachment, enum mode wanted, const struct link_files *files,
+		    struct mode_input *input, struct error *error);
 
 enum occasion {
 	ON_ATTACH, /* takes over from whoever serves the link */

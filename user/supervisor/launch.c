@@ -136,7 +136,7 @@ static int check(struct start *start, struct error *error)
 	return check_selector(start->set, error);
 }
 
-void launch_print(const char *interface, const char *verb, const struct error *description)
+void launch_print(const char *interface, const char *verb, const struct string *description)
 {
 	char safe[TEXT_ESCAPED_SIZE(sizeof(struct error))];
 
@@ -147,7 +147,7 @@ void launch_print(const char *interface, const char *verb, const struct error *d
 
 static void announce(struct service *service, const struct warnings *warnings)
 {
-	struct error line;
+	struct string line;
 
 	supervisor_watch(service);
 	attachment_describe(&service->facts.attachment, &line);
@@ -193,7 +193,7 @@ static int serve_targets(const struct start *start, bool attached)
 static int serve_named(const struct start *start)
 {
 	for (size_t i = 0; i < start->target_count; i++)
-		start->targets[i].attached = instance_glance(start->targets[i].link.index).attached;
+		start->targets[i].attached = link_files_peek(start->targets[i].link.index).attached;
 	return serve_targets(start, false) || serve_targets(start, true) ? -1 : 0;
 }
 
@@ -238,7 +238,7 @@ static void replace_older_sets(const struct set *set)
 	set_files_free(others, count);
 	for (size_t i = 0; i < set->candidate_count; i++)
 		if (set->candidates[i].held &&
-		    !instance_glance(set->candidates[i].link.index).served)
+		    !link_files_peek(set->candidates[i].link.index).served)
 			log_warning("%s: not served, now that the earlier set has ended",
 				    set->candidates[i].link.name);
 }
@@ -267,7 +267,7 @@ static void print_notes(struct set *set)
 static int serve(const struct start *start)
 {
 	struct set *set = start->set;
-	struct error line;
+	struct string line;
 
 	set_review(set);
 	set->common.link_count += start->target_count;
@@ -278,7 +278,7 @@ static int serve(const struct start *start)
 	replace_older_sets(set);
 	if (!set->service_count) {
 		selector_describe(&set->selector, &line);
-		launch_print(line.text, "waiting", &(struct error){"for a link to serve"});
+		launch_print(line.text, "waiting", &(struct string){"for a link to serve"});
 	}
 	print_notes(set);
 	return EXIT_SUCCESS;

@@ -18,4 +18,4 @@ struct launch {
 int launch(struct launch *launch);
 
 /* Prints "INTERFACE: VERB DESCRIPTION", escaped. */
-void launch_print(const char *interface, const char *verb, const struct error *description);
+void launch_print(const char *interface, const char *verb, const struct string *description);

@@ -9,13 +9,13 @@ static void remark(struct set *set, const struct link_names *link, const struct 
 		   struct notes *notes)
 {
 	struct common *common = &set->common;
-	struct error unused;
-	const struct inventory *host = link && link->index && profile->settings.policy.icmp4
-					       ? common_host(common, link->index, false, &unused)
-					       : NULL;
+	const struct inventory *host =
+		link && link->index && profile->settings.policy.icmp4
+			? common_host(common, link->index, false, IGNORE_ERROR)
+			: NULL;
 
-	advise_on_link(
-		&(struct advice_case){
+	notes_on_link(
+		&(struct link_config){
 			.config = common->profiles.config,
 			.link = link,
 			.host = host ? host : &common->links,
@@ -34,8 +34,7 @@ void remark_on_service(struct set *set, const struct service *service, struct no
 
 static void remark_on_absent(struct set *set, const struct link_names *link, struct notes *notes)
 {
-	struct error unused;
-	struct profile *profile = profile_get(&set->common.profiles, link, &unused);
+	struct profile *profile = profile_get(&set->common.profiles, link, IGNORE_ERROR);
 
 	if (profile)
 		remark(set, link, profile, notes);
@@ -44,8 +43,7 @@ static void remark_on_absent(struct set *set, const struct link_names *link, str
 
 void remark_on_set(struct set *set, struct notes *notes)
 {
-	remark_on_names(set->common.profiles.config, &set->common.links, &set->selector, set,
-			notes);
+	note_set_names(set->common.profiles.config, &set->common.links, &set->selector, set, notes);
 	for (size_t i = 0; i < set->selector.count; i++) {
 		const struct selector_item *item = &set->selector.items[i];
 
@@ -57,25 +55,24 @@ void remark_on_set(struct set *set, struct notes *notes)
 	}
 }
 
-void remark_on_names(const struct config *config, const struct inventory *host,
-		     const struct selector *selector, const struct set *set, struct notes *notes)
+void note_set_names(const struct config *config, const struct inventory *host,
+		    const struct selector *selector, const struct set *set, struct notes *notes)
 {
 	struct used_names *used;
-	struct error unused;
 	size_t count = 0;
 	int *links = NULL;
 
 	if (config_has_file(config))
-		instance_list(&links, &count, &unused);
+		link_files_list(&links, &count, IGNORE_ERROR);
 	used = allocate(count, sizeof(*used));
 	for (size_t i = 0; i < count; i++) {
 		/* A glance at a link of our own would cost us its locks. */
 		const struct service *own = set ? set_find(set, links[i]) : NULL;
 
-		used[i] = own ? own->instance.record.used_names
-			      : instance_glance(links[i]).record.used_names;
+		used[i] = own ? own->files.record.used_names
+			      : link_files_peek(links[i]).record.used_names;
 	}
-	advise_on_names(config, &(struct known_links){host, selector, used, count}, notes);
+	notes_on_names(config, &(struct known_links){host, selector, used, count}, notes);
 	free(used);
 	free(links);
 }

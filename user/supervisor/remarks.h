@@ -2,7 +2,7 @@
 /* Gathers what config/advice.h must know from a set and from the run-time files. */
 #pragma once
 
-#include "config/advice.h"
+#include "config/notes.h"
 #include "supervisor/set.h"
 
 void remark_on_service(struct set *set, const struct service *service, struct notes *notes);
@@ -11,5 +11,5 @@ void remark_on_service(struct set *set, const struct service *service, struct no
 void remark_on_set(struct set *set, struct notes *notes);
 
 /* On sections and --exclude. `set` is NULL in a process that serves no link. */
-void remark_on_names(const struct config *config, const struct inventory *host,
-		     const struct selector *selector, const struct set *set, struct notes *notes);
+void note_set_names(const struct config *config, const struct inventory *host,
+		    const struct selector *selector, const struct set *set, struct notes *notes);

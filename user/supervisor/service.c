@@ -9,39 +9,38 @@
 #include "fastpath/xdp_hook.h"
 
 struct service *service_new(struct common *common, const struct link *link,
-			    const struct instance *instance, bool named)
+			    const struct link_files *files, bool named)
 {
 	struct service *service = allocate(1, sizeof(*service));
 
 	*service = (struct service){
 		.common = common,
 		.link = *link,
-		.birth = watcher_birth(common->watcher, link->index),
+		.generation = watcher_generation(common->watcher, link->index),
 		.named = named,
-		.fresh = !instance->attached && !lock_holder(instance->fd, LOCK_SUPERVISOR),
+		.fresh = !files->attached && !lock_holder(files->fd, LOCK_SUPERVISOR),
 		.started_ms = clock_ms(),
-		.instance = *instance,
+		.files = *files,
 		.control_listener = -1,
 		.info_listener = -1,
 		.sockets = {-1, -1},
-		.counters = instance_open_counters(instance),
+		.counters = link_files_open_counters(files),
 		.own_groups = groups_new(link->index),
 		.proxy_groups = groups_new(link->index),
 		.ipv6_resets = watcher_ipv6_resets(common->watcher, link->index),
 	};
-	service->instance.record.by_pattern = !named;
+	service->files.record.by_pattern = !named;
 	return service;
 }
 
 void service_release(struct service *service)
 {
 	struct child *worker = service->worker;
-	struct error unused;
 
 	/* If this is its last link, ending it is quicker. */
 	if (worker && worker->users > 1 && worker->number == service->worker_number)
 		child_ask(worker, &(struct order){ORDER_RELEASE, .link = service->link.index}, NULL,
-			  NULL, &unused);
+			  NULL, IGNORE_ERROR);
 	child_put(worker);
 	service->worker = NULL;
 }
@@ -52,7 +51,7 @@ void service_free(struct service *service)
 			   service->sockets.ipv4, service->counters};
 
 	service_release(service);
-	instance_close(&service->instance);
+	link_files_close(&service->files);
 	if (service->requests)
 		event_free(service->requests);
 	for (size_t i = 0; i < ARRAY_SIZE(fds); i++)
@@ -72,19 +71,18 @@ void service_free(struct service *service)
 /* The other process tries too, but may not see the bpffs through which it was attached. */
 void service_make_way(const struct service *service)
 {
-	struct hooks hooks = instance_hooks(&service->instance);
-	struct error unused;
+	struct hooks hooks = link_files_hooks(&service->files);
 
-	if (!lock_holder(service->instance.fd, LOCK_ADOPTED))
-		hook_remove(&hooks, service->facts.attachment.position.program_id, &unused);
+	if (!lock_holder(service->files.fd, LOCK_ADOPTED))
+		hook_remove(&hooks, service->facts.attachment.position.program_id, IGNORE_ERROR);
 }
 
 int service_remove(struct service *service, struct error *error)
 {
-	struct hooks hooks = instance_hooks(&service->instance);
+	struct hooks hooks = link_files_hooks(&service->files);
 	int removed;
 
-	if (service->birth != watcher_birth(service->common->watcher, hooks.link))
+	if (service->generation != watcher_generation(service->common->watcher, hooks.link))
 		hook_forget(&hooks);
 	/* First, so that no query meets a program whose worker has gone. */
 	removed = hook_remove_except(&hooks, 0, error);
@@ -93,13 +91,13 @@ int service_remove(struct service *service, struct error *error)
 	if (removed < 0)
 		return -1;
 	xdp_hook_forget(hooks.link);
-	instance_remove(&service->instance);
+	link_files_remove(&service->files);
 	return 0;
 }
 
 struct link_names service_names(const struct service *service)
 {
-	return (struct link_names){service->link.name, &service->instance.record.used_names,
+	return (struct link_names){service->link.name, &service->files.record.used_names,
 				   service->link.index};
 }
 

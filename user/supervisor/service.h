@@ -23,13 +23,13 @@ enum chore {
 struct service {
 	struct common *common;
 	struct link link;          /* as last seen */
-	uint64_t birth;            /* by watcher_birth() */
+	uint64_t generation;       /* by watcher_generation() */
 	uint64_t missing_since_ms; /* or 0 */
 	bool named;
 	bool fresh; /* it was not attached before */
 	uint64_t started_ms;
 
-	struct instance instance;
+	struct link_files files;
 	int control_listener;
 	int info_listener;
 	struct raw_sockets sockets; /* open throughout, so no query is lost */
@@ -61,7 +61,7 @@ struct service {
 
 /* Takes over an acquired instance. Nothing is served until handover(). */
 struct service *service_new(struct common *common, const struct link *link,
-			    const struct instance *instance, bool named);
+			    const struct link_files *files, bool named);
 
 /* Lets go of all that it holds, the locks first. The program and the files stay. */
 void service_free(struct service *service);

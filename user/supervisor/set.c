@@ -41,11 +41,10 @@ static size_t position_of(const struct set *set, const struct link *link)
 static bool is_claimed_by_newer(const struct set *set, const struct link *link)
 {
 	struct set_file *others;
-	struct error unused;
 	bool claimed = false;
 	size_t count;
 
-	set_files_list(&others, &count, &unused);
+	set_files_list(&others, &count, IGNORE_ERROR);
 	for (size_t i = 0; i < count && !claimed; i++) {
 		enum selected *selected;
 
@@ -63,15 +62,16 @@ static bool is_claimed_by_newer(const struct set *set, const struct link *link)
 static const struct link *follow(struct set *set, struct service *service, bool news_was_lost)
 {
 	const struct link *link = inventory_link(&set->common.links, service->link.index);
-	uint64_t birth = watcher_birth(set->common.watcher, service->link.index);
-	uint64_t known = service->instance.record.link_serial;
-	uint64_t serial =
-		link && (news_was_lost || birth != service->birth) ? link_serial(link) : 0;
+	uint64_t generation = watcher_generation(set->common.watcher, service->link.index);
+	uint64_t known = service->files.record.link_serial;
+	uint64_t serial = link && (news_was_lost || generation != service->generation)
+				  ? link_serial(link)
+				  : 0;
 
-	if (link && (birth == service->birth ? !link_serials_differ(known, serial)
-					     : known && known == serial)) {
-		service->chores[CHORE_REPLAN] |= birth != service->birth;
-		service->birth = birth;
+	if (link && (generation == service->generation ? !link_serials_differ(known, serial)
+						       : known && known == serial)) {
+		service->chores[CHORE_REPLAN] |= generation != service->generation;
+		service->generation = generation;
 		service->missing_since_ms = 0;
 		return link;
 	}
@@ -79,7 +79,7 @@ static const struct link *follow(struct set *set, struct service *service, bool 
 		service->missing_since_ms = clock_ms();
 	if (link || !known || !service->named ||
 	    clock_ms() - service->missing_since_ms >= ABSENCE_MS) {
-		service->birth = UINT64_MAX;
+		service->generation = UINT64_MAX;
 		service->chores[CHORE_DETACH] = true;
 	}
 	return NULL;
@@ -93,7 +93,7 @@ static void review_service(struct set *set, struct service *service, const struc
 	service->link = *link;
 	if (service->named)
 		return;
-	if (link->up && used_names_add(&service->instance.record.used_names, link->name))
+	if (link->up && used_names_add(&service->files.record.used_names, link->name))
 		service->chores[CHORE_RENAME] = true;
 	service->chores[CHORE_DETACH] |= !selected || (renamed && is_claimed_by_newer(set, link));
 	service->chores[CHORE_RENAME] |= renamed;
@@ -120,12 +120,13 @@ static void save_unserved(const struct set *set)
 	free(lines);
 }
 
-static struct candidate *add_candidate(struct set *set, const struct link *link, uint64_t birth)
+static struct candidate *add_candidate(struct set *set, const struct link *link,
+				       uint64_t generation)
 {
 	set->candidates = grow(set->candidates, set->candidate_count, sizeof(*set->candidates));
 	set->candidates[set->candidate_count] =
 		(struct candidate){.link = *link,
-				   .birth = birth,
+				   .generation = generation,
 				   .since_ms = clock_ms(),
 				   .due_ms = link->up ? 0 : clock_ms() + SETTLING_MS};
 	return &set->candidates[set->candidate_count++];
@@ -147,7 +148,8 @@ static void remove_candidate(struct set *set, struct candidate *candidate)
 static bool review_candidate(const struct set *set, struct candidate *candidate,
 			     const struct link *link, const enum selected *selected)
 {
-	if (!link || candidate->birth != watcher_birth(set->common.watcher, link->index) ||
+	if (!link ||
+	    candidate->generation != watcher_generation(set->common.watcher, link->index) ||
 	    strcmp(link->name, candidate->link.name) != 0)
 		return false;
 	if (candidate->standing == CANDIDATE_WAITING && link->up && !candidate->link.up)
@@ -162,9 +164,9 @@ static void review(struct set *set)
 	const struct inventory *links = &set->common.links;
 	enum selected *selected = selector_apply(&set->selector, links);
 	bool *listed = allocate(links->link_count, sizeof(*listed));
-	bool news_was_lost = set->pictures != watcher_pictures(set->common.watcher);
+	bool news_was_lost = set->pictures != watcher_rebuilds(set->common.watcher);
 
-	set->pictures = watcher_pictures(set->common.watcher);
+	set->pictures = watcher_rebuilds(set->common.watcher);
 	for (size_t i = 0; i < set->service_count; i++) {
 		struct service *service = set->services[i];
 		const struct link *link = follow(set, service, news_was_lost);
@@ -188,8 +190,9 @@ static void review(struct set *set)
 	}
 	for (size_t i = 0; i < links->link_count; i++)
 		if (selected[i] && !listed[i])
-			add_candidate(set, &links->links[i],
-				      watcher_birth(set->common.watcher, links->links[i].index))
+			add_candidate(
+				set, &links->links[i],
+				watcher_generation(set->common.watcher, links->links[i].index))
 				->named = selected[i] == SELECTED_BY_NAME;
 	set->common.link_count = set->service_count + set->candidate_count;
 	free(selected);
@@ -207,15 +210,15 @@ void set_review(struct set *set)
 
 static int begin(struct service *service, struct warnings *warnings, struct error *error)
 {
-	struct instance *instance = &service->instance;
+	struct link_files *files = &service->files;
 	struct profile *profile = NULL;
 	int result = link_check_not_port(&service->link, error);
 
 	if (!result && !(profile = service_get_profile(service, error)))
 		result = -1;
-	if (!result && !instance->attached) {
-		instance->record.set = service->common->set;
-		result = instance_create(instance, error);
+	if (!result && !files->attached) {
+		files->record.set = service->common->set;
+		result = link_files_create(files, error);
 	}
 	if (!result)
 		result = handover(service, profile, ON_ATTACH, warnings, error);
@@ -226,31 +229,30 @@ static int begin(struct service *service, struct warnings *warnings, struct erro
 int set_serve(struct set *set, const struct link *link, bool named, bool take_over,
 	      struct service **service, struct warnings *warnings, struct error *error)
 {
-	struct instance instance;
-	struct error unused;
+	struct link_files files;
 	int result;
 
 	sweep_link(link->index);
-	result = (take_over ? instance_acquire : instance_try_acquire)(&instance, link->index,
-								       error);
+	result = (take_over ? link_files_acquire : link_files_try_acquire)(&files, link->index,
+									   error);
 	if (result)
 		return result;
-	if (!take_over && lock_holder(instance.fd, LOCK_SUPERVISOR)) {
-		instance_close(&instance);
-		return INSTANCE_BUSY;
+	if (!take_over && lock_holder(files.fd, LOCK_SUPERVISOR)) {
+		link_files_close(&files);
+		return LINK_BUSY;
 	}
-	*service = service_new(&set->common, link, &instance, named);
+	*service = service_new(&set->common, link, &files, named);
 	if (begin(*service, warnings, error)) {
-		struct hooks hooks = instance_hooks(&(*service)->instance);
+		struct hooks hooks = link_files_hooks(&(*service)->files);
 
 		if ((*service)->fresh) {
-			hook_remove_except(&hooks, 0, &unused);
-			instance_remove(&(*service)->instance);
+			hook_remove_except(&hooks, 0, IGNORE_ERROR);
+			link_files_remove(&(*service)->files);
 		}
 		service_free(*service);
 		return -1;
 	}
-	lock_release(instance.fd, LOCK_CHANGE);
+	lock_release(files.fd, LOCK_CHANGE);
 	set->services = grow(set->services, set->service_count, sizeof(struct service *));
 	set->services[set->service_count++] = *service;
 	return 0;
@@ -259,7 +261,6 @@ int set_serve(struct set *set, const struct link *link, bool named, bool take_ov
 void set_drop(struct set *set, const struct service *service, bool for_good)
 {
 	size_t kept = 0;
-	struct error unused;
 
 	for (size_t i = 0; i < set->service_count; i++)
 		if (set->services[i] != service)
@@ -268,10 +269,10 @@ void set_drop(struct set *set, const struct service *service, bool for_good)
 	set->reviewed_as_of = 0;
 	if (!for_good)
 		return;
-	add_candidate(set, &service->link, service->birth)->standing = CANDIDATE_GIVEN_UP;
+	add_candidate(set, &service->link, service->generation)->standing = CANDIDATE_GIVEN_UP;
 	if (service->named) {
 		selector_drop_names(&set->selector, &service->link);
-		set_file_save(&set->file, &set->selector, &unused);
+		set_file_save(&set->file, &set->selector, IGNORE_ERROR);
 	}
 }
 
@@ -297,9 +298,9 @@ struct candidate *set_next_candidate(const struct set *set)
 /* Another set that a pattern gave the link to is about to let go, if the link is ours by right. */
 static bool is_another_ones(const struct set *set, const struct candidate *candidate)
 {
-	struct glance glance = instance_glance(candidate->link.index);
-	bool held = glance.served &&
-		    !link_serials_differ(glance.record.link_serial, link_serial(&candidate->link));
+	struct link_peek peek = link_files_peek(candidate->link.index);
+	bool held = peek.served &&
+		    !link_serials_differ(peek.record.link_serial, link_serial(&candidate->link));
 
 	if (held && clock_ms() - candidate->since_ms > BUSY_MAX_MS)
 		return true;
@@ -309,7 +310,7 @@ static bool is_another_ones(const struct set *set, const struct candidate *candi
 static void note_failure(struct set *set, struct candidate *candidate, uint64_t as_of,
 			 const struct error *error)
 {
-	candidate->held = instance_glance(candidate->link.index).served;
+	candidate->held = link_files_peek(candidate->link.index).served;
 	if (!candidate->cause || strcmp(candidate->cause, error->text) != 0)
 		log_warning("%s: not %s: %s", candidate->link.name,
 			    candidate->held ? "taken over" : "served", error->text);
@@ -337,7 +338,7 @@ struct service *set_try(struct set *set, struct candidate *candidate, bool take_
 	}
 	result = set_serve(set, &candidate->link, candidate->named, take_over, &service, warnings,
 			   &error);
-	if (result == INSTANCE_BUSY)
+	if (result == LINK_BUSY)
 		candidate->due_ms = clock_ms() + BUSY_RETRY_MS;
 	else if (result)
 		note_failure(set, candidate, as_of, &error);
@@ -370,14 +371,13 @@ int set_reload(struct set *set, struct error *error)
 
 void set_drop_word(struct set *set, enum selector_kind kind, const char *word)
 {
-	struct error unused;
 	struct link link;
 
 	selector_drop(&set->selector, kind, word);
-	set_file_save(&set->file, &set->selector, &unused);
+	set_file_save(&set->file, &set->selector, IGNORE_ERROR);
 	set->reviewed_as_of = 0;
 	set_review(set);
-	if (kind != SELECT_NAME || link_by_name(&link, word, &unused))
+	if (kind != SELECT_NAME || link_by_name(&link, word, IGNORE_ERROR))
 		return;
 	for (size_t i = 0; i < set->candidate_count; i++)
 		if (set->candidates[i].link.index == link.index)
@@ -387,10 +387,8 @@ void set_drop_word(struct set *set, enum selector_kind kind, const char *word)
 
 void set_close(struct set *set, bool all)
 {
-	struct error unused;
-
 	selector_free(&set->selector);
-	set_file_save(&set->file, &set->selector, &unused);
+	set_file_save(&set->file, &set->selector, IGNORE_ERROR);
 	while (set->candidate_count)
 		remove_candidate(set, &set->candidates[set->candidate_count - 1]);
 	for (size_t i = 0; i < set->service_count; i++)

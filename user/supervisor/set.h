@@ -7,7 +7,7 @@
 /* A link that is selected, but not served. */
 struct candidate {
 	struct link link;
-	uint64_t birth;
+	uint64_t generation;
 	bool named;
 	bool held; /* another supervisor had it when it last failed */
 	enum {
@@ -32,7 +32,7 @@ struct set {
 	struct candidate *candidates;
 	size_t candidate_count;
 	uint64_t reviewed_as_of; /* by the link changes; 0 makes a review due */
-	uint64_t pictures;       /* by watcher_pictures() */
+	uint64_t pictures;       /* by watcher_rebuilds() */
 };
 
 struct service *set_find(const struct set *set, int index);
@@ -42,7 +42,7 @@ void set_review(struct set *set);
 
 /*
  * Starts to serve a link. With `take_over` it waits for other commands and displaces another
- * supervisor; without, those make it return INSTANCE_BUSY.
+ * supervisor; without, those make it return LINK_BUSY.
  */
 int set_serve(struct set *set, const struct link *link, bool named, bool take_over,
 	      struct service **service, struct warnings *warnings, struct error *error);

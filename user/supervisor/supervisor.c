@@ -85,7 +85,7 @@ static void make_way(void)
 	for (size_t i = self.set.service_count; i-- > 0;) {
 		struct service *service = self.set.services[i];
 
-		if (!lock_holder(service->instance.fd, LOCK_WANTED))
+		if (!lock_holder(service->files.fd, LOCK_WANTED))
 			continue;
 		log_info("%s: stopped by another nixdp command", service->link.name);
 		set_busy(true);
@@ -118,8 +118,8 @@ static bool do_chore(bool *blocked)
 		if (chore == CHORE_COUNT)
 			continue;
 		/* Files that somebody has deleted keep nobody else out. */
-		if (!lock_try(service->instance.fd, LOCK_CHANGE) &&
-		    !run_is_deleted(service->instance.fd)) {
+		if (!lock_try(service->files.fd, LOCK_CHANGE) &&
+		    !run_is_deleted(service->files.fd)) {
 			*blocked = true;
 			continue;
 		}
@@ -129,7 +129,7 @@ static bool do_chore(bool *blocked)
 			detach(service);
 		} else {
 			upkeep_do(&self.set, service, chore);
-			lock_release(service->instance.fd, LOCK_CHANGE);
+			lock_release(service->files.fd, LOCK_CHANGE);
 		}
 		set_busy(false);
 		return true;

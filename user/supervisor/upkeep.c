@@ -27,7 +27,7 @@ static bool has_left_dispatcher(struct service *service)
 	return false;
 }
 
-static enum tc_standing standing_of(struct service *service)
+static enum tc_order standing_of(struct service *service)
 {
 	const struct attachment *attachment = &service->facts.attachment;
 
@@ -35,7 +35,7 @@ static enum tc_standing standing_of(struct service *service)
 		return has_left_dispatcher(service) ? TC_GONE : TC_LAST;
 	if (attachment->mode != MODE_TC || attachment->position.method == METHOD_NONE)
 		return TC_LAST;
-	return tc_hook_standing(service->link.index, &attachment->position);
+	return tc_hook_order(service->link.index, &attachment->position);
 }
 
 static bool may_step_down(const struct service *service)
@@ -48,15 +48,15 @@ static bool native_is_unfit(struct service *service)
 {
 	const struct inventory *links = &service->common->links;
 	uint64_t changes = watcher_stack_changes(service->common->watcher, service->link.index);
-	struct situation situation = {links, inventory_link(links, service->link.index),
-				      .foreign_vlans = service->facts.foreign_vlans};
+	struct mode_input input = {links, inventory_link(links, service->link.index),
+				   .foreign_vlans = service->facts.foreign_vlans};
 	struct obstacles obstacles;
 
-	if (!situation.link || clock_ms() < service->next_judgement_ms ||
+	if (!input.link || clock_ms() < service->next_judgement_ms ||
 	    (changes == service->judged_as_of &&
-	     !link_may_hide_vlans(links, situation.link, true, situation.foreign_vlans)))
+	     !link_may_hide_vlans(links, input.link, true, input.foreign_vlans)))
 		return false;
-	if (!obstacles_find(&situation, &obstacles)) {
+	if (!obstacles_find(&input, &obstacles)) {
 		service->judged_as_of = changes;
 		return false;
 	}
@@ -149,7 +149,7 @@ static void follow_rename(struct service *service)
 	struct profile *profile = service_get_profile(service, &error);
 
 	if (profile == service->profile) {
-		if (instance_save_record(&service->instance, &error))
+		if (link_files_save_record(&service->files, &error))
 			log_warning("%s: %s", service->link.name, error.text);
 	} else if (!profile || handover(service, profile, ON_RELOAD, &warnings, &error)) {
 		log_warning("%s: %s; the old settings stay", service->link.name, error.text);
@@ -173,8 +173,8 @@ static void hand_over_again(struct service *service, enum occasion occasion, con
 static void tend(struct service *service)
 {
 	struct hook_position *position = &service->facts.attachment.position;
-	struct hooks hooks = instance_hooks(&service->instance);
-	enum tc_standing standing = standing_of(service);
+	struct hooks hooks = link_files_hooks(&service->files);
+	enum tc_order standing = standing_of(service);
 	struct error error;
 
 	if (standing == TC_LAST)

@@ -4,7 +4,6 @@
 #include <arpa/inet.h>
 #include <limits.h>
 #include <stdio.h>
-#include <string.h>
 
 #include "base/memory.h"
 #include "base/text.h"

@@ -1,11 +1,13 @@
 /* SPDX-License-Identifier: MIT */
-/* Addresses and prefixes of either family. */
+/* IP addresses and prefixes of either family, and Ethernet addresses. */
 #pragma once
 
+#include <net/ethernet.h>
 #include <netinet/in.h>
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
+#include <string.h>
 
 #include "base/error.h"
 #include "base/json.h"
@@ -62,3 +64,22 @@ bool prefix_contains(const struct prefix *prefix, const struct address *address)
 bool prefix_equal(const struct prefix *a, const struct prefix *b);
 /* The netmask, over all 128 bits of the mapped form. */
 struct in6_addr prefix_mask(const struct prefix *prefix);
+
+/* Ethernet addresses. */
+
+static inline bool mac_equal(const uint8_t a[ETH_ALEN], const uint8_t b[ETH_ALEN])
+{
+	return memcmp(a, b, ETH_ALEN) == 0;
+}
+
+/* Neither a group's nor zero. */
+static inline bool mac_is_unicast(const uint8_t mac[ETH_ALEN])
+{
+	return !(mac[0] & 0x01) && !mac_equal(mac, (uint8_t[ETH_ALEN]){0});
+}
+
+/* Made up by software or an administrator, and so from no vendor's block. */
+static inline bool mac_is_local(const uint8_t mac[ETH_ALEN])
+{
+	return mac[0] & 0x02;
+}

@@ -15,7 +15,6 @@ struct dns_question dns_ask_name(const struct address *address)
 	struct dns_question question = {.type = ns_t_ptr};
 	const uint8_t *bytes = address_bytes(address);
 	char text[NS_MAXCDNAME];
-	struct error ignored;
 	size_t used = 0;
 
 	for (size_t i = address_size(address); i--;)
@@ -26,7 +25,7 @@ struct dns_question dns_ask_name(const struct address *address)
 						    bytes[i] & 0xf, bytes[i] >> 4));
 	snprintf(text + used, sizeof(text) - used, "%s.arpa",
 		 address->family == AF_INET ? "in-addr" : "ip6");
-	name_parse(&question.name, text, &ignored);
+	name_parse(&question.name, text, IGNORE_ERROR);
 	return question;
 }
 

@@ -3,7 +3,20 @@
 #pragma once
 
 #include "ni_outcomes.h"
-#include "wire/subject.h"
+#include "wire/address.h"
+#include "wire/name.h"
+
+/* Whom a query asks about. */
+
+struct subject {
+	enum subject_form {
+		SUBJECT_NONE, /* the query is about whichever node it is sent to */
+		SUBJECT_ADDRESS,
+		SUBJECT_NAME,
+	} form;
+	struct address address;
+	struct name name;
+};
 
 struct query {
 	struct address source; /* an IPv4 one makes this an RFC 1788 request */

@@ -2,8 +2,8 @@
 /* The messages that a querier sends. Pure. */
 #pragma once
 
-#include "wire/outcome_names.h"
-#include "wire/subject.h"
+#include "wire/outcomes.h"
+#include "wire/query.h"
 
 /* The first five are the Qtypes. */
 enum question {

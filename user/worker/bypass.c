@@ -11,10 +11,9 @@ enum {
 static uint64_t count_seen(int counters)
 {
 	struct ni_counters each;
-	struct error unused;
 	uint64_t total = 0;
 
-	if (counters_read(counters, &each, &unused))
+	if (counters_read(counters, &each, IGNORE_ERROR))
 		return 0;
 	for (enum ni_kind kind = 0; kind < NI_KIND_COUNT; kind++)
 		for (enum ni_outcome outcome = 0; outcome < NI_OUTCOME_COUNT; outcome++)

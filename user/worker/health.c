@@ -5,15 +5,15 @@
 #include "fastpath/spans.h"
 #include "fastpath/xdp_hook.h"
 #include "host/groups.h"
-#include "rules/body.h"
+#include "rules/reply.h"
 
-static struct error *next(struct warnings *warnings)
+static struct string *next(struct warnings *warnings)
 {
 	return &warnings->items[warnings->count++];
 }
 
 /* Of a tc program, and of one among others under the dispatcher, the supervisor tells. */
-static bool was_evicted(const struct description *served)
+static bool was_evicted(const struct link_state *served)
 {
 	const struct hook_position *position = &served->facts->attachment.position;
 
@@ -24,26 +24,27 @@ static bool was_evicted(const struct description *served)
 	return served->publisher->maps && position->method == METHOD_NONE;
 }
 
-static void warn_of_hook(const struct description *served, bool evicted, struct warnings *warnings)
+static void warn_of_hook(const struct link_state *served, bool evicted, struct warnings *warnings)
 {
 	const struct node *node = &served->model->book.node;
 	struct error cause;
 
 	if (served->facts->leftover.text[0])
-		*next(warnings) = served->facts->leftover;
+		string_set(next(warnings), "%s", served->facts->leftover.text);
 	if (evicted) {
-		error_set(next(warnings), 0,
-			  "the program is no longer attached, so the control plane answers; "
-			  "'nixdp reload' attaches it again");
+		string_set(next(warnings),
+			   "the program is no longer attached, so the control plane answers; "
+			   "'nixdp reload' attaches it again");
 		return;
 	}
 	if (served->bypass->suspected)
-		error_set(next(warnings), 0,
-			  "the last query reached the control plane without passing the fast path; "
-			  "a tc program or filter before nixdp may be accepting queries");
+		string_set(
+			next(warnings),
+			"the last query reached the control plane without passing the fast path; "
+			"a tc program or filter before nixdp may be accepting queries");
 	if (served->facts->attachment.mode == MODE_NATIVE &&
-	    obstacles_check_mtu(node->inventory, node->link, &cause))
-		*next(warnings) = cause;
+	    attachment_check_mtu(node->inventory, node->link, &cause))
+		string_set(next(warnings), "%s", cause.text);
 }
 
 /*
@@ -55,19 +56,18 @@ static void warn_of_room(const struct publisher *publisher, struct warnings *war
 	const struct table_sizes *capacity = &publisher->maps->capacity;
 	const struct tables_usage *usage = &publisher->usage;
 	const struct table_sizes *needed =
-		capacity_is_roomy(capacity) ? &usage->for_host : &usage->for_link;
-	struct error *warning;
+		capacity_is_large(capacity) ? &usage->for_host : &usage->for_link;
+	struct string *warning;
 
 	if (!usage->uncached ||
 	    (needed->slots <= capacity->slots && usage->for_link.cells <= capacity->cells))
 		return;
 	warning = next(warnings);
-	error_set(warning, 0,
-		  "the maps are full; the control plane answers for %zu of the addresses",
-		  usage->uncached);
+	string_set(warning, "the maps are full; the control plane answers for %zu of the addresses",
+		   usage->uncached);
 	if (!capacity_is_outgrown(capacity, usage) && !capacity_is_largest(capacity))
-		error_append(warning, "; ",
-			     "to make room for other links', detach and attach again");
+		string_append(warning, "; ",
+			      "to make room for other links', detach and attach again");
 }
 
 static void find_names(struct health *health, const struct model *model)
@@ -79,19 +79,19 @@ static void find_names(struct health *health, const struct model *model)
 
 	health->untold_names = node->policy->qtypes & POLICY_SUBJECT_QTYPES ? left_out : UINT64_MAX;
 	if (!node->name_count)
-		error_set(next(&health->warnings), 0,
-			  "the host has no usable name; set one, or attach with --name");
+		string_set(next(&health->warnings),
+			   "the host has no usable name; set one, or attach with --name");
 	else if (!model->profile->settings.name_count && problem->text[0])
-		*next(&health->warnings) = *problem;
+		string_set(next(&health->warnings), "%s", problem->text);
 	else if (left_out)
-		error_set(next(&health->warnings), 0,
-			  "replies have no room for %d of the names, and leave out %s first",
-			  __builtin_popcountll(left_out),
-			  name_format(&node->names[__builtin_ctzll(left_out)], NAME_AS_ZONE_FILE,
-				      text));
+		string_set(next(&health->warnings),
+			   "replies have no room for %d of the names, and leave out %s first",
+			   __builtin_popcountll(left_out),
+			   name_format(&node->names[__builtin_ctzll(left_out)], NAME_AS_ZONE_FILE,
+				       text));
 }
 
-static void find_groups(struct health *health, const struct description *served)
+static void find_groups(struct health *health, const struct link_state *served)
 {
 	const struct group_set *wanted = served->model->book.node.groups;
 	struct group_set *joined = &health->groups;
@@ -103,14 +103,14 @@ static void find_groups(struct health *health, const struct description *served)
 			joined->groups[kept++] = joined->groups[i];
 	joined->count = kept;
 	if (served->facts->join_failure.text[0])
-		*next(&health->warnings) = served->facts->join_failure;
+		string_set(next(&health->warnings), "%s", served->facts->join_failure.text);
 	else if (kept < wanted->count)
-		error_set(next(&health->warnings), 0,
-			  "%zu of the name groups are not joined; 'nixdp reload' joins them",
-			  wanted->count - kept);
+		string_set(next(&health->warnings),
+			   "%zu of the name groups are not joined; 'nixdp reload' joins them",
+			   wanted->count - kept);
 }
 
-static const char *fast_path_state(const struct description *served, bool evicted, bool inactive)
+static const char *fast_path_state(const struct link_state *served, bool evicted, bool inactive)
 {
 	if (!served->publisher->maps || evicted)
 		return "off";
@@ -119,7 +119,7 @@ static const char *fast_path_state(const struct description *served, bool evicte
 	return served->bypass->suspected ? "bypassed" : "active";
 }
 
-void health_find(struct health *health, const struct description *served)
+void health_find(struct health *health, const struct link_state *served)
 {
 	const struct publisher *publisher = served->publisher;
 	const struct node *node = &served->model->book.node;
@@ -134,20 +134,20 @@ void health_find(struct health *health, const struct description *served)
 	warnings->inactive = !readiness.answers;
 	health->fast_path = fast_path_state(served, evicted, warnings->inactive);
 	if (readiness.cause.text[0])
-		*next(warnings) = readiness.cause;
+		string_set(next(warnings), "%s", readiness.cause.text);
 	find_names(health, served->model);
 	if (readiness.answers_ipv6 && node->policy->multicast != MULTICAST_OFF)
 		find_groups(health, served);
 	warn_of_hook(served, evicted, warnings);
 	if (publisher->pause && readiness.answers)
-		error_set(next(warnings), 0, "the fast path is paused: %s", publisher->pause);
+		string_set(next(warnings), "the fast path is paused: %s", publisher->pause);
 	if (publisher->maps)
 		warn_of_room(publisher, warnings);
 	if (publisher->usage.rules_uncached)
-		error_set(next(warnings), 0,
-			  "the IPv4 policy is over %d rules or %d separate ranges; the control "
-			  "plane answers RFC 1788",
-			  SPANS_RULES_MAX, NI_RANGES_MAX);
+		string_set(next(warnings),
+			   "the IPv4 policy is over %d rules or %d separate ranges; the control "
+			   "plane answers RFC 1788",
+			   SPANS_RULES_MAX, NI_RANGES_MAX);
 }
 
 void health_free(struct health *health)

@@ -2,13 +2,13 @@
 /* What is really being served on a link, and what needs a look. */
 #pragma once
 
-#include "host/readiness.h"
+#include "host/link.h"
 #include "ipc/state.h"
 #include "worker/bypass.h"
 #include "worker/publisher.h"
 
 /* The model's book has been brought up to date. */
-struct description {
+struct link_state {
 	const struct model *model;
 	const struct publisher *publisher;
 	const struct link_facts *facts;
@@ -24,5 +24,5 @@ struct health {
 	uint64_t untold_names;   /* bit N is for the node's name N */
 };
 
-void health_find(struct health *health, const struct description *served);
+void health_find(struct health *health, const struct link_state *served);
 void health_free(struct health *health);

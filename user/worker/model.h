@@ -2,15 +2,72 @@
 /* Keeps one link's rule book in step with the host. */
 #pragma once
 
+#include <sys/queue.h>
+
+#include "host/hostname.h"
+#include "host/watcher.h"
+#include "ipc/worker_protocol.h"
+#include "rules/group_set.h"
 #include "rules/rulebook.h"
-#include "worker/profile_copy.h"
+
+/* The worker's one picture of the host, which all its links share. */
+
+/* For others to read. */
+struct view {
+	struct watcher *watcher;
+	struct hostname hostname;
+	bool blind;            /* netlink news was lost, and not yet made up for */
+	uint64_t changes;      /* of anything in it; never 0 */
+	uint64_t name_changes; /* of the host name; never 0 */
+
+	struct inventory inventory;
+	uint64_t inventory_as_of;
+	struct hostname told;
+	uint64_t doubted_since_ms;
+};
+
+/* Privileges buy it a longer queue of news. */
+int view_open(struct view *view, const struct hostname *hostname, struct error *error);
+
+void view_read_news(struct view *view);
+
+/* The supervisor follows the host name, since that takes files. */
+void view_take_hostname(struct view *view, const struct hostname *hostname);
+
+/* If the supervisor is late with a new name, it is used without a domain. */
+void view_check_hostname(struct view *view);
+
+/* As of the last news. It and all that points into it last until `changes` moves. */
+const struct inventory *view_inventory(struct view *view);
+
+/* A supervisor's profile in the worker, with all that follows from it alike for any link. */
+
+/* For others to read, after profile_copy_refresh(). */
+struct profile_copy {
+	struct settings settings;
+	struct proxy *proxy;
+	const struct name *names;
+	size_t name_count;
+	struct group_set own_groups;
+	struct group_set all_groups; /* with the proxied names' */
+	bool *hidden;                /* as inventory_hides() takes it */
+
+	uint64_t id;
+	size_t users;
+	uint64_t names_as_of, hidden_as_of;
+	LIST_ENTRY(profile_copy) others;
+};
+
+/* `proxy` is a descriptor of the proxy file's text, or -1. NULL on failure. */
+struct profile_copy *profile_copy_get(const struct preparation *preparation, int proxy,
+				      struct error *error);
 
 /* For others to read. */
 struct model {
 	struct view *view;
 	struct profile_copy *profile;
 	int link;
-	uint64_t birth; /* by watcher_birth() */
+	uint64_t generation; /* by watcher_generation() */
 	struct rulebook book;
 	uint64_t book_as_of;
 

@@ -158,22 +158,22 @@ struct served *served_prepare(struct workplace *place, const struct order *order
 	return served;
 }
 
-static struct description describe(const struct served *served)
+static struct link_state describe(const struct served *served)
 {
-	return (struct description){&served->model,  &served->publisher, &served->facts,
-				    &served->bypass, served->state,      served->started_ms};
+	return (struct link_state){&served->model,  &served->publisher, &served->facts,
+				   &served->bypass, served->state,      served->started_ms};
 }
 
 static json_t *on_status(void *context)
 {
 	struct served *served = context;
-	struct description description = describe(served);
+	struct link_state description = describe(served);
 
 	schedule_catch_up(&served->place->schedule);
 	publisher_review(&served->publisher);
 	publisher_flush(&served->publisher);
 	bypass_check(&served->bypass);
-	return model_refresh(&served->model) ? describe_status(&description) : NULL;
+	return model_refresh(&served->model) ? status_to_json(&description) : NULL;
 }
 
 static void relieve(struct served *served, struct served *previous)
@@ -190,7 +190,7 @@ void served_commit(struct served *served, struct served *previous, const struct 
 		   struct warnings *warnings)
 {
 	struct workplace *place = served->place;
-	struct description description = describe(served);
+	struct link_state description = describe(served);
 	struct health health;
 
 	served->facts = order->facts;

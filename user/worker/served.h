@@ -2,8 +2,8 @@
 /* One link in the worker, under one profile and one program. A change of either makes another. */
 #pragma once
 
-#include "worker/describe.h"
 #include "worker/responder.h"
+#include "worker/status.h"
 
 /* What all links of a worker share. */
 struct workplace {

@@ -1,0 +1,35 @@
+/* SPDX-License-Identifier: MIT */
+/* Finds the links that a command is about, and tells of those that are selected but not served. */
+#pragma once
+
+#include "ipc/inquiry.h"
+#include "ipc/set_file.h"
+
+/* What commands tell of the links that sets have selected, but do not serve. */
+
+/* Whether the set follows that name, or has failed to serve the link that has it. */
+bool sets_awaits(const struct set_file *set, const char *name);
+
+/* Warns of each link that a set could not serve. */
+void sets_warn_of_failures(void);
+
+/* Tells of the followed names that no link has, and of the sets that have no link. */
+void sets_tell_of_waits(void);
+
+/* Finds the attached interfaces that a command is about. */
+
+/* It may return NOT_ATTACHED, and is then called again if the link has been attached anew. */
+typedef int link_visitor(struct link_files *files, const struct link *link, void *context,
+			 struct error *error);
+
+/*
+ * Visits those named, or with no names all in this network namespace. Each failure is printed, and
+ * does not stop the others. Returns the exit status.
+ */
+int visit_links(char *const *names, size_t count, link_visitor *visit, void *context);
+
+/*
+ * Moves the words that are patterns into the selector, and leaves `count` names. A word that is a
+ * link's name is no pattern. Returns GO_ON or an exit status.
+ */
+int take_patterns(const char *command, char **words, size_t *count, struct selector *selector);

@@ -1,0 +1,44 @@
+/* SPDX-License-Identifier: MIT */
+/* Finds the sections, rules and settings that can't have the effect that they seem to ask for. */
+#pragma once
+
+#include "base/notes.h"
+#include "config/config.h"
+#include "config/selector.h"
+
+/* One link, whose settings are valid. */
+struct link_config {
+	const struct config *config;
+	const struct link_names *link; /* NULL for the general settings */
+	const struct inventory *host;  /* with icmp4, it must have the addresses */
+	size_t proxied_nodes;
+	bool alone; /* the flags are for this link only */
+};
+
+void notes_on_link(const struct link_config *subject, struct notes *notes);
+
+/* All that the words of a command or of a file may stand for. */
+struct known_links {
+	const struct inventory *host;
+	const struct selector *selector;
+	const struct used_names *used; /* of the links that are attached */
+	size_t used_count;
+};
+
+/* On sections and on --exclude. */
+void notes_on_names(const struct config *config, const struct known_links *known,
+		    struct notes *notes);
+
+/* The rest is for advice*.c. */
+struct advice {
+	const struct link_config *subject;
+	const struct link *link; /* NULL if it does not exist */
+	struct settings settings;
+	struct trace trace;
+	struct notes *notes;
+};
+
+void advice_give(const struct advice *advice, const struct assignment *about, const char *format,
+		 ...) PRINTF_LIKE(3, 4);
+void advise_on_rules(const struct advice *advice);
+void advise_on_hiding(const struct advice *advice);

@@ -1,0 +1,205 @@
+// SPDX-License-Identifier: MIT
+#include "ipc/link_files.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "base/clock.h"
+#include "fastpath/counters.h"
+#include "ipc/format_1.h"
+
+enum {
+	ACQUIRE_TIMEOUT_MS = 60000,
+	ACQUIRE_PAUSE_US = 5000,
+};
+
+static const char *const suffixes[FILE_COUNT] = {"state", "control", "info", "footprint", "record"};
+
+static int name_files(struct link_files *files, uint64_t cookie, int link)
+{
+	*files = (struct link_files){.link = link, .fd = -1};
+	for (size_t i = 0; i < FILE_COUNT; i++)
+		files->paths[i] = run_path(cookie, "", link, suffixes[i]);
+	return cookie ? 0 : -1;
+}
+
+static int cannot_use(const struct link_files *files, enum link_file file, struct error *error)
+{
+	return run_cannot_use(files->paths[file].sun_path, error);
+}
+
+/* Where /run is on a disk, files can outlive the boot in which their numbers meant something. */
+static const char *boot_id(void)
+{
+	static char id[BOOT_ID_SIZE];
+	int fd = id[0] ? -1 : open("/proc/sys/kernel/random/boot_id", O_RDONLY | O_CLOEXEC);
+
+	if (fd >= 0 && read(fd, id, sizeof(id)) != sizeof(id))
+		memset(id, 0, sizeof(id));
+	if (fd >= 0)
+		close(fd);
+	return id;
+}
+
+static bool read_record(struct link_files *files)
+{
+	int fd = run_open(&files->paths[FILE_RECORD], O_RDONLY);
+	bool found = fd >= 0 && read(fd, &files->record, sizeof(files->record)) > 0;
+
+	if (fd >= 0)
+		close(fd);
+	return found;
+}
+
+void link_files_refresh(struct link_files *files)
+{
+	struct record *record = &files->record;
+	struct stat file;
+
+	*record = (struct record){0};
+	files->attached = false;
+	if (fstat(files->fd, &file) || !file.st_nlink || file.st_size < STATE_SIZE)
+		return;
+	if (read_record(files)) {
+		files->attached = record->format == RECORD_FORMAT &&
+				  memcmp(record->boot_id, boot_id(), BOOT_ID_SIZE) == 0;
+	} else {
+		record->format = 1;
+		files->attached = lock_holder(files->fd, LOCK_SUPERVISOR) ||
+				  format_1_is_of_boot(files->fd, boot_id());
+	}
+	if (!files->attached)
+		*record = (struct record){0};
+}
+
+int link_files_open_in(struct link_files *files, uint64_t cookie, int link, struct error *error)
+{
+	if (name_files(files, cookie, link))
+		return -1;
+	files->fd = run_open(&files->paths[FILE_STATE], O_RDONLY);
+	if (files->fd < 0)
+		return errno == ENOENT ? 0 : cannot_use(files, FILE_STATE, error);
+	link_files_refresh(files);
+	return 0;
+}
+
+int link_files_open(struct link_files *files, int link, struct error *error)
+{
+	return link_files_open_in(files, run_cookie(error), link, error);
+}
+
+int link_files_try_acquire(struct link_files *files, int link, struct error *error)
+{
+	pid_t holder;
+
+	if (name_files(files, run_cookie(error), link) || run_directory_make(error))
+		return -1;
+	files->fd = run_open(&files->paths[FILE_STATE], O_RDWR | O_CREAT);
+	if (files->fd < 0)
+		return cannot_use(files, FILE_STATE, error);
+	if (lock_try(files->fd, LOCK_CHANGE) && !lock_holder(files->fd, LOCK_STARTING)) {
+		link_files_refresh(files);
+		/* Then it is from another boot. */
+		if (!files->attached)
+			unlink(files->paths[FILE_UNDO_LOG].sun_path);
+		return 0;
+	}
+	holder = lock_holder(files->fd, LOCK_CHANGE);
+	error_set(error, 0, "process %d has been changing it for a minute; end that process first",
+		  holder ? holder : lock_holder(files->fd, LOCK_STARTING));
+	link_files_close(files);
+	return LINK_BUSY;
+}
+
+int link_files_acquire(struct link_files *files, int link, struct error *error)
+{
+	uint64_t deadline = clock_ms() + ACQUIRE_TIMEOUT_MS;
+	int result;
+
+	while ((result = link_files_try_acquire(files, link, error)) == LINK_BUSY &&
+	       clock_ms() < deadline)
+		usleep(ACQUIRE_PAUSE_US);
+	return result ? -1 : 0;
+}
+
+/* It is one write of less than a page, which a kill can't cut in two. */
+int link_files_save_record(struct link_files *files, struct error *error)
+{
+	int fd = run_open(&files->paths[FILE_RECORD], O_WRONLY | O_CREAT);
+	struct record *record = &files->record;
+	int result = 0;
+
+	record->format = RECORD_FORMAT;
+	memcpy(record->boot_id, boot_id(), BOOT_ID_SIZE);
+	if (fd < 0 || write(fd, record, sizeof(*record)) != sizeof(*record))
+		result = cannot_use(files, FILE_RECORD, error);
+	if (fd >= 0)
+		close(fd);
+	return result;
+}
+
+int link_files_create(struct link_files *files, struct error *error)
+{
+	if (ftruncate(files->fd, 0))
+		return cannot_use(files, FILE_STATE, error);
+	if (link_files_save_record(files, error))
+		return -1;
+	/* With the counters' block allocated now, a full disk can't fault a later store. */
+	errno = posix_fallocate(files->fd, 0, offsetof(struct state, queue.slots));
+	if (errno || ftruncate(files->fd, STATE_SIZE))
+		return cannot_use(files, FILE_STATE, error);
+	files->attached = true;
+	return 0;
+}
+
+void link_files_remove(const struct link_files *files)
+{
+	/* The state file goes last, since its lock guards the others. */
+	for (int i = FILE_COUNT - 1; i >= 0; i--)
+		unlink(files->paths[i].sun_path);
+}
+
+void link_files_close(struct link_files *files)
+{
+	if (files->fd >= 0)
+		close(files->fd);
+	files->fd = -1;
+}
+
+struct hooks link_files_hooks(const struct link_files *files)
+{
+	return (struct hooks){files->link, files->paths[FILE_UNDO_LOG].sun_path,
+			      files->record.format == 1 || files->record.counters_map};
+}
+
+bool link_files_is_alive(const struct link_files *files)
+{
+	return lock_holder(files->fd, LOCK_SUPERVISOR) || lock_holder(files->fd, LOCK_CHANGE);
+}
+
+struct link_peek link_files_peek(int link)
+{
+	struct link_peek peek = {0};
+	struct link_files files;
+
+	if (link_files_open(&files, link, IGNORE_ERROR) == 0 && files.attached)
+		peek = (struct link_peek){true, lock_holder(files.fd, LOCK_SUPERVISOR) != 0,
+					  files.record};
+	link_files_close(&files);
+	return peek;
+}
+
+int link_files_open_counters(const struct link_files *files)
+{
+	errno = ENOENT;
+	if (files->record.format == 1)
+		return format_1_open_counters(files->link, lock_holder(files->fd, LOCK_SUPERVISOR));
+	return counters_open(files->record.counters_map);
+}
+
+int link_files_list(int **links, size_t *count, struct error *error)
+{
+	return run_list("", suffixes[FILE_STATE], links, count, error);
+}

@@ -1,0 +1,92 @@
+/* SPDX-License-Identifier: MIT */
+/* The run-time files of one attached link. Its locks are on the state file. */
+#pragma once
+
+#include "config/link_names.h"
+#include "fastpath/mode.h"
+#include "ipc/run_dir.h"
+#include "ipc/state.h"
+
+enum link_lock {
+	LOCK_CHANGE,     /* held while attaching, reloading or detaching */
+	LOCK_SUPERVISOR, /* held by the supervisor in charge */
+	LOCK_STARTING,   /* held by a worker of format 1 while it could still attach a program */
+	LOCK_WANTED,     /* held by the sender of SIGUSR1, on the link that is to be given up */
+	LOCK_ADOPTED,    /* held with it by one who goes on using the attached program */
+};
+
+enum link_file {
+	FILE_STATE,
+	FILE_CONTROL,  /* the supervisor's socket */
+	FILE_INFO,     /* the worker's socket */
+	FILE_UNDO_LOG, /* see fastpath/footprint.h */
+	FILE_RECORD,
+	FILE_COUNT,
+};
+
+enum {
+	RECORD_FORMAT = 2,
+	LINK_BUSY = 1,
+};
+
+/* All that root must remember. No worker can reach it. Fields may be added at its end. */
+struct record {
+	uint32_t format;
+	char boot_id[BOOT_ID_SIZE];
+	uint64_t link_serial;  /* by link_serial() */
+	uint32_t counters_map; /* the id of XDP's counters, or 0 */
+	int32_t set;           /* the number of the supervisor's set */
+	int32_t supervisor_pid;
+	int32_t worker_pid;
+	uint32_t by_pattern; /* and not by name */
+	struct used_names used_names;
+};
+
+struct link_files {
+	int link;
+	int fd; /* the state file */
+	bool attached;
+	struct record record; /* of an attachment in format 1 it has only that number */
+	struct sockaddr_un paths[FILE_COUNT];
+};
+
+/* For looking. It also succeeds if the link is not attached. */
+int link_files_open(struct link_files *files, int link, struct error *error);
+
+/* The same, in another namespace. */
+int link_files_open_in(struct link_files *files, uint64_t cookie, int link, struct error *error);
+
+/* For changing: both return with LOCK_CHANGE held. One waits for it, and one says LINK_BUSY. */
+int link_files_acquire(struct link_files *files, int link, struct error *error);
+int link_files_try_acquire(struct link_files *files, int link, struct error *error);
+
+/* These need LOCK_CHANGE. The first, for a link that is not attached, saves the record too. */
+int link_files_create(struct link_files *files, struct error *error);
+int link_files_save_record(struct link_files *files, struct error *error);
+void link_files_remove(const struct link_files *files);
+
+void link_files_close(struct link_files *files);
+
+/* Reads what the files say now. */
+void link_files_refresh(struct link_files *files);
+
+/* Valid for as long as the instance is. */
+struct hooks link_files_hooks(const struct link_files *files);
+
+/* Whether a supervisor or a command other than this process is at work on it. */
+bool link_files_is_alive(const struct link_files *files);
+
+struct link_peek {
+	bool attached;
+	bool served; /* it is attached, and another process is its supervisor */
+	struct record record;
+};
+
+/* For a link on which this process holds no lock. All is zero if its files can't be read. */
+struct link_peek link_files_peek(int link);
+
+/* A descriptor of XDP's counters, or -1 with errno set. */
+int link_files_open_counters(const struct link_files *files);
+
+/* The indexes of this namespace's links that have a state file, sorted, from grow(). */
+int link_files_list(int **links, size_t *count, struct error *error);

@@ -1,0 +1,95 @@
+/* SPDX-License-Identifier: MIT */
+/*
+ * What passes between a supervisor and its worker. Both are one build, so this may change freely.
+ *
+ * A link is handed over in two steps, so that all that can fail comes before anything changes, and
+ * a new program has its tables before it is attached.
+ */
+#pragma once
+
+#include "config/settings.h"
+#include "fastpath/attachment.h"
+#include "fastpath/maps.h"
+#include "host/hostname.h"
+
+/* Only the first three get a result. */
+enum order_kind {
+	ORDER_PREPARE, /* get ready to serve a link, or to serve it otherwise */
+	ORDER_COMMIT,  /* read its sockets, and write its maps, from now on */
+	ORDER_RELEASE, /* stop that */
+	ORDER_ABANDON, /* forget what was prepared */
+	ORDER_FACTS,
+	ORDER_HOSTNAME,
+};
+
+/* What only root can find out about a link. */
+struct link_facts {
+	struct attachment attachment;
+	bool foreign_vlans;
+	bool searched;             /* this answers NEWS_STACK_CHANGED */
+	struct error leftover;     /* why an earlier program is still attached; or empty */
+	struct error join_failure; /* or empty */
+};
+
+/* The descriptors that come with ORDER_PREPARE. */
+enum link_fd {
+	LINK_FD_STATE,
+	LINK_FD_INFO,
+	LINK_FD_IPV6,
+	LINK_FD_IPV4,  /* with icmp4 */
+	LINK_FD_PROXY, /* the text of the proxy file, and a NUL */
+	LINK_FD_RING,  /* this and the rest, with a program */
+	LINK_FD_MAPS,
+	LINK_FD_COUNT = LINK_FD_MAPS + SHARED_COUNT,
+};
+
+struct preparation {
+	uint64_t profile; /* equal for links whose settings and proxy files are */
+	struct settings settings;
+	size_t proxy_size;
+	struct table_sizes capacity; /* without a program, only the limiter's */
+	bool new_program;            /* so no other process writes its maps */
+	uint64_t started_ms;
+	bool has_fd[LINK_FD_COUNT];
+};
+
+/* Only as much is sent as its kind has use for. */
+struct order {
+	enum order_kind kind;
+	int link;
+	bool reloaded; /* with ORDER_COMMIT */
+	struct hostname hostname;
+	struct link_facts facts;
+	struct preparation preparation;
+};
+
+enum {
+	WARNINGS_MAX = 12,
+};
+
+struct warnings {
+	uint8_t inactive; /* nothing is answered for now, and the first item says why */
+	size_t count;
+	struct string items[WARNINGS_MAX];
+};
+
+/* Also a new worker's first message. The supervisor only prints the texts. */
+struct order_result {
+	uint8_t done;
+	struct error failure;
+	struct warnings warnings; /* after ORDER_COMMIT */
+};
+
+/* These come on a socket of their own. Each is a hint, which the supervisor checks for itself. */
+enum news_kind {
+	NEWS_MAPS_OUTGROWN,
+	NEWS_SPLIT_HEADERS,
+	NEWS_STACK_CHANGED,
+	NEWS_MESSAGE, /* for the log */
+};
+
+struct news {
+	uint32_t kind;
+	int32_t link;
+	struct string message;
+};
