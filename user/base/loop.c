@@ -3,6 +3,7 @@
 
 #include <errno.h>
 #include <poll.h>
+#include <unistd.h>
 
 struct event_base *loop_new(bool precise, struct error *error)
 {
@@ -67,4 +68,10 @@ bool wait_readable(int fd, int timeout_ms)
 bool wait_writable(int fd, int timeout_ms)
 {
 	return wait_for(fd, POLLOUT, timeout_ms);
+}
+
+void close_if_open(int fd)
+{
+	if (fd >= 0)
+		close(fd);
 }

@@ -21,3 +21,5 @@ void timer_set_ns(struct event *timer, uint64_t at_ns);
 /* Waits for `fd` to become readable, as a pidfd does when its process ends. */
 bool wait_readable(int fd, int timeout_ms);
 bool wait_writable(int fd, int timeout_ms);
+
+void close_if_open(int fd);

@@ -19,7 +19,7 @@
 #include "rules/inventory.h"
 #include "supervisor/handover.h"
 #include "supervisor/launch.h"
-#include "supervisor/remarks.h"
+#include "supervisor/set.h"
 
 /* What `attach` would do on a link, found without touching it. */
 

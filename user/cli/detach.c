@@ -17,44 +17,44 @@ static const char help[] =
 	"  --all       every link, and every wait for more\n"
 	"  -h, --help  show this\n";
 
-struct tally {
+struct detach_result {
 	size_t done;
 	int status;
 };
 
-static void complain(struct tally *tally, const char *subject, const struct error *error)
+static void print_error(struct detach_result *total, const char *subject, const struct error *error)
 {
 	log_error("%s%s%s", subject, *subject ? ": " : "", error->text);
-	tally->status = EXIT_FAILURE;
+	total->status = EXIT_FAILURE;
 }
 
 static void shrink(const struct set_file *set, enum request_code request, const char *word,
-		   struct tally *tally)
+		   struct detach_result *total)
 {
 	struct string name;
 	struct error error;
 
 	selector_describe(&set->selector, &name);
 	if (client_shrink_set(set, request, word, &error))
-		complain(tally, name.text, &error);
-	tally->done++;
+		print_error(total, name.text, &error);
+	total->done++;
 }
 
 static void drop_patterns(const struct set_file *set, const struct selector *patterns,
-			  struct tally *tally)
+			  struct detach_result *total)
 {
 	if (patterns ? selector_replaces(patterns, &set->selector)
 		     : selector_is_open(&set->selector)) {
-		shrink(set, REQUEST_CLOSE, NULL, tally);
+		shrink(set, REQUEST_CLOSE, NULL, total);
 		return;
 	}
 	for (size_t i = 0; patterns && i < patterns->count; i++)
 		if (selector_has(&set->selector, SELECT_PATTERN, patterns->items[i].word))
-			shrink(set, REQUEST_DROP_PATTERN, patterns->items[i].word, tally);
+			shrink(set, REQUEST_DROP_PATTERN, patterns->items[i].word, total);
 }
 
 /* With NULL, all. */
-static void detach_matches(const struct selector *patterns, struct tally *tally)
+static void detach_matches(const struct selector *patterns, struct detach_result *total)
 {
 	struct set_file *sets;
 	struct error error;
@@ -63,9 +63,9 @@ static void detach_matches(const struct selector *patterns, struct tally *tally)
 	int *indexes;
 
 	if (set_files_list(&sets, &count, &error))
-		complain(tally, "", &error);
+		print_error(total, "", &error);
 	for (size_t i = 0; i < count; i++)
-		drop_patterns(&sets[i], patterns, tally);
+		drop_patterns(&sets[i], patterns, total);
 	set_files_free(sets, count);
 	link_files_list(&indexes, &count, &error);
 	for (size_t i = 0; i < count; i++) {
@@ -76,33 +76,33 @@ static void detach_matches(const struct selector *patterns, struct tally *tally)
 			continue;
 		result = client_detach(link.index, &error);
 		if (result < 0)
-			complain(tally, link.name, &error);
-		tally->done += result != NOT_ATTACHED;
+			print_error(total, link.name, &error);
+		total->done += result != NOT_ATTACHED;
 	}
 	free(indexes);
 }
 
 static int detach_pattern_links(const struct selector *patterns)
 {
-	struct tally tally = {0};
+	struct detach_result total = {0};
 	struct string name;
 	struct error error;
-	int turn = set_turn_begin(&error);
+	int lock = set_files_lock(&error);
 
-	if (turn < 0) {
-		complain(&tally, "", &error);
-		return tally.status;
+	if (lock < 0) {
+		print_error(&total, "", &error);
+		return total.status;
 	}
-	detach_matches(patterns, &tally);
-	set_turn_end(turn);
-	if (patterns && !tally.done && tally.status == EXIT_SUCCESS) {
+	detach_matches(patterns, &total);
+	set_files_unlock(lock);
+	if (patterns && !total.done && total.status == EXIT_SUCCESS) {
 		selector_describe(patterns, &name);
-		complain(&tally, name.text, &(struct error){"no such interface is attached"});
+		print_error(&total, name.text, &(struct error){"no such interface is attached"});
 	}
-	return tally.status;
+	return total.status;
 }
 
-static void end_waits(const char *name, struct tally *tally)
+static void end_waits(const char *name, struct detach_result *total)
 {
 	struct set_file *sets;
 	size_t count;
@@ -110,29 +110,29 @@ static void end_waits(const char *name, struct tally *tally)
 	set_files_list(&sets, &count, IGNORE_ERROR);
 	for (size_t i = 0; i < count; i++)
 		if (sets_awaits(&sets[i], name))
-			shrink(&sets[i], REQUEST_DROP_NAME, name, tally);
+			shrink(&sets[i], REQUEST_DROP_NAME, name, total);
 	set_files_free(sets, count);
 }
 
 static int detach_name(const char *name)
 {
-	struct tally tally = {0};
+	struct detach_result total = {0};
 	struct error error;
 	struct link link;
 	bool exists = link_by_name(&link, name, &error) == 0;
 	int result = exists ? client_detach(link.index, &error) : NOT_ATTACHED;
 
 	if (result >= 0)
-		end_waits(name, &tally);
+		end_waits(name, &total);
 	if (result == NOT_ATTACHED) {
-		if (tally.done || tally.status != EXIT_SUCCESS)
-			return tally.status;
+		if (total.done || total.status != EXIT_SUCCESS)
+			return total.status;
 		if (exists)
 			error_set(&error, 0, "not attached");
 	}
 	if (result)
-		complain(&tally, exists ? link.name : "", &error);
-	return tally.status;
+		print_error(&total, exists ? link.name : "", &error);
+	return total.status;
 }
 
 int command_detach(int argc, char **argv)

@@ -164,7 +164,7 @@ static int visit_link(const struct link *link, bool named, link_visitor *visit, 
 	return fail_within(error, "%s", link->name);
 }
 
-static int complain(const struct error *error)
+static int print_error(const struct error *error)
 {
 	log_error("%s", error->text);
 	return EXIT_FAILURE;
@@ -179,12 +179,12 @@ static int visit_all(link_visitor *visit, void *context)
 	int *indexes;
 
 	if (link_files_list(&indexes, &count, &error))
-		return complain(&error);
+		return print_error(&error);
 	/* An instance that was killed may have left its files behind a link that is gone. */
 	for (size_t i = 0; i < count; i++)
 		if (link_by_index(&link, indexes[i], &error) == 0 &&
 		    visit_link(&link, false, visit, context, &error))
-			status = complain(&error);
+			status = print_error(&error);
 	free(indexes);
 	return status;
 }
@@ -198,9 +198,9 @@ int visit_links(char *const *names, size_t count, link_visitor *visit, void *con
 	for (size_t i = 0; i < count; i++) {
 		if (link_by_name(&link, names[i], &error)) {
 			sets_explain(names[i], &error);
-			status = complain(&error);
+			status = print_error(&error);
 		} else if (visit_link(&link, true, visit, context, &error)) {
-			status = complain(&error);
+			status = print_error(&error);
 		}
 	}
 	return status;

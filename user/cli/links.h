@@ -2,7 +2,7 @@
 /* Finds the links that a command is about, and tells of those that are selected but not served. */
 #pragma once
 
-#include "ipc/inquiry.h"
+#include "ipc/client.h"
 #include "ipc/set_file.h"
 
 /* What commands tell of the links that sets have selected, but do not serve. */

@@ -40,12 +40,12 @@ static void print_event(json_t *event)
 }
 
 /* Returns when the worker goes away, or the output does. */
-static enum hearing relay(struct inquiry *inquiry, const struct link *link, bool json)
+static enum read_result relay(struct info_stream *stream, const struct link *link, bool json)
 {
-	enum hearing hearing = HEARD;
+	enum read_result result = READ_OK;
 	json_t *event;
 
-	while (fflush(stdout) == 0 && (hearing = inquiry_next_event(inquiry, &event)) == HEARD) {
+	while (fflush(stdout) == 0 && (result = client_read_event(stream, &event)) == READ_OK) {
 		if (json_object_get(event, "reloaded"))
 			log_info("%s: reloaded; watching again", link->name);
 		else if (json)
@@ -54,39 +54,39 @@ static enum hearing relay(struct inquiry *inquiry, const struct link *link, bool
 			print_event(event);
 		json_decref(event);
 	}
-	inquiry_close(inquiry);
-	return hearing;
+	client_close_info(stream);
+	return result;
 }
 
 static int monitor(struct link_files *files, const struct link *link, void *json,
 		   struct error *error)
 {
 	const char *greeting = "watching";
-	enum hearing hearing = HEARD_NOTHING;
-	struct inquiry inquiry;
+	enum read_result result = READ_NOTHING;
+	struct info_stream stream;
 	json_t *welcome;
 
-	while (!ferror(stdout) && hearing == HEARD_NOTHING &&
-	       (hearing = inquiry_open(&inquiry, files, REQUEST_MONITOR, &welcome)) == HEARD) {
+	while (!ferror(stdout) && result == READ_NOTHING &&
+	       (result = client_open_info(&stream, files, REQUEST_MONITOR, &welcome)) == READ_OK) {
 		bool admitted = json_is_true(json_object_get(welcome, "watching"));
 
 		json_decref(welcome);
 		if (!admitted) {
-			inquiry_close(&inquiry);
+			client_close_info(&stream);
 			return fail(error, "too many monitors are watching; end one first");
 		}
 		log_info("%s: %s", link->name, greeting);
 		greeting =
 			"a new worker has it; watching again, and a few queries may have been missed";
-		hearing = relay(&inquiry, link, *(bool *)json);
+		result = relay(&stream, link, *(bool *)json);
 	}
 	if (ferror(stdout))
 		return 0;
-	if (hearing == FOUND_DETACHED) {
+	if (result == READ_DETACHED) {
 		log_info("%s: detached", link->name);
 		return 0;
 	}
-	if (hearing == HEARD_NONSENSE)
+	if (result == READ_INVALID)
 		return fail(
 			error,
 			"the worker sent a line that makes no sense, and can't be trusted; attach again");

@@ -15,7 +15,7 @@ static const char help[] =
 
 struct reloading {
 	size_t count; /* of links and sets that were asked */
-	struct remarks remarks;
+	struct reload_output output;
 };
 
 static int reload(struct link_files *files, const struct link *link, void *context,
@@ -24,8 +24,8 @@ static int reload(struct link_files *files, const struct link *link, void *conte
 	struct reloading *reloading = context;
 
 	reloading->count++;
-	reloading->remarks.link = link->name;
-	return client_reload(files, &reloading->remarks, error);
+	reloading->output.link = link->name;
+	return client_reload(files, &reloading->output, error);
 }
 
 /* For the links that they wait for: the sets that await `name`, or with NULL all. */
@@ -43,13 +43,13 @@ static int reload_sets(const char *name, struct reloading *reloading)
 			continue;
 		reloading->count++;
 		selector_describe(&sets[i].selector, &subject);
-		reloading->remarks.link = subject.text;
-		if (client_reload_set(&sets[i], &reloading->remarks, &error)) {
+		reloading->output.link = subject.text;
+		if (client_reload_set(&sets[i], &reloading->output, &error)) {
 			log_error("%s: %s", subject.text, error.text);
 			status = EXIT_FAILURE;
 		}
 	}
-	reloading->remarks.link = NULL;
+	reloading->output.link = NULL;
 	set_files_free(sets, count);
 	return status;
 }
@@ -96,7 +96,7 @@ int command_reload(int argc, char **argv)
 	for (int i = optind; i < argc; i++)
 		if (reload_name(argv[i], &reloading) != EXIT_SUCCESS)
 			status = EXIT_FAILURE;
-	notes_log(&reloading.remarks.notes);
-	notes_free(&reloading.remarks.notes);
+	notes_log(&reloading.output.notes);
+	notes_free(&reloading.output.notes);
 	return status;
 }

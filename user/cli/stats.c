@@ -23,7 +23,7 @@ enum path {
 	PATH_COUNT,
 };
 
-struct reading {
+struct link_stats {
 	int link;
 	char name[TEXT_ESCAPED_SIZE(IF_NAMESIZE)]; /* safe to print */
 	bool up;
@@ -36,108 +36,107 @@ struct reading {
 	double seconds;
 };
 
-struct readings {
-	struct reading *items;
+struct link_stats_list {
+	struct link_stats *items;
 	size_t count;
 };
 
 static const char *const path_names[PATH_COUNT] = {"xdp", "control"};
 
-static unsigned long long total(struct reading *reading, enum path path, enum ni_kind kind,
+static unsigned long long total(struct link_stats *link, enum path path, enum ni_kind kind,
 				enum ni_outcome outcome)
 {
-	return *ni_counter(&reading->totals[path], kind, outcome);
+	return *ni_counter(&link->totals[path], kind, outcome);
 }
 
-static double rate(struct reading *reading, enum path path, enum ni_kind kind,
+static double rate(struct link_stats *link, enum path path, enum ni_kind kind,
 		   enum ni_outcome outcome)
 {
-	return (double)*ni_counter(&reading->changes[path], kind, outcome) / reading->seconds;
+	return (double)*ni_counter(&link->changes[path], kind, outcome) / link->seconds;
 }
 
-static bool print_row(struct reading *reading, enum ni_kind kind, enum ni_outcome outcome)
+static bool print_row(struct link_stats *link, enum ni_kind kind, enum ni_outcome outcome)
 {
-	if (!total(reading, PATH_XDP, kind, outcome) &&
-	    !total(reading, PATH_CONTROL, kind, outcome))
+	if (!total(link, PATH_XDP, kind, outcome) && !total(link, PATH_CONTROL, kind, outcome))
 		return false;
 	printf("  %-7s%-18s", kind_names[kind], outcome_name(outcome));
 	for (enum path path = 0; path < PATH_COUNT; path++)
-		printf(" %12llu", total(reading, path, kind, outcome));
-	for (enum path path = 0; reading->seconds > 0 && path < PATH_COUNT; path++)
-		printf(" %12.1f", rate(reading, path, kind, outcome));
+		printf(" %12llu", total(link, path, kind, outcome));
+	for (enum path path = 0; link->seconds > 0 && path < PATH_COUNT; path++)
+		printf(" %12.1f", rate(link, path, kind, outcome));
 	putchar('\n');
 	return true;
 }
 
-static void print_table(const struct readings *readings)
+static void print_table(const struct link_stats_list *links)
 {
-	for (size_t i = 0; i < readings->count; i++) {
-		struct reading *reading = &readings->items[i];
+	for (size_t i = 0; i < links->count; i++) {
+		struct link_stats *link = &links->items[i];
 		bool any = false;
 
-		printf("%s%s%s\n  %-7s%-18s %12s %12s", i ? "\n" : "", reading->name,
-		       reading->answering ? "" : " (not answering; see 'nixdp status')", "TYPE",
+		printf("%s%s%s\n  %-7s%-18s %12s %12s", i ? "\n" : "", link->name,
+		       link->answering ? "" : " (not answering; see 'nixdp status')", "TYPE",
 		       "OUTCOME", "XDP", "CONTROL");
-		if (reading->seconds > 0)
+		if (link->seconds > 0)
 			printf(" %12s %12s", "XDP/s", "CONTROL/s");
 		putchar('\n');
 		for (enum ni_kind kind = 0; kind < NI_KIND_COUNT; kind++)
 			for (enum ni_outcome outcome = 0; outcome < NI_OUTCOME_COUNT; outcome++)
-				any |= print_row(reading, kind, outcome);
+				any |= print_row(link, kind, outcome);
 		if (!any)
 			puts("  (no queries yet)");
 	}
 }
 
-static json_t *kind_to_json(struct reading *reading, enum path path, enum ni_kind kind, bool rates)
+static json_t *kind_to_json(struct link_stats *link, enum path path, enum ni_kind kind, bool rates)
 {
 	json_t *object = json_object();
 
 	for (enum ni_outcome outcome = 0; outcome < NI_OUTCOME_COUNT; outcome++)
 		json_object_set_new(
 			object, outcome_name(outcome),
-			rates ? json_real(rate(reading, path, kind, outcome))
-			      : json_integer((json_int_t)total(reading, path, kind, outcome)));
+			rates ? json_real(rate(link, path, kind, outcome))
+			      : json_integer((json_int_t)total(link, path, kind, outcome)));
 	return object;
 }
 
-static json_t *add_paths(json_t *object, struct reading *reading, bool rates)
+static json_t *add_paths(json_t *object, struct link_stats *link, bool rates)
 {
 	for (enum path path = 0; path < PATH_COUNT; path++) {
 		json_t *kinds = json_object();
 
 		for (enum ni_kind kind = 0; kind < NI_KIND_COUNT; kind++)
 			json_object_set_new(kinds, kind_names[kind],
-					    kind_to_json(reading, path, kind, rates));
+					    kind_to_json(link, path, kind, rates));
 		json_object_set_new(object, path_names[path], kinds);
 	}
 	return object;
 }
 
-static void print_json(const struct readings *readings)
+static void print_json(const struct link_stats_list *links)
 {
 	json_t *all = json_array();
 
-	for (size_t i = 0; i < readings->count; i++) {
-		struct reading *reading = &readings->items[i];
+	for (size_t i = 0; i < links->count; i++) {
+		struct link_stats *link = &links->items[i];
 		json_t *object =
-			json_pack("{ss sb sb sb}", "interface", reading->name, "up", reading->up,
-				  "answering", reading->answering, "in_kernel", reading->in_kernel);
+			json_pack("{ss sb sb sb}", "interface", link->name, "up", link->up,
+				  "answering", link->answering, "in_kernel", link->in_kernel);
 
-		add_paths(object, reading, false);
-		if (reading->seconds > 0)
+		add_paths(object, link, false);
+		if (link->seconds > 0)
 			json_object_set_new(object, "per_second",
-					    add_paths(json_object(), reading, true));
+					    add_paths(json_object(), link, true));
 		json_array_append_new(all, object);
 	}
 	print_json_line(all);
 	json_decref(all);
 }
 
-static void start_sample(const char *metric, const struct reading *reading)
+static void start_sample(const char *metric, const struct link_stats *link)
 {
 	printf("%s{interface=\"", metric);
-	for (const char *at = reading->name; *at; at++) {
+	for (const char *at = link->name; *at; at++) {
 		if (*at == '"' || *at == '\\')
 			putchar('\\');
 		putchar(*at);
@@ -145,42 +144,42 @@ static void start_sample(const char *metric, const struct reading *reading)
 	putchar('"');
 }
 
-static void print_samples(struct reading *reading, enum path path)
+static void print_samples(struct link_stats *link, enum path path)
 {
 	for (enum ni_kind kind = 0; kind < NI_KIND_COUNT; kind++) {
 		for (enum ni_outcome outcome = 0; outcome < NI_OUTCOME_COUNT; outcome++) {
-			start_sample("nixdp_queries_total", reading);
+			start_sample("nixdp_queries_total", link);
 			printf(",path=\"%s\",qtype=\"%s\",outcome=\"%s\"} %llu\n", path_names[path],
 			       kind_names[kind], outcome_name(outcome),
-			       total(reading, path, kind, outcome));
+			       total(link, path, kind, outcome));
 		}
 	}
 }
 
 /* `flag` is the offset of a bool in a reading. */
-static void print_gauge(const struct readings *readings, const char *metric, size_t flag,
+static void print_gauge(const struct link_stats_list *links, const char *metric, size_t flag,
 			const char *help)
 {
 	printf("# HELP %s %s\n# TYPE %s gauge\n", metric, help, metric);
-	for (size_t i = 0; i < readings->count; i++) {
-		start_sample(metric, &readings->items[i]);
-		printf("} %d\n", *(const bool *)((const char *)&readings->items[i] + flag));
+	for (size_t i = 0; i < links->count; i++) {
+		start_sample(metric, &links->items[i]);
+		printf("} %d\n", *(const bool *)((const char *)&links->items[i] + flag));
 	}
 }
 
-static void print_prometheus(const struct readings *readings)
+static void print_prometheus(const struct link_stats_list *links)
 {
-	print_gauge(readings, "nixdp_up", offsetof(struct reading, up),
+	print_gauge(links, "nixdp_up", offsetof(struct link_stats, up),
 		    "Whether the interface's control plane is running and responding.");
-	print_gauge(readings, "nixdp_answering", offsetof(struct reading, answering),
+	print_gauge(links, "nixdp_answering", offsetof(struct link_stats, answering),
 		    "Whether queries are being answered on the interface.");
-	print_gauge(readings, "nixdp_in_kernel", offsetof(struct reading, in_kernel),
+	print_gauge(links, "nixdp_in_kernel", offsetof(struct link_stats, in_kernel),
 		    "Whether the fast path is answering them.");
 	puts("# HELP nixdp_queries_total Queries, by path, Qtype and outcome.\n"
 	     "# TYPE nixdp_queries_total counter");
-	for (size_t i = 0; i < readings->count; i++)
+	for (size_t i = 0; i < links->count; i++)
 		for (enum path path = 0; path < PATH_COUNT; path++)
-			print_samples(&readings->items[i], path);
+			print_samples(&links->items[i], path);
 }
 
 #define INTERVAL_MIN 0.1
@@ -195,14 +194,14 @@ static const char help[] =
 	"  -h, --help          show this\n";
 
 struct stats {
-	void (*print)(const struct readings *readings);
+	void (*print)(const struct link_stats_list *links);
 	double interval; /* or 0 */
-	struct readings now;
-	struct readings before;
+	struct link_stats_list now;
+	struct link_stats_list before;
 };
 
 /* A counter that went down belongs to a new attachment, and started from zero. */
-static void compare(struct reading *now, struct reading *before)
+static void compare(struct link_stats *now, struct link_stats *before)
 {
 	now->seconds = (double)(now->time_ns - before->time_ns) / NS_PER_SECOND;
 	for (enum path path = 0; path < PATH_COUNT; path++) {
@@ -218,39 +217,39 @@ static void compare(struct reading *now, struct reading *before)
 	}
 }
 
-static int take_reading(struct link_files *files, const struct link *link, void *context,
-			struct error *error)
+static int read_link(struct link_files *files, const struct link *link, void *context,
+		     struct error *error)
 {
-	struct reading reading = {.link = link->index};
+	struct link_stats item = {.link = link->index};
 	struct stats *stats = context;
-	struct inquiry inquiry;
-	enum hearing hearing;
+	struct info_stream stream;
+	enum read_result result;
 	json_t *status;
 
 	/* A repeated name would repeat a metric, which Prometheus refuses. */
 	for (size_t i = 0; i < stats->now.count; i++)
 		if (stats->now.items[i].link == link->index)
 			return 0;
-	hearing = inquiry_open(&inquiry, files, REQUEST_STATUS, &status);
-	if (hearing == FOUND_DETACHED)
+	result = client_open_info(&stream, files, REQUEST_STATUS, &status);
+	if (result == READ_DETACHED)
 		return NOT_ATTACHED;
-	reading.up = hearing == HEARD;
-	reading.time_ns = clock_ns();
-	if (reading.up) {
-		reading.answering = report_says(status, "health", "ok");
-		reading.in_kernel = report_says(status, "fast_path", "active");
+	item.up = result == READ_OK;
+	item.time_ns = clock_ns();
+	if (item.up) {
+		item.answering = report_says(status, "health", "ok");
+		item.in_kernel = report_says(status, "fast_path", "active");
 		json_decref(status);
-		inquiry_close(&inquiry);
+		client_close_info(&stream);
 	}
-	if (inquiry_counters(files, &reading.totals[PATH_XDP], &reading.totals[PATH_CONTROL],
-			     error))
+	if (link_files_read_counters(files, &item.totals[PATH_XDP], &item.totals[PATH_CONTROL],
+				     error))
 		return -1;
-	text_escape(reading.name, sizeof(reading.name), link->name, strlen(link->name));
+	text_escape(item.name, sizeof(item.name), link->name, strlen(link->name));
 	for (size_t i = 0; i < stats->before.count; i++)
 		if (stats->before.items[i].link == link->index)
-			compare(&reading, &stats->before.items[i]);
-	stats->now.items = grow(stats->now.items, stats->now.count, sizeof(reading));
-	stats->now.items[stats->now.count++] = reading;
+			compare(&item, &stats->before.items[i]);
+	stats->now.items = grow(stats->now.items, stats->now.count, sizeof(item));
+	stats->now.items[stats->now.count++] = item;
 	return 0;
 }
 
@@ -258,8 +257,8 @@ static int read_all(struct stats *stats, char *const *names, size_t count)
 {
 	free(stats->before.items);
 	stats->before = stats->now;
-	stats->now = (struct readings){0};
-	return visit_links(names, count, take_reading, stats);
+	stats->now = (struct link_stats_list){0};
+	return visit_links(names, count, read_link, stats);
 }
 
 static int watch(struct stats *stats, char *const *names, size_t count)

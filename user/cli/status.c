@@ -165,7 +165,7 @@ struct collection {
 static int collect(struct link_files *files, const struct link *link, void *context,
 		   struct error *error)
 {
-	json_t *status = inquiry_status(files, link);
+	json_t *status = client_status(files, link);
 	struct collection *collection = context;
 
 	(void)error;

@@ -1,68 +1,72 @@
 // SPDX-License-Identifier: MIT
 #include "ipc/client.h"
 
+#include <errno.h>
 #include <signal.h>
+#include <stdlib.h>
 #include <sys/pidfd.h>
 #include <unistd.h>
 
+#include "base/json.h"
 #include "base/log.h"
 #include "base/loop.h"
+#include "base/memory.h"
+#include "fastpath/counters.h"
 #include "fastpath/hook.h"
-#include "ipc/message.h"
 
 enum {
 	LIMIT_MS = 120000,
-	LOOK_MS = 50,
+	POLL_MS = 50,
 	PAUSE_US = 1000,
-	MEMORY_MS = 1000,
+	HUNG_FOR_MS = 1000,
 };
 
 static pid_t hung;
 static uint64_t hung_until_ms;
 
-static struct patience patience_with_set(int number)
+static struct timeout timeout_for_set(int number)
 {
-	return (struct patience){NULL, number, clock_ms() + CONTROL_TIMEOUT_MS,
-				 clock_ms() + LIMIT_MS};
+	return (struct timeout){NULL, number, clock_ms() + CONTROL_TIMEOUT_MS,
+				clock_ms() + LIMIT_MS};
 }
 
-struct patience patience_with_link(const struct link_files *files)
+struct timeout timeout_for_link(const struct link_files *files)
 {
-	struct patience patience = patience_with_set(files->record.set);
+	struct timeout timeout = timeout_for_set(files->record.set);
 
-	patience.files = files;
-	return patience;
+	timeout.files = files;
+	return timeout;
 }
 
-bool patience_lasts(struct patience *patience)
+bool timeout_has_time(struct timeout *timeout)
 {
-	if ((patience->files && lock_holder(patience->files->fd, LOCK_CHANGE)) ||
-	    set_holder(patience->set, LOCK_BUSY))
-		patience->deadline_ms = clock_ms() + CONTROL_TIMEOUT_MS;
-	return clock_ms() < patience->deadline_ms && clock_ms() < patience->limit_ms;
+	if ((timeout->files && lock_holder(timeout->files->fd, LOCK_CHANGE)) ||
+	    set_holder(timeout->set, LOCK_BUSY))
+		timeout->deadline_ms = clock_ms() + CONTROL_TIMEOUT_MS;
+	return clock_ms() < timeout->deadline_ms && clock_ms() < timeout->limit_ms;
 }
 
-bool patience_pause(struct patience *patience)
+bool timeout_sleep(struct timeout *timeout)
 {
 	usleep(PAUSE_US);
-	return patience_lasts(patience);
+	return timeout_has_time(timeout);
 }
 
-bool patience_await(struct patience *patience, int fd)
+bool timeout_wait(struct timeout *timeout, int fd)
 {
-	while (!wait_readable(fd, LOOK_MS))
-		if (!patience_lasts(patience))
+	while (!wait_readable(fd, POLL_MS))
+		if (!timeout_has_time(timeout))
 			return false;
 	return true;
 }
 
-void patience_give_up_on(pid_t pid)
+void mark_hung(pid_t pid)
 {
 	hung = pid;
-	hung_until_ms = clock_ms() + MEMORY_MS;
+	hung_until_ms = clock_ms() + HUNG_FOR_MS;
 }
 
-bool patience_gave_up_on(pid_t pid)
+bool is_marked_hung(pid_t pid)
 {
 	return pid > 0 && pid == hung && clock_ms() < hung_until_ms;
 }
@@ -84,40 +88,40 @@ int client_check_reachable(const struct link_files *files, struct error *error)
 	return check_reachable(lock_holder(files->fd, LOCK_SUPERVISOR), error);
 }
 
-static void read_remarks(int fd, struct remarks *remarks)
+static void read_output(int fd, struct reload_output *output)
 {
-	struct string remark;
+	struct string line;
 	ssize_t size;
 
-	while ((size = recv(fd, remark.text, sizeof(remark.text) - 1, 0)) > 0) {
-		remark.text[size] = '\0';
-		if (remark.text[0] == REMARK_WARNING)
-			log_warning("%s: %s", remarks->link, &remark.text[1]);
-		else if (remark.text[0] == REMARK_NOTE)
-			notes_add(&remarks->notes, &remark.text[1]);
+	while ((size = recv(fd, line.text, sizeof(line.text) - 1, 0)) > 0) {
+		line.text[size] = '\0';
+		if (line.text[0] == RELOAD_WARNING)
+			log_warning("%s: %s", output->link, &line.text[1]);
+		else if (line.text[0] == RELOAD_NOTE)
+			notes_add(&output->notes, &line.text[1]);
 	}
 }
 
 /* All but the code may be left out. */
-struct question {
+struct supervisor_request {
 	enum request_code code;
 	const char *word;
 	int *fds; /* room for two */
-	struct remarks *remarks;
+	struct reload_output *output;
 };
 
 /* Returns 0, -1 with the supervisor's words, or NO_ANSWER. */
-static int ask(const struct sockaddr_un *address, const struct question *question,
-	       struct patience *patience, struct error *error)
+static int ask(const struct sockaddr_un *address, const struct supervisor_request *question,
+	       struct timeout *timeout, struct error *error)
 {
 	int fd = control_request(address, OF_SUPERVISOR, question->code, question->word);
 	ssize_t size = -1;
 
-	if (fd >= 0 && patience_await(patience, fd))
+	if (fd >= 0 && timeout_wait(timeout, fd))
 		size = message_receive(fd, error->text, sizeof(error->text) - 1, question->fds,
 				       question->fds ? 2 : 0);
-	if (size > 0 && question->remarks)
-		read_remarks(fd, question->remarks);
+	if (size > 0 && question->output)
+		read_output(fd, question->output);
 	if (fd >= 0)
 		close(fd);
 	if (size <= 0)
@@ -128,11 +132,12 @@ static int ask(const struct sockaddr_un *address, const struct question *questio
 
 void client_fetch_sockets(const struct link_files *files, struct raw_sockets *sockets)
 {
-	struct patience patience = patience_with_link(files);
+	struct timeout timeout = timeout_for_link(files);
 	int fds[2];
 
-	if (ask(&files->paths[FILE_CONTROL], &(struct question){REQUEST_SOCKETS, .fds = fds},
-		&patience, IGNORE_ERROR) == 0)
+	if (ask(&files->paths[FILE_CONTROL],
+		&(struct supervisor_request){REQUEST_SOCKETS, .fds = fds}, &timeout,
+		IGNORE_ERROR) == 0)
 		*sockets = (struct raw_sockets){fds[0], fds[1]};
 }
 
@@ -157,17 +162,17 @@ static bool kill_hung(int process)
 
 static bool ask_to_leave(const struct link_files *files, int process)
 {
-	struct patience patience = patience_with_link(files);
+	struct timeout timeout = timeout_for_link(files);
 
 	lock_try(files->fd, LOCK_WANTED);
 	pidfd_send_signal(process, SIGUSR1, NULL, 0);
-	while (lock_holder(files->fd, LOCK_SUPERVISOR) && patience_pause(&patience))
+	while (lock_holder(files->fd, LOCK_SUPERVISOR) && timeout_sleep(&timeout))
 		continue;
 	lock_release(files->fd, LOCK_WANTED);
 	return !lock_holder(files->fd, LOCK_SUPERVISOR);
 }
 
-int client_retire(const struct link_files *files, bool await_exit, struct error *error)
+int client_stop(const struct link_files *files, bool await_exit, struct error *error)
 {
 	pid_t pid = lock_holder(files->fd, LOCK_SUPERVISOR);
 	int process = open_holder(files->fd, LOCK_SUPERVISOR);
@@ -190,7 +195,7 @@ int client_retire(const struct link_files *files, bool await_exit, struct error 
 	return result;
 }
 
-static int dismantle(const struct link_files *files, struct error *error)
+static int detach(const struct link_files *files, struct error *error)
 {
 	bool attached = files->attached || lock_holder(files->fd, LOCK_SUPERVISOR);
 	struct hooks hooks = link_files_hooks(files);
@@ -202,7 +207,7 @@ static int dismantle(const struct link_files *files, struct error *error)
 	removed = hook_remove_except(&hooks, 0, error);
 	if (removed < 0 && !attached)
 		link_files_remove(files);
-	if (removed < 0 || client_retire(files, true, error))
+	if (removed < 0 || client_stop(files, true, error))
 		return -1;
 	link_files_remove(files);
 	return attached || removed ? 0 : NOT_ATTACHED;
@@ -215,7 +220,7 @@ int client_detach(int link, struct error *error)
 
 	if (link_files_acquire(&files, link, error))
 		return -1;
-	result = dismantle(&files, error);
+	result = detach(&files, error);
 	link_files_close(&files);
 	return result;
 }
@@ -227,19 +232,19 @@ static int no_answer(bool alive, struct error *error)
 }
 
 /* A supervisor that makes way for another drops the request, so that one is asked next. */
-int client_reload(const struct link_files *files, struct remarks *remarks, struct error *error)
+int client_reload(const struct link_files *files, struct reload_output *output, struct error *error)
 {
-	const struct question reload = {REQUEST_RELOAD, .remarks = remarks};
-	struct patience patience = patience_with_link(files);
+	const struct supervisor_request reload = {REQUEST_RELOAD, .output = output};
+	struct timeout timeout = timeout_for_link(files);
 	pid_t supervisor = lock_holder(files->fd, LOCK_SUPERVISOR);
 	int result = NO_ANSWER;
 
-	if (patience_gave_up_on(supervisor))
+	if (is_marked_hung(supervisor))
 		return no_answer(true, error);
 	while (result == NO_ANSWER && link_files_is_alive(files) && !run_is_deleted(files->fd)) {
-		result = ask(&files->paths[FILE_CONTROL], &reload, &patience, error);
-		if (result == NO_ANSWER && !patience_pause(&patience)) {
-			patience_give_up_on(supervisor);
+		result = ask(&files->paths[FILE_CONTROL], &reload, &timeout, error);
+		if (result == NO_ANSWER && !timeout_sleep(&timeout)) {
+			mark_hung(supervisor);
 			return no_answer(true, error);
 		}
 	}
@@ -248,24 +253,26 @@ int client_reload(const struct link_files *files, struct remarks *remarks, struc
 	return run_is_deleted(files->fd) ? NOT_ATTACHED : no_answer(false, error);
 }
 
-static int ask_set(const struct set_file *set, const struct question *question, struct error *error)
+static int ask_set(const struct set_file *set, const struct supervisor_request *question,
+		   struct error *error)
 {
-	struct patience patience = patience_with_set(set->number);
+	struct timeout timeout = timeout_for_set(set->number);
 	int result;
 
 	do
-		result = ask(&set->control, question, &patience, error);
-	while (result == NO_ANSWER && lock_holder(set->fd, LOCK_SET) && patience_pause(&patience));
+		result = ask(&set->control, question, &timeout, error);
+	while (result == NO_ANSWER && lock_holder(set->fd, LOCK_SET) && timeout_sleep(&timeout));
 	return result == NO_ANSWER && !lock_holder(set->fd, LOCK_SET) ? 0 : result;
 }
 
-int client_reload_set(const struct set_file *set, struct remarks *remarks, struct error *error)
+int client_reload_set(const struct set_file *set, struct reload_output *output, struct error *error)
 {
-	int result = ask_set(set, &(struct question){REQUEST_RELOAD, .remarks = remarks}, error);
+	int result =
+		ask_set(set, &(struct supervisor_request){REQUEST_RELOAD, .output = output}, error);
 
 	if (result != NO_ANSWER)
 		return result;
-	patience_give_up_on(lock_holder(set->fd, LOCK_SET));
+	mark_hung(lock_holder(set->fd, LOCK_SET));
 	return no_answer(true, error);
 }
 
@@ -274,7 +281,7 @@ int client_shrink_set(const struct set_file *set, enum request_code request, con
 {
 	pid_t pid = lock_holder(set->fd, LOCK_SET);
 	int process = open_holder(set->fd, LOCK_SET);
-	int result = ask_set(set, &(struct question){request, .word = word}, error);
+	int result = ask_set(set, &(struct supervisor_request){request, .word = word}, error);
 
 	if (result == NO_ANSWER && check_reachable(pid, error))
 		result = -1;
@@ -288,4 +295,151 @@ int client_shrink_set(const struct set_file *set, enum request_code request, con
 		close(process);
 	}
 	return result;
+}
+
+void client_close_info(struct info_stream *stream)
+{
+	if (stream->fd >= 0)
+		close(stream->fd);
+	free(stream->buffer);
+	*stream = (struct info_stream){.fd = -1};
+}
+
+/* With no `patience` it waits for ever. With one, a worker gains no time by sending slowly. */
+static bool read_more(struct info_stream *stream, struct timeout *timeout)
+{
+	ssize_t size;
+
+	if (timeout ? !timeout_has_time(timeout) || !timeout_wait(timeout, stream->fd)
+		    : !wait_readable(stream->fd, -1))
+		return false;
+	size = recv(stream->fd, stream->buffer + stream->end, stream->capacity - stream->end, 0);
+	stream->end += size > 0 ? (size_t)size : 0;
+	return size > 0;
+}
+
+static enum read_result read_line(struct info_stream *stream, enum report_kind kind,
+				  struct timeout *timeout, json_t **report)
+{
+	size_t searched = stream->start;
+	const char *line, *end;
+
+	while (!(end = memchr(stream->buffer + searched, '\n', stream->end - searched))) {
+		searched = stream->end -= stream->start;
+		if (stream->start)
+			memmove(stream->buffer, stream->buffer + stream->start, stream->end);
+		stream->start = 0;
+		if (stream->end == stream->capacity)
+			return READ_INVALID;
+		if (!read_more(stream, timeout))
+			return READ_NOTHING;
+	}
+	line = stream->buffer + stream->start;
+	stream->start += (size_t)(end - line) + 1;
+	*report = report_read(kind, line, (size_t)(end - line));
+	return *report ? READ_OK : READ_INVALID;
+}
+
+enum read_result client_read_event(struct info_stream *stream, json_t **report)
+{
+	return read_line(stream, REPORT_EVENT, NULL, report);
+}
+
+static enum read_result ask_once(struct info_stream *stream, const struct link_files *files,
+				 enum request_code request, struct timeout *timeout,
+				 json_t **report)
+{
+	enum report_kind kind = request == REQUEST_STATUS ? REPORT_STATUS : REPORT_WELCOME;
+	enum read_result result;
+
+	*stream = (struct info_stream){
+		.fd = control_request(&files->paths[FILE_INFO], OF_WORKER, request, NULL),
+		.buffer = allocate(report_size_max(kind), 1),
+		.capacity = report_size_max(kind),
+	};
+	result = stream->fd < 0 ? READ_NOTHING : read_line(stream, kind, timeout, report);
+	if (result != READ_OK)
+		client_close_info(stream);
+	return result;
+}
+
+enum read_result client_open_info(struct info_stream *stream, struct link_files *files,
+				  enum request_code request, json_t **report)
+{
+	struct timeout timeout = timeout_for_link(files);
+	enum read_result result = READ_NOTHING;
+
+	/* The files go before the locks do, so they are looked at after them. */
+	while (result == READ_NOTHING) {
+		bool alive = link_files_is_alive(files);
+
+		if (run_is_deleted(files->fd))
+			return READ_DETACHED;
+		if (!alive)
+			return READ_DEAD;
+		if (is_marked_hung(files->record.worker_pid))
+			return READ_NOTHING;
+		if (!timeout_has_time(&timeout)) {
+			mark_hung(files->record.worker_pid);
+			return READ_NOTHING;
+		}
+		result = ask_once(stream, files, request, &timeout, report);
+		if (result == READ_NOTHING)
+			timeout_sleep(&timeout);
+	}
+	/* Another supervisor may have taken over meanwhile. */
+	link_files_refresh(files);
+	if (files->attached || result != READ_OK)
+		return result;
+	json_decref(*report);
+	client_close_info(stream);
+	return READ_DETACHED;
+}
+
+static json_t *status_of_failure(enum read_result result)
+{
+	static const char *const causes[] = {
+		[READ_INVALID] =
+			"the worker sent a status that makes no sense, and can't be trusted; attach again, or detach",
+		[READ_NOTHING] =
+			"the control plane is not responding, so nothing answers; attach again, or detach",
+		[READ_DEAD] =
+			"the control plane has died, so nothing answers; attach again, or detach",
+	};
+
+	return json_pack("{sn sn ss s[s]}", "interface", "ifindex", "health",
+			 result == READ_DEAD ? "dead" : "unresponsive", "warnings", causes[result]);
+}
+
+/* Scripts signal these, so they come from root. */
+static void correct_pids(json_t *status, const struct link_files *files)
+{
+	pid_t supervisor = lock_holder(files->fd, LOCK_SUPERVISOR);
+	const struct record *record = &files->record;
+
+	if (record->worker_pid) {
+		json_object_set_new(status, "worker_pid", json_integer(record->worker_pid));
+		supervisor = record->supervisor_pid;
+	}
+	if (supervisor > 0)
+		json_object_set_new(status, "supervisor_pid", json_integer(supervisor));
+}
+
+json_t *client_status(struct link_files *files, const struct link *link)
+{
+	struct info_stream stream;
+	json_t *status;
+	enum read_result result = client_open_info(&stream, files, REQUEST_STATUS, &status);
+
+	if (result == READ_DETACHED)
+		return NULL;
+	if (result == READ_OK) {
+		client_close_info(&stream);
+		correct_pids(status, files);
+	} else {
+		status = status_of_failure(result);
+	}
+	json_object_set_new(status, "interface", json_text(link->name));
+	json_object_set_new(status, "ifindex", json_integer(link->index));
+	return status;
 }

@@ -7,7 +7,47 @@
 #include <unistd.h>
 
 #include "base/clock.h"
-#include "ipc/message.h"
+
+union rights {
+	struct cmsghdr header;
+	char bytes[CMSG_SPACE(MESSAGE_FDS_MAX * sizeof(int))];
+};
+
+bool message_send(int socket, const void *data, size_t size, const int *fds, size_t count)
+{
+	struct iovec part = {(void *)data, size};
+	struct msghdr message = {.msg_iov = &part, .msg_iovlen = 1};
+	union rights rights = {0};
+
+	if (count) {
+		rights.header.cmsg_level = SOL_SOCKET;
+		rights.header.cmsg_type = SCM_RIGHTS;
+		rights.header.cmsg_len = CMSG_LEN(count * sizeof(*fds));
+		memcpy(&rights.bytes[CMSG_LEN(0)], fds, count * sizeof(*fds));
+		message.msg_control = &rights;
+		message.msg_controllen = CMSG_SPACE(count * sizeof(*fds));
+	}
+	return sendmsg(socket, &message, MSG_DONTWAIT | MSG_NOSIGNAL) == (ssize_t)size;
+}
+
+ssize_t message_receive(int socket, void *data, size_t size, int *fds, size_t count)
+{
+	struct iovec part = {data, size};
+	union rights rights = {0};
+	struct msghdr message = {
+		.msg_iov = &part,
+		.msg_iovlen = 1,
+		.msg_control = &rights,
+		.msg_controllen = CMSG_LEN(count * sizeof(*fds)),
+	};
+	ssize_t received = recvmsg(socket, &message, MSG_CMSG_CLOEXEC);
+
+	for (size_t i = 0; i < count; i++)
+		fds[i] = -1;
+	if (received > 0 && rights.header.cmsg_type == SCM_RIGHTS)
+		memcpy(fds, &rights.bytes[CMSG_LEN(0)], rights.header.cmsg_len - CMSG_LEN(0));
+	return received;
+}
 
 enum {
 	BACKLOG = 64,
@@ -80,21 +120,21 @@ void control_respond(int fd, const struct error *failure, const struct raw_socke
 	close(fd);
 }
 
-static void send_remark(int fd, enum remark_code code, const char *text)
+static void send_line(int fd, enum reload_line code, const char *text)
 {
-	struct string remark;
+	struct string line;
 
-	string_set(&remark, "%c%s", code, text);
-	message_send(fd, remark.text, strlen(remark.text), NULL, 0);
+	string_set(&line, "%c%s", code, text);
+	message_send(fd, line.text, strlen(line.text), NULL, 0);
 }
 
-void control_respond_at_length(int fd, const struct string *warnings, size_t warning_count,
-			       const struct notes *notes)
+void control_respond_reloaded(int fd, const struct string *warnings, size_t warning_count,
+			      const struct notes *notes)
 {
 	message_send(fd, "", 1, NULL, 0);
 	for (size_t i = 0; i < warning_count; i++)
-		send_remark(fd, REMARK_WARNING, warnings[i].text);
+		send_line(fd, RELOAD_WARNING, warnings[i].text);
 	for (size_t i = 0; i < notes->count; i++)
-		send_remark(fd, REMARK_NOTE, notes->texts[i]);
+		send_line(fd, RELOAD_NOTE, notes->texts[i]);
 	close(fd);
 }

@@ -6,11 +6,25 @@
  */
 #pragma once
 
+#include <stdbool.h>
 #include <sys/socket.h>
+#include <sys/types.h>
 
 #include "base/notes.h"
 #include "base/pattern.h"
 #include "ipc/run_dir.h"
+
+/* Messages on a SOCK_SEQPACKET socket that may carry descriptors. */
+
+enum {
+	MESSAGE_FDS_MAX = 16,
+};
+
+/* Returns whether it was sent. It never waits. */
+bool message_send(int socket, const void *data, size_t size, const int *fds, size_t count);
+
+/* As recv(). The descriptors fill `fds` from its start, and -1 the rest of its `count`. */
+ssize_t message_receive(int socket, void *data, size_t size, int *fds, size_t count);
 
 enum request_code {
 	/* To a supervisor. One message comes back: a zero byte, or the text of an error. */
@@ -25,9 +39,9 @@ enum request_code {
 };
 
 /* After a reload's zero byte more messages may come, each one of these and a text. */
-enum remark_code {
-	REMARK_WARNING = 'w',
-	REMARK_NOTE = 'n',
+enum reload_line {
+	RELOAD_WARNING = 'w',
+	RELOAD_NOTE = 'n',
 };
 
 enum socket_owner {
@@ -64,5 +78,5 @@ int control_accept(int listener, struct control_request *request);
 void control_respond(int fd, const struct error *failure, const struct raw_sockets *sockets);
 
 /* Tells of a reload that worked. */
-void control_respond_at_length(int fd, const struct string *warnings, size_t warning_count,
-			       const struct notes *notes);
+void control_respond_reloaded(int fd, const struct string *warnings, size_t warning_count,
+			      const struct notes *notes);

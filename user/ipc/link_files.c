@@ -1,14 +1,22 @@
 // SPDX-License-Identifier: MIT
 #include "ipc/link_files.h"
 
+#include <bpf/bpf.h>
 #include <errno.h>
 #include <fcntl.h>
+#include <glob.h>
+#include <limits.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
 #include "base/clock.h"
 #include "fastpath/counters.h"
-#include "ipc/format_1.h"
+#include "fastpath/hook.h"
+
+#define MAP_ID_KEY "map_id:"
 
 enum {
 	ACQUIRE_TIMEOUT_MS = 60000,
@@ -16,6 +24,65 @@ enum {
 };
 
 static const char *const suffixes[FILE_COUNT] = {"state", "control", "info", "footprint", "record"};
+
+/*
+ * An attachment of format 1 has no record. Its state file says all that one would, but its worker
+ * could write that, so whatever matters is asked of the kernel.
+ */
+static struct format_1_header read_format_1_header(int state)
+{
+	struct format_1_header header;
+
+	return pread(state, &header, sizeof(header), 0) == sizeof(header)
+		       ? header
+		       : (struct format_1_header){0};
+}
+
+static int open_if_counters(const char *fdinfo)
+{
+	FILE *file = fopen(fdinfo, "re");
+	char line[LINE_MAX];
+	int fd = -1;
+
+	while (file && fd < 0 && fgets(line, sizeof(line), file))
+		if (strncmp(line, MAP_ID_KEY, strlen(MAP_ID_KEY)) == 0)
+			fd = counters_open((uint32_t)strtoul(line + strlen(MAP_ID_KEY), NULL, 10));
+	if (file)
+		fclose(file);
+	return fd;
+}
+
+static int open_held_counters(pid_t supervisor)
+{
+	char pattern[PATH_MAX];
+	glob_t paths = {0};
+	int fd = -1;
+
+	snprintf(pattern, sizeof(pattern), "/proc/%d/fdinfo/*", supervisor);
+	glob(pattern, GLOB_NOSORT, NULL, &paths);
+	for (size_t i = 0; i < paths.gl_pathc && fd < 0; i++)
+		fd = open_if_counters(paths.gl_pathv[i]);
+	globfree(&paths);
+	return fd;
+}
+
+/* Those of the link's program, or else those that the supervisor holds. -1 sets errno. */
+static int open_format_1_counters(int link, pid_t supervisor)
+{
+	enum mode mode;
+	uint32_t id = hook_find(link, &mode).program_id;
+	int program = bpf_prog_get_fd_by_id(id);
+	int fd;
+
+	/* Without the right to ask, no id is any good. */
+	if (program == -EPERM)
+		return -1;
+	fd = program < 0 ? open_held_counters(supervisor) : program_open_counters(program);
+	if (program >= 0)
+		close(program);
+	errno = ENOENT;
+	return fd;
+}
 
 static int name_files(struct link_files *files, uint64_t cookie, int link)
 {
@@ -43,6 +110,11 @@ static const char *boot_id(void)
 	return id;
 }
 
+static bool is_this_boot(const char *id)
+{
+	return memcmp(id, boot_id(), BOOT_ID_SIZE) == 0;
+}
+
 static bool read_record(struct link_files *files)
 {
 	int fd = run_open(&files->paths[FILE_RECORD], O_RDONLY);
@@ -63,12 +135,13 @@ void link_files_refresh(struct link_files *files)
 	if (fstat(files->fd, &file) || !file.st_nlink || file.st_size < STATE_SIZE)
 		return;
 	if (read_record(files)) {
-		files->attached = record->format == RECORD_FORMAT &&
-				  memcmp(record->boot_id, boot_id(), BOOT_ID_SIZE) == 0;
+		files->attached = record->format == RECORD_FORMAT && is_this_boot(record->boot_id);
 	} else {
+		struct format_1_header header = read_format_1_header(files->fd);
+
 		record->format = 1;
 		files->attached = lock_holder(files->fd, LOCK_SUPERVISOR) ||
-				  format_1_is_of_boot(files->fd, boot_id());
+				  (header.format == 1 && is_this_boot(header.boot_id));
 	}
 	if (!files->attached)
 		*record = (struct record){0};
@@ -191,12 +264,37 @@ struct link_peek link_files_peek(int link)
 	return peek;
 }
 
+bool link_files_may_have_program(const struct link_files *files)
+{
+	return counters_may_exist(files->record.format == 1
+					  ? read_format_1_header(files->fd).counters_map
+					  : files->record.counters_map);
+}
+
 int link_files_open_counters(const struct link_files *files)
 {
 	errno = ENOENT;
 	if (files->record.format == 1)
-		return format_1_open_counters(files->link, lock_holder(files->fd, LOCK_SUPERVISOR));
+		return open_format_1_counters(files->link, lock_holder(files->fd, LOCK_SUPERVISOR));
 	return counters_open(files->record.counters_map);
+}
+
+int link_files_read_counters(const struct link_files *files, struct ni_counters *xdp,
+			     struct ni_counters *control, struct error *error)
+{
+	int fd, result;
+
+	if (pread(files->fd, control, sizeof(*control), offsetof(struct state, counters)) !=
+	    sizeof(*control))
+		return run_cannot_use(files->paths[FILE_STATE].sun_path, error);
+	*xdp = (struct ni_counters){0};
+	fd = link_files_open_counters(files);
+	if (fd < 0)
+		return errno == EPERM ? fail(error, "reading XDP's counters needs CAP_SYS_ADMIN")
+				      : 0;
+	result = counters_read(fd, xdp, error);
+	close(fd);
+	return result;
 }
 
 int link_files_list(int **links, size_t *count, struct error *error)

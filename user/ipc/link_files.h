@@ -5,7 +5,51 @@
 #include "config/link_names.h"
 #include "fastpath/mode.h"
 #include "ipc/run_dir.h"
-#include "ipc/state.h"
+#include "ni_maps.h"
+#include "wire/address.h"
+
+/*
+ * The state file: what a worker counts and queues, kept for as long as the link is attached. The
+ * worker can write all of it, so root takes nothing from it but numbers to print. A later release
+ * must take over a live attachment, so a change to this layout, or to the counters in it, needs a
+ * new RECORD_FORMAT and a conversion.
+ */
+
+enum {
+	DELAY_QUEUE_SLOTS = 1024,
+	DELAY_QUEUE_SLOTS_PER_SOURCE = 256,
+};
+
+struct delayed_query {
+	uint64_t due_ms;
+	struct address source;
+	struct address destination;
+	uint32_t size;
+	uint8_t message[NI_EVENT_MESSAGE_MAX]; /* only a NOOP can be longer, and its Data is idle */
+};
+
+struct delay_queue {
+	uint32_t count;
+	struct delayed_query slots[DELAY_QUEUE_SLOTS]; /* in no order */
+};
+
+enum {
+	BOOT_ID_SIZE = 36,
+	STATE_SIZE = 336880,
+};
+
+struct state {
+	/* Format 1 had no record, and kept these here. Nothing writes them now. */
+	struct format_1_header {
+		uint32_t format;
+		uint32_t counters_map;
+		char boot_id[BOOT_ID_SIZE];
+	} format_1;
+	struct ni_counters counters __attribute__((aligned(8))); /* the control plane's */
+	struct delay_queue queue; /* the file has a hole where no slot is in use */
+};
+
+_Static_assert(sizeof(struct state) == STATE_SIZE, "the state file's format has changed");
 
 enum link_lock {
 	LOCK_CHANGE,     /* held while attaching, reloading or detaching */
@@ -19,7 +63,7 @@ enum link_file {
 	FILE_STATE,
 	FILE_CONTROL,  /* the supervisor's socket */
 	FILE_INFO,     /* the worker's socket */
-	FILE_UNDO_LOG, /* see fastpath/footprint.h */
+	FILE_UNDO_LOG, /* see fastpath/undo_log.h */
 	FILE_RECORD,
 	FILE_COUNT,
 };
@@ -70,7 +114,7 @@ void link_files_close(struct link_files *files);
 /* Reads what the files say now. */
 void link_files_refresh(struct link_files *files);
 
-/* Valid for as long as the instance is. */
+/* Valid for as long as `files` is. */
 struct hooks link_files_hooks(const struct link_files *files);
 
 /* Whether a supervisor or a command other than this process is at work on it. */
@@ -85,8 +129,15 @@ struct link_peek {
 /* For a link on which this process holds no lock. All is zero if its files can't be read. */
 struct link_peek link_files_peek(int link);
 
+/* Whether the counters that the files name still exist, as they do while a program does. */
+bool link_files_may_have_program(const struct link_files *files);
+
 /* A descriptor of XDP's counters, or -1 with errno set. */
 int link_files_open_counters(const struct link_files *files);
+
+/* XDP's counters are zero if no program has counted anything. */
+int link_files_read_counters(const struct link_files *files, struct ni_counters *xdp,
+			     struct ni_counters *control, struct error *error);
 
 /* The indexes of this namespace's links that have a state file, sorted, from grow(). */
 int link_files_list(int **links, size_t *count, struct error *error);

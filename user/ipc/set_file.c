@@ -16,8 +16,8 @@
 #define SUFFIX "set"
 
 enum {
-	TURN_TIMEOUT_MS = 120000,
-	TURN_PAUSE_US = 5000,
+	LOCK_TIMEOUT_MS = 120000,
+	LOCK_PAUSE_US = 5000,
 };
 
 /* This process's set, whose file it must not open again. */
@@ -37,15 +37,15 @@ static struct set_file name_files(int number)
 }
 
 /* No set has the number 0, and its lock is the turn. */
-static struct sockaddr_un turn_path(void)
+static struct sockaddr_un lock_path(void)
 {
 	return name_files(0).path;
 }
 
-int set_turn_begin(struct error *error)
+int set_files_lock(struct error *error)
 {
-	uint64_t deadline = clock_ms() + TURN_TIMEOUT_MS;
-	struct sockaddr_un path = turn_path();
+	uint64_t deadline = clock_ms() + LOCK_TIMEOUT_MS;
+	struct sockaddr_un path = lock_path();
 	pid_t holder;
 
 	if (!run_cookie(error) || run_directory_make(error))
@@ -59,7 +59,7 @@ int set_turn_begin(struct error *error)
 			return fd;
 		holder = lock_holder(fd, LOCK_SET);
 		close(fd);
-		usleep(TURN_PAUSE_US);
+		usleep(LOCK_PAUSE_US);
 	} while (clock_ms() < deadline);
 	return fail(
 		error,
@@ -67,12 +67,12 @@ int set_turn_begin(struct error *error)
 		holder);
 }
 
-void set_turn_end(int turn)
+void set_files_unlock(int lock)
 {
-	struct sockaddr_un path = turn_path();
+	struct sockaddr_un path = lock_path();
 
 	unlink(path.sun_path);
-	close(turn);
+	close(lock);
 }
 
 /* Each item is its kind and its word, with a NUL after it. An empty one ends the list. */

@@ -25,10 +25,10 @@ struct set_file {
 /*
  * Supervisors of one namespace take turns to start, or two could each wait for the other to give up
  * a link. So does a detach of many links, or it might get half of a new set. Returns a descriptor
- * for set_turn_end().
+ * for set_files_unlock().
  */
-int set_turn_begin(struct error *error);
-void set_turn_end(int turn);
+int set_files_lock(struct error *error);
+void set_files_unlock(int lock);
 
 /* Needs the turn. Returns with both locks held. */
 int set_file_create(struct set_file *set, const struct selector *selector, struct error *error);

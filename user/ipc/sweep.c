@@ -9,12 +9,11 @@
 
 #include "base/clock.h"
 #include "base/memory.h"
-#include "fastpath/counters.h"
 #include "fastpath/hook.h"
 #include "host/link.h"
 #include "host/namespaces.h"
 #include "ipc/client.h"
-#include "ipc/format_1.h"
+#include "ipc/link_files.h"
 
 enum {
 	/* The kernel frees a namespace and its programs a moment after its last user. */
@@ -22,7 +21,7 @@ enum {
 	TEARDOWN_PAUSE_US = 10000,
 };
 
-static bool has_outlived_its_link(const struct link_files *files)
+static bool is_stale(const struct link_files *files)
 {
 	struct link link;
 
@@ -37,14 +36,13 @@ void sweep_link(int index)
 	struct link_files files;
 	struct hooks hooks;
 	bool stale = link_files_open(&files, index, IGNORE_ERROR) == 0 && files.fd >= 0 &&
-		     has_outlived_its_link(&files);
+		     is_stale(&files);
 
 	link_files_close(&files);
 	if (!stale || link_files_try_acquire(&files, index, IGNORE_ERROR))
 		return;
 	hooks = link_files_hooks(&files);
-	if ((!files.attached || has_outlived_its_link(&files)) &&
-	    client_retire(&files, true, IGNORE_ERROR) == 0) {
+	if ((!files.attached || is_stale(&files)) && client_stop(&files, true, IGNORE_ERROR) == 0) {
 		hook_forget(&hooks);
 		if (files.attached)
 			hook_remove_except(&hooks, 0, IGNORE_ERROR);
@@ -54,108 +52,108 @@ void sweep_link(int index)
 }
 
 /* What the files of another namespace show. */
-struct remains {
+struct namespace_files {
 	uint64_t cookie;
 	bool in_use;      /* a lock is held, or the namespace has been found */
 	bool has_program; /* so a link of it exists */
 };
 
-struct census {
+struct namespace_list {
 	uint64_t own_cookie;
-	struct remains *items;
+	struct namespace_files *items;
 	size_t count;
 };
 
-static struct remains *find_remains(const struct census *census, uint64_t cookie)
+static struct namespace_files *find_namespace(const struct namespace_list *list, uint64_t cookie)
 {
-	for (size_t i = 0; i < census->count; i++)
-		if (census->items[i].cookie == cookie)
-			return &census->items[i];
+	for (size_t i = 0; i < list->count; i++)
+		if (list->items[i].cookie == cookie)
+			return &list->items[i];
 	return NULL;
 }
 
 /* Returns the rest of the name, or NULL if it is not that of another namespace's file. */
-static const char *read_cookie(const struct census *census, const char *name, uint64_t *cookie)
+static const char *read_cookie(const struct namespace_list *list, const char *name,
+			       uint64_t *cookie)
 {
 	char *end;
 
 	*cookie = strtoull(name, &end, 10);
-	return *cookie && *cookie != census->own_cookie && *end == '-' ? end + 1 : NULL;
+	return *cookie && *cookie != list->own_cookie && *end == '-' ? end + 1 : NULL;
 }
 
 static bool has_program(uint64_t cookie, int link)
 {
 	struct link_files files;
 	bool found = link_files_open_in(&files, cookie, link, IGNORE_ERROR) == 0 &&
-		     (files.record.format == 1 ? format_1_may_have_program(files.fd)
-					       : counters_may_exist(files.record.counters_map));
+		     link_files_may_have_program(&files);
 
 	link_files_close(&files);
 	return found;
 }
 
-static void note_file(struct census *census, DIR *directory, const char *name)
+static void note_file(struct namespace_list *list, DIR *directory, const char *name)
 {
 	uint64_t cookie;
-	const char *rest = read_cookie(census, name, &cookie);
-	struct remains *remains = find_remains(census, cookie);
+	const char *rest = read_cookie(list, name, &cookie);
+	struct namespace_files *files = find_namespace(list, cookie);
 	char *suffix;
 	long link;
 	int fd;
 
-	if (!rest || (remains && remains->in_use))
+	if (!rest || (files && files->in_use))
 		return;
-	if (!remains) {
-		census->items = grow(census->items, census->count, sizeof(*census->items));
-		remains = &census->items[census->count++];
-		*remains = (struct remains){.cookie = cookie};
+	if (!files) {
+		list->items = grow(list->items, list->count, sizeof(*list->items));
+		files = &list->items[list->count++];
+		*files = (struct namespace_files){.cookie = cookie};
 	}
 	fd = openat(dirfd(directory), name, O_RDONLY | O_NONBLOCK | O_NOFOLLOW | O_CLOEXEC);
 	if (fd < 0)
 		return;
-	remains->in_use = lock_any_held(fd);
+	files->in_use = lock_any_held(fd);
 	close(fd);
 	link = strtol(rest, &suffix, 10);
-	if (!remains->in_use && strcmp(suffix, ".state") == 0)
-		remains->has_program |= has_program(cookie, (int)link);
+	if (!files->in_use && strcmp(suffix, ".state") == 0)
+		files->has_program |= has_program(cookie, (int)link);
 }
 
-static void take_census(struct census *census, DIR *directory)
+static void scan_directory(struct namespace_list *list, DIR *directory)
 {
-	for (size_t i = 0; i < census->count; i++)
-		census->items[i].has_program = false;
+	for (size_t i = 0; i < list->count; i++)
+		list->items[i].has_program = false;
 	rewinddir(directory);
 	for (const struct dirent *entry; (entry = readdir(directory));)
-		note_file(census, directory, entry->d_name);
+		note_file(list, directory, entry->d_name);
 }
 
 static void note_namespace(void *context)
 {
-	struct remains *remains = find_remains(context, run_cookie(IGNORE_ERROR));
+	struct namespace_files *files = find_namespace(context, run_cookie(IGNORE_ERROR));
 
-	if (remains)
-		remains->in_use = true;
+	if (files)
+		files->in_use = true;
 }
 
-static bool any_unused(const struct census *census, bool with_program)
+static bool any_unused(const struct namespace_list *list, bool with_program)
 {
-	for (size_t i = 0; i < census->count; i++)
-		if (!census->items[i].in_use && (!with_program || census->items[i].has_program))
+	for (size_t i = 0; i < list->count; i++)
+		if (!list->items[i].in_use && (!with_program || list->items[i].has_program))
 			return true;
 	return false;
 }
 
-static void remove_unused(const struct census *census, DIR *directory, size_t searched)
+static void remove_unused(const struct namespace_list *list, DIR *directory, size_t searched)
 {
 	rewinddir(directory);
 	for (const struct dirent *entry; (entry = readdir(directory));) {
 		uint64_t cookie;
-		const struct remains *remains = read_cookie(census, entry->d_name, &cookie)
-							? find_remains(census, cookie)
-							: NULL;
+		const struct namespace_files *files = read_cookie(list, entry->d_name, &cookie)
+							      ? find_namespace(list, cookie)
+							      : NULL;
 
-		if (remains && remains < census->items + searched && !remains->in_use &&
-		    !remains->has_program)
+		if (files && files < list->items + searched && !files->in_use &&
+		    !files->has_program)
 			unlinkat(dirfd(directory), entry->d_name, 0);
 	}
 }
@@ -163,22 +161,22 @@ static void remove_unused(const struct census *census, DIR *directory, size_t se
 /* A cookie can't be looked up, so a namespace is gone when nothing shows that it is not. */
 static void sweep_namespaces(DIR *directory)
 {
-	struct census census = {.own_cookie = run_cookie(IGNORE_ERROR)};
+	struct namespace_list list = {.own_cookie = run_cookie(IGNORE_ERROR)};
 	uint64_t deadline;
 	size_t searched;
 
-	take_census(&census, directory);
-	searched = census.count;
-	if (census.own_cookie && any_unused(&census, false) &&
-	    namespaces_enter_each(note_namespace, &census) && any_unused(&census, false)) {
+	scan_directory(&list, directory);
+	searched = list.count;
+	if (list.own_cookie && any_unused(&list, false) &&
+	    namespaces_enter_each(note_namespace, &list) && any_unused(&list, false)) {
 		deadline = clock_ms() + TEARDOWN_MS;
 		do {
 			usleep(TEARDOWN_PAUSE_US);
-			take_census(&census, directory);
-		} while (any_unused(&census, true) && clock_ms() < deadline);
-		remove_unused(&census, directory, searched);
+			scan_directory(&list, directory);
+		} while (any_unused(&list, true) && clock_ms() < deadline);
+		remove_unused(&list, directory, searched);
 	}
-	free(census.items);
+	free(list.items);
 }
 
 void sweep_all(void)

@@ -13,25 +13,25 @@
 #include "host/hostname.h"
 
 /* Only the first three get a result. */
-enum order_kind {
-	ORDER_PREPARE, /* get ready to serve a link, or to serve it otherwise */
-	ORDER_COMMIT,  /* read its sockets, and write its maps, from now on */
-	ORDER_RELEASE, /* stop that */
-	ORDER_ABANDON, /* forget what was prepared */
-	ORDER_FACTS,
-	ORDER_HOSTNAME,
+enum worker_request_kind {
+	WORKER_PREPARE, /* get ready to serve a link, or to serve it otherwise */
+	WORKER_COMMIT,  /* read its sockets, and write its maps, from now on */
+	WORKER_RELEASE, /* stop that */
+	WORKER_ABANDON, /* forget what was prepared */
+	WORKER_FACTS,
+	WORKER_HOSTNAME,
 };
 
 /* What only root can find out about a link. */
 struct link_facts {
 	struct attachment attachment;
 	bool foreign_vlans;
-	bool searched;             /* this answers NEWS_STACK_CHANGED */
+	bool searched;             /* this answers WORKER_STACK_CHANGED */
 	struct error leftover;     /* why an earlier program is still attached; or empty */
 	struct error join_failure; /* or empty */
 };
 
-/* The descriptors that come with ORDER_PREPARE. */
+/* The descriptors that come with WORKER_PREPARE. */
 enum link_fd {
 	LINK_FD_STATE,
 	LINK_FD_INFO,
@@ -43,7 +43,7 @@ enum link_fd {
 	LINK_FD_COUNT = LINK_FD_MAPS + SHARED_COUNT,
 };
 
-struct preparation {
+struct link_setup {
 	uint64_t profile; /* equal for links whose settings and proxy files are */
 	struct settings settings;
 	size_t proxy_size;
@@ -54,13 +54,13 @@ struct preparation {
 };
 
 /* Only as much is sent as its kind has use for. */
-struct order {
-	enum order_kind kind;
+struct worker_request {
+	enum worker_request_kind kind;
 	int link;
-	bool reloaded; /* with ORDER_COMMIT */
+	bool reloaded; /* with WORKER_COMMIT */
 	struct hostname hostname;
 	struct link_facts facts;
-	struct preparation preparation;
+	struct link_setup setup;
 };
 
 enum {
@@ -74,21 +74,21 @@ struct warnings {
 };
 
 /* Also a new worker's first message. The supervisor only prints the texts. */
-struct order_result {
+struct worker_result {
 	uint8_t done;
 	struct error failure;
-	struct warnings warnings; /* after ORDER_COMMIT */
+	struct warnings warnings; /* after WORKER_COMMIT */
 };
 
 /* These come on a socket of their own. Each is a hint, which the supervisor checks for itself. */
-enum news_kind {
-	NEWS_MAPS_OUTGROWN,
-	NEWS_SPLIT_HEADERS,
-	NEWS_STACK_CHANGED,
-	NEWS_MESSAGE, /* for the log */
+enum worker_event_kind {
+	WORKER_MAPS_OUTGROWN,
+	WORKER_SPLIT_HEADERS,
+	WORKER_STACK_CHANGED,
+	WORKER_MESSAGE, /* for the log */
 };
 
-struct news {
+struct worker_event {
 	uint32_t kind;
 	int32_t link;
 	struct string message;

@@ -10,8 +10,8 @@
 #include "host/foreign_vlans.h"
 #include "host/icmp_socket.h"
 #include "host/link.h"
-#include "supervisor/membership.h"
 #include "supervisor/process.h"
+#include "supervisor/served.h"
 
 /* The search visits every namespace, so it is spared where XDP is out of the question. */
 static bool may_use_xdp(enum mode wanted, const struct link *link)
@@ -49,11 +49,11 @@ enum {
 };
 
 /* What the service will hold if all goes well. */
-struct next {
-	struct service *service;
-	enum occasion occasion;
+struct handover {
+	struct served_link *served;
+	enum trigger trigger;
 	struct profile *profile;
-	struct child *worker;
+	struct worker_process *worker;
 	struct program *program;
 	bool new_program;
 	struct link_facts facts;
@@ -62,82 +62,81 @@ struct next {
 };
 
 /* It is only for measuring, so it hides nothing: a reload could end that. */
-static int open_book(struct rulebook *book, const struct service *service,
+static int open_book(struct rulebook *book, const struct served_link *served,
 		     const struct profile *profile, bool fresh, struct error *error)
 {
 	const struct inventory *host =
-		common_host(service->common, service->link.index, fresh, error);
+		common_host(served->common, served->link.index, fresh, error);
 	struct node node = {host, .policy = &profile->settings.policy};
 
 	if (!host)
 		return -1;
-	node.link = inventory_link(host, service->link.index);
+	node.link = inventory_link(host, served->link.index);
 	node.names =
-		settings_names(&profile->settings, &service->common->hostname, &node.name_count);
+		settings_names(&profile->settings, &served->common->hostname, &node.name_count);
 	rulebook_init(book, &node);
 	return 0;
 }
 
-bool handover_needs_room(const struct service *service)
+bool handover_needs_room(const struct served_link *served)
 {
 	struct tables_usage usage;
 	struct rulebook book;
 
-	if (!service->program || open_book(&book, service, service->profile, true, IGNORE_ERROR))
+	if (!served->program || open_book(&book, served, served->profile, true, IGNORE_ERROR))
 		return false;
 	usage = tables_measure(&book, false);
 	rulebook_free(&book);
-	return capacity_is_outgrown(&service->program->capacity, &usage);
+	return capacity_is_outgrown(&served->program->capacity, &usage);
 }
 
-static bool is_roomy(const struct service *service)
+static bool gets_large_maps(const struct served_link *served)
 {
-	return service->common->link_count <= LARGE_MAPS_MAX;
+	return served->common->link_count <= LARGE_MAPS_MAX;
 }
 
-static int load_program(struct next *next, struct error *error)
+static int load_program(struct handover *next, struct error *error)
 {
-	const struct service *service = next->service;
+	const struct served_link *served = next->served;
 	struct table_sizes capacity;
 	struct rulebook book;
 
-	if (open_book(&book, service, next->profile, false, error))
+	if (open_book(&book, served, next->profile, false, error))
 		return -1;
-	capacity = capacity_plan(&book, is_roomy(service));
+	capacity = capacity_plan(&book, gets_large_maps(served));
 	rulebook_free(&book);
-	next->program =
-		program_load(next->facts.attachment.mode, &capacity,
-			     next->profile->settings.policy.icmp4, service->counters, error);
+	next->program = program_load(next->facts.attachment.mode, &capacity,
+				     next->profile->settings.policy.icmp4, served->counters, error);
 	next->new_program = next->program != NULL;
 	return next->program ? 0 : -1;
 }
 
 /* One that counts elsewhere is not this instance's: it came from another namespace. */
-static bool counts_for(const struct program *program, const struct service *service)
+static bool counts_for(const struct program *program, const struct served_link *served)
 {
 	int fd = program_open_counters(program->fd);
-	bool same = fd >= 0 && counters_id(fd) == counters_id(service->counters);
+	bool same = fd >= 0 && counters_id(fd) == counters_id(served->counters);
 
 	if (fd >= 0)
 		close(fd);
 	return same;
 }
 
-static bool keep_program(struct next *next)
+static bool keep_program(struct handover *next)
 {
-	const struct service *service = next->service;
+	const struct served_link *served = next->served;
 	struct attachment *attachment = &next->facts.attachment;
 	struct hook_position position = attachment->position;
 	enum mode mode = attachment->mode;
 
-	if (next->occasion == ON_GROWTH || service->counters < 0)
+	if (next->trigger == ON_GROWTH || served->counters < 0)
 		return false;
-	if (next->occasion != ON_NEW_WORKER)
-		position = hook_find(service->link.index, &mode);
+	if (next->trigger != ON_NEW_WORKER)
+		position = hook_find(served->link.index, &mode);
 	if (position.program_id && mode == attachment->mode)
 		next->program = program_adopt(position.program_id, mode);
 	if (next->program && next->program->icmp4 == next->profile->settings.policy.icmp4 &&
-	    counts_for(next->program, service)) {
+	    counts_for(next->program, served)) {
 		attachment->position = position;
 		return true;
 	}
@@ -146,66 +145,66 @@ static bool keep_program(struct next *next)
 	return false;
 }
 
-static int send_preparation(const struct next *next, struct error *error)
+static int send_setup(const struct handover *next, struct error *error)
 {
-	const struct service *service = next->service;
+	const struct served_link *served = next->served;
 	const struct profile *profile = next->profile;
-	struct order order = {ORDER_PREPARE, service->link.index, .facts = next->facts};
+	struct worker_request request = {WORKER_PREPARE, served->link.index, .facts = next->facts};
 	int fds[LINK_FD_COUNT], result;
 
-	order.preparation = (struct preparation){
+	request.setup = (struct link_setup){
 		.profile = profile->id,
 		.settings = profile->settings,
 		.proxy_size = profile->proxy ? profile->proxy->size : 0,
-		.capacity.source_sets = capacity_source_sets(is_roomy(service)),
+		.capacity.source_sets = capacity_source_sets(gets_large_maps(served)),
 		.new_program = next->new_program,
-		.started_ms = service->started_ms,
+		.started_ms = served->started_ms,
 	};
 	for (size_t i = 0; i < LINK_FD_COUNT; i++)
 		fds[i] = -1;
-	fds[LINK_FD_STATE] = service->files.fd;
-	fds[LINK_FD_INFO] = service->info_listener;
-	fds[LINK_FD_IPV6] = service->sockets.ipv6;
-	fds[LINK_FD_IPV4] = profile->settings.policy.icmp4 ? service->sockets.ipv4 : -1;
+	fds[LINK_FD_STATE] = served->files.fd;
+	fds[LINK_FD_INFO] = served->info_listener;
+	fds[LINK_FD_IPV6] = served->sockets.ipv6;
+	fds[LINK_FD_IPV4] = profile->settings.policy.icmp4 ? served->sockets.ipv4 : -1;
 	fds[LINK_FD_PROXY] = profile->proxy ? profile->proxy->fd : -1;
 	if (!next->program)
-		return child_ask(next->worker, &order, fds, NULL, error);
-	order.preparation.capacity = next->program->capacity;
-	fds[LINK_FD_RING] = child_ring(next->worker, error);
+		return worker_ask(next->worker, &request, fds, NULL, error);
+	request.setup.capacity = next->program->capacity;
+	fds[LINK_FD_RING] = worker_ring(next->worker, error);
 	if (fds[LINK_FD_RING] < 0 || program_share(next->program, &fds[LINK_FD_MAPS], error))
 		return -1;
-	result = child_ask(next->worker, &order, fds, NULL, error);
+	result = worker_ask(next->worker, &request, fds, NULL, error);
 	for (size_t i = LINK_FD_MAPS; i < LINK_FD_COUNT; i++)
 		close(fds[i]);
 	return result;
 }
 
 /* If the worker had hung, its successor gets a try. */
-static int prepare_worker(const struct next *next, struct error *error)
+static int prepare_worker(const struct handover *next, struct error *error)
 {
 	uint64_t number = next->worker->number;
 
-	if (send_preparation(next, error) == 0)
+	if (send_setup(next, error) == 0)
 		return 0;
-	return next->worker->number == number ? -1 : send_preparation(next, error);
+	return next->worker->number == number ? -1 : send_setup(next, error);
 }
 
-static int attach_program(struct next *next, struct error *error)
+static int attach_program(struct handover *next, struct error *error)
 {
-	struct hooks hooks = link_files_hooks(&next->service->files);
+	struct hooks hooks = link_files_hooks(&next->served->files);
 	struct attachment *attachment = &next->facts.attachment;
 
 	if (!next->touched_hooks)
 		next->backup = hook_back_up(&hooks);
 	next->touched_hooks = true;
-	if (hook_attach(&hooks, &next->service->common->links, attachment->mode, next->program,
+	if (hook_attach(&hooks, &next->served->common->links, attachment->mode, next->program,
 			&attachment->position, error))
 		return -1;
 	program_set_attached(next->program, attachment->position.program_id);
 	return 0;
 }
 
-static void drop_program(struct next *next)
+static void drop_program(struct handover *next)
 {
 	program_free(next->program);
 	next->program = NULL;
@@ -213,17 +212,17 @@ static void drop_program(struct next *next)
 }
 
 /* The mode can't be had. Only at these two occasions is the profile sure to be the file's. */
-static int blame_mode(const struct next *next, struct error *error)
+static int fail_mode(const struct handover *next, struct error *error)
 {
-	const struct link_names names = service_names(next->service);
+	const struct link_names names = served_names(next->served);
 
-	if (next->occasion <= ON_RELOAD && next->profile->settings.mode != MODE_AUTO)
-		config_cite_mode(next->service->common->profiles.config, &names, error);
+	if (next->trigger <= ON_RELOAD && next->profile->settings.mode != MODE_AUTO)
+		config_cite_mode(next->served->common->profiles.config, &names, error);
 	return -1;
 }
 
 /* Ends with the worker prepared, and a program attached in the first mode that works. */
-static int arrange(struct next *next, struct error *error)
+static int set_up_program(struct handover *next, struct error *error)
 {
 	struct attachment *attachment = &next->facts.attachment;
 
@@ -236,111 +235,111 @@ static int arrange(struct next *next, struct error *error)
 		}
 		drop_program(next);
 		/* Maps that are too small still beat none. */
-		if (next->occasion >= ON_RESYNC || attachment_step_down(attachment, error))
-			return blame_mode(next, error);
+		if (next->trigger >= ON_RESYNC || attachment_step_down(attachment, error))
+			return fail_mode(next, error);
 	}
 	return prepare_worker(next, error);
 }
 
-static int plan(struct next *next, struct error *error)
+static int plan(struct handover *next, struct error *error)
 {
-	struct service *service = next->service;
-	const struct inventory *links = &service->common->links;
+	struct served_link *served = next->served;
+	const struct inventory *links = &served->common->links;
 	struct mode_input input = {
 		links,
-		inventory_link(links, service->link.index),
-		.unsettled = !service->named && !service->link.up &&
-			     service->facts.attachment.mode != MODE_NATIVE,
-		.split_headers = service->split_headers,
+		inventory_link(links, served->link.index),
+		.unsettled = !served->named && !served->link.up &&
+			     served->facts.attachment.mode != MODE_NATIVE,
+		.split_headers = served->split_headers,
 	};
 
-	if (!input.link || service->generation != watcher_generation(service->common->watcher,
-								     service->link.index))
+	if (!input.link ||
+	    served->generation != watcher_generation(served->common->watcher, served->link.index))
 		return fail(error, "the interface has gone");
 	/* A move to XDP might restart the NIC, at a moment that nobody chose. */
-	if (next->occasion >= ON_RESYNC)
+	if (next->trigger >= ON_RESYNC)
 		return 0;
-	service->judged_as_of =
-		watcher_stack_changes(service->common->watcher, service->link.index);
-	if (plan_attachment(&next->facts.attachment, next->profile->settings.mode, &service->files,
+	served->mode_checked_as_of =
+		watcher_stack_changes(served->common->watcher, served->link.index);
+	if (plan_attachment(&next->facts.attachment, next->profile->settings.mode, &served->files,
 			    &input, error))
-		return blame_mode(next, error);
+		return fail_mode(next, error);
 	next->facts.foreign_vlans = input.foreign_vlans;
 	return 0;
 }
 
-static int open_sockets(const struct next *next, struct error *error)
+static int open_sockets(const struct handover *next, struct error *error)
 {
-	struct service *service = next->service;
-	struct raw_sockets *sockets = &service->sockets;
+	struct served_link *served = next->served;
+	struct raw_sockets *sockets = &served->sockets;
 	bool icmp4 = next->profile->settings.policy.icmp4;
 
-	if (next->occasion == ON_ATTACH) {
-		service->control_listener = control_socket(OF_SUPERVISOR, error);
-		service->info_listener = control_socket(OF_WORKER, error);
-		if (service->control_listener < 0 || service->info_listener < 0 ||
-		    client_check_reachable(&service->files, error))
+	if (next->trigger == ON_ATTACH) {
+		served->control_listener = control_socket(OF_SUPERVISOR, error);
+		served->info_listener = control_socket(OF_WORKER, error);
+		if (served->control_listener < 0 || served->info_listener < 0 ||
+		    client_check_reachable(&served->files, error))
 			return -1;
-		if (lock_holder(service->files.fd, LOCK_SUPERVISOR))
-			client_fetch_sockets(&service->files, sockets);
+		if (lock_holder(served->files.fd, LOCK_SUPERVISOR))
+			client_fetch_sockets(&served->files, sockets);
 	}
 	if (sockets->ipv6 < 0)
-		sockets->ipv6 = icmp_open_responder(AF_INET6, service->link.index, error);
+		sockets->ipv6 = icmp_open_responder(AF_INET6, served->link.index, error);
 	if (sockets->ipv6 >= 0 && icmp4 && sockets->ipv4 < 0)
-		sockets->ipv4 = icmp_open_responder(AF_INET, service->link.index, error);
+		sockets->ipv4 = icmp_open_responder(AF_INET, served->link.index, error);
 	return sockets->ipv6 < 0 || (icmp4 && sockets->ipv4 < 0) ? -1 : 0;
 }
 
-static void close_unused_socket(struct service *service)
+static void close_unused_socket(struct served_link *served)
 {
-	if (service->profile && !service->profile->settings.policy.icmp4 &&
-	    service->sockets.ipv4 >= 0) {
-		close(service->sockets.ipv4);
-		service->sockets.ipv4 = -1;
+	if (served->profile && !served->profile->settings.policy.icmp4 &&
+	    served->sockets.ipv4 >= 0) {
+		close(served->sockets.ipv4);
+		served->sockets.ipv4 = -1;
 	}
 }
 
-static int save_record(const struct next *next, struct error *error)
+static int save_record(const struct handover *next, struct error *error)
 {
-	struct service *service = next->service;
-	struct record *record = &service->files.record;
+	struct served_link *served = next->served;
+	struct record *record = &served->files.record;
 
-	if (service->counters < 0 && next->program)
-		service->counters = program_open_counters(next->program->fd);
-	if (service->named || service->link.up)
-		used_names_add(&record->used_names, service->link.name);
-	record->link_serial = link_serial(&service->link);
-	record->counters_map = counters_id(service->counters);
-	record->set = service->common->set;
+	if (served->counters < 0 && next->program)
+		served->counters = program_open_counters(next->program->fd);
+	if (served->named || served->link.up)
+		used_names_add(&record->used_names, served->link.name);
+	record->link_serial = link_serial(&served->link);
+	record->counters_map = counters_id(served->counters);
+	record->set = served->common->set;
 	record->supervisor_pid = getpid();
 	record->worker_pid = next->worker->pid;
-	return link_files_save_record(&service->files, error);
+	return link_files_save_record(&served->files, error);
 }
 
-static int take_over(const struct next *next, struct error *error)
+static int take_over(const struct handover *next, struct error *error)
 {
-	struct service *service = next->service;
-	const struct link_files *files = &service->files;
+	struct served_link *served = next->served;
+	const struct link_files *files = &served->files;
 	int result;
 
 	if (next->program && !next->new_program)
 		lock_try(files->fd, LOCK_ADOPTED);
-	result = client_retire(files, false, error);
+	result = client_stop(files, false, error);
 	lock_release(files->fd, LOCK_ADOPTED);
 	if (result ||
-	    control_listen(service->control_listener, &files->paths[FILE_CONTROL], error) ||
-	    control_listen(service->info_listener, &files->paths[FILE_INFO], error))
+	    control_listen(served->control_listener, &files->paths[FILE_CONTROL], error) ||
+	    control_listen(served->info_listener, &files->paths[FILE_INFO], error))
 		return -1;
 	lock_try(files->fd, LOCK_SUPERVISOR);
-	if (!service->fresh)
-		service->verify_groups_until_ms = clock_ms() + PREDECESSOR_EXIT_MS;
+	if (!served->fresh)
+		served->verify_groups_until_ms = clock_ms() + PREDECESSOR_EXIT_MS;
 	return 0;
 }
 
 /* Removes all programs but the next: one at the other hook, or one that a killed instance left. */
-static void clear_hooks(struct next *next)
+static void clear_hooks(struct handover *next)
 {
-	struct hooks hooks = link_files_hooks(&next->service->files);
+	struct hooks hooks = link_files_hooks(&next->served->files);
 	uint32_t id = next->facts.attachment.position.program_id;
 	struct error *leftover = &next->facts.leftover;
 	int result = hook_remove_except(&hooks, id, leftover);
@@ -355,66 +354,66 @@ static void clear_hooks(struct next *next)
 		leftover->text[0] = '\0';
 }
 
-static int put_in_charge(struct next *next, struct warnings *warnings, struct error *error)
+static int commit(struct handover *next, struct warnings *warnings, struct error *error)
 {
-	struct service *service = next->service;
-	struct order order = {ORDER_COMMIT, service->link.index,
-			      .reloaded = next->occasion == ON_RELOAD};
+	struct served_link *served = next->served;
+	struct worker_request request = {WORKER_COMMIT, served->link.index,
+					 .reloaded = next->trigger == ON_RELOAD};
 
 	clear_hooks(next);
-	if (service->worker == next->worker)
-		child_put(service->worker);
+	if (served->worker == next->worker)
+		worker_put(served->worker);
 	else
-		service_release(service);
+		served_release(served);
 	profile_hold(next->profile);
-	profile_put(service->profile);
-	program_free(service->program);
-	service->profile = next->profile;
-	service->program = next->program;
-	service->worker = next->worker;
-	service->worker_number = next->worker->number;
-	service->facts = next->facts;
-	membership_join_own(service);
-	close_unused_socket(service);
-	order.facts = service->facts;
+	profile_put(served->profile);
+	program_free(served->program);
+	served->profile = next->profile;
+	served->program = next->program;
+	served->worker = next->worker;
+	served->worker_number = next->worker->number;
+	served->facts = next->facts;
+	served_join_groups(served);
+	close_unused_socket(served);
+	request.facts = served->facts;
 	/* A worker that hangs now is replaced, and the link handed to that one. */
-	if (child_ask(service->worker, &order, NULL, warnings, error) &&
-	    service->worker_number == service->worker->number)
+	if (worker_ask(served->worker, &request, NULL, warnings, error) &&
+	    served->worker_number == served->worker->number)
 		return -1;
-	service->inactive = warnings->inactive;
+	served->inactive = warnings->inactive;
 	return 0;
 }
 
-static void give_up(struct next *next)
+static void roll_back(struct handover *next)
 {
 	if (next->worker)
-		child_tell(next->worker, &(struct order){.kind = ORDER_ABANDON});
-	child_put(next->worker);
+		worker_tell(next->worker, &(struct worker_request){.kind = WORKER_ABANDON});
+	worker_put(next->worker);
 	drop_program(next);
-	membership_join_proxied(next->service, next->service->profile, IGNORE_ERROR);
-	close_unused_socket(next->service);
+	served_join_proxy_groups(next->served, next->served->profile, IGNORE_ERROR);
+	close_unused_socket(next->served);
 }
 
-int handover(struct service *service, struct profile *profile, enum occasion occasion,
+int handover(struct served_link *served, struct profile *profile, enum trigger trigger,
 	     struct warnings *warnings, struct error *error)
 {
-	struct next next = {service, occasion, .profile = profile};
-	struct hooks hooks = link_files_hooks(&service->files);
+	struct handover next = {served, trigger, .profile = profile};
+	struct hooks hooks = link_files_hooks(&served->files);
 	bool failed;
 
 	warnings->count = warnings->inactive = 0;
-	if (occasion != ON_ATTACH)
-		membership_verify(service);
-	next.facts = service->facts;
+	if (trigger != ON_ATTACH)
+		served_verify_groups(served);
+	next.facts = served->facts;
 	/* First, so that a new one reads the host while the program loads. */
-	next.worker = child_get(&service->common->children, profile->settings.user, error);
+	next.worker = workers_get(&served->common->workers, profile->settings.user, error);
 	failed = !next.worker || plan(&next, error) || open_sockets(&next, error) ||
-		 membership_join_proxied(service, profile, error) || arrange(&next, error) ||
-		 (occasion == ON_ATTACH && take_over(&next, error)) || save_record(&next, error);
+		 served_join_proxy_groups(served, profile, error) || set_up_program(&next, error) ||
+		 (trigger == ON_ATTACH && take_over(&next, error)) || save_record(&next, error);
 	if (next.touched_hooks)
 		hook_end_backup(&hooks, &next.backup, failed);
 	if (!failed)
-		return put_in_charge(&next, warnings, error);
-	give_up(&next);
+		return commit(&next, warnings, error);
+	roll_back(&next);
 	return -1;
 }

@@ -8,7 +8,7 @@
 
 #include "fastpath/attachment.h"
 #include "ipc/link_files.h"
-#include "supervisor/service.h"
+#include "supervisor/served.h"
 
 /* Gathers what only root can know of a link, and chooses its mode. */
 
@@ -19,7 +19,7 @@
 int plan_attachment(struct attachment *attachment, enum mode wanted, const struct link_files *files,
 		    struct mode_input *input, struct error *error);
 
-enum occasion {
+enum trigger {
 	ON_ATTACH, /* takes over from whoever serves the link */
 	ON_RELOAD,
 	ON_LINK_CHANGE,
@@ -30,8 +30,8 @@ enum occasion {
 };
 
 /* Needs LOCK_CHANGE. The service takes its own hold on the profile. */
-int handover(struct service *service, struct profile *profile, enum occasion occasion,
+int handover(struct served_link *served, struct profile *profile, enum trigger trigger,
 	     struct warnings *warnings, struct error *error);
 
 /* Whether the link's own addresses have outgrown its maps, by a fresh look at the host. */
-bool handover_needs_room(const struct service *service);
+bool handover_needs_room(const struct served_link *served);

@@ -14,9 +14,9 @@
 #include "host/link.h"
 #include "ipc/sweep.h"
 #include "supervisor/process.h"
-#include "supervisor/remarks.h"
+#include "supervisor/set.h"
 #include "supervisor/supervisor.h"
-#include "supervisor/upkeep.h"
+#include "supervisor/tasks.h"
 
 /* A link that was named and exists. */
 struct target {
@@ -145,15 +145,15 @@ void launch_print(const char *interface, const char *verb, const struct string *
 	fflush(stdout);
 }
 
-static void announce(struct service *service, const struct warnings *warnings)
+static void announce(struct served_link *served, const struct warnings *warnings)
 {
 	struct string line;
 
-	supervisor_watch(service);
-	attachment_describe(&service->facts.attachment, &line);
-	launch_print(service->link.name, upkeep_verb(service), &line);
+	supervisor_watch(served);
+	attachment_describe(&served->facts.attachment, &line);
+	launch_print(served->link.name, served_verb(served), &line);
 	for (size_t i = 0; i < warnings->count; i++)
-		log_warning("%s: %s", service->link.name, warnings->items[i].text);
+		log_warning("%s: %s", served->link.name, warnings->items[i].text);
 }
 
 /* A takeover can't be undone, so after the first it is better to finish. */
@@ -162,8 +162,8 @@ static bool is_interrupted(const struct start *start)
 	if (!supervisor_is_told_to_stop() &&
 	    (start->command < 0 || !wait_readable(start->command, 0)))
 		return false;
-	for (size_t i = 0; i < start->set->service_count; i++)
-		if (!start->set->services[i]->fresh)
+	for (size_t i = 0; i < start->set->served_count; i++)
+		if (!start->set->served[i]->fresh)
 			return false;
 	return true;
 }
@@ -173,18 +173,18 @@ static int serve_targets(const struct start *start, bool attached)
 	for (size_t i = 0; i < start->target_count; i++) {
 		const struct link *link = &start->targets[i].link;
 		struct warnings warnings;
-		struct service *service;
+		struct served_link *served;
 		struct error error;
 
 		if (start->targets[i].attached != attached)
 			continue;
 		if (is_interrupted(start))
 			return -1;
-		if (set_serve(start->set, link, true, true, &service, &warnings, &error)) {
+		if (set_serve(start->set, link, true, true, &served, &warnings, &error)) {
 			log_error("%s: %s", link->name, error.text);
 			return -1;
 		}
-		announce(service, &warnings);
+		announce(served, &warnings);
 	}
 	return 0;
 }
@@ -207,17 +207,17 @@ static int serve_matches(const struct start *start)
 	set_review(set);
 	while (failures < set->candidate_count) {
 		struct warnings warnings;
-		struct service *service;
+		struct served_link *served;
 
 		if (is_interrupted(start))
 			return -1;
-		service = set_try(set, &set->candidates[failures], true, &warnings);
-		if (service)
-			announce(service, &warnings);
+		served = set_try(set, &set->candidates[failures], true, &warnings);
+		if (served)
+			announce(served, &warnings);
 		else
 			failures++;
 	}
-	if (!failures || set->service_count)
+	if (!failures || set->served_count)
 		return 0;
 	log_error("no link could be served");
 	return -1;
@@ -249,17 +249,17 @@ static void undo(const struct start *start)
 	struct set *set = start->set;
 
 	set_close(set, start->launch->foreground);
-	for (size_t i = 0; i < set->service_count; i++)
-		set->services[i]->chores[CHORE_DETACH] |= set->services[i]->fresh;
+	for (size_t i = 0; i < set->served_count; i++)
+		set->served[i]->tasks[TASK_DETACH] |= set->served[i]->fresh;
 }
 
 static void print_notes(struct set *set)
 {
 	struct notes notes = {0};
 
-	remark_on_set(set, &notes);
-	for (size_t i = 0; i < set->service_count; i++)
-		remark_on_service(set, set->services[i], &notes);
+	set_note_selection(set, &notes);
+	for (size_t i = 0; i < set->served_count; i++)
+		set_note_link(set, set->served[i], &notes);
 	notes_log(&notes);
 	notes_free(&notes);
 }
@@ -276,7 +276,7 @@ static int serve(const struct start *start)
 		return supervisor_is_told_to_stop() ? EXIT_SUCCESS : EXIT_FAILURE;
 	}
 	replace_older_sets(set);
-	if (!set->service_count) {
+	if (!set->served_count) {
 		selector_describe(&set->selector, &line);
 		launch_print(line.text, "waiting", &(struct string){"for a link to serve"});
 	}
@@ -291,29 +291,29 @@ static struct start_report start_up(struct launch *launch, int command)
 			      .command = command};
 	struct start_report report = {EXIT_FAILURE, false};
 	struct error error;
-	int turn = -1;
+	int lock = -1;
 
 	if (check(&start, &error) == 0) {
 		sweep_all();
-		turn = set_turn_begin(&error);
+		lock = set_files_lock(&error);
 	}
-	if (turn < 0 || supervisor_register(&error)) {
+	if (lock < 0 || supervisor_register(&error)) {
 		log_error("%s", error.text);
 	} else {
 		report.status = serve(&start);
-		supervisor_settle();
+		supervisor_finish_start();
 		report.stays = !supervisor_is_done();
 	}
-	if (turn >= 0)
-		set_turn_end(turn);
+	if (lock >= 0)
+		set_files_unlock(lock);
 	for (size_t i = 0; i < start.target_count; i++)
 		profile_put(start.targets[i].profile);
 	free(start.targets);
 	if (report.stays && !launch->foreground) {
 		log_to_syslog();
 		process_leave_streams();
-		for (size_t i = 0; i < start.set->service_count; i++)
-			upkeep_log_handover(start.set->services[i], NULL, NULL);
+		for (size_t i = 0; i < start.set->served_count; i++)
+			served_log_mode(start.set->served[i], NULL, NULL);
 	}
 	return report;
 }

@@ -19,7 +19,7 @@ int profiles_read(struct profiles *profiles, struct error *error)
 		return -1;
 	profiles->former = profiles->config;
 	profiles->config = config;
-	profiles->reading++;
+	profiles->link++;
 	return 0;
 }
 
@@ -30,9 +30,9 @@ void profiles_judge(struct profiles *profiles, bool accepted)
 	if (profiles->former && !accepted) {
 		config_free(profiles->config);
 		profiles->config = profiles->former;
-		profiles->reading--;
+		profiles->link--;
 		LIST_FOREACH (proxy, &profiles->proxies, others)
-			proxy->reading = MIN(proxy->reading, profiles->reading);
+			proxy->link = MIN(proxy->link, profiles->link);
 	} else {
 		config_free(profiles->former);
 	}
@@ -90,7 +90,7 @@ static struct proxy_text *find_proxy(const struct profiles *profiles, const char
 
 	LIST_FOREACH (proxy, &profiles->proxies, others)
 		if (strcmp(proxy->path, path) == 0 &&
-		    (text ? has_text(proxy, text) : proxy->reading == profiles->reading))
+		    (text ? has_text(proxy, text) : proxy->link == profiles->link))
 			break;
 	return proxy;
 }
@@ -107,7 +107,7 @@ static struct proxy_text *read_proxy(struct profiles *profiles, const char *path
 	if (!proxy)
 		proxy = add_proxy(profiles, path, &text, error);
 	if (proxy)
-		proxy->reading = profiles->reading;
+		proxy->link = profiles->link;
 	free(text.bytes);
 	return proxy;
 }

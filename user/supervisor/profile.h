@@ -15,7 +15,7 @@ struct proxy_text {
 	struct group_set groups;
 
 	char *path;
-	uint64_t reading; /* the last one that found the file like this */
+	uint64_t link; /* the last one that found the file like this */
 	size_t users;
 	LIST_ENTRY(proxy_text) others;
 };
@@ -34,7 +34,7 @@ struct profiles {
 	const struct flags *flags;
 	struct config *config;
 	struct config *former; /* until the last reading is judged */
-	uint64_t reading;      /* counts the times that it was read */
+	uint64_t link;         /* counts the times that it was read */
 	uint64_t last_id;
 	LIST_HEAD(, profile) list;
 	LIST_HEAD(, proxy_text) proxies;

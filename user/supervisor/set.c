@@ -20,15 +20,15 @@ enum {
 	SETTLING_MS = 400,
 	BUSY_RETRY_MS = 50,
 	BUSY_MAX_MS = 5000,
-	REST_MIN_MS = 250,
-	REST_MAX_MS = 60000,
+	BACKOFF_MIN_MS = 250,
+	BACKOFF_MAX_MS = 60000,
 };
 
-struct service *set_find(const struct set *set, int index)
+struct served_link *set_find(const struct set *set, int index)
 {
-	for (size_t i = 0; i < set->service_count; i++)
-		if (set->services[i]->link.index == index)
-			return set->services[i];
+	for (size_t i = 0; i < set->served_count; i++)
+		if (set->served[i]->link.index == index)
+			return set->served[i];
 	return NULL;
 }
 
@@ -59,45 +59,44 @@ static bool is_claimed_by_newer(const struct set *set, const struct link *link)
 }
 
 /* Returns the service's link, unless that is away or gone. */
-static const struct link *follow(struct set *set, struct service *service, bool news_was_lost)
+static const struct link *follow(struct set *set, struct served_link *served, bool lost_changes)
 {
-	const struct link *link = inventory_link(&set->common.links, service->link.index);
-	uint64_t generation = watcher_generation(set->common.watcher, service->link.index);
-	uint64_t known = service->files.record.link_serial;
-	uint64_t serial = link && (news_was_lost || generation != service->generation)
-				  ? link_serial(link)
-				  : 0;
+	const struct link *link = inventory_link(&set->common.links, served->link.index);
+	uint64_t generation = watcher_generation(set->common.watcher, served->link.index);
+	uint64_t known = served->files.record.link_serial;
+	uint64_t serial =
+		link && (lost_changes || generation != served->generation) ? link_serial(link) : 0;
 
-	if (link && (generation == service->generation ? !link_serials_differ(known, serial)
-						       : known && known == serial)) {
-		service->chores[CHORE_REPLAN] |= generation != service->generation;
-		service->generation = generation;
-		service->missing_since_ms = 0;
+	if (link && (generation == served->generation ? !link_serials_differ(known, serial)
+						      : known && known == serial)) {
+		served->tasks[TASK_REPLAN] |= generation != served->generation;
+		served->generation = generation;
+		served->missing_since_ms = 0;
 		return link;
 	}
-	if (!service->missing_since_ms)
-		service->missing_since_ms = clock_ms();
-	if (link || !known || !service->named ||
-	    clock_ms() - service->missing_since_ms >= ABSENCE_MS) {
-		service->generation = UINT64_MAX;
-		service->chores[CHORE_DETACH] = true;
+	if (!served->missing_since_ms)
+		served->missing_since_ms = clock_ms();
+	if (link || !known || !served->named ||
+	    clock_ms() - served->missing_since_ms >= ABSENCE_MS) {
+		served->generation = UINT64_MAX;
+		served->tasks[TASK_DETACH] = true;
 	}
 	return NULL;
 }
 
-static void review_service(struct set *set, struct service *service, const struct link *link,
-			   enum selected selected)
+static void review_served(struct set *set, struct served_link *served, const struct link *link,
+			  enum selected selected)
 {
-	bool renamed = strcmp(service->link.name, link->name) != 0;
+	bool renamed = strcmp(served->link.name, link->name) != 0;
 
-	service->link = *link;
-	if (service->named)
+	served->link = *link;
+	if (served->named)
 		return;
-	if (link->up && used_names_add(&service->files.record.used_names, link->name))
-		service->chores[CHORE_RENAME] = true;
-	service->chores[CHORE_DETACH] |= !selected || (renamed && is_claimed_by_newer(set, link));
-	service->chores[CHORE_RENAME] |= renamed;
-	service->chores[CHORE_REPLAN] |= service->facts.attachment.provisional && link->up;
+	if (link->up && used_names_add(&served->files.record.used_names, link->name))
+		served->tasks[TASK_RENAME] = true;
+	served->tasks[TASK_DETACH] |= !selected || (renamed && is_claimed_by_newer(set, link));
+	served->tasks[TASK_RENAME] |= renamed;
+	served->tasks[TASK_REPLAN] |= served->facts.attachment.provisional && link->up;
 }
 
 static void save_unserved(const struct set *set)
@@ -111,7 +110,7 @@ static void save_unserved(const struct set *set)
 	for (size_t i = 0; i < set->candidate_count; i++) {
 		const struct candidate *candidate = &set->candidates[i];
 
-		if (candidate->standing == CANDIDATE_FAILED)
+		if (candidate->state == CANDIDATE_FAILED)
 			fprintf(out, "%d %.*s\n", candidate->link.index,
 				(int)strcspn(candidate->cause, "\r\n"), candidate->cause);
 	}
@@ -135,7 +134,7 @@ static struct candidate *add_candidate(struct set *set, const struct link *link,
 /* Keeps their order. */
 static void remove_candidate(struct set *set, struct candidate *candidate)
 {
-	bool failed = candidate->standing == CANDIDATE_FAILED;
+	bool failed = candidate->state == CANDIDATE_FAILED;
 
 	free(candidate->cause);
 	set->candidate_count--;
@@ -152,11 +151,11 @@ static bool review_candidate(const struct set *set, struct candidate *candidate,
 	    candidate->generation != watcher_generation(set->common.watcher, link->index) ||
 	    strcmp(link->name, candidate->link.name) != 0)
 		return false;
-	if (candidate->standing == CANDIDATE_WAITING && link->up && !candidate->link.up)
+	if (candidate->state == CANDIDATE_WAITING && link->up && !candidate->link.up)
 		candidate->due_ms = 0;
 	candidate->link = *link;
 	candidate->named = selected[position_of(set, link)] == SELECTED_BY_NAME;
-	return selected[position_of(set, link)] || candidate->standing == CANDIDATE_GIVEN_UP;
+	return selected[position_of(set, link)] || candidate->state == CANDIDATE_GIVEN_UP;
 }
 
 static void review(struct set *set)
@@ -164,18 +163,18 @@ static void review(struct set *set)
 	const struct inventory *links = &set->common.links;
 	enum selected *selected = selector_apply(&set->selector, links);
 	bool *listed = allocate(links->link_count, sizeof(*listed));
-	bool news_was_lost = set->pictures != watcher_rebuilds(set->common.watcher);
+	bool lost_changes = set->rebuilds != watcher_rebuilds(set->common.watcher);
 
-	set->pictures = watcher_rebuilds(set->common.watcher);
-	for (size_t i = 0; i < set->service_count; i++) {
-		struct service *service = set->services[i];
-		const struct link *link = follow(set, service, news_was_lost);
+	set->rebuilds = watcher_rebuilds(set->common.watcher);
+	for (size_t i = 0; i < set->served_count; i++) {
+		struct served_link *served = set->served[i];
+		const struct link *link = follow(set, served, lost_changes);
 
-		service->chores[CHORE_RESYNC] |= news_was_lost;
+		served->tasks[TASK_RESYNC] |= lost_changes;
 		if (link)
-			review_service(set, service, link, selected[position_of(set, link)]);
+			review_served(set, served, link, selected[position_of(set, link)]);
 		/* Its files are in the way of any other link with that index too. */
-		link = inventory_link(links, service->link.index);
+		link = inventory_link(links, served->link.index);
 		if (link)
 			listed[position_of(set, link)] = true;
 	}
@@ -194,7 +193,7 @@ static void review(struct set *set)
 				set, &links->links[i],
 				watcher_generation(set->common.watcher, links->links[i].index))
 				->named = selected[i] == SELECTED_BY_NAME;
-	set->common.link_count = set->service_count + set->candidate_count;
+	set->common.link_count = set->served_count + set->candidate_count;
 	free(selected);
 	free(listed);
 }
@@ -202,32 +201,32 @@ static void review(struct set *set)
 void set_review(struct set *set)
 {
 	common_read_links(&set->common);
-	if (set->common.blind || set->reviewed_as_of == set->common.link_changes)
+	if (set->common.stale || set->reviewed_as_of == set->common.link_changes)
 		return;
 	set->reviewed_as_of = set->common.link_changes;
 	review(set);
 }
 
-static int begin(struct service *service, struct warnings *warnings, struct error *error)
+static int begin(struct served_link *served, struct warnings *warnings, struct error *error)
 {
-	struct link_files *files = &service->files;
+	struct link_files *files = &served->files;
 	struct profile *profile = NULL;
-	int result = link_check_not_port(&service->link, error);
+	int result = link_check_not_port(&served->link, error);
 
-	if (!result && !(profile = service_get_profile(service, error)))
+	if (!result && !(profile = served_get_profile(served, error)))
 		result = -1;
 	if (!result && !files->attached) {
-		files->record.set = service->common->set;
+		files->record.set = served->common->set;
 		result = link_files_create(files, error);
 	}
 	if (!result)
-		result = handover(service, profile, ON_ATTACH, warnings, error);
+		result = handover(served, profile, ON_ATTACH, warnings, error);
 	profile_put(profile);
 	return result;
 }
 
 int set_serve(struct set *set, const struct link *link, bool named, bool take_over,
-	      struct service **service, struct warnings *warnings, struct error *error)
+	      struct served_link **served, struct warnings *warnings, struct error *error)
 {
 	struct link_files files;
 	int result;
@@ -241,45 +240,45 @@ int set_serve(struct set *set, const struct link *link, bool named, bool take_ov
 		link_files_close(&files);
 		return LINK_BUSY;
 	}
-	*service = service_new(&set->common, link, &files, named);
-	if (begin(*service, warnings, error)) {
-		struct hooks hooks = link_files_hooks(&(*service)->files);
+	*served = served_new(&set->common, link, &files, named);
+	if (begin(*served, warnings, error)) {
+		struct hooks hooks = link_files_hooks(&(*served)->files);
 
-		if ((*service)->fresh) {
+		if ((*served)->fresh) {
 			hook_remove_except(&hooks, 0, IGNORE_ERROR);
-			link_files_remove(&(*service)->files);
+			link_files_remove(&(*served)->files);
 		}
-		service_free(*service);
+		served_free(*served);
 		return -1;
 	}
 	lock_release(files.fd, LOCK_CHANGE);
-	set->services = grow(set->services, set->service_count, sizeof(struct service *));
-	set->services[set->service_count++] = *service;
+	set->served = grow(set->served, set->served_count, sizeof(struct served_link *));
+	set->served[set->served_count++] = *served;
 	return 0;
 }
 
-void set_drop(struct set *set, const struct service *service, bool for_good)
+void set_drop(struct set *set, const struct served_link *served, bool for_good)
 {
 	size_t kept = 0;
 
-	for (size_t i = 0; i < set->service_count; i++)
-		if (set->services[i] != service)
-			set->services[kept++] = set->services[i];
-	set->service_count = kept;
+	for (size_t i = 0; i < set->served_count; i++)
+		if (set->served[i] != served)
+			set->served[kept++] = set->served[i];
+	set->served_count = kept;
 	set->reviewed_as_of = 0;
 	if (!for_good)
 		return;
-	add_candidate(set, &service->link, service->generation)->standing = CANDIDATE_GIVEN_UP;
-	if (service->named) {
-		selector_drop_names(&set->selector, &service->link);
+	add_candidate(set, &served->link, served->generation)->state = CANDIDATE_GIVEN_UP;
+	if (served->named) {
+		selector_drop_names(&set->selector, &served->link);
 		set_file_save(&set->file, &set->selector, IGNORE_ERROR);
 	}
 }
 
 static bool is_pending(const struct set *set, const struct candidate *candidate)
 {
-	return candidate->standing == CANDIDATE_WAITING ||
-	       (candidate->standing == CANDIDATE_FAILED &&
+	return candidate->state == CANDIDATE_WAITING ||
+	       (candidate->state == CANDIDATE_FAILED &&
 		candidate->failed_as_of !=
 			watcher_stack_changes(set->common.watcher, candidate->link.index));
 }
@@ -288,7 +287,7 @@ struct candidate *set_next_candidate(const struct set *set)
 {
 	struct candidate *next = NULL;
 
-	for (size_t i = 0; i < set->candidate_count && !set->common.blind; i++)
+	for (size_t i = 0; i < set->candidate_count && !set->common.stale; i++)
 		if (is_pending(set, &set->candidates[i]) &&
 		    (!next || set->candidates[i].due_ms < next->due_ms))
 			next = &set->candidates[i];
@@ -296,7 +295,7 @@ struct candidate *set_next_candidate(const struct set *set)
 }
 
 /* Another set that a pattern gave the link to is about to let go, if the link is ours by right. */
-static bool is_another_ones(const struct set *set, const struct candidate *candidate)
+static bool belongs_to_another(const struct set *set, const struct candidate *candidate)
 {
 	struct link_peek peek = link_files_peek(candidate->link.index);
 	bool held = peek.served &&
@@ -316,27 +315,27 @@ static void note_failure(struct set *set, struct candidate *candidate, uint64_t 
 			    candidate->held ? "taken over" : "served", error->text);
 	free(candidate->cause);
 	candidate->cause = duplicate(error->text);
-	candidate->standing = CANDIDATE_FAILED;
+	candidate->state = CANDIDATE_FAILED;
 	candidate->failed_as_of = as_of;
-	candidate->rest_ms = MIN(MAX(2 * candidate->rest_ms, REST_MIN_MS), REST_MAX_MS);
-	candidate->due_ms = clock_ms() + candidate->rest_ms;
+	candidate->backoff_ms = MIN(MAX(2 * candidate->backoff_ms, BACKOFF_MIN_MS), BACKOFF_MAX_MS);
+	candidate->due_ms = clock_ms() + candidate->backoff_ms;
 	save_unserved(set);
 }
 
-struct service *set_try(struct set *set, struct candidate *candidate, bool take_over,
-			struct warnings *warnings)
+struct served_link *set_try(struct set *set, struct candidate *candidate, bool take_over,
+			    struct warnings *warnings)
 {
 	uint64_t as_of = watcher_stack_changes(set->common.watcher, candidate->link.index);
-	struct service *service;
+	struct served_link *served;
 	struct error error;
 	int result;
 
-	if (!take_over && is_another_ones(set, candidate)) {
-		candidate->standing = CANDIDATE_GIVEN_UP;
+	if (!take_over && belongs_to_another(set, candidate)) {
+		candidate->state = CANDIDATE_GIVEN_UP;
 		save_unserved(set);
 		return NULL;
 	}
-	result = set_serve(set, &candidate->link, candidate->named, take_over, &service, warnings,
+	result = set_serve(set, &candidate->link, candidate->named, take_over, &served, warnings,
 			   &error);
 	if (result == LINK_BUSY)
 		candidate->due_ms = clock_ms() + BUSY_RETRY_MS;
@@ -344,16 +343,16 @@ struct service *set_try(struct set *set, struct candidate *candidate, bool take_
 		note_failure(set, candidate, as_of, &error);
 	else
 		remove_candidate(set, candidate);
-	return result ? NULL : service;
+	return result ? NULL : served;
 }
 
-static int check_reading(struct set *set, struct error *error)
+static int check_config(struct set *set, struct error *error)
 {
 	struct profile *profile = profile_get(&set->common.profiles, NULL, error), *next;
 
 	/* Each is held until the next is there, so a proxy file that they share is read once. */
-	for (size_t i = 0; profile && i < set->service_count; i++) {
-		next = service_get_profile(set->services[i], error);
+	for (size_t i = 0; profile && i < set->served_count; i++) {
+		next = served_get_profile(set->served[i], error);
 		profile_put(profile);
 		profile = next;
 	}
@@ -363,7 +362,7 @@ static int check_reading(struct set *set, struct error *error)
 
 int set_reload(struct set *set, struct error *error)
 {
-	int result = profiles_read(&set->common.profiles, error) ? -1 : check_reading(set, error);
+	int result = profiles_read(&set->common.profiles, error) ? -1 : check_config(set, error);
 
 	profiles_judge(&set->common.profiles, !result);
 	return result;
@@ -381,7 +380,7 @@ void set_drop_word(struct set *set, enum selector_kind kind, const char *word)
 		return;
 	for (size_t i = 0; i < set->candidate_count; i++)
 		if (set->candidates[i].link.index == link.index)
-			set->candidates[i].standing = CANDIDATE_GIVEN_UP;
+			set->candidates[i].state = CANDIDATE_GIVEN_UP;
 	save_unserved(set);
 }
 
@@ -391,6 +390,78 @@ void set_close(struct set *set, bool all)
 	set_file_save(&set->file, &set->selector, IGNORE_ERROR);
 	while (set->candidate_count)
 		remove_candidate(set, &set->candidates[set->candidate_count - 1]);
-	for (size_t i = 0; i < set->service_count; i++)
-		set->services[i]->chores[CHORE_DETACH] |= all || !set->services[i]->named;
+	for (size_t i = 0; i < set->served_count; i++)
+		set->served[i]->tasks[TASK_DETACH] |= all || !set->served[i]->named;
+}
+
+static void add_notes(struct set *set, const struct link_names *link, const struct profile *profile,
+		      struct notes *notes)
+{
+	struct common *common = &set->common;
+	const struct inventory *host =
+		link && link->index && profile->settings.policy.icmp4
+			? common_host(common, link->index, false, IGNORE_ERROR)
+			: NULL;
+
+	notes_on_link(
+		&(struct link_config){
+			.config = common->profiles.config,
+			.link = link,
+			.host = host ? host : &common->links,
+			.proxied_nodes = profile->proxy ? profile->proxy->nodes : 0,
+			.alone = set->served_count == 1 && !selector_is_open(&set->selector),
+		},
+		notes);
+}
+
+void set_note_link(struct set *set, const struct served_link *served, struct notes *notes)
+{
+	const struct link_names names = served_names(served);
+
+	add_notes(set, &names, served->profile, notes);
+}
+
+static void note_absent_link(struct set *set, const struct link_names *link, struct notes *notes)
+{
+	struct profile *profile = profile_get(&set->common.profiles, link, IGNORE_ERROR);
+
+	if (profile)
+		add_notes(set, link, profile, notes);
+	profile_put(profile);
+}
+
+void set_note_selection(struct set *set, struct notes *notes)
+{
+	note_set_names(set->common.profiles.config, &set->common.links, &set->selector, set, notes);
+	for (size_t i = 0; i < set->selector.count; i++) {
+		const struct selector_item *item = &set->selector.items[i];
+
+		if (item->kind == SELECT_NAME && !if_nametoindex(item->word))
+			note_absent_link(set, &(struct link_names){.name = item->word}, notes);
+		else if (item->kind != SELECT_NAME && item->kind != SELECT_EXCEPT &&
+			 !set->served_count)
+			note_absent_link(set, NULL, notes);
+	}
+}
+
+void note_set_names(const struct config *config, const struct inventory *host,
+		    const struct selector *selector, const struct set *set, struct notes *notes)
+{
+	struct used_names *used;
+	size_t count = 0;
+	int *links = NULL;
+
+	if (config_has_file(config))
+		link_files_list(&links, &count, IGNORE_ERROR);
+	used = allocate(count, sizeof(*used));
+	for (size_t i = 0; i < count; i++) {
+		/* A glance at a link of our own would cost us its locks. */
+		const struct served_link *own = set ? set_find(set, links[i]) : NULL;
+
+		used[i] = own ? own->files.record.used_names
+			      : link_files_peek(links[i]).record.used_names;
+	}
+	notes_on_names(config, &(struct known_links){host, selector, used, count}, notes);
+	free(used);
+	free(links);
 }

@@ -2,7 +2,8 @@
 /* The links that a supervisor serves, and those that it is yet to. */
 #pragma once
 
-#include "supervisor/service.h"
+#include "config/notes.h"
+#include "supervisor/served.h"
 
 /* A link that is selected, but not served. */
 struct candidate {
@@ -15,10 +16,10 @@ struct candidate {
 		CANDIDATE_FAILED,   /* it gets another try when it changes, or at a reload */
 		CANDIDATE_GIVEN_UP, /* it was detached, or is another's, until it is renamed or made
 				       anew */
-	} standing;
+	} state;
 	uint64_t since_ms;
 	uint64_t due_ms;
-	uint64_t rest_ms;      /* after a failure; it doubles with each */
+	uint64_t backoff_ms;   /* after a failure; it doubles with each */
 	uint64_t failed_as_of; /* by watcher_stack_changes() */
 	char *cause;
 };
@@ -27,15 +28,15 @@ struct set {
 	struct common common;
 	struct selector selector;
 	struct set_file file;
-	struct service **services;
-	size_t service_count;
+	struct served_link **served;
+	size_t served_count;
 	struct candidate *candidates;
 	size_t candidate_count;
 	uint64_t reviewed_as_of; /* by the link changes; 0 makes a review due */
-	uint64_t pictures;       /* by watcher_rebuilds() */
+	uint64_t rebuilds;       /* by watcher_rebuilds() */
 };
 
-struct service *set_find(const struct set *set, int index);
+struct served_link *set_find(const struct set *set, int index);
 
 /* Reads the links' news, and from it gives services their chores and lists the candidates. */
 void set_review(struct set *set);
@@ -45,17 +46,17 @@ void set_review(struct set *set);
  * supervisor; without, those make it return LINK_BUSY.
  */
 int set_serve(struct set *set, const struct link *link, bool named, bool take_over,
-	      struct service **service, struct warnings *warnings, struct error *error);
+	      struct served_link **served, struct warnings *warnings, struct error *error);
 
-/* Takes a service off the list, for service_free(). With `for_good` its link is not taken again. */
-void set_drop(struct set *set, const struct service *service, bool for_good);
+/* Takes a service off the list, for served_free(). With `for_good` its link is not taken again. */
+void set_drop(struct set *set, const struct served_link *served, bool for_good);
 
 /* The candidate that is due first, or NULL. */
 struct candidate *set_next_candidate(const struct set *set);
 
 /* Serves it, and returns NULL if that has to wait or has failed. Failures are logged. */
-struct service *set_try(struct set *set, struct candidate *candidate, bool take_over,
-			struct warnings *warnings);
+struct served_link *set_try(struct set *set, struct candidate *candidate, bool take_over,
+			    struct warnings *warnings);
 
 /* Reads the files for the links to come, unless they are bad for one that it serves. */
 int set_reload(struct set *set, struct error *error);
@@ -65,3 +66,14 @@ void set_drop_word(struct set *set, enum selector_kind kind, const char *word);
 
 /* Takes no more links, and has those that a pattern took detached. With `all`, the others too. */
 void set_close(struct set *set, bool all);
+
+/* Gathers what config/advice.h must know from a set and from the run-time files. */
+
+void set_note_link(struct set *set, const struct served_link *served, struct notes *notes);
+
+/* On all but the links that it serves: its names, and the settings of the links that it awaits. */
+void set_note_selection(struct set *set, struct notes *notes);
+
+/* On sections and --exclude. `set` is NULL in a process that serves no link. */
+void note_set_names(const struct config *config, const struct inventory *host,
+		    const struct selector *selector, const struct set *set, struct notes *notes);

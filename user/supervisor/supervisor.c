@@ -9,9 +9,9 @@
 
 #include "base/log.h"
 #include "base/memory.h"
-#include "supervisor/membership.h"
-#include "supervisor/remarks.h"
-#include "supervisor/upkeep.h"
+#include "supervisor/served.h"
+#include "supervisor/set.h"
+#include "supervisor/tasks.h"
 
 enum {
 	LOCK_RETRY_MS = 20,
@@ -27,7 +27,7 @@ static struct {
 	size_t closer_count;
 	bool worked; /* since the last rest */
 	bool stopping;
-	bool broken;        /* a worker with links has ended */
+	bool worker_died;   /* a worker with links has ended */
 	struct error death; /* of the last worker that ended */
 	int signals;
 	int status;
@@ -51,85 +51,84 @@ static void set_busy(bool busy)
 
 bool supervisor_is_done(void)
 {
-	if (!self.broken && (self.set.service_count || selector_is_open(&self.set.selector)))
+	if (!self.worker_died && (self.set.served_count || selector_is_open(&self.set.selector)))
 		return false;
 	set_file_remove(&self.set.file);
 	return true;
 }
 
 /* The set's files go before the last link's locks, so that a command knows to await the end. */
-static void let_go(struct service *service, bool for_good)
+static void drop_link(struct served_link *served, bool for_good)
 {
-	service_release(service);
-	set_drop(&self.set, service, for_good);
+	served_release(served);
+	set_drop(&self.set, served, for_good);
 	supervisor_is_done();
-	service_free(service);
+	served_free(served);
 }
 
-static void detach(struct service *service)
+static void detach(struct served_link *served)
 {
 	struct error error;
 
-	if (service_remove(service, &error)) {
-		log_error("%s: no longer answering, but not detached: %s", service->link.name,
+	if (served_remove(served, &error)) {
+		log_error("%s: no longer answering, but not detached: %s", served->link.name,
 			  error.text);
 		self.status = EXIT_FAILURE;
 	} else {
-		log_info("%s: detached", service->link.name);
+		log_info("%s: detached", served->link.name);
 	}
-	let_go(service, false);
+	drop_link(served, false);
 }
 
-static void make_way(void)
+static void yield_links(void)
 {
-	for (size_t i = self.set.service_count; i-- > 0;) {
-		struct service *service = self.set.services[i];
+	for (size_t i = self.set.served_count; i-- > 0;) {
+		struct served_link *served = self.set.served[i];
 
-		if (!lock_holder(service->files.fd, LOCK_WANTED))
+		if (!lock_holder(served->files.fd, LOCK_WANTED))
 			continue;
-		log_info("%s: stopped by another nixdp command", service->link.name);
+		log_info("%s: stopped by another nixdp command", served->link.name);
 		set_busy(true);
-		service_make_way(service);
-		let_go(service, true);
+		served_yield(served);
+		drop_link(served, true);
 		set_busy(false);
 	}
 }
 
-static enum chore first_chore(struct service *service)
+static enum task first_task(struct served_link *served)
 {
-	enum chore chore = 0;
+	enum task task = 0;
 
-	service->chores[CHORE_HAND_AGAIN] = service->worker_number != service->worker->number;
-	while (chore < CHORE_COUNT && !service->chores[chore])
-		chore++;
-	return chore == CHORE_DETACH || !service->missing_since_ms ? chore : CHORE_COUNT;
+	served->tasks[TASK_NEW_WORKER] = served->worker_number != served->worker->number;
+	while (task < TASK_COUNT && !served->tasks[task])
+		task++;
+	return task == TASK_DETACH || !served->missing_since_ms ? task : TASK_COUNT;
 }
 
 /*
  * Does one, so that requests and signals get their turn between two. The holder of a link's lock
  * may be waiting for us, so we never wait for it, but set `blocked`.
  */
-static bool do_chore(bool *blocked)
+static bool do_task(bool *blocked)
 {
-	for (size_t i = 0; i < self.set.service_count; i++) {
-		struct service *service = self.set.services[i];
-		enum chore chore = first_chore(service);
+	for (size_t i = 0; i < self.set.served_count; i++) {
+		struct served_link *served = self.set.served[i];
+		enum task task = first_task(served);
 
-		if (chore == CHORE_COUNT)
+		if (task == TASK_COUNT)
 			continue;
 		/* Files that somebody has deleted keep nobody else out. */
-		if (!lock_try(service->files.fd, LOCK_CHANGE) &&
-		    !run_is_deleted(service->files.fd)) {
+		if (!lock_try(served->files.fd, LOCK_CHANGE) && !run_is_deleted(served->files.fd)) {
 			*blocked = true;
 			continue;
 		}
 		set_busy(true);
-		service->chores[chore] = false;
-		if (chore == CHORE_DETACH) {
-			detach(service);
+		served->tasks[task] = false;
+		if (task == TASK_DETACH) {
+			detach(served);
 		} else {
-			upkeep_do(&self.set, service, chore);
-			lock_release(service->files.fd, LOCK_CHANGE);
+			task_run(&self.set, served, task);
+			lock_release(served->files.fd, LOCK_CHANGE);
 		}
 		set_busy(false);
 		return true;
@@ -137,32 +136,32 @@ static bool do_chore(bool *blocked)
 	return false;
 }
 
-static void admit(struct candidate *candidate)
+static void try_candidate(struct candidate *candidate)
 {
 	struct warnings warnings;
-	struct service *service;
+	struct served_link *served;
 
 	set_busy(true);
-	service = set_try(&self.set, candidate, false, &warnings);
+	served = set_try(&self.set, candidate, false, &warnings);
 	set_busy(false);
-	if (service) {
-		supervisor_watch(service);
-		upkeep_log_handover(service, NULL, &warnings);
+	if (served) {
+		supervisor_watch(served);
+		served_log_mode(served, NULL, &warnings);
 	}
 }
 
 static void check_groups(bool renamed)
 {
 	self.groups_as_of = self.set.common.link_changes;
-	for (size_t i = 0; i < self.set.service_count; i++)
-		if (!self.set.services[i]->missing_since_ms)
-			membership_keep(self.set.services[i], renamed);
+	for (size_t i = 0; i < self.set.served_count; i++)
+		if (!self.set.served[i]->missing_since_ms)
+			served_update_groups(self.set.served[i], renamed);
 }
 
 static bool is_detaching(void)
 {
-	for (size_t i = 0; i < self.set.service_count; i++)
-		if (self.set.services[i]->chores[CHORE_DETACH])
+	for (size_t i = 0; i < self.set.served_count; i++)
+		if (self.set.served[i]->tasks[TASK_DETACH])
 			return true;
 	return false;
 }
@@ -178,13 +177,13 @@ static void on_work(evutil_socket_t fd, short what, void *context)
 	set_review(&self.set);
 	if (self.groups_as_of != self.set.common.link_changes)
 		check_groups(false);
-	if (do_chore(&blocked)) {
+	if (do_task(&blocked)) {
 		wake();
 		return;
 	}
 	candidate = set_next_candidate(&self.set);
 	if (candidate && candidate->due_ms <= clock_ms()) {
-		admit(candidate);
+		try_candidate(candidate);
 		wake();
 		return;
 	}
@@ -192,7 +191,7 @@ static void on_work(evutil_socket_t fd, short what, void *context)
 		timer_set(self.work, MIN(blocked ? clock_ms() + LOCK_RETRY_MS : UINT64_MAX,
 					 candidate ? candidate->due_ms : UINT64_MAX));
 	if (self.worked)
-		common_rest(&self.set.common);
+		common_trim(&self.set.common);
 	self.worked = false;
 }
 
@@ -207,18 +206,18 @@ static void follow_hostname(void)
 		log_warning("%s", common->hostname.problem.text);
 	check_groups(renamed);
 	if (renamed || strcmp(before.nodename, common->hostname.system.nodename) != 0)
-		children_tell_hostname(&common->children);
+		workers_tell_hostname(&common->workers);
 }
 
 static void on_tick(evutil_socket_t fd, short what, void *context)
 {
 	set_review(&self.set);
 	follow_hostname();
-	for (size_t i = 0; i < self.set.service_count; i++) {
-		if (self.set.services[i]->missing_since_ms)
+	for (size_t i = 0; i < self.set.served_count; i++) {
+		if (self.set.served[i]->missing_since_ms)
 			self.set.reviewed_as_of = 0;
 		else
-			upkeep_look(self.set.services[i]);
+			tasks_check(self.set.served[i]);
 	}
 	self.worked |= self.set.common.host.links != NULL;
 	on_work(fd, what, context);
@@ -239,10 +238,10 @@ static int reload_set(struct error *error)
 	for (size_t i = set->candidate_count; i-- > 0;) {
 		struct candidate *candidate = &set->candidates[i];
 
-		if (candidate->standing != CANDIDATE_FAILED)
+		if (candidate->state != CANDIDATE_FAILED)
 			continue;
-		candidate->failed_as_of = candidate->rest_ms = 0;
-		admit(candidate);
+		candidate->failed_as_of = candidate->backoff_ms = 0;
+		try_candidate(candidate);
 	}
 	set_busy(false);
 	return 0;
@@ -252,10 +251,10 @@ static void reload_all(void)
 {
 	struct error error;
 
-	if (selector_is_open(&self.set.selector) && reload_set(&error) && !self.set.service_count)
+	if (selector_is_open(&self.set.selector) && reload_set(&error) && !self.set.served_count)
 		log_warning("%s; the old settings stay", error.text);
-	for (size_t i = 0; i < self.set.service_count; i++)
-		self.set.services[i]->chores[CHORE_RELOAD] = true;
+	for (size_t i = 0; i < self.set.served_count; i++)
+		self.set.served[i]->tasks[TASK_RELOAD] = true;
 }
 
 static void on_signals(evutil_socket_t fd, short what, void *context)
@@ -268,7 +267,7 @@ static void on_signals(evutil_socket_t fd, short what, void *context)
 		if (signal.ssi_signo == SIGHUP) {
 			reload_all();
 		} else if (signal.ssi_signo == SIGUSR1) {
-			make_way();
+			yield_links();
 		} else {
 			self.stopping = true;
 			set_close(&self.set, true);
@@ -279,7 +278,7 @@ static void on_signals(evutil_socket_t fd, short what, void *context)
 
 static void on_link_request(evutil_socket_t listener, short what, void *context)
 {
-	struct service *service = context;
+	struct served_link *served = context;
 	struct control_request request;
 	int client = control_accept(listener, &request);
 
@@ -287,12 +286,11 @@ static void on_link_request(evutil_socket_t listener, short what, void *context)
 	if (client < 0)
 		return;
 	if (request.code == REQUEST_SOCKETS) {
-		control_respond(client, NULL, &service->sockets);
+		control_respond(client, NULL, &served->sockets);
 	} else if (request.code == REQUEST_RELOAD) {
-		service->reloaders =
-			grow(service->reloaders, service->reloader_count, sizeof(client));
-		service->reloaders[service->reloader_count++] = client;
-		service->chores[CHORE_RELOAD] = true;
+		served->reloaders = grow(served->reloaders, served->reloader_count, sizeof(client));
+		served->reloaders[served->reloader_count++] = client;
+		served->tasks[TASK_RELOAD] = true;
 		wake();
 	} else {
 		control_respond(client, &too_old, NULL);
@@ -314,8 +312,8 @@ static void reload_set_for(int client)
 		control_respond(client, &error, NULL);
 		return;
 	}
-	remark_on_set(&self.set, &notes);
-	control_respond_at_length(client, NULL, 0, &notes);
+	set_note_selection(&self.set, &notes);
+	control_respond_reloaded(client, NULL, 0, &notes);
 	notes_free(&notes);
 }
 
@@ -349,17 +347,18 @@ static void on_set_request(evutil_socket_t listener, short what, void *context)
 	wake();
 }
 
-static void on_news(struct child *child, const struct news *news, const struct error *cause)
+static void on_event(struct worker_process *worker, const struct worker_event *events,
+		     const struct error *cause)
 {
-	struct service *service = news ? set_find(&self.set, news->link) : NULL;
+	struct served_link *served = events ? set_find(&self.set, events->link) : NULL;
 
-	if (!news) {
+	if (!events) {
 		self.death = *cause;
-	} else if (news->kind == NEWS_MESSAGE) {
-		log_warning("%s", news->message.text);
-	} else if (service && service->worker == child && !service->missing_since_ms) {
-		service->news[news->kind] = true;
-		upkeep_check_news(service);
+	} else if (events->kind == WORKER_MESSAGE) {
+		log_warning("%s", events->message.text);
+	} else if (served && served->worker == worker && !served->missing_since_ms) {
+		served->events[events->kind] = true;
+		tasks_check_events(served);
 	}
 	wake();
 }
@@ -367,15 +366,15 @@ static void on_news(struct child *child, const struct news *news, const struct e
 /* The programs stay, and lapse. `status` then says that the links are dead. */
 static void check_workers(void)
 {
-	for (size_t i = 0; i < self.set.service_count && !self.broken; i++) {
-		const struct service *service = self.set.services[i];
+	for (size_t i = 0; i < self.set.served_count && !self.worker_died; i++) {
+		const struct served_link *served = self.set.served[i];
 
-		if (service->worker->pid)
+		if (served->worker->pid)
 			continue;
 		/* A service manager signals every process, and the worker may just go first. */
 		on_signals(self.signals, 0, NULL);
-		self.broken = !self.stopping;
-		if (self.broken)
+		self.worker_died = !self.stopping;
+		if (self.worker_died)
 			log_error("%s; no longer answering", self.death.text);
 		return;
 	}
@@ -391,7 +390,7 @@ struct set *supervisor_open(const struct flags *flags, struct selector *selector
 	self.set.file.fd = -1;
 	if (common_open(common, flags, error))
 		return NULL;
-	common->children.listen = on_news;
+	common->workers.listen = on_event;
 	self.work = evtimer_new(common->loop, on_work, NULL);
 	self.tick = evtimer_new(common->loop, on_tick, NULL);
 	loop_watch(common->loop, watcher_fd(common->watcher), on_work, NULL);
@@ -435,13 +434,13 @@ int supervisor_register(struct error *error)
 	return 0;
 }
 
-void supervisor_watch(struct service *service)
+void supervisor_watch(struct served_link *served)
 {
-	service->requests = loop_watch(self.set.common.loop, service->control_listener,
-				       on_link_request, service);
+	served->requests =
+		loop_watch(self.set.common.loop, served->control_listener, on_link_request, served);
 }
 
-static void take_turn(void)
+static void run_once(void)
 {
 	event_base_loop(self.set.common.loop, EVLOOP_ONCE);
 	check_workers();
@@ -451,13 +450,13 @@ static void take_turn(void)
 	}
 }
 
-void supervisor_settle(void)
+void supervisor_finish_start(void)
 {
 	wake();
-	while (is_detaching() && !self.broken)
-		take_turn();
+	while (is_detaching() && !self.worker_died)
+		run_once();
 	set_busy(false);
-	common_rest(&self.set.common);
+	common_trim(&self.set.common);
 }
 
 bool supervisor_is_told_to_stop(void)
@@ -473,6 +472,6 @@ int supervisor_run(void)
 	log_throttle();
 	timer_set(self.tick, clock_ms() + TICK_MS);
 	while (!supervisor_is_done())
-		take_turn();
-	return self.broken ? EXIT_FAILURE : self.status;
+		run_once();
+	return self.worker_died ? EXIT_FAILURE : self.status;
 }

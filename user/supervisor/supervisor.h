@@ -12,14 +12,14 @@
 struct set *supervisor_open(const struct flags *flags, struct selector *selector,
 			    struct error *error);
 
-/* Creates the set's files, and takes over the signals. Needs the turn of set_turn_begin(). */
+/* Creates the set's files, and takes over the signals. Needs the turn of set_files_lock(). */
 int supervisor_register(struct error *error);
 
 /* Starts to take requests about a link that the set has begun to serve. */
-void supervisor_watch(struct service *service);
+void supervisor_watch(struct served_link *served);
 
 /* Runs until no link is left that is to be detached. */
-void supervisor_settle(void);
+void supervisor_finish_start(void);
 
 /* Whether there is nothing more to do, which also removes the set's files. */
 bool supervisor_is_done(void);

@@ -1,11 +1,57 @@
 // SPDX-License-Identifier: MIT
 #include "worker/health.h"
 
+#include "base/clock.h"
 #include "fastpath/capacity.h"
+#include "fastpath/counters.h"
 #include "fastpath/spans.h"
 #include "fastpath/xdp_hook.h"
 #include "host/groups.h"
+#include "host/link.h"
 #include "rules/reply.h"
+
+enum {
+	SETTLING_MS = 250,
+};
+
+static uint64_t count_seen(int counters)
+{
+	struct ni_counters each;
+	uint64_t total = 0;
+
+	if (counters_read(counters, &each, IGNORE_ERROR))
+		return 0;
+	for (enum ni_kind kind = 0; kind < NI_KIND_COUNT; kind++)
+		for (enum ni_outcome outcome = 0; outcome < NI_OUTCOME_COUNT; outcome++)
+			total += *ni_counter(&each, kind, outcome);
+	return total;
+}
+
+void bypass_watch(struct worker_link *link)
+{
+	link->bypass = (struct bypass){.watching = true, .seen = count_seen(link->maps->counters)};
+}
+
+void bypass_note_query(struct worker_link *link)
+{
+	struct bypass *bypass = &link->bypass;
+
+	if (bypass->watching && !bypass->arrived)
+		bypass->arrived = clock_ms() >= bypass->settled_ms;
+}
+
+void bypass_check(struct worker_link *link)
+{
+	struct bypass *bypass = &link->bypass;
+	uint64_t seen = bypass->watching ? count_seen(link->maps->counters) : 0;
+
+	if (seen != bypass->seen) {
+		bypass->seen = seen;
+		bypass->settled_ms = clock_ms() + SETTLING_MS;
+		bypass->arrived = false;
+	}
+	bypass->suspected = bypass->arrived;
+}
 
 static struct string *next(struct warnings *warnings)
 {
@@ -13,36 +59,36 @@ static struct string *next(struct warnings *warnings)
 }
 
 /* Of a tc program, and of one among others under the dispatcher, the supervisor tells. */
-static bool was_evicted(const struct link_state *served)
+static bool was_evicted(const struct worker_link *link)
 {
-	const struct hook_position *position = &served->facts->attachment.position;
+	const struct hook_position *position = &link->facts.attachment.position;
 
 	if (position->method == METHOD_DIRECT)
-		return xdp_hook_holder(served->model->link) != position->program_id;
+		return xdp_hook_holder(link->model.link) != position->program_id;
 	if (position->method == METHOD_DISPATCHER)
-		return !xdp_hook_holder(served->model->link);
-	return served->publisher->maps && position->method == METHOD_NONE;
+		return !xdp_hook_holder(link->model.link);
+	return link->publisher.maps && position->method == METHOD_NONE;
 }
 
-static void warn_of_hook(const struct link_state *served, bool evicted, struct warnings *warnings)
+static void warn_of_hook(const struct worker_link *link, bool evicted, struct warnings *warnings)
 {
-	const struct node *node = &served->model->book.node;
+	const struct node *node = &link->model.book.node;
 	struct error cause;
 
-	if (served->facts->leftover.text[0])
-		string_set(next(warnings), "%s", served->facts->leftover.text);
+	if (link->facts.leftover.text[0])
+		string_set(next(warnings), "%s", link->facts.leftover.text);
 	if (evicted) {
 		string_set(next(warnings),
 			   "the program is no longer attached, so the control plane answers; "
 			   "'nixdp reload' attaches it again");
 		return;
 	}
-	if (served->bypass->suspected)
+	if (link->bypass.suspected)
 		string_set(
 			next(warnings),
 			"the last query reached the control plane without passing the fast path; "
 			"a tc program or filter before nixdp may be accepting queries");
-	if (served->facts->attachment.mode == MODE_NATIVE &&
+	if (link->facts.attachment.mode == MODE_NATIVE &&
 	    attachment_check_mtu(node->inventory, node->link, &cause))
 		string_set(next(warnings), "%s", cause.text);
 }
@@ -73,7 +119,7 @@ static void warn_of_room(const struct publisher *publisher, struct warnings *war
 static void find_names(struct health *health, const struct model *model)
 {
 	const struct node *node = &model->book.node;
-	const struct error *problem = &model->view->told.problem;
+	const struct error *problem = &model->host->reported.problem;
 	char text[NAME_TEXT_SIZE];
 	uint64_t left_out = body_names_left_out(node);
 
@@ -91,54 +137,54 @@ static void find_names(struct health *health, const struct model *model)
 				       text));
 }
 
-static void find_groups(struct health *health, const struct link_state *served)
+static void find_groups(struct health *health, const struct worker_link *link)
 {
-	const struct group_set *wanted = served->model->book.node.groups;
+	const struct group_set *wanted = link->model.book.node.groups;
 	struct group_set *joined = &health->groups;
 	size_t kept = 0;
 
-	groups_list(served->model->link, joined);
+	groups_list(link->model.link, joined);
 	for (size_t i = 0; i < joined->count; i++)
 		if (group_set_has(wanted, &joined->groups[i]))
 			joined->groups[kept++] = joined->groups[i];
 	joined->count = kept;
-	if (served->facts->join_failure.text[0])
-		string_set(next(&health->warnings), "%s", served->facts->join_failure.text);
+	if (link->facts.join_failure.text[0])
+		string_set(next(&health->warnings), "%s", link->facts.join_failure.text);
 	else if (kept < wanted->count)
 		string_set(next(&health->warnings),
 			   "%zu of the name groups are not joined; 'nixdp reload' joins them",
 			   wanted->count - kept);
 }
 
-static const char *fast_path_state(const struct link_state *served, bool evicted, bool inactive)
+static const char *fast_path_state(const struct worker_link *link, bool evicted, bool inactive)
 {
-	if (!served->publisher->maps || evicted)
+	if (!link->publisher.maps || evicted)
 		return "off";
-	if (served->publisher->pause || inactive)
+	if (link->publisher.pause || inactive)
 		return "paused";
-	return served->bypass->suspected ? "bypassed" : "active";
+	return link->bypass.suspected ? "bypassed" : "active";
 }
 
-void health_find(struct health *health, const struct link_state *served)
+void health_find(struct health *health, const struct worker_link *link)
 {
-	const struct publisher *publisher = served->publisher;
-	const struct node *node = &served->model->book.node;
+	const struct publisher *publisher = &link->publisher;
+	const struct node *node = &link->model.book.node;
 	struct warnings *warnings = &health->warnings;
-	bool evicted = was_evicted(served);
+	bool evicted = was_evicted(link);
 	struct readiness readiness = {
 		.cause = {"not answering until the host's addresses are known again"}};
 
 	*health = (struct health){0};
-	if (!served->model->view->blind)
+	if (!link->model.host->stale)
 		readiness_find(&readiness, node->inventory, node->link, node->policy);
 	warnings->inactive = !readiness.answers;
-	health->fast_path = fast_path_state(served, evicted, warnings->inactive);
+	health->fast_path = fast_path_state(link, evicted, warnings->inactive);
 	if (readiness.cause.text[0])
 		string_set(next(warnings), "%s", readiness.cause.text);
-	find_names(health, served->model);
+	find_names(health, &link->model);
 	if (readiness.answers_ipv6 && node->policy->multicast != MULTICAST_OFF)
-		find_groups(health, served);
-	warn_of_hook(served, evicted, warnings);
+		find_groups(health, link);
+	warn_of_hook(link, evicted, warnings);
 	if (publisher->pause && readiness.answers)
 		string_set(next(warnings), "the fast path is paused: %s", publisher->pause);
 	if (publisher->maps)

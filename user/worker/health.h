@@ -2,20 +2,7 @@
 /* What is really being served on a link, and what needs a look. */
 #pragma once
 
-#include "host/link.h"
-#include "ipc/state.h"
-#include "worker/bypass.h"
-#include "worker/publisher.h"
-
-/* The model's book has been brought up to date. */
-struct link_state {
-	const struct model *model;
-	const struct publisher *publisher;
-	const struct link_facts *facts;
-	const struct bypass *bypass;
-	const struct state *state;
-	uint64_t started_ms;
-};
+#include "worker/link.h"
 
 struct health {
 	struct warnings warnings;
@@ -24,5 +11,14 @@ struct health {
 	uint64_t untold_names;   /* bit N is for the node's name N */
 };
 
-void health_find(struct health *health, const struct link_state *served);
+/* Call model_refresh() first. */
+void health_find(struct health *health, const struct worker_link *link);
 void health_free(struct health *health);
+
+/* Starts to look for queries that miss the fast path. Call this before the program is attached. */
+void bypass_watch(struct worker_link *link);
+
+/* A query from another host has reached the control plane. */
+void bypass_note_query(struct worker_link *link);
+
+void bypass_check(struct worker_link *link);

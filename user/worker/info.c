@@ -13,10 +13,36 @@
 #include "base/json.h"
 #include "base/log.h"
 #include "base/memory.h"
-#include "ipc/control.h"
 #include "wire/outcomes.h"
+#include "worker/health.h"
+#include "worker/status.h"
 
-/* One query, as `nixdp monitor --json` shows it. */
+enum {
+	CLIENTS_MAX = 32,
+	MONITORS_MAX = 16,              /* so that `status` always gets in */
+	BACKLOG_BYTES_MAX = 256 * 1024, /* for one monitor; events beyond it are lost */
+	EVENTS_PER_BATCH = 256,         /* so that a flood can't starve the responder */
+};
+
+struct client {
+	struct info *info;
+	struct bufferevent *stream; /* NULL in a free slot */
+	bool watching;
+	uint64_t lost; /* not yet told */
+};
+
+struct info {
+	struct worker_link *link;
+	struct event *listening;
+	struct client clients[CLIENTS_MAX];
+	size_t monitors;
+	LIST_ENTRY(info) others; /* while it has monitors */
+};
+
+/* The programs of all links report to one ring, which is mapped when a first monitor comes. */
+static struct ring_buffer *ring_reader;
+static LIST_HEAD(, info) watched;
+static int budget;
 
 static json_t *subject_to_json(const struct query *query)
 {
@@ -29,7 +55,7 @@ static json_t *subject_to_json(const struct query *query)
 	return json_null();
 }
 
-/* `time_ns` is monotonic. */
+/* One query, as `nixdp monitor --json` shows it. `time_ns` is monotonic. */
 static json_t *query_to_json(const char *path, uint64_t time_ns, const struct query *query,
 			     enum ni_outcome outcome)
 {
@@ -49,34 +75,6 @@ static json_t *query_to_json(const char *path, uint64_t time_ns, const struct qu
 	json_object_set_new(event, "reason", json_string(outcome_meaning(outcome)));
 	return event;
 }
-
-enum {
-	CLIENTS_MAX = 32,
-	MONITORS_MAX = 16,              /* so that `status` always gets in */
-	BACKLOG_BYTES_MAX = 256 * 1024, /* for one monitor; events beyond it are lost */
-	EVENTS_PER_TURN = 256,          /* so that a flood can't starve the responder */
-};
-
-struct client {
-	struct info *info;
-	struct bufferevent *stream; /* NULL in a free slot */
-	bool watching;
-	uint64_t lost; /* not yet told */
-};
-
-struct info {
-	int link;
-	struct info_source source;
-	struct event *listening;
-	struct client clients[CLIENTS_MAX];
-	size_t watchers;
-	LIST_ENTRY(info) others; /* while it has watchers */
-};
-
-/* The programs of all links report to one ring, which is mapped when a first monitor comes. */
-static struct ring_buffer *ring_reader;
-static LIST_HEAD(, info) watched;
-static int budget;
 
 static size_t backlog(const struct client *client)
 {
@@ -100,7 +98,7 @@ static void send_and_free(const struct client *client, json_t *value)
 	json_decref(value);
 }
 
-static void tell_losses(struct client *client)
+static void report_losses(struct client *client)
 {
 	if (client->lost && backlog(client) < BACKLOG_BYTES_MAX) {
 		send_and_free(client, json_pack("{sI}", "lost", (json_int_t)client->lost));
@@ -123,7 +121,7 @@ static void broadcast(struct info *info, const char *path, uint64_t time_ns,
 		}
 		if (!event)
 			event = query_to_json(path, time_ns, query, outcome);
-		tell_losses(client);
+		report_losses(client);
 		send_line(client, event);
 	}
 	json_decref(event);
@@ -131,7 +129,7 @@ static void broadcast(struct info *info, const char *path, uint64_t time_ns,
 
 void info_report(struct info *info, const struct query *query, enum ni_outcome outcome)
 {
-	if (info->watchers)
+	if (info->monitors)
 		broadcast(info, "control", clock_ns(), query, outcome);
 }
 
@@ -155,7 +153,7 @@ static int on_xdp_event(void *context, void *record, size_t size)
 	(void)size;
 	query_read(&query, &source, &destination, event->message, event->size);
 	LIST_FOREACH (info, &watched, others)
-		if ((uint32_t)info->link == event->link)
+		if ((uint32_t)info->link->model.link == event->link)
 			broadcast(info, "xdp", event->time_ns + clock_offset_ns, &query,
 				  event->outcome);
 	return --budget ? 0 : -EAGAIN;
@@ -163,14 +161,14 @@ static int on_xdp_event(void *context, void *record, size_t size)
 
 static void collect_losses(struct info *info)
 {
-	struct maps *maps = info->source.maps;
+	struct maps *maps = info->link->maps;
 	uint64_t lost =
 		maps ? __atomic_exchange_n(&maps->state->events_lost, 0, __ATOMIC_RELAXED) : 0;
 
 	for (struct client *client = info->clients; client < &info->clients[CLIENTS_MAX];
 	     client++) {
 		client->lost += client->watching ? lost : 0;
-		tell_losses(client);
+		report_losses(client);
 	}
 }
 
@@ -181,7 +179,7 @@ static void on_ring(evutil_socket_t fd, short what, void *context)
 	(void)fd;
 	(void)what;
 	(void)context;
-	budget = EVENTS_PER_TURN;
+	budget = EVENTS_PER_BATCH;
 	ring_buffer__consume(ring_reader);
 	LIST_FOREACH (info, &watched, others)
 		collect_losses(info);
@@ -199,21 +197,23 @@ static int connect_ring(struct event_base *loop, const struct maps *maps, int ri
 	return maps_set_ring(maps, ring, error);
 }
 
-void info_arm(const struct info *info, struct maps *maps, int ring)
+void info_arm(const struct info *info, const struct worker_link *link)
 {
+	struct maps *maps = link->maps;
 	struct error error;
 
 	if (!maps)
 		return;
-	if (!info->watchers) {
+	if (!info->monitors) {
 		maps->state->watched = 0;
 	} else if (maps->state->watched) {
 		return;
-	} else if (connect_ring(event_get_base(info->listening), maps, ring, &error)) {
+	} else if (connect_ring(event_get_base(info->listening), maps, link->schedule->ring,
+				&error)) {
 		log_warning("%s; a monitor will see only the control plane's queries", error.text);
 	} else {
 		maps->state->events_lost = 0;
-		maps->state->watched = (uint32_t)info->link;
+		maps->state->watched = (uint32_t)link->model.link;
 	}
 }
 
@@ -224,11 +224,11 @@ static void set_watching(struct client *client, bool watching)
 	if (client->watching == watching)
 		return;
 	client->watching = watching;
-	if (watching && !info->watchers++)
+	if (watching && !info->monitors++)
 		LIST_INSERT_HEAD(&watched, info, others);
-	if (!watching && !--info->watchers)
+	if (!watching && !--info->monitors)
 		LIST_REMOVE(info, others);
-	info_arm(info, info->source.maps, info->source.ring);
+	info_arm(info, info->link);
 }
 
 /* However a monitor ends, its socket closes, and XDP stops making events. */
@@ -245,22 +245,31 @@ static void drop_client(struct bufferevent *stream, short what, void *context)
 static void on_drained(struct bufferevent *stream, void *client)
 {
 	(void)stream;
-	tell_losses(client);
+	report_losses(client);
+}
+
+/* NULL once the link is gone. */
+static json_t *current_status(struct worker_link *link)
+{
+	schedule_catch_up(link->schedule);
+	publisher_review(&link->publisher);
+	publisher_flush(&link->publisher);
+	bypass_check(link);
+	return model_refresh(&link->model) ? status_to_json(link) : NULL;
 }
 
 static void on_request(struct bufferevent *stream, void *context)
 {
 	struct client *client = context;
-	const struct info_source *source = &client->info->source;
 	json_t *status;
 	char request = 0;
 
 	bufferevent_read(stream, &request, 1);
-	status = request == REQUEST_STATUS ? source->describe(source->context) : NULL;
+	status = request == REQUEST_STATUS ? current_status(client->info->link) : NULL;
 	if (status) {
 		send_and_free(client, status);
 	} else if (request == REQUEST_MONITOR) {
-		set_watching(client, client->watching || client->info->watchers < MONITORS_MAX);
+		set_watching(client, client->watching || client->info->monitors < MONITORS_MAX);
 		send_and_free(client, json_pack("{sb}", "watching", client->watching));
 	} else {
 		drop_client(stream, 0, client);
@@ -290,11 +299,10 @@ static void on_connection(evutil_socket_t listener, short what, void *context)
 	bufferevent_enable(client->stream, EV_READ);
 }
 
-struct info *info_start(int link, int listener, struct event_base *loop)
+struct info *info_start(int listener, struct event_base *loop)
 {
 	struct info *info = allocate(1, sizeof(*info));
 
-	info->link = link;
 	info->listening = loop_watch(loop, listener, on_connection, info);
 	return info;
 }
@@ -314,10 +322,10 @@ void info_stop(struct info *info)
 	free(info);
 }
 
-void info_set_source(struct info *info, const struct info_source *source, bool reloaded)
+void info_set_link(struct info *info, struct worker_link *link, bool reloaded)
 {
-	info->source = *source;
-	info_arm(info, source->maps, source->ring);
+	info->link = link;
+	info_arm(info, link);
 	for (struct client *client = info->clients; client < &info->clients[CLIENTS_MAX]; client++)
 		if (reloaded && client->watching && backlog(client) < BACKLOG_BYTES_MAX)
 			send_and_free(client, json_pack("{sb}", "reloaded", true));

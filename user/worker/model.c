@@ -14,171 +14,172 @@
 #include "host/link.h"
 
 enum {
-	DOUBT_MS = 900,
+	HOSTNAME_WAIT_MS = 900,
 };
 
-int view_open(struct view *view, const struct hostname *hostname, struct error *error)
+int host_state_open(struct host_state *host, const struct hostname *hostname, struct error *error)
 {
-	*view = (struct view){
+	*host = (struct host_state){
 		.watcher = watcher_open(WATCH_ADDRESSES, error),
 		.hostname = *hostname,
-		.told = *hostname,
+		.reported = *hostname,
 		.changes = 1,
 		.name_changes = 1,
 	};
-	return view->watcher ? 0 : -1;
+	return host->watcher ? 0 : -1;
 }
 
-void view_read_news(struct view *view)
+void host_state_update(struct host_state *host)
 {
 	struct error error;
-	int result = watcher_read(view->watcher, &error);
+	int result = watcher_read(host->watcher, &error);
 
 	if (!result)
 		return;
-	if (result < 0 && !view->blind)
+	if (result < 0 && !host->stale)
 		log_warning("%s; not answering until the host's addresses are known again",
 			    error.text);
-	view->blind = result < 0;
-	view->changes++;
+	host->stale = result < 0;
+	host->changes++;
 }
 
-static void use_hostname(struct view *view, const struct hostname *hostname)
+static void use_hostname(struct host_state *host, const struct hostname *hostname)
 {
-	if (memcmp(&view->hostname.name, &hostname->name, sizeof(hostname->name)) == 0)
+	if (memcmp(&host->hostname.name, &hostname->name, sizeof(hostname->name)) == 0)
 		return;
-	view->hostname = *hostname;
-	view->name_changes++;
-	view->changes++;
+	host->hostname = *hostname;
+	host->name_changes++;
+	host->changes++;
 }
 
-void view_take_hostname(struct view *view, const struct hostname *hostname)
+void host_state_take_hostname(struct host_state *host, const struct hostname *hostname)
 {
-	view->told = *hostname;
-	view->doubted_since_ms = 0;
-	use_hostname(view, hostname);
+	host->reported = *hostname;
+	host->differs_since_ms = 0;
+	use_hostname(host, hostname);
 }
 
-void view_check_hostname(struct view *view)
+void host_state_check_hostname(struct host_state *host)
 {
-	struct hostname now = view->told;
+	struct hostname now = host->reported;
 
 	if (!hostname_refresh_bare(&now))
-		view->doubted_since_ms = 0;
-	else if (!view->doubted_since_ms)
-		view->doubted_since_ms = clock_ms();
-	if (!view->doubted_since_ms || clock_ms() - view->doubted_since_ms >= DOUBT_MS)
-		use_hostname(view, &now);
+		host->differs_since_ms = 0;
+	else if (!host->differs_since_ms)
+		host->differs_since_ms = clock_ms();
+	if (!host->differs_since_ms || clock_ms() - host->differs_since_ms >= HOSTNAME_WAIT_MS)
+		use_hostname(host, &now);
 }
 
-const struct inventory *view_inventory(struct view *view)
+const struct inventory *host_state_inventory(struct host_state *host)
 {
-	if (view->inventory_as_of != view->changes) {
-		inventory_free(&view->inventory);
-		watcher_snapshot(view->watcher, &view->inventory);
-		view->inventory_as_of = view->changes;
+	if (host->inventory_as_of != host->changes) {
+		inventory_free(&host->inventory);
+		watcher_snapshot(host->watcher, &host->inventory);
+		host->inventory_as_of = host->changes;
 	}
-	return &view->inventory;
+	return &host->inventory;
 }
 
 /* Which links `hide` covers. One that it has covered by name stays covered when it is renamed. */
 
 /* A link that has been up under a name that was to be hidden. */
-struct bearer {
+struct hidden_link {
 	char name[PATTERN_SIZE];
 	int link;
 	uint64_t generation;
 };
 
 /* They outlast the settings, so that a reload reveals nothing. */
-static struct bearer *bearers;
-static size_t bearer_count;
+static struct hidden_link *hidden_links;
+static size_t hidden_link_count;
 
-static void forget_the_gone(const struct view *view)
+static void forget_deleted_links(const struct host_state *host)
 {
-	for (size_t i = bearer_count; i-- > 0;)
-		if (bearers[i].generation != watcher_generation(view->watcher, bearers[i].link))
-			bearers[i] = bearers[--bearer_count];
+	for (size_t i = hidden_link_count; i-- > 0;)
+		if (hidden_links[i].generation !=
+		    watcher_generation(host->watcher, hidden_links[i].link))
+			hidden_links[i] = hidden_links[--hidden_link_count];
 }
 
-static void remember(const struct view *view, const char *name, int link)
+static void remember(const struct host_state *host, const char *name, int link)
 {
-	for (size_t i = 0; i < bearer_count; i++)
-		if (bearers[i].link == link && strcmp(bearers[i].name, name) == 0)
+	for (size_t i = 0; i < hidden_link_count; i++)
+		if (hidden_links[i].link == link && strcmp(hidden_links[i].name, name) == 0)
 			return;
-	bearers = grow(bearers, bearer_count, sizeof(*bearers));
-	bearers[bearer_count] = (struct bearer){
-		.link = link, .generation = watcher_generation(view->watcher, link)};
-	snprintf(bearers[bearer_count++].name, PATTERN_SIZE, "%s", name);
+	hidden_links = grow(hidden_links, hidden_link_count, sizeof(*hidden_links));
+	hidden_links[hidden_link_count] = (struct hidden_link){
+		.link = link, .generation = watcher_generation(host->watcher, link)};
+	snprintf(hidden_links[hidden_link_count++].name, PATTERN_SIZE, "%s", name);
 }
 
-static void mark_bearers(struct view *view, const char *name, bool *hidden)
+static void mark_by_name(struct host_state *host, const char *name, bool *hidden)
 {
-	const struct inventory *inventory = view_inventory(view);
+	const struct inventory *inventory = host_state_inventory(host);
 	bool *named = allocate(inventory->link_count, sizeof(*named));
 
 	link_mark_matches(inventory, name, named);
 	for (size_t i = 0; i < inventory->link_count; i++) {
 		hidden[i] |= named[i];
 		if (named[i] && inventory->links[i].up)
-			remember(view, name, inventory->links[i].index);
+			remember(host, name, inventory->links[i].index);
 	}
 	free(named);
-	for (size_t i = 0; i < bearer_count; i++) {
-		const struct link *link = inventory_link(inventory, bearers[i].link);
+	for (size_t i = 0; i < hidden_link_count; i++) {
+		const struct link *link = inventory_link(inventory, hidden_links[i].link);
 
-		if (link && strcmp(bearers[i].name, name) == 0)
+		if (link && strcmp(hidden_links[i].name, name) == 0)
 			hidden[link - inventory->links] = true;
 	}
 }
 
 /* A flag for each link of the view's inventory, for free(). */
-static bool *hidden_find(const struct settings *settings, struct view *view)
+static bool *find_hidden_links(const struct settings *settings, struct host_state *host)
 {
-	const struct inventory *inventory = view_inventory(view);
+	const struct inventory *inventory = host_state_inventory(host);
 	bool *hidden = allocate(inventory->link_count, sizeof(*hidden));
 
-	forget_the_gone(view);
+	forget_deleted_links(host);
 	for (size_t i = 0; i < settings->hide_count; i++) {
 		if (pattern_has_wildcards(settings->hide[i]))
 			link_mark_matches(inventory, settings->hide[i], hidden);
 		else
-			mark_bearers(view, settings->hide[i], hidden);
+			mark_by_name(host, settings->hide[i], hidden);
 	}
 	return hidden;
 }
 
 static LIST_HEAD(, profile_copy) profiles;
 
-static int read_proxy(const struct preparation *preparation, int fd, struct proxy **proxy,
+static int read_proxy(const struct link_setup *setup, int fd, struct proxy **proxy,
 		      struct error *error)
 {
-	size_t size = preparation->proxy_size;
+	size_t size = setup->proxy_size;
 	struct text_file text = {mmap(NULL, size + 1, PROT_READ, MAP_PRIVATE, fd, 0), size};
 	int result;
 
 	if (text.bytes == MAP_FAILED)
 		return fail_errno(error, "cannot map the proxy file into memory");
-	result = proxy_file_parse(preparation->settings.proxy_path, &text, proxy, error);
+	result = proxy_file_parse(setup->settings.proxy_path, &text, proxy, error);
 	munmap(text.bytes, size + 1);
 	return result;
 }
 
-struct profile_copy *profile_copy_get(const struct preparation *preparation, int proxy,
+struct profile_copy *profile_copy_get(const struct link_setup *setup, int proxy,
 				      struct error *error)
 {
 	struct profile_copy *profile = LIST_FIRST(&profiles);
 
-	while (profile && profile->id != preparation->profile)
+	while (profile && profile->id != setup->profile)
 		profile = LIST_NEXT(profile, others);
 	if (!profile) {
 		profile = allocate(1, sizeof(*profile));
-		if (proxy >= 0 && read_proxy(preparation, proxy, &profile->proxy, error)) {
+		if (proxy >= 0 && read_proxy(setup, proxy, &profile->proxy, error)) {
 			free(profile);
 			return NULL;
 		}
-		profile->id = preparation->profile;
-		profile->settings = preparation->settings;
+		profile->id = setup->profile;
+		profile->settings = setup->settings;
 		LIST_INSERT_HEAD(&profiles, profile, others);
 	}
 	profile->users++;
@@ -197,39 +198,40 @@ static void profile_copy_put(struct profile_copy *profile)
 	free(profile);
 }
 
-static void adopt_names(struct profile_copy *profile, const struct view *view)
+static void adopt_names(struct profile_copy *profile, const struct host_state *host)
 {
-	profile->names = settings_names(&profile->settings, &view->hostname, &profile->name_count);
+	profile->names = settings_names(&profile->settings, &host->hostname, &profile->name_count);
 	group_set_free(&profile->own_groups);
 	group_set_free(&profile->all_groups);
 	group_set_init(&profile->own_groups, profile->names, profile->name_count, NULL);
 	group_set_init(&profile->all_groups, profile->names, profile->name_count, profile->proxy);
-	profile->names_as_of = view->name_changes;
+	profile->names_as_of = host->name_changes;
 }
 
-static void find_hidden(struct profile_copy *profile, struct view *view)
+static void find_hidden(struct profile_copy *profile, struct host_state *host)
 {
 	free(profile->hidden);
-	profile->hidden = hidden_find(&profile->settings, view);
-	profile->hidden_as_of = view->changes;
+	profile->hidden = find_hidden_links(&profile->settings, host);
+	profile->hidden_as_of = host->changes;
 }
 
-static void profile_copy_refresh(struct profile_copy *profile, struct view *view)
+static void profile_copy_refresh(struct profile_copy *profile, struct host_state *host)
 {
-	if (profile->names_as_of != view->name_changes)
-		adopt_names(profile, view);
-	if (profile->settings.hide_count && profile->hidden_as_of != view->changes)
-		find_hidden(profile, view);
+	if (profile->names_as_of != host->name_changes)
+		adopt_names(profile, host);
+	if (profile->settings.hide_count && profile->hidden_as_of != host->changes)
+		find_hidden(profile, host);
 }
 
-void model_open(struct model *model, struct view *view, struct profile_copy *profile, int link)
+void model_open(struct model *model, struct host_state *host, struct profile_copy *profile,
+		int link)
 {
 	*model = (struct model){
-		.view = view,
+		.host = host,
 		.profile = profile,
 		.link = link,
-		.generation = watcher_generation(view->watcher, link),
-		.foreign_vlans_as_of = watcher_stack_changes(view->watcher, link),
+		.generation = watcher_generation(host->watcher, link),
+		.foreign_vlans_as_of = watcher_stack_changes(host->watcher, link),
 	};
 }
 
@@ -241,16 +243,16 @@ void model_close(struct model *model)
 
 static void rebuild(struct model *model)
 {
-	const struct inventory *inventory = view_inventory(model->view);
+	const struct inventory *inventory = host_state_inventory(model->host);
 	struct profile_copy *profile = model->profile;
 
 	rulebook_free(&model->book);
 	model->book.node.link = NULL;
-	model->book_as_of = model->view->changes;
+	model->book_as_of = model->host->changes;
 	if (!model->generation ||
-	    model->generation != watcher_generation(model->view->watcher, model->link))
+	    model->generation != watcher_generation(model->host->watcher, model->link))
 		return;
-	profile_copy_refresh(profile, model->view);
+	profile_copy_refresh(profile, model->host);
 	rulebook_init(&model->book, &(struct node){
 					    .inventory = inventory,
 					    .link = inventory_link(inventory, model->link),
@@ -265,12 +267,12 @@ static void rebuild(struct model *model)
 
 bool model_refresh(struct model *model)
 {
-	if (model->book_as_of != model->view->changes)
+	if (model->book_as_of != model->host->changes)
 		rebuild(model);
 	return model->book.node.link;
 }
 
 const struct rulebook *model_book(struct model *model)
 {
-	return !model->view->blind && model_refresh(model) ? &model->book : NULL;
+	return !model->host->stale && model_refresh(model) ? &model->book : NULL;
 }

@@ -13,32 +13,32 @@
 /* The worker's one picture of the host, which all its links share. */
 
 /* For others to read. */
-struct view {
+struct host_state {
 	struct watcher *watcher;
 	struct hostname hostname;
-	bool blind;            /* netlink news was lost, and not yet made up for */
+	bool stale;            /* netlink news was lost, and not yet made up for */
 	uint64_t changes;      /* of anything in it; never 0 */
 	uint64_t name_changes; /* of the host name; never 0 */
 
 	struct inventory inventory;
 	uint64_t inventory_as_of;
-	struct hostname told;
-	uint64_t doubted_since_ms;
+	struct hostname reported;
+	uint64_t differs_since_ms;
 };
 
 /* Privileges buy it a longer queue of news. */
-int view_open(struct view *view, const struct hostname *hostname, struct error *error);
+int host_state_open(struct host_state *host, const struct hostname *hostname, struct error *error);
 
-void view_read_news(struct view *view);
+void host_state_update(struct host_state *host);
 
 /* The supervisor follows the host name, since that takes files. */
-void view_take_hostname(struct view *view, const struct hostname *hostname);
+void host_state_take_hostname(struct host_state *host, const struct hostname *hostname);
 
 /* If the supervisor is late with a new name, it is used without a domain. */
-void view_check_hostname(struct view *view);
+void host_state_check_hostname(struct host_state *host);
 
 /* As of the last news. It and all that points into it last until `changes` moves. */
-const struct inventory *view_inventory(struct view *view);
+const struct inventory *host_state_inventory(struct host_state *host);
 
 /* A supervisor's profile in the worker, with all that follows from it alike for any link. */
 
@@ -59,12 +59,12 @@ struct profile_copy {
 };
 
 /* `proxy` is a descriptor of the proxy file's text, or -1. NULL on failure. */
-struct profile_copy *profile_copy_get(const struct preparation *preparation, int proxy,
+struct profile_copy *profile_copy_get(const struct link_setup *setup, int proxy,
 				      struct error *error);
 
 /* For others to read. */
 struct model {
-	struct view *view;
+	struct host_state *host;
 	struct profile_copy *profile;
 	int link;
 	uint64_t generation; /* by watcher_generation() */
@@ -77,7 +77,8 @@ struct model {
 };
 
 /* Takes over the profile. The model is of the link that has the index now, and of no later one. */
-void model_open(struct model *model, struct view *view, struct profile_copy *profile, int link);
+void model_open(struct model *model, struct host_state *host, struct profile_copy *profile,
+		int link);
 void model_close(struct model *model);
 
 /* Brings `book` up to the last news that there is. Returns false once the link is gone. */

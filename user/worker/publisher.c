@@ -7,7 +7,7 @@
 #include "host/link.h"
 
 enum {
-	REST_MS = 10,
+	PAUSE_MS = 10,
 	ANYCAST_LIFETIME_MS = 5000,
 };
 
@@ -22,7 +22,7 @@ static bool suspects_foreign_vlans(const struct publisher *publisher)
 	return model->foreign_vlans ||
 	       (publisher->pause == vlan_pause &&
 		model->foreign_vlans_as_of !=
-			watcher_stack_changes(model->view->watcher, model->link));
+			watcher_stack_changes(model->host->watcher, model->link));
 }
 
 static const char *pause_reason(const struct publisher *publisher)
@@ -84,14 +84,14 @@ static void write_tables(struct publisher *publisher, const struct rulebook *boo
 
 static bool is_behind(const struct publisher *publisher)
 {
-	return publisher->maps && publisher->as_of != publisher->model->view->changes;
+	return publisher->maps && publisher->as_of != publisher->model->host->changes;
 }
 
 static void publish(struct publisher *publisher, bool running)
 {
 	const struct rulebook *book = model_book(publisher->model);
 
-	publisher->as_of = publisher->model->view->changes;
+	publisher->as_of = publisher->model->host->changes;
 	if (book)
 		write_tables(publisher, book, running);
 	else
@@ -115,27 +115,27 @@ static void on_timer(evutil_socket_t fd, short what, void *context)
 	LIST_FOREACH (publisher, &schedule->publishers, others)
 		publisher_flush(publisher);
 	/* However fast the host changes, writing tables takes less than half of a processor. */
-	schedule->rest_until_ms = clock_ms() + REST_MS + (clock_ms() - schedule->waited_ms - start);
+	schedule->next_run_ms = clock_ms() + PAUSE_MS + (clock_ms() - schedule->waited_ms - start);
 }
 
 static void wake(struct schedule *schedule)
 {
 	if (!LIST_EMPTY(&schedule->publishers) && !evtimer_pending(schedule->timer, NULL))
-		timer_set(schedule->timer, schedule->rest_until_ms);
+		timer_set(schedule->timer, schedule->next_run_ms);
 }
 
-void schedule_open(struct schedule *schedule, struct view *view, struct event_base *loop)
+void schedule_open(struct schedule *schedule, struct host_state *host, struct event_base *loop)
 {
 	*schedule = (struct schedule){
-		.view = view, .ring = -1, .timer = evtimer_new(loop, on_timer, schedule)};
+		.host = host, .ring = -1, .timer = evtimer_new(loop, on_timer, schedule)};
 }
 
 void schedule_catch_up(struct schedule *schedule)
 {
-	view_read_news(schedule->view);
-	if (schedule->as_of != schedule->view->changes)
+	host_state_update(schedule->host);
+	if (schedule->as_of != schedule->host->changes)
 		wake(schedule);
-	schedule->as_of = schedule->view->changes;
+	schedule->as_of = schedule->host->changes;
 }
 
 void publisher_open(struct publisher *publisher, struct schedule *schedule, struct model *model,
@@ -160,7 +160,7 @@ void publisher_close(struct publisher *publisher)
 }
 
 /* Something has changed that the view does not hold. */
-static void publisher_schedule(struct publisher *publisher)
+static void mark_due(struct publisher *publisher)
 {
 	publisher->as_of = 0;
 	wake(publisher->schedule);
@@ -170,7 +170,7 @@ void publisher_review(struct publisher *publisher)
 {
 	if (publisher->maps && model_book(publisher->model) &&
 	    pause_reason(publisher) != publisher->pause)
-		publisher_schedule(publisher);
+		mark_due(publisher);
 }
 
 void publisher_tick(struct publisher *publisher)
@@ -181,7 +181,7 @@ void publisher_tick(struct publisher *publisher)
 		return;
 	if (publisher->anycast_count && clock_ms() >= publisher->anycast_expires_ms) {
 		publisher->anycast_count = 0;
-		publisher_schedule(publisher);
+		mark_due(publisher);
 	}
 	publisher_review(publisher);
 	/* Tables that are behind get their lease when they have caught up. */
@@ -199,5 +199,5 @@ void publisher_note_anycast(struct publisher *publisher, const struct address *a
 	if (!publisher->anycast_count)
 		publisher->anycast_expires_ms = clock_ms() + ANYCAST_LIFETIME_MS;
 	publisher->anycast[publisher->anycast_count++] = *address;
-	publisher_schedule(publisher);
+	mark_due(publisher);
 }

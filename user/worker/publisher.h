@@ -12,17 +12,17 @@ enum {
 
 /* When a worker's publishers write. They share its processor, and each wait for the kernel. */
 struct schedule {
-	struct view *view;
+	struct host_state *host;
 	int ring; /* for maps_set_ring(), or -1 while no link has a program */
 	LIST_HEAD(, publisher) publishers;
 	struct event *timer;
 	uint64_t as_of; /* the view's changes, when it last ran */
-	uint64_t rest_until_ms;
+	uint64_t next_run_ms;
 	uint64_t waits;
 	uint64_t waited_ms;
 };
 
-void schedule_open(struct schedule *schedule, struct view *view, struct event_base *loop);
+void schedule_open(struct schedule *schedule, struct host_state *host, struct event_base *loop);
 
 /* Reads the view's news. A run of changes is published as one. */
 void schedule_catch_up(struct schedule *schedule);

@@ -2,12 +2,18 @@
 #include "worker/responder.h"
 
 #include <stdlib.h>
+#include <string.h>
+#include <sys/mman.h>
+#include <sys/param.h>
+#include <unistd.h>
 
 #include "base/loop.h"
 #include "base/memory.h"
+#include "host/icmp_socket.h"
 #include "host/route.h"
 #include "rules/reply.h"
-#include "worker/delay_queue.h"
+#include "worker/health.h"
+#include "worker/info.h"
 
 enum {
 	/* After a death or a hang, nobody waits any more for replies that are this late. */
@@ -35,7 +41,7 @@ struct outbox {
 };
 
 struct responder {
-	struct responder_setup setup;
+	struct worker_link *link;
 	struct channel ipv6;
 	struct channel ipv4;
 	struct event *delay_timer;
@@ -45,11 +51,95 @@ struct responder {
 static struct icmp_inbox *inbox;
 static struct outbox outbox;
 
+/* Empties a queue that is not sound. Its last owner may have been killed, and had no privileges. */
+static void delay_queue_check(struct delay_queue *queue)
+{
+	if (queue->count > DELAY_QUEUE_SLOTS)
+		queue->count = 0;
+	for (size_t i = 0; i < queue->count; i++) {
+		const struct delayed_query *query = &queue->slots[i];
+
+		if (query->size > sizeof(query->message) || query->source.family != AF_INET6 ||
+		    query->destination.family != AF_INET6)
+			queue->count = 0;
+	}
+}
+
+static char *page_of(void *byte)
+{
+	return (char *)byte - (uintptr_t)byte % (uintptr_t)getpagesize();
+}
+
+/* A plain store to a hole in the file would kill the process if the disk were full. */
+static bool make_room(struct delayed_query *slot)
+{
+	char *last = page_of((char *)(slot + 1) - 1);
+
+	return last == page_of((char *)slot - 1) || madvise(last, 1, MADV_POPULATE_WRITE) == 0;
+}
+
+/* Gives back the memory of a queue that has emptied. */
+static void delay_queue_trim(struct delay_queue *queue)
+{
+	char *second = page_of(queue->slots) + getpagesize();
+
+	if (!queue->count)
+		madvise(second, (size_t)((char *)(queue + 1) - second), MADV_REMOVE);
+}
+
+/* Returns false if the queue or its disk is full, or the source has had its share. */
+static bool delay_queue_add(struct delay_queue *queue, const struct icmp_packet *packet,
+			    uint64_t due_ms)
+{
+	struct delayed_query *query;
+	size_t held = 0;
+
+	if (queue->count == DELAY_QUEUE_SLOTS)
+		return false;
+	for (size_t i = 0; i < queue->count; i++)
+		held += address_equal(&queue->slots[i].source, &packet->source);
+	if (held >= DELAY_QUEUE_SLOTS_PER_SOURCE || !make_room(&queue->slots[queue->count]))
+		return false;
+
+	query = &queue->slots[queue->count];
+	query->due_ms = due_ms;
+	query->source = packet->source;
+	query->destination = packet->destination;
+	query->size = (uint32_t)MIN(packet->size, sizeof(query->message));
+	memcpy(query->message, packet->message, query->size);
+	queue->count++;
+	return true;
+}
+
+/* When the first query is due, or UINT64_MAX. */
+static uint64_t delay_queue_next(const struct delay_queue *queue)
+{
+	uint64_t next = UINT64_MAX;
+
+	for (size_t i = 0; i < queue->count; i++)
+		next = MIN(next, queue->slots[i].due_ms);
+	return next;
+}
+
+/* Removes one query that is due, if there is one. */
+static bool delay_queue_take(struct delay_queue *queue, uint64_t now_ms,
+			     struct delayed_query *query)
+{
+	for (size_t i = 0; i < queue->count; i++) {
+		if (queue->slots[i].due_ms > now_ms)
+			continue;
+		*query = queue->slots[i];
+		queue->slots[i] = queue->slots[--queue->count];
+		return true;
+	}
+	return false;
+}
+
 static void account(const struct responder *responder, const struct query *query,
 		    enum ni_outcome outcome)
 {
-	++*ni_counter(&responder->setup.state->counters, query->kind, outcome);
-	info_report(responder->setup.info, query, outcome);
+	++*ni_counter(&responder->link->state->counters, query->kind, outcome);
+	info_report(responder->link->info, query, outcome);
 }
 
 static struct decision decide(const struct responder *responder, const struct rulebook *book,
@@ -62,7 +152,7 @@ static struct decision decide(const struct responder *responder, const struct ru
 	    address_is_multicast(&query->destination) ||
 	    !route_is_anycast(&query->destination, book->node.link->index))
 		return decision;
-	publisher_note_anycast(responder->setup.publisher, &query->destination);
+	publisher_note_anycast(&responder->link->publisher, &query->destination);
 	return rulebook_decide(book, query, true);
 }
 
@@ -71,7 +161,7 @@ static void post_reply(struct responder *responder, const struct rulebook *book,
 {
 	struct icmp_packet *packet = &outbox.packets[outbox.count];
 	struct reply *reply = &outbox.replies[outbox.count];
-	enum ni_outcome outcome = limiter_check(&responder->setup.limiter, &query->source,
+	enum ni_outcome outcome = limiter_check(&responder->link->limiter, &query->source,
 						decision->outcome, clock_coarse_ns());
 
 	packet->source = query->destination;
@@ -94,8 +184,7 @@ static void send_replies(const struct channel *channel)
 	struct responder *responder = channel->responder;
 	int failures[ICMP_BATCH];
 
-	icmp_send(channel->fd, responder->setup.model->link, outbox.packets, outbox.count,
-		  failures);
+	icmp_send(channel->fd, responder->link->model.link, outbox.packets, outbox.count, failures);
 	for (size_t i = 0; i < outbox.count; i++)
 		account(responder, &outbox.queries[i],
 			failures[i] ? NI_SEND_FAILED : outbox.outcomes[i]);
@@ -104,7 +193,7 @@ static void send_replies(const struct channel *channel)
 
 static void set_delay_timer(const struct responder *responder)
 {
-	const struct delay_queue *queue = &responder->setup.state->queue;
+	const struct delay_queue *queue = &responder->link->state->queue;
 
 	if (queue->count)
 		timer_set(responder->delay_timer, delay_queue_next(queue));
@@ -114,9 +203,9 @@ static void set_delay_timer(const struct responder *responder)
 static void handle(struct responder *responder, const struct icmp_packet *packet, bool may_delay)
 {
 	uint32_t delay_ms =
-		may_delay ? responder->setup.model->profile->settings.multicast_delay_ms : 0;
+		may_delay ? responder->link->model.profile->settings.multicast_delay_ms : 0;
 	struct query *query = &outbox.queries[outbox.count];
-	const struct rulebook *book = model_book(responder->setup.model);
+	const struct rulebook *book = model_book(&responder->link->model);
 	struct decision decision = {.outcome = NI_LAPSED};
 
 	query_read(query, &packet->source, &packet->destination, packet->message, packet->size);
@@ -127,9 +216,9 @@ static void handle(struct responder *responder, const struct icmp_packet *packet
 	else if (!decision.delayed || !delay_ms)
 		post_reply(responder, book, query, &decision);
 	else if (decision.outcome != NI_ANSWERED &&
-		 responder->setup.state->queue.count >= ERROR_QUEUE_MAX)
+		 responder->link->state->queue.count >= ERROR_QUEUE_MAX)
 		account(responder, query, NI_LIMITED_ERROR);
-	else if (!delay_queue_add(&responder->setup.state->queue, packet,
+	else if (!delay_queue_add(&responder->link->state->queue, packet,
 				  clock_ms() + arc4random_uniform(delay_ms + 1)))
 		account(responder, query, NI_QUEUE_FULL);
 }
@@ -137,28 +226,28 @@ static void handle(struct responder *responder, const struct icmp_packet *packet
 /* The host's own queries pass no hook. */
 static void note_arrival(const struct responder *responder, const struct icmp_packet *packet)
 {
-	const struct model *model = responder->setup.model;
+	const struct model *model = &responder->link->model;
 
-	if (!inventory_find(view_inventory(model->view), &packet->source, model->link))
-		bypass_note_query(responder->setup.bypass);
+	if (!inventory_find(host_state_inventory(model->host), &packet->source, model->link))
+		bypass_note_query(responder->link);
 }
 
 static void on_packets(evutil_socket_t fd, short what, void *context)
 {
 	const struct channel *channel = context;
 	struct responder *responder = channel->responder;
-	uint32_t queued = responder->setup.state->queue.count;
+	uint32_t queued = responder->link->state->queue.count;
 	size_t count = icmp_receive(fd, channel->family, inbox);
 
 	(void)what;
 	/* Whatever changed before a query was read must show in its reply, even after a stall. */
-	schedule_catch_up(responder->setup.schedule);
+	schedule_catch_up(responder->link->schedule);
 	for (size_t i = 0; i < count; i++)
 		handle(responder, &inbox->packets[i], true);
 	send_replies(channel);
 	if (count)
 		note_arrival(responder, &inbox->packets[0]);
-	if (responder->setup.state->queue.count != queued)
+	if (responder->link->state->queue.count != queued)
 		set_delay_timer(responder);
 }
 
@@ -177,9 +266,9 @@ static void on_delay_over(evutil_socket_t fd, short what, void *context)
 
 	(void)fd;
 	(void)what;
-	schedule_catch_up(responder->setup.schedule);
+	schedule_catch_up(responder->link->schedule);
 	for (size_t i = 0; i < ICMP_BATCH; i++) {
-		if (!delay_queue_take(&responder->setup.state->queue, clock_ms(), &due))
+		if (!delay_queue_take(&responder->link->state->queue, clock_ms(), &due))
 			break;
 		if (clock_ms() - due.due_ms > OVERDUE_MS)
 			give_up(responder, &due);
@@ -190,7 +279,7 @@ static void on_delay_over(evutil_socket_t fd, short what, void *context)
 			       false);
 	}
 	send_replies(&responder->ipv6);
-	delay_queue_trim(&responder->setup.state->queue);
+	delay_queue_trim(&responder->link->state->queue);
 	set_delay_timer(responder);
 }
 
@@ -204,17 +293,17 @@ static void open_channel(struct channel *channel, struct responder *responder, i
 	channel->watch = loop_watch(loop, fd, on_packets, channel);
 }
 
-struct responder *responder_start(const struct responder_setup *setup, struct event_base *loop)
+struct responder *responder_start(struct worker_link *link, struct event_base *loop)
 {
 	struct responder *responder = allocate(1, sizeof(*responder));
 
 	if (!inbox)
 		inbox = icmp_inbox_new(QUERY_SIZE_MAX);
-	responder->setup = *setup;
-	open_channel(&responder->ipv6, responder, setup->sockets.ipv6, AF_INET6, loop);
-	open_channel(&responder->ipv4, responder, setup->sockets.ipv4, AF_INET, loop);
+	responder->link = link;
+	open_channel(&responder->ipv6, responder, link->sockets.ipv6, AF_INET6, loop);
+	open_channel(&responder->ipv4, responder, link->sockets.ipv4, AF_INET, loop);
 	responder->delay_timer = evtimer_new(loop, on_delay_over, responder);
-	delay_queue_check(&setup->state->queue);
+	delay_queue_check(&link->state->queue);
 	set_delay_timer(responder);
 	return responder;
 }
@@ -237,7 +326,7 @@ static void count_drops(struct channel *channel, enum ni_kind kind)
 
 	/* An idle responder does not dirty the state file. */
 	if (drops != channel->drops)
-		*ni_counter(&channel->responder->setup.state->counters, kind, NI_SOCKET_DROPPED) +=
+		*ni_counter(&channel->responder->link->state->counters, kind, NI_SOCKET_DROPPED) +=
 			drops - channel->drops;
 	channel->drops = drops;
 }

@@ -8,6 +8,7 @@
 #include "base/memory.h"
 #include "fastpath/capacity.h"
 #include "wire/outcomes.h"
+#include "worker/health.h"
 
 static json_t *list_warnings(const struct warnings *warnings)
 {
@@ -135,7 +136,7 @@ static json_t *describe_host(const struct model *model)
 
 	put_number(object, "links", model->book.node.inventory->link_count);
 	put_number(object, "addresses", model->book.node.inventory->address_count);
-	put_number(object, "resyncs", watcher_resyncs(model->view->watcher));
+	put_number(object, "resyncs", watcher_resyncs(model->host->watcher));
 	return object;
 }
 
@@ -174,10 +175,10 @@ static json_t *describe_cost(const struct attachment *attachment)
 	return json_text(cost.text);
 }
 
-json_t *status_to_json(const struct link_state *served)
+json_t *status_to_json(const struct worker_link *link)
 {
-	const struct attachment *attachment = &served->facts->attachment;
-	const struct model *model = served->model;
+	const struct attachment *attachment = &link->facts.attachment;
+	const struct model *model = &link->model;
 	const struct node *node = &model->book.node;
 	const char *config = model->profile->settings.config_path;
 	const char *hint = attachment->native_hint.text;
@@ -185,7 +186,7 @@ json_t *status_to_json(const struct link_state *served)
 	json_t *object = json_object(), *groups;
 	struct health health;
 
-	health_find(&health, served);
+	health_find(&health, link);
 	groups = list_groups(&model->profile->own_groups, &health);
 	put(object, "interface", json_text(node->link->name));
 	put_number(object, "ifindex", (uint64_t)model->link);
@@ -201,17 +202,17 @@ json_t *status_to_json(const struct link_state *served)
 	put_number(object, "supervisor_pid", (uint64_t)getppid());
 	put_number(object, "worker_pid", (uint64_t)getpid());
 	put(object, "user", json_text(model->profile->settings.user));
-	put_number(object, "uptime_seconds", (clock_ms() - served->started_ms) / MS_PER_SECOND);
+	put_number(object, "uptime_seconds", (clock_ms() - link->started_ms) / MS_PER_SECOND);
 	put(object, "config", json_text(*config ? config : NULL));
 	put(object, "names", list_names(node, &health));
 	put(object, "groups", groups);
 	put(object, "addresses", list_addresses(node));
 	put(object, "host", describe_host(model));
-	put(object, "maps", describe_maps(served->publisher));
+	put(object, "maps", describe_maps(&link->publisher));
 	put(object, "policy", describe_policy(model));
 	put(object, "proxy", describe_proxy(model, health.groups.count - json_array_size(groups)));
 	put(object, "queue",
-	    json_pack("{si si}", "length", (int)served->state->queue.count, "capacity",
+	    json_pack("{si si}", "length", (int)link->state->queue.count, "capacity",
 		      DELAY_QUEUE_SLOTS));
 	health_free(&health);
 	return object;

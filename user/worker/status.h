@@ -4,7 +4,7 @@
 
 #include <jansson.h>
 
-#include "worker/health.h"
+#include "worker/link.h"
 
-/* One element of `nixdp status --json`. */
-json_t *status_to_json(const struct link_state *served);
+/* One element of `nixdp status --json`. Call model_refresh() first. */
+json_t *status_to_json(const struct worker_link *link);

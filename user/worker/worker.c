@@ -2,192 +2,385 @@
 #include "worker/worker.h"
 
 #include <bpf/libbpf.h>
-#include <stdio.h>
+#include <jansson.h>
+#include <stdlib.h>
+#include <sys/mman.h>
 #include <unistd.h>
 
 #include "base/log.h"
 #include "base/memory.h"
+#include "fastpath/capacity.h"
 #include "host/route.h"
-#include "ipc/message.h"
-#include "worker/served.h"
+#include "worker/health.h"
+#include "worker/info.h"
+#include "worker/responder.h"
 
 enum {
 	TICK_MS = 500,
+	ASK_AGAIN_MS = 10000,
 };
 
-struct worker {
-	struct workplace place;
-	int orders;
-	struct event *tick;
-	struct served **links;
-	size_t link_count;
-	struct served *prepared;
+/* For a link with no program. */
+struct private_limiter {
+	struct ni_rates rates;
+	struct ni_totals totals;
+	struct ni_source_set sources[];
 };
 
 /* There is one in a process, and it lasts as long. */
-static struct worker the_worker;
+static struct {
+	int requests;
+	int events;
+	struct event_base *loop;
+	struct event *tick;
+	struct host_state host;
+	struct schedule schedule;
+	struct worker_link **links;
+	size_t link_count;
+	struct worker_link *prepared;
+} worker;
+
+/* The lease is left to run, since another worker may be about to renew it. */
+static void free_link(struct worker_link *link)
+{
+	if (!link)
+		return;
+	responder_stop(link->responder);
+	info_stop(link->info);
+	publisher_close(&link->publisher);
+	model_close(&link->model);
+	maps_close(link->maps);
+	free(link->private_limiter);
+	if (link->state != MAP_FAILED)
+		munmap(link->state, sizeof(*link->state));
+	close_if_open(link->sockets.ipv6);
+	close_if_open(link->sockets.ipv4);
+	close_if_open(link->listener);
+	free(link);
+}
+
+static void make_private_limiter(struct worker_link *link, uint32_t source_sets)
+{
+	const size_t alignment = _Alignof(struct private_limiter);
+	char *memory = allocate(1, alignment + sizeof(struct private_limiter) +
+					   source_sets * sizeof(struct ni_source_set));
+	struct private_limiter *own = (void *)(memory + alignment - (uintptr_t)memory % alignment);
+
+	link->private_limiter = memory;
+	link->limiter = (struct limiter){&own->rates, &own->totals, own->sources, source_sets};
+}
+
+static int open_maps(struct worker_link *link, const struct table_sizes *capacity, const int *fds,
+		     struct error *error)
+{
+	if (fds[LINK_FD_RING] < 0) {
+		make_private_limiter(link, capacity->source_sets);
+		return 0;
+	}
+	if (worker.schedule.ring < 0)
+		worker.schedule.ring = fds[LINK_FD_RING];
+	else
+		close(fds[LINK_FD_RING]);
+	link->maps = maps_open(&fds[LINK_FD_MAPS], capacity, error);
+	if (!link->maps)
+		return -1;
+	link->limiter = limiter_in(link->maps);
+	return 0;
+}
+
+/* From here on the limiter and the maps are this link's to write. */
+static void take_maps(struct worker_link *link)
+{
+	const struct settings *settings = &link->model.profile->settings;
+	enum mode mode = link->facts.attachment.mode;
+
+	limiter_set_rates(&link->limiter, settings->rate_limit, settings->source_rate_limit);
+	if (!link->maps)
+		return;
+	/* A worker that was killed may have left it set, and its own ring in place. */
+	link->maps->state->watched = 0;
+	publisher_open(&link->publisher, link->schedule, &link->model, link->maps, mode,
+		       !link->new_program);
+}
+
+/* Takes over the descriptors. `present` may be NULL. */
+static struct worker_link *prepare_link(const struct worker_request *request,
+					int fds[LINK_FD_COUNT], const struct worker_link *present,
+					struct error *error)
+{
+	const struct link_setup *setup = &request->setup;
+	struct worker_link *link = allocate(1, sizeof(*link));
+	int result;
+
+	*link = (struct worker_link){
+		.schedule = &worker.schedule,
+		.facts = request->facts,
+		.state = mmap(NULL, sizeof(struct state), PROT_READ | PROT_WRITE, MAP_SHARED,
+			      fds[LINK_FD_STATE], 0),
+		.sockets = {fds[LINK_FD_IPV6], fds[LINK_FD_IPV4]},
+		.listener = fds[LINK_FD_INFO],
+		.new_program = setup->new_program,
+		.started_ms = setup->started_ms,
+	};
+	result = link->state == MAP_FAILED ? fail_errno(error, "cannot map the state file") : 0;
+	result |= open_maps(link, &setup->capacity, fds, error);
+	model_open(&link->model, &worker.host, profile_copy_get(setup, fds[LINK_FD_PROXY], error),
+		   request->link);
+	link->model.foreign_vlans = request->facts.foreign_vlans;
+	close(fds[LINK_FD_STATE]);
+	close_if_open(fds[LINK_FD_PROXY]);
+	if (!result && link->model.profile && !model_refresh(&link->model))
+		result = fail(error, "the interface has gone");
+	if (result || !link->model.profile) {
+		free_link(link);
+		return NULL;
+	}
+	if (link->new_program)
+		take_maps(link);
+	if (link->new_program && present)
+		info_arm(present->info, link);
+	if (request->facts.attachment.mode == MODE_TC)
+		bypass_watch(link);
+	return link;
+}
+
+static void replace(struct worker_link *link, struct worker_link *previous)
+{
+	/* Its program has been taken off, unless the driver would not let go of it. */
+	if (previous->maps && (link->new_program || !link->maps))
+		maps_end_lease(previous->maps);
+	link->info = previous->info;
+	previous->info = NULL;
+	free_link(previous);
+}
+
+/* Starts to answer in the place of `previous`, which may be NULL, and is freed. */
+static void commit_link(struct worker_link *link, struct worker_link *previous,
+			const struct worker_request *request, struct warnings *warnings)
+{
+	struct health health;
+
+	link->facts = request->facts;
+	if (previous)
+		replace(link, previous);
+	if (link->info)
+		close(link->listener);
+	else
+		link->info = info_start(link->listener, worker.loop);
+	link->listener = -1;
+	if (!link->new_program)
+		take_maps(link);
+	publisher_flush(&link->publisher);
+	info_set_link(link->info, link, request->reloaded);
+	link->responder = responder_start(link, worker.loop);
+	if (!model_refresh(&link->model))
+		return;
+	health_find(&health, link);
+	*warnings = health.warnings;
+	health_free(&health);
+}
+
+static void take_facts(struct worker_link *link, const struct link_facts *facts)
+{
+	link->facts = *facts;
+	link->model.foreign_vlans = facts->foreign_vlans;
+	if (facts->searched) {
+		link->searching = false;
+		link->model.foreign_vlans_as_of = link->stack_changes;
+	}
+	publisher_review(&link->publisher);
+}
+
+static bool tell(const struct worker_link *link, enum worker_event_kind kind)
+{
+	const struct worker_event event = {.kind = kind, .link = link->model.link};
+
+	return message_send(worker.events, &event, offsetof(struct worker_event, message), NULL, 0);
+}
+
+static void ask_for_vlans(struct worker_link *link)
+{
+	uint64_t changes = watcher_stack_changes(worker.host.watcher, link->model.link);
+
+	if (!mode_is_xdp(link->facts.attachment.mode) || link->searching ||
+	    changes == link->stack_changes || !tell(link, WORKER_STACK_CHANGED))
+		return;
+	link->stack_changes = changes;
+	link->searching = true;
+}
+
+static void ask_for_program(struct worker_link *link)
+{
+	const struct attachment *attachment = &link->facts.attachment;
+	bool headers_hidden = attachment->automatic && attachment->mode == MODE_NATIVE &&
+			      link->maps->state->split_headers;
+
+	if (clock_ms() >= link->next_ask_ms &&
+	    (headers_hidden ||
+	     capacity_is_outgrown(&link->maps->capacity, &link->publisher.usage)) &&
+	    tell(link, headers_hidden ? WORKER_SPLIT_HEADERS : WORKER_MAPS_OUTGROWN))
+		link->next_ask_ms = clock_ms() + ASK_AGAIN_MS;
+}
+
+/* Call this well within each lease, after the host state has caught up. */
+static void tick_link(struct worker_link *link)
+{
+	publisher_tick(&link->publisher);
+	if (!link->responder)
+		return;
+	/* A link that is to be hidden must be seen under its name, even if no query comes. */
+	if (link->model.profile->settings.hide_count)
+		model_refresh(&link->model);
+	responder_count_drops(link->responder);
+	bypass_check(link);
+	if (link->maps && model_book(&link->model)) {
+		ask_for_program(link);
+		ask_for_vlans(link);
+	}
+}
 
 static void log_through_supervisor(int priority, const char *text)
 {
-	struct news news = {.kind = NEWS_MESSAGE};
+	struct worker_event event = {.kind = WORKER_MESSAGE};
 
 	(void)priority;
-	snprintf(news.message.text, sizeof(news.message.text), "%s", text);
-	message_send(the_worker.place.news, &news, sizeof(news), NULL, 0);
+	string_set(&event.message, "%s", text);
+	message_send(worker.events, &event, sizeof(event), NULL, 0);
 }
 
 static void on_host(evutil_socket_t fd, short what, void *context)
 {
-	struct worker *worker = context;
-
 	(void)fd;
 	(void)what;
-	schedule_catch_up(&worker->place.schedule);
+	(void)context;
+	schedule_catch_up(&worker.schedule);
 }
 
 static void on_tick(evutil_socket_t fd, short what, void *context)
 {
-	struct worker *worker = context;
-
-	view_check_hostname(&worker->place.view);
-	/* After a stall, news comes before a lease is renewed. */
-	on_host(fd, what, worker);
-	for (size_t i = 0; i < worker->link_count; i++)
-		served_tick(worker->links[i]);
-	if (worker->prepared)
-		served_tick(worker->prepared);
-	timer_set(worker->tick, clock_ms() + TICK_MS);
+	host_state_check_hostname(&worker.host);
+	/* After a stall, netlink is read before a lease is renewed. */
+	on_host(fd, what, context);
+	for (size_t i = 0; i < worker.link_count; i++)
+		tick_link(worker.links[i]);
+	if (worker.prepared)
+		tick_link(worker.prepared);
+	timer_set(worker.tick, clock_ms() + TICK_MS);
 }
 
-static struct served *find(const struct worker *worker, int link)
+static struct worker_link *find_link(int index)
 {
-	for (size_t i = 0; i < worker->link_count; i++)
-		if (served_link(worker->links[i]) == link)
-			return worker->links[i];
+	for (size_t i = 0; i < worker.link_count; i++)
+		if (worker.links[i]->model.link == index)
+			return worker.links[i];
 	return NULL;
 }
 
-/* Takes the link off the list. */
-static struct served *take(struct worker *worker, int link)
+/* Takes the link, which may be NULL, off the list. */
+static struct worker_link *unlist(struct worker_link *link)
 {
-	struct served *served = find(worker, link);
-
-	for (size_t i = 0; served && i < worker->link_count; i++)
-		if (worker->links[i] == served)
-			worker->links[i] = worker->links[--worker->link_count];
-	return served;
+	for (size_t i = 0; link && i < worker.link_count; i++)
+		if (worker.links[i] == link)
+			worker.links[i] = worker.links[--worker.link_count];
+	return link;
 }
 
-static void abandon(struct worker *worker)
+static void abandon(void)
 {
-	served_free(worker->prepared);
-	worker->prepared = NULL;
+	free_link(worker.prepared);
+	worker.prepared = NULL;
 }
 
-static int prepare(struct worker *worker, const struct order *order, const int *received,
-		   struct error *error)
+static int prepare(const struct worker_request *request, const int *received, struct error *error)
 {
 	int fds[LINK_FD_COUNT];
 	bool complete = true;
 
-	abandon(worker);
+	abandon();
 	for (size_t i = 0; i < LINK_FD_COUNT; i++) {
-		fds[i] = order->preparation.has_fd[i] ? *received++ : -1;
-		complete &= fds[i] >= 0 || !order->preparation.has_fd[i];
+		fds[i] = request->setup.has_fd[i] ? *received++ : -1;
+		complete &= fds[i] >= 0 || !request->setup.has_fd[i];
 	}
-	for (size_t i = 0; i < LINK_FD_COUNT && !complete; i++)
-		if (fds[i] >= 0)
-			close(fds[i]);
-	if (!complete)
+	if (!complete) {
+		for (size_t i = 0; i < LINK_FD_COUNT; i++)
+			close_if_open(fds[i]);
 		return fail(error, "the worker has too many open files; raise 'ulimit -Hn'");
-	worker->prepared =
-		served_prepare(&worker->place, order, fds, find(worker, order->link), error);
-	return worker->prepared ? 0 : -1;
+	}
+	worker.prepared = prepare_link(request, fds, find_link(request->link), error);
+	return worker.prepared ? 0 : -1;
 }
 
-static void commit(struct worker *worker, const struct order *order, struct warnings *warnings)
+static void handle_request(const struct worker_request *request, const int *fds)
 {
-	served_commit(worker->prepared, take(worker, order->link), order, warnings);
-	worker->links = grow(worker->links, worker->link_count, sizeof(struct served *));
-	worker->links[worker->link_count++] = worker->prepared;
-	worker->prepared = NULL;
-}
+	struct worker_link *link = find_link(request->link);
+	struct worker_result result = {.done = true};
 
-static void obey(struct worker *worker, const struct order *order, const int *fds)
-{
-	struct served *served = find(worker, order->link);
-	struct order_result result = {.done = true};
-
-	switch (order->kind) {
-	case ORDER_PREPARE:
-		result.done = prepare(worker, order, fds, &result.failure) == 0;
+	switch (request->kind) {
+	case WORKER_PREPARE:
+		result.done = prepare(request, fds, &result.failure) == 0;
 		break;
-	case ORDER_COMMIT:
-		commit(worker, order, &result.warnings);
+	case WORKER_COMMIT:
+		commit_link(worker.prepared, unlist(link), request, &result.warnings);
+		worker.links = grow(worker.links, worker.link_count, sizeof(struct worker_link *));
+		worker.links[worker.link_count++] = worker.prepared;
+		worker.prepared = NULL;
 		break;
-	case ORDER_RELEASE:
-		served_free(take(worker, order->link));
+	case WORKER_RELEASE:
+		free_link(unlist(link));
 		break;
-	case ORDER_ABANDON:
-		abandon(worker);
+	case WORKER_ABANDON:
+		abandon();
 		return;
-	case ORDER_FACTS:
-		if (served)
-			served_take_facts(served, &order->facts);
+	case WORKER_FACTS:
+		if (link)
+			take_facts(link, &request->facts);
 		return;
-	case ORDER_HOSTNAME:
-		view_take_hostname(&worker->place.view, &order->hostname);
-		schedule_catch_up(&worker->place.schedule);
+	case WORKER_HOSTNAME:
+		host_state_take_hostname(&worker.host, &request->hostname);
+		schedule_catch_up(&worker.schedule);
 		return;
 	}
-	message_send(worker->orders, &result, sizeof(result), NULL, 0);
+	message_send(worker.requests, &result, sizeof(result), NULL, 0);
 }
 
-static void on_order(evutil_socket_t fd, short what, void *context)
+static void on_request(evutil_socket_t fd, short what, void *context)
 {
-	struct worker *worker = context;
-	static struct order order;
+	static struct worker_request request;
 	int fds[LINK_FD_COUNT];
 
-	if (message_receive(fd, &order, sizeof(order), fds, LINK_FD_COUNT) <= 0) {
-		event_base_loopbreak(worker->place.loop);
+	if (message_receive(fd, &request, sizeof(request), fds, LINK_FD_COUNT) <= 0) {
+		event_base_loopbreak(worker.loop);
 		return;
 	}
-	on_host(fd, what, worker);
-	obey(worker, &order, fds);
+	on_host(fd, what, context);
+	handle_request(&request, fds);
 }
 
-struct worker *worker_open(int orders, int news, const struct hostname *hostname,
-			   struct error *error)
+int worker_open(int requests, int events, const struct hostname *hostname, struct error *error)
 {
-	struct worker *worker = &the_worker;
-	struct workplace *place = &worker->place;
-
-	worker->orders = orders;
-	place->news = news;
+	worker.requests = requests;
+	worker.events = events;
 	log_to_function(log_through_supervisor);
-	place->loop = loop_new(false, error);
-	if (!place->loop || view_open(&place->view, hostname, error))
-		return NULL;
-	schedule_open(&place->schedule, &place->view, place->loop);
+	worker.loop = loop_new(false, error);
+	if (!worker.loop || host_state_open(&worker.host, hostname, error))
+		return -1;
+	schedule_open(&worker.schedule, &worker.host, worker.loop);
 	/* Each of these opens a file or a socket at its first use, and never again. */
 	route_probe_socket();
 	clock_find_offset();
 	libbpf_num_possible_cpus();
 	json_object_seed(0);
-	return worker;
+	return 0;
 }
 
-void worker_run(struct worker *worker)
+void worker_run(void)
 {
-	struct workplace *place = &worker->place;
-
 	log_throttle();
-	worker->tick = evtimer_new(place->loop, on_tick, worker);
-	loop_watch(place->loop, watcher_fd(place->view.watcher), on_host, worker);
-	loop_watch(place->loop, worker->orders, on_order, worker);
-	on_tick(-1, 0, worker);
-	event_base_dispatch(place->loop);
-	while (worker->link_count)
-		served_free(worker->links[--worker->link_count]);
+	worker.tick = evtimer_new(worker.loop, on_tick, NULL);
+	loop_watch(worker.loop, watcher_fd(worker.host.watcher), on_host, NULL);
+	loop_watch(worker.loop, worker.requests, on_request, NULL);
+	on_tick(-1, 0, NULL);
+	event_base_dispatch(worker.loop);
+	while (worker.link_count)
+		free_link(worker.links[--worker.link_count]);
 }

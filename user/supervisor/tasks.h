@@ -5,17 +5,17 @@
 #include "supervisor/set.h"
 
 /* Twice a second. The kernel announces no change among tcx programs. */
-void upkeep_look(struct service *service);
+void tasks_check(struct served_link *served);
 
 /* Checks what the worker has hinted at, unless that was done a moment ago. */
-void upkeep_check_news(struct service *service);
+void tasks_check_events(struct served_link *served);
 
-/* Any but CHORE_DETACH. It logs the outcome. Needs LOCK_CHANGE. */
-void upkeep_do(struct set *set, struct service *service, enum chore chore);
+/* Any but TASK_DETACH. It logs the outcome. Needs LOCK_CHANGE. */
+void task_run(struct set *set, struct served_link *served, enum task task);
 
 /* "answering in", if that was so at the last handover. */
-const char *upkeep_verb(const struct service *service);
+const char *served_verb(const struct served_link *served);
 
 /* Logs the mode and the warnings, after `event` unless that is NULL. */
-void upkeep_log_handover(const struct service *service, const char *event,
-			 const struct warnings *warnings);
+void served_log_mode(const struct served_link *served, const char *event,
+		     const struct warnings *warnings);

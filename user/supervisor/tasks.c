@@ -1,0 +1,217 @@
+// SPDX-License-Identifier: MIT
+#include "supervisor/tasks.h"
+
+#include "base/log.h"
+#include "fastpath/hook.h"
+#include "fastpath/tc_hook.h"
+#include "fastpath/xdp_hook.h"
+#include "host/foreign_vlans.h"
+#include "host/link.h"
+#include "supervisor/handover.h"
+#include "supervisor/served.h"
+
+enum {
+	EVENT_PAUSE_MS = 400,
+	MODE_CHECK_PAUSE_MS = 10000,
+};
+
+/* Whoever adds a program to the dispatcher, or removes one, puts a new dispatcher in its place. */
+static bool has_left_dispatcher(struct served_link *served)
+{
+	uint32_t holder = xdp_hook_holder(served->link.index);
+
+	if (holder != served->dispatcher && xdp_hook_lacks_ours(served->link.index))
+		return true;
+	served->dispatcher = holder;
+	return false;
+}
+
+static enum tc_order hook_order(struct served_link *served)
+{
+	const struct attachment *attachment = &served->facts.attachment;
+
+	if (attachment->position.method == METHOD_DISPATCHER)
+		return has_left_dispatcher(served) ? TC_GONE : TC_LAST;
+	if (attachment->mode != MODE_TC || attachment->position.method == METHOD_NONE)
+		return TC_LAST;
+	return tc_hook_order(served->link.index, &attachment->position);
+}
+
+static bool may_step_down(const struct served_link *served)
+{
+	return served->facts.attachment.automatic && served->facts.attachment.mode == MODE_NATIVE;
+}
+
+/* Asking the driver takes the kernel's lock on all links, so it waits for a sign of change. */
+static bool native_is_unfit(struct served_link *served)
+{
+	const struct inventory *links = &served->common->links;
+	uint64_t changes = watcher_stack_changes(served->common->watcher, served->link.index);
+	struct mode_input input = {links, inventory_link(links, served->link.index),
+				   .foreign_vlans = served->facts.foreign_vlans};
+	struct obstacles obstacles;
+
+	if (!input.link || clock_ms() < served->next_mode_check_ms ||
+	    (changes == served->mode_checked_as_of &&
+	     !link_may_hide_vlans(links, input.link, true, input.foreign_vlans)))
+		return false;
+	if (!obstacles_find(&input, &obstacles)) {
+		served->mode_checked_as_of = changes;
+		return false;
+	}
+	served->next_mode_check_ms = clock_ms() + MODE_CHECK_PAUSE_MS;
+	return true;
+}
+
+void tasks_check(struct served_link *served)
+{
+	served->tasks[TASK_FIX_HOOK] |= hook_order(served) != TC_LAST;
+	served->tasks[TASK_REPLAN] |= may_step_down(served) && native_is_unfit(served);
+	tasks_check_events(served);
+	if (clock_ms() < served->verify_groups_until_ms)
+		served_verify_groups(served);
+}
+
+static bool take_event(struct served_link *served, enum worker_event_kind kind)
+{
+	bool due = served->events[kind];
+
+	served->events[kind] = false;
+	if (due)
+		served->next_events_ms = clock_ms() + EVENT_PAUSE_MS;
+	return due;
+}
+
+void tasks_check_events(struct served_link *served)
+{
+	if (clock_ms() < served->next_events_ms)
+		return;
+	if (take_event(served, WORKER_STACK_CHANGED) &&
+	    mode_is_xdp(served->facts.attachment.mode)) {
+		served->facts.foreign_vlans = foreign_vlans_exist(served->link.index);
+		served_tell_facts(served, true);
+	}
+	if (take_event(served, WORKER_SPLIT_HEADERS) && may_step_down(served) &&
+	    program_met_split_headers(served->program)) {
+		served->split_headers = true;
+		served->tasks[TASK_REPLAN] = true;
+	}
+	if (take_event(served, WORKER_MAPS_OUTGROWN) && handover_needs_room(served))
+		served->tasks[TASK_GROW] = true;
+}
+
+const char *served_verb(const struct served_link *served)
+{
+	return served->inactive ? "not yet answering in" : "answering in";
+}
+
+void served_log_mode(const struct served_link *served, const char *event,
+		     const struct warnings *warnings)
+{
+	const struct attachment *attachment = &served->facts.attachment;
+
+	log_info("%s: %s%s%s %s mode (%s)", served->link.name, event ? event : "",
+		 event ? "; " : "", served_verb(served), mode_name(attachment->mode),
+		 attachment->reason.text);
+	for (size_t i = 0; warnings && i < warnings->count; i++)
+		log_warning("%s: %s", served->link.name, warnings->items[i].text);
+}
+
+static void reload(struct set *set, struct served_link *served)
+{
+	struct profiles *profiles = &set->common.profiles;
+	struct profile *profile = NULL;
+	struct notes notes = {0};
+	struct warnings warnings;
+	struct error error;
+	bool failed = profiles_read(profiles, &error) ||
+		      !(profile = served_get_profile(served, &error)) ||
+		      handover(served, profile, ON_RELOAD, &warnings, &error);
+
+	profiles_judge(profiles, !failed);
+	profile_put(profile);
+	if (failed) {
+		log_warning("%s: %s; the old settings stay", served->link.name, error.text);
+	} else {
+		served_log_mode(served, "reloaded", &warnings);
+		set_note_selection(set, &notes);
+		set_note_link(set, served, &notes);
+		notes_log(&notes);
+	}
+	served_answer_reloaders(served, failed ? &error : NULL, &warnings, &notes);
+	notes_free(&notes);
+}
+
+static void follow_rename(struct served_link *served)
+{
+	struct warnings warnings;
+	struct error error;
+	struct profile *profile = served_get_profile(served, &error);
+
+	if (profile == served->profile) {
+		if (link_files_save_record(&served->files, &error))
+			log_warning("%s: %s", served->link.name, error.text);
+	} else if (!profile || handover(served, profile, ON_RELOAD, &warnings, &error)) {
+		log_warning("%s: %s; the old settings stay", served->link.name, error.text);
+	} else {
+		served_log_mode(served, "renamed", &warnings);
+	}
+	profile_put(profile);
+}
+
+static void hand_over_again(struct served_link *served, enum trigger trigger, const char *purpose)
+{
+	struct warnings warnings;
+	struct error error;
+
+	if (handover(served, served->profile, trigger, &warnings, &error))
+		log_warning("%s: cannot %s: %s", served->link.name, purpose, error.text);
+	else if (trigger == ON_LINK_CHANGE)
+		served_log_mode(served, "the link has changed", &warnings);
+}
+
+static void fix_hook(struct served_link *served)
+{
+	struct hook_position *position = &served->facts.attachment.position;
+	struct hooks hooks = link_files_hooks(&served->files);
+	enum tc_order state = hook_order(served);
+	struct error error;
+
+	if (state == TC_LAST)
+		return;
+	if (state == TC_GONE) {
+		position->method = METHOD_NONE;
+		log_warning("%s: someone has removed the program", served->link.name);
+	} else if (hook_move_last(&hooks, served->program->fd, position, &error)) {
+		log_warning("%s: %s", served->link.name, error.text);
+	}
+	served_tell_facts(served, false);
+}
+
+void task_run(struct set *set, struct served_link *served, enum task task)
+{
+	switch (task) {
+	case TASK_RELOAD:
+		reload(set, served);
+		break;
+	case TASK_RENAME:
+		follow_rename(served);
+		break;
+	case TASK_RESYNC:
+		hand_over_again(served, ON_RESYNC, "restore its state after lost news");
+		break;
+	case TASK_REPLAN:
+		served->facts.attachment.provisional = false;
+		hand_over_again(served, ON_LINK_CHANGE, "change the mode");
+		break;
+	case TASK_GROW:
+		hand_over_again(served, ON_GROWTH, "grow the maps");
+		break;
+	case TASK_NEW_WORKER:
+		hand_over_again(served, ON_NEW_WORKER, "hand it to a new worker");
+		served->worker_number = served->worker->number;
+		break;
+	default:
+		fix_hook(served);
+	}
+}

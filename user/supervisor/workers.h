@@ -1,0 +1,52 @@
+/* SPDX-License-Identifier: MIT */
+/* Starts, asks and ends the supervisor's workers: one for each user that the settings name. */
+#pragma once
+
+#include <sys/queue.h>
+
+#include "base/loop.h"
+#include "ipc/worker_protocol.h"
+
+struct worker_process;
+
+struct workers {
+	struct event_base *loop;
+	const struct hostname *hostname;
+	/* Gets an event of a known kind. With NULL, the worker has ended, and `cause` says how. */
+	void (*listen)(struct worker_process *worker, const struct worker_event *event,
+		       const struct error *cause);
+	LIST_HEAD(, worker_process) list;
+};
+
+struct worker_process {
+	pid_t pid;       /* 0 once it has ended */
+	uint64_t number; /* another for each process, also for one that replaces a hung one */
+	size_t users;
+
+	char user[LOGIN_NAME_MAX];
+	struct workers *workers;
+	int requests;
+	struct event *events;
+	bool started;
+	int ring;
+	LIST_ENTRY(worker_process) others;
+};
+
+/* Starts one if need be, without waiting for it. NULL on failure. */
+struct worker_process *workers_get(struct workers *workers, const char *user, struct error *error);
+
+/* The last user's call ends it, by force if it hangs. */
+void worker_put(struct worker_process *worker);
+
+/* The ring for its programs' events, or -1. */
+int worker_ring(struct worker_process *worker, struct error *error);
+
+/*
+ * Send a request that has a result, or one that has none. A worker that hangs is replaced by one
+ * that serves no link yet. `fds` is NULL but for WORKER_PREPARE, and `warnings` may be.
+ */
+int worker_ask(struct worker_process *worker, struct worker_request *request, const int *fds,
+	       struct warnings *warnings, struct error *error);
+void worker_tell(struct worker_process *worker, struct worker_request *request);
+
+void workers_tell_hostname(struct workers *workers);
