@@ -1,8 +1,9 @@
 /* SPDX-License-Identifier: MIT */
 /*
  * The one list of what a query can ask and of how it can end. The names are an interface: they
- * appear in `nixdp stats`, in metric labels and in bpftool dumps. The state file holds counters in
- * this layout, so a new entry needs a new format of it.
+ * appear in `nixdp stats`, in metric labels and in bpftool dumps. An outcome may be added at the
+ * end of its list, and a takeover keeps the counts of the others. Any other change needs a new
+ * format.
  */
 #pragma once
 
@@ -46,6 +47,9 @@ enum ni_outcome { NI_OUTCOMES(NI_OUTCOME_CONSTANT) NI_OUTCOME_COUNT };
 struct ni_tally { NI_OUTCOMES(NI_OUTCOME_FIELD) };
 struct ni_counters { NI_KINDS(NI_KIND_FIELD) };
 /* clang-format on */
+
+_Static_assert((NI_KIND_COUNT * NI_OUTCOME_COUNT) >> __CHAR_BIT__ == 0,
+	       "an answer holds its counter's index in a byte");
 
 static inline __u64 ni_counter_index(enum ni_kind kind, enum ni_outcome outcome)
 {

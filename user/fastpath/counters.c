@@ -33,7 +33,7 @@ int counters_open(uint32_t id)
 		return -1;
 	info = describe(fd);
 	if (info.type == BPF_MAP_TYPE_PERCPU_ARRAY && strcmp(info.name, "ni_counters") == 0 &&
-	    info.value_size == sizeof(struct ni_counters))
+	    info.value_size % sizeof(__u64[NI_KIND_COUNT]) == 0)
 		return fd;
 	close(fd);
 	errno = ENOENT;
@@ -47,6 +47,11 @@ bool counters_may_exist(uint32_t id)
 	if (fd >= 0)
 		close(fd);
 	return fd >= 0 || (id && errno != ENOENT);
+}
+
+bool counters_fit(int fd)
+{
+	return describe(fd).value_size == sizeof(struct ni_counters);
 }
 
 int counters_add_up(int fd, void *total, size_t size, struct error *error)
@@ -70,5 +75,14 @@ int counters_add_up(int fd, void *total, size_t size, struct error *error)
 
 int counters_read(int fd, struct ni_counters *total, struct error *error)
 {
-	return counters_add_up(fd, total, sizeof(*total), error);
+	size_t size = describe(fd).value_size, outcomes = size / sizeof(__u64[NI_KIND_COUNT]);
+	__u64 *sums = allocate(1, size);
+	int result = counters_add_up(fd, sums, size, error);
+
+	for (enum ni_kind kind = 0; kind < NI_KIND_COUNT; kind++)
+		for (enum ni_outcome outcome = 0; outcome < NI_OUTCOME_COUNT; outcome++)
+			*ni_counter(total, kind, outcome) =
+				outcome < outcomes ? sums[kind * outcomes + outcome] : 0;
+	free(sums);
+	return result;
 }

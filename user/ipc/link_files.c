@@ -12,7 +12,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "base/clock.h"
+#include "base/loop.h"
 #include "fastpath/counters.h"
 #include "fastpath/hook.h"
 
@@ -21,7 +21,14 @@
 enum {
 	ACQUIRE_TIMEOUT_MS = 60000,
 	ACQUIRE_PAUSE_US = 5000,
+	/* Where the record's file may go on with the counts of XDP's earlier maps. */
+	CARRIED_OFFSET = 4096,
 };
+
+_Static_assert(sizeof(struct record) < CARRIED_OFFSET, "the record has outgrown its page");
+
+/* Counters as the files hold them, so that a new outcome moves none. A short file has zeros. */
+typedef __u64 counters_by_outcome[NI_OUTCOME_COUNT][NI_KIND_COUNT];
 
 static const char *const suffixes[FILE_COUNT] = {"state", "control", "info", "footprint", "record"};
 
@@ -115,13 +122,13 @@ static bool is_this_boot(const char *id)
 	return memcmp(id, boot_id(), BOOT_ID_SIZE) == 0;
 }
 
-static bool read_record(struct link_files *files)
+/* Returns whether there was anything to read. */
+static bool read_record_file(const struct link_files *files, void *data, size_t size, off_t offset)
 {
 	int fd = run_open(&files->paths[FILE_RECORD], O_RDONLY);
-	bool found = fd >= 0 && read(fd, &files->record, sizeof(files->record)) > 0;
+	bool found = fd >= 0 && pread(fd, data, size, offset) > 0;
 
-	if (fd >= 0)
-		close(fd);
+	close_if_open(fd);
 	return found;
 }
 
@@ -132,9 +139,9 @@ void link_files_refresh(struct link_files *files)
 
 	*record = (struct record){0};
 	files->attached = false;
-	if (fstat(files->fd, &file) || !file.st_nlink || file.st_size < STATE_SIZE)
+	if (fstat(files->fd, &file) || !file.st_nlink || file.st_size < STATE_SIZE_MIN)
 		return;
-	if (read_record(files)) {
+	if (read_record_file(files, record, sizeof(*record), 0)) {
 		files->attached = record->format == RECORD_FORMAT && is_this_boot(record->boot_id);
 	} else {
 		struct format_1_header header = read_format_1_header(files->fd);
@@ -198,25 +205,37 @@ int link_files_acquire(struct link_files *files, int link, struct error *error)
 }
 
 /* It is one write of less than a page, which a kill can't cut in two. */
-int link_files_save_record(struct link_files *files, struct error *error)
+static int write_record_file(const struct link_files *files, const void *data, size_t size,
+			     off_t offset, struct error *error)
 {
 	int fd = run_open(&files->paths[FILE_RECORD], O_WRONLY | O_CREAT);
+	bool written = fd >= 0 && pwrite(fd, data, size, offset) == (ssize_t)size;
+	int result = written ? 0 : cannot_use(files, FILE_RECORD, error);
+
+	close_if_open(fd);
+	return result;
+}
+
+int link_files_save_record(struct link_files *files, struct error *error)
+{
 	struct record *record = &files->record;
-	int result = 0;
 
 	record->format = RECORD_FORMAT;
 	memcpy(record->boot_id, boot_id(), BOOT_ID_SIZE);
-	if (fd < 0 || write(fd, record, sizeof(*record)) != sizeof(*record))
-		result = cannot_use(files, FILE_RECORD, error);
-	if (fd >= 0)
-		close(fd);
-	return result;
+	/* The state file may be an earlier release's, with no room for the later counters. */
+	if (STATE_SIZE > STATE_SIZE_MIN) {
+		errno = posix_fallocate(files->fd, STATE_SIZE_MIN, STATE_SIZE - STATE_SIZE_MIN);
+		if (errno)
+			return cannot_use(files, FILE_STATE, error);
+	}
+	return write_record_file(files, record, sizeof(*record), 0, error);
 }
 
 int link_files_create(struct link_files *files, struct error *error)
 {
 	if (ftruncate(files->fd, 0))
 		return cannot_use(files, FILE_STATE, error);
+	unlink(files->paths[FILE_RECORD].sun_path);
 	if (link_files_save_record(files, error))
 		return -1;
 	/* With the counters' block allocated now, a full disk can't fault a later store. */
@@ -279,22 +298,55 @@ int link_files_open_counters(const struct link_files *files)
 	return counters_open(files->record.counters_map);
 }
 
-int link_files_read_counters(const struct link_files *files, struct ni_counters *xdp,
-			     struct ni_counters *control, struct error *error)
+int link_files_carry_counters(const struct link_files *files, int map, struct error *error)
 {
-	int fd, result;
+	counters_by_outcome carried = {0};
+	struct ni_counters counters;
 
-	if (pread(files->fd, control, sizeof(*control), offsetof(struct state, counters)) !=
-	    sizeof(*control))
-		return run_cannot_use(files->paths[FILE_STATE].sun_path, error);
+	if (counters_read(map, &counters, error))
+		return -1;
+	read_record_file(files, carried, sizeof(carried), CARRIED_OFFSET);
+	for (enum ni_kind kind = 0; kind < NI_KIND_COUNT; kind++)
+		for (enum ni_outcome outcome = 0; outcome < NI_OUTCOME_COUNT; outcome++)
+			carried[outcome][kind] += *ni_counter(&counters, kind, outcome);
+	return write_record_file(files, carried, sizeof(carried), CARRIED_OFFSET, error);
+}
+
+static int read_map(const struct link_files *files, struct ni_counters *xdp, struct error *error)
+{
+	int fd = link_files_open_counters(files), result;
+
 	*xdp = (struct ni_counters){0};
-	fd = link_files_open_counters(files);
 	if (fd < 0)
 		return errno == EPERM ? fail(error, "reading XDP's counters needs CAP_SYS_ADMIN")
 				      : 0;
 	result = counters_read(fd, xdp, error);
 	close(fd);
 	return result;
+}
+
+int link_files_read_counters(const struct link_files *files, struct ni_counters *xdp,
+			     struct ni_counters *control, struct error *error)
+{
+	__u64 first[NI_KIND_COUNT][FIRST_OUTCOME_COUNT];
+	counters_by_outcome later = {0}, carried = {0};
+
+	if (pread(files->fd, first, sizeof(first), offsetof(struct state, counters)) !=
+		    sizeof(first) ||
+	    pread(files->fd, later, STATE_SIZE - STATE_SIZE_MIN, STATE_SIZE_MIN) < 0)
+		return cannot_use(files, FILE_STATE, error);
+	if (read_map(files, xdp, error))
+		return -1;
+	read_record_file(files, carried, sizeof(carried), CARRIED_OFFSET);
+	for (enum ni_kind kind = 0; kind < NI_KIND_COUNT; kind++) {
+		for (unsigned int i = 0; i < NI_OUTCOME_COUNT; i++) {
+			*ni_counter(xdp, kind, i) += carried[i][kind];
+			*ni_counter(control, kind, i) =
+				i < FIRST_OUTCOME_COUNT ? first[kind][i]
+							: later[i - FIRST_OUTCOME_COUNT][kind];
+		}
+	}
+	return 0;
 }
 
 int link_files_list(int **links, size_t *count, struct error *error)

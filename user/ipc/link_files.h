@@ -11,11 +11,12 @@
 /*
  * The state file: what a worker counts and queues, kept for as long as the link is attached. The
  * worker can write all of it, so root takes nothing from it but numbers to print. A later release
- * must take over a live attachment, so a change to this layout, or to the counters in it, needs a
- * new RECORD_FORMAT and a conversion.
+ * must take over a live attachment, so a change to this layout needs a new RECORD_FORMAT and a
+ * conversion. A new outcome only makes the file longer.
  */
 
 enum {
+	FIRST_OUTCOME_COUNT = 17, /* that formats 1 and 2 started with */
 	DELAY_QUEUE_SLOTS = 1024,
 	DELAY_QUEUE_SLOTS_PER_SOURCE = 256,
 };
@@ -35,7 +36,9 @@ struct delay_queue {
 
 enum {
 	BOOT_ID_SIZE = 36,
-	STATE_SIZE = 336880,
+	STATE_SIZE_MIN = 336880,
+	STATE_SIZE = STATE_SIZE_MIN +
+		     sizeof(__u64[NI_KIND_COUNT]) * (NI_OUTCOME_COUNT - FIRST_OUTCOME_COUNT),
 };
 
 struct state {
@@ -45,11 +48,20 @@ struct state {
 		uint32_t counters_map;
 		char boot_id[BOOT_ID_SIZE];
 	} format_1;
-	struct ni_counters counters __attribute__((aligned(8))); /* the control plane's */
+	__u64 counters[NI_KIND_COUNT][FIRST_OUTCOME_COUNT] __attribute__((aligned(8)));
 	struct delay_queue queue; /* the file has a hole where no slot is in use */
+	__u64 later_counters[][NI_KIND_COUNT] __attribute__((aligned(8)));
 };
 
-_Static_assert(sizeof(struct state) == STATE_SIZE, "the state file's format has changed");
+_Static_assert(sizeof(struct state) == STATE_SIZE_MIN, "the state file's format has changed");
+
+/* One of the control plane's counters, in a state file that is mapped with STATE_SIZE. */
+static inline __u64 *state_counter(struct state *state, enum ni_kind kind, unsigned int outcome)
+{
+	return outcome < FIRST_OUTCOME_COUNT
+		       ? &state->counters[kind][outcome]
+		       : &state->later_counters[outcome - FIRST_OUTCOME_COUNT][kind];
+}
 
 enum link_lock {
 	LOCK_CHANGE,     /* held while attaching, reloading or detaching */
@@ -134,6 +146,9 @@ bool link_files_may_have_program(const struct link_files *files);
 
 /* A descriptor of XDP's counters, or -1 with errno set. */
 int link_files_open_counters(const struct link_files *files);
+
+/* Keeps what a map of XDP's counters holds, once the record names another. Needs LOCK_CHANGE. */
+int link_files_carry_counters(const struct link_files *files, int map, struct error *error);
 
 /* XDP's counters are zero if no program has counted anything. */
 int link_files_read_counters(const struct link_files *files, struct ni_counters *xdp,

@@ -106,7 +106,8 @@ static int load_program(struct handover *next, struct error *error)
 	capacity = capacity_plan(&book, gets_large_maps(served));
 	rulebook_free(&book);
 	next->program = program_load(next->facts.attachment.mode, &capacity,
-				     next->profile->settings.policy.icmp4, served->counters, error);
+				     next->profile->settings.policy.icmp4,
+				     counters_fit(served->counters) ? served->counters : -1, error);
 	next->new_program = next->program != NULL;
 	return next->program ? 0 : -1;
 }
@@ -303,9 +304,12 @@ static int save_record(const struct handover *next, struct error *error)
 {
 	struct served_link *served = next->served;
 	struct record *record = &served->files.record;
+	int earlier = -1, result;
 
-	if (served->counters < 0 && next->program)
+	if (next->program && !counters_fit(served->counters)) {
+		earlier = served->counters;
 		served->counters = program_open_counters(next->program->fd);
+	}
 	if (served->named || served->link.up)
 		used_names_add(&record->used_names, served->link.name);
 	record->link_serial = link_serial(&served->link);
@@ -313,7 +317,11 @@ static int save_record(const struct handover *next, struct error *error)
 	record->set = served->common->set;
 	record->supervisor_pid = getpid();
 	record->worker_pid = next->worker->pid;
-	return link_files_save_record(&served->files, error);
+	result = link_files_save_record(&served->files, error);
+	if (!result && earlier >= 0)
+		result = link_files_carry_counters(&served->files, earlier, error);
+	close_if_open(earlier);
+	return result;
 }
 
 static int take_over(const struct handover *next, struct error *error)

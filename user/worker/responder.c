@@ -78,13 +78,13 @@ static bool make_room(struct delayed_query *slot)
 	return last == page_of((char *)slot - 1) || madvise(last, 1, MADV_POPULATE_WRITE) == 0;
 }
 
-/* Gives back the memory of a queue that has emptied. */
+/* Gives back the memory of a queue that has emptied, but for the pages that counters share. */
 static void delay_queue_trim(struct delay_queue *queue)
 {
 	char *second = page_of(queue->slots) + getpagesize();
 
 	if (!queue->count)
-		madvise(second, (size_t)((char *)(queue + 1) - second), MADV_REMOVE);
+		madvise(second, (size_t)(page_of(queue + 1) - second), MADV_REMOVE);
 }
 
 /* Returns false if the queue or its disk is full, or the source has had its share. */
@@ -138,7 +138,7 @@ static bool delay_queue_take(struct delay_queue *queue, uint64_t now_ms,
 static void account(const struct responder *responder, const struct query *query,
 		    enum ni_outcome outcome)
 {
-	++*ni_counter(&responder->link->state->counters, query->kind, outcome);
+	++*state_counter(responder->link->state, query->kind, outcome);
 	info_report(responder->link->info, query, outcome);
 }
 
@@ -326,7 +326,7 @@ static void count_drops(struct channel *channel, enum ni_kind kind)
 
 	/* An idle responder does not dirty the state file. */
 	if (drops != channel->drops)
-		*ni_counter(&channel->responder->link->state->counters, kind, NI_SOCKET_DROPPED) +=
+		*state_counter(channel->responder->link->state, kind, NI_SOCKET_DROPPED) +=
 			drops - channel->drops;
 	channel->drops = drops;
 }

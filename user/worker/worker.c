@@ -52,7 +52,7 @@ static void free_link(struct worker_link *link)
 	maps_close(link->maps);
 	free(link->private_limiter);
 	if (link->state != MAP_FAILED)
-		munmap(link->state, sizeof(*link->state));
+		munmap(link->state, STATE_SIZE);
 	close_if_open(link->sockets.ipv6);
 	close_if_open(link->sockets.ipv4);
 	close_if_open(link->listener);
@@ -115,7 +115,7 @@ static struct worker_link *prepare_link(const struct worker_request *request,
 	*link = (struct worker_link){
 		.schedule = &worker.schedule,
 		.facts = request->facts,
-		.state = mmap(NULL, sizeof(struct state), PROT_READ | PROT_WRITE, MAP_SHARED,
+		.state = mmap(NULL, STATE_SIZE, PROT_READ | PROT_WRITE, MAP_SHARED,
 			      fds[LINK_FD_STATE], 0),
 		.sockets = {fds[LINK_FD_IPV6], fds[LINK_FD_IPV4]},
 		.listener = fds[LINK_FD_INFO],
