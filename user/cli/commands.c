@@ -11,13 +11,13 @@
 
 int usage_error(const char *command, const char *format, ...)
 {
-	struct error error;
+	struct string message;
 	va_list arguments;
 
 	va_start(arguments, format);
-	vsnprintf(error.text, sizeof(error.text), format, arguments);
+	vsnprintf(message.text, sizeof(message.text), format, arguments);
 	va_end(arguments);
-	log_error("%s (see 'nixdp %s --help')", error.text, command);
+	log_error("%s (see 'nixdp %s --help')", message.text, command);
 	return EXIT_USAGE;
 }
 

@@ -109,7 +109,7 @@ static void end_waits(const char *name, struct detach_result *total)
 
 	set_files_list(&sets, &count, IGNORE_ERROR);
 	for (size_t i = 0; i < count; i++)
-		if (sets_awaits(&sets[i], name))
+		if (set_awaits(&sets[i], name))
 			shrink(&sets[i], REQUEST_DROP_NAME, name, total);
 	set_files_free(sets, count);
 }

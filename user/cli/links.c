@@ -10,6 +10,10 @@
 #include "host/link.h"
 #include "ipc/link_files.h"
 
+enum {
+	VISITS_MAX = 8,
+};
+
 struct search {
 	int link;
 	struct string cause;
@@ -40,13 +44,13 @@ static bool awaits(const struct set_file *set, const char *name, struct string *
 	return cause->text[0] || selector_has(&set->selector, SELECT_NAME, name);
 }
 
-bool sets_awaits(const struct set_file *set, const char *name)
+bool set_awaits(const struct set_file *set, const char *name)
 {
 	return awaits(set, name, &(struct string){""});
 }
 
 /* Adds what the sets know of why the link with that name is not attached. */
-static void sets_explain(const char *name, struct error *error)
+static void explain_absence(const char *name, struct error *error)
 {
 	struct set_file *sets;
 	struct string cause;
@@ -135,10 +139,6 @@ void sets_tell_of_waits(void)
 	for_each_set(tell_of_wait);
 }
 
-enum {
-	VISITS_MAX = 8,
-};
-
 static int visit_link(const struct link *link, bool named, link_visitor *visit, void *context,
 		      struct error *error)
 {
@@ -157,7 +157,7 @@ static int visit_link(const struct link *link, bool named, link_visitor *visit, 
 	}
 	if (result == NOT_ATTACHED && named) {
 		error_set(error, 0, "not attached");
-		sets_explain(link->name, error);
+		explain_absence(link->name, error);
 	} else if (result >= 0) {
 		return 0;
 	}
@@ -180,7 +180,7 @@ static int visit_all(link_visitor *visit, void *context)
 
 	if (link_files_list(&indexes, &count, &error))
 		return print_error(&error);
-	/* An instance that was killed may have left its files behind a link that is gone. */
+	/* A supervisor that was killed may have left its files behind a link that is gone. */
 	for (size_t i = 0; i < count; i++)
 		if (link_by_index(&link, indexes[i], &error) == 0 &&
 		    visit_link(&link, false, visit, context, &error))
@@ -197,7 +197,7 @@ int visit_links(char *const *names, size_t count, link_visitor *visit, void *con
 
 	for (size_t i = 0; i < count; i++) {
 		if (link_by_name(&link, names[i], &error)) {
-			sets_explain(names[i], &error);
+			explain_absence(names[i], &error);
 			status = print_error(&error);
 		} else if (visit_link(&link, true, visit, context, &error)) {
 			status = print_error(&error);

@@ -3,20 +3,6 @@
 #pragma once
 
 #include "ipc/client.h"
-#include "ipc/set_file.h"
-
-/* What commands tell of the links that sets have selected, but do not serve. */
-
-/* Whether the set follows that name, or has failed to serve the link that has it. */
-bool sets_awaits(const struct set_file *set, const char *name);
-
-/* Warns of each link that a set could not serve. */
-void sets_warn_of_failures(void);
-
-/* Tells of the followed names that no link has, and of the sets that have no link. */
-void sets_tell_of_waits(void);
-
-/* Finds the attached interfaces that a command is about. */
 
 /* It may return NOT_ATTACHED, and is then called again if the link has been attached anew. */
 typedef int link_visitor(struct link_files *files, const struct link *link, void *context,
@@ -33,3 +19,12 @@ int visit_links(char *const *names, size_t count, link_visitor *visit, void *con
  * link's name is no pattern. Returns GO_ON or an exit status.
  */
 int take_patterns(const char *command, char **words, size_t *count, struct selector *selector);
+
+/* Whether the set follows that name, or has failed to serve the link that has it. */
+bool set_awaits(const struct set_file *set, const char *name);
+
+/* Warns of each link that a set could not serve. */
+void sets_warn_of_failures(void);
+
+/* Tells of the followed names that no link has, and of the sets that have no link. */
+void sets_tell_of_waits(void);

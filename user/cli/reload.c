@@ -39,7 +39,7 @@ static int reload_sets(const char *name, struct reloading *reloading)
 
 	set_files_list(&sets, &count, &error);
 	for (size_t i = 0; i < count; i++) {
-		if (name ? !sets_awaits(&sets[i], name) : !selector_is_open(&sets[i].selector))
+		if (name ? !set_awaits(&sets[i], name) : !selector_is_open(&sets[i].selector))
 			continue;
 		reloading->count++;
 		selector_describe(&sets[i].selector, &subject);

@@ -1,9 +1,7 @@
 // SPDX-License-Identifier: MIT
 #include <getopt.h>
 #include <net/if.h>
-#include <stdbool.h>
 #include <stddef.h>
-#include <stdint.h>
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
@@ -14,8 +12,18 @@
 #include "base/text.h"
 #include "cli/commands.h"
 #include "cli/links.h"
-#include "ni_outcomes.h"
 #include "wire/outcomes.h"
+
+#define INTERVAL_MIN 0.1
+#define INTERVAL_MAX 3600.0
+
+static const char help[] =
+	"Usage: nixdp stats [IFACE...] [--json | --prometheus] [--interval SECONDS]\n\n"
+	"Count queries by type, by outcome, and by the path that handled them.\n\n"
+	"  --json              print JSON, one line for each reading\n"
+	"  --prometheus        print Prometheus's text format\n"
+	"  --interval SECONDS  go on printing, with rates (0.1 to 3600)\n"
+	"  -h, --help          show this\n";
 
 enum path {
 	PATH_XDP,
@@ -39,6 +47,13 @@ struct link_stats {
 struct link_stats_list {
 	struct link_stats *items;
 	size_t count;
+};
+
+struct stats {
+	void (*print)(const struct link_stats_list *links);
+	double interval; /* or 0 */
+	struct link_stats_list now;
+	struct link_stats_list before;
 };
 
 static const char *const path_names[PATH_COUNT] = {"xdp", "control"};
@@ -156,11 +171,11 @@ static void print_samples(struct link_stats *link, enum path path)
 	}
 }
 
-/* `flag` is the offset of a bool in a reading. */
+/* `flag` is the offset of a bool in struct link_stats. */
 static void print_gauge(const struct link_stats_list *links, const char *metric, size_t flag,
-			const char *help)
+			const char *meaning)
 {
-	printf("# HELP %s %s\n# TYPE %s gauge\n", metric, help, metric);
+	printf("# HELP %s %s\n# TYPE %s gauge\n", metric, meaning, metric);
 	for (size_t i = 0; i < links->count; i++) {
 		start_sample(metric, &links->items[i]);
 		printf("} %d\n", *(const bool *)((const char *)&links->items[i] + flag));
@@ -181,24 +196,6 @@ static void print_prometheus(const struct link_stats_list *links)
 		for (enum path path = 0; path < PATH_COUNT; path++)
 			print_samples(&links->items[i], path);
 }
-
-#define INTERVAL_MIN 0.1
-#define INTERVAL_MAX 3600.0
-
-static const char help[] =
-	"Usage: nixdp stats [IFACE...] [--json | --prometheus] [--interval SECONDS]\n\n"
-	"Count queries by type, by outcome, and by the path that handled them.\n\n"
-	"  --json              print JSON, one line for each reading\n"
-	"  --prometheus        print Prometheus's text format\n"
-	"  --interval SECONDS  go on printing, with rates (0.1 to 3600)\n"
-	"  -h, --help          show this\n";
-
-struct stats {
-	void (*print)(const struct link_stats_list *links);
-	double interval; /* or 0 */
-	struct link_stats_list now;
-	struct link_stats_list before;
-};
 
 /* A counter that went down belongs to a new attachment, and started from zero. */
 static void compare(struct link_stats *now, struct link_stats *before)

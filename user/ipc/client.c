@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: MIT
 #include "ipc/client.h"
 
-#include <errno.h>
 #include <signal.h>
 #include <stdlib.h>
 #include <sys/pidfd.h>
@@ -11,7 +10,6 @@
 #include "base/log.h"
 #include "base/loop.h"
 #include "base/memory.h"
-#include "fastpath/counters.h"
 #include "fastpath/hook.h"
 
 enum {
@@ -19,8 +17,21 @@ enum {
 	POLL_MS = 50,
 	PAUSE_US = 1000,
 	HUNG_FOR_MS = 1000,
+	NO_ANSWER = 2, /* in place of 0 or -1 */
 };
 
+/*
+ * How long a command waits for a control plane. One that is silent has CONTROL_TIMEOUT_MS, while
+ * one that root's locks show to be at work, or in the midst of a change, has LIMIT_MS.
+ */
+struct timeout {
+	const struct link_files *files; /* or NULL */
+	int set;
+	uint64_t deadline_ms;
+	uint64_t limit_ms;
+};
+
+/* Waiting anew for each link of a hung process would take minutes, so it is remembered briefly. */
 static pid_t hung;
 static uint64_t hung_until_ms;
 
@@ -30,7 +41,7 @@ static struct timeout timeout_for_set(int number)
 				clock_ms() + LIMIT_MS};
 }
 
-struct timeout timeout_for_link(const struct link_files *files)
+static struct timeout timeout_for_link(const struct link_files *files)
 {
 	struct timeout timeout = timeout_for_set(files->record.set);
 
@@ -38,7 +49,7 @@ struct timeout timeout_for_link(const struct link_files *files)
 	return timeout;
 }
 
-bool timeout_has_time(struct timeout *timeout)
+static bool timeout_has_time(struct timeout *timeout)
 {
 	if ((timeout->files && lock_holder(timeout->files->fd, LOCK_CHANGE)) ||
 	    set_holder(timeout->set, LOCK_BUSY))
@@ -46,13 +57,15 @@ bool timeout_has_time(struct timeout *timeout)
 	return clock_ms() < timeout->deadline_ms && clock_ms() < timeout->limit_ms;
 }
 
-bool timeout_sleep(struct timeout *timeout)
+/* The same, after a short sleep. */
+static bool timeout_sleep(struct timeout *timeout)
 {
 	usleep(PAUSE_US);
 	return timeout_has_time(timeout);
 }
 
-bool timeout_wait(struct timeout *timeout, int fd)
+/* Returns whether `fd` became readable in time. */
+static bool timeout_wait(struct timeout *timeout, int fd)
 {
 	while (!wait_readable(fd, POLL_MS))
 		if (!timeout_has_time(timeout))
@@ -60,20 +73,16 @@ bool timeout_wait(struct timeout *timeout, int fd)
 	return true;
 }
 
-void mark_hung(pid_t pid)
+static void mark_hung(pid_t pid)
 {
 	hung = pid;
 	hung_until_ms = clock_ms() + HUNG_FOR_MS;
 }
 
-bool is_marked_hung(pid_t pid)
+static bool is_marked_hung(pid_t pid)
 {
 	return pid > 0 && pid == hung && clock_ms() < hung_until_ms;
 }
-
-enum {
-	NO_ANSWER = 2,
-};
 
 static int check_reachable(pid_t supervisor, struct error *error)
 {
@@ -111,19 +120,18 @@ struct supervisor_request {
 };
 
 /* Returns 0, -1 with the supervisor's words, or NO_ANSWER. */
-static int ask(const struct sockaddr_un *address, const struct supervisor_request *question,
+static int ask(const struct sockaddr_un *address, const struct supervisor_request *request,
 	       struct timeout *timeout, struct error *error)
 {
-	int fd = control_request(address, OF_SUPERVISOR, question->code, question->word);
+	int fd = control_request(address, OF_SUPERVISOR, request->code, request->word);
 	ssize_t size = -1;
 
 	if (fd >= 0 && timeout_wait(timeout, fd))
-		size = message_receive(fd, error->text, sizeof(error->text) - 1, question->fds,
-				       question->fds ? 2 : 0);
-	if (size > 0 && question->output)
-		read_output(fd, question->output);
-	if (fd >= 0)
-		close(fd);
+		size = message_receive(fd, error->text, sizeof(error->text) - 1, request->fds,
+				       request->fds ? 2 : 0);
+	if (size > 0 && request->output)
+		read_output(fd, request->output);
+	close_if_open(fd);
 	if (size <= 0)
 		return NO_ANSWER;
 	error->text[size] = '\0';
@@ -203,7 +211,7 @@ static int detach(const struct link_files *files, struct error *error)
 
 	if (client_check_reachable(files, error))
 		return -1;
-	/* The program goes first: if the driver won't let it, the instance goes on as it was. */
+	/* The program goes first: if the driver won't let it, the link is served as before. */
 	removed = hook_remove_except(&hooks, 0, error);
 	if (removed < 0 && !attached)
 		link_files_remove(files);
@@ -253,14 +261,14 @@ int client_reload(const struct link_files *files, struct reload_output *output, 
 	return run_is_deleted(files->fd) ? NOT_ATTACHED : no_answer(false, error);
 }
 
-static int ask_set(const struct set_file *set, const struct supervisor_request *question,
+static int ask_set(const struct set_file *set, const struct supervisor_request *request,
 		   struct error *error)
 {
 	struct timeout timeout = timeout_for_set(set->number);
 	int result;
 
 	do
-		result = ask(&set->control, question, &timeout, error);
+		result = ask(&set->control, request, &timeout, error);
 	while (result == NO_ANSWER && lock_holder(set->fd, LOCK_SET) && timeout_sleep(&timeout));
 	return result == NO_ANSWER && !lock_holder(set->fd, LOCK_SET) ? 0 : result;
 }
@@ -299,13 +307,12 @@ int client_shrink_set(const struct set_file *set, enum request_code request, con
 
 void client_close_info(struct info_stream *stream)
 {
-	if (stream->fd >= 0)
-		close(stream->fd);
+	close_if_open(stream->fd);
 	free(stream->buffer);
 	*stream = (struct info_stream){.fd = -1};
 }
 
-/* With no `patience` it waits for ever. With one, a worker gains no time by sending slowly. */
+/* With no `timeout` it waits for ever. With one, a worker gains no time by sending slowly. */
 static bool read_more(struct info_stream *stream, struct timeout *timeout)
 {
 	ssize_t size;

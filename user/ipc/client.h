@@ -8,35 +8,6 @@
 #include "ipc/set_file.h"
 #include "rules/inventory.h"
 
-/*
- * How long a command waits for a control plane. One that is silent has CONTROL_TIMEOUT_MS, while
- * one that root's locks show to be at work, or in the midst of a change, has minutes.
- */
-
-struct timeout {
-	const struct link_files *files; /* or NULL */
-	int set;
-	uint64_t deadline_ms;
-	uint64_t limit_ms;
-};
-
-struct timeout timeout_for_link(const struct link_files *files);
-
-bool timeout_has_time(struct timeout *timeout);
-
-/* The same, after a short sleep. */
-bool timeout_sleep(struct timeout *timeout);
-
-/* Returns whether `fd` became readable in time. */
-bool timeout_wait(struct timeout *timeout, int fd);
-
-/*
- * Waiting anew for each of a hung process's links would take minutes, so it is remembered for a
- * moment. A pid that is not above 0 is never.
- */
-void mark_hung(pid_t pid);
-bool is_marked_hung(pid_t pid);
-
 enum {
 	/* In place of 0 or -1: the link is not attached, or was detached meanwhile. */
 	NOT_ATTACHED = 1,
@@ -57,7 +28,7 @@ int client_stop(const struct link_files *files, bool await_exit, struct error *e
 /* Stops serving the link, and removes its program and files, in whatever state it was left. */
 int client_detach(int link, struct error *error);
 
-/* Where the remarks of a reload go. Its warnings are logged at once, behind the link's name. */
+/* What a reload has to say. Its warnings are logged at once, behind the link's name. */
 struct reload_output {
 	const char *link;
 	struct notes notes;
@@ -77,8 +48,7 @@ int client_reload_set(const struct set_file *set, struct reload_output *output,
 int client_shrink_set(const struct set_file *set, enum request_code request, const char *word,
 		      struct error *error);
 
-/* What a command can learn of a link from its worker and its counters. */
-
+/* What came of a request to a worker. */
 enum read_result {
 	READ_OK,
 	READ_INVALID,
@@ -96,7 +66,7 @@ struct info_stream {
 
 /*
  * Sends a request, again and again while the worker is being replaced, and reads the first line of
- * the answer. Only after HEARD is there a report to release and an inquiry to close.
+ * the answer. Only after READ_OK is there a report to release and a stream to close.
  */
 enum read_result client_open_info(struct info_stream *stream, struct link_files *files,
 				  enum request_code request, json_t **report);
@@ -106,7 +76,7 @@ void client_close_info(struct info_stream *stream);
 enum read_result client_read_event(struct info_stream *stream, json_t **report);
 
 /*
- * One element of `nixdp status --json`, also for an instance that can't speak for itself. NULL if
+ * One element of `nixdp status --json`, also for a link whose worker does not answer. NULL if
  * it has been detached meanwhile.
  */
 json_t *client_status(struct link_files *files, const struct link *link);

@@ -8,6 +8,10 @@
 
 #include "base/clock.h"
 
+enum {
+	BACKLOG = 64,
+};
+
 union rights {
 	struct cmsghdr header;
 	char bytes[CMSG_SPACE(MESSAGE_FDS_MAX * sizeof(int))];
@@ -48,10 +52,6 @@ ssize_t message_receive(int socket, void *data, size_t size, int *fds, size_t co
 		memcpy(fds, &rights.bytes[CMSG_LEN(0)], rights.header.cmsg_len - CMSG_LEN(0));
 	return received;
 }
-
-enum {
-	BACKLOG = 64,
-};
 
 static void set_timeouts(int fd)
 {

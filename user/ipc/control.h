@@ -14,18 +14,6 @@
 #include "base/pattern.h"
 #include "ipc/run_dir.h"
 
-/* Messages on a SOCK_SEQPACKET socket that may carry descriptors. */
-
-enum {
-	MESSAGE_FDS_MAX = 16,
-};
-
-/* Returns whether it was sent. It never waits. */
-bool message_send(int socket, const void *data, size_t size, const int *fds, size_t count);
-
-/* As recv(). The descriptors fill `fds` from its start, and -1 the rest of its `count`. */
-ssize_t message_receive(int socket, void *data, size_t size, int *fds, size_t count);
-
 enum request_code {
 	/* To a supervisor. One message comes back: a zero byte, or the text of an error. */
 	REQUEST_SOCKETS = 'h',      /* of a link: its raw sockets come with it, IPv6 first */
@@ -52,6 +40,7 @@ enum socket_owner {
 enum {
 	/* As long as the lease: a control plane that is silent for longer has stopped answering. */
 	CONTROL_TIMEOUT_MS = 3000,
+	MESSAGE_FDS_MAX = 16,
 };
 
 struct control_request {
@@ -80,3 +69,9 @@ void control_respond(int fd, const struct error *failure, const struct raw_socke
 /* Tells of a reload that worked. */
 void control_respond_reloaded(int fd, const struct string *warnings, size_t warning_count,
 			      const struct notes *notes);
+
+/* Sends a message with up to MESSAGE_FDS_MAX descriptors, and never waits. False if it can't. */
+bool message_send(int socket, const void *data, size_t size, const int *fds, size_t count);
+
+/* As recv(). The descriptors fill `fds` from its start, and -1 the rest of its `count`. */
+ssize_t message_receive(int socket, void *data, size_t size, int *fds, size_t count);

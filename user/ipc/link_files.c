@@ -85,8 +85,7 @@ static int open_format_1_counters(int link, pid_t supervisor)
 	if (program == -EPERM)
 		return -1;
 	fd = program < 0 ? open_held_counters(supervisor) : program_open_counters(program);
-	if (program >= 0)
-		close(program);
+	close_if_open(program);
 	errno = ENOENT;
 	return fd;
 }
@@ -112,8 +111,7 @@ static const char *boot_id(void)
 
 	if (fd >= 0 && read(fd, id, sizeof(id)) != sizeof(id))
 		memset(id, 0, sizeof(id));
-	if (fd >= 0)
-		close(fd);
+	close_if_open(fd);
 	return id;
 }
 
@@ -255,8 +253,7 @@ void link_files_remove(const struct link_files *files)
 
 void link_files_close(struct link_files *files)
 {
-	if (files->fd >= 0)
-		close(files->fd);
+	close_if_open(files->fd);
 	files->fd = -1;
 }
 

@@ -8,17 +8,16 @@
 #include "ni_maps.h"
 #include "wire/address.h"
 
-/*
- * The state file: what a worker counts and queues, kept for as long as the link is attached. The
- * worker can write all of it, so root takes nothing from it but numbers to print. A later release
- * must take over a live attachment, so a change to this layout needs a new RECORD_FORMAT and a
- * conversion. A new outcome only makes the file longer.
- */
-
 enum {
 	FIRST_OUTCOME_COUNT = 17, /* that formats 1 and 2 started with */
 	DELAY_QUEUE_SLOTS = 1024,
 	DELAY_QUEUE_SLOTS_PER_SOURCE = 256,
+	BOOT_ID_SIZE = 36,
+	STATE_SIZE_MIN = 336880,
+	STATE_SIZE = STATE_SIZE_MIN +
+		     sizeof(__u64[NI_KIND_COUNT]) * (NI_OUTCOME_COUNT - FIRST_OUTCOME_COUNT),
+	RECORD_FORMAT = 2,
+	LINK_BUSY = 1, /* in place of 0 or -1 */
 };
 
 struct delayed_query {
@@ -26,23 +25,24 @@ struct delayed_query {
 	struct address source;
 	struct address destination;
 	uint32_t size;
-	uint8_t message[NI_EVENT_MESSAGE_MAX]; /* only a NOOP can be longer, and its Data is idle */
+	uint8_t message[NI_EVENT_MESSAGE_MAX]; /* only a NOOP can be longer, and its Data is ignored
+						*/
 };
 
+/* It keeps the query and not the reply, so that a reply tells the truth as of when it leaves. */
 struct delay_queue {
 	uint32_t count;
 	struct delayed_query slots[DELAY_QUEUE_SLOTS]; /* in no order */
 };
 
-enum {
-	BOOT_ID_SIZE = 36,
-	STATE_SIZE_MIN = 336880,
-	STATE_SIZE = STATE_SIZE_MIN +
-		     sizeof(__u64[NI_KIND_COUNT]) * (NI_OUTCOME_COUNT - FIRST_OUTCOME_COUNT),
-};
-
+/*
+ * The state file: what a worker counts and queues, kept for as long as the link is attached. The
+ * worker can write all of it, so root takes nothing from it but numbers to print. A later release
+ * must take over a live attachment, so a change to this layout needs a new RECORD_FORMAT and a
+ * conversion. A new outcome only makes the file longer.
+ */
 struct state {
-	/* Format 1 had no record, and kept these here. Nothing writes them now. */
+	/* Format 1 had no record, and kept these here. Nothing writes them. */
 	struct format_1_header {
 		uint32_t format;
 		uint32_t counters_map;
@@ -78,11 +78,6 @@ enum link_file {
 	FILE_UNDO_LOG, /* see fastpath/undo_log.h */
 	FILE_RECORD,
 	FILE_COUNT,
-};
-
-enum {
-	RECORD_FORMAT = 2,
-	LINK_BUSY = 1,
 };
 
 /* All that root must remember. No worker can reach it. Fields may be added at its end. */

@@ -9,7 +9,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "base/clock.h"
+#include "base/loop.h"
 #include "base/memory.h"
 
 #define KIND "s"
@@ -36,7 +36,7 @@ static struct set_file name_files(int number)
 	};
 }
 
-/* No set has the number 0, and its lock is the turn. */
+/* No set has the number 0, and its file is for set_files_lock(). */
 static struct sockaddr_un lock_path(void)
 {
 	return name_files(0).path;
@@ -112,8 +112,7 @@ static bool take(struct set_file *set, int flags)
 	set->fd = run_open(&set->path, flags);
 	if (set->fd >= 0 && lock_try(set->fd, LOCK_SET))
 		return true;
-	if (set->fd >= 0)
-		close(set->fd);
+	close_if_open(set->fd);
 	set->fd = -1;
 	return false;
 }
@@ -146,8 +145,7 @@ void set_file_save_unserved(const struct set_file *set, const char *lines)
 
 	if (fd < 0 || write(fd, lines, strlen(lines)) < 0)
 		unlink(set->unserved.sun_path);
-	if (fd >= 0)
-		close(fd);
+	close_if_open(fd);
 }
 
 void set_file_remove(struct set_file *set)

@@ -19,18 +19,18 @@ struct set_file {
 	struct selector selector; /* read by set_files_list() */
 	struct sockaddr_un path;
 	struct sockaddr_un control;
-	struct sockaddr_un unserved; /* a line for each link that it could not take */
+	struct sockaddr_un unserved; /* "INDEX CAUSE" for each link that it failed on */
 };
 
 /*
- * Supervisors of one namespace take turns to start, or two could each wait for the other to give up
- * a link. So does a detach of many links, or it might get half of a new set. Returns a descriptor
- * for set_files_unlock().
+ * Supervisors of one namespace start one at a time, or two could each wait for the other to give up
+ * a link. A detach of many links takes this lock too, or it might get half of a new set. Returns a
+ * descriptor for set_files_unlock().
  */
 int set_files_lock(struct error *error);
 void set_files_unlock(int lock);
 
-/* Needs the turn. Returns with both locks held. */
+/* Needs set_files_lock(). Returns with both locks held. */
 int set_file_create(struct set_file *set, const struct selector *selector, struct error *error);
 int set_file_save(const struct set_file *set, const struct selector *selector, struct error *error);
 void set_file_save_unserved(const struct set_file *set, const char *lines);
@@ -43,5 +43,5 @@ void set_files_free(struct set_file *sets, size_t count);
 /* Another process that holds that lock of a set, as lock_holder() tells it. */
 pid_t set_holder(int number, enum set_lock lock);
 
-/* Removes what dead supervisors have left. The caller has no set and no turn. */
+/* Removes what dead supervisors have left. The caller has no set, and not set_files_lock(). */
 void set_files_sweep(void);

@@ -11,7 +11,24 @@
 #include "host/icmp_socket.h"
 #include "host/link.h"
 #include "supervisor/process.h"
-#include "supervisor/served.h"
+
+enum {
+	/* A predecessor that leaves a group which the kernel had forgotten takes ours with it. */
+	PREDECESSOR_EXIT_MS = 5000,
+};
+
+/* What `served` will hold if all goes well. */
+struct handover {
+	struct served_link *served;
+	enum trigger trigger;
+	struct profile *profile;
+	struct worker_process *worker;
+	struct program *program;
+	bool new_program;
+	struct link_facts facts;
+	struct hook_backup backup;
+	bool touched_hooks;
+};
 
 /* The search visits every namespace, so it is spared where XDP is out of the question. */
 static bool may_use_xdp(enum mode wanted, const struct link *link)
@@ -42,24 +59,6 @@ int plan_attachment(struct attachment *attachment, enum mode wanted, const struc
 	}
 	return 0;
 }
-
-enum {
-	/* A predecessor that leaves a group which the kernel had forgotten takes ours with it. */
-	PREDECESSOR_EXIT_MS = 5000,
-};
-
-/* What the service will hold if all goes well. */
-struct handover {
-	struct served_link *served;
-	enum trigger trigger;
-	struct profile *profile;
-	struct worker_process *worker;
-	struct program *program;
-	bool new_program;
-	struct link_facts facts;
-	struct hook_backup backup;
-	bool touched_hooks;
-};
 
 /* It is only for measuring, so it hides nothing: a reload could end that. */
 static int open_book(struct rulebook *book, const struct served_link *served,
@@ -112,14 +111,13 @@ static int load_program(struct handover *next, struct error *error)
 	return next->program ? 0 : -1;
 }
 
-/* One that counts elsewhere is not this instance's: it came from another namespace. */
+/* One that counts elsewhere is not this attachment's: it came from another namespace. */
 static bool counts_for(const struct program *program, const struct served_link *served)
 {
 	int fd = program_open_counters(program->fd);
 	bool same = fd >= 0 && counters_id(fd) == counters_id(served->counters);
 
-	if (fd >= 0)
-		close(fd);
+	close_if_open(fd);
 	return same;
 }
 
@@ -212,7 +210,7 @@ static void drop_program(struct handover *next)
 	next->new_program = false;
 }
 
-/* The mode can't be had. Only at these two occasions is the profile sure to be the file's. */
+/* The mode can't be had. Only with these two triggers is the profile sure to be the file's. */
 static int fail_mode(const struct handover *next, struct error *error)
 {
 	const struct link_names names = served_names(next->served);
@@ -344,7 +342,8 @@ static int take_over(const struct handover *next, struct error *error)
 	return 0;
 }
 
-/* Removes all programs but the next: one at the other hook, or one that a killed instance left. */
+/* Removes all programs but the next: one at the other hook, or one that a killed supervisor left.
+ */
 static void clear_hooks(struct handover *next)
 {
 	struct hooks hooks = link_files_hooks(&next->served->files);

@@ -6,15 +6,11 @@
  */
 #pragma once
 
-#include "fastpath/attachment.h"
-#include "ipc/link_files.h"
 #include "supervisor/served.h"
 
-/* Gathers what only root can know of a link, and chooses its mode. */
-
 /*
- * Completes the situation, and plans as attachment_plan() does. Run by another user than root, it
- * judges from what that user can see.
+ * Adds to `input` what only root can know, and plans as attachment_plan() does. Run by another user
+ * than root, it judges from what that user can see.
  */
 int plan_attachment(struct attachment *attachment, enum mode wanted, const struct link_files *files,
 		    struct mode_input *input, struct error *error);
@@ -29,7 +25,7 @@ enum trigger {
 	ON_NEW_WORKER,
 };
 
-/* Needs LOCK_CHANGE. The service takes its own hold on the profile. */
+/* Needs LOCK_CHANGE. `served` takes its own reference to the profile. */
 int handover(struct served_link *served, struct profile *profile, enum trigger trigger,
 	     struct warnings *warnings, struct error *error);
 

@@ -14,7 +14,6 @@
 #include "host/link.h"
 #include "ipc/sweep.h"
 #include "supervisor/process.h"
-#include "supervisor/set.h"
 #include "supervisor/supervisor.h"
 #include "supervisor/tasks.h"
 
@@ -138,7 +137,7 @@ static int check(struct start *start, struct error *error)
 
 void launch_print(const char *interface, const char *verb, const struct string *description)
 {
-	char safe[TEXT_ESCAPED_SIZE(sizeof(struct error))];
+	char safe[TEXT_ESCAPED_SIZE(STRING_SIZE)];
 
 	printf("%s: %s ", text_escape(safe, sizeof(safe), interface, strlen(interface)), verb);
 	puts(text_escape(safe, sizeof(safe), description->text, strlen(description->text)));

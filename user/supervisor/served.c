@@ -111,8 +111,7 @@ void served_free(struct served_link *served)
 	if (served->requests)
 		event_free(served->requests);
 	for (size_t i = 0; i < ARRAY_SIZE(fds); i++)
-		if (fds[i] >= 0)
-			close(fds[i]);
+		close_if_open(fds[i]);
 	/* They will ask whoever has the link next. */
 	for (size_t i = 0; i < served->reloader_count; i++)
 		close(served->reloaders[i]);

@@ -9,8 +9,7 @@
 #include "supervisor/profile.h"
 #include "supervisor/workers.h"
 
-/* What all links of a supervisor have in common. Root learns of the host for itself. */
-
+/* Root believes no worker, so it reads the state of the host for itself. */
 struct common {
 	struct event_base *loop;
 	struct profiles profiles;
@@ -34,7 +33,7 @@ int common_open(struct common *common, const struct flags *flags, struct error *
 void common_read_links(struct common *common);
 
 /*
- * The links with their addresses, which only sizing maps needs. Unless `fresh`, a recent picture
+ * The links with their addresses, which only sizing maps needs. Unless `fresh`, a recent copy
  * will do if it has `link`. NULL on failure.
  */
 const struct inventory *common_host(struct common *common, int link, bool fresh,
@@ -43,15 +42,13 @@ const struct inventory *common_host(struct common *common, int link, bool fresh,
 /* Frees that, and gives the system back what loading programs has left in the heap. */
 void common_trim(struct common *common);
 
-/* All that a supervisor holds for one link. */
-
 /* Work that waits for LOCK_CHANGE, most urgent first. */
 enum task {
 	TASK_DETACH,
 	TASK_RELOAD,
 	TASK_RENAME, /* a pattern took it, and it has a new name, or is first up under this one */
 	TASK_REPLAN, /* `auto` would now choose another mode, or the link has been away */
-	TASK_RESYNC, /* news was lost, so the kernel may have dropped anything of ours */
+	TASK_RESYNC, /* events were lost, so anything of ours may be gone */
 	TASK_GROW,
 	TASK_NEW_WORKER, /* its worker has been replaced */
 	TASK_FIX_HOOK,   /* its program has been removed, or is no longer the last at the tc hook */
@@ -79,7 +76,7 @@ struct served_link {
 	struct link_facts facts;
 	bool inactive;       /* as of the last handover */
 	uint32_t dispatcher; /* the id of the last one that was found to hold the program */
-	bool split_headers;  /* XDP was found blind here for that reason */
+	bool split_headers;  /* the driver was found to keep headers from XDP */
 
 	struct groups *own_groups;
 	struct groups *proxy_groups; /* they take seconds to join by the thousand */
@@ -93,12 +90,11 @@ struct served_link {
 	size_t reloader_count;
 	bool events[WORKER_MESSAGE]; /* not yet looked into */
 	uint64_t next_events_ms;
-	uint64_t mode_checked_as_of; /* by watcher_stack_changes(), when native XDP was last found
-					fit */
+	uint64_t mode_checked_as_of; /* by watcher_stack_changes() */
 	uint64_t next_mode_check_ms;
 };
 
-/* Takes over an acquired instance. Nothing is served until handover(). */
+/* Takes over files from link_files_acquire(). Nothing is served until handover(). */
 struct served_link *served_new(struct common *common, const struct link *link,
 			       const struct link_files *files, bool named);
 
@@ -114,7 +110,7 @@ void served_yield(const struct served_link *served);
 /* Removes the program, and then the files. Needs LOCK_CHANGE. */
 int served_remove(struct served_link *served, struct error *error);
 
-/* Valid for as long as the service is. */
+/* Valid for as long as `served` is. */
 struct link_names served_names(const struct served_link *served);
 
 /* Its settings by the last reading of the configuration, or NULL. */
@@ -126,8 +122,7 @@ void served_tell_facts(const struct served_link *served, bool searched);
 void served_answer_reloaders(struct served_link *served, const struct error *failure,
 			     const struct warnings *warnings, const struct notes *notes);
 
-/* Keeps a link in the groups of the host's names and of the proxy's, and out of others. */
-
+/* These keep the link in the groups of the host's names and of the proxy's, and out of others. */
 void served_join_groups(struct served_link *served);
 int served_join_proxy_groups(struct served_link *served, const struct profile *profile,
 			     struct error *error);
@@ -135,5 +130,5 @@ int served_join_proxy_groups(struct served_link *served, const struct profile *p
 /* After the links have changed, and twice a second. `renamed` is about the host. */
 void served_update_groups(struct served_link *served, bool renamed);
 
-/* Asks the kernel, and joins again if it has forgotten a group without our hearing of it. */
+/* Asks the kernel, and joins again if it has forgotten a group with no event. */
 void served_verify_groups(struct served_link *served);

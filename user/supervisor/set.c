@@ -15,8 +15,7 @@
 enum {
 	/* A link that was named may only be on its way through another namespace. */
 	ABSENCE_MS = 400,
-	/* A new link that is down is often about to be renamed, made a port or moved to a
-	 * container. */
+	/* A new link that is down is often about to be renamed, made a port, or moved away. */
 	SETTLING_MS = 400,
 	BUSY_RETRY_MS = 50,
 	BUSY_MAX_MS = 5000,
@@ -58,7 +57,7 @@ static bool is_claimed_by_newer(const struct set *set, const struct link *link)
 	return claimed;
 }
 
-/* Returns the service's link, unless that is away or gone. */
+/* Returns the link as it is now, unless it is away or gone. */
 static const struct link *follow(struct set *set, struct served_link *served, bool lost_changes)
 {
 	const struct link *link = inventory_link(&set->common.links, served->link.index);
@@ -455,7 +454,7 @@ void note_set_names(const struct config *config, const struct inventory *host,
 		link_files_list(&links, &count, IGNORE_ERROR);
 	used = allocate(count, sizeof(*used));
 	for (size_t i = 0; i < count; i++) {
-		/* A glance at a link of our own would cost us its locks. */
+		/* A peek at a link of our own would cost us its locks. */
 		const struct served_link *own = set ? set_find(set, links[i]) : NULL;
 
 		used[i] = own ? own->files.record.used_names

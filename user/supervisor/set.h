@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: MIT */
-/* The links that a supervisor serves, and those that it is yet to. */
+/* The links that a supervisor serves, and those that it has yet to serve. */
 #pragma once
 
 #include "config/notes.h"
@@ -14,8 +14,7 @@ struct candidate {
 	enum {
 		CANDIDATE_WAITING,
 		CANDIDATE_FAILED,   /* it gets another try when it changes, or at a reload */
-		CANDIDATE_GIVEN_UP, /* it was detached, or is another's, until it is renamed or made
-				       anew */
+		CANDIDATE_GIVEN_UP, /* detached or another's, until it is renamed or remade */
 	} state;
 	uint64_t since_ms;
 	uint64_t due_ms;
@@ -38,7 +37,7 @@ struct set {
 
 struct served_link *set_find(const struct set *set, int index);
 
-/* Reads the links' news, and from it gives services their chores and lists the candidates. */
+/* Reads what has changed among the links, sets the tasks that follow, and lists the candidates. */
 void set_review(struct set *set);
 
 /*
@@ -48,7 +47,7 @@ void set_review(struct set *set);
 int set_serve(struct set *set, const struct link *link, bool named, bool take_over,
 	      struct served_link **served, struct warnings *warnings, struct error *error);
 
-/* Takes a service off the list, for served_free(). With `for_good` its link is not taken again. */
+/* Takes a link off the list, for served_free(). With `for_good` it is not taken again. */
 void set_drop(struct set *set, const struct served_link *served, bool for_good);
 
 /* The candidate that is due first, or NULL. */
@@ -67,8 +66,7 @@ void set_drop_word(struct set *set, enum selector_kind kind, const char *word);
 /* Takes no more links, and has those that a pattern took detached. With `all`, the others too. */
 void set_close(struct set *set, bool all);
 
-/* Gathers what config/advice.h must know from a set and from the run-time files. */
-
+/* Adds the notes of config/notes.h on one link's settings. */
 void set_note_link(struct set *set, const struct served_link *served, struct notes *notes);
 
 /* On all but the links that it serves: its names, and the settings of the links that it awaits. */

@@ -9,8 +9,6 @@
 
 #include "base/log.h"
 #include "base/memory.h"
-#include "supervisor/served.h"
-#include "supervisor/set.h"
 #include "supervisor/tasks.h"
 
 enum {
@@ -25,7 +23,7 @@ static struct {
 	uint64_t groups_as_of; /* by the link changes */
 	int *closers;          /* connections that wait for links to be detached */
 	size_t closer_count;
-	bool worked; /* since the last rest */
+	bool worked; /* since memory was last trimmed */
 	bool stopping;
 	bool worker_died;   /* a worker with links has ended */
 	struct error death; /* of the last worker that ended */
@@ -106,7 +104,7 @@ static enum task first_task(struct served_link *served)
 }
 
 /*
- * Does one, so that requests and signals get their turn between two. The holder of a link's lock
+ * Does one, so that requests and signals are handled between two. The holder of a link's lock
  * may be waiting for us, so we never wait for it, but set `blocked`.
  */
 static bool do_task(bool *blocked)
@@ -347,17 +345,17 @@ static void on_set_request(evutil_socket_t listener, short what, void *context)
 	wake();
 }
 
-static void on_event(struct worker_process *worker, const struct worker_event *events,
+static void on_event(struct worker_process *worker, const struct worker_event *event,
 		     const struct error *cause)
 {
-	struct served_link *served = events ? set_find(&self.set, events->link) : NULL;
+	struct served_link *served = event ? set_find(&self.set, event->link) : NULL;
 
-	if (!events) {
+	if (!event) {
 		self.death = *cause;
-	} else if (events->kind == WORKER_MESSAGE) {
-		log_warning("%s", events->message.text);
+	} else if (event->kind == WORKER_MESSAGE) {
+		log_warning("%s", event->message.text);
 	} else if (served && served->worker == worker && !served->missing_since_ms) {
-		served->events[events->kind] = true;
+		served->events[event->kind] = true;
 		tasks_check_events(served);
 	}
 	wake();

@@ -12,7 +12,7 @@
 struct set *supervisor_open(const struct flags *flags, struct selector *selector,
 			    struct error *error);
 
-/* Creates the set's files, and takes over the signals. Needs the turn of set_files_lock(). */
+/* Creates the set's files, and takes over the signals. Needs set_files_lock(). */
 int supervisor_register(struct error *error);
 
 /* Starts to take requests about a link that the set has begun to serve. */

@@ -8,7 +8,6 @@
 #include "host/foreign_vlans.h"
 #include "host/link.h"
 #include "supervisor/handover.h"
-#include "supervisor/served.h"
 
 enum {
 	EVENT_PAUSE_MS = 400,

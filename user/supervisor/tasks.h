@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: MIT */
-/* Looks after a link that is served: notices what has become due, and does those chores. */
+/* Looks after a link that is served: notices what has become due, and does those tasks. */
 #pragma once
 
 #include "supervisor/set.h"

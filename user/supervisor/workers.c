@@ -72,8 +72,7 @@ static void reap(struct worker_process *worker, struct error *cause)
 	event_free(worker->events);
 	close(events);
 	close(worker->requests);
-	if (worker->ring >= 0)
-		close(worker->ring);
+	close_if_open(worker->ring);
 	worker->pid = 0;
 	if (WIFSIGNALED(status))
 		error_set(cause, 0, "the worker process ended: %s", strsignal(WTERMSIG(status)));

@@ -17,6 +17,19 @@ enum {
 	HOSTNAME_WAIT_MS = 900,
 };
 
+/* A link that has been up under a name that was to be hidden. It stays hidden when renamed. */
+struct hidden_link {
+	char name[PATTERN_SIZE];
+	int link;
+	uint64_t generation;
+};
+
+/* They outlast the settings, so that a reload reveals nothing. */
+static struct hidden_link *hidden_links;
+static size_t hidden_link_count;
+
+static LIST_HEAD(, profile_copy) profiles;
+
 int host_state_open(struct host_state *host, const struct hostname *hostname, struct error *error)
 {
 	*host = (struct host_state){
@@ -81,19 +94,6 @@ const struct inventory *host_state_inventory(struct host_state *host)
 	return &host->inventory;
 }
 
-/* Which links `hide` covers. One that it has covered by name stays covered when it is renamed. */
-
-/* A link that has been up under a name that was to be hidden. */
-struct hidden_link {
-	char name[PATTERN_SIZE];
-	int link;
-	uint64_t generation;
-};
-
-/* They outlast the settings, so that a reload reveals nothing. */
-static struct hidden_link *hidden_links;
-static size_t hidden_link_count;
-
 static void forget_deleted_links(const struct host_state *host)
 {
 	for (size_t i = hidden_link_count; i-- > 0;)
@@ -133,7 +133,7 @@ static void mark_by_name(struct host_state *host, const char *name, bool *hidden
 	}
 }
 
-/* A flag for each link of the view's inventory, for free(). */
+/* A flag for each link of the host's inventory, for free(). */
 static bool *find_hidden_links(const struct settings *settings, struct host_state *host)
 {
 	const struct inventory *inventory = host_state_inventory(host);
@@ -148,8 +148,6 @@ static bool *find_hidden_links(const struct settings *settings, struct host_stat
 	}
 	return hidden;
 }
-
-static LIST_HEAD(, profile_copy) profiles;
 
 static int read_proxy(const struct link_setup *setup, int fd, struct proxy **proxy,
 		      struct error *error)

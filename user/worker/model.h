@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: MIT */
-/* Keeps one link's rule book in step with the host. */
+/* The state of the host, and each link's rule book, which is kept in step with it. */
 #pragma once
 
 #include <sys/queue.h>
@@ -10,13 +10,11 @@
 #include "rules/group_set.h"
 #include "rules/rulebook.h"
 
-/* The worker's one picture of the host, which all its links share. */
-
-/* For others to read. */
+/* The worker's one copy of the state of the host, which all its links share. For others to read. */
 struct host_state {
 	struct watcher *watcher;
 	struct hostname hostname;
-	bool stale;            /* netlink news was lost, and not yet made up for */
+	bool stale;            /* netlink events were lost, and not yet made up for */
 	uint64_t changes;      /* of anything in it; never 0 */
 	uint64_t name_changes; /* of the host name; never 0 */
 
@@ -26,7 +24,7 @@ struct host_state {
 	uint64_t differs_since_ms;
 };
 
-/* Privileges buy it a longer queue of news. */
+/* With privileges it gets a longer queue of netlink events. */
 int host_state_open(struct host_state *host, const struct hostname *hostname, struct error *error);
 
 void host_state_update(struct host_state *host);
@@ -37,12 +35,10 @@ void host_state_take_hostname(struct host_state *host, const struct hostname *ho
 /* If the supervisor is late with a new name, it is used without a domain. */
 void host_state_check_hostname(struct host_state *host);
 
-/* As of the last news. It and all that points into it last until `changes` moves. */
+/* As of the last update. It and all that points into it last until `changes` moves. */
 const struct inventory *host_state_inventory(struct host_state *host);
 
-/* A supervisor's profile in the worker, with all that follows from it alike for any link. */
-
-/* For others to read, after profile_copy_refresh(). */
+/* A supervisor's profile, with what follows from it for any link. To read after model_refresh(). */
 struct profile_copy {
 	struct settings settings;
 	struct proxy *proxy;
@@ -81,8 +77,8 @@ void model_open(struct model *model, struct host_state *host, struct profile_cop
 		int link);
 void model_close(struct model *model);
 
-/* Brings `book` up to the last news that there is. Returns false once the link is gone. */
+/* Brings `book` up to the state of the host. Returns false once the link is gone. */
 bool model_refresh(struct model *model);
 
-/* The book, valid until the view changes. NULL while that is blind, and once the link is gone. */
+/* The book, valid until the host changes. NULL while its state is stale, or the link is gone. */
 const struct rulebook *model_book(struct model *model);

@@ -159,7 +159,7 @@ void publisher_close(struct publisher *publisher)
 	*publisher = (struct publisher){0};
 }
 
-/* Something has changed that the view does not hold. */
+/* Something has changed that the state of the host does not hold. */
 static void mark_due(struct publisher *publisher)
 {
 	publisher->as_of = 0;

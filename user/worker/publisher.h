@@ -16,7 +16,7 @@ struct schedule {
 	int ring; /* for maps_set_ring(), or -1 while no link has a program */
 	LIST_HEAD(, publisher) publishers;
 	struct event *timer;
-	uint64_t as_of; /* the view's changes, when it last ran */
+	uint64_t as_of; /* the host's changes, when it last ran */
 	uint64_t next_run_ms;
 	uint64_t waits;
 	uint64_t waited_ms;
@@ -24,7 +24,7 @@ struct schedule {
 
 void schedule_open(struct schedule *schedule, struct host_state *host, struct event_base *loop);
 
-/* Reads the view's news. A run of changes is published as one. */
+/* Updates the state of the host. A run of changes is published as one. */
 void schedule_catch_up(struct schedule *schedule);
 
 /* For others to read. While it is zero, all the functions below but the first do nothing. */
@@ -37,7 +37,7 @@ struct publisher {
 
 	struct schedule *schedule;
 	LIST_ENTRY(publisher) others;
-	uint64_t as_of; /* the view's changes, as of the last tables; 0 if they are due anyway */
+	uint64_t as_of; /* the host's changes, as of the last tables; 0 if they are due anyway */
 	uint64_t idle_after; /* so many waits, nothing reads the idle half */
 	uint32_t mtu;        /* as of the last tables */
 	struct address anycast[ANYCAST_MAX];
