@@ -25,8 +25,7 @@ struct delayed_query {
 	struct address source;
 	struct address destination;
 	uint32_t size;
-	uint8_t message[NI_EVENT_MESSAGE_MAX]; /* only a NOOP can be longer, and its Data is ignored
-						*/
+	uint8_t message[NI_EVENT_MESSAGE_MAX]; /* only a NOOP can be longer; its Data is unused */
 };
 
 /* It keeps the query and not the reply, so that a reply tells the truth as of when it leaves. */

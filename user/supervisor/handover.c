@@ -342,8 +342,7 @@ static int take_over(const struct handover *next, struct error *error)
 	return 0;
 }
 
-/* Removes all programs but the next: one at the other hook, or one that a killed supervisor left.
- */
+/* Removes all programs but the next: one at the other hook, or a killed supervisor's. */
 static void clear_hooks(struct handover *next)
 {
 	struct hooks hooks = link_files_hooks(&next->served->files);
