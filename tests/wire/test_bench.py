@@ -53,9 +53,10 @@ def test_short_run_is_reported_and_published(tmp_path):
     results.write_text(json.dumps(run | {"whole": True, "warning": ""}))
     assert publish(results, page).returncode == 0
     after = page.read_text()
-    headlines, others = after.split("<!--")[1::2]
-    assert run["conditions"] in headlines and "| Real load at the tc hook" in headlines
-    assert "| NOOP, real load" in others and "| Real load at the tc hook" not in others
+    _, tables, _ = after.split("<!--")
+    assert run["conditions"] in tables and "| Real load at the tc hook" in tables
+    assert "NOOP, real load" not in tables
+    assert "Target" in result.stdout and "Target" not in tables
     assert after.split("<!--")[::2] == before.split("<!--")[::2]
     assert page.with_suffix(".svg").read_text() == (tmp_path / "chart.svg").read_text()
 

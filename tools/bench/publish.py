@@ -11,9 +11,12 @@ import chart
 from results import Run, as_markdown
 
 BEGIN, END = "<!-- make bench-docs writes from here -->\n", "<!-- to here -->\n"
-# What a user asks about. These rows make the first table, and all others come after the method.
-HEADLINES = ("floor-ipv6", "load-ipv6", "load-many", "cores-ipv6", "tc", "control", "flood-forged",
-             "flood-forged-cores", "bystander-tcp6", "bystander-tcp6-tc", "bulk-auto")
+# The rows that a user asks about, in the page's order. The benchmark itself prints them all.
+PUBLISHED = ("floor-ipv6", "load-many", "cores-ipv6", "tc", "control", "flood-forged",
+             "bystander-tcp6", "bystander-tcp6-tc", "bulk-auto", "bulk-generic", "bulk-native",
+             "scan-mixed-arp", "set-500-attach", "set-500-memory", "scan-time", "set-1-attach",
+             "set-1-memory", "scale-large-attach", "scale-large-change", "scale-large-memory",
+             "scale-proxy-10000")
 
 
 def publish(results: Path, page: Path) -> None:
@@ -23,13 +26,12 @@ def publish(results: Path, page: Path) -> None:
     if run.warning:
         sys.exit(f"{results}: {run.warning}")
     prose = re.split(f"{BEGIN}.*?{END}", page.read_text(), flags=re.DOTALL)
-    if len(prose) != 3:
+    if len(prose) != 2:
         sys.exit(f"{page} has lost the comments that mark its tables")
-    headlines = [result for key in HEADLINES for result in run.results if result.key == key]
-    others = [result for result in run.results if result.key not in HEADLINES]
+    rows = [result for key in PUBLISHED for result in run.results if result.key == key]
     page.with_suffix(".svg").write_text(chart.draw(run.results))
-    page.write_text(f"{prose[0]}{BEGIN}\n{run.conditions}\n\n{as_markdown(headlines)}\n\n{END}"
-                    f"{prose[1]}{BEGIN}\n{as_markdown(others)}\n\n{END}{prose[2]}")
+    tables = f"{BEGIN}\n{run.conditions}\n\n{as_markdown(rows)}\n\n{END}"
+    page.write_text(tables.join(prose))
 
 
 if __name__ == "__main__":

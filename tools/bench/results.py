@@ -3,6 +3,7 @@
 
 import json
 import math
+from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
@@ -81,28 +82,33 @@ def comparison_text(result: Result) -> str:
     return f"{math.floor(result.figure * 1000) / 1000:.3f}"
 
 
-def cells(result: Result, for_terminal: bool) -> dict[str, str]:
-    row = {"Row": result.key} if for_terminal else {}
-    row["Work"] = f"{result.title} ({result.note})" if result.note else result.title
-    row["Measured"] = quantity(result.value, result.unit)
+def page_cells(result: Result) -> dict[str, str]:
+    row = {"Work": f"{result.title} ({result.note})" if result.note else result.title,
+           "Measured": quantity(result.value, result.unit)}
     if result.baseline is not None:
         row["Baseline"] = f"{result.baseline_title}: {quantity(result.baseline, result.unit)}"
         row["Compared"] = comparison_text(result)
-        if for_terminal:
-            row["Quartiles"] = " to ".join(f"{value:.2f}" for value in result.quartiles or ())
+    return row
+
+
+def terminal_cells(result: Result) -> dict[str, str]:
+    row = {"Row": result.key} | page_cells(result)
+    if result.baseline is not None:
+        row["Quartiles"] = " to ".join(f"{value:.2f}" for value in result.quartiles or ())
     return row | {"Target": target_text(result), "Result": result.verdict}
 
 
-def grids(results: list[Result], for_terminal: bool) -> list[list[list[str]]]:
+def grids(results: list[Result],
+          cells: Callable[[Result], dict[str, str]]) -> list[list[list[str]]]:
     """One table of comparisons and one of plain figures, each with its heading first."""
-    groups = ([cells(r, for_terminal) for r in results if (r.baseline is None) == plain]
+    groups = ([cells(r) for r in results if (r.baseline is None) == plain]
               for plain in (False, True))
     return [[list(rows[0]), *(list(row.values()) for row in rows)] for rows in groups if rows]
 
 
 def as_text(results: list[Result]) -> str:
     tables = []
-    for grid in grids(results, for_terminal=True):
+    for grid in grids(results, terminal_cells):
         widths = [max(map(len, column)) for column in zip(*grid)]
         tables.append("\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in grid))
     return "\n\n".join(tables)
@@ -111,4 +117,4 @@ def as_text(results: list[Result]) -> str:
 def as_markdown(results: list[Result]) -> str:
     return "\n\n".join(
         "\n".join(f"| {' | '.join(row)} |" for row in (heading, ["---"] * len(heading), *rows))
-        for heading, *rows in grids(results, for_terminal=False))
+        for heading, *rows in grids(results, page_cells))
