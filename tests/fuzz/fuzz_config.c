@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-/* The configuration file, the advice on it, and through it the line reader. */
+/* The configuration file, the notes on it, and through it the line reader. */
 #include <assert.h>
 #include <string.h>
 
@@ -8,7 +8,8 @@
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
 
-static void advise(const struct config *config, const struct link_names *link, const char *path)
+static void check_notes(const struct config *config, const struct link_names *link,
+			const char *path)
 {
 	static struct link eth0 = {.index = 1, .name = "eth0"};
 	static size_t first_address[2];
@@ -39,7 +40,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 	if (!config || config_settings(config, &link, &settings, NULL, &error))
 		assert(strstr(error.text, path));
 	else
-		advise(config, &link, path);
+		check_notes(config, &link, path);
 	assert(settings.name_count <= NAMES_MAX);
 	assert(settings.policy.rule_count <= POLICY_RULES_MAX);
 	assert(settings.hide_count <= HIDE_MAX);

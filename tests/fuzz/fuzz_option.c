@@ -4,7 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "config/options.h"
+#include "config/settings.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
 
@@ -39,18 +39,30 @@ static void check(const struct settings *settings)
 	check_lists_can_be_read_back(settings);
 }
 
+struct target {
+	struct draft *draft;
+	enum setting setting;
+};
+
+static int apply_item(void *context, const char *item, struct error *error)
+{
+	const struct target *target = context;
+
+	return draft_apply(target->draft, target->setting, item, error);
+}
+
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
 	char *value = strndup((const char *)data, size);
 
-	for (size_t i = 0; i < OPTION_COUNT; i++) {
-		struct settings settings;
-		struct level level = {.settings = &settings, .directory = "/"};
-		struct error error;
+	for (enum setting setting = 0; setting < SETTING_COUNT; setting++) {
+		struct settings settings = {.policy.dialect = dialects};
+		struct draft draft = {.settings = &settings, .directory = "/"};
+		struct target target = {&draft, setting};
+		struct error error = {""};
 
-		options_begin(&settings);
-		error.text[0] = '\0';
-		if (option_apply(&options[i], &level, value, &error))
+		if (setting_specs[setting].list ? value_split(value, apply_item, &target, &error)
+						: apply_item(&target, value, &error))
 			assert(error.text[0]);
 		else
 			check(&settings);

@@ -9,7 +9,7 @@
 #include "config/proxy_file.h"
 #include "unit/memory_file.h"
 
-/* Pairs of option and value. */
+/* Pairs of key and value. */
 #define FLAGS(...) ((const char *const[]){__VA_ARGS__, NULL})
 
 static struct settings settings;
@@ -38,7 +38,7 @@ static int load_path(const char *path, const char *interface, const char *const 
 	int result = flags_set_config(flags, path, &error);
 
 	for (; pairs && *pairs && !result; pairs += 2)
-		result = flags_add(flags, option_find(pairs[0]), pairs[1], &error);
+		result = flags_add(flags, setting_find(pairs[0]), pairs[1], &error);
 	if (!result)
 		result = load_with(flags, interface);
 	flags_free(flags);
@@ -119,6 +119,7 @@ static void choices_stand_for_the_values_of_the_same_name(void **state)
 	for (enum mode mode = 0; mode < MODE_COUNT; mode++) {
 		load("", FLAGS("mode", mode_name(mode)));
 		assert_int_equal(settings.mode, mode);
+		assert_string_equal(setting_choice(&settings, SETTING_MODE).text, mode_name(mode));
 	}
 	for (size_t i = 0; i < DIALECT_COUNT; i++) {
 		load("", FLAGS("dialect", dialects[i].name));
@@ -310,6 +311,11 @@ static void bad_lines_are_explained_in_any_section(void **state)
 		{"[sixteen-letters-]", "one interface"},
 		{"[eth1]\n[global]\nmode = x", ":3: 'mode = x'"},
 		{"[eth0]\n[Eth0]", "only in case"},
+		/* General settings and the form of headings come first, in the file's order. */
+		{"[eth1]\ncolour = red\n[global]\nmode = x", ":4: 'mode = x'"},
+		{"[eth1]\ncolour = red\n[eth2", ":3: '[eth2'"},
+		{"mode = x\n[eth2", ":1: 'mode = x'"},
+		{"[eth1]\nmode = x\ncolour = red", ":2: 'mode = x'"},
 	};
 
 	(void)state;
@@ -402,7 +408,7 @@ static void a_path_in_a_flag_outlives_the_working_directory(void **state)
 	assert_int_equal(chdir("/dev"), 0);
 	flags = flags_new();
 	assert_succeeds(flags_set_config(flags, "null", &error), error);
-	assert_succeeds(flags_add(flags, option_find("proxy"), "null", &error), error);
+	assert_succeeds(flags_add(flags, SETTING_PROXY, "null", &error), error);
 	assert_int_equal(chdir("/"), 0);
 	assert_succeeds(load_with(flags, "eth0"), error);
 	assert_string_equal(settings.config_path, "/dev/null");

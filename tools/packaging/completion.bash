@@ -7,10 +7,10 @@ _nixdp_offer() {
 	mapfile -t COMPREPLY < <(compgen "$@" -- "$cur")
 }
 
-# Prints "--option:-o:ARGUMENT" for each option of a command.
+# Prints "--option:-o:ARGUMENT" for each option of a command. An optional ARGUMENT starts with "[=".
 _nixdp_options() {
 	"$1" "$2" --help 2>/dev/null |
-		sed -En 's/^ +((-[[:alnum:]]), )?(--[a-z0-9-]+)(( |\[=)([^] ]+))?.*/\3:\2:\6/p'
+		sed -En 's/^ +((-[[:alnum:]]), )?(--[a-z0-9-]+)(( |(\[=))([^] ]+))?.*/\3:\2:\6\7/p'
 }
 
 _nixdp_interfaces() {
@@ -33,9 +33,10 @@ _nixdp() {
 	case $prev in
 	--qtypes | --type | -t) argument='noop|qtypes|name|ipv6|ipv4' ;;
 	--scope) argument='global|site|link|compat' ;;
-	# This value is optional, so it counts only after an equals sign.
-	--icmp4) [[ $split == false ]] && argument= ;;
 	esac
+	# An optional value counts only after an equals sign.
+	[[ $argument == '[='* && $split == false ]] && argument=
+	argument=${argument#'[='}
 
 	case $argument in
 	*'|'*) _nixdp_offer -W "${argument//|/ }" ;;

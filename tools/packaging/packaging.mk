@@ -22,8 +22,9 @@ INSTALLED_COMPLETION = "$(DESTDIR)$(COMPLETIONDIR)/nixdp"
 INSTALLED_EXAMPLE = "$(DESTDIR)$(DOCDIR)/examples/nixdp.conf"
 
 # Filled in where it lands, so that `sudo make install` leaves nothing of root's in the build tree.
-install_template = install -D -m 644 tools/packaging/$(1).in $(2) && sed -i \
-	-e '/^@SERVICE@$$/r tools/packaging/service.part' -e '/^@SERVICE@$$/d' \
+install_template = install -D -m 644 tools/packaging/$(1).in $(2) && \
+	awk -f tools/packaging/settings.awk user/config/settings.def tools/packaging/$(1).in >$(2) && \
+	sed -i -e '/^@SERVICE@$$/r tools/packaging/service.part' -e '/^@SERVICE@$$/d' \
 	-e 's|@BINDIR@|$(BINDIR)|g' -e 's|@DOCDIR@|$(DOCDIR)|g' -e 's|@VERSION@|$(VERSION)|g' $(2)
 
 .PHONY: install uninstall deb
@@ -38,7 +39,7 @@ install: $(BUILD)/nixdp
 	$(call install_template,nixdp.8,$(INSTALLED_MAN8))
 	$(call install_template,nixdp.conf.5,$(INSTALLED_MAN5))
 	install -D -m 644 tools/packaging/completion.bash $(INSTALLED_COMPLETION)
-	install -D -m 644 tools/packaging/nixdp.conf $(INSTALLED_EXAMPLE)
+	$(call install_template,nixdp.conf,$(INSTALLED_EXAMPLE))
 
 uninstall:
 	$(RM) $(INSTALLED_PROGRAM) $(INSTALLED_LINK) $(INSTALLED_SERVICE) $(INSTALLED_UNIT) \

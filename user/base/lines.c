@@ -123,8 +123,17 @@ static int handle_line(const char *start, size_t length, lines_handler *handler,
 	return *line ? handler(context, line, error) : 0;
 }
 
+int lines_fail_at(const char *path, const struct line_place *place, struct error *error)
+{
+	bool cut = place->length > LINES_QUOTED_MAX;
+
+	return fail_within(error, "%s:%zu: '%.*s%s'", path, place->number,
+			   cut ? LINES_QUOTED_MAX : (int)place->length, place->start,
+			   cut ? "..." : "");
+}
+
 int lines_split(const char *path, const struct text_file *text, lines_handler *handler,
-		void *context, size_t *line_number, struct error *error)
+		void *context, struct line_place *place, struct error *error)
 {
 	const char *at = text->bytes, *end = at + text->size;
 	int result = 0;
@@ -141,14 +150,11 @@ int lines_split(const char *path, const struct text_file *text, lines_handler *h
 				    "%s:%zu: a NUL byte: this is not text, or it is UTF-16 with no "
 				    "byte-order mark; save it as UTF-8",
 				    path, number);
-		if (line_number)
-			*line_number = number;
+		if (place)
+			*place = (struct line_place){number, at, length};
 		result = handle_line(at, length, handler, context, error);
 		if (result < 0)
-			return fail_within(error, "%s:%zu: '%.*s%s'", path, number,
-					   length > LINES_QUOTED_MAX ? LINES_QUOTED_MAX
-								     : (int)length,
-					   at, length > LINES_QUOTED_MAX ? "..." : "");
+			return lines_fail_at(path, &(struct line_place){number, at, length}, error);
 		at += length;
 		at += at[0] == '\r' && at[1] == '\n' ? 2 : 1;
 	}

@@ -32,9 +32,19 @@ struct text_file {
 
 int lines_load(const char *path, struct text_file *text, struct error *error);
 
-/* Unless it is NULL, `line_number` tells the handler where it is. */
+/* A line as the file has it. It points into the text. */
+struct line_place {
+	size_t number;
+	const char *start;
+	size_t length;
+};
+
+/* Unless it is NULL, `place` tells the handler where it is. */
 int lines_split(const char *path, const struct text_file *text, lines_handler *handler,
-		void *context, size_t *line_number, struct error *error);
+		void *context, struct line_place *place, struct error *error);
+
+/* Puts the file, line number and text before the error. Returns -1. */
+int lines_fail_at(const char *path, const struct line_place *place, struct error *error);
 
 /* Cuts the blanks off both ends. */
 char *lines_trim(char *text);

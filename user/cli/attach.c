@@ -11,8 +11,8 @@
 #include "base/text.h"
 #include "cli/commands.h"
 #include "cli/links.h"
+#include "config/notes.h"
 #include "config/proxy_file.h"
-#include "config/settings.h"
 #include "fastpath/xdp_hook.h"
 #include "host/link.h"
 #include "host/watcher.h"
@@ -37,14 +37,14 @@ static int try_loading(struct attachment *attachment, bool icmp4, struct error *
 	return 0;
 }
 
-static int foresee(struct attachment *attachment, struct mode_input *input,
-		   const struct settings *settings, struct error *error)
+static int try_planning(struct attachment *attachment, struct mode_input *input,
+			const struct settings *settings, struct error *error)
 {
 	struct link_files files;
 	struct error warning;
 	int result;
 
-	/* Where that is not allowed, the instance is not attached. */
+	/* If we may not open the files, the link counts as not attached. */
 	link_files_open(&files, input->link->index, error);
 	result = plan_attachment(attachment, settings->mode, &files, input, error);
 	if (!result && attachment->mode == MODE_NATIVE &&
@@ -71,7 +71,7 @@ static int preview(const char *interface, const struct inventory *inventory,
 			    link->name);
 		return 0;
 	}
-	if (link_check_not_port(link, error) || foresee(&attachment, &input, settings, error))
+	if (link_check_not_port(link, error) || try_planning(&attachment, &input, settings, error))
 		return -1;
 	if (mode_is_xdp(attachment.mode) && !xdp_hook_has_bpffs())
 		attachment.position.method = METHOD_DIRECT;
@@ -93,7 +93,7 @@ struct checker {
 	struct config *config;
 	struct inventory host;
 	struct notes notes;
-	bool advised;       /* on some link */
+	bool sought_notes;  /* on some link */
 	bool uses_hostname; /* some link does */
 
 	/* Of the link at hand. */
@@ -127,7 +127,8 @@ static int count_proxied_nodes(struct checker *checker, struct error *error)
 }
 
 /* Finds the settings of a link that need not exist, or with no name the general ones. */
-static int settle(struct checker *checker, const char *name, bool advise, struct error *error)
+static int find_settings(struct checker *checker, const char *name, bool with_notes,
+			 struct error *error)
 {
 	const struct launch *launch = checker->launch;
 	const struct link *link =
@@ -147,16 +148,16 @@ static int settle(struct checker *checker, const char *name, bool advise, struct
 		return -1;
 	if (count_proxied_nodes(checker, error))
 		return config_fail_proxy(checker->config, subject.link, error);
-	if (advise) {
+	if (with_notes) {
 		subject.proxied_nodes = checker->proxied_nodes;
 		notes_on_link(&subject, &checker->notes);
-		checker->advised = true;
+		checker->sought_notes = true;
 		checker->uses_hostname |= !checker->settings.name_count;
 	}
 	return 0;
 }
 
-static void print_verdict(const struct checker *checker)
+static void print_valid(const struct checker *checker)
 {
 	const char *path = checker->settings.config_path;
 	size_t nodes = checker->proxied_nodes;
@@ -173,10 +174,10 @@ static int check_link(struct checker *checker, const char *name, bool named, str
 	const struct link *link = inventory_link(&checker->host, (int)if_nametoindex(name));
 	struct error failure;
 
-	if (settle(checker, name, true, error))
+	if (find_settings(checker, name, true, error))
 		return -1;
 	print_escaped(name, ": ");
-	print_verdict(checker);
+	print_valid(checker);
 	if (link && preview(name, &checker->host, link, named, &checker->settings, &failure)) {
 		if (checker->settings.mode != MODE_AUTO && !inventory_is_port(&checker->host, link))
 			config_cite_mode(checker->config, &checker->names, &failure);
@@ -188,9 +189,10 @@ static int check_link(struct checker *checker, const char *name, bool named, str
 /* The general settings, and the proxy files of all sections. */
 static int check_file(struct checker *checker, struct error *error)
 {
-	if (config_check_proxies(checker->config, error) || settle(checker, NULL, false, error))
+	if (config_check_proxies(checker->config, error) ||
+	    find_settings(checker, NULL, false, error))
 		return -1;
-	print_verdict(checker);
+	print_valid(checker);
 	return 0;
 }
 
@@ -220,14 +222,14 @@ static int check_links(struct checker *checker, struct error *error)
 		if (selected[i])
 			result = check_link(checker, link->name, false, error);
 		else if (any_link && !link->loopback && !inventory_is_port(links, link))
-			settle(checker, link->name, true, IGNORE_ERROR);
+			find_settings(checker, link->name, true, IGNORE_ERROR);
 	}
 	free(selected);
 	free(excepted);
-	return result || checker->advised ? result : settle(checker, NULL, true, error);
+	return result || checker->sought_notes ? result : find_settings(checker, NULL, true, error);
 }
 
-static void print_remarks(struct checker *checker)
+static void print_notes(struct checker *checker)
 {
 	const struct launch *launch = checker->launch;
 	struct hostname hostname = {0};
@@ -259,12 +261,14 @@ static int check_launch(const struct launch *launch)
 	if (failed)
 		log_error("%s", error.text);
 	else
-		print_remarks(&checker);
+		print_notes(&checker);
 	notes_free(&checker.notes);
 	inventory_free(&checker.host);
 	config_free(checker.config);
 	return failed ? EXIT_FAILURE : EXIT_SUCCESS;
 }
+
+/* The command line. */
 
 /* What getopt_long() returns. Distinct values make it report an ambiguous abbreviation. */
 enum {
@@ -275,7 +279,7 @@ enum {
 	FLAG_ALL,
 	FLAG_EXCLUDE,
 	FLAG_FOLLOW,
-	FLAG_FIRST_OPTION, /* plus the position in options[] */
+	FLAG_FIRST_SETTING, /* plus an enum setting */
 };
 
 /* These say how to run, so they are no keys of the configuration file. */
@@ -310,12 +314,16 @@ struct arguments {
 	bool help;
 };
 
-static void print_flag(const char *name, const char *argument, bool optional, const char *help)
+static void print_flag(const char *name, const char *argument, bool optional, const char *help,
+		       const char *default_value)
 {
 	printf("  --%s", name);
 	if (argument)
 		printf(optional ? "[=%s]" : " %s", argument);
-	printf("\n        %s\n", help);
+	printf("\n        %s", help);
+	if (*default_value)
+		printf(" (default: %s)", default_value);
+	putchar('\n');
 }
 
 static int print_help(void)
@@ -328,12 +336,13 @@ static int print_help(void)
 	      "be a quoted pattern such as 'eth*'. That and --all also serve links that come later.\n\n"
 	      "Options that are also keys of nixdp.conf(5), over which they win:\n",
 	      stdout);
-	for (size_t i = 0; i < OPTION_COUNT; i++)
-		print_flag(options[i].name, options[i].argument, options[i].implied,
-			   options[i].help);
+	for (const struct setting_spec *spec = setting_specs; spec < setting_specs + SETTING_COUNT;
+	     spec++)
+		print_flag(spec->key, spec->argument, spec->implied, spec->help,
+			   spec->default_value);
 	fputs("\nOther options:\n", stdout);
 	for (size_t i = 0; i < ARRAY_SIZE(own_flags); i++)
-		print_flag(own_flags[i].name, own_flags[i].argument, false, own_flags[i].help);
+		print_flag(own_flags[i].name, own_flags[i].argument, false, own_flags[i].help, "");
 	return EXIT_SUCCESS;
 }
 
@@ -341,11 +350,11 @@ static void list_flags(struct option *list)
 {
 	const struct option *first = list;
 
-	for (int i = 0; i < OPTION_COUNT; i++)
+	for (int i = 0; i < SETTING_COUNT; i++)
 		*list++ = (struct option){
-			.name = options[i].name,
-			.has_arg = options[i].implied ? optional_argument : required_argument,
-			.val = FLAG_FIRST_OPTION + i,
+			.name = setting_specs[i].key,
+			.has_arg = setting_specs[i].implied ? optional_argument : required_argument,
+			.val = FLAG_FIRST_SETTING + i,
 		};
 	for (size_t i = 0; i < ARRAY_SIZE(own_flags); i++)
 		*list++ = (struct option){
@@ -389,15 +398,14 @@ static int take_flag(struct arguments *arguments, int flag, struct error *error)
 	case FLAG_CONFIG:
 		return flags_set_config(arguments->flags, optarg, error);
 	default:
-		return flags_add(arguments->flags, &options[flag - FLAG_FIRST_OPTION], optarg,
-				 error);
+		return flags_add(arguments->flags, flag - FLAG_FIRST_SETTING, optarg, error);
 	}
 }
 
 static int parse_arguments(struct arguments *arguments, int argc, char **argv)
 {
-	struct option list[OPTION_COUNT + ARRAY_SIZE(own_flags) + ARRAY_SIZE(abbreviations) + 1] = {
-		0};
+	struct option list[SETTING_COUNT + ARRAY_SIZE(own_flags) + ARRAY_SIZE(abbreviations) + 1] =
+		{0};
 	struct error error;
 	int flag;
 

@@ -1,10 +1,12 @@
 // SPDX-License-Identifier: MIT
 #include <getopt.h>
+#include <stdarg.h>
 #include <stdlib.h>
 #include <unistd.h>
 
 #include "base/error.h"
 #include "base/json.h"
+#include "base/memory.h"
 #include "cli/commands.h"
 #include "cli/links.h"
 
@@ -35,19 +37,30 @@ static long long number(const json_t *object, const char *key)
 	return json_integer_value(json_object_get(object, key));
 }
 
-static void print_key(const char *indent, const char *key)
+static void print_label(const char *indent, const char *label)
 {
 	const char *plain = getenv("NO_COLOR");
 	bool bold = isatty(STDOUT_FILENO) && !(plain && *plain);
 
-	printf("%s%s%s%s: ", indent, bold ? "\033[1m" : "", key, bold ? "\033[0m" : "");
+	printf("%s%s%s%s: ", indent, bold ? "\033[1m" : "", label, bold ? "\033[0m" : "");
 }
 
-static void print_list(const char *key, const json_t *list)
+PRINTF_LIKE(2, 3) static void print_line(const char *label, const char *format, ...)
+{
+	va_list arguments;
+
+	print_label("  ", label);
+	va_start(arguments, format);
+	vprintf(format, arguments);
+	va_end(arguments);
+	putchar('\n');
+}
+
+static void print_list(const char *label, const json_t *list)
 {
 	size_t count = json_array_size(list);
 
-	print_key("  ", key);
+	print_label("  ", label);
 	for (size_t i = 0; i < count && i < LIST_ITEMS_MAX; i++) {
 		const json_t *item = json_array_get(list, i);
 
@@ -61,51 +74,52 @@ static void print_list(const char *key, const json_t *list)
 	puts(count ? "" : "(none)");
 }
 
-static void print_rate(const json_t *policy, const char *key, const char *after)
+static void print_value(const char *label, const json_t *value)
 {
-	if (number(policy, key))
-		printf("%lld/s %s", number(policy, key), after);
+	if (json_is_string(value))
+		print_line(label, "%s", json_string_value(value));
+	else if (json_is_integer(value))
+		print_line(label, "%lld", json_integer_value(value));
+	else if (json_is_boolean(value))
+		print_line(label, "%s", json_is_true(value) ? "yes" : "no");
 	else
-		printf("none %s", after);
+		print_list(label, value);
 }
 
-static void print_policy(const json_t *policy)
+/* For PRINT(). Each gets the object that holds its field. */
+
+static void print_heading(const json_t *status)
 {
-	print_list("allow", json_object_get(policy, "allow"));
-	if (json_array_size(json_object_get(policy, "deny")))
-		print_list("deny", json_object_get(policy, "deny"));
-	if (json_array_size(json_object_get(policy, "hide")))
-		print_list("hide", json_object_get(policy, "hide"));
-	print_key("  ", "refuse");
-	puts(text(policy, "refuse"));
-	print_list("qtypes", json_object_get(policy, "qtypes"));
-	print_key("  ", "privacy addresses");
-	puts(text(policy, "privacy_addresses"));
-	print_key("  ", "rate limit");
-	print_rate(policy, "rate_limit", "in all, ");
-	print_rate(policy, "source_rate_limit", "for one source\n");
-	print_key("  ", "multicast");
-	printf("%s, delayed up to %lld ms\n", text(policy, "multicast"),
-	       number(policy, "multicast_delay_ms"));
-	print_key("  ", "dialect");
-	printf("%s%s\n", text(policy, "dialect"),
-	       json_is_true(json_object_get(policy, "icmp4")) ? ", and RFC 1788" : "");
+	print_label("", "interface");
+	puts(text(status, "interface"));
 }
 
-static void print_machinery(const json_t *status)
+static void print_warnings(const json_t *status)
+{
+	const json_t *warnings = json_object_get(status, "warnings");
+
+	for (size_t i = 0; i < json_array_size(warnings); i++)
+		print_value("warning", json_array_get(warnings, i));
+}
+
+static void print_mode(const json_t *status)
+{
+	print_line("mode", "%s (%s)", text(status, "mode"), text(status, "mode_reason"));
+}
+
+static void print_cost(const json_t *status)
+{
+	const char *cost = text(status, "mode_cost"), *hint = text(status, "native_hint");
+
+	if (*cost)
+		print_line("cost", "%s%s%s", cost, *hint ? "; " : "", hint);
+}
+
+static void print_fast_path(const json_t *status)
 {
 	const json_t *maps = json_object_get(status, "maps");
-	long long up = number(status, "uptime_seconds");
 
-	print_key("  ", "mode");
-	printf("%s (%s)\n", text(status, "mode"), text(status, "mode_reason"));
-	/* An instance of an earlier release does not say. */
-	if (*text(status, "mode_cost")) {
-		print_key("  ", "cost");
-		printf("%s%s%s\n", text(status, "mode_cost"),
-		       *text(status, "native_hint") ? "; " : "", text(status, "native_hint"));
-	}
-	print_key("  ", "fast path");
+	print_label("  ", "fast path");
 	fputs(text(status, "fast_path"), stdout);
 	if (json_is_object(maps))
 		printf(", program %lld (%s), %lld of %lld addresses", number(status, "program_id"),
@@ -114,52 +128,101 @@ static void print_machinery(const json_t *status)
 	if (number(maps, "uncached"))
 		printf(", %lld left to the control plane", number(maps, "uncached"));
 	putchar('\n');
-	print_key("  ", "control plane");
-	printf("supervisor %lld, worker %lld as %s, up %lldd %02lld:%02lld:%02lld\n",
-	       number(status, "supervisor_pid"), number(status, "worker_pid"), text(status, "user"),
-	       up / SECONDS_PER_DAY, up % SECONDS_PER_DAY / SECONDS_PER_HOUR,
-	       up % SECONDS_PER_HOUR / SECONDS_PER_MINUTE, up % SECONDS_PER_MINUTE);
+}
+
+static void print_control_plane(const json_t *status)
+{
+	long long up = number(status, "uptime_seconds");
+
+	print_line("control plane",
+		   "supervisor %lld, worker %lld as %s, up %lldd %02lld:%02lld:%02lld",
+		   number(status, "supervisor_pid"), number(status, "worker_pid"),
+		   text(status, "user"), up / SECONDS_PER_DAY,
+		   up % SECONDS_PER_DAY / SECONDS_PER_HOUR,
+		   up % SECONDS_PER_HOUR / SECONDS_PER_MINUTE, up % SECONDS_PER_MINUTE);
+}
+
+static void print_rate(long long rate, const char *after)
+{
+	if (rate)
+		printf("%lld/s %s", rate, after);
+	else
+		printf("none %s", after);
+}
+
+static void print_rate_limits(const json_t *policy)
+{
+	print_label("  ", "rate limit");
+	print_rate(number(policy, "rate_limit"), "in all, ");
+	print_rate(number(policy, "source_rate_limit"), "for one source\n");
+}
+
+static void print_multicast(const json_t *policy)
+{
+	print_line("multicast", "%s, delayed up to %lld ms", text(policy, "multicast"),
+		   number(policy, "multicast_delay_ms"));
+}
+
+static void print_dialect(const json_t *policy)
+{
+	print_line("dialect", "%s%s", text(policy, "dialect"),
+		   json_is_true(json_object_get(policy, "icmp4")) ? ", and RFC 1788" : "");
 }
 
 static void print_files(const json_t *status)
 {
 	const json_t *proxy = json_object_get(status, "proxy");
 
-	if (*text(status, "config")) {
-		print_key("  ", "config");
-		puts(text(status, "config"));
-	}
-	if (json_is_object(proxy)) {
-		print_key("  ", "proxy");
-		printf("%s (nodes: %lld)\n", text(proxy, "file"), number(proxy, "nodes"));
-	}
+	if (*text(status, "config"))
+		print_line("config", "%s", text(status, "config"));
+	if (json_is_object(proxy))
+		print_line("proxy", "%s (nodes: %lld)", text(proxy, "file"),
+			   number(proxy, "nodes"));
 }
 
+static const struct status_line {
+	const char *key; /* NULL at the end of an object */
+	bool is_object;
+	const char *label;
+	bool only_if_any;
+	void (*print)(const json_t *object);
+} lines[] = {
+#define LINE(text) .label = (text)
+#define LINE_IF_ANY(text) .label = (text), .only_if_any = true
+#define PRINT(function) .print = (function)
+#define NO_LINE
+#define FIELD(name, type, flags, value, line) {.key = (name), line},
+#define OBJECT(name, type, flags, count, line) {.key = (name), .is_object = true, line},
+#define END {0},
+#include "ipc/status.def"
+};
+
+static bool has_any(const json_t *value)
+{
+	return json_array_size(value) || json_string_length(value) || json_integer_value(value) ||
+	       json_is_true(value);
+}
+
+/* A missing field has no line. A worker may be of an earlier release, or may not have answered. */
 static void print_status(const json_t *status)
 {
-	const json_t *warnings = json_object_get(status, "warnings");
+	const json_t *object = status;
 
-	print_key("", "interface");
-	puts(text(status, "interface"));
-	print_key("  ", "health");
-	puts(text(status, "health"));
-	for (size_t i = 0; i < json_array_size(warnings); i++) {
-		print_key("  ", "warning");
-		puts(json_string_value(json_array_get(warnings, i)));
+	for (const struct status_line *line = lines; line < lines + ARRAY_SIZE(lines); line++) {
+		const json_t *value = line->key ? json_object_get(object, line->key) : NULL;
+
+		if (value && line->print)
+			line->print(object);
+		if (value && line->label && (!line->only_if_any || has_any(value)))
+			print_value(line->label, value);
+		if (line->is_object || !line->key)
+			object = line->key ? value : status;
 	}
-	if (!json_object_get(status, "mode"))
-		return;
-	print_machinery(status);
-	print_list("names", json_object_get(status, "names"));
-	print_list("groups", json_object_get(status, "groups"));
-	print_list("addresses", json_object_get(status, "addresses"));
-	print_policy(json_object_get(status, "policy"));
-	print_files(status);
 }
 
 struct collection {
 	json_t *all;
-	bool unwell;
+	bool not_answering;
 };
 
 static int collect(struct link_files *files, const struct link *link, void *context,
@@ -174,7 +237,7 @@ static int collect(struct link_files *files, const struct link *link, void *cont
 	/* A pattern takes spare ports and idle bridges too, of which nobody expects an answer. */
 	if (!report_says(status, "health", "ok") &&
 	    !(report_says(status, "health", "inactive") && files->record.by_pattern))
-		collection->unwell = true;
+		collection->not_answering = true;
 	return json_array_append_new(collection->all, status);
 }
 
@@ -200,5 +263,5 @@ int command_status(int argc, char **argv)
 		sets_warn_of_failures();
 		sets_tell_of_waits();
 	}
-	return found.unwell ? EXIT_FAILURE : result;
+	return found.not_answering ? EXIT_FAILURE : result;
 }

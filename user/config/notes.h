@@ -28,17 +28,3 @@ struct known_links {
 /* On sections and on --exclude. */
 void notes_on_names(const struct config *config, const struct known_links *known,
 		    struct notes *notes);
-
-/* The rest is for advice*.c. */
-struct advice {
-	const struct link_config *subject;
-	const struct link *link; /* NULL if it does not exist */
-	struct settings settings;
-	struct trace trace;
-	struct notes *notes;
-};
-
-void advice_give(const struct advice *advice, const struct assignment *about, const char *format,
-		 ...) PRINTF_LIKE(3, 4);
-void advise_on_rules(const struct advice *advice);
-void advise_on_hiding(const struct advice *advice);

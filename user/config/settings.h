@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: MIT */
-/* How one interface is to be served: defaults, then the configuration file, then flags. */
+/* A link's settings, and how a value in text changes them. config/settings.def lists them. */
 #pragma once
 
 #include <limits.h>
@@ -9,7 +9,6 @@
 #include "host/hostname.h"
 #include "rules/policy.h"
 
-#define DEFAULT_CONFIG_PATH "/etc/nixdp.conf"
 #define RATE_LIMIT_MAX 1000000000U
 
 enum {
@@ -38,3 +37,73 @@ static inline const struct name *settings_names(const struct settings *settings,
 	*count = settings->name_count ? settings->name_count : hostname->usable;
 	return settings->name_count ? settings->names : &hostname->name;
 }
+
+enum setting {
+#define SETTING(id, ...) SETTING_##id,
+#define FIELD(...)
+#include "config/settings.def"
+#undef SETTING
+#undef FIELD
+	SETTING_COUNT,
+};
+
+/*
+ * Settings under construction. Values come in levels, the weakest first: the general settings, each
+ * rank of sections, and the flags. Starts zeroed, as do the settings.
+ */
+struct draft {
+	struct settings *settings;
+	const char *directory;              /* absolute; where the level's relative paths start */
+	bool given[SETTING_COUNT];          /* by any level */
+	bool given_in_level[SETTING_COUNT]; /* by the present one */
+};
+
+enum list_kind {
+	NOT_A_LIST,
+	LIST_REPLACES, /* a level's items replace those of the levels before */
+	LIST_ADDS_UP,  /* no level can drop an item, so a flag never undoes a denial by accident */
+};
+
+struct setting_spec {
+	const char *key;
+	const char *argument; /* as the help shows it; choices are in the order of their values */
+	const char *default_value; /* or empty */
+	const char *help;
+	const char *implied; /* the value when none is given, or NULL if one is needed */
+	enum list_kind list;
+
+	/* Either read() gives a number for the member at `offset`, or apply() does it all. */
+	int (*read)(const struct setting_spec *spec, const char *value, struct error *error);
+	size_t offset, size;
+	int (*apply)(struct draft *draft, const char *value, struct error *error);
+};
+
+extern const struct setting_spec setting_specs[SETTING_COUNT];
+
+/* Ignores case, and takes '_' for '-'. Returns SETTING_COUNT if there is no such key. */
+enum setting setting_find(const char *key);
+
+/* The word for the present value of a setting that stores a choice. */
+struct string setting_choice(const struct settings *settings, enum setting setting);
+
+void draft_begin_level(struct draft *draft, const char *directory);
+
+/* Takes a value, or one item of a list. */
+int draft_apply(struct draft *draft, enum setting setting, const char *value, struct error *error);
+
+/* Applies the defaults of all that no level gave. */
+int draft_finish(struct draft *draft, struct error *error);
+
+bool value_is_none(const char *value); /* or no, off, false */
+
+/* Visits the items of a list. It fails if there is none, and its error names a bad one. */
+int value_split(const char *list,
+		int (*visit)(void *context, const char *item, struct error *error), void *context,
+		struct error *error);
+
+/* Symbolic links are left as they are, so that a reload follows them anew. */
+int path_from(char joined[PATH_MAX], const char *directory, const char *path, struct error *error);
+
+/* The same, but the path is empty if the value means no file. */
+int value_proxy_path(char path[PATH_MAX], const char *directory, const char *value,
+		     struct error *error);

@@ -18,138 +18,79 @@ enum {
 	TEXT_MAX = TEXT_ESCAPED_SIZE(PATH_MAX),
 };
 
-enum type {
-	TEXT,
-	HEALTH, /* only a command can find that a worker is dead or unresponsive */
-	NUMBER,
-	BOOLEAN,
-	TIME,
-	OBJECT,
-};
-
-enum {
-	NULLABLE = 0x01,
-	OPTIONAL = 0x02, /* an earlier release does not send it */
-	LIST = 0x04,     /* of that type */
-};
-
-/* A list of these ends with one that has no key. */
+/* A list of these ends with one that has no key. The list of an object follows the object's own. */
 struct field {
 	const char *key;
-	enum type type;
+	enum field_type type;
 	unsigned int flags;
-	const struct field *fields; /* of an object */
-};
-
-/* clang-format off */
-static const struct field address[] = {
-	{"address", .type = TEXT}, {"temporary", .type = BOOLEAN}, {"deprecated", .type = BOOLEAN}, {0},
-};
-
-static const struct field host[] = {
-	{"links", .type = NUMBER}, {"addresses", .type = NUMBER}, {"resyncs", .type = NUMBER}, {0},
-};
-
-static const struct field maps[] = {
-	{"addresses", .type = NUMBER}, {"capacity", .type = NUMBER}, {"uncached", .type = NUMBER}, {0},
-};
-
-static const struct field proxy[] = {
-	{"file", .type = TEXT}, {"nodes", .type = NUMBER}, {"groups", .type = NUMBER}, {0},
-};
-
-static const struct field queue[] = {{"length", .type = NUMBER}, {"capacity", .type = NUMBER}, {0}};
-/* clang-format on */
-
-static const struct field policy[] = {
-	{"allow", TEXT, .flags = LIST},
-	{"deny", TEXT, .flags = LIST},
-	{"hide", TEXT, .flags = LIST | OPTIONAL},
-	{"refuse", .type = TEXT},
-	{"qtypes", TEXT, .flags = LIST},
-	{"privacy_addresses", .type = TEXT},
-	{"rate_limit", .type = NUMBER},
-	{"source_rate_limit", .type = NUMBER},
-	{"multicast", .type = TEXT},
-	{"multicast_delay_ms", .type = NUMBER},
-	{"dialect", .type = TEXT},
-	{"icmp4", .type = BOOLEAN},
-	{0},
 };
 
 static const struct field status[] = {
-	{"interface", .type = TEXT},
-	{"ifindex", .type = NUMBER},
-	{"health", .type = HEALTH},
-	{"warnings", TEXT, .flags = LIST},
-	{"mode", .type = TEXT},
-	{"mode_reason", .type = TEXT},
-	{"mode_cost", TEXT, .flags = OPTIONAL},
-	{"native_hint", TEXT, .flags = NULLABLE | OPTIONAL},
-	{"attachment", .type = TEXT},
-	{"program_id", NUMBER, .flags = NULLABLE},
-	{"fast_path", .type = TEXT},
-	{"supervisor_pid", .type = NUMBER},
-	{"worker_pid", .type = NUMBER},
-	{"user", .type = TEXT},
-	{"uptime_seconds", .type = NUMBER},
-	{"config", TEXT, .flags = NULLABLE},
-	{"names", TEXT, .flags = LIST},
-	{"groups", TEXT, .flags = LIST},
-	{"addresses", OBJECT, LIST, address},
-	{"host", OBJECT, 0, host},
-	{"maps", OBJECT, NULLABLE, maps},
-	{"policy", OBJECT, 0, policy},
-	{"proxy", OBJECT, NULLABLE, proxy},
-	{"queue", OBJECT, 0, queue},
+#define FIELD(key, type, flags, ...) {key, FIELD_##type, flags},
+#define OBJECT FIELD
+#define END {0},
+#include "ipc/status.def"
 	{0},
 };
 
 static const struct field query[] = {
-	{"time", .type = TIME},
-	{"path", .type = TEXT},
-	{"source", .type = TEXT},
-	{"destination", .type = TEXT},
-	{"type", .type = TEXT},
-	{"qtype", NUMBER, .flags = NULLABLE},
-	{"flags", NUMBER, .flags = NULLABLE},
-	{"subject", TEXT, .flags = NULLABLE},
-	{"outcome", .type = TEXT},
-	{"reason", .type = TEXT},
+	{"time", FIELD_TIME, 0},
+	{"path", FIELD_TEXT, 0},
+	{"source", FIELD_TEXT, 0},
+	{"destination", FIELD_TEXT, 0},
+	{"type", FIELD_TEXT, 0},
+	{"qtype", FIELD_NUMBER, NULLABLE},
+	{"flags", FIELD_NUMBER, NULLABLE},
+	{"subject", FIELD_TEXT, NULLABLE},
+	{"outcome", FIELD_TEXT, 0},
+	{"reason", FIELD_TEXT, 0},
 	{0},
 };
 
-static const struct field welcome[] = {{"watching", .type = BOOLEAN}, {0}};
-static const struct field lost[] = {{"lost", .type = NUMBER}, {0}};
-static const struct field reloaded[] = {{"reloaded", .type = BOOLEAN}, {0}};
+static const struct field welcome[] = {{"watching", FIELD_BOOLEAN, 0}, {0}};
+static const struct field lost[] = {{"lost", FIELD_NUMBER, 0}, {0}};
+static const struct field reloaded[] = {{"reloaded", FIELD_BOOLEAN, 0}, {0}};
+
+static const struct field *next_field(const struct field *field)
+{
+	if (field->type == FIELD_ONE || field->type == FIELD_MANY)
+		for (field++; field->key;)
+			field = next_field(field);
+	return field + 1;
+}
+
+static bool has_type(enum field_type type, const json_t *value)
+{
+	const char *text = json_string_value(value);
+
+	switch (type) {
+	case FIELD_TEXT:
+	case FIELD_TEXTS:
+		return text && json_string_length(value) < TEXT_MAX;
+	case FIELD_HEALTH:
+		return text && (strcmp(text, "ok") == 0 || strcmp(text, "inactive") == 0);
+	case FIELD_NUMBER:
+		return json_is_integer(value) && json_integer_value(value) >= 0;
+	case FIELD_BOOLEAN:
+		return json_is_boolean(value);
+	case FIELD_TIME:
+		return json_is_number(value) && json_number_value(value) >= 0 &&
+		       json_number_value(value) < TIME_MAX;
+	default:
+		return json_is_object(value);
+	}
+}
 
 static json_t *copy_object(const struct field *fields, const json_t *object);
 
+/* A value that is no list, or one item of a list. */
 static json_t *copy_item(const struct field *field, json_t *value)
 {
-	switch (field->type) {
-	case TEXT:
-		return json_is_string(value) && json_string_length(value) < TEXT_MAX
-			       ? json_text(json_string_value(value))
-			       : NULL;
-	case HEALTH:
-		return json_is_string(value) && (strcmp(json_string_value(value), "ok") == 0 ||
-						 strcmp(json_string_value(value), "inactive") == 0)
-			       ? json_incref(value)
-			       : NULL;
-	case NUMBER:
-		return json_is_integer(value) && json_integer_value(value) >= 0 ? json_incref(value)
-										: NULL;
-	case BOOLEAN:
-		return json_is_boolean(value) ? json_incref(value) : NULL;
-	case TIME:
-		return json_is_number(value) && json_number_value(value) >= 0 &&
-				       json_number_value(value) < TIME_MAX
-			       ? json_incref(value)
-			       : NULL;
-	default:
-		return copy_object(field->fields, value);
-	}
+	if (!has_type(field->type, value))
+		return NULL;
+	if (json_is_object(value))
+		return copy_object(field + 1, value);
+	return json_is_string(value) ? json_text(json_string_value(value)) : json_incref(value);
 }
 
 static json_t *copy_value(const struct field *field, json_t *value)
@@ -158,7 +99,7 @@ static json_t *copy_value(const struct field *field, json_t *value)
 
 	if (json_is_null(value) && field->flags & NULLABLE)
 		return json_null();
-	if (!(field->flags & LIST))
+	if (field->type != FIELD_TEXTS && field->type != FIELD_MANY)
 		return copy_item(field, value);
 	list = json_is_array(value) ? json_array() : NULL;
 	for (size_t i = 0; i < json_array_size(value); i++) {
@@ -174,7 +115,7 @@ static json_t *copy_object(const struct field *fields, const json_t *object)
 {
 	json_t *copy = json_is_object(object) ? json_object() : NULL;
 
-	for (const struct field *field = fields; copy && field->key; field++) {
+	for (const struct field *field = fields; copy && field->key; field = next_field(field)) {
 		json_t *value = json_object_get(object, field->key);
 
 		if (!value && field->flags & OPTIONAL)

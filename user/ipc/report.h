@@ -12,6 +12,23 @@ enum report_kind {
 	REPORT_KIND_COUNT,
 };
 
+enum field_type {
+	FIELD_TEXT,
+	FIELD_HEALTH, /* "ok" or "inactive": only a command can find a worker dead or unresponsive
+		       */
+	FIELD_NUMBER,
+	FIELD_BOOLEAN,
+	FIELD_TIME,
+	FIELD_TEXTS, /* a list */
+	FIELD_ONE,   /* object */
+	FIELD_MANY,  /* a list of objects */
+};
+
+enum field_flags {
+	NULLABLE = 0x01, /* null stands for 0, for an empty text, or for no object */
+	OPTIONAL = 0x02, /* an earlier release does not send it */
+};
+
 /* Of a line of that kind, in bytes. */
 size_t report_size_max(enum report_kind kind);
 

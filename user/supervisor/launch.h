@@ -2,7 +2,7 @@
 /* Starting a supervisor on a set of links. */
 #pragma once
 
-#include "config/flags.h"
+#include "config/config.h"
 #include "config/selector.h"
 
 struct launch {

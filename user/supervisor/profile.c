@@ -17,26 +17,26 @@ int profiles_read(struct profiles *profiles, struct error *error)
 
 	if (!config)
 		return -1;
-	profiles->former = profiles->config;
+	profiles->previous = profiles->config;
 	profiles->config = config;
-	profiles->link++;
+	profiles->version++;
 	return 0;
 }
 
-void profiles_judge(struct profiles *profiles, bool accepted)
+void profiles_end_read(struct profiles *profiles, bool accepted)
 {
 	struct proxy_text *proxy;
 
-	if (profiles->former && !accepted) {
+	if (profiles->previous && !accepted) {
 		config_free(profiles->config);
-		profiles->config = profiles->former;
-		profiles->link--;
+		profiles->config = profiles->previous;
+		profiles->version--;
 		LIST_FOREACH (proxy, &profiles->proxies, others)
-			proxy->link = MIN(proxy->link, profiles->link);
+			proxy->version = MIN(proxy->version, profiles->version);
 	} else {
-		config_free(profiles->former);
+		config_free(profiles->previous);
 	}
-	profiles->former = NULL;
+	profiles->previous = NULL;
 }
 
 static bool has_text(const struct proxy_text *proxy, const struct text_file *text)
@@ -82,7 +82,7 @@ static struct proxy_text *add_proxy(struct profiles *profiles, const char *path,
 	return proxy;
 }
 
-/* With no `text`, one that the last reading has seen. */
+/* With no `text`, one that was read for the present version. */
 static struct proxy_text *find_proxy(const struct profiles *profiles, const char *path,
 				     const struct text_file *text)
 {
@@ -90,7 +90,7 @@ static struct proxy_text *find_proxy(const struct profiles *profiles, const char
 
 	LIST_FOREACH (proxy, &profiles->proxies, others)
 		if (strcmp(proxy->path, path) == 0 &&
-		    (text ? has_text(proxy, text) : proxy->link == profiles->link))
+		    (text ? has_text(proxy, text) : proxy->version == profiles->version))
 			break;
 	return proxy;
 }
@@ -107,7 +107,7 @@ static struct proxy_text *read_proxy(struct profiles *profiles, const char *path
 	if (!proxy)
 		proxy = add_proxy(profiles, path, &text, error);
 	if (proxy)
-		proxy->link = profiles->link;
+		proxy->version = profiles->version;
 	free(text.bytes);
 	return proxy;
 }
@@ -152,7 +152,7 @@ struct profile *profile_hold(struct profile *profile)
 	return profile;
 }
 
-static void put_proxy(struct proxy_text *proxy)
+static void proxy_put(struct proxy_text *proxy)
 {
 	if (!proxy || --proxy->users)
 		return;
@@ -168,6 +168,6 @@ void profile_put(struct profile *profile)
 	if (!profile || --profile->users)
 		return;
 	LIST_REMOVE(profile, others);
-	put_proxy(profile->proxy);
+	proxy_put(profile->proxy);
 	free(profile);
 }

@@ -15,7 +15,7 @@ struct proxy_text {
 	struct group_set groups;
 
 	char *path;
-	uint64_t link; /* the last one that found the file like this */
+	uint64_t version; /* the last that found the file like this */
 	size_t users;
 	LIST_ENTRY(proxy_text) others;
 };
@@ -33,8 +33,8 @@ struct profile {
 struct profiles {
 	const struct flags *flags;
 	struct config *config;
-	struct config *former; /* until the last reading is judged */
-	uint64_t link;         /* counts the times that it was read */
+	struct config *previous; /* until profiles_end_read() */
+	uint64_t version;        /* counts the times that it was read */
 	uint64_t last_id;
 	LIST_HEAD(, profile) list;
 	LIST_HEAD(, proxy_text) proxies;
@@ -43,12 +43,12 @@ struct profiles {
 /* Reads the configuration file afresh. After a failure the old one stays. */
 int profiles_read(struct profiles *profiles, struct error *error);
 
-/* Must follow each reading but the first. Unless `accepted`, the one before stays in force. */
-void profiles_judge(struct profiles *profiles, bool accepted);
+/* Must follow each profiles_read() but the first. Unless `accepted`, it is undone. */
+void profiles_end_read(struct profiles *profiles, bool accepted);
 
 /*
- * By the last reading. A proxy file is read when it is first needed after that. With a NULL link it
- * gives the general settings. NULL on failure.
+ * By the file as it was last read. A proxy file is read when it is first needed after that. With a
+ * NULL link it gives the general settings. NULL on failure.
  */
 struct profile *profile_get(struct profiles *profiles, const struct link_names *link,
 			    struct error *error);

@@ -363,7 +363,7 @@ int set_reload(struct set *set, struct error *error)
 {
 	int result = profiles_read(&set->common.profiles, error) ? -1 : check_config(set, error);
 
-	profiles_judge(&set->common.profiles, !result);
+	profiles_end_read(&set->common.profiles, !result);
 	return result;
 }
 
@@ -450,7 +450,7 @@ void note_set_names(const struct config *config, const struct inventory *host,
 	size_t count = 0;
 	int *links = NULL;
 
-	if (config_has_file(config))
+	if (config->path[0])
 		link_files_list(&links, &count, IGNORE_ERROR);
 	used = allocate(count, sizeof(*used));
 	for (size_t i = 0; i < count; i++) {

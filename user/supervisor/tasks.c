@@ -127,7 +127,7 @@ static void reload(struct set *set, struct served_link *served)
 		      !(profile = served_get_profile(served, &error)) ||
 		      handover(served, profile, ON_RELOAD, &warnings, &error);
 
-	profiles_judge(profiles, !failed);
+	profiles_end_read(profiles, !failed);
 	profile_put(profile);
 	if (failed) {
 		log_warning("%s: %s; the old settings stay", served->link.name, error.text);
