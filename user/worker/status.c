@@ -113,13 +113,13 @@ static json_t *make_number(uint64_t number, unsigned int flags)
 /* Adds an object to the list under the key, or puts it in place of the null. */
 static json_t *add_object(json_t *status, const char *key)
 {
-	json_t *list = json_object_get(status, key), *object = json_object();
+	json_t *list = json_object_get(status, key), *added = json_object();
 
 	if (json_is_array(list))
-		json_array_append_new(list, object);
+		json_array_append_new(list, added);
 	else
-		json_object_set_new(status, key, object);
-	return object;
+		json_object_set_new(status, key, added);
+	return added;
 }
 
 #define MAKE_TEXT make_text
