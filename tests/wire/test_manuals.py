@@ -3,6 +3,7 @@
 
 import os
 import re
+import subprocess
 
 import pytest
 
@@ -98,6 +99,33 @@ def test_the_example_has_each_key_and_true_defaults(share, tmp_path):
     (tmp_path / "hosts").write_text("192.0.2.1 printer\n")
     (tmp_path / "nixdp.conf").write_text(enabled.replace("/etc/hosts", "hosts"))
     run(NIXDP, "attach", "--check", "--config", tmp_path / "nixdp.conf")
+
+
+def fill_template(directory, entry, marker):
+    (directory / "settings.def").write_text(entry)
+    return subprocess.run(["awk", "-f", ROOT / "tools/packaging/settings.awk", "settings.def", "-"],
+                          cwd=directory, input=marker + "\n", capture_output=True, text=True)
+
+
+@pytest.mark.parametrize("marker, expected", [
+    ("@FLAGS@", [".TP", r"\fB\-\-a\-b\fR \fIN\fR", r"Takes \fB\-1\fR.", r"\&.5 is half.",
+                 "Repeatable."]),
+    ("@KEYS@", [".TP", r"\fBa\-b\fR = \fIN\fR", r"Takes \fB\-1\fR.", r"\&.5 is half.",
+                r"See \fI/etc\fR.", "This is a list.",
+                "A section or the command line replaces the list that it wins over.",
+                r"The default is \fB7\fR."]),
+    ("@EXAMPLES [e*]@", ["", "# Takes -1. .5 is half.", "#a-b = 8, 9"]),
+    ("@EXAMPLES@", []),
+])
+def test_one_entry_gives_the_text_of_every_page(tmp_path, marker, expected):
+    comment = "/*\n * Takes `-1`. .5 is half.\n *\n * See `/etc`.\n * Example: [e*] 8, 9\n */\n"
+    row = 'SETTING(A_B, "a-b", "N", "7",\n\t"help", .list = LIST_REPLACES)\n'
+    assert fill_template(tmp_path, comment + row, marker).stdout.splitlines() == expected
+
+
+def test_a_setting_without_a_description_is_refused(tmp_path):
+    result = fill_template(tmp_path, 'SETTING(A, "a", "N", "7", "help")\n', "@KEYS@")
+    assert result.returncode == 1 and "settings.def:1: a setting needs a comment" in result.stderr
 
 
 def test_completion_offers_commands_and_their_options(complete):
