@@ -12,7 +12,7 @@ NI_VERIFIED_ONCE int ni_report(hook_context *ctx, __u32 offset, enum ni_outcome 
 	const struct ethhdr *eth;
 	const struct ipv6hdr *ip6;
 	const struct iphdr *ip4;
-	union spare spare;
+	union scratch scratch;
 	__u64 size = 0;
 	__u64 last;
 
@@ -23,13 +23,13 @@ NI_VERIFIED_ONCE int ni_report(hook_context *ctx, __u32 offset, enum ni_outcome 
 	event->time_ns = bpf_ktime_get_ns();
 	event->link = state.watched;
 	event->outcome = outcome;
-	eth = frame_peek(ctx, 0, sizeof(*eth), &spare);
+	eth = frame_peek(ctx, 0, sizeof(*eth), &scratch);
 	event->ipv4 = eth && eth->h_proto == bpf_htons(ETH_P_IP);
-	if (!event->ipv4 && (ip6 = frame_peek(ctx, ETH_HLEN, sizeof(*ip6), &spare))) {
+	if (!event->ipv4 && (ip6 = frame_peek(ctx, ETH_HLEN, sizeof(*ip6), &scratch))) {
 		event->source = *as_ip(&ip6->saddr);
 		event->destination = *as_ip(&ip6->daddr);
 		size = ETH_HLEN + sizeof(*ip6) + bpf_ntohs(ip6->payload_len) - offset;
-	} else if ((ip4 = frame_peek(ctx, ETH_HLEN, sizeof(*ip4), &spare))) {
+	} else if ((ip4 = frame_peek(ctx, ETH_HLEN, sizeof(*ip4), &scratch))) {
 		event->source = mapped(ip4->saddr);
 		event->destination = mapped(ip4->daddr);
 		size = ETH_HLEN + bpf_ntohs(ip4->tot_len) - offset;

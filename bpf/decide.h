@@ -85,10 +85,10 @@ NI_INLINE const struct ni_address *read_data(const struct ni_host *host,
 }
 
 /* The verifier walks all that follows once more for each answer that is not looked up. */
-NI_INLINE const struct ni_answer *by_kind(const struct ni_host *host, enum ni_standing standing,
-					  enum ni_kind kind)
+NI_INLINE const struct ni_answer *by_kind(const struct ni_host *host,
+					  enum ni_source_class source_class, enum ni_kind kind)
 {
-	return element(&ni_answers, host->kind_rows[standing] + kind);
+	return element(&ni_answers, host->kind_rows[source_class] + kind);
 }
 
 NI_INLINE enum ni_kind kind_of(const struct ni_header *ni)
@@ -97,7 +97,7 @@ NI_INLINE enum ni_kind kind_of(const struct ni_header *ni)
 }
 
 /* The answer for a source that policy allows. Lists come first, since they have the most to do. */
-NI_INLINE const struct ni_answer *for_welcome(const struct ni_host *host,
+NI_INLINE const struct ni_answer *for_allowed(const struct ni_host *host,
 					      const struct ni_header *ni,
 					      const struct ni_address *subject)
 {
@@ -120,7 +120,7 @@ NI_INLINE const struct ni_answer *for_welcome(const struct ni_host *host,
 			       : NULL;
 	if (likely(qtype == bpf_htons(NI_QTYPE_NOOP)))
 		return &host->welcome[NI_KIND_NOOP];
-	return by_kind(host, NI_WELCOME, kind_of(ni));
+	return by_kind(host, NI_CLASS_ALLOWED, kind_of(ni));
 }
 
 /* `kept` gets the sum of what the reply keeps from the query. */
@@ -149,8 +149,8 @@ NI_INLINE const struct ni_answer *decide_node_query(const struct ethhdr *eth, co
 	subject = read_data(host, packet, end, subject, &sum);
 	if (unlikely(!subject))
 		return NULL;
-	if (unlikely(!is_sound(sum)))
-		return by_kind(host, NI_CORRUPT, kind_of(&packet->ni));
+	if (unlikely(!sum_is_valid(sum)))
+		return by_kind(host, NI_CLASS_CORRUPT, kind_of(&packet->ni));
 	if (unlikely(!is_usual_source(host, source))) {
 		const struct ni_policy *policy;
 
@@ -162,10 +162,10 @@ NI_INLINE const struct ni_answer *decide_node_query(const struct ethhdr *eth, co
 		policy = element(&ni_policy, host->policy);
 		if (unlikely(!policy))
 			return NULL;
-		if (unlikely(!is_welcome(policy, source)))
-			return by_kind(host, NI_STRANGER, kind_of(&packet->ni));
+		if (unlikely(!is_allowed(policy, source)))
+			return by_kind(host, NI_CLASS_DENIED, kind_of(&packet->ni));
 	}
-	return for_welcome(host, &packet->ni, subject);
+	return for_allowed(host, &packet->ni, subject);
 }
 
 NI_INLINE const struct ni_answer *decide_domain_request(const struct ethhdr *eth, __u64 *kept)
@@ -178,14 +178,15 @@ NI_INLINE const struct ni_answer *decide_domain_request(const struct ethhdr *eth
 
 	if (packet->ip.version != 4 || packet->ip.ihl != sizeof(packet->ip) / sizeof(word32) ||
 	    packet->ip.tot_len != bpf_htons(sizeof(*packet)) ||
-	    !is_sound(sum_words(&packet->ip, sizeof(packet->ip))) || !is_unicast_frame(host, eth) ||
-	    !is_plain_ipv4_source(host, &packet->ip.saddr) ||
+	    !sum_is_valid(sum_words(&packet->ip, sizeof(packet->ip))) ||
+	    !is_unicast_frame(host, eth) || !is_plain_ipv4_source(host, &packet->ip.saddr) ||
 	    is_forged(host, &source, NI_ADDRESS_IPV4) || access == ACCESS_UNKNOWN ||
 	    !find_address(host, &destination, NI_ADDRESS_DESTINATION | NI_ADDRESS_IPV4))
 		return NULL;
 
 	*kept = sum_words(&packet->icmp.identifier, sizeof(word32));
-	if (packet->icmp.code || !is_sound(sum_words(&packet->icmp, sizeof(packet->icmp))))
-		return by_kind(host, NI_CORRUPT, NI_KIND_DOMAIN);
-	return by_kind(host, access == ACCESS_WELCOME ? NI_WELCOME : NI_STRANGER, NI_KIND_DOMAIN);
+	if (packet->icmp.code || !sum_is_valid(sum_words(&packet->icmp, sizeof(packet->icmp))))
+		return by_kind(host, NI_CLASS_CORRUPT, NI_KIND_DOMAIN);
+	return by_kind(host, access == ACCESS_ALLOWED ? NI_CLASS_ALLOWED : NI_CLASS_DENIED,
+		       NI_KIND_DOMAIN);
 }

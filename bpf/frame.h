@@ -21,8 +21,8 @@ struct frame {
 	long size;
 };
 
-/* Bytes of the frame as it came, or NULL. They may be copied to `spare`, which is word-aligned. */
-NI_INLINE const void *frame_peek(void *ctx, __u32 offset, __u32 size, void *spare);
+/* Bytes of the frame as it came, or NULL. They may be copied to the word-aligned `scratch`. */
+NI_INLINE const void *frame_peek(void *ctx, __u32 offset, __u32 size, void *scratch);
 
 /* Copies bytes of the frame as it came. Returns 0 on success. */
 NI_INLINE long frame_load(void *ctx, __u32 offset, void *to, __u32 size);

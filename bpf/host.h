@@ -21,7 +21,7 @@ NI_INLINE const struct ni_host *live_host(void)
 	return host;
 }
 
-NI_VERIFIED_ONCE int ni_void_tokens(void)
+NI_VERIFIED_ONCE int ni_discard_tokens(void)
 {
 	struct ni_cpu *cpu = element(&ni_cpu, 0);
 
@@ -36,7 +36,7 @@ NI_VERIFIED_ONCE int ni_void_tokens(void)
 	return 0;
 }
 
-/* A lease that ends too far ahead is void too: it came from a clock other than ours. */
+/* A lease that ends too far ahead is invalid too: it came from a clock other than ours. */
 NI_OUT_OF_LINE bool check_lease(struct ni_cpu *cpu)
 {
 	__u64 jiffies = bpf_jiffies64();
@@ -46,7 +46,7 @@ NI_OUT_OF_LINE bool check_lease(struct ni_cpu *cpu)
 		return false;
 	cpu->jiffies = jiffies;
 	if (unlikely(cpu->seed != state.rates.seed))
-		ni_void_tokens();
+		ni_discard_tokens();
 	return true;
 }
 

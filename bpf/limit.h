@@ -108,9 +108,9 @@ NI_VERIFIED_ONCE int ni_drop_if_limited(hook_context *ctx, __u32 offset, enum ni
 
 	if (!set)
 		return false;
-	limit = ni_limit_in_the_way(&state.rates, set->replies, hash,
-				    &state.totals.replies.interface_full_at,
-				    state.rates.interface.batch, now);
+	limit = ni_exceeded_limit(&state.rates, set->replies, hash,
+				  &state.totals.replies.interface_full_at,
+				  state.rates.interface.batch, now);
 	if (limit == NI_ANSWERED)
 		return false;
 	account(ctx, offset, kind, limit);
@@ -119,17 +119,17 @@ NI_VERIFIED_ONCE int ni_drop_if_limited(hook_context *ctx, __u32 offset, enum ni
 
 /*
  * Whether a query may go up to the control plane, which could not answer more than this anyway.
- * Sources that policy refuses pay into buckets of their own, so they can't crowd out the welcome
+ * Sources that policy denies pay into buckets of their own, so they can't crowd out the allowed
  * ones. That for groups is not small: a macvlan above us may want those, under its own policy.
  */
-NI_VERIFIED_ONCE int ni_admit(__u64 hash, int welcome, int link_group, __u64 now)
+NI_VERIFIED_ONCE int ni_admit(__u64 hash, int allowed, int link_group, __u64 now)
 {
-	__u64 *total = welcome ? &state.totals.admissions.interface_full_at
+	__u64 *total = allowed ? &state.totals.admissions.interface_full_at
 			       : &state.totals.stranger_groups_full_at;
 	const struct ni_rates *rates = &state.rates;
 	struct ni_source_set *set = set_of(hash);
 
-	if (!welcome && !link_group)
+	if (!allowed && !link_group)
 		return ni_take(&state.totals.admissions.error_full_at, &rates->stranger, 1, now);
 	return set && ni_has_tokens(total, &rates->interface, 1, now) &&
 	       ni_take_for_source(set->admissions, hash, &rates->source, now) &&

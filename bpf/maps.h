@@ -25,7 +25,7 @@
 #endif
 
 enum {
-	RING_MODEL_SIZE = 64 * 1024, /* a page, of any size */
+	RING_TEMPLATE_SIZE = 64 * 1024, /* a page, of any size */
 	REPLY_FRAME_MAX = ETH_HLEN + NI_PACKET_MAX,
 	/* The longest reply, and the rest of its last cell. */
 	COPY_SIZE = NI_FRAME_SKEW + REPLY_FRAME_MAX + NI_CELL_SIZE,
@@ -70,7 +70,7 @@ PER_CPU(ni_counters, ni_counters);
 /* Set to 1 with state.split_headers, as proof: the worker can write that, but not this. */
 PER_CPU(ni_split, ni_flag);
 
-/* Empty until the worker puts its ring here. Any ring fits; the size is only that of a model. */
+/* Empty until the worker puts its ring here. Any ring fits; the size is only a template's. */
 struct {
 	__uint(type, BPF_MAP_TYPE_ARRAY_OF_MAPS);
 	__uint(max_entries, 1);
@@ -78,7 +78,7 @@ struct {
 	__array(
 		values, struct {
 			__uint(type, BPF_MAP_TYPE_RINGBUF);
-			__uint(max_entries, RING_MODEL_SIZE);
+			__uint(max_entries, RING_TEMPLATE_SIZE);
 		});
 } ni_ring SEC(".maps");
 

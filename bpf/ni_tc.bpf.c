@@ -27,12 +27,12 @@ NI_INLINE long frame_load(void *ctx, __u32 offset, void *to, __u32 size)
 	return bpf_skb_load_bytes(ctx, offset, to, size);
 }
 
-NI_INLINE const void *frame_peek(void *ctx, __u32 offset, __u32 size, void *spare)
+NI_INLINE const void *frame_peek(void *ctx, __u32 offset, __u32 size, void *scratch)
 {
-	return frame_load(ctx, offset, spare, size) ? NULL : spare;
+	return frame_load(ctx, offset, scratch, size) ? NULL : scratch;
 }
 
-/* All buffers are in sight here. */
+/* The helpers reach every buffer here. */
 NI_INLINE void frame_expect(void *ctx, long size)
 {
 	(void)ctx;
@@ -130,36 +130,36 @@ NI_OUT_OF_LINE enum verdict on_domain_request(struct __sk_buff *skb)
 }
 
 /* For headers that are not all in the first buffer. Pulling them in would change other traffic. */
-NI_OUT_OF_LINE enum sort sort_copy(struct __sk_buff *skb)
+NI_OUT_OF_LINE enum frame_type classify_copy(struct __sk_buff *skb)
 {
-	__u8 start[SORTED_SIZE] __attribute__((aligned(8))) = {0};
+	__u8 start[CLASSIFIED_SIZE] __attribute__((aligned(8))) = {0};
 	__u64 last = skb->len - 1UL;
 
 	barrier_var(last);
 	if (last >= sizeof(start))
 		last = sizeof(start) - 1;
 	if (frame_load(skb, 0, start, last + 1))
-		return SORT_OTHER;
-	return sort_frame((void *)start, start + last + 1);
+		return FRAME_OTHER;
+	return classify_frame((void *)start, start + last + 1);
 }
 
-NI_OUT_OF_LINE int on_candidate(struct __sk_buff *skb, enum sort sort)
+NI_OUT_OF_LINE int on_candidate(struct __sk_buff *skb, enum frame_type type)
 {
 	enum verdict verdict = VERDICT_PASS;
 
 	/* The kernel has taken any tag out of the frame by now. It belongs to the VLAN. */
 	if (skb->vlan_present)
 		return TC_NEXT;
-	if (sort == SORT_CUT_SHORT)
-		sort = sort_copy(skb);
-	if (sort == SORT_NODE_QUERY)
+	if (type == FRAME_CUT_SHORT)
+		type = classify_copy(skb);
+	if (type == FRAME_NODE_QUERY)
 		verdict = on_node_query(skb);
-	else if (icmp4 && sort == SORT_ICMP4 && is_domain_request(skb))
+	else if (icmp4 && type == FRAME_ICMP4 && is_domain_request(skb))
 		verdict = on_domain_request(skb);
-	else if (sort != SORT_EXTENDED)
+	else if (type != FRAME_EXTENDED)
 		return TC_NEXT;
 	if (verdict == VERDICT_PASS)
-		verdict = ni_pass_up(skb, sort == SORT_ICMP4);
+		verdict = ni_pass_up(skb, type == FRAME_ICMP4);
 	if (verdict == VERDICT_SEND)
 		return (int)bpf_redirect(skb->ifindex, 0);
 	return verdict == VERDICT_DROP ? TC_ACT_SHOT : TC_NEXT;
@@ -168,11 +168,11 @@ NI_OUT_OF_LINE int on_candidate(struct __sk_buff *skb, enum sort sort)
 SEC("tc")
 int nixdp(struct __sk_buff *skb)
 {
-	enum sort sort;
+	enum frame_type type;
 
 	if (skb->protocol != bpf_htons(ETH_P_IPV6) &&
 	    !(icmp4 && skb->protocol == bpf_htons(ETH_P_IP)))
 		return TC_NEXT;
-	sort = sort_frame((void *)(long)skb->data, (void *)(long)skb->data_end);
-	return sort == SORT_OTHER ? TC_NEXT : on_candidate(skb, sort);
+	type = classify_frame((void *)(long)skb->data, (void *)(long)skb->data_end);
+	return type == FRAME_OTHER ? TC_NEXT : on_candidate(skb, type);
 }

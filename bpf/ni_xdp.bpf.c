@@ -39,11 +39,11 @@ NI_INLINE long frame_size(const void *start, const void *end)
 }
 
 /* Sees only the first buffer. */
-NI_INLINE const void *frame_peek(void *ctx, __u32 offset, __u32 size, void *spare)
+NI_INLINE const void *frame_peek(void *ctx, __u32 offset, __u32 size, void *scratch)
 {
 	const void *at = frame_start(ctx) + offset;
 
-	(void)spare;
+	(void)scratch;
 	if (!fits(at, size, frame_end(ctx)))
 		return NULL;
 	__builtin_assume(at != NULL);
@@ -59,14 +59,14 @@ NI_INLINE long frame_load(void *ctx, __u32 offset, void *to, __u32 size)
 NI_OUT_OF_LINE enum verdict on_cut_short(struct xdp_md *ctx)
 {
 	long size = frame_size(frame_start(ctx), frame_end(ctx));
-	struct ni_flag *proof;
+	struct ni_flag *flag;
 
 	if (state.split_headers || size >= QUERY_SIZE_MAX ||
 	    (long)bpf_xdp_get_buff_len(ctx) <= size)
 		return VERDICT_PASS;
-	proof = element(&ni_split, 0);
-	if (proof)
-		proof->raised = true;
+	flag = element(&ni_split, 0);
+	if (flag)
+		flag->raised = true;
 	state.split_headers = true;
 	return VERDICT_PASS;
 }
@@ -216,14 +216,14 @@ int nixdp(struct xdp_md *ctx)
 	struct ethhdr *eth = frame_start(ctx);
 	const void *end = frame_end(ctx);
 
-	switch (sort_frame(eth, end)) {
-	case SORT_NODE_QUERY:
+	switch (classify_frame(eth, end)) {
+	case FRAME_NODE_QUERY:
 		return on_node_query(ctx, eth, end);
-	case SORT_ICMP4:
+	case FRAME_ICMP4:
 		return on_icmp4(ctx);
-	case SORT_EXTENDED:
+	case FRAME_EXTENDED:
 		return ni_pass_up(ctx, false);
-	case SORT_CUT_SHORT:
+	case FRAME_CUT_SHORT:
 		return on_cut_short(ctx);
 	default:
 		return XDP_PASS;

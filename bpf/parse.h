@@ -50,7 +50,7 @@ typedef __u32 __attribute__((may_alias)) word32;
 typedef __u64 __attribute__((may_alias)) word64;
 
 /* For frame_peek(). */
-union spare {
+union scratch {
 	struct ethhdr eth;
 	struct ipv6hdr ip6;
 	struct iphdr ip4;
@@ -126,10 +126,11 @@ NI_INLINE bool is_extension(__u8 next_header)
 NI_VERIFIED_ONCE int ni_find_icmp6(hook_context *ctx, __u8 next)
 {
 	__u32 offset = ETH_HLEN + sizeof(struct ipv6hdr);
-	union spare spare;
+	union scratch scratch;
 
 	for (int i = 0; i < EXTENSION_HEADERS_MAX && is_extension(next); i++) {
-		const struct ipv6_opt_hdr *header = frame_peek(ctx, offset, EXTENSION_UNIT, &spare);
+		const struct ipv6_opt_hdr *header =
+			frame_peek(ctx, offset, EXTENSION_UNIT, &scratch);
 		const struct fragment_header *fragment = (const void *)header;
 
 		if (!header)
@@ -167,7 +168,7 @@ NI_INLINE __u64 fold(__u64 sum)
 	return sum * (~0ULL / 0xffff) >> 48;
 }
 
-NI_INLINE bool is_sound(__u64 sum)
+NI_INLINE bool sum_is_valid(__u64 sum)
 {
 	return fold(sum) == 0xffff;
 }

@@ -12,7 +12,7 @@ enum {
 };
 
 /* All that shedding needs to know of a query. */
-struct sighting {
+struct query_summary {
 	struct ni_ip source;
 	struct ni_ip destination;
 	__u32 offset; /* of the ICMP header */
@@ -21,10 +21,10 @@ struct sighting {
 	bool link_group; /* sent to a link-scope group, which no router forwards */
 };
 
-NI_INLINE bool sight_ipv6(void *ctx, struct sighting *query)
+NI_INLINE bool summarise_ipv6(void *ctx, struct query_summary *query)
 {
-	union spare ip_spare, spare;
-	const struct ipv6hdr *ip = frame_peek(ctx, ETH_HLEN, sizeof(*ip), &ip_spare);
+	union scratch ip_scratch, scratch;
+	const struct ipv6hdr *ip = frame_peek(ctx, ETH_HLEN, sizeof(*ip), &ip_scratch);
 	const struct ni_header *ni;
 	__u64 offset;
 
@@ -36,12 +36,12 @@ NI_INLINE bool sight_ipv6(void *ctx, struct sighting *query)
 	barrier_var(offset);
 	if (!offset || offset > ICMP6_OFFSET_MAX)
 		return false;
-	ni = frame_peek(ctx, offset, sizeof(ni->type), &spare);
+	ni = frame_peek(ctx, offset, sizeof(ni->type), &scratch);
 	if (!ni || ni->type != NI_TYPE_QUERY)
 		return false;
 	frame_expect(ctx, (long)(ETH_HLEN + sizeof(*ip)) + bpf_ntohs(ip->payload_len));
-	ni = frame_peek(ctx, offset, sizeof(*ni), &spare);
-	*query = (struct sighting){
+	ni = frame_peek(ctx, offset, sizeof(*ni), &scratch);
+	*query = (struct query_summary){
 		.source = *as_ip(&ip->saddr),
 		.destination = *as_ip(&ip->daddr),
 		.offset = offset,
@@ -52,14 +52,14 @@ NI_INLINE bool sight_ipv6(void *ctx, struct sighting *query)
 }
 
 /* The caller has seen that this is a request. */
-NI_INLINE bool sight_ipv4(void *ctx, struct sighting *query)
+NI_INLINE bool summarise_ipv4(void *ctx, struct query_summary *query)
 {
-	union spare spare;
-	const struct iphdr *ip = frame_peek(ctx, ETH_HLEN, sizeof(*ip), &spare);
+	union scratch scratch;
+	const struct iphdr *ip = frame_peek(ctx, ETH_HLEN, sizeof(*ip), &scratch);
 
 	if (!ip)
 		return false;
-	*query = (struct sighting){
+	*query = (struct query_summary){
 		.source = mapped(ip->saddr),
 		.destination = mapped(ip->daddr),
 		.offset = ETH_HLEN + ip->ihl * sizeof(word32),
@@ -71,7 +71,7 @@ NI_INLINE bool sight_ipv4(void *ctx, struct sighting *query)
 
 /* A query that this host may be forwarding or bridging is other traffic, and is never shed. */
 NI_INLINE bool ends_here(const struct ni_host *host, const struct ethhdr *eth,
-			 const struct sighting *query)
+			 const struct query_summary *query)
 {
 	if (host->paused)
 		return false;
@@ -82,13 +82,13 @@ NI_INLINE bool ends_here(const struct ni_host *host, const struct ethhdr *eth,
 			    NI_ADDRESS_USED | (query->ipv4 ? NI_ADDRESS_IPV4 : 0));
 }
 
-NI_INLINE bool must_shed(const struct ethhdr *eth, const struct sighting *query, __u64 now)
+NI_INLINE bool must_shed(const struct ethhdr *eth, const struct query_summary *query, __u64 now)
 {
 	const struct ni_host *host = live_host();
 
 	return ends_here(host, eth, query) &&
 	       !ni_admit(hash_of(&query->source),
-			 access_of(host, &query->source, query->ipv4) != ACCESS_REFUSED,
+			 access_of(host, &query->source, query->ipv4) != ACCESS_DENIED,
 			 query->link_group, now);
 }
 
@@ -96,18 +96,18 @@ NI_INLINE bool must_shed(const struct ethhdr *eth, const struct sighting *query,
 NI_VERIFIED_ONCE int ni_pass_up(hook_context *ctx, int ipv4)
 {
 	const struct ethhdr *eth;
-	struct sighting query;
+	struct query_summary query;
 	struct ni_cpu *cpu;
-	union spare spare;
+	union scratch scratch;
 
-	if (icmp4 && ipv4 ? !sight_ipv4(ctx, &query) : !sight_ipv6(ctx, &query))
+	if (icmp4 && ipv4 ? !summarise_ipv4(ctx, &query) : !summarise_ipv6(ctx, &query))
 		return VERDICT_PASS;
 	cpu = element(&ni_cpu, 0);
 	if (!cpu || !lease_holds(cpu)) {
 		count(ni_counter_index(query.kind, NI_LAPSED));
 		return VERDICT_PASS;
 	}
-	eth = frame_peek(ctx, 0, sizeof(*eth), &spare);
+	eth = frame_peek(ctx, 0, sizeof(*eth), &scratch);
 	if (eth && must_shed(eth, &query, cpu->now))
 		return ni_drop(ctx, query.offset, query.kind, NI_SHED);
 	/* The control plane will tell a monitor how it ends. */

@@ -5,15 +5,15 @@
 #include "host.h"
 
 enum access {
-	ACCESS_REFUSED,
-	ACCESS_WELCOME,
+	ACCESS_DENIED,
+	ACCESS_ALLOWED,
 	ACCESS_UNKNOWN, /* the rules did not fit */
 };
 
-NI_INLINE bool is_welcome(const struct ni_policy *policy, const struct ni_ip *source)
+NI_INLINE bool is_allowed(const struct ni_policy *policy, const struct ni_ip *source)
 {
-	return ni_policy_welcomes(policy, bpf_be64_to_cpu(source->first),
-				  bpf_be64_to_cpu(source->second));
+	return ni_policy_allows(policy, bpf_be64_to_cpu(source->first),
+				bpf_be64_to_cpu(source->second));
 }
 
 NI_VERIFIED_ONCE int ni_access(__u32 index, __u64 first, __u64 second)
@@ -22,7 +22,7 @@ NI_VERIFIED_ONCE int ni_access(__u32 index, __u64 first, __u64 second)
 
 	if (!policy || !policy->networks.count)
 		return ACCESS_UNKNOWN;
-	return is_welcome(policy, &(struct ni_ip){first, second}) ? ACCESS_WELCOME : ACCESS_REFUSED;
+	return is_allowed(policy, &(struct ni_ip){first, second}) ? ACCESS_ALLOWED : ACCESS_DENIED;
 }
 
 /* For the slower paths, which can afford the call. */

@@ -6,57 +6,58 @@
 #include "reply.h"
 
 /* What a few header compares can tell. */
-enum sort {
-	SORT_OTHER,
-	SORT_NODE_QUERY,
-	SORT_ICMP4,
-	SORT_EXTENDED, /* IPv6 with extension headers */
-	SORT_CUT_SHORT,
+enum frame_type {
+	FRAME_OTHER,
+	FRAME_NODE_QUERY,
+	FRAME_ICMP4,
+	FRAME_EXTENDED, /* IPv6 with extension headers */
+	FRAME_CUT_SHORT,
 };
 
 enum {
-	SORTED_SIZE = ETH_HLEN + sizeof(struct ipv6hdr) + 1, /* sort_frame() reads no further */
+	/* classify_frame() reads no further. */
+	CLASSIFIED_SIZE = ETH_HLEN + sizeof(struct ipv6hdr) + 1,
 };
 
-NI_INLINE enum sort sort_ipv6(const struct node_packet *node, const void *end)
+NI_INLINE enum frame_type classify_ipv6(const struct node_packet *node, const void *end)
 {
 	if (node->ip.nexthdr != IPPROTO_ICMPV6) {
 		if (likely(is_plain_payload(node->ip.nexthdr)))
-			return SORT_OTHER;
-		return is_extension(node->ip.nexthdr) ? SORT_EXTENDED : SORT_OTHER;
+			return FRAME_OTHER;
+		return is_extension(node->ip.nexthdr) ? FRAME_EXTENDED : FRAME_OTHER;
 	}
 	if (unlikely(!fits(&node->ni, sizeof(node->ni.type), end)))
-		return SORT_CUT_SHORT;
-	return node->ni.type == NI_TYPE_QUERY ? SORT_NODE_QUERY : SORT_OTHER;
+		return FRAME_CUT_SHORT;
+	return node->ni.type == NI_TYPE_QUERY ? FRAME_NODE_QUERY : FRAME_OTHER;
 }
 
-NI_INLINE enum sort sort_frame(const struct ethhdr *eth, const void *end)
+NI_INLINE enum frame_type classify_frame(const struct ethhdr *eth, const void *end)
 {
 	const struct domain_packet *domain = (const void *)(eth + 1);
 	const struct node_packet *node = (const void *)(eth + 1);
 	__be16 type;
 
 	if (unlikely(!fits(domain, sizeof(*domain), end)))
-		return SORT_CUT_SHORT;
+		return FRAME_CUT_SHORT;
 	/* The header is packed, so reading the field would take a load for each byte. */
 	type = ((const word16 *)eth)[offsetof(struct ethhdr, h_proto) / sizeof(word16)];
 	/* clang keeps this order, in which IPv6 takes one jump fewer. At tc it has the most. */
 	if (type == bpf_htons(ETH_P_IPV6))
-		return sort_ipv6(node, end);
+		return classify_ipv6(node, end);
 	if (icmp4 && type == bpf_htons(ETH_P_IP) && domain->ip.protocol == IPPROTO_ICMP)
-		return SORT_ICMP4;
-	return SORT_OTHER;
+		return FRAME_ICMP4;
+	return FRAME_OTHER;
 }
 
 NI_INLINE bool is_domain_request(void *ctx)
 {
-	union spare spare;
-	const struct iphdr *ip = frame_peek(ctx, ETH_HLEN, sizeof(*ip), &spare);
+	union scratch scratch;
+	const struct iphdr *ip = frame_peek(ctx, ETH_HLEN, sizeof(*ip), &scratch);
 	const __u8 *type;
 
 	if (!ip || ip->frag_off & bpf_htons(IPV4_FRAGMENT_BITS))
 		return false;
-	type = frame_peek(ctx, ETH_HLEN + ip->ihl * sizeof(word32), sizeof(*type), &spare);
+	type = frame_peek(ctx, ETH_HLEN + ip->ihl * sizeof(word32), sizeof(*type), &scratch);
 	return type && *type == NI_TYPE_DOMAIN_REQUEST;
 }
 

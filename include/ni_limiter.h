@@ -20,8 +20,7 @@ enum {
 };
 
 struct ni_rate {
-	__u64 interval; /* nanoseconds per token, shifted left by NI_INTERVAL_SHIFT; 0 is no limit
-			 */
+	__u64 interval; /* nanoseconds per token << NI_INTERVAL_SHIFT; 0 is no limit */
 	__u64 burst_ns;
 	__u64 batch; /* how many tokens a CPU takes at once */
 };
@@ -31,8 +30,8 @@ struct ni_rates {
 	struct ni_rate source;
 	struct ni_rate error;    /* of error replies */
 	struct ni_rate spare;    /* the interface's, with half its burst: what errors may take */
-	struct ni_rate stranger; /* of queries passed up from sources that policy refuses */
-	__u64 seed;              /* a new one voids the tokens that CPUs hold */
+	struct ni_rate stranger; /* of queries passed up from sources that policy denies */
+	__u64 seed;              /* a new one makes CPUs discard their tokens */
 	__u32 source_sets;       /* in ni_limits */
 };
 
@@ -50,7 +49,7 @@ struct ni_buckets {
 struct ni_totals {
 	struct ni_buckets replies;
 	struct ni_buckets admissions; /* to the control plane */
-	/* Admissions of queries to groups from sources that policy refuses. */
+	/* Admissions of queries to groups from sources that policy denies. */
 	__u64 stranger_groups_full_at __attribute__((aligned(NI_CACHE_LINE)));
 };
 
@@ -119,12 +118,12 @@ NI_INLINE int ni_take_for_source(struct ni_source *pair, __u64 hash, const struc
 }
 
 /*
- * The limit that would stop an answer, or else NI_ANSWERED. With this look before paying, a flood
+ * The limit that would stop an answer, or else NI_ANSWERED. With this check before paying, a flood
  * from forged sources only reads, and drains no source's bucket for replies that are not sent.
  */
-NI_INLINE enum ni_outcome ni_limit_in_the_way(const struct ni_rates *rates, struct ni_source *pair,
-					      __u64 hash, const __u64 *interface_full_at,
-					      __u64 interface_tokens, __u64 now)
+NI_INLINE enum ni_outcome ni_exceeded_limit(const struct ni_rates *rates, struct ni_source *pair,
+					    __u64 hash, const __u64 *interface_full_at,
+					    __u64 interface_tokens, __u64 now)
 {
 	/* Which bucket is the source's can't be predicted, and seldom matters. */
 	if ((!ni_has_tokens(&pair[0].full_at, &rates->source, 1, now) ||

@@ -5,6 +5,8 @@
  * ni_addresses, ni_answers, ni_bodies and ni_policy are arrays in two halves. The control plane
  * rewrites the idle half, describes it in a struct ni_host, and then makes that host live with one
  * store. An answer therefore comes from one state of the host, and takes no lock.
+ *
+ * bpftool prints the names of the fields, so they are an interface.
  */
 #pragma once
 
@@ -72,11 +74,11 @@ struct ni_range {
 	__u32 count;
 };
 
-enum ni_standing {
-	NI_WELCOME,  /* policy allows the source */
-	NI_STRANGER, /* it does not */
-	NI_CORRUPT,  /* the checksum is bad */
-	NI_STANDING_COUNT,
+enum ni_source_class {
+	NI_CLASS_ALLOWED, /* policy allows the source */
+	NI_CLASS_DENIED,  /* it does not */
+	NI_CLASS_CORRUPT, /* the checksum is bad */
+	NI_CLASS_COUNT,
 };
 
 /* One state of the host. */
@@ -87,16 +89,17 @@ struct ni_host {
 	__u16 paused; /* frames can't be trusted to be this interface's own; no address is listed */
 	/*
 	 * Nearly every query comes from fe80::/64 to the link's link-local address. These two spare
-	 * it the search of ni_policy and the probe of ni_addresses. */
-	__u32 welcomes_link_local;           /* all of fe80::/64 but the address below is welcome */
+	 * it the search of ni_policy and the probe of ni_addresses.
+	 */
+	__u32 welcomes_link_local;           /* all of fe80::/64 but the address below is allowed */
 	struct ni_address usual_destination; /* may be empty */
 	__u64 seeds[2];                      /* one for each of an address's slots */
 	struct ni_range addresses;
 	__u32 policy;   /* the index in ni_policy for IPv6. That for IPv4 follows, with --icmp4. */
 	__u32 node_row; /* the answers for A=1 */
-	/* Where the answers by kind of query start in ni_answers, for each standing. */
-	__u32 kind_rows[NI_STANDING_COUNT];
-	struct ni_answer welcome[NI_KIND_COUNT]; /* a copy of one of those rows, with no lookup */
+	/* Where the answers by kind of query start in ni_answers, for each source class. */
+	__u32 kind_rows[NI_CLASS_COUNT];
+	struct ni_answer welcome[NI_KIND_COUNT]; /* the allowed class's row, with no lookup */
 };
 
 /* The program's one variable. */

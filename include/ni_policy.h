@@ -3,7 +3,7 @@
  * Who may ask, in a form whose cost hardly depends on the rules or on the source.
  *
  * The upper half of an address is its network, and the lower half its host. Each has an axis, cut
- * into spans wherever the verdict changes. A network's span is refused or welcome as a whole,
+ * into spans wherever the verdict changes. A network's span is denied or allowed as a whole,
  * unless a rule longer than /64 splits it. Then it has a row with a verdict for each span of hosts.
  *
  * Two searches of 64 bits cost far less than one of 128, since a CPU runs them side by side.
@@ -17,15 +17,15 @@
 
 enum {
 	NI_SPANS = 264,
-	NI_RANGES_MAX = (NI_SPANS - 1) / 2, /* of welcome addresses; each makes two cuts */
+	NI_RANGES_MAX = (NI_SPANS - 1) / 2, /* of allowed addresses; each makes two cuts */
 	NI_SHORT_SEARCH = 16,
 	NI_LONG_SEARCH = 256,
 };
 
 /* What a span of networks holds. */
 enum {
-	NI_NETWORK_REFUSED,
-	NI_NETWORK_WELCOME,
+	NI_NETWORK_DENIED,
+	NI_NETWORK_ALLOWED,
 	NI_NETWORK_SPLIT, /* plus the number of its row */
 };
 
@@ -81,7 +81,7 @@ NI_INLINE __u64 ni_span_of(const struct ni_axis *axis, __u64 value)
 }
 
 /* The halves of the source are in the CPU's byte order. The bounds are for the verifier. */
-NI_INLINE int ni_policy_welcomes(const struct ni_policy *policy, __u64 network, __u64 host)
+NI_INLINE int ni_policy_allows(const struct ni_policy *policy, __u64 network, __u64 host)
 {
 	__u64 span = ni_span_of(&policy->networks, network), row;
 
@@ -89,9 +89,9 @@ NI_INLINE int ni_policy_welcomes(const struct ni_policy *policy, __u64 network, 
 	if (span >= NI_SPANS)
 		return 0;
 	row = policy->verdicts[span];
-	if (__builtin_expect(row == NI_NETWORK_WELCOME, 1))
+	if (__builtin_expect(row == NI_NETWORK_ALLOWED, 1))
 		return 1;
-	if (row == NI_NETWORK_REFUSED)
+	if (row == NI_NETWORK_DENIED)
 		return 0;
 	row -= NI_NETWORK_SPLIT;
 	span = ni_span_of(&policy->hosts, host);

@@ -228,7 +228,7 @@ static bool list_is_perishable(uint16_t flags)
 	struct body body;
 
 	body_write(&body, book, NI_KIND_IPV6, flags, &(struct match){.link = book->node.link}, 0);
-	return body.perishable;
+	return body.expires;
 }
 
 static void a_body_perishes_with_a_finite_ttl(void **state)

@@ -21,7 +21,7 @@ static void assert_agrees_on(const struct access *access, struct address source)
 	uint64_t halves[2];
 
 	memcpy(halves, &source.in6, sizeof(halves));
-	assert_int_equal(ni_policy_welcomes(&compiled, be64toh(halves[0]), be64toh(halves[1])),
+	assert_int_equal(ni_policy_allows(&compiled, be64toh(halves[0]), be64toh(halves[1])),
 			 access_allows(access, &source));
 }
 

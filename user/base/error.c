@@ -6,7 +6,7 @@
 #include <stdio.h>
 #include <string.h>
 
-static void append(struct error *error, const char *cause)
+static void append_cause(struct error *error, const char *cause)
 {
 	size_t used = strlen(error->text);
 
@@ -23,7 +23,7 @@ void error_set(struct error *error, int number, const char *format, ...)
 	vsnprintf(error->text, sizeof(error->text), format, arguments);
 	va_end(arguments);
 	if (number)
-		append(error, strerror(number == ERROR_FROM_ERRNO ? saved : number));
+		append_cause(error, strerror(number == ERROR_FROM_ERRNO ? saved : number));
 	errno = saved;
 }
 
@@ -35,17 +35,5 @@ void error_prefix(struct error *error, const char *format, ...)
 	va_start(arguments, format);
 	vsnprintf(error->text, sizeof(error->text), format, arguments);
 	va_end(arguments);
-	append(error, cause.text);
-}
-
-void error_append(struct error *error, const char *separator, const char *format, ...)
-{
-	struct error before = *error;
-	struct error more;
-	va_list arguments;
-
-	va_start(arguments, format);
-	vsnprintf(more.text, sizeof(more.text), format, arguments);
-	va_end(arguments);
-	error_set(error, 0, "%s%s%s", before.text, before.text[0] ? separator : "", more.text);
+	append_cause(error, cause.text);
 }

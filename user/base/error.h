@@ -11,14 +11,13 @@ struct error {
 /* In place of an error whose text nobody will read. */
 #define IGNORE_ERROR (&(struct error){""})
 
+/* Appends strerror(number) unless that is 0. Leaves errno as it was. */
 void error_set(struct error *error, int number, const char *format, ...) PRINTF_LIKE(3, 4);
 
 /* Puts "CONTEXT: " before the text that is there. */
 void error_prefix(struct error *error, const char *format, ...) PRINTF_LIKE(2, 3);
 
-/* Adds to the text, after `separator` unless that is empty so far. */
-void error_append(struct error *error, const char *separator, const char *format, ...)
-	PRINTF_LIKE(3, 4);
+#define error_append(error, separator, ...) text_append((error)->text, separator, __VA_ARGS__)
 
 /* These describe a failure and evaluate to -1. fail_errno() appends strerror(errno). */
 #define fail(error, ...) (error_set(error, 0, __VA_ARGS__), -1)

@@ -46,7 +46,7 @@ static int read_file(const char *path, struct text_file *text, struct error *err
 	struct stat file;
 	int fd, result;
 
-	/* Look first, since merely opening a device can set it going. */
+	/* Look first, since merely opening a device can have an effect. */
 	if (stat(path, &file))
 		return fail(error, "%s", strerror(errno));
 	if (!S_ISREG(file.st_mode) && !is_null_device(&file))

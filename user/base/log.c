@@ -5,7 +5,6 @@
 #include <stdbool.h>
 #include <stdio.h>
 #include <string.h>
-#include <syslog.h>
 
 #include "base/clock.h"
 #include "base/text.h"
@@ -46,7 +45,7 @@ static void emit(int priority, const char *text)
 		fprintf(stderr, "nixdp: %s%s\n", priority == LOG_WARNING ? "warning: " : "", text);
 }
 
-/* Each priority has its own, so that routine news can't crowd out a warning. */
+/* Each priority has its own, so that routine messages can't crowd out a warning. */
 static bool over_budget(int priority)
 {
 	static struct budget {
@@ -69,41 +68,17 @@ static bool over_budget(int priority)
 	return true;
 }
 
-PRINTF_LIKE(2, 0) static void log_message(int priority, const char *format, va_list arguments)
+void log_message(int priority, const char *format, ...)
 {
 	char raw[MESSAGE_SIZE];
 	char safe[TEXT_ESCAPED_SIZE(MESSAGE_SIZE)];
+	va_list arguments;
 
-	/* An error is a process's last word, so it is never held back. */
+	/* A process ends after an error, so that is never held back. */
 	if (throttled && priority != LOG_ERR && over_budget(priority))
 		return;
+	va_start(arguments, format);
 	vsnprintf(raw, sizeof(raw), format, arguments);
+	va_end(arguments);
 	emit(priority, text_escape(safe, sizeof(safe), raw, strlen(raw)));
-}
-
-void log_info(const char *format, ...)
-{
-	va_list arguments;
-
-	va_start(arguments, format);
-	log_message(LOG_INFO, format, arguments);
-	va_end(arguments);
-}
-
-void log_warning(const char *format, ...)
-{
-	va_list arguments;
-
-	va_start(arguments, format);
-	log_message(LOG_WARNING, format, arguments);
-	va_end(arguments);
-}
-
-void log_error(const char *format, ...)
-{
-	va_list arguments;
-
-	va_start(arguments, format);
-	log_message(LOG_ERR, format, arguments);
-	va_end(arguments);
 }

@@ -6,7 +6,7 @@
 
 #include "base/log.h"
 
-static void *checked(void *memory)
+void *allocated(void *memory)
 {
 	if (!memory) {
 		log_error("out of memory");
@@ -17,12 +17,12 @@ static void *checked(void *memory)
 
 void *allocate(size_t count, size_t size)
 {
-	return checked(calloc(count ? count : 1, size));
+	return allocated(calloc(count ? count : 1, size));
 }
 
 char *duplicate(const char *text)
 {
-	return checked(strdup(text));
+	return allocated(strdup(text));
 }
 
 void *grow(void *array, size_t count, size_t size)
@@ -30,5 +30,5 @@ void *grow(void *array, size_t count, size_t size)
 	/* Capacities are powers of two, so any other count has room to spare. */
 	if (count & (count - 1))
 		return array;
-	return checked(reallocarray(array, count ? 2 * count : 1, size));
+	return allocated(reallocarray(array, count ? 2 * count : 1, size));
 }

@@ -6,6 +6,9 @@
 
 #define ARRAY_SIZE(array) (sizeof(array) / sizeof((array)[0]))
 
+/* Returns what an allocator gave, or ends the process if that is NULL. */
+void *allocated(void *memory) __attribute__((returns_nonnull));
+
 /* Zeroed room for `count` items. Never NULL, even for none. */
 void *allocate(size_t count, size_t size) __attribute__((returns_nonnull));
 

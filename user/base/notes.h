@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: MIT */
-/* Remarks on settings that are valid but can't do what they seem to. */
+/* Notes on settings that are valid but can't do what they seem to. */
 #pragma once
 
 #include <stdbool.h>

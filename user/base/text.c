@@ -5,6 +5,8 @@
 #include <stdio.h>
 #include <string.h>
 
+#include "base/memory.h"
+
 void string_set(struct string *string, const char *format, ...)
 {
 	struct string result;
@@ -16,7 +18,7 @@ void string_set(struct string *string, const char *format, ...)
 	memcpy(string->text, result.text, strlen(result.text) + 1);
 }
 
-void string_append(struct string *string, const char *separator, const char *format, ...)
+void text_append(char text[STRING_SIZE], const char *separator, const char *format, ...)
 {
 	struct string more;
 	va_list arguments;
@@ -24,7 +26,8 @@ void string_append(struct string *string, const char *separator, const char *for
 	va_start(arguments, format);
 	vsnprintf(more.text, sizeof(more.text), format, arguments);
 	va_end(arguments);
-	string_set(string, "%s%s%s", string->text, string->text[0] ? separator : "", more.text);
+	string_set(&more, "%s%s%s", text, text[0] ? separator : "", more.text);
+	memcpy(text, more.text, strlen(more.text) + 1);
 }
 
 static const struct {
@@ -61,7 +64,7 @@ size_t text_printable_size(const uint8_t *bytes, size_t length)
 			return 0;
 		point = point << 6 | (bytes[i] & 0x3fU);
 	}
-	for (size_t i = 0; i < sizeof(unprintable) / sizeof(unprintable[0]); i++)
+	for (size_t i = 0; i < ARRAY_SIZE(unprintable); i++)
 		if (point >= unprintable[i].first && point <= unprintable[i].last)
 			return 0;
 	return point < smallest[size] ? 0 : size;

@@ -18,11 +18,14 @@ struct string {
 	char text[STRING_SIZE];
 };
 
-/* The arguments of both may point into the string. */
+/* The arguments may point into the string. */
 void string_set(struct string *string, const char *format, ...) PRINTF_LIKE(2, 3);
-/* Adds to the text, after `separator` unless that is empty so far. */
-void string_append(struct string *string, const char *separator, const char *format, ...)
+
+/* Adds to the text, after `separator` unless it is empty. The arguments may point into it. */
+void text_append(char text[STRING_SIZE], const char *separator, const char *format, ...)
 	PRINTF_LIKE(3, 4);
+
+#define string_append(string, separator, ...) text_append((string)->text, separator, __VA_ARGS__)
 
 /* The size of the printable UTF-8 character at `bytes`, or 0. */
 size_t text_printable_size(const uint8_t *bytes, size_t length);

@@ -4,7 +4,7 @@
 #include <sys/param.h>
 
 enum {
-	KIND_ANSWERS = NI_STANDING_COUNT * NI_KIND_COUNT,
+	KIND_ANSWERS = NI_CLASS_COUNT * NI_KIND_COUNT,
 	NAME_CELLS = 2 * NI_BODY_CELLS_MAX, /* Node Name and Domain Name */
 };
 

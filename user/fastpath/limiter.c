@@ -18,7 +18,7 @@ enum {
 	BATCH_MAX = UINT8_MAX + 1, /* what is left of one is kept in a byte */
 	ERROR_RATE = 10,
 	ERROR_BURST = 10,
-	STRANGER_RATE = 100,
+	DENIED_RATE = 100,
 };
 
 static struct ni_rate make_rate(uint64_t per_second, uint64_t burst, uint64_t batches_per_second)
@@ -46,7 +46,7 @@ void limiter_set_rates(const struct limiter *limiter, uint32_t interface, uint32
 		.interface = make_rate(interface, BURST_MIN, INTERFACE_BATCHES_PER_SECOND),
 		.source = make_rate(source, BURST_MIN, SOURCE_BATCHES_PER_SECOND),
 		.error = make_rate(ERROR_RATE, ERROR_BURST, ERROR_RATE),
-		.stranger = make_rate(STRANGER_RATE, BURST_MIN, STRANGER_RATE),
+		.stranger = make_rate(DENIED_RATE, BURST_MIN, DENIED_RATE),
 		.seed = hash_seed(),
 		.source_sets = limiter->source_sets,
 	};
@@ -74,7 +74,7 @@ enum ni_outcome limiter_check(const struct limiter *limiter, const struct addres
 	struct ni_source *pair = limiter->sources[ni_slot(hash, limiter->source_sets)].replies;
 
 	if (outcome == NI_ANSWERED) {
-		enum ni_outcome limit = ni_limit_in_the_way(
+		enum ni_outcome limit = ni_exceeded_limit(
 			rates, pair, hash, &buckets->interface_full_at, 1, coarse_ns);
 
 		if (limit != NI_ANSWERED)

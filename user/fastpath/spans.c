@@ -126,10 +126,10 @@ static bool write_verdicts(struct ni_policy *policy, const struct flips *flips,
 
 	for (size_t i = 0; i < networks->count; i++) {
 		uint64_t network = networks->at[i];
-		bool welcome = advance(flips, &passed, (struct point){network, 0});
+		bool allowed = advance(flips, &passed, (struct point){network, 0});
 
 		if (passed == flips->count || flips->at[passed].network != network) {
-			policy->verdicts[i] = welcome ? NI_NETWORK_WELCOME : NI_NETWORK_REFUSED;
+			policy->verdicts[i] = allowed ? NI_NETWORK_ALLOWED : NI_NETWORK_DENIED;
 			continue;
 		}
 		if (row == NI_RANGES_MAX)

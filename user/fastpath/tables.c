@@ -99,7 +99,7 @@ static struct ni_answer with_reply(enum ni_kind kind, enum ni_outcome outcome,
 	uint8_t type = kind == NI_KIND_DOMAIN ? NI_TYPE_DOMAIN_REPLY : NI_TYPE_REPLY;
 	const uint16_t words[] = {htons((uint16_t)(type << 8 | ni_reply_code(outcome))),
 				  htons(body->flags), checksum_sum(body->data, body->size)};
-	struct ni_answer answer = without_reply(kind, body->perishable ? NI_PASSED : outcome);
+	struct ni_answer answer = without_reply(kind, body->expires ? NI_PASSED : outcome);
 
 	memcpy(answer.type_and_code, &words[0], sizeof(answer.type_and_code));
 	answer.flags = htons(body->flags);
@@ -113,12 +113,12 @@ static struct ni_answer with_reply(enum ni_kind kind, enum ni_outcome outcome,
 	return answer;
 }
 
-static struct ni_answer prepare(struct answer_writer *writer, enum ni_kind kind, bool welcome)
+static struct ni_answer prepare(struct answer_writer *writer, enum ni_kind kind, bool allowed)
 {
 	/* Stands for every address that never expires. */
 	static const struct host_address lasting = {.expires_ms = EXPIRES_NEVER};
 	const struct match match = {.link = writer->book->node.link, .address = &lasting};
-	enum ni_outcome outcome = rulebook_judge(writer->book, kind, welcome);
+	enum ni_outcome outcome = rulebook_judge(writer->book, kind, allowed);
 	struct ni_answer answer = without_reply(kind, ni_is_reply(outcome) ? NI_PASSED : outcome);
 	struct body body = {0};
 
@@ -173,17 +173,18 @@ static uint32_t write_row(struct answer_writer *writer, const struct link *link,
 /* The replies that list no addresses. This comes first. */
 static void answers_write_kinds(struct answer_writer *writer, struct ni_host *host)
 {
-	for (enum ni_standing standing = 0; standing < NI_STANDING_COUNT; standing++) {
+	for (enum ni_source_class source_class = 0; source_class < NI_CLASS_COUNT; source_class++) {
 		uint32_t start = reserve(&writer->answer_shelf, NI_KIND_COUNT);
 		struct ni_answer row[NI_KIND_COUNT];
 
 		for (enum ni_kind kind = 0; kind < NI_KIND_COUNT; kind++)
-			row[kind] = standing == NI_CORRUPT
-					    ? without_reply(kind, NI_MALFORMED)
-					    : prepare(writer, kind, standing == NI_WELCOME);
-		if (standing == NI_WELCOME)
+			row[kind] =
+				source_class == NI_CLASS_CORRUPT
+					? without_reply(kind, NI_MALFORMED)
+					: prepare(writer, kind, source_class == NI_CLASS_ALLOWED);
+		if (source_class == NI_CLASS_ALLOWED)
 			memcpy(host->welcome, row, sizeof(row));
-		host->kind_rows[standing] = has_room(&writer->answer_shelf) ? start : BLANK_ROW;
+		host->kind_rows[source_class] = has_room(&writer->answer_shelf) ? start : BLANK_ROW;
 		if (has_room(&writer->answer_shelf))
 			memcpy(&writer->answers[start - writer->answer_shelf.first], row,
 			       sizeof(row));
@@ -353,7 +354,7 @@ static void add_link(struct builder *builder, const struct link *link)
 		if (!has_row && !is_full(builder))
 			row = answers_write_link(&builder->writer, link);
 		has_row = true;
-		if (flags && !body_perishes_with(builder->writer.book, &own[i]))
+		if (flags && !body_expires_with(builder->writer.book, &own[i]))
 			flags |= NI_ADDRESS_NAMED;
 		if (add_address(builder, &own[i].address, row, flags) && row != BLANK_ROW)
 			builder->usage.cached++;

@@ -14,7 +14,7 @@ void group_set_init(struct group_set *set, const struct name *names, size_t name
 		    const struct proxy *proxy);
 void group_set_free(struct group_set *set);
 
-/* Makes a set of groups that were put in by hand. */
+/* Sorts groups that the caller has put in, and drops the repeats. */
 void group_set_sort(struct group_set *set);
 
 bool group_set_has(const struct group_set *set, const struct in6_addr *group);

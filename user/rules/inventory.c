@@ -6,8 +6,8 @@
 
 #include "base/memory.h"
 
-static struct host_address *next_holder(const struct inventory *inventory,
-					struct index_search *search, const struct address *address)
+static struct host_address *next_entry(const struct inventory *inventory,
+				       struct index_search *search, const struct address *address)
 {
 	size_t at;
 
@@ -24,7 +24,7 @@ static void spread_temporary(struct inventory *inventory, const struct address *
 		index_search(&inventory->by_address, address, sizeof(*address));
 	struct host_address *entry;
 
-	while ((entry = next_holder(inventory, &search, address)))
+	while ((entry = next_entry(inventory, &search, address)))
 		entry->temporary = true;
 }
 
@@ -112,19 +112,19 @@ bool inventory_hides(const struct inventory *inventory, const bool *hidden, int 
 const struct host_address *inventory_find(const struct inventory *inventory,
 					  const struct address *address, int from)
 {
-	return inventory_find_shown(inventory, NULL, address, from);
+	return inventory_find_visible(inventory, NULL, address, from);
 }
 
-const struct host_address *inventory_find_shown(const struct inventory *inventory,
-						const bool *hidden, const struct address *address,
-						int from)
+const struct host_address *inventory_find_visible(const struct inventory *inventory,
+						  const bool *hidden, const struct address *address,
+						  int from)
 {
 	struct index_search search =
 		index_search(&inventory->by_address, address, sizeof(*address));
 	const struct host_address *elsewhere = NULL;
 	const struct host_address *entry;
 
-	while ((entry = next_holder(inventory, &search, address))) {
+	while ((entry = next_entry(inventory, &search, address))) {
 		if (entry->link == from)
 			return entry;
 		if (!elsewhere && !inventory_hides(inventory, hidden, entry->link, from))

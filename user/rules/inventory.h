@@ -59,7 +59,7 @@ struct inventory {
 
 /*
  * Takes over two arrays from allocate(), both sorted by link index. Within a link, addresses are
- * listed in the order given. Those that nothing may be said of are dropped here: tentative ones,
+ * listed in the order given. Those that no reply may hold are dropped here: tentative ones,
  * groups added with "autojoin", and those whose link is down or unknown.
  */
 void inventory_init(struct inventory *inventory, struct link *links, size_t link_count,
@@ -93,9 +93,9 @@ const struct host_address *inventory_find(const struct inventory *inventory,
  * link count only on that link, too.
  */
 bool inventory_hides(const struct inventory *inventory, const bool *hidden, int link, int from);
-const struct host_address *inventory_find_shown(const struct inventory *inventory,
-						const bool *hidden, const struct address *address,
-						int from);
+const struct host_address *inventory_find_visible(const struct inventory *inventory,
+						  const bool *hidden, const struct address *address,
+						  int from);
 
 /* An address of this link whose subnet holds `address`, or NULL. */
 const struct host_address *inventory_find_subnet(const struct inventory *inventory,

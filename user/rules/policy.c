@@ -86,9 +86,8 @@ void access_init(struct access *access, int family, const struct policy *policy,
 		return;
 	for (size_t i = 0; i < ARRAY_SIZE(defaults); i++) {
 		struct prefix prefix;
-		struct error error;
 
-		if (prefix_parse(&prefix, defaults[i].prefix, &error) == 0 &&
+		if (prefix_parse(&prefix, defaults[i].prefix, IGNORE_ERROR) == 0 &&
 		    prefix.base.family == family &&
 		    ((link && link->loopback) || !defaults[i].only_on_loopback))
 			add(access, prefix, true);

@@ -4,7 +4,6 @@
 
 #include "ni_wire.h"
 #include "rules/inventory.h"
-#include "wire/address.h"
 #include "wire/dialect.h"
 
 enum {
@@ -25,7 +24,7 @@ struct rule {
 };
 
 struct policy {
-	/* The operator's rules, in any order. rules/access.h adds the defaults. */
+	/* The operator's rules, in any order. access_init() adds the defaults. */
 	struct rule rules[POLICY_RULES_MAX];
 	size_t rule_count;
 	unsigned int qtypes; /* bit N allows Qtype N */
@@ -36,9 +35,10 @@ struct policy {
 	const struct dialect *dialect;
 };
 
-/* Who may ask: the operator's rules and the defaults, as one list for one address family. */
-
-/* The first rule that holds the source decides. A source that none holds is refused. */
+/*
+ * Who may ask: the operator's rules and the defaults, as one list for one address family. The first
+ * rule that holds the source decides. A source that none holds is denied.
+ */
 struct access {
 	struct rule *rules;
 	size_t count;

@@ -33,7 +33,7 @@ struct proxy {
 	size_t *name_nodes;
 	struct address *addresses;
 	size_t *address_nodes;
-	/* Only the first holder of a key is indexed, so that repeats can't slow a search. */
+	/* Only the first item with a key is indexed, so that repeats can't slow a search. */
 	struct index by_name;
 	struct index by_label;
 	struct index by_address;
@@ -240,36 +240,36 @@ static size_t *lay_out_nodes(struct proxy *proxy, struct proxy_builder *builder)
 	return entry_nodes;
 }
 
-static void place_name(struct proxy *proxy, size_t owner, const struct name *name)
+static void place_name(struct proxy *proxy, size_t number, const struct name *name)
 {
-	struct proxy_node *node = &proxy->nodes[owner];
+	struct proxy_node *node = &proxy->nodes[number];
 	size_t position = (size_t)(node->names - proxy->names) + node->name_count++;
 
 	proxy->names[position] = *name;
-	proxy->name_nodes[position] = owner;
+	proxy->name_nodes[position] = number;
 	index_name(&proxy->by_name, name, position);
 	index_label(&proxy->by_label, proxy->names, position);
 }
 
-/* `placed` knows the pairs of node and address so far. */
-static void place_address(struct proxy *proxy, size_t owner, const struct address *address,
+/* `number` is the node's. `placed` indexes the pairs of node and address so far. */
+static void place_address(struct proxy *proxy, size_t number, const struct address *address,
 			  struct index *placed)
 {
 	const struct {
 		struct address address;
-		uint32_t owner;
-	} key = {*address, (uint32_t)owner};
+		uint32_t number;
+	} key = {*address, (uint32_t)number};
 	struct index_search search = index_search(placed, &key, sizeof(key));
-	struct proxy_node *node = &proxy->nodes[owner];
+	struct proxy_node *node = &proxy->nodes[number];
 	size_t position;
 
 	while (index_next(&search, &position))
-		if (proxy->address_nodes[position] == owner &&
+		if (proxy->address_nodes[position] == number &&
 		    address_equal(&proxy->addresses[position], address))
 			return;
 	position = (size_t)(node->addresses - proxy->addresses) + node->address_count++;
 	proxy->addresses[position] = *address;
-	proxy->address_nodes[position] = owner;
+	proxy->address_nodes[position] = number;
 	index_add(placed, &key, sizeof(key), position);
 	if (!proxy_find_address(proxy, address))
 		index_add(&proxy->by_address, address, sizeof(*address), position);

@@ -8,44 +8,46 @@
 #include "wire/checksum.h"
 #include "wire/qtypes.h"
 
-/* One address list in the making. */
-struct listing {
+/* A body that is being written, and what it describes. */
+struct writer {
 	struct body *body;
 	const struct rulebook *book;
+	const struct match *match;
+	uint64_t now_ms;
+	/* Of a list of addresses. */
 	uint16_t scopes;     /* NI_FLAG_COMPAT selects IPv4 */
 	size_t address_size; /* 16 puts IPv4 addresses in mapped form */
-	uint64_t now_ms;
 };
 
-bool body_perishes_with(const struct rulebook *book, const struct host_address *address)
+bool body_expires_with(const struct rulebook *book, const struct host_address *address)
 {
 	return book->node.policy->dialect->ttls && address->expires_ms != EXPIRES_NEVER;
 }
 
 /* `own` is NULL where no lifetime is known. */
-static void put_ttl(struct body *body, const struct rulebook *book, const struct host_address *own,
-		    uint64_t now_ms)
+static void put_ttl(const struct writer *writer, const struct host_address *own)
 {
+	struct body *body = writer->body;
 	uint32_t ttl = 0;
 
-	if (own && book->node.policy->dialect->ttls) {
-		uint64_t left_ms = own->expires_ms > now_ms ? own->expires_ms - now_ms : 0;
+	if (own && writer->book->node.policy->dialect->ttls) {
+		uint64_t left_ms = own->expires_ms - MIN(own->expires_ms, writer->now_ms);
 
 		ttl = htonl((uint32_t)MIN(left_ms / MS_PER_SECOND, NI_TTL_MAX));
-		body->perishable |= body_perishes_with(book, own);
+		body->expires |= body_expires_with(writer->book, own);
 	}
 	memcpy(&body->data[body->size], &ttl, sizeof(ttl));
 	body->size += sizeof(ttl);
 }
 
-static void list_address(const struct listing *listing, const struct address *address,
-			 const struct host_address *own)
+static void add_address(const struct writer *writer, const struct address *address,
+			const struct host_address *own)
 {
-	size_t size = listing->address_size;
+	size_t size = writer->address_size;
 	const uint8_t *bytes = &address->in6.s6_addr[sizeof(address->in6) - size];
-	struct body *body = listing->body;
+	struct body *body = writer->body;
 
-	if (body->flags & NI_FLAG_TRUNCATED || !(address_scope_flag(address) & listing->scopes))
+	if (body->flags & NI_FLAG_TRUNCATED || !(address_scope_flag(address) & writer->scopes))
 		return;
 	for (size_t at = NI_TTL_SIZE; at < body->size; at += NI_TTL_SIZE + size)
 		if (memcmp(&body->data[at], bytes, size) == 0)
@@ -54,79 +56,71 @@ static void list_address(const struct listing *listing, const struct address *ad
 		body->flags |= NI_FLAG_TRUNCATED;
 		return;
 	}
-	put_ttl(body, listing->book, own, listing->now_ms);
+	put_ttl(writer, own);
 	memcpy(&body->data[body->size], bytes, size);
 	body->size += size;
 }
 
-static void list_own(const struct listing *listing, const struct host_address *own, size_t count,
-		     int family, bool deprecated)
+static void add_own(const struct writer *writer, const struct host_address *own, size_t count,
+		    int family, bool deprecated)
 {
-	if (!(listing->scopes & (family == AF_INET ? NI_FLAG_COMPAT : ~NI_FLAG_COMPAT)))
+	if (!(writer->scopes & (family == AF_INET ? NI_FLAG_COMPAT : ~NI_FLAG_COMPAT)))
 		return;
-	for (size_t i = 0; i < count && !(listing->body->flags & NI_FLAG_TRUNCATED); i++)
+	for (size_t i = 0; i < count && !(writer->body->flags & NI_FLAG_TRUNCATED); i++)
 		if (own[i].address.family == family && own[i].deprecated == deprecated &&
-		    !own[i].temporary && address_scope_flag(&own[i].address) & listing->scopes &&
-		    !node_hides(&listing->book->node, own[i].link))
-			list_address(listing, &own[i].address, &own[i]);
+		    !own[i].temporary && address_scope_flag(&own[i].address) & writer->scopes &&
+		    !node_hides(&writer->book->node, own[i].link))
+			add_address(writer, &own[i].address, &own[i]);
 }
 
-static void list_subject(const struct listing *listing, const struct match *match)
+static void add_subject(const struct writer *writer)
 {
-	const struct inventory *inventory = listing->book->node.inventory;
+	const struct match *match = writer->match;
+	const struct inventory *inventory = writer->book->node.inventory;
 	const struct host_address *own = inventory->addresses;
 	size_t count = inventory->address_count;
 
 	if (match->proxied) {
 		for (size_t i = 0; i < match->proxied->address_count; i++)
-			list_address(listing, &match->proxied->addresses[i], NULL);
+			add_address(writer, &match->proxied->addresses[i], NULL);
 		return;
 	}
 	if (match->address && match->address->temporary) {
-		list_address(listing, &match->address->address, match->address);
+		add_address(writer, &match->address->address, match->address);
 		return;
 	}
-	if (!(listing->body->flags & NI_FLAG_ALL))
+	if (!(writer->body->flags & NI_FLAG_ALL))
 		own = inventory_addresses(inventory, match->link, &count);
-	list_own(listing, own, count, AF_INET6, false);
-	list_own(listing, own, count, AF_INET, false);
-	list_own(listing, own, count, AF_INET6, true);
-	list_own(listing, own, count, AF_INET, true);
+	add_own(writer, own, count, AF_INET6, false);
+	add_own(writer, own, count, AF_INET, false);
+	add_own(writer, own, count, AF_INET6, true);
+	add_own(writer, own, count, AF_INET, true);
 }
 
-static void write_ipv6(struct body *body, const struct rulebook *book, uint16_t flags,
-		       const struct match *match, uint64_t now_ms)
+static void write_addresses(struct writer *writer, enum ni_kind kind, uint16_t flags)
 {
-	struct listing listing = {body, book, flags & NI_FLAGS_SCOPES, sizeof(struct in6_addr),
-				  now_ms};
+	bool ipv4 = kind == NI_KIND_IPV4;
 
-	body->flags = flags & (NI_FLAGS_SCOPES | NI_FLAG_ALL);
-	if (!match->proxied && !book->node.policy->dialect->maps_own_ipv4)
-		listing.scopes &= ~NI_FLAG_COMPAT;
-	list_subject(&listing, match);
+	writer->body->flags = flags & (ipv4 ? NI_FLAG_ALL : NI_FLAG_ALL | NI_FLAGS_SCOPES);
+	writer->scopes = ipv4 ? NI_FLAG_COMPAT : flags & NI_FLAGS_SCOPES;
+	writer->address_size = ipv4 ? sizeof(struct in_addr) : sizeof(struct in6_addr);
+	if (!ipv4 && !writer->match->proxied && !writer->book->node.policy->dialect->maps_own_ipv4)
+		writer->scopes &= ~NI_FLAG_COMPAT;
+	add_subject(writer);
 }
 
-static void write_ipv4(struct body *body, const struct rulebook *book, uint16_t flags,
-		       const struct match *match, uint64_t now_ms)
+static void write_names(const struct writer *writer)
 {
-	struct listing listing = {body, book, NI_FLAG_COMPAT, sizeof(struct in_addr), now_ms};
+	const struct proxy_node *proxied = writer->match->proxied;
+	const struct node *node = &writer->book->node;
+	const struct name *names = proxied ? proxied->names : node->names;
+	size_t count = proxied ? proxied->name_count : node->name_count;
+	struct body *body = writer->body;
 
-	body->flags = flags & NI_FLAG_ALL;
-	list_subject(&listing, match);
-}
-
-static void write_names(struct body *body, const struct rulebook *book, const struct match *match,
-			uint64_t now_ms)
-{
-	const struct proxy_node *proxied = match->proxied;
-
-	put_ttl(body, book, match->address, now_ms);
-	if (match->address && book->node.policy->dialect->ttls)
+	put_ttl(writer, writer->match->address);
+	if (writer->match->address && node->policy->dialect->ttls)
 		body->flags = NI_FLAG_TTL_VALID;
-	body->size = names_write(proxied ? proxied->names : book->node.names,
-				 proxied ? proxied->name_count : book->node.name_count, false,
-				 body->data, body->size, NI_DATA_MAX)
-			     .used;
+	body->size = names_write(names, count, false, body->data, body->size, NI_DATA_MAX).used;
 }
 
 static void write_qtypes(struct body *body, const struct rulebook *book, uint16_t flags)
@@ -159,28 +153,19 @@ static void write_domains(struct body *body, const struct node *node)
 void body_write(struct body *body, const struct rulebook *book, enum ni_kind kind, uint16_t flags,
 		const struct match *match, uint64_t now_ms)
 {
+	struct writer writer = {body, book, match, .now_ms = now_ms};
+
 	body->flags = 0;
-	body->perishable = false;
+	body->expires = false;
 	body->size = 0;
-	switch (kind) {
-	case NI_KIND_QTYPES:
+	if (kind == NI_KIND_QTYPES)
 		write_qtypes(body, book, flags);
-		break;
-	case NI_KIND_NAME:
-		write_names(body, book, match, now_ms);
-		break;
-	case NI_KIND_IPV6:
-		write_ipv6(body, book, flags, match, now_ms);
-		break;
-	case NI_KIND_IPV4:
-		write_ipv4(body, book, flags, match, now_ms);
-		break;
-	case NI_KIND_DOMAIN:
+	else if (kind == NI_KIND_NAME)
+		write_names(&writer);
+	else if (kind == NI_KIND_IPV6 || kind == NI_KIND_IPV4)
+		write_addresses(&writer, kind, flags);
+	else if (kind == NI_KIND_DOMAIN)
 		write_domains(body, &book->node);
-		break;
-	default:
-		break;
-	}
 }
 
 uint64_t body_names_left_out(const struct node *node)

@@ -5,10 +5,9 @@
 #include "rules/rulebook.h"
 
 /* What a successful reply says. Both paths send only bodies that were written here. */
-
 struct body {
 	uint16_t flags;
-	bool perishable; /* it holds a TTL that counts down, so it must not be kept */
+	bool expires; /* it holds a TTL that counts down, so it must not be kept */
 	size_t size;
 	uint8_t data[NI_DOMAIN_DATA_MAX];
 };
@@ -18,7 +17,7 @@ void body_write(struct body *body, const struct rulebook *book, enum ni_kind kin
 		const struct match *match, uint64_t now_ms);
 
 /* Node Name gives the same body for every address of ours, except those for which this holds. */
-bool body_perishes_with(const struct rulebook *book, const struct host_address *address);
+bool body_expires_with(const struct rulebook *book, const struct host_address *address);
 
 /* Bit N says that a Node Name reply has no room for the node's name N. */
 uint64_t body_names_left_out(const struct node *node);

@@ -1,8 +1,6 @@
 // SPDX-License-Identifier: MIT
 #include "rules/rulebook.h"
 
-#include <string.h>
-
 /* Each check returns NI_ANSWERED to let a query go on, or else the reason why it ends there. */
 
 void rulebook_init(struct rulebook *book, const struct node *node)
@@ -136,16 +134,16 @@ static enum ni_outcome check_privacy(const struct node *node, const struct query
 	return NI_PRIVATE_ADDRESS;
 }
 
-enum ni_outcome rulebook_judge(const struct rulebook *book, enum ni_kind kind, bool welcome)
+enum ni_outcome rulebook_judge(const struct rulebook *book, enum ni_kind kind, bool allowed)
 {
 	const struct policy *policy = book->node.policy;
 
 	/* RFC 1788 tells what Node Name does, and has no way to refuse. */
 	if (kind == NI_KIND_DOMAIN)
-		return welcome && policy->qtypes & 1U << NI_QTYPE_NAME ? NI_ANSWERED : NI_DENIED;
+		return allowed && policy->qtypes & 1U << NI_QTYPE_NAME ? NI_ANSWERED : NI_DENIED;
 	if (kind == NI_KIND_OTHER || (kind == NI_KIND_QTYPES && !policy->dialect->supported_qtypes))
-		return welcome || !policy->refuse_silently ? NI_UNKNOWN_QTYPE : NI_DENIED;
-	if (welcome && policy->qtypes & 1U << kind)
+		return allowed || !policy->refuse_silently ? NI_UNKNOWN_QTYPE : NI_DENIED;
+	if (allowed && policy->qtypes & 1U << kind)
 		return NI_ANSWERED;
 	return policy->refuse_silently ? NI_DENIED : NI_REFUSED;
 }

@@ -30,7 +30,7 @@ static inline bool node_hides(const struct node *node, int link)
 static inline const struct host_address *node_find(const struct node *node,
 						   const struct address *address)
 {
-	return inventory_find_shown(node->inventory, node->hidden, address, node->link->index);
+	return inventory_find_visible(node->inventory, node->hidden, address, node->link->index);
 }
 
 struct rulebook {
@@ -66,4 +66,4 @@ struct decision rulebook_decide(const struct rulebook *book, const struct query 
 				bool anycast);
 
 /* The last checks alone: how a query that is for us ends, given whether its source is allowed. */
-enum ni_outcome rulebook_judge(const struct rulebook *book, enum ni_kind kind, bool welcome);
+enum ni_outcome rulebook_judge(const struct rulebook *book, enum ni_kind kind, bool allowed);

@@ -56,6 +56,13 @@ const char *address_format(const struct address *address, char text[ADDRESS_TEXT
 	return inet_ntop(address->family, address_bytes(address), text, ADDRESS_TEXT_SIZE);
 }
 
+json_t *json_address(const struct address *address)
+{
+	char text[ADDRESS_TEXT_SIZE];
+
+	return json_string(address_format(address, text));
+}
+
 bool address_equal(const struct address *a, const struct address *b)
 {
 	return a->family == b->family && IN6_ARE_ADDR_EQUAL(&a->in6, &b->in6);
@@ -202,11 +209,4 @@ bool prefix_contains(const struct prefix *prefix, const struct address *address)
 bool prefix_equal(const struct prefix *a, const struct prefix *b)
 {
 	return a->length == b->length && address_equal(&a->base, &b->base);
-}
-
-json_t *json_address(const struct address *address)
-{
-	char text[ADDRESS_TEXT_SIZE];
-
-	return json_string(address_format(address, text));
 }

@@ -65,8 +65,6 @@ bool prefix_equal(const struct prefix *a, const struct prefix *b);
 /* The netmask, over all 128 bits of the mapped form. */
 struct in6_addr prefix_mask(const struct prefix *prefix);
 
-/* Ethernet addresses. */
-
 static inline bool mac_equal(const uint8_t a[ETH_ALEN], const uint8_t b[ETH_ALEN])
 {
 	return memcmp(a, b, ETH_ALEN) == 0;

@@ -5,5 +5,5 @@
 #include <stddef.h>
 #include <stdint.h>
 
-/* The one's-complement sum. Its complement is the checksum; a sound message sums to all ones. */
+/* The one's-complement sum. Its complement is the checksum; a valid message sums to all ones. */
 uint16_t checksum_sum(const void *bytes, size_t size);

@@ -27,7 +27,7 @@ enum {
 /* Takes letters, digits, hyphens and underscores, or UTF-8, which becomes IDNA A-labels. */
 int name_parse(struct name *name, const char *text, struct error *error);
 
-/* Takes a sound, uncompressed name. Returns false if it is the root, which names no node. */
+/* Takes a valid, uncompressed name. Returns false if it is the root, which names no node. */
 bool name_from_wire(struct name *name, const uint8_t *wire);
 
 /* Both are one word that is safe to print, and both are an interface. */

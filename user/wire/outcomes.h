@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: MIT */
-/* The words for the lists in ni_outcomes.h. */
+/* The names and meanings for the lists in ni_outcomes.h. */
 #pragma once
 
 #include "ni_outcomes.h"

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: MIT */
-/* Reads a query off the wire. This is all of the responder that parses what strangers send. */
+/* Reads a query off the wire. This is all of the responder that parses untrusted input. */
 #pragma once
 
 #include "ni_outcomes.h"
@@ -7,7 +7,6 @@
 #include "wire/name.h"
 
 /* Whom a query asks about. */
-
 struct subject {
 	enum subject_form {
 		SUBJECT_NONE, /* the query is about whichever node it is sent to */
