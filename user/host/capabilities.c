@@ -28,13 +28,13 @@ void capabilities_raise_raw(void)
 	cap_free(held);
 }
 
-static int settle_for(cap_t fewer, struct error *error)
+static int set_and_free(cap_t wanted, struct error *error)
 {
-	int result = fewer && !cap_set_proc(fewer)
+	int result = wanted && !cap_set_proc(wanted)
 			     ? 0
 			     : fail_errno(error, "cannot give up capabilities");
 
-	cap_free(fewer);
+	cap_free(wanted);
 	return result;
 }
 
@@ -48,7 +48,7 @@ int capabilities_drop_raw(struct error *error)
 	}
 	cap_set_flag(held, CAP_EFFECTIVE, 1, &raw, CAP_CLEAR);
 	cap_set_flag(held, CAP_PERMITTED, 1, &raw, CAP_CLEAR);
-	return settle_for(held, error);
+	return set_and_free(held, error);
 }
 
 int capabilities_fail_raw(struct error *error)
@@ -75,5 +75,5 @@ int capabilities_fail_raw(struct error *error)
 
 int capabilities_drop_all(struct error *error)
 {
-	return settle_for(cap_init(), error);
+	return set_and_free(cap_init(), error);
 }

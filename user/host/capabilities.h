@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: MIT */
-/* This process's capabilities. Asking takes CAP_NET_RAW, which setcap can lend to any user. */
+/* This process's capabilities. Asking takes CAP_NET_RAW, which setcap can give to any user. */
 #pragma once
 
 #include <stdbool.h>
@@ -19,5 +19,5 @@ int capabilities_drop_raw(struct error *error);
 /* Says how to get it, and returns -1. */
 int capabilities_fail_raw(struct error *error);
 
-/* For when every socket is open: what comes next parses the words of strangers. */
+/* For when every socket is open: what comes next parses untrusted input. */
 int capabilities_drop_all(struct error *error);

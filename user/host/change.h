@@ -2,8 +2,7 @@
 /* What one rtnetlink message says about a link or an address. Pure: no sockets, no clock. */
 #pragma once
 
-#include <linux/netlink.h>
-
+#include "host/netlink.h"
 #include "rules/inventory.h"
 
 enum change_type {
@@ -25,3 +24,9 @@ struct change {
 
 /* Reads `nlmsg_len` bytes. Returns false for a message that is malformed or of no interest. */
 bool change_parse(struct change *change, const struct nlmsghdr *message, uint64_t now_ms);
+
+/* An attribute of a message about a link, as netlink_attribute() finds it. */
+static inline const struct nlattr *link_attribute(const struct nlmsghdr *message, uint16_t type)
+{
+	return netlink_attribute(message, sizeof(struct ifinfomsg), type);
+}

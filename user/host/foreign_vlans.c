@@ -33,15 +33,14 @@ static bool has_vlan_driver(void)
 
 static void keep_id(const struct nlmsghdr *message, void *context)
 {
-	const struct nlattr *attribute;
 	struct id_list *list = context;
+	int id;
 
-	mnl_attr_for_each (attribute, message, sizeof(struct rtgenmsg)) {
-		if (mnl_attr_get_type(attribute) == NETNSA_NSID) {
-			list->ids = grow(list->ids, list->count, sizeof(*list->ids));
-			list->ids[list->count++] = (int)mnl_attr_get_u32(attribute);
-		}
-	}
+	if (!netlink_value(&id, sizeof(id),
+			   netlink_attribute(message, sizeof(struct rtgenmsg), NETNSA_NSID)))
+		return;
+	list->ids = grow(list->ids, list->count, sizeof(id));
+	list->ids[list->count++] = id;
 }
 
 /* `by` says whether `value` is a pid or a descriptor. A namespace that has an id keeps it. */

@@ -18,7 +18,7 @@ enum {
 };
 
 /* A UDP socket that is never bound, and so receives nothing. */
-struct holder {
+struct group_socket {
 	int fd;
 	size_t count;
 	bool full;
@@ -26,13 +26,13 @@ struct holder {
 
 struct membership {
 	struct in6_addr group;
-	size_t holder;
+	size_t socket;
 };
 
 struct groups {
 	int link;
-	struct holder *holders;
-	size_t holder_count;
+	struct group_socket *sockets;
+	size_t socket_count;
 	struct membership *held; /* oldest first */
 	size_t held_count;
 };
@@ -48,9 +48,9 @@ struct groups *groups_new(int link)
 void groups_clear(struct groups *groups)
 {
 	/* The kernel searches from the newest membership, so that is the cheap end to leave by. */
-	while (groups->holder_count > 0)
-		close(groups->holders[--groups->holder_count].fd);
-	free(groups->holders);
+	while (groups->socket_count > 0)
+		close(groups->sockets[--groups->socket_count].fd);
+	free(groups->sockets);
 	free(groups->held);
 	*groups = (struct groups){.link = groups->link};
 }
@@ -61,57 +61,57 @@ void groups_free(struct groups *groups)
 	free(groups);
 }
 
-static int set_option(const struct groups *groups, const struct holder *holder, int option,
+static int set_option(const struct groups *groups, const struct group_socket *member, int option,
 		      const struct in6_addr *group)
 {
 	struct ipv6_mreq request = {*group, (unsigned int)groups->link};
 
-	return setsockopt(holder->fd, IPPROTO_IPV6, option, &request, sizeof(request));
+	return setsockopt(member->fd, IPPROTO_IPV6, option, &request, sizeof(request));
 }
 
-static struct holder *holder_with_room(struct groups *groups)
+static struct group_socket *socket_with_room(struct groups *groups)
 {
 	int fd;
 
-	for (size_t i = 0; i < groups->holder_count; i++)
-		if (!groups->holders[i].full)
-			return &groups->holders[i];
+	for (size_t i = 0; i < groups->socket_count; i++)
+		if (!groups->sockets[i].full)
+			return &groups->sockets[i];
 	fd = socket(AF_INET6, SOCK_DGRAM | SOCK_CLOEXEC, 0);
 	if (fd < 0)
 		return NULL;
-	groups->holders = grow(groups->holders, groups->holder_count, sizeof(*groups->holders));
-	groups->holders[groups->holder_count] = (struct holder){.fd = fd};
-	return &groups->holders[groups->holder_count++];
+	groups->sockets = grow(groups->sockets, groups->socket_count, sizeof(*groups->sockets));
+	groups->sockets[groups->socket_count] = (struct group_socket){.fd = fd};
+	return &groups->sockets[groups->socket_count++];
 }
 
 static int join(struct groups *groups, const struct in6_addr *group)
 {
-	struct holder *holder;
+	struct group_socket *member;
 
-	while ((holder = holder_with_room(groups))) {
-		if (set_option(groups, holder, IPV6_JOIN_GROUP, group) == 0) {
-			holder->full = ++holder->count == GROUPS_PER_SOCKET;
+	while ((member = socket_with_room(groups))) {
+		if (set_option(groups, member, IPV6_JOIN_GROUP, group) == 0) {
+			member->full = ++member->count == GROUPS_PER_SOCKET;
 			groups->held =
 				grow(groups->held, groups->held_count, sizeof(*groups->held));
 			groups->held[groups->held_count++] =
-				(struct membership){*group, (size_t)(holder - groups->holders)};
+				(struct membership){*group, (size_t)(member - groups->sockets)};
 			return 0;
 		}
-		if (holder->count == 0 || (errno != ENOMEM && errno != ENOBUFS))
+		if (member->count == 0 || (errno != ENOMEM && errno != ENOBUFS))
 			break;
-		holder->full = true;
+		member->full = true;
 	}
 	return -1;
 }
 
 static void leave(struct groups *groups, const struct membership *membership)
 {
-	struct holder *holder = &groups->holders[membership->holder];
+	struct group_socket *member = &groups->sockets[membership->socket];
 
-	/* The socket lets go even when this fails because the link has gone. */
-	set_option(groups, holder, IPV6_LEAVE_GROUP, &membership->group);
-	holder->count--;
-	holder->full = false;
+	/* The socket drops the membership even when this fails because the link has gone. */
+	set_option(groups, member, IPV6_LEAVE_GROUP, &membership->group);
+	member->count--;
+	member->full = false;
 }
 
 static bool find(const struct index *index, const struct in6_addr *wanted,
@@ -156,7 +156,7 @@ static int fail_to_join(const struct in6_addr *group, struct error *error)
 	struct address address = address_from(AF_INET6, group);
 	char text[ADDRESS_TEXT_SIZE];
 
-	/* The kernel's word for a link without IPv6, as when its MTU is below 1280. */
+	/* The kernel's error for a link without IPv6, as when its MTU is below 1280. */
 	if (errno == EINVAL)
 		return fail(error,
 			    "can't join %s: the interface has no IPv6; is its MTU below 1280?",
@@ -180,17 +180,14 @@ int groups_set(struct groups *groups, const struct in6_addr *wanted, size_t coun
 
 static void keep_group(const struct nlmsghdr *message, void *context)
 {
-	const struct nlattr *attribute;
 	struct group_set *set = context;
+	struct in6_addr group;
 
-	mnl_attr_for_each (attribute, message, sizeof(struct ifaddrmsg)) {
-		if (mnl_attr_get_type(attribute) != IFA_MULTICAST ||
-		    mnl_attr_get_payload_len(attribute) != sizeof(*set->groups))
-			continue;
-		set->groups = grow(set->groups, set->count, sizeof(*set->groups));
-		memcpy(&set->groups[set->count++], mnl_attr_get_payload(attribute),
-		       sizeof(*set->groups));
-	}
+	if (!netlink_value(&group, sizeof(group),
+			   netlink_attribute(message, sizeof(struct ifaddrmsg), IFA_MULTICAST)))
+		return;
+	set->groups = grow(set->groups, set->count, sizeof(group));
+	set->groups[set->count++] = group;
 }
 
 int groups_list(int link, struct group_set *set)

@@ -23,7 +23,8 @@ enum {
 	RAW_ICMP_FILTER = 1, /* <linux/icmp.h> has it, but clashes with libc's headers */
 };
 
-struct envelope {
+/* What a struct msghdr points to. */
+struct message_parts {
 	union socket_address peer;
 	struct iovec data;
 	char control[CMSG_SPACE(sizeof(struct in6_pktinfo))]
@@ -66,21 +67,17 @@ static int configure_ipv4(int fd)
 	       socket_set_int(fd, IPPROTO_IP, IP_TTL, NI_HOP_LIMIT);
 }
 
-static int configure_responder(int fd, int family)
-{
-	return family == AF_INET ? configure_ipv4(fd) : configure_ipv6(fd);
-}
-
-static int configure_querier(int fd, int family)
+static int configure_querier(int fd)
 {
 	static const uint8_t types[] = {NI_TYPE_REPLY, ICMP6_ECHO_REPLY, ICMP6_DST_UNREACH,
 					ND_NEIGHBOR_ADVERT};
 
-	return family == AF_INET6 && (pass_only(fd, types, ARRAY_SIZE(types)) ||
-				      socket_set_int(fd, IPPROTO_IPV6, IPV6_RECVPKTINFO, 1));
+	return pass_only(fd, types, ARRAY_SIZE(types)) ||
+	       socket_set_int(fd, IPPROTO_IPV6, IPV6_RECVPKTINFO, 1);
 }
 
-static int open_socket(int family, int link, int (*configure)(int fd, int family), int buffer_size,
+/* `configure` may be NULL. */
+static int open_socket(int family, int link, int (*configure)(int fd), int buffer_size,
 		       struct error *error)
 {
 	const char *protocol = family == AF_INET ? "ICMP" : "ICMPv6";
@@ -90,12 +87,12 @@ static int open_socket(int family, int link, int (*configure)(int fd, int family
 	if (fd < 0)
 		return fail_errno(error, "cannot open a raw %s socket", protocol);
 	if ((link && socket_set_int(fd, SOL_SOCKET, SO_BINDTOIFINDEX, link)) ||
-	    configure(fd, family)) {
+	    (configure && configure(fd))) {
 		(void)fail_errno(error, "cannot set up the raw %s socket", protocol);
 		close(fd);
 		return -1;
 	}
-	/* Until it was bound, the socket heard every link. */
+	/* Until it was bound, the socket received from every link. */
 	for (int i = 0; i < EARLY_PACKETS_MAX && recv(fd, NULL, 0, 0) >= 0; i++)
 		continue;
 	socket_size_receive_buffer(fd, buffer_size);
@@ -105,12 +102,14 @@ static int open_socket(int family, int link, int (*configure)(int fd, int family
 
 int icmp_open_responder(int family, int link, struct error *error)
 {
-	return open_socket(family, link, configure_responder, RESPONDER_BUFFER_SIZE, error);
+	return open_socket(family, link, family == AF_INET ? configure_ipv4 : configure_ipv6,
+			   RESPONDER_BUFFER_SIZE, error);
 }
 
 int icmp_open_querier(int family, int link, struct error *error)
 {
-	return open_socket(family, link, configure_querier, QUERIER_BUFFER_SIZE, error);
+	return open_socket(family, link, family == AF_INET ? NULL : configure_querier,
+			   QUERIER_BUFFER_SIZE, error);
 }
 
 int icmp_bind(int fd, const struct address *source, int link)
@@ -128,16 +127,16 @@ struct icmp_inbox *icmp_inbox_new(size_t message_max)
 	return inbox;
 }
 
-static struct msghdr open_envelope(struct envelope *envelope, const void *data, size_t size)
+static struct msghdr make_header(struct message_parts *parts, const void *data, size_t size)
 {
-	envelope->data = (struct iovec){(void *)data, size};
+	parts->data = (struct iovec){(void *)data, size};
 	return (struct msghdr){
-		.msg_name = &envelope->peer,
-		.msg_namelen = sizeof(envelope->peer),
-		.msg_iov = &envelope->data,
+		.msg_name = &parts->peer,
+		.msg_namelen = sizeof(parts->peer),
+		.msg_iov = &parts->data,
 		.msg_iovlen = 1,
-		.msg_control = envelope->control,
-		.msg_controllen = sizeof(envelope->control),
+		.msg_control = parts->control,
+		.msg_controllen = sizeof(parts->control),
 	};
 }
 
@@ -175,47 +174,39 @@ static bool read_ipv4(struct icmp_packet *packet)
 
 size_t icmp_receive(int fd, int family, struct icmp_inbox *inbox)
 {
-	struct envelope envelopes[ICMP_BATCH];
+	struct message_parts parts[ICMP_BATCH];
 	struct mmsghdr headers[ICMP_BATCH];
 	size_t kept = 0;
 	int count;
 
 	for (size_t i = 0; i < ICMP_BATCH; i++)
-		headers[i].msg_hdr = open_envelope(
-			&envelopes[i], &inbox->buffers[i * inbox->message_max], inbox->message_max);
+		headers[i].msg_hdr = make_header(&parts[i], &inbox->buffers[i * inbox->message_max],
+						 inbox->message_max);
 	count = recvmmsg(fd, headers, ICMP_BATCH, 0, NULL);
 	for (int i = 0; i < count; i++) {
 		struct icmp_packet *packet = &inbox->packets[kept];
 
-		packet->message = envelopes[i].data.iov_base;
+		packet->message = parts[i].data.iov_base;
 		packet->size = headers[i].msg_len;
 		kept += family == AF_INET ? read_ipv4(packet) : read_ipv6(packet, &headers[i]);
 	}
 	return kept;
 }
 
-static struct msghdr address_envelope(struct envelope *envelope, const struct icmp_packet *packet,
-				      int link)
-{
-	struct msghdr header = open_envelope(envelope, packet->message, packet->size);
-
-	envelope->peer = socket_address(&packet->destination, link, 0);
-	socket_set_source(&header, &packet->source, link);
-	return header;
-}
-
 void icmp_send(int fd, int link, const struct icmp_packet *packets, size_t count, int *failures)
 {
-	struct envelope envelopes[ICMP_BATCH];
+	struct message_parts parts[ICMP_BATCH];
 	struct mmsghdr headers[ICMP_BATCH];
 
-	for (size_t i = 0; i < count; i++)
-		headers[i].msg_hdr = address_envelope(&envelopes[i], &packets[i], link);
+	for (size_t i = 0; i < count; i++) {
+		parts[i].peer = socket_address(&packets[i].destination, link, 0);
+		headers[i].msg_hdr = make_header(&parts[i], packets[i].message, packets[i].size);
+		socket_set_source(&headers[i].msg_hdr, &packets[i].source, link);
+	}
 	for (size_t next = 0; next < count;) {
 		int done = sendmmsg(fd, &headers[next], (unsigned int)(count - next), 0);
 
-		/* A batch stops at its first failure, and names the cause only if that is its
-		 * start. */
+		/* A batch stops at its first failure, and gives the cause only at its start. */
 		if (done <= 0)
 			failures[next++] = errno;
 		while (done-- > 0)

@@ -26,8 +26,8 @@ struct icmp_inbox {
 };
 
 /*
- * Both take CAP_NET_RAW, and hear only `link`, unless that is 0. A responder's socket gets queries,
- * and a querier's all that can come back for a query, an echo or a solicitation.
+ * Both take CAP_NET_RAW, and receive only from `link`, unless that is 0. A responder's socket gets
+ * queries, and a querier's all that can come back for a query, an echo or a solicitation.
  */
 int icmp_open_responder(int family, int link, struct error *error);
 int icmp_open_querier(int family, int link, struct error *error);

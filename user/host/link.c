@@ -13,7 +13,6 @@
 
 #include "base/pattern.h"
 #include "host/change.h"
-#include "host/netlink.h"
 #include "host/nic.h"
 
 #define SYSFS_LINKS "/sys/class/net"
@@ -22,43 +21,44 @@ enum {
 	ALTERNATIVE_NAME_SIZE = 128,
 };
 
-static void keep_link(const struct nlmsghdr *message, void *link)
-{
-	struct change change;
-
-	if (change_parse(&change, message, 0) && change.type == CHANGE_LINK)
-		*(struct link *)link = change.link;
-}
-
-/* By name if there is one, and otherwise by index. */
-static int ask_about(int index, const char *name, netlink_handler *handler, void *context)
+/*
+ * The kernel's message about a link, by name if there is one and otherwise by index. It is valid
+ * until the next use of netlink. NULL, with errno set, on failure.
+ */
+static const struct nlmsghdr *ask_about(int index, const char *name)
 {
 	union netlink_request request;
 	struct ifinfomsg *header = netlink_begin(&request, RTM_GETLINK, 0, sizeof(*header));
+	const struct nlmsghdr *answer = NULL;
 
 	if (name ? strlen(name) >= ALTERNATIVE_NAME_SIZE : index <= 0) {
 		errno = ENODEV;
-		return -1;
+		return NULL;
 	}
 	header->ifi_index = index;
 	mnl_attr_put_u32(&request.header, IFLA_EXT_MASK, RTEXT_FILTER_SKIP_STATS);
 	if (name)
 		mnl_attr_put_strz(&request.header,
 				  strlen(name) < IF_NAMESIZE ? IFLA_IFNAME : IFLA_ALT_IFNAME, name);
-	return netlink_ask_once(&request, NETLINK_DATAGRAM_MAX, handler, context);
+	if (netlink_ask_once(&request, NETLINK_DATAGRAM_MAX, netlink_keep, &answer) < 0)
+		return NULL;
+	if (!answer)
+		errno = EBADMSG;
+	return answer;
 }
 
 static int get_link(struct link *link, int index, const char *name)
 {
-	struct link found = {0};
+	const struct nlmsghdr *message = ask_about(index, name);
+	struct change change;
 
-	if (ask_about(index, name, keep_link, &found) < 0)
+	if (!message)
 		return -1;
-	if (!found.index) {
+	if (!change_parse(&change, message, 0) || change.type != CHANGE_LINK) {
 		errno = EBADMSG;
 		return -1;
 	}
-	*link = found;
+	*link = change.link;
 	return 0;
 }
 
@@ -80,7 +80,7 @@ int link_by_index(struct link *link, int index, struct error *error)
 	return fail_errno(error, "can't look up interface %d", index);
 }
 
-static bool read_attribute(const struct link *link, const char *attribute, char *text, int size)
+static bool read_sysfs(const struct link *link, const char *attribute, char *text, int size)
 {
 	char path[PATH_MAX];
 	FILE *file;
@@ -104,98 +104,38 @@ uint64_t link_serial(const struct link *link)
 	/* Every namespace has the same one, so it does not show whose /sys this is. */
 	if (link->loopback || !link->ethernet)
 		return 0;
-	if (!read_attribute(link, "ifindex", text, sizeof(text)) ||
+	if (!read_sysfs(link, "ifindex", text, sizeof(text)) ||
 	    strtol(text, NULL, 10) != link->index ||
-	    !read_attribute(link, "address", text, sizeof(text)) || !ether_aton_r(text, &mac) ||
+	    !read_sysfs(link, "address", text, sizeof(text)) || !ether_aton_r(text, &mac) ||
 	    memcmp(&mac, link->mac, sizeof(mac)) != 0)
 		return 0;
 	snprintf(text, sizeof(text), SYSFS_LINKS "/%s", link->name);
 	return stat(text, &directory) ? 0 : directory.st_ino;
 }
 
-struct name_visitor {
-	void (*visit)(const char *name, void *context);
-	void *context;
-};
-
-static void visit_other_names(const struct nlmsghdr *message, void *context)
-{
-	const struct name_visitor *visitor = context;
-	const struct nlattr *list, *name;
-
-	mnl_attr_for_each (list, message, sizeof(struct ifinfomsg)) {
-		if (mnl_attr_get_type(list) != IFLA_PROP_LIST)
-			continue;
-		mnl_attr_for_each_nested (name, list)
-			if (mnl_attr_get_type(name) == IFLA_ALT_IFNAME &&
-			    mnl_attr_validate(name, MNL_TYPE_NUL_STRING) == 0)
-				visitor->visit(mnl_attr_get_str(name), visitor->context);
-	}
-}
-
 void link_visit_other_names(int index, void (*visit)(const char *name, void *context),
 			    void *context)
 {
-	ask_about(index, NULL, visit_other_names, &(struct name_visitor){visit, context});
-}
+	const struct nlattr *list = link_attribute(ask_about(index, NULL), IFLA_PROP_LIST), *name;
 
-static void keep_xdp(const struct nlmsghdr *message, void *context)
-{
-	const struct nlattr *attribute, *inner;
-	struct link_xdp *xdp = context;
-
-	mnl_attr_for_each (attribute, message, sizeof(struct ifinfomsg)) {
-		if (mnl_attr_get_type(attribute) != IFLA_XDP)
-			continue;
-		mnl_attr_for_each_nested (inner, attribute) {
-			if (mnl_attr_get_type(inner) == IFLA_XDP_DRV_PROG_ID)
-				xdp->native = mnl_attr_get_u32(inner);
-			if (mnl_attr_get_type(inner) == IFLA_XDP_SKB_PROG_ID)
-				xdp->generic = mnl_attr_get_u32(inner);
-		}
-	}
+	if (!list)
+		return;
+	mnl_attr_for_each_nested (name, list)
+		if (mnl_attr_get_type(name) == IFLA_ALT_IFNAME &&
+		    mnl_attr_validate(name, MNL_TYPE_NUL_STRING) == 0)
+			visit(mnl_attr_get_str(name), context);
 }
 
 int link_read_xdp(int index, struct link_xdp *xdp)
 {
+	const struct nlmsghdr *message = ask_about(index, NULL);
+	const struct nlattr *ids = link_attribute(message, IFLA_XDP);
+
 	*xdp = (struct link_xdp){0};
-	return ask_about(index, NULL, keep_xdp, xdp) < 0 ? -1 : 0;
-}
-
-static bool turns_ipv6_off(const struct nlattr *ipv6)
-{
-	const struct nlattr *attribute;
-
-	mnl_attr_for_each_nested (attribute, ipv6)
-		if (mnl_attr_get_type(attribute) == IFLA_INET6_CONF &&
-		    mnl_attr_get_payload_len(attribute) > DEVCONF_DISABLE_IPV6 * sizeof(int32_t))
-			return ((const int32_t *)mnl_attr_get_payload(
-				attribute))[DEVCONF_DISABLE_IPV6];
-	return false;
-}
-
-static void keep_condition(const struct nlmsghdr *message, void *context)
-{
-	const struct ifinfomsg *header = mnl_nlmsg_get_payload(message);
-	struct link_condition *condition = context;
-	const struct nlattr *attribute, *family;
-
-	condition->lacks_carrier = !(header->ifi_flags & IFF_LOWER_UP);
-	mnl_attr_for_each (attribute, message, sizeof(*header)) {
-		if (mnl_attr_get_type(attribute) != IFLA_AF_SPEC)
-			continue;
-		mnl_attr_for_each_nested (family, attribute)
-			if (mnl_attr_get_type(family) == AF_INET6)
-				condition->ipv6_is_off = turns_ipv6_off(family);
-	}
-}
-
-static struct link_condition link_read_condition(int index)
-{
-	struct link_condition condition = {0};
-
-	ask_about(index, NULL, keep_condition, &condition);
-	return condition;
+	netlink_value(&xdp->native, sizeof(xdp->native), netlink_nested(ids, IFLA_XDP_DRV_PROG_ID));
+	netlink_value(&xdp->generic, sizeof(xdp->generic),
+		      netlink_nested(ids, IFLA_XDP_SKB_PROG_ID));
+	return message ? 0 : -1;
 }
 
 void link_mark_matches(const struct inventory *inventory, const char *pattern, bool *marks)
@@ -312,9 +252,20 @@ static size_t count_addresses(const struct inventory *inventory, const struct li
 	return found;
 }
 
-static int check_link(const struct inventory *inventory, const struct link *link,
-		      const struct link_condition *condition, struct error *cause)
+static bool ipv6_is_disabled(const struct nlmsghdr *message)
 {
+	const struct nlattr *ipv6 = netlink_nested(link_attribute(message, IFLA_AF_SPEC), AF_INET6);
+	const struct nlattr *sysctls = netlink_nested(ipv6, IFLA_INET6_CONF);
+
+	return sysctls &&
+	       mnl_attr_get_payload_len(sysctls) > DEVCONF_DISABLE_IPV6 * sizeof(int32_t) &&
+	       ((const int32_t *)mnl_attr_get_payload(sysctls))[DEVCONF_DISABLE_IPV6];
+}
+
+static int check_link(const struct inventory *inventory, const struct link *link,
+		      const struct nlmsghdr *message, struct error *cause)
+{
+	const struct ifinfomsg *header = netlink_header(message, sizeof(*header));
 	const struct link *master = inventory_link(inventory, link->master);
 
 	if (master && inventory_is_port(inventory, link))
@@ -322,17 +273,19 @@ static int check_link(const struct inventory *inventory, const struct link *link
 			    master->name, master->name);
 	if (!link->up)
 		return fail(cause, "the link is down");
-	return condition->lacks_carrier ? fail(cause, "the link has no carrier") : 0;
+	if (header && !(header->ifi_flags & IFF_LOWER_UP))
+		return fail(cause, "the link has no carrier");
+	return 0;
 }
 
 static int check_ipv6(const struct inventory *inventory, const struct link *link,
-		      const struct link_condition *condition, const struct policy *policy,
+		      const struct nlmsghdr *message, const struct policy *policy,
 		      struct error *cause)
 {
 	if (!link_fits_ipv6(link))
 		return fail(cause, "the link has no IPv6, since its MTU is below %d",
 			    LINK_IPV6_MTU_MIN);
-	if (condition->ipv6_is_off)
+	if (ipv6_is_disabled(message))
 		return fail(cause, "IPv6 is turned off on the link, by the sysctl disable_ipv6");
 	if (!count_addresses(inventory, link, AF_INET6, true))
 		return fail(cause, "the link has no IPv6 address, or none that has passed "
@@ -345,13 +298,14 @@ static int check_ipv6(const struct inventory *inventory, const struct link *link
 void readiness_find(struct readiness *readiness, const struct inventory *inventory,
 		    const struct link *link, const struct policy *policy)
 {
-	struct link_condition condition = link_read_condition(link->index);
+	/* The kernel is late to announce a lost carrier, and never announces disable_ipv6. */
+	const struct nlmsghdr *message = ask_about(link->index, NULL);
 	struct error *cause = &readiness->cause;
 
 	*readiness = (struct readiness){0};
-	if (check_link(inventory, link, &condition, cause))
+	if (check_link(inventory, link, message, cause))
 		return;
-	readiness->answers_ipv6 = check_ipv6(inventory, link, &condition, policy, cause) == 0;
+	readiness->answers_ipv6 = check_ipv6(inventory, link, message, policy, cause) == 0;
 	readiness->answers =
 		readiness->answers_ipv6 || (policy->icmp4 && policy->qtypes & 1U << NI_QTYPE_NAME &&
 					    count_addresses(inventory, link, AF_INET, true));

@@ -2,7 +2,6 @@
 /* Questions about one link. Only a change needs privileges. */
 #pragma once
 
-#include "rules/inventory.h"
 #include "rules/policy.h"
 
 /* Both set errno to ENODEV if there is no such link. Alternative names work too. */
@@ -34,12 +33,6 @@ struct link_xdp {
 /* Sets errno on failure. libbpf's bpf_xdp_query() would list every link of the host to tell. */
 int link_read_xdp(int index, struct link_xdp *xdp);
 
-/* The kernel is late to announce the first of these, and never announces the second. */
-struct link_condition {
-	bool lacks_carrier;
-	bool ipv6_is_off;
-};
-
 /* Flags the links that a pattern matches. One with no wildcard may be any name of a link. */
 void link_mark_matches(const struct inventory *inventory, const char *pattern, bool *marks);
 
@@ -68,7 +61,6 @@ bool link_may_hide_vlans(const struct inventory *inventory, const struct link *l
 bool link_loses_xdp_frames(const struct inventory *inventory, const struct link *link);
 
 /* Whether queries can arrive on a link and be answered, as far as the link itself decides that. */
-
 struct readiness {
 	bool answers; /* anything, if only RFC 1788 */
 	bool answers_ipv6;

@@ -46,7 +46,7 @@ void namespaces_visit(void (*visit)(int fd, void *context), void *context)
 	globfree(&paths);
 }
 
-struct tour {
+struct walk {
 	void (*visit)(void *context);
 	void *context;
 	int home;
@@ -55,15 +55,15 @@ struct tour {
 
 static void enter(int fd, void *context)
 {
-	struct tour *tour = context;
+	struct walk *walk = context;
 
 	if (setns(fd, CLONE_NEWNET)) {
 		/* That is for a name with no namespace mounted on it. */
-		tour->complete &= errno == EINVAL;
+		walk->complete &= errno == EINVAL;
 		return;
 	}
-	tour->visit(tour->context);
-	if (setns(tour->home, CLONE_NEWNET)) {
+	walk->visit(walk->context);
+	if (setns(walk->home, CLONE_NEWNET)) {
 		log_error("cannot return to the network namespace");
 		exit(EXIT_FAILURE);
 	}
@@ -71,13 +71,13 @@ static void enter(int fd, void *context)
 
 bool namespaces_enter_each(void (*visit)(void *context), void *context)
 {
-	struct tour tour = {visit, context, open("/proc/self/ns/net", O_RDONLY | O_CLOEXEC), false};
+	struct walk walk = {visit, context, open("/proc/self/ns/net", O_RDONLY | O_CLOEXEC), false};
 
-	if (tour.home < 0)
+	if (walk.home < 0)
 		return false;
-	tour.complete = setns(tour.home, CLONE_NEWNET) == 0;
-	if (tour.complete)
-		namespaces_visit(enter, &tour);
-	close(tour.home);
-	return tour.complete;
+	walk.complete = setns(walk.home, CLONE_NEWNET) == 0;
+	if (walk.complete)
+		namespaces_visit(enter, &walk);
+	close(walk.home);
+	return walk.complete;
 }

@@ -10,7 +10,7 @@ static union {
 	char bytes[NETLINK_DATAGRAM_MAX];
 } datagram;
 
-static struct mnl_socket *standing;
+static struct mnl_socket *shared_socket;
 
 static void close_keeping_errno(struct mnl_socket *socket)
 {
@@ -60,19 +60,19 @@ static int receive(struct mnl_socket *socket, size_t size)
 {
 	struct sockaddr_nl sender = {0};
 	struct iovec data = {&datagram, size};
-	struct msghdr envelope = {
+	struct msghdr header = {
 		.msg_name = &sender,
 		.msg_namelen = sizeof(sender),
 		.msg_iov = &data,
 		.msg_iovlen = 1,
 	};
-	ssize_t length = recvmsg(mnl_socket_get_fd(socket), &envelope, MSG_DONTWAIT);
+	ssize_t length = recvmsg(mnl_socket_get_fd(socket), &header, MSG_DONTWAIT);
 
 	if (length < 0)
 		return -1;
 	if (sender.nl_pid != 0)
 		return 0;
-	if (envelope.msg_flags & MSG_TRUNC) {
+	if (header.msg_flags & MSG_TRUNC) {
 		errno = ENOBUFS;
 		return -1;
 	}
@@ -118,6 +118,11 @@ static int ask(struct mnl_socket *socket, struct nlmsghdr *request, size_t batch
 	return -1;
 }
 
+void netlink_keep(const struct nlmsghdr *message, void *pointer)
+{
+	*(const struct nlmsghdr **)pointer = message;
+}
+
 int netlink_ask(struct mnl_socket *socket, union netlink_request *request, netlink_handler *handler,
 		void *context)
 {
@@ -141,16 +146,16 @@ int netlink_ask_once(union netlink_request *request, size_t batch, netlink_handl
 
 int netlink_ask_shared(union netlink_request *request, netlink_handler *handler, void *context)
 {
-	if (!standing)
-		standing = netlink_open(0);
-	return standing ? netlink_ask(standing, request, handler, context) : -1;
+	if (!shared_socket)
+		shared_socket = netlink_open(0);
+	return shared_socket ? netlink_ask(shared_socket, request, handler, context) : -1;
 }
 
 void netlink_after_fork(void)
 {
-	if (standing)
-		mnl_socket_close(standing);
-	standing = NULL;
+	if (shared_socket)
+		mnl_socket_close(shared_socket);
+	shared_socket = NULL;
 }
 
 int netlink_read(struct mnl_socket *socket, netlink_handler *handler, void *context)
@@ -175,4 +180,47 @@ int netlink_poke(struct mnl_socket *socket)
 	};
 
 	return mnl_socket_sendto(socket, &noop, sizeof(noop)) < 0 ? -1 : 0;
+}
+
+const void *netlink_header(const struct nlmsghdr *message, size_t header_size)
+{
+	if (!message || message->nlmsg_len < NLMSG_SPACE(header_size))
+		return NULL;
+	return mnl_nlmsg_get_payload(message);
+}
+
+static const struct nlattr *find_attribute(const void *start, const char *end, uint16_t type)
+{
+	const struct nlattr *found = NULL;
+
+	for (const struct nlattr *each = start; mnl_attr_ok(each, (int)(end - (const char *)each));
+	     each = mnl_attr_next(each))
+		if (mnl_attr_get_type(each) == type)
+			found = each;
+	return found;
+}
+
+const struct nlattr *netlink_attribute(const struct nlmsghdr *message, size_t header_size,
+				       uint16_t type)
+{
+	if (!netlink_header(message, header_size))
+		return NULL;
+	return find_attribute(mnl_nlmsg_get_payload_offset(message, header_size),
+			      (const char *)message + message->nlmsg_len, type);
+}
+
+const struct nlattr *netlink_nested(const struct nlattr *outer, uint16_t type)
+{
+	if (!outer)
+		return NULL;
+	return find_attribute(mnl_attr_get_payload(outer), (const char *)outer + outer->nla_len,
+			      type);
+}
+
+bool netlink_value(void *value, size_t size, const struct nlattr *attribute)
+{
+	if (!attribute || mnl_attr_get_payload_len(attribute) != size)
+		return false;
+	memcpy(value, mnl_attr_get_payload(attribute), size);
+	return true;
 }

@@ -22,6 +22,12 @@ union netlink_request {
 /* Is given only messages that lie within their datagram, and must not call this module. */
 typedef void netlink_handler(const struct nlmsghdr *message, void *context);
 
+/*
+ * A handler for an answer of one message. It points a `const struct nlmsghdr *` at that, which is
+ * valid until the next request or read.
+ */
+void netlink_keep(const struct nlmsghdr *message, void *pointer);
+
 /* `groups` is a mask of RTMGRP_* to subscribe to. Close it with mnl_socket_close(). */
 struct mnl_socket *netlink_open(unsigned int groups);
 struct mnl_socket *netlink_open_generic(void);
@@ -55,3 +61,12 @@ int netlink_read(struct mnl_socket *socket, netlink_handler *handler, void *cont
 
 /* Makes the socket readable, with a message that no handler sees. */
 int netlink_poke(struct mnl_socket *socket);
+
+/* These take NULL, and return it for what is absent or cut short. Of repeats, the last counts. */
+const void *netlink_header(const struct nlmsghdr *message, size_t header_size);
+const struct nlattr *netlink_attribute(const struct nlmsghdr *message, size_t header_size,
+				       uint16_t type);
+const struct nlattr *netlink_nested(const struct nlattr *outer, uint16_t type);
+
+/* Leaves `value` alone, and returns false, unless the attribute is there and has just that size. */
+bool netlink_value(void *value, size_t size, const struct nlattr *attribute);

@@ -149,29 +149,6 @@ const char *offloads_format(uint32_t offloads, const char *between, char text[OF
 	return text;
 }
 
-struct wanted {
-	uint16_t attribute;
-	uint64_t value;
-	bool found;
-};
-
-static void keep_number(const struct nlmsghdr *message, void *context)
-{
-	const struct nlattr *attribute;
-	struct wanted *wanted = context;
-
-	mnl_attr_for_each (attribute, message, sizeof(struct genlmsghdr)) {
-		size_t size = mnl_attr_get_payload_len(attribute);
-
-		if (mnl_attr_get_type(attribute) != wanted->attribute ||
-		    (size != sizeof(uint16_t) && size != sizeof(uint64_t)))
-			continue;
-		wanted->value = size == sizeof(uint16_t) ? mnl_attr_get_u16(attribute)
-							 : mnl_attr_get_u64(attribute);
-		wanted->found = true;
-	}
-}
-
 static void begin_generic(union netlink_request *request, uint16_t family, uint8_t command)
 {
 	struct genlmsghdr *header = netlink_begin(request, family, 0, sizeof(*header));
@@ -179,36 +156,47 @@ static void begin_generic(union netlink_request *request, uint16_t family, uint8
 	*header = (struct genlmsghdr){.cmd = command, .version = 1};
 }
 
-static struct wanted ask_xdp_features(int link)
+/* Sends a generic netlink request, and reads one attribute of the answer. */
+static bool ask_value(struct mnl_socket *socket, union netlink_request *request, uint16_t type,
+		      void *value, size_t size)
 {
-	struct wanted family = {.attribute = CTRL_ATTR_FAMILY_ID};
-	struct wanted features = {.attribute = NETDEV_XDP_FEATURES};
+	const struct nlmsghdr *answer = NULL;
+
+	netlink_ask(socket, request, netlink_keep, &answer);
+	return netlink_value(value, size, netlink_attribute(answer, GENL_HDRLEN, type));
+}
+
+static bool ask_xdp_features(int link, uint64_t *features)
+{
 	struct mnl_socket *socket = netlink_open_generic();
 	union netlink_request request;
+	bool found = false;
+	uint16_t family;
 
 	if (!socket)
-		return features;
+		return false;
 	begin_generic(&request, GENL_ID_CTRL, CTRL_CMD_GETFAMILY);
 	mnl_attr_put_strz(&request.header, CTRL_ATTR_FAMILY_NAME, "netdev");
-	netlink_ask(socket, &request, keep_number, &family);
-	if (family.found) {
-		begin_generic(&request, (uint16_t)family.value, NETDEV_GET);
+	if (ask_value(socket, &request, CTRL_ATTR_FAMILY_ID, &family, sizeof(family))) {
+		begin_generic(&request, family, NETDEV_GET);
 		mnl_attr_put_u32(&request.header, NETDEV_INDEX, (uint32_t)link);
-		netlink_ask(socket, &request, keep_number, &features);
+		found = ask_value(socket, &request, NETDEV_XDP_FEATURES, features,
+				  sizeof(*features));
 	}
 	mnl_socket_close(socket);
-	return features;
+	return found;
 }
 
 struct nic nic_describe(const struct link *link)
 {
 	struct ethtool_drvinfo info = {.cmd = ETHTOOL_GDRVINFO};
-	struct wanted features = ask_xdp_features(link->index);
+	uint64_t features = 0;
+	bool reported = ask_xdp_features(link->index, &features);
 	struct nic nic = {
-		.reports_xdp = features.found,
-		.takes_xdp = features.value & NETDEV_XDP_BASIC,
-		.sends_xdp_frames = features.value & NETDEV_XDP_SEND,
-		.takes_long_frames = features.value & NETDEV_XDP_SCATTER,
+		.reports_xdp = reported,
+		.takes_xdp = features & NETDEV_XDP_BASIC,
+		.sends_xdp_frames = features & NETDEV_XDP_SEND,
+		.takes_long_frames = features & NETDEV_XDP_SCATTER,
 	};
 
 	snprintf(nic.driver, sizeof(nic.driver), "%.*s", (int)sizeof(nic.driver) - 1,

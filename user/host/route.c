@@ -14,27 +14,21 @@ enum {
 	DISCARD_PORT = 9,
 };
 
-static void keep_type(const struct nlmsghdr *message, void *type)
-{
-	const struct rtmsg *route = mnl_nlmsg_get_payload(message);
-
-	if (message->nlmsg_type == RTM_NEWROUTE &&
-	    mnl_nlmsg_get_payload_len(message) >= sizeof(*route))
-		*(int *)type = route->rtm_type;
-}
-
 bool route_is_anycast(const struct address *destination, int link)
 {
 	union netlink_request request;
 	struct rtmsg *header = netlink_begin(&request, RTM_GETROUTE, 0, sizeof(*header));
-	int type = RTN_UNSPEC;
+	const struct nlmsghdr *answer = NULL;
+	const struct rtmsg *route;
 
 	if (destination->family != AF_INET6)
 		return false;
 	header->rtm_family = AF_INET6;
 	mnl_attr_put(&request.header, RTA_DST, sizeof(destination->in6), &destination->in6);
 	mnl_attr_put_u32(&request.header, RTA_IIF, (uint32_t)link);
-	return netlink_ask_shared(&request, keep_type, &type) == 0 && type == RTN_ANYCAST;
+	netlink_ask_shared(&request, netlink_keep, &answer);
+	route = netlink_header(answer, sizeof(*route));
+	return route && answer->nlmsg_type == RTM_NEWROUTE && route->rtm_type == RTN_ANYCAST;
 }
 
 int route_probe_socket(void)
@@ -53,8 +47,8 @@ int route_probe_socket(void)
 static bool ask_kernel(const struct address *peer, int link, struct address *source)
 {
 	const union socket_address remote = socket_address(peer, link, DISCARD_PORT);
-	const struct in6_pktinfo way_out = {.ipi6_ifindex = (unsigned int)link};
-	const struct sockaddr nobody = {.sa_family = AF_UNSPEC};
+	const struct in6_pktinfo egress = {.ipi6_ifindex = (unsigned int)link};
+	const struct sockaddr unconnected = {.sa_family = AF_UNSPEC};
 	struct sockaddr_in6 local = {0};
 	socklen_t size = sizeof(local);
 	int fd = route_probe_socket();
@@ -62,12 +56,12 @@ static bool ask_kernel(const struct address *peer, int link, struct address *sou
 
 	if (fd < 0)
 		return false;
-	found = setsockopt(fd, IPPROTO_IPV6, IPV6_PKTINFO, &way_out, sizeof(way_out)) == 0 &&
+	found = setsockopt(fd, IPPROTO_IPV6, IPV6_PKTINFO, &egress, sizeof(egress)) == 0 &&
 		connect(fd, &remote.any, sizeof(remote)) == 0 &&
 		getsockname(fd, (void *)&local, &size) == 0;
 	*source = address_from(AF_INET6, &local.sin6_addr);
 	/* Disconnecting forgets the source, which would otherwise stick, and gives up the port. */
-	return connect(fd, &nobody, sizeof(nobody)) == 0 && found;
+	return connect(fd, &unconnected, sizeof(unconnected)) == 0 && found;
 }
 
 static bool may_be_source(const struct node *node, const struct address *address)

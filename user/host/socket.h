@@ -6,8 +6,6 @@
 
 #include "wire/address.h"
 
-/* Addresses in the form that sockets take. */
-
 union socket_address {
 	struct sockaddr any;
 	struct sockaddr_in6 in6;
@@ -38,8 +36,6 @@ static inline struct address socket_address_host(const union socket_address *add
 
 /* Fills the room for a message's one control message. A zeroed `source` leaves the choice open. */
 void socket_set_source(struct msghdr *header, const struct address *source, int link);
-
-/* Options that sockets of every kind share. */
 
 /* setsockopt() for an option that takes an int. */
 int socket_set_int(int fd, int level, int option, int value);

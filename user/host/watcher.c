@@ -1,4 +1,15 @@
 // SPDX-License-Identifier: MIT
+/*
+ * Events are applied in order, so the mirror is always a state that the host had. When some
+ * are lost, that mirror stays while a new one is built in rounds: dump, then replay what was
+ * announced meanwhile, which corrects whatever the dump caught in mid-change.
+ *
+ * Replay can't correct one thing. A dump resumes each datagram by position, so a deletion between
+ * two datagrams makes it skip an entry that never changed. Such a dump is repeated, but a busy host
+ * may never grant an undisturbed one. So each round cuts its datagrams at other places and adds to
+ * the rounds before it, until two in a row find nothing new. To stay missing, an entry would have
+ * to be skipped by at least three dumps.
+ */
 #include "host/watcher.h"
 
 #include <errno.h>
@@ -7,14 +18,23 @@
 #include <string.h>
 
 #include "base/clock.h"
-#include "base/log.h"
 #include "base/memory.h"
-#include "host/netlink.h"
 #include "host/socket.h"
-#include "wire/address.h"
 
 /* The kernel reports lifetimes in whole seconds, so one expiry reads differently each time. */
 #define EXPIRY_JITTER_MS (3 * MS_PER_SECOND / 2)
+
+enum {
+	/* The kernel doubles this, and charges more than 512 bytes for any event. */
+	QUEUE_BYTES = 4 << 20,
+	/* After so many reads, all that was waiting at the first has been read. */
+	QUEUE_DATAGRAMS = 2 * QUEUE_BYTES / 512,
+	/* Rounds in a row that may fail before the old mirror counts as too stale. */
+	ROUNDS_MAX = 16,
+	QUIET_ROUNDS = 2,
+	/* Each round's datagrams hold about a dozen addresses fewer than those of the last. */
+	BATCH_STEP = 1024,
+};
 
 struct address_node {
 	struct host_address entry;
@@ -25,14 +45,24 @@ struct address_node {
 struct link_node {
 	struct link link; /* has only its index if addresses of it were seen first */
 	unsigned int dump;
-	unsigned int ipv6_resets;
-	unsigned int notices;
+	unsigned int ipv6_resets; /* renewed when its MTU gets too small, or it comes anew */
+	unsigned int events;      /* those about it, and the deletions of links that stood on it */
 	uint64_t generation;
 	void *ipv6; /* trees of struct address_node */
 	void *ipv4;
 };
 
-static uint64_t births;
+struct watcher {
+	struct mnl_socket *socket;
+	enum watch scope;
+	struct mirror current;
+	struct mirror next;  /* empty unless `stale` */
+	bool stale;          /* `current` has missed events */
+	unsigned int rounds; /* since it did */
+	unsigned int dumps;  /* that `next` is made of */
+	uint64_t mirrors;    /* that have been `current` */
+	uint64_t resyncs;
+};
 
 typedef int comparison(const void *a, const void *b);
 
@@ -65,10 +95,7 @@ static void *tree_add_copy(void **tree, const void *item, size_t size, compariso
 {
 	void *copy = memcpy(allocate(1, size), item, size);
 
-	if (!tsearch(copy, tree, compare)) {
-		log_error("out of memory");
-		exit(EXIT_FAILURE);
-	}
+	allocated(tsearch(copy, tree, compare));
 	return copy;
 }
 
@@ -132,12 +159,13 @@ static struct link_node *find_link(const struct mirror *mirror, int index)
 
 static struct link_node *find_or_add_link(struct mirror *mirror, int index)
 {
+	static uint64_t generations; /* over all mirrors of the process */
 	struct link_node *node = find_link(mirror, index);
 	struct link_node blank = {.link.index = index};
 
 	if (node)
 		return node;
-	blank.generation = ++births;
+	blank.generation = ++generations;
 	return tree_add_copy(&mirror->links, &blank, sizeof(blank), compare_links);
 }
 
@@ -157,9 +185,9 @@ static bool set_link(struct mirror *mirror, const struct change *change, unsigne
 	if (!is_described(node) || dump == MIRROR_NOTIFIED)
 		node->dump = dump;
 	node->link = change->link;
-	node->notices += dump == MIRROR_NOTIFIED;
+	node->events += dump == MIRROR_NOTIFIED;
 	/*
-	 * With keep_addr_on_down, IPv6 addresses turn tentative without a word. Each is announced
+	 * With keep_addr_on_down, IPv6 addresses turn tentative with no event. Each is announced
 	 * again once the link is up and it has passed duplicate detection.
 	 */
 	if (change->went_down) {
@@ -177,7 +205,7 @@ static bool remove_link(struct mirror *mirror, int index)
 	if (!node)
 		return false;
 	if (parent)
-		parent->notices++;
+		parent->events++;
 	tdelete(node, &mirror->links, compare_links);
 	free_link(node);
 	return true;
@@ -235,43 +263,14 @@ bool mirror_apply(struct mirror *mirror, const struct change *change, unsigned i
 	return set_address(mirror, change, dump);
 }
 
-/* Takes a new value when the link's MTU falls below IPv6's minimum, or the link comes anew. */
-static unsigned int mirror_ipv6_resets(const struct mirror *mirror, int link)
-{
-	const struct link_node *node = find_link(mirror, link);
-
-	return node ? node->ipv6_resets : 0;
-}
-
-/* Counts the notifications about the link, and the departures of links that stood on it. */
-static unsigned int mirror_notices(const struct mirror *mirror, int link)
-{
-	const struct link_node *node = find_link(mirror, link);
-
-	return node ? node->notices : 0;
-}
-
-/* A number that no other link of this process's mirrors has had, or 0 if there is no such link. */
-static uint64_t mirror_generation(const struct mirror *mirror, int link)
-{
-	const struct link_node *node = find_link(mirror, link);
-
-	return node && is_described(node) ? node->generation : 0;
-}
-
-static void pass_birth_on(const void *item, void *heir)
+/* Takes links of the same index and kind in two mirrors for the same. */
+static void copy_generation(const void *item, void *mirror)
 {
 	const struct link_node *node = item;
-	struct link_node *same = find_link(heir, node->link.index);
+	struct link_node *same = find_link(mirror, node->link.index);
 
 	if (same && strcmp(same->link.kind, node->link.kind) == 0)
 		same->generation = node->generation;
-}
-
-/* Takes links of the same index and kind in both for the same. */
-static void mirror_inherit_generations(struct mirror *heir, const struct mirror *mirror)
-{
-	tree_walk(mirror->links, pass_birth_on, heir);
 }
 
 struct search {
@@ -297,8 +296,8 @@ static void search_link(const void *item, void *context)
 	tree_walk(node->ipv4, search_address, search);
 }
 
-/* Whether a dump after that one found an entry that no notification has mentioned. */
-static bool mirror_learned_since(const struct mirror *mirror, unsigned int dump)
+/* Whether a dump after that one found an entry that no event has mentioned. */
+static bool found_since(const struct mirror *mirror, unsigned int dump)
 {
 	struct search search = {.dump = dump};
 
@@ -307,7 +306,7 @@ static bool mirror_learned_since(const struct mirror *mirror, unsigned int dump)
 }
 
 /* While the arrays are NULL, entries are only counted. */
-struct listing {
+struct snapshot {
 	struct link *links;
 	size_t link_count;
 	struct host_address *addresses;
@@ -318,36 +317,36 @@ struct listing {
 static void list_address(const void *item, void *context)
 {
 	const struct address_node *node = item;
-	struct listing *listing = context;
+	struct snapshot *snapshot = context;
 
-	if (node->secondary != listing->secondaries)
+	if (node->secondary != snapshot->secondaries)
 		return;
-	if (listing->addresses)
-		listing->addresses[listing->address_count] = node->entry;
-	listing->address_count++;
+	if (snapshot->addresses)
+		snapshot->addresses[snapshot->address_count] = node->entry;
+	snapshot->address_count++;
 }
 
 static void list_link(const void *item, void *context)
 {
 	const struct link_node *node = item;
-	struct listing *listing = context;
+	struct snapshot *snapshot = context;
 
 	if (!is_described(node))
 		return;
-	if (listing->links)
-		listing->links[listing->link_count] = node->link;
-	listing->link_count++;
-	listing->secondaries = false;
-	tree_walk(node->ipv6, list_address, listing);
-	tree_walk(node->ipv4, list_address, listing);
-	listing->secondaries = true;
-	tree_walk(node->ipv4, list_address, listing);
+	if (snapshot->links)
+		snapshot->links[snapshot->link_count] = node->link;
+	snapshot->link_count++;
+	snapshot->secondaries = false;
+	tree_walk(node->ipv6, list_address, snapshot);
+	tree_walk(node->ipv4, list_address, snapshot);
+	snapshot->secondaries = true;
+	tree_walk(node->ipv4, list_address, snapshot);
 }
 
 void mirror_snapshot(const struct mirror *mirror, struct inventory *inventory)
 {
-	struct listing sizes = {0};
-	struct listing all = {0};
+	struct snapshot sizes = {0};
+	struct snapshot all = {0};
 
 	tree_walk(mirror->links, list_link, &sizes);
 	all.links = allocate(sizes.link_count, sizeof(*all.links));
@@ -356,66 +355,30 @@ void mirror_snapshot(const struct mirror *mirror, struct inventory *inventory)
 	inventory_init(inventory, all.links, all.link_count, all.addresses, all.address_count);
 }
 
-/*
- * Notifications are applied in order, so the mirror is always a state that the host had. When some
- * are lost, that mirror stands while a new one is built in rounds: dump, then replay what was
- * announced meanwhile, which corrects whatever the dump caught in mid-change.
- *
- * Replay can't correct one thing. A dump resumes each datagram by position, so a deletion between
- * two datagrams makes it skip an entry that never changed. Such a dump is repeated, but a busy host
- * may never grant an undisturbed one. So each round cuts its datagrams at other places and adds to
- * the rounds before it, until two in a row find nothing new. To stay missing, an entry would have
- * to be skipped by at least three dumps.
- */
-
-enum {
-	/* The kernel doubles this, and charges more than 512 bytes for any notification. */
-	QUEUE_BYTES = 4 << 20,
-	/* After so many reads, all that was waiting at the first has been read. */
-	QUEUE_DATAGRAMS = 2 * QUEUE_BYTES / 512,
-	/* Rounds in a row that may fail before the old mirror counts as too stale. */
-	ROUNDS_MAX = 16,
-	QUIET_ROUNDS = 2,
-	/* Each round's datagrams hold about a dozen addresses fewer than those of the last. */
-	BATCH_STEP = 1024,
-};
-
-struct watcher {
-	struct mnl_socket *socket;
-	enum watch scope;
-	struct mirror current;
-	struct mirror next;  /* empty unless `stale` */
-	bool stale;          /* `current` has missed news */
-	unsigned int rounds; /* since it did */
-	unsigned int dumps;  /* that `next` is made of */
-	uint64_t mirrors;    /* that have been `current` */
-	uint64_t resyncs;
-};
-
-/* Where messages go, and what they did there. */
-struct intake {
+/* The mirror that messages are applied to, or NULL, and what they did to it. */
+struct update {
 	struct mirror *mirror;
 	unsigned int dump;
 	bool changed;
 	bool deletions;
 };
 
-static void take_in(const struct nlmsghdr *message, void *context)
+static void apply_message(const struct nlmsghdr *message, void *context)
 {
-	struct intake *intake = context;
+	struct update *update = context;
 	struct change change;
 
-	if (!intake->mirror || !change_parse(&change, message, clock_ms()))
+	if (!update->mirror || !change_parse(&change, message, clock_ms()))
 		return;
-	intake->changed |= mirror_apply(intake->mirror, &change, intake->dump);
-	intake->deletions |= change.type == CHANGE_LINK_GONE || change.type == CHANGE_ADDRESS_GONE;
+	update->changed |= mirror_apply(update->mirror, &change, update->dump);
+	update->deletions |= change.type == CHANGE_LINK_GONE || change.type == CHANGE_ADDRESS_GONE;
 }
 
 /* Reads all that is waiting, but does not chase what keeps coming. ENOBUFS means loss. */
-static int drain(struct watcher *watcher, struct intake *intake)
+static int drain(struct watcher *watcher, struct update *update)
 {
 	for (int i = 0; i < QUEUE_DATAGRAMS; i++)
-		if (netlink_read(watcher->socket, take_in, intake) < 0)
+		if (netlink_read(watcher->socket, apply_message, update) < 0)
 			return errno == EAGAIN ? 0 : -1;
 	return 0;
 }
@@ -423,26 +386,26 @@ static int drain(struct watcher *watcher, struct intake *intake)
 /* Returns 1 if it was interrupted. */
 static int dump(struct watcher *watcher)
 {
-	struct intake intake = {.mirror = &watcher->next, .dump = ++watcher->dumps};
+	struct update update = {.mirror = &watcher->next, .dump = ++watcher->dumps};
 	size_t batch = NETLINK_BATCH_MAX - BATCH_STEP * (1 + watcher->dumps % ROUNDS_MAX);
 	union netlink_request request;
 	int links, addresses;
 
 	netlink_begin(&request, RTM_GETLINK, NLM_F_DUMP, sizeof(struct ifinfomsg));
 	mnl_attr_put_u32(&request.header, IFLA_EXT_MASK, RTEXT_FILTER_SKIP_STATS);
-	links = netlink_ask_once(&request, NETLINK_DATAGRAM_MAX, take_in, &intake);
+	links = netlink_ask_once(&request, NETLINK_DATAGRAM_MAX, apply_message, &update);
 	if (links < 0 || watcher->scope == WATCH_LINKS)
 		return links;
 	netlink_begin(&request, RTM_GETADDR, NLM_F_DUMP, sizeof(struct ifaddrmsg));
-	addresses = netlink_ask_once(&request, batch, take_in, &intake);
+	addresses = netlink_ask_once(&request, batch, apply_message, &update);
 	return addresses < 0 ? -1 : links || addresses;
 }
 
 /* Returns 1 if `next` is complete, and 0 if it takes another round. */
 static int build_next(struct watcher *watcher)
 {
-	struct intake replay = {.mirror = &watcher->next, .dump = MIRROR_NOTIFIED};
-	struct intake discard = {0};
+	struct update replay = {.mirror = &watcher->next, .dump = MIRROR_NOTIFIED};
+	struct update discard = {0};
 	int interrupted;
 
 	/* What is queued dates from before the loss, and would undo newer facts. */
@@ -455,7 +418,7 @@ static int build_next(struct watcher *watcher)
 	if (!interrupted && !replay.deletions)
 		return 1;
 	if (watcher->dumps > QUIET_ROUNDS &&
-	    !mirror_learned_since(&watcher->next, watcher->dumps - QUIET_ROUNDS))
+	    !found_since(&watcher->next, watcher->dumps - QUIET_ROUNDS))
 		return 1;
 	watcher->resyncs += interrupted;
 	return 0;
@@ -476,7 +439,7 @@ static int resynchronise(struct watcher *watcher, struct error *error)
 	int cause = errno;
 
 	if (result > 0) {
-		mirror_inherit_generations(&watcher->next, &watcher->current);
+		tree_walk(watcher->current.links, copy_generation, &watcher->next);
 		mirror_clear(&watcher->current);
 		watcher->current = watcher->next;
 		watcher->next = (struct mirror){0};
@@ -499,16 +462,16 @@ static int resynchronise(struct watcher *watcher, struct error *error)
 
 int watcher_read(struct watcher *watcher, struct error *error)
 {
-	struct intake intake = {.mirror = &watcher->current, .dump = MIRROR_NOTIFIED};
+	struct update update = {.mirror = &watcher->current, .dump = MIRROR_NOTIFIED};
 	int result;
 
 	if (!watcher->stale) {
-		if (drain(watcher, &intake) == 0)
-			return intake.changed;
+		if (drain(watcher, &update) == 0)
+			return update.changed;
 		start_over(watcher);
 	}
 	result = resynchronise(watcher, error);
-	return result ? result : intake.changed;
+	return result ? result : update.changed;
 }
 
 struct watcher *watcher_open(enum watch scope, struct error *error)
@@ -567,18 +530,24 @@ void watcher_snapshot(const struct watcher *watcher, struct inventory *inventory
 
 uint64_t watcher_generation(const struct watcher *watcher, int link)
 {
-	return mirror_generation(&watcher->current, link);
+	const struct link_node *node = find_link(&watcher->current, link);
+
+	return node && is_described(node) ? node->generation : 0;
 }
 
 unsigned int watcher_ipv6_resets(const struct watcher *watcher, int link)
 {
-	return mirror_ipv6_resets(&watcher->current, link);
+	const struct link_node *node = find_link(&watcher->current, link);
+
+	return node ? node->ipv6_resets : 0;
 }
 
 uint64_t watcher_stack_changes(const struct watcher *watcher, int link)
 {
-	/* A new mirror counts from zero, and stands for lost news. */
-	return watcher->mirrors << 32 | mirror_notices(&watcher->current, link);
+	const struct link_node *node = find_link(&watcher->current, link);
+
+	/* A new mirror counts from zero, and means that events were lost. */
+	return watcher->mirrors << 32 | (node ? node->events : 0);
 }
 
 uint64_t watcher_rebuilds(const struct watcher *watcher)

@@ -3,28 +3,6 @@
 #pragma once
 
 #include "host/change.h"
-#include "rules/inventory.h"
-
-/* A copy of the kernel's links and addresses, kept current one change at a time. */
-
-enum {
-	/* The `dump` of a change that came as a notification. */
-	MIRROR_NOTIFIED = 0,
-};
-
-/* Starts zeroed. */
-struct mirror {
-	void *links; /* a tsearch(3) tree */
-	unsigned int ipv6_resets;
-};
-
-void mirror_clear(struct mirror *mirror);
-
-/* Returns whether anything changed. `dump` numbers the dump that the change was part of. */
-bool mirror_apply(struct mirror *mirror, const struct change *change, unsigned int dump);
-
-/* A link lists IPv6 addresses, then IPv4 primaries, then secondaries, each by value. */
-void mirror_snapshot(const struct mirror *mirror, struct inventory *inventory);
 
 struct watcher;
 
@@ -33,20 +11,20 @@ enum watch {
 	WATCH_ADDRESSES, /* and the links */
 };
 
-/* Subscribes, and returns with a complete picture. NULL on failure. */
+/* Subscribes, and reads the whole state. NULL on failure. */
 struct watcher *watcher_open(enum watch scope, struct error *error);
 void watcher_close(struct watcher *watcher);
 
-/* One complete picture. */
+/* Reads the whole state, without following it. */
 int watcher_read_once(enum watch scope, struct inventory *inventory, struct error *error);
 
-/* Readable when there is news. It stays the same for the watcher's life. */
+/* Readable when there are events. It stays the same for the watcher's life. */
 int watcher_fd(const struct watcher *watcher);
 
 /*
- * Takes in the news without waiting for more, resynchronising if any was lost. Returns 1 if
- * something in the inventory changed, 0 if not, and -1 if the picture can no longer be trusted.
- * A call makes at most one dump. If more are needed the last complete picture stands, and the
+ * Applies the waiting events, and resynchronises if any were lost. Returns 1 if
+ * something in the inventory changed, 0 if not, and -1 if the state is too stale to trust.
+ * A call makes at most one dump. If more are needed the last complete state stays, and the
  * descriptor stays readable. After -1 it may not, but a later call can still recover.
  */
 int watcher_read(struct watcher *watcher, struct error *error);
@@ -55,7 +33,7 @@ int watcher_read(struct watcher *watcher, struct error *error);
 void watcher_snapshot(const struct watcher *watcher, struct inventory *inventory);
 
 /*
- * Tells apart the links that have had an index, unless the news of one's end was lost. It is 0
+ * Tells apart the links that have had an index, unless the event of a deletion was lost. It is 0
  * while there is none.
  */
 uint64_t watcher_generation(const struct watcher *watcher, int link);
@@ -72,8 +50,26 @@ unsigned int watcher_ipv6_resets(const struct watcher *watcher, int link);
  */
 uint64_t watcher_stack_changes(const struct watcher *watcher, int link);
 
-/* Takes another value when a new picture has replaced one that had missed news. */
+/* Takes another value when a new state has replaced one that had missed events. */
 uint64_t watcher_rebuilds(const struct watcher *watcher);
 
-/* How often news was lost or a dump was interrupted. */
+/* How often events were lost or a dump was interrupted. */
 uint64_t watcher_resyncs(const struct watcher *watcher);
+
+/* The watcher's copy of the kernel's state. It needs no socket, so it can be fuzzed. Starts zeroed.
+ */
+struct mirror {
+	void *links; /* a tsearch(3) tree */
+	unsigned int ipv6_resets;
+};
+
+enum {
+	MIRROR_NOTIFIED = 0, /* the `dump` of a change that came as an event */
+};
+
+/* Returns whether anything changed. `dump` numbers the dump that the change was part of. */
+bool mirror_apply(struct mirror *mirror, const struct change *change, unsigned int dump);
+void mirror_clear(struct mirror *mirror);
+
+/* A link lists IPv6 addresses, then IPv4 primaries, then secondaries, each by value. */
+void mirror_snapshot(const struct mirror *mirror, struct inventory *inventory);
