@@ -4,39 +4,86 @@
 #include <linux/if_bonding.h>
 #include <string.h>
 
-#include "fastpath/drivers.h"
+#include "base/memory.h"
 #include "fastpath/xdp_hook.h"
 #include "host/link.h"
+#include "host/nic.h"
 
+enum driver_quirk {
+	/* It has no XDP on kernels too old to report that, which are those before 6.3. */
+	QUIRK_NO_XDP_YET = 0x01,
+	/* It takes frames longer than a page, whatever it reports. */
+	QUIRK_LONG_FRAMES = 0x02,
+	/* It takes long frames, but then leaves XDP's first buffer empty. */
+	QUIRK_HIDES_HEADERS = 0x04,
+};
+
+#define RESET "the NIC resets at attach and detach"
+#define RESET_ALWAYS "the NIC may restart at every attach, reload and detach"
+
+/* What native XDP does to a driver, where the link does not say. The manual has the sources. */
+static const struct driver {
+	const char *name; /* as `ethtool -i` shows it */
+	const char *cost;
+	unsigned int quirks;
+} drivers[] = {
+	{"bnxt_en", RESET_ALWAYS ", and LRO and hardware GRO can't be on", QUIRK_LONG_FRAMES},
+	{"ena", RESET ", and refuses a jumbo MTU meanwhile", 0},
+	{"gve", RESET_ALWAYS, QUIRK_NO_XDP_YET},
+	{"hv_netvsc", "each packet on the synthetic path is copied to a new page", 0},
+	{"i40e", RESET, 0},
+	{"ice", RESET, 0},
+	{"ixgbe", RESET ", and refuses a jumbo MTU and SR-IOV meanwhile", 0},
+	{"mana", RESET_ALWAYS, 0},
+	{"mlx5_core", RESET ", and each packet takes a whole page", QUIRK_HIDES_HEADERS},
+	{"tun", "large frames are copied, as in generic mode", QUIRK_LONG_FRAMES},
+	{"veth", "the peer loses TSO, which slows bulk TCP, and needs GRO or XDP to get replies",
+	 QUIRK_LONG_FRAMES},
+	{"virtio_net", "the hypervisor must segment and checksum all that it delivers", 0},
+	{"vmxnet3", "the carrier drops at attach and detach, and LRO can't be on",
+	 QUIRK_NO_XDP_YET},
+};
+
+const char attachment_direct_notice[] =
+	"attached directly, which shuts other XDP tools out (libxdp 1.5.5 cures that, given a bpffs)";
+
+/* That of native mode depends on the driver. */
+static const char *const costs[MODE_COUNT] = {
+	[MODE_GENERIC] = "all other traffic is slower, and LRO and hardware GRO are off",
+	[MODE_TC] = "other traffic pays a few compares, and keeps its offloads",
+	[MODE_NONE] = "nothing for other traffic, but no flood of queries is shed",
+};
+
+/* The obstacles to native XDP so far. */
 struct findings {
 	struct string reason;
 	struct string steps;
-	bool lasting;        /* one of them has no remedy */
+	bool permanent;      /* one of them has no remedy */
 	bool virtual_nic;    /* only an explicit mode gets past that */
 	bool unknown_driver; /* it may have no XDP in any case */
 };
 
-/* `step` clears the obstacle, or is NULL if nothing does. */
-static void note(struct findings *found, const struct string *reason, const struct string *step)
+static const struct driver *driver_find(const char *name)
 {
-	if (!found->reason.text[0] || (!step && !found->lasting))
-		found->reason = *reason;
-	found->lasting |= !step;
-	if (step && !strstr(found->steps.text, step->text))
-		string_append(&found->steps, ", ", "%s", step->text);
+	for (size_t i = 0; i < ARRAY_SIZE(drivers); i++)
+		if (strcmp(drivers[i].name, name) == 0)
+			return &drivers[i];
+	return NULL;
 }
 
-static void note_error(struct findings *found, const struct error *error, const struct string *step)
+/* `step` clears the obstacle, or is NULL if nothing does. */
+static void add_obstacle(struct findings *found, const char *reason, const char *step)
 {
-	struct string reason;
-
-	string_set(&reason, "%s", error->text);
-	note(found, &reason, step);
+	if (!found->reason.text[0] || (!step && !found->permanent))
+		string_set(&found->reason, "%s", reason);
+	found->permanent |= !step;
+	if (step && !strstr(found->steps.text, step))
+		string_append(&found->steps, ", ", "%s", step);
 }
 
 /* `reason` says what these offloads do to XDP. */
-static void note_offloads(struct findings *found, const struct link *nic, uint32_t on,
-			  uint32_t fixed, struct string *reason)
+static void add_offloads(struct findings *found, const struct link *nic, uint32_t on,
+			 uint32_t fixed, struct string *reason)
 {
 	char names[OFFLOADS_TEXT_SIZE];
 	struct string step;
@@ -45,7 +92,7 @@ static void note_offloads(struct findings *found, const struct link *nic, uint32
 		   offloads_format(on, " off ", names));
 	if (on & fixed)
 		string_append(reason, ", ", "and ethtool can't change that");
-	note(found, reason, on & fixed ? NULL : &step);
+	add_obstacle(found, reason->text, on & fixed ? NULL : step.text);
 }
 
 static void check_offloads(struct findings *found, const struct mode_input *input,
@@ -58,25 +105,29 @@ static void check_offloads(struct findings *found, const struct mode_input *inpu
 	uint32_t on;
 
 	if (nic_read_offloads(nic, &offloads, &error)) {
-		note_error(found, &error, NULL);
+		add_obstacle(found, error.text, NULL);
 		return;
 	}
 	on = (offloads.on | undo_log_offloads(&input->undo_log, nic->index)) & OFFLOADS_MERGING;
 	if (on) {
 		string_set(&reason, "XDP would cost %s its %s", nic->name,
 			   offloads_format(on, " and ", names));
-		note_offloads(found, nic, on, offloads.fixed & offloads.on, &reason);
+		add_offloads(found, nic, on, offloads.fixed & offloads.on, &reason);
 	}
 	on = offloads.on & OFFLOADS_UNTAGGING;
 	if (on && (input->foreign_vlans || link_has_vlans(input->inventory, input->link))) {
 		string_set(&reason, "%s takes VLAN tags off before XDP could see them", nic->name);
-		note_offloads(found, nic, on, offloads.fixed, &reason);
+		add_offloads(found, nic, on, offloads.fixed, &reason);
 	}
 }
 
 static int check_nic_mtu(const struct nic *nic, const struct link *link, struct error *error)
 {
-	if (driver_serves_mtu(nic, link))
+	const struct driver *driver = driver_find(nic->driver);
+	unsigned int quirks = driver ? driver->quirks : 0;
+
+	if (link->mtu <= xdp_plain_mtu_max() || quirks & QUIRK_LONG_FRAMES ||
+	    (nic->takes_long_frames && !(quirks & QUIRK_HIDES_HEADERS)))
 		return 0;
 	return fail(error, "an MTU of %u is more than %s is known to serve with XDP", link->mtu,
 		    nic->driver);
@@ -94,7 +145,7 @@ static void check_hardware(struct findings *found, const struct mode_input *inpu
 	check_offloads(found, input, link);
 	if (check_nic_mtu(&nic, link, &error)) {
 		string_set(&step, "lower the MTU to %u", xdp_plain_mtu_max());
-		note_error(found, &error, &step);
+		add_obstacle(found, error.text, step.text);
 	}
 	found->unknown_driver |= !nic.reports_xdp && !driver;
 	if (nic.reports_xdp ? nic.takes_xdp : !driver || may_have_xdp)
@@ -102,11 +153,11 @@ static void check_hardware(struct findings *found, const struct mode_input *inpu
 	/* Some drivers report no XDP for as long as one of the obstacles above stands. */
 	string_set(&reason, "%s offers no native XDP here", nic.driver);
 	if (!may_have_xdp || !found->reason.text[0])
-		note(found, &reason, NULL);
+		add_obstacle(found, reason.text, NULL);
 }
 
 /* Fails for a kind of link that never has native XDP. */
-static int obstacles_check_kind(const struct link *link, struct error *error)
+static int check_kind(const struct link *link, struct error *error)
 {
 	if (link->loopback)
 		return fail(error, "loopback has no native XDP");
@@ -127,16 +178,16 @@ static void check_nic(struct findings *found, const struct mode_input *input,
 	struct string reason;
 	struct error error;
 
-	if (obstacles_check_kind(nic, &error)) {
-		note_error(found, &error, NULL);
+	if (check_kind(nic, &error)) {
+		add_obstacle(found, error.text, NULL);
 	} else if (!nic->kind[0]) {
 		check_hardware(found, input, nic);
 	} else if (driver) {
 		string_set(&reason, "native XDP would slow the other traffic of a %s", nic->kind);
-		note(found, &reason, &(struct string){""});
+		add_obstacle(found, reason.text, "");
 		found->virtual_nic = true;
 	} else {
-		note(found, &(struct string){"native XDP is not used on a bond of bonds"}, NULL);
+		add_obstacle(found, "native XDP is not used on a bond of bonds", NULL);
 	}
 }
 
@@ -146,20 +197,19 @@ bool obstacles_find(const struct mode_input *input, struct obstacles *obstacles)
 	struct findings found = {0};
 	struct error error;
 
-	if (obstacles_check_kind(input->link, &error))
-		note_error(&found, &error, NULL);
+	if (check_kind(input->link, &error))
+		add_obstacle(&found, error.text, NULL);
 	else if (!nic)
-		note(&found, &(struct string){"the bond has no ports yet"},
-		     &(struct string){"add its ports"});
+		add_obstacle(&found, "the bond has no ports yet", "add its ports");
 	for (; nic; nic = link_next_nic(input->inventory, input->link, nic))
 		check_nic(&found, input, nic);
 	if (input->split_headers)
-		note(&found, &(struct string){"the driver keeps headers out of XDP's sight"}, NULL);
+		add_obstacle(&found, "the driver keeps headers out of XDP's sight", NULL);
 
 	*obstacles = (struct obstacles){.reason = found.reason};
-	if (found.virtual_nic && !found.lasting)
+	if (found.virtual_nic && !found.permanent)
 		string_set(&obstacles->hint, "for native XDP, use --mode native");
-	else if (found.steps.text[0] && !found.lasting)
+	else if (found.steps.text[0] && !found.permanent)
 		string_set(&obstacles->hint, "for native XDP%s, %s, then attach or reload",
 			   found.unknown_driver ? ", if the driver has it" : "", found.steps.text);
 	return found.reason.text[0];
@@ -185,7 +235,7 @@ int attachment_check_mtu(const struct inventory *inventory, const struct link *l
 }
 
 /* What other traffic pays for native XDP there. */
-static void obstacles_native_cost(const struct mode_input *input, struct string *cost)
+static void describe_native_cost(const struct mode_input *input, struct string *cost)
 {
 	char names[OFFLOADS_TEXT_SIZE];
 	uint32_t lost = 0;
@@ -213,16 +263,6 @@ static void obstacles_native_cost(const struct mode_input *input, struct string 
 			      offloads_format(lost & OFFLOADS_MERGING, " and ", names));
 }
 
-const char attachment_direct_notice[] =
-	"attached directly, which shuts other XDP tools out (libxdp 1.5.5 cures that, given a bpffs)";
-
-/* That of native mode depends on the driver. */
-static const char *const costs[MODE_COUNT] = {
-	[MODE_GENERIC] = "all other traffic is slower, and LRO and hardware GRO are off",
-	[MODE_TC] = "other traffic pays a few compares, and keeps its offloads",
-	[MODE_NONE] = "nothing for other traffic, but no flood of queries is shed",
-};
-
 static void choose(struct attachment *attachment, enum mode mode, const char *reason)
 {
 	attachment->mode = mode;
@@ -231,7 +271,7 @@ static void choose(struct attachment *attachment, enum mode mode, const char *re
 	string_set(&attachment->cost, "%s", costs[mode] ? costs[mode] : "");
 }
 
-static void pass_over_native(struct attachment *attachment, const struct error *refusal)
+static void fall_back_to_tc(struct attachment *attachment, const struct error *refusal)
 {
 	choose(attachment, MODE_TC, refusal->text);
 	string_set(&attachment->native_hint,
@@ -252,10 +292,9 @@ static void choose_by_link(struct attachment *attachment, const struct mode_inpu
 		choose(attachment, MODE_TC, obstacles.reason.text);
 		attachment->native_hint = obstacles.hint;
 	} else if (xdp_hook_check(link->index, MODE_NATIVE, &refusal)) {
-		pass_over_native(attachment, &refusal);
+		fall_back_to_tc(attachment, &refusal);
 	} else if (input->unsettled) {
-		/* Under XDP, some drivers refuse a larger MTU, and a bond refuses the link as a
-		 * port. */
+		/* Under XDP, some drivers refuse a larger MTU, and a bond refuses the port. */
 		choose(attachment, MODE_TC, "the link is down, and may still be set up");
 		string_set(&attachment->native_hint, "native XDP follows when it comes up");
 		attachment->provisional = true;
@@ -276,11 +315,11 @@ int attachment_plan(struct attachment *attachment, enum mode wanted, const struc
 		choose(attachment, wanted, "as asked");
 	if (attachment->mode != MODE_NONE && !link->ethernet)
 		return fail(error, "the fast path needs an Ethernet header; use --mode none");
-	if ((wanted == MODE_NATIVE && obstacles_check_kind(link, error)) ||
+	if ((wanted == MODE_NATIVE && check_kind(link, error)) ||
 	    (mode_is_xdp(wanted) && xdp_hook_check(link->index, wanted, error)))
 		return attachment_step_down(attachment, error);
 	if (attachment->mode == MODE_NATIVE)
-		obstacles_native_cost(input, &attachment->cost);
+		describe_native_cost(input, &attachment->cost);
 	return 0;
 }
 
@@ -291,7 +330,7 @@ int attachment_step_down(struct attachment *attachment, struct error *error)
 		return -1;
 	}
 	if (attachment->mode == MODE_NATIVE) {
-		pass_over_native(attachment, error);
+		fall_back_to_tc(attachment, error);
 		return 0;
 	}
 	choose(attachment, MODE_NONE, error->text);

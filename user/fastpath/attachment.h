@@ -1,11 +1,9 @@
 /* SPDX-License-Identifier: MIT */
-/* Chooses the mode for a link, and says why and at what price. Nothing here changes the link. */
+/* Chooses the mode for a link, and says why and at what cost. Nothing here changes the link. */
 #pragma once
 
 #include "fastpath/mode.h"
 #include "fastpath/undo_log.h"
-
-/* What speaks against native XDP on a link, and what it would cost. None of it needs privileges. */
 
 struct mode_input {
 	const struct inventory *inventory;
@@ -16,6 +14,7 @@ struct mode_input {
 	bool split_headers;       /* XDP has met frames with their headers in a second buffer */
 };
 
+/* What speaks against native XDP on a link. Finding them needs no privileges. */
 struct obstacles {
 	struct string reason; /* the first one */
 	struct string hint;   /* how to clear them all; empty if that can't be done */
@@ -27,8 +26,6 @@ bool obstacles_find(const struct mode_input *input, struct obstacles *obstacles)
 /* Fails if the link's MTU is more than native XDP is known to serve there. */
 int attachment_check_mtu(const struct inventory *inventory, const struct link *link,
 			 struct error *error);
-
-/* Chooses the mode for a link, and says why and at what price. Nothing here changes the link. */
 
 struct attachment {
 	enum mode mode; /* never MODE_AUTO */

@@ -11,8 +11,8 @@ enum {
 /* The kernel gives a map whole pages, and the compact sizes all but fill theirs. */
 static const struct table_sizes compact = {56 * SLOTS_PER_ADDRESS, KIND_ANSWERS + 4 * NI_COLUMNS,
 					   128, 0, NI_SOURCE_SETS_MAX / 16};
-static const struct table_sizes smallest = {256 * SLOTS_PER_ADDRESS, KIND_ANSWERS + 32 * NI_COLUMNS,
-					    1024, 0, NI_SOURCE_SETS_MAX};
+static const struct table_sizes least_large = {
+	256 * SLOTS_PER_ADDRESS, KIND_ANSWERS + 32 * NI_COLUMNS, 1024, 0, NI_SOURCE_SETS_MAX};
 static const struct table_sizes largest = {65536 * SLOTS_PER_ADDRESS, 16384 * NI_COLUMNS, 262144, 0,
 					   0};
 
@@ -25,7 +25,7 @@ struct table_sizes capacity_plan(const struct rulebook *book, bool large)
 {
 	struct tables_usage usage = tables_measure(book, large);
 	const struct table_sizes *growing = large ? &usage.for_host : &usage.for_link;
-	const struct table_sizes *least = large ? &smallest : &compact;
+	const struct table_sizes *least = large ? &least_large : &compact;
 	uint32_t more_cells = NAME_CELLS + (large ? 0 : usage.for_node.cells - growing->cells);
 
 	return (struct table_sizes){
@@ -47,7 +47,7 @@ bool capacity_is_outgrown(const struct table_sizes *capacity, const struct table
 
 bool capacity_is_large(const struct table_sizes *capacity)
 {
-	return capacity->source_sets == smallest.source_sets;
+	return capacity->source_sets == least_large.source_sets;
 }
 
 bool capacity_is_largest(const struct table_sizes *capacity)
@@ -57,5 +57,5 @@ bool capacity_is_largest(const struct table_sizes *capacity)
 
 uint32_t capacity_source_sets(bool large)
 {
-	return (large ? smallest : compact).source_sets;
+	return (large ? least_large : compact).source_sets;
 }

@@ -14,7 +14,7 @@ enum {
 
 /*
  * Room for the link to grow by half, and for any names and rules that a reload may bring. With
- * `roomy` the same goes for the other links' addresses, and else only a few of those fit.
+ * `large` the same goes for the other links' addresses, and else only a few of those fit.
  */
 struct table_sizes capacity_plan(const struct rulebook *book, bool large);
 

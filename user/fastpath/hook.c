@@ -6,12 +6,22 @@
 #include <unistd.h>
 
 #include "base/log.h"
-#include "fastpath/drivers.h"
 #include "fastpath/tc_hook.h"
 #include "fastpath/undo_log.h"
 #include "fastpath/xdp_hook.h"
 #include "host/link.h"
+#include "host/nic.h"
 #include "host/watcher.h"
+
+/* The file was written before the program was attached, so it has its room. */
+static void record_program(const struct hooks *hooks, enum mode mode, uint32_t id)
+{
+	struct undo_log undo_log;
+
+	undo_log_read(&undo_log, hooks->undo_log);
+	*(mode == MODE_TC ? &undo_log.tc_program : &undo_log.xdp_program) = id;
+	undo_log_write(&undo_log, hooks->undo_log, IGNORE_ERROR);
+}
 
 static int attach_xdp(const struct hooks *hooks, const struct inventory *inventory, enum mode mode,
 		      const struct program *program, struct hook_position *position,
@@ -43,9 +53,7 @@ static int attach_tc(const struct hooks *hooks, int fd, struct hook_position *po
 	if (undo_log_write(&undo_log, hooks->undo_log, error) ||
 	    tc_hook_attach(hooks, fd, position, error))
 		return -1;
-	undo_log_read(&undo_log, hooks->undo_log);
-	undo_log.tc_program = position->program_id;
-	undo_log_write(&undo_log, hooks->undo_log, IGNORE_ERROR);
+	record_program(hooks, MODE_TC, position->program_id);
 	return 0;
 }
 
@@ -66,8 +74,12 @@ static bool may_exist(uint32_t id)
 	return fd != -ENOENT;
 }
 
-/* A hook that can't be read is someone else's affair, unless a program of ours may be on it. */
-static int judge(int removed, uint32_t *recorded, struct selection selection, bool unrecorded)
+/*
+ * Forgets a recorded program that has been removed. A hook that can't be read is no failure, unless
+ * a program of ours may be on it.
+ */
+static int record_removal(int removed, uint32_t *recorded, struct selection selection,
+			  bool unrecorded)
 {
 	bool selected = is_selected(selection, *recorded);
 
@@ -78,31 +90,32 @@ static int judge(int removed, uint32_t *recorded, struct selection selection, bo
 	return removed;
 }
 
-static int take_off(const struct hooks *hooks, struct selection selection, struct error *error)
+static int remove_programs(const struct hooks *hooks, struct selection selection,
+			   struct error *error)
 {
 	struct undo_log undo_log;
 	bool recorded = undo_log_read(&undo_log, hooks->undo_log);
 	int xdp, tc;
 
-	xdp = judge(xdp_hook_remove(hooks->link, selection, error), &undo_log.xdp_program,
-		    selection, !recorded && hooks->had_program);
+	xdp = record_removal(xdp_hook_remove(hooks->link, selection, error), &undo_log.xdp_program,
+			     selection, !recorded && hooks->had_program);
 	if (xdp < 0)
 		return xdp;
-	tc = judge(tc_hook_remove(hooks->link, selection, error), &undo_log.tc_program, selection,
-		   false);
+	tc = record_removal(tc_hook_remove(hooks->link, selection, error), &undo_log.tc_program,
+			    selection, false);
 	if (recorded)
 		undo_log_write(&undo_log, hooks->undo_log, IGNORE_ERROR);
 	return tc < 0 ? tc : xdp + tc;
 }
 
-static void tidy(const struct hooks *hooks)
+static void undo_changes(const struct hooks *hooks)
 {
 	struct undo_log undo_log;
 	struct error error;
 
 	if (!undo_log_read(&undo_log, hooks->undo_log))
 		return;
-	clsact_tidy(hooks->link, &undo_log);
+	tc_hook_remove_qdisc(hooks->link, &undo_log);
 	/* They stay off beside someone else's XDP program too, which could not work with them. */
 	if (!xdp_hook_holder(hooks->link) && undo_log_restore_offloads(&undo_log, &error))
 		log_warning("%s", error.text);
@@ -111,14 +124,14 @@ static void tidy(const struct hooks *hooks)
 
 int hook_remove(const struct hooks *hooks, uint32_t id, struct error *error)
 {
-	return id ? take_off(hooks, (struct selection){id, false}, error) : 0;
+	return id ? remove_programs(hooks, (struct selection){id, false}, error) : 0;
 }
 
 int hook_remove_except(const struct hooks *hooks, uint32_t id, struct error *error)
 {
-	int removed = take_off(hooks, (struct selection){id, true}, error);
+	int removed = remove_programs(hooks, (struct selection){id, true}, error);
 
-	tidy(hooks);
+	undo_changes(hooks);
 	return removed;
 }
 
@@ -154,30 +167,27 @@ struct hook_backup hook_back_up(const struct hooks *hooks)
 	return backup;
 }
 
-static void put_back(const struct hooks *hooks, const struct hook_backup *backup)
+static void restore_backup(const struct hooks *hooks, const struct hook_backup *backup)
 {
 	struct hook_position position;
-	struct undo_log undo_log;
 
 	/* A failure only means that some program could not be removed, and is still there. */
-	take_off(hooks, (struct selection){backup->id, true}, IGNORE_ERROR);
+	remove_programs(hooks, (struct selection){backup->id, true}, IGNORE_ERROR);
 	if (backup->mode == MODE_TC) {
 		if (!tc_hook_find(hooks->link).program_id)
 			attach_tc(hooks, backup->fd, &position, IGNORE_ERROR);
 		return;
 	}
 	xdp_hook_put_back(hooks->link, backup->mode, backup->fd);
-	undo_log_read(&undo_log, hooks->undo_log);
-	undo_log.xdp_program = backup->id;
-	undo_log_write(&undo_log, hooks->undo_log, IGNORE_ERROR);
+	record_program(hooks, backup->mode, backup->id);
 }
 
 void hook_end_backup(const struct hooks *hooks, const struct hook_backup *backup, bool restore)
 {
 	if (restore && backup->fd >= 0)
-		put_back(hooks, backup);
+		restore_backup(hooks, backup);
 	if (restore)
-		tidy(hooks);
+		undo_changes(hooks);
 	if (backup->fd >= 0)
 		close(backup->fd);
 }
@@ -192,8 +202,8 @@ int hook_move_last(const struct hooks *hooks, int fd, struct hook_position *posi
 	return attach_tc(hooks, fd, position, error);
 }
 
-/* Returns whether it was raised. An MTU that someone else has set meanwhile stands. */
-static bool raise_again(const struct link *before, struct error *failure)
+/* Returns whether it was raised. An MTU that someone else has set meanwhile stays. */
+static bool restore_mtu(const struct link *before, struct error *failure)
 {
 	struct link now;
 
@@ -203,14 +213,14 @@ static bool raise_again(const struct link *before, struct error *failure)
 }
 
 /* The kernel lowers the MTU of a link with that of the one below it, but never raises it. */
-static void raise_stack(const struct inventory *before, const struct link *link,
-			struct error *failure)
+static void restore_stacked_mtus(const struct inventory *before, const struct link *link,
+				 struct error *failure)
 {
-	if (!raise_again(link, failure))
+	if (!restore_mtu(link, failure))
 		return;
 	for (size_t i = 0; i < before->link_count; i++)
 		if (before->links[i].parent == link->index)
-			raise_stack(before, &before->links[i], failure);
+			restore_stacked_mtus(before, &before->links[i], failure);
 }
 
 int mtu_dip_remove_except(const struct hooks *hooks, uint32_t id, struct error *error)
@@ -227,7 +237,7 @@ int mtu_dip_remove_except(const struct hooks *hooks, uint32_t id, struct error *
 		link_set_mtu(link, xdp_plain_mtu_max(), &failure);
 	result = hook_remove_except(hooks, id, error);
 	if (link)
-		raise_stack(&before, link, &failure);
+		restore_stacked_mtus(&before, link, &failure);
 	inventory_free(&before);
 	return failure.text[0] ? fail(error, "%s", failure.text) : result;
 }

@@ -5,22 +5,28 @@
  */
 #pragma once
 
-#include "fastpath/mode.h"
 #include "fastpath/program.h"
 #include "rules/inventory.h"
 
 /*
  * A program of ours that can be replaced in place is. Any other stays until hook_remove_except(),
- * which also puts right what a failure has left.
+ * which also cleans up after a failure.
  */
 int hook_attach(const struct hooks *hooks, const struct inventory *inventory, enum mode mode,
 		const struct program *program, struct hook_position *position, struct error *error);
 
-/* Both return as position.h describes. No program has the id 0. */
+/* Removing returns as fastpath/mode.h describes. No program has the id 0. */
 int hook_remove(const struct hooks *hooks, uint32_t id, struct error *error);
 
-/* This one also undoes whatever of our footprint the program that stays does not need. */
+/* Also undoes whatever in the undo log the program that stays does not need. */
 int hook_remove_except(const struct hooks *hooks, uint32_t id, struct error *error);
+
+/*
+ * The same at a low MTU. The link and those on it then get their own MTUs back. virtio-net on
+ * Linux 6.1 lets the MTU rise under an XDP program, then loses every long frame, and won't give the
+ * program up in any other way.
+ */
+int mtu_dip_remove_except(const struct hooks *hooks, uint32_t id, struct error *error);
 
 /* The link is gone. What was done to it must not be undone on another that gets its index. */
 void hook_forget(const struct hooks *hooks);
@@ -41,11 +47,3 @@ void hook_end_backup(const struct hooks *hooks, const struct hook_backup *backup
 /* Makes a tc program, of which `fd` is a descriptor, the last again. On failure it is off. */
 int hook_move_last(const struct hooks *hooks, int fd, struct hook_position *position,
 		   struct error *error);
-
-/*
- * virtio-net on Linux 6.1 lets the MTU rise under an XDP program, then loses every long frame, and
- * won't give the program up. The one way out is to lower the MTU for a moment.
- */
-
-/* hook_remove_except() at a low MTU. The link and those on it then get their own MTUs back. */
-int mtu_dip_remove_except(const struct hooks *hooks, uint32_t id, struct error *error);

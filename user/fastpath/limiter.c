@@ -11,8 +11,7 @@ enum {
 	BURST_MIN = 100,
 	/* The clock may move only every 10 ms, so a burst holds 20 ms of tokens at least. */
 	BURSTS_PER_SECOND = 50,
-	/* Each CPU may hold one batch, which bounds the error. A source seldom reaches many CPUs.
-	 */
+	/* Each CPU may hold one batch, which bounds the error. A source reaches few CPUs. */
 	INTERFACE_BATCHES_PER_SECOND = 10000,
 	SOURCE_BATCHES_PER_SECOND = 2000,
 	BATCH_MAX = UINT8_MAX + 1, /* what is left of one is kept in a byte */

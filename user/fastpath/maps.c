@@ -11,7 +11,7 @@
 
 static size_t size_of(const struct table_sizes *capacity, enum shared_map map)
 {
-	const size_t sizes[SHARED_COUNT] = {
+	const size_t sizes[SHARED_IN_MEMORY] = {
 		[SHARED_STATE] = sizeof(struct ni_state),
 		[SHARED_LIMITS] = sizeof(struct ni_source_set) * capacity->source_sets,
 		[SHARED_ADDRESSES] = HALVES * sizeof(struct ni_address) * capacity->slots,
@@ -23,55 +23,41 @@ static size_t size_of(const struct table_sizes *capacity, enum shared_map map)
 	return sizes[map];
 }
 
-static void *share(const int *fds, const struct table_sizes *capacity, enum shared_map map)
-{
-	void *memory =
-		mmap(NULL, size_of(capacity, map), PROT_READ | PROT_WRITE, MAP_SHARED, fds[map], 0);
-
-	close(fds[map]);
-	return memory == MAP_FAILED ? NULL : memory;
-}
-
 struct maps *maps_open(const int fds[SHARED_COUNT], const struct table_sizes *capacity,
 		       struct error *error)
 {
 	struct maps *maps = allocate(1, sizeof(*maps));
+	bool mapped = true;
 
-	*maps = (struct maps){
-		.capacity = *capacity,
-		.state = share(fds, capacity, SHARED_STATE),
-		.sources = share(fds, capacity, SHARED_LIMITS),
-		.addresses = share(fds, capacity, SHARED_ADDRESSES),
-		.answers = share(fds, capacity, SHARED_ANSWERS),
-		.bodies = share(fds, capacity, SHARED_BODIES),
-		.policy = share(fds, capacity, SHARED_POLICY),
-		.ring_holder = fds[SHARED_RING],
-		.counters = fds[SHARED_COUNTERS],
-	};
-	if (maps->state && maps->sources && maps->addresses && maps->answers && maps->bodies &&
-	    maps->policy)
+	for (enum shared_map map = 0; map < SHARED_IN_MEMORY; map++) {
+		maps->memory[map] = mmap(NULL, size_of(capacity, map), PROT_READ | PROT_WRITE,
+					 MAP_SHARED, fds[map], 0);
+		mapped &= maps->memory[map] != MAP_FAILED;
+		close(fds[map]);
+	}
+	maps->capacity = *capacity;
+	maps->state = maps->memory[SHARED_STATE];
+	maps->sources = maps->memory[SHARED_LIMITS];
+	maps->addresses = maps->memory[SHARED_ADDRESSES];
+	maps->answers = maps->memory[SHARED_ANSWERS];
+	maps->bodies = maps->memory[SHARED_BODIES];
+	maps->policy = maps->memory[SHARED_POLICY];
+	maps->ring_holder = fds[SHARED_RING];
+	maps->counters = fds[SHARED_COUNTERS];
+	if (mapped)
 		return maps;
 	(void)fail_errno(error, "cannot map the BPF maps into memory");
 	maps_close(maps);
 	return NULL;
 }
 
-static void unshare_map(const struct maps *maps, enum shared_map map, void *memory)
-{
-	if (memory)
-		munmap(memory, size_of(&maps->capacity, map));
-}
-
 void maps_close(struct maps *maps)
 {
 	if (!maps)
 		return;
-	unshare_map(maps, SHARED_STATE, maps->state);
-	unshare_map(maps, SHARED_LIMITS, maps->sources);
-	unshare_map(maps, SHARED_ADDRESSES, maps->addresses);
-	unshare_map(maps, SHARED_ANSWERS, maps->answers);
-	unshare_map(maps, SHARED_BODIES, maps->bodies);
-	unshare_map(maps, SHARED_POLICY, maps->policy);
+	for (enum shared_map map = 0; map < SHARED_IN_MEMORY; map++)
+		if (maps->memory[map] != MAP_FAILED)
+			munmap(maps->memory[map], size_of(&maps->capacity, map));
 	close(maps->ring_holder);
 	close(maps->counters);
 	free(maps);

@@ -32,10 +32,12 @@ enum shared_map {
 	SHARED_RING,
 	SHARED_COUNTERS,
 	SHARED_COUNT,
+	SHARED_IN_MEMORY = SHARED_RING, /* those before it are mapped */
 };
 
 struct maps {
 	struct table_sizes capacity;
+	void *memory[SHARED_IN_MEMORY]; /* the six below, by enum shared_map */
 	struct ni_state *state;
 	struct ni_source_set *sources;
 	struct ni_address *addresses;

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: MIT */
-/* Where the fast path runs. */
+/* Where the fast path runs: its mode, and its place on a link's hooks. */
 #pragma once
 
 #include <stdbool.h>
@@ -26,13 +26,11 @@ static inline bool mode_is_xdp(enum mode mode)
 	return mode == MODE_NATIVE || mode == MODE_GENERIC;
 }
 
-/* Where a program is attached. */
-
-/* A link's hooks, and the file that holds our footprint on it. */
+/* A link's hooks, and the path of its undo log. */
 struct hooks {
 	int link;
 	const char *undo_log;
-	bool had_program; /* speaks for an attachment that is too old to have that file */
+	bool had_program; /* for an attachment that is too old to have an undo log */
 };
 
 enum hook_method {
@@ -43,6 +41,14 @@ enum hook_method {
 	METHOD_CLSACT,
 	METHOD_COUNT,
 };
+
+static inline const char *method_name(enum hook_method method)
+{
+	static const char *const names[METHOD_COUNT] = {"none", "direct", "dispatcher", "tcx",
+							"clsact"};
+
+	return names[method];
+}
 
 struct hook_position {
 	uint32_t program_id;
@@ -55,21 +61,13 @@ struct selection {
 	bool others;
 };
 
-/* Removing returns how many programs went, -1, or one of these. Each failure sets the error. */
-enum {
-	HOOK_UNREADABLE = -2,
-	HOOK_MTU_TOO_LARGE = -3, /* the driver keeps the program until the MTU is lower */
-};
-
 static inline bool is_selected(struct selection selection, uint32_t id)
 {
 	return (id == selection.id) != selection.others;
 }
 
-static inline const char *method_name(enum hook_method method)
-{
-	static const char *const names[METHOD_COUNT] = {"none", "direct", "dispatcher", "tcx",
-							"clsact"};
-
-	return names[method];
-}
+/* Removing returns how many programs went, -1, or one of these. Each failure sets the error. */
+enum {
+	HOOK_UNREADABLE = -2,
+	HOOK_MTU_TOO_LARGE = -3, /* the driver keeps the program until the MTU is lower */
+};

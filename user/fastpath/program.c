@@ -8,7 +8,7 @@
 
 #include "base/memory.h"
 #include "fastpath/counters.h"
-#include "fastpath/libraries.h"
+#include "fastpath/library_log.h"
 #include "ni_tc.skel.h"
 #include "ni_xdp.skel.h"
 
@@ -103,31 +103,31 @@ static struct bpf_map *map_named(const struct program *program, const char *name
 	return bpf_object__find_map_by_name(program->object, name);
 }
 
-/* The kernel ends its log with the complaint, and then a line of statistics. */
-static const char *verifier_complaint(char *log)
+/* The kernel ends its log with the cause, and then a line of statistics. */
+static const char *verifier_error(char *log)
 {
-	const char *complaint = NULL;
+	const char *cause = NULL;
 
 	for (const char *line; (line = strsep(&log, "\n"));)
 		if (*line && strncmp(line, "processed ", strlen("processed ")) != 0)
-			complaint = line;
-	return complaint;
+			cause = line;
+	return cause;
 }
 
 static int load(struct program *program, struct error *error)
 {
 	char *log = allocate(VERIFIER_LOG_SIZE, 1);
-	const char *complaint;
+	const char *cause;
 	int result;
 
 	bpf_program__set_log_buf(code(program), log, VERIFIER_LOG_SIZE);
 	result = bpf_object__load(program->object);
-	complaint = verifier_complaint(log);
-	if (result && complaint)
+	cause = verifier_error(log);
+	if (result && cause)
 		result = fail(error,
 			      "the kernel's verifier refused the program, which needs Linux 6.1 "
 			      "or later: %s",
-			      complaint);
+			      cause);
 	else if (result == -EPERM)
 		result = fail(error, "not permitted to load BPF programs, which takes root outside "
 				     "any user namespace");
@@ -264,18 +264,18 @@ void program_free(struct program *program)
 
 struct bpf_object *program_open_copy(const struct program *program)
 {
-	struct bpf_object *twin = program_open_object(MODE_NATIVE);
+	struct bpf_object *copy = program_open_object(MODE_NATIVE);
 	struct bpf_map *map = NULL;
 
-	while (twin && (map = bpf_object__next_map(twin, map))) {
+	while (copy && (map = bpf_object__next_map(copy, map))) {
 		int fd = bpf_object__find_map_fd_by_name(program->object, bpf_map__name(map));
 
 		if (bpf_map__reuse_fd(map, fd)) {
-			bpf_object__close(twin);
+			bpf_object__close(copy);
 			return NULL;
 		}
 	}
-	return twin;
+	return copy;
 }
 
 void program_set_attached(struct program *program, uint32_t id)

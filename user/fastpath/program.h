@@ -32,7 +32,7 @@ void program_free(struct program *program);
 /* Of an XDP program: a copy on the same maps, for libxdp to load as an extension. */
 struct bpf_object *program_open_copy(const struct program *program);
 
-/* Trades the object for the program that was attached, which may be the twin. */
+/* Replaces the object with the program that was attached, which may be that copy. */
 void program_set_attached(struct program *program, uint32_t id);
 
 /* Opens the descriptors for maps_open(). */

@@ -111,7 +111,7 @@ static bool write_axis(struct ni_axis *axis, struct cuts *cuts)
 	return kept <= NI_SPANS;
 }
 
-/* Whether `point` is welcome. `passed` counts the flips up to it, so points must come in order. */
+/* Whether `point` is allowed. `passed` counts the flips up to it, so points must come in order. */
 static bool advance(const struct flips *flips, size_t *passed, struct point point)
 {
 	while (*passed < flips->count && compare_points(&flips->at[*passed], &point) <= 0)

@@ -9,5 +9,5 @@ enum {
 	SPANS_RULES_MAX = 256,
 };
 
-/* Whether they fitted: at most SPANS_RULES_MAX rules, which welcome NI_RANGES_MAX ranges. */
+/* Whether they fitted: at most SPANS_RULES_MAX rules, which allow NI_RANGES_MAX ranges. */
 bool spans_write(struct ni_policy *policy, const struct access *access);

@@ -13,50 +13,64 @@
 #include "rules/reply.h"
 #include "wire/checksum.h"
 
-/* Prepares replies in one half of ni_answers and ni_bodies. */
+/* It lies past the end of any map, so every query that needs it is passed up. */
+#define BLANK_ROW (UINT32_MAX - NI_COLUMNS)
 
-/* One half of a map, filled from its start. `needed` goes on counting past the capacity. */
-struct shelf {
+enum {
+	EVICTIONS_MAX = 64,
+	SEED_ATTEMPTS = 8,
+	NETWORK_BITS = 64,
+};
+
+/* The memory of one half of the maps, or a copy of it. */
+struct half {
+	uint32_t number;
+	struct ni_host *host;
+	struct ni_address *slots;
+	struct ni_answer *answers;
+	struct ni_cell *bodies;
+	struct ni_policy *policies;
+};
+
+/* A half's part of one map, filled from its start. `needed` goes on counting past the capacity. */
+struct region {
 	uint32_t first;
 	uint32_t capacity;
 	uint32_t needed;
 };
 
-/* It lies past the end of any map, so every query that needs it is passed up. */
-#define BLANK_ROW (UINT32_MAX - NI_COLUMNS)
-
-/* Its memory starts zeroed. With no capacity it only measures, and needs none. */
-struct answer_writer {
+/* Fills a zeroed half. With no capacity it only measures, and the half needs only its host. */
+struct builder {
 	const struct rulebook *book;
-	struct ni_answer *answers; /* both start at their shelf's first */
-	struct ni_cell *bodies;
-	struct shelf answer_shelf;
-	struct shelf cell_shelf;
+	struct half half;
+	struct region slots, answers, cells;
+	struct tables_usage usage;
+	bool has_ipv6, has_ipv4; /* the attached link does */
+	bool collided;           /* these seeds left an address with no slot */
 };
 
-static bool has_room(const struct shelf *shelf)
+static bool has_room(const struct region *region)
 {
-	return shelf->needed <= shelf->capacity;
+	return region->needed <= region->capacity;
 }
 
-/* The place is real only if the shelf still has room afterwards. */
-static uint32_t reserve(struct shelf *shelf, uint32_t count)
+/* The place is real only if the region still has room afterwards. */
+static uint32_t reserve(struct region *region, uint32_t count)
 {
-	shelf->needed += count;
-	return shelf->first + shelf->needed - count;
+	region->needed += count;
+	return region->first + region->needed - count;
 }
 
 /* Stores what does not fit in the answer itself. */
-static uint32_t store_body(struct answer_writer *writer, const struct body *body)
+static uint32_t store_body(struct builder *builder, const struct body *body)
 {
 	size_t rest = body->size - MIN(body->size, NI_CELL_SIZE);
 	uint32_t count = (uint32_t)howmany(rest, NI_CELL_SIZE);
-	uint32_t cell = reserve(&writer->cell_shelf, count);
+	uint32_t cell = reserve(&builder->cells, count);
 
-	if (count && has_room(&writer->cell_shelf)) {
-		memcpy(&writer->bodies[cell - writer->cell_shelf.first], &body->data[NI_CELL_SIZE],
-		       rest);
-	}
+	if (count && has_room(&builder->cells))
+		memcpy(&builder->half.bodies[cell - builder->cells.first],
+		       &body->data[NI_CELL_SIZE], rest);
 	return cell;
 }
 
@@ -113,12 +127,12 @@ static struct ni_answer with_reply(enum ni_kind kind, enum ni_outcome outcome,
 	return answer;
 }
 
-static struct ni_answer prepare(struct answer_writer *writer, enum ni_kind kind, bool allowed)
+static struct ni_answer prepare(struct builder *builder, enum ni_kind kind, bool allowed)
 {
 	/* Stands for every address that never expires. */
 	static const struct host_address lasting = {.expires_ms = EXPIRES_NEVER};
-	const struct match match = {.link = writer->book->node.link, .address = &lasting};
-	enum ni_outcome outcome = rulebook_judge(writer->book, kind, allowed);
+	const struct match match = {.link = builder->book->node.link, .address = &lasting};
+	enum ni_outcome outcome = rulebook_judge(builder->book, kind, allowed);
 	struct ni_answer answer = without_reply(kind, ni_is_reply(outcome) ? NI_PASSED : outcome);
 	struct body body = {0};
 
@@ -130,14 +144,14 @@ static struct ni_answer prepare(struct answer_writer *writer, enum ni_kind kind,
 	if (!ni_is_reply(outcome) || (outcome == NI_ANSWERED && kind == NI_KIND_QTYPES))
 		return answer;
 	if (outcome == NI_ANSWERED)
-		body_write(&body, writer->book, kind, 0, &match, 0);
-	answer = with_reply(kind, outcome, &body, store_body(writer, &body));
+		body_write(&body, builder->book, kind, 0, &match, 0);
+	answer = with_reply(kind, outcome, &body, store_body(builder, &body));
 	answer.by_subject = outcome == NI_ANSWERED && kind == NI_KIND_NAME;
-	return has_room(&writer->cell_shelf) ? answer : without_reply(kind, NI_PASSED);
+	return has_room(&builder->cells) ? answer : without_reply(kind, NI_PASSED);
 }
 
 /* Many choices of scopes list the same addresses, and share their cells. */
-static uint32_t place_body(struct answer_writer *writer, const struct body *bodies,
+static uint32_t place_body(struct builder *builder, const struct body *bodies,
 			   const struct ni_answer *row, size_t column)
 {
 	const struct body *body = &bodies[column];
@@ -146,12 +160,24 @@ static uint32_t place_body(struct answer_writer *writer, const struct body *bodi
 		if (bodies[i].size == body->size &&
 		    memcmp(bodies[i].data, body->data, body->size) == 0)
 			return row[i].cell;
-	return store_body(writer, body);
+	return store_body(builder, body);
 }
 
-static uint32_t write_row(struct answer_writer *writer, const struct link *link, uint16_t all)
+/* Returns where the row starts, or BLANK_ROW if it is not `usable` or does not fit. */
+static uint32_t store_row(struct builder *builder, const struct ni_answer *row, uint32_t count,
+			  bool usable)
 {
-	uint32_t start = reserve(&writer->answer_shelf, NI_COLUMNS);
+	uint32_t start = reserve(&builder->answers, count);
+
+	if (!usable || !has_room(&builder->answers))
+		return BLANK_ROW;
+	memcpy(&builder->half.answers[start - builder->answers.first], row, count * sizeof(*row));
+	return start;
+}
+
+/* The replies that list a link's addresses, or the node's if `all` is NI_FLAG_ALL. */
+static uint32_t write_lists(struct builder *builder, const struct link *link, uint16_t all)
+{
 	const struct match match = {.link = link};
 	struct ni_answer row[NI_COLUMNS];
 	struct body bodies[NI_COLUMNS];
@@ -159,83 +185,36 @@ static uint32_t write_row(struct answer_writer *writer, const struct link *link,
 	for (size_t i = 0; i < NI_COLUMNS; i++) {
 		enum ni_kind kind = i == NI_COLUMN_IPV4 ? NI_KIND_IPV4 : NI_KIND_IPV6;
 
-		body_write(&bodies[i], writer->book, kind, (uint16_t)(all | i << NI_SCOPES_SHIFT),
+		body_write(&bodies[i], builder->book, kind, (uint16_t)(all | i << NI_SCOPES_SHIFT),
 			   &match, 0);
 		row[i] = with_reply(kind, NI_ANSWERED, &bodies[i],
-				    place_body(writer, bodies, row, i));
+				    place_body(builder, bodies, row, i));
 	}
-	if (!has_room(&writer->answer_shelf) || !has_room(&writer->cell_shelf))
-		return BLANK_ROW;
-	memcpy(&writer->answers[start - writer->answer_shelf.first], row, sizeof(row));
-	return start;
+	return store_row(builder, row, NI_COLUMNS, has_room(&builder->cells));
 }
 
-/* The replies that list no addresses. This comes first. */
-static void answers_write_kinds(struct answer_writer *writer, struct ni_host *host)
+/* The replies that list no addresses. */
+static void write_kinds(struct builder *builder, enum ni_source_class source)
 {
-	for (enum ni_source_class source_class = 0; source_class < NI_CLASS_COUNT; source_class++) {
-		uint32_t start = reserve(&writer->answer_shelf, NI_KIND_COUNT);
-		struct ni_answer row[NI_KIND_COUNT];
+	struct ni_host *host = builder->half.host;
+	struct ni_answer row[NI_KIND_COUNT];
 
-		for (enum ni_kind kind = 0; kind < NI_KIND_COUNT; kind++)
-			row[kind] =
-				source_class == NI_CLASS_CORRUPT
-					? without_reply(kind, NI_MALFORMED)
-					: prepare(writer, kind, source_class == NI_CLASS_ALLOWED);
-		if (source_class == NI_CLASS_ALLOWED)
-			memcpy(host->welcome, row, sizeof(row));
-		host->kind_rows[source_class] = has_room(&writer->answer_shelf) ? start : BLANK_ROW;
-		if (has_room(&writer->answer_shelf))
-			memcpy(&writer->answers[start - writer->answer_shelf.first], row,
-			       sizeof(row));
-	}
+	for (enum ni_kind kind = 0; kind < NI_KIND_COUNT; kind++)
+		row[kind] = source == NI_CLASS_CORRUPT
+				    ? without_reply(kind, NI_MALFORMED)
+				    : prepare(builder, kind, source == NI_CLASS_ALLOWED);
+	if (source == NI_CLASS_ALLOWED)
+		memcpy(host->welcome, row, sizeof(row));
+	host->kind_rows[source] = store_row(builder, row, NI_KIND_COUNT, true);
 }
-
-/* Both return where the row starts, or BLANK_ROW if there was no room for all of it. */
-static uint32_t answers_write_node(struct answer_writer *writer)
-{
-	return write_row(writer, writer->book->node.link, NI_FLAG_ALL);
-}
-
-static uint32_t answers_write_link(struct answer_writer *writer, const struct link *link)
-{
-	return write_row(writer, link, 0);
-}
-
-enum {
-	EVICTIONS_MAX = 64,
-	SEED_ATTEMPTS = 8,
-	NETWORK_BITS = 64,
-};
-
-/* The memory of one half, or a copy that stands for it. */
-struct half {
-	uint32_t number;
-	struct ni_host *host;
-	struct ni_address *slots;
-	struct ni_answer *answers;
-	struct ni_cell *bodies;
-	struct ni_policy *policies;
-};
-
-struct builder {
-	const struct node *node;
-	struct ni_host *host;
-	struct ni_address *slots; /* this half's */
-	struct answer_writer writer;
-	struct tables_usage usage;
-	uint32_t slots_needed;
-	bool has_ipv6, has_ipv4; /* the attached link does */
-	bool collided;           /* these seeds left an address with no slot */
-};
 
 static struct ni_address *slot_for(const struct builder *builder, const struct ni_address *entry,
 				   int choice)
 {
-	const struct ni_host *host = builder->host;
+	const struct ni_host *host = builder->half.host;
 	uint64_t hash = ni_ip_hash((const struct ni_ip *)entry->address, host->seeds[choice]);
 
-	return &builder->slots[ni_slot(hash, host->addresses.count)];
+	return &builder->half.slots[ni_slot(hash, host->addresses.count)];
 }
 
 static bool place(const struct builder *builder, struct ni_address entry)
@@ -267,15 +246,15 @@ static bool add_address(struct builder *builder, const struct address *address, 
 				   .flags = (uint16_t)(flags | NI_ADDRESS_USED),
 				   .sum = checksum_sum(&address->in6, sizeof(address->in6))};
 
-	builder->slots_needed += SLOTS_PER_ADDRESS;
-	if (builder->slots_needed > builder->host->addresses.count)
+	reserve(&builder->slots, SLOTS_PER_ADDRESS);
+	if (!has_room(&builder->slots))
 		return false;
 	memcpy(entry.address, &address->in6, sizeof(entry.address));
 	if (address->family == AF_INET)
 		entry.flags |= NI_ADDRESS_IPV4;
 	if (flags & NI_ADDRESS_DESTINATION && IN6_IS_ADDR_LINKLOCAL(&address->in6) &&
-	    !builder->host->usual_destination.flags)
-		builder->host->usual_destination = entry;
+	    !builder->half.host->usual_destination.flags)
+		builder->half.host->usual_destination = entry;
 	if (place(builder, entry))
 		return true;
 	builder->collided = true;
@@ -307,25 +286,25 @@ static bool receives_for(const struct node *node, const struct link *owner)
 /* Never while only measuring. */
 static bool is_full(const struct builder *builder)
 {
-	return builder->slots && builder->slots_needed >= builder->host->addresses.count;
+	return builder->half.slots && builder->slots.needed >= builder->slots.capacity;
 }
 
 /* Where links share an address, only one of their entries counts. */
-static bool node_means(const struct node *node, const struct host_address *entry)
+static bool is_chosen_entry(const struct node *node, const struct host_address *entry)
 {
-	const struct host_address *meant;
+	const struct host_address *chosen;
 
 	if (entry->link != node->link->index && address_is_link_local(&entry->address))
 		return false;
-	meant = node_find(node, &entry->address);
+	chosen = node_find(node, &entry->address);
 	return entry ==
-	       (meant ? meant
-		      : inventory_find(node->inventory, &entry->address, node->link->index));
+	       (chosen ? chosen
+		       : inventory_find(node->inventory, &entry->address, node->link->index));
 }
 
 static void add_link(struct builder *builder, const struct link *link)
 {
-	const struct node *node = builder->node;
+	const struct node *node = &builder->book->node;
 	uint32_t served =
 		NI_ADDRESS_SUBJECT | (receives_for(node, link) ? NI_ADDRESS_DESTINATION : 0);
 	size_t count;
@@ -334,16 +313,15 @@ static void add_link(struct builder *builder, const struct link *link)
 	uint32_t row = BLANK_ROW;
 
 	for (size_t i = 0; i < count; i++) {
-		bool *link_speaks =
+		bool *has_family =
 			own[i].address.family == AF_INET ? &builder->has_ipv4 : &builder->has_ipv6;
 		uint32_t flags = own[i].temporary ? 0 : served;
 
 		/* A link with no address of a family may have that protocol turned off. */
-		*link_speaks |= link == node->link;
-		if (!*link_speaks)
+		*has_family |= link == node->link;
+		if (!*has_family)
 			flags &= ~NI_ADDRESS_DESTINATION;
-
-		if (!node_means(node, &own[i]))
+		if (!is_chosen_entry(node, &own[i]))
 			continue;
 		/* A flood to it is shed all the same. */
 		if (node_hides(node, link->index)) {
@@ -352,9 +330,9 @@ static void add_link(struct builder *builder, const struct link *link)
 		}
 		/* A link with no address in the table needs no row. */
 		if (!has_row && !is_full(builder))
-			row = answers_write_link(&builder->writer, link);
+			row = write_lists(builder, link, 0);
 		has_row = true;
-		if (flags && !body_expires_with(builder->writer.book, &own[i]))
+		if (flags && !body_expires_with(builder->book, &own[i]))
 			flags |= NI_ADDRESS_NAMED;
 		if (add_address(builder, &own[i].address, row, flags) && row != BLANK_ROW)
 			builder->usage.cached++;
@@ -365,24 +343,25 @@ static void add_link(struct builder *builder, const struct link *link)
 
 static struct table_sizes needed_so_far(const struct builder *builder)
 {
-	return (struct table_sizes){.slots = builder->slots_needed,
-				    .answers = builder->writer.answer_shelf.needed,
-				    .cells = builder->writer.cell_shelf.needed};
+	return (struct table_sizes){.slots = builder->slots.needed,
+				    .answers = builder->answers.needed,
+				    .cells = builder->cells.needed};
 }
 
 /* The attached link goes first, so that its addresses are the last to be left out. */
 static void fill_own(struct builder *builder)
 {
-	answers_write_kinds(&builder->writer, builder->host);
-	add_link(builder, builder->node->link);
+	for (enum ni_source_class source = 0; source < NI_CLASS_COUNT; source++)
+		write_kinds(builder, source);
+	add_link(builder, builder->book->node.link);
 	builder->usage.for_link = needed_so_far(builder);
-	builder->host->node_row = answers_write_node(&builder->writer);
+	builder->half.host->node_row = write_lists(builder, builder->book->node.link, NI_FLAG_ALL);
 	builder->usage.for_node = needed_so_far(builder);
 }
 
 static void fill_others(struct builder *builder)
 {
-	const struct node *node = builder->node;
+	const struct node *node = &builder->book->node;
 
 	for (size_t i = 0; i < node->inventory->link_count; i++)
 		if (&node->inventory->links[i] != node->link)
@@ -391,7 +370,7 @@ static void fill_others(struct builder *builder)
 }
 
 /* fe80::/10 is allowed by default, so only a denial that starts in fe80::/64 can cut into it. */
-static bool welcomes_link_local(const struct rulebook *book)
+static bool allows_link_local(const struct rulebook *book)
 {
 	const struct access *access = &book->ipv6_access;
 	const struct address link_local = {{.s6_addr = {0xfe, 0x80}}, AF_INET6};
@@ -415,7 +394,7 @@ static bool welcomes_link_local(const struct rulebook *book)
 static bool write_policy(const struct half *half, const struct table_sizes *capacity,
 			 const struct rulebook *book)
 {
-	half->host->welcomes_link_local = welcomes_link_local(book);
+	half->host->welcomes_link_local = allows_link_local(book);
 	half->host->policy = half->number * capacity->policies;
 	spans_write(&half->policies[0], &book->ipv6_access);
 	return capacity->policies == 1 || spans_write(&half->policies[1], &book->ipv4_access);
@@ -434,19 +413,17 @@ static struct builder write_half(const struct half *half, const struct table_siz
 	const struct rulebook *book = input->book;
 	struct ni_host *host = memset(half->host, 0, sizeof(*host));
 	struct builder builder = {
-		.node = &book->node,
-		.host = host,
-		.slots = half->slots,
-		.writer.book = book,
-		.writer.answers =
-			memset(half->answers, 0, capacity->answers * sizeof(*half->answers)),
-		.writer.bodies = memset(half->bodies, 0, capacity->cells * sizeof(*half->bodies)),
-		.writer.answer_shelf = {half->number * capacity->answers, capacity->answers, 0},
-		.writer.cell_shelf = {half->number * capacity->cells, capacity->cells, 0},
+		.book = book,
+		.half = *half,
+		.slots = {half->number * capacity->slots, capacity->slots, 0},
+		.answers = {half->number * capacity->answers, capacity->answers, 0},
+		.cells = {half->number * capacity->cells, capacity->cells, 0},
 	};
 
+	memset(half->answers, 0, capacity->answers * sizeof(*half->answers));
+	memset(half->bodies, 0, capacity->cells * sizeof(*half->bodies));
 	memcpy(host->seeds, seeds, sizeof(host->seeds));
-	host->addresses = (struct ni_range){half->number * capacity->slots, capacity->slots};
+	host->addresses = (struct ni_range){builder.slots.first, builder.slots.capacity};
 	memcpy(host->mac, book->node.link->mac, sizeof(host->mac));
 	host->loopback = book->node.link->loopback;
 	host->paused = input->paused;
@@ -527,7 +504,7 @@ struct tables_usage tables_publish(struct maps *maps, const struct tables_input 
 struct tables_usage tables_measure(const struct rulebook *book, bool for_host)
 {
 	struct ni_host scratch = {0};
-	struct builder builder = {.node = &book->node, .host = &scratch, .writer.book = book};
+	struct builder builder = {.book = book, .half.host = &scratch};
 
 	fill_own(&builder);
 	if (for_host)

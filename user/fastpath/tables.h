@@ -24,7 +24,7 @@ struct tables_usage {
 	struct table_sizes for_node; /* the lists of all addresses */
 	struct table_sizes for_host; /* other links' addresses */
 	size_t cached;               /* addresses for which all answers fitted */
-	size_t uncached;             /* those for which the control plane must stand in */
+	size_t uncached;             /* those for which the control plane must answer */
 	bool rules_uncached;
 };
 

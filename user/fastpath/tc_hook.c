@@ -8,11 +8,15 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "fastpath/libraries.h"
+#include "fastpath/library_log.h"
 #include "fastpath/program.h"
 #include "host/netlink.h"
 
+/* Linux 6.6 added it, after the oldest headers that we build with. */
+#define TCX_INGRESS ((enum bpf_attach_type)46)
+
 enum {
+	TCX_PROGRAMS_MAX = 64,
 	/* A filter that is added without a priority gets one ahead of this. */
 	PRIORITY = UINT16_MAX,
 	HANDLE = 0x6e69, /* "ni" */
@@ -21,25 +25,33 @@ enum {
 	PRIORITY_SHIFT = 16,
 };
 
-struct census {
-	bool others;
-	bool other_is_last; /* one of them shares our priority */
+/* A link's tcx programs, in the order in which they run. */
+struct tcx {
+	bool exists;
+	uint32_t count;
+	uint32_t ids[TCX_PROGRAMS_MAX];
 };
 
-static void count_filter(const struct nlmsghdr *message, void *context)
+/* The filters that are not ours. */
+struct foreign_filters {
+	bool any;
+	bool last; /* one of them shares our priority */
+};
+
+static void note_filter(const struct nlmsghdr *message, void *context)
 {
-	const struct tcmsg *filter = mnl_nlmsg_get_payload(message);
-	struct census *census = context;
+	const struct tcmsg *filter = netlink_header(message, sizeof(*filter));
+	struct foreign_filters *foreign = context;
 	bool last;
 
-	if (mnl_nlmsg_get_payload_len(message) < sizeof(*filter))
+	if (!filter)
 		return;
 	last = filter->tcm_info >> PRIORITY_SHIFT == PRIORITY;
 	/* A message with no handle only heads the filters of one priority. */
 	if (!filter->tcm_handle || (last && filter->tcm_handle == HANDLE))
 		return;
-	census->others = true;
-	census->other_is_last |= last;
+	foreign->any = true;
+	foreign->last |= last;
 }
 
 static void begin_request(union netlink_request *request, uint16_t type, uint16_t flags, int link,
@@ -52,7 +64,7 @@ static void begin_request(union netlink_request *request, uint16_t type, uint16_
 }
 
 /* Adds, finds or deletes the mark. Returns whether that worked. */
-static bool on_mark(int link, uint16_t type, uint16_t flags)
+static bool mark_request(int link, uint16_t type, uint16_t flags)
 {
 	union netlink_request request;
 
@@ -62,21 +74,21 @@ static bool on_mark(int link, uint16_t type, uint16_t flags)
 }
 
 /* If the filters can't be listed, there may be some. */
-static struct census take_census(int link, uint32_t direction)
+static struct foreign_filters find_foreign(int link, uint32_t direction)
 {
 	union netlink_request request;
-	struct census census = {0};
+	struct foreign_filters foreign = {0};
 
 	begin_request(&request, RTM_GETTFILTER, NLM_F_DUMP, link, direction);
-	if (netlink_ask_shared(&request, count_filter, &census) < 0)
-		census.others = true;
-	return census;
+	if (netlink_ask_shared(&request, note_filter, &foreign) < 0)
+		foreign.any = true;
+	return foreign;
 }
 
 /* Whether someone else has a filter on the link's ingress. Needs no privileges. */
-static bool clsact_has_others(int link)
+static bool has_foreign_filters(int link)
 {
-	return take_census(link, TC_H_MIN_INGRESS).others;
+	return find_foreign(link, TC_H_MIN_INGRESS).any;
 }
 
 static struct bpf_tc_hook hook_at(int link, enum bpf_tc_attach_point point)
@@ -87,7 +99,7 @@ static struct bpf_tc_hook hook_at(int link, enum bpf_tc_attach_point point)
 }
 
 /* The id of our filter's program, or 0. */
-static uint32_t clsact_find(int link)
+static uint32_t find_filter(int link)
 {
 	LIBBPF_OPTS(bpf_tc_opts, filter, .handle = HANDLE, .priority = PRIORITY);
 	struct bpf_tc_hook hook = hook_at(link, BPF_TC_INGRESS);
@@ -116,7 +128,7 @@ static int add_qdisc(const struct hooks *hooks, struct error *error)
 	if (undo_log_write(&undo_log, hooks->undo_log, error))
 		return -1;
 	result = bpf_tc_hook_create(&hook);
-	undo_log.unmarked_qdisc = !result && !on_mark(hooks->link, RTM_NEWCHAIN, NLM_F_CREATE);
+	undo_log.unmarked_qdisc = !result && !mark_request(hooks->link, RTM_NEWCHAIN, NLM_F_CREATE);
 	if (undo_log_write(&undo_log, hooks->undo_log, error))
 		return -1;
 	if (result && result != -EEXIST)
@@ -126,12 +138,12 @@ static int add_qdisc(const struct hooks *hooks, struct error *error)
 }
 
 /* Replaces our filter in place, or adds it, with a qdisc if there is none. */
-static int clsact_attach(const struct hooks *hooks, int fd, struct error *error)
+static int attach_filter(const struct hooks *hooks, int fd, struct error *error)
 {
 	int result;
 
 	/* Within one priority the newest filter runs first. */
-	if (!clsact_find(hooks->link) && take_census(hooks->link, TC_H_MIN_INGRESS).other_is_last)
+	if (!find_filter(hooks->link) && find_foreign(hooks->link, TC_H_MIN_INGRESS).last)
 		return fail(error,
 			    "another ingress filter has the last priority, %d, so nixdp can't run "
 			    "after it",
@@ -149,7 +161,7 @@ static int clsact_attach(const struct hooks *hooks, int fd, struct error *error)
 	return 0;
 }
 
-static int clsact_detach(int link, struct error *error)
+static int detach_filter(int link, struct error *error)
 {
 	LIBBPF_OPTS(bpf_tc_opts, filter, .handle = HANDLE, .priority = PRIORITY);
 	struct bpf_tc_hook hook = hook_at(link, BPF_TC_INGRESS);
@@ -160,32 +172,18 @@ static int clsact_detach(int link, struct error *error)
 	return 0;
 }
 
-void clsact_tidy(int link, struct undo_log *undo_log)
+void tc_hook_remove_qdisc(int link, struct undo_log *undo_log)
 {
 	struct bpf_tc_hook hook = hook_at(link, BPF_TC_INGRESS | BPF_TC_EGRESS);
 
-	if (clsact_find(link) || !(undo_log->unmarked_qdisc || on_mark(link, RTM_GETCHAIN, 0)))
+	if (find_filter(link) || !(undo_log->unmarked_qdisc || mark_request(link, RTM_GETCHAIN, 0)))
 		return;
-	if (clsact_has_others(link) || take_census(link, TC_H_MIN_EGRESS).others)
-		on_mark(link, RTM_DELCHAIN, 0);
+	if (has_foreign_filters(link) || find_foreign(link, TC_H_MIN_EGRESS).any)
+		mark_request(link, RTM_DELCHAIN, 0);
 	else
 		bpf_tc_hook_destroy(&hook);
 	undo_log->unmarked_qdisc = false;
 }
-
-/* Linux 6.6 added it, after the oldest headers that we build with. */
-#define TCX_INGRESS ((enum bpf_attach_type)46)
-
-enum {
-	TCX_PROGRAMS_MAX = 64,
-};
-
-/* In the order in which they run. */
-struct tcx {
-	bool exists;
-	uint32_t count;
-	uint32_t ids[TCX_PROGRAMS_MAX];
-};
 
 static int list_tcx(int link, struct tcx *tcx, struct error *error)
 {
@@ -210,7 +208,7 @@ static bool is_listed(const struct tcx *tcx, uint32_t id)
 	return false;
 }
 
-static struct bpf_prog_info describe(int fd)
+static struct bpf_prog_info program_info(int fd)
 {
 	struct bpf_prog_info info = {0};
 	__u32 size = sizeof(info);
@@ -224,7 +222,7 @@ static int open_ours(uint32_t id)
 {
 	int fd = id ? bpf_prog_get_fd_by_id(id) : -ENOENT;
 
-	if (fd < 0 || strcmp(describe(fd).name, PROGRAM_NAME) == 0)
+	if (fd < 0 || strcmp(program_info(fd).name, PROGRAM_NAME) == 0)
 		return fd;
 	close(fd);
 	return -ENOENT;
@@ -259,10 +257,11 @@ int tc_hook_attach(const struct hooks *hooks, int fd, struct hook_position *posi
 
 	if (list_tcx(hooks->link, &tcx, error))
 		return -1;
-	as_filter = !tcx.exists || clsact_has_others(hooks->link);
-	if (as_filter ? clsact_attach(hooks, fd, error) : attach_tcx(hooks->link, &tcx, fd, error))
+	as_filter = !tcx.exists || has_foreign_filters(hooks->link);
+	if (as_filter ? attach_filter(hooks, fd, error) : attach_tcx(hooks->link, &tcx, fd, error))
 		return -1;
-	*position = (struct hook_position){describe(fd).id, as_filter ? METHOD_CLSACT : METHOD_TCX};
+	*position =
+		(struct hook_position){program_info(fd).id, as_filter ? METHOD_CLSACT : METHOD_TCX};
 	return 0;
 }
 
@@ -277,7 +276,7 @@ static int remove_one(int link, uint32_t id, enum hook_method method, struct err
 		error_set(error, -fd, "cannot inspect its tc programs");
 		return HOOK_UNREADABLE;
 	}
-	if (method == METHOD_CLSACT && clsact_detach(link, error))
+	if (method == METHOD_CLSACT && detach_filter(link, error))
 		result = -1;
 	else if (method == METHOD_TCX && bpf_prog_detach2(fd, link, TCX_INGRESS))
 		result = fail_errno(error, "cannot remove the tcx program");
@@ -287,7 +286,7 @@ static int remove_one(int link, uint32_t id, enum hook_method method, struct err
 
 int tc_hook_remove(int link, struct selection selection, struct error *error)
 {
-	uint32_t filter = clsact_find(link);
+	uint32_t filter = find_filter(link);
 	struct tcx tcx;
 	int removed = 0;
 
@@ -307,7 +306,7 @@ int tc_hook_remove(int link, struct selection selection, struct error *error)
 
 struct hook_position tc_hook_find(int link)
 {
-	uint32_t filter = clsact_find(link);
+	uint32_t filter = find_filter(link);
 	struct tcx tcx;
 
 	if (is_ours(filter))
@@ -323,15 +322,15 @@ enum tc_order tc_hook_order(int link, const struct hook_position *position)
 {
 	struct tcx tcx;
 
-	if (position->method == METHOD_CLSACT && clsact_find(link) == position->program_id)
+	if (position->method == METHOD_CLSACT && find_filter(link) == position->program_id)
 		return TC_LAST;
 	list_tcx(link, &tcx, IGNORE_ERROR);
-	/* We were only a guest among someone's filters, and they have cleared them. */
+	/* Someone has cleared the link's filters, and ours with them. */
 	if (position->method == METHOD_CLSACT)
 		return tcx.exists ? TC_MISPLACED : TC_GONE;
 	if (!is_listed(&tcx, position->program_id))
 		return TC_GONE;
-	return tcx.ids[tcx.count - 1] == position->program_id && !clsact_has_others(link)
+	return tcx.ids[tcx.count - 1] == position->program_id && !has_foreign_filters(link)
 		       ? TC_LAST
 		       : TC_MISPLACED;
 }

@@ -1,18 +1,13 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * A link's tc ingress hook, for hook.c. The kernel runs the tcx programs and then the filters, and
- * nixdp must be last. So it uses tcx, unless the kernel has none or the link has filters.
+ * A link's tc ingress hook. The kernel runs the tcx programs and then the filters, and nixdp must
+ * be last. So it uses tcx, unless the kernel has none or the link has filters. Then it is a filter
+ * with the last priority that there is.
  */
 #pragma once
 
-#include "base/error.h"
 #include "fastpath/mode.h"
 #include "fastpath/undo_log.h"
-
-/* Our filter on a link's clsact or ingress qdisc. It has the last priority that there is. */
-
-/* Once our filter has gone, deletes a qdisc that we made, or leaves it to those who use it. */
-void clsact_tidy(int link, struct undo_log *undo_log);
 
 enum tc_order {
 	TC_LAST,
@@ -25,6 +20,9 @@ int tc_hook_attach(const struct hooks *hooks, int fd, struct hook_position *posi
 		   struct error *error);
 
 int tc_hook_remove(int link, struct selection selection, struct error *error);
+
+/* Once our filter has gone, deletes a qdisc that we made, or leaves it to those who use it. */
+void tc_hook_remove_qdisc(int link, struct undo_log *undo_log);
 
 /* Where a program of ours is, or zeros. */
 struct hook_position tc_hook_find(int link);

@@ -16,14 +16,14 @@ struct undo_log {
 	/* The last program that was attached at each hook, or 0 once none is left there. */
 	uint32_t xdp_program;
 	uint32_t tc_program;
-	uint32_t unmarked_qdisc; /* we may have made one that does not bear our mark yet */
+	uint32_t unmarked_qdisc; /* we may have made one that does not have our mark yet */
 	struct lost_offloads {
 		int32_t link; /* 0 in a free entry */
 		uint32_t offloads;
 	} lost[UNDO_LOG_LINKS_MAX];
 };
 
-/* Returns false, with an empty footprint, if there is no such file. */
+/* Returns false, with an empty log, if there is no such file. */
 bool undo_log_read(struct undo_log *undo_log, const char *path);
 int undo_log_write(const struct undo_log *undo_log, const char *path, struct error *error);
 

@@ -6,33 +6,69 @@
 #include <errno.h>
 #include <linux/if_link.h>
 #include <linux/magic.h>
+#include <poll.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/vfs.h>
+#include <unistd.h>
 #include <xdp/libxdp.h>
 
-#include "fastpath/drivers.h"
-#include "fastpath/libraries.h"
+#include "fastpath/library_log.h"
 #include "host/link.h"
+#include "host/nic.h"
 
 enum {
 	DISPATCHER_PRIORITY = 90, /* after filters (xdp-filter has 10) and the default of 50 */
+	LEAK_GUARD_DESCRIPTORS = 128,
 };
 
-struct hook_survey {
-	enum mode mode; /* MODE_NONE if the hook is free */
-	bool dispatcher;
-	char foreign[64]; /* the name of someone else's program, or empty */
+/*
+ * libxdp 1.3 leaks a descriptor for each program that it looks at. Each would keep a replaced
+ * program and its maps in memory for as long as the process lives.
+ */
+struct leak_guard {
+	int unused[LEAK_GUARD_DESCRIPTORS]; /* the lowest, which the kernel gives out first */
 };
 
 /* What is on a hook. `programs` is NULL if nothing is. */
 struct hook {
 	int link;
 	struct xdp_multiprog *programs;
-	struct hook_survey survey;
+	enum mode mode; /* MODE_NONE if the hook is free */
+	bool dispatcher;
+	char foreign[64];         /* the name of someone else's program, or empty */
 	struct xdp_program *ours; /* one of them */
 	struct leak_guard leaks;
 };
+
+static void leak_guard_begin(struct leak_guard *guard)
+{
+	struct pollfd probes[LEAK_GUARD_DESCRIPTORS];
+	int found = 0;
+
+	*guard = (struct leak_guard){0};
+	for (int first = 0; found < LEAK_GUARD_DESCRIPTORS; first += LEAK_GUARD_DESCRIPTORS) {
+		for (int i = 0; i < LEAK_GUARD_DESCRIPTORS; i++)
+			probes[i] = (struct pollfd){.fd = first + i};
+		if (poll(probes, LEAK_GUARD_DESCRIPTORS, 0) < 0)
+			return;
+		for (int i = 0; i < LEAK_GUARD_DESCRIPTORS && found < LEAK_GUARD_DESCRIPTORS; i++)
+			if (probes[i].revents & POLLNVAL)
+				guard->unused[found++] = probes[i].fd;
+	}
+}
+
+/* Closes the BPF descriptors that have appeared since the beginning. */
+static void leak_guard_end(const struct leak_guard *guard)
+{
+	for (int i = 0; i < LEAK_GUARD_DESCRIPTORS; i++) {
+		__u32 info = 0;
+		__u32 size = 0;
+
+		if (guard->unused[i] && bpf_obj_get_info_by_fd(guard->unused[i], &info, &size) == 0)
+			close(guard->unused[i]);
+	}
+}
 
 static enum xdp_attach_mode libxdp_mode(enum mode mode)
 {
@@ -53,7 +89,7 @@ static struct xdp_program *next_program(const struct hook *hook, const struct xd
 {
 	if (!hook->programs)
 		return NULL;
-	if (hook->survey.dispatcher)
+	if (hook->dispatcher)
 		return xdp_multiprog__next_prog(previous, hook->programs);
 	return previous ? NULL : xdp_multiprog__main_prog(hook->programs);
 }
@@ -65,7 +101,7 @@ static int hook_open(struct hook *hook, int link, struct error *error)
 	int result;
 
 	library_log_capture();
-	*hook = (struct hook){.link = link, .survey.mode = MODE_NONE};
+	*hook = (struct hook){.link = link, .mode = MODE_NONE};
 	result = link_read_xdp(link, &query) ? -errno : 0;
 	if (result == -ENODEV || (!result && !query.native && !query.generic))
 		return 0;
@@ -83,15 +119,15 @@ static int hook_open(struct hook *hook, int link, struct error *error)
 	}
 
 	hook->programs = programs;
-	hook->survey.mode = query.native ? MODE_NATIVE : MODE_GENERIC;
-	hook->survey.dispatcher = !xdp_multiprog__is_legacy(programs);
+	hook->mode = query.native ? MODE_NATIVE : MODE_GENERIC;
+	hook->dispatcher = !xdp_multiprog__is_legacy(programs);
 	for (struct xdp_program *each = NULL; (each = next_program(hook, each));) {
 		const char *name = xdp_program__name(each);
 
 		if (is_ours(each))
 			hook->ours = each;
 		else
-			snprintf(hook->survey.foreign, sizeof(hook->survey.foreign), "%s",
+			snprintf(hook->foreign, sizeof(hook->foreign), "%s",
 				 *name ? name : "unnamed");
 	}
 	return 0;
@@ -116,19 +152,19 @@ static int exchange(int link, enum mode mode, int old, int new)
 	return bpf_xdp_attach(link, new, kernel_mode(mode) | guard, &options);
 }
 
-static int take_off(const struct hook *hook, struct xdp_program *program)
+static int detach(const struct hook *hook, struct xdp_program *program)
 {
-	if (hook->survey.dispatcher)
-		return xdp_program__detach(program, hook->link, libxdp_mode(hook->survey.mode), 0);
-	return exchange(hook->link, hook->survey.mode, xdp_program__fd(program), -1);
+	if (hook->dispatcher)
+		return xdp_program__detach(program, hook->link, libxdp_mode(hook->mode), 0);
+	return exchange(hook->link, hook->mode, xdp_program__fd(program), -1);
 }
 
-static void put_back(const struct hook *hook, struct xdp_program *program)
+static void reattach(const struct hook *hook, struct xdp_program *program)
 {
-	if (hook->survey.dispatcher)
-		xdp_program__attach(program, hook->link, libxdp_mode(hook->survey.mode), 0);
+	if (hook->dispatcher)
+		xdp_program__attach(program, hook->link, libxdp_mode(hook->mode), 0);
 	else
-		exchange(hook->link, hook->survey.mode, -1, xdp_program__fd(program));
+		exchange(hook->link, hook->mode, -1, xdp_program__fd(program));
 }
 
 /* libxdp would find this out too, but only after loading the program a second time. */
@@ -144,8 +180,8 @@ bool xdp_hook_has_bpffs(void)
 static int attach_by_libxdp(int link, enum mode mode, const struct program *program,
 			    struct hook_position *position)
 {
-	struct bpf_object *twin = program_open_copy(program);
-	DECLARE_LIBXDP_OPTS(xdp_program_opts, options, .obj = twin, .prog_name = PROGRAM_NAME);
+	struct bpf_object *copy = program_open_copy(program);
+	DECLARE_LIBXDP_OPTS(xdp_program_opts, options, .obj = copy, .prog_name = PROGRAM_NAME);
 	struct xdp_program *handle = xdp_program__create(&options);
 	int result = (int)libxdp_get_error(handle);
 
@@ -160,7 +196,7 @@ static int attach_by_libxdp(int link, enum mode mode, const struct program *prog
 					   : METHOD_DISPATCHER;
 		xdp_program__close(handle);
 	}
-	bpf_object__close(twin);
+	bpf_object__close(copy);
 	return result;
 }
 
@@ -196,35 +232,33 @@ static int attach_to_free_hook(int link, enum mode mode, const struct program *p
 static int change_mode(const struct hook *hook, enum mode mode, const struct program *program,
 		       struct hook_position *position, struct error *error)
 {
-	int result = take_off(hook, hook->ours);
+	int result = detach(hook, hook->ours);
 
 	if (result)
-		return fail(error, "cannot leave %s mode: %s", mode_name(hook->survey.mode),
+		return fail(error, "cannot leave %s mode: %s", mode_name(hook->mode),
 			    library_log_cause(-result));
 	result = attach_to_free_hook(hook->link, mode, program, position, error);
 	if (result)
-		put_back(hook, hook->ours);
+		reattach(hook, hook->ours);
 	return result;
 }
 
 static int check(const struct hook *hook, enum mode mode, struct error *error)
 {
-	const struct hook_survey *survey = &hook->survey;
-
 	if (!hook->programs)
 		return 0;
-	if (!survey->dispatcher && strcmp(survey->foreign, "xdp_dispatcher") == 0 &&
+	if (!hook->dispatcher && strcmp(hook->foreign, "xdp_dispatcher") == 0 &&
 	    !xdp_hook_has_bpffs())
 		return fail(
 			error,
 			"libxdp's dispatcher is attached, but joining it needs its BPF filesystem, "
 			"which 'ip netns exec' hides and 'nsenter --net' does not");
-	if (!survey->dispatcher && !hook->ours)
+	if (!hook->dispatcher && !hook->ours)
 		return fail(error, "the XDP program '%s' is attached, and can't be shared with",
-			    survey->foreign);
-	if (survey->mode != mode && (survey->foreign[0] || !hook->ours))
-		return fail(error, "the XDP program '%s' is attached in %s mode", survey->foreign,
-			    mode_name(survey->mode));
+			    hook->foreign);
+	if (hook->mode != mode && (hook->foreign[0] || !hook->ours))
+		return fail(error, "the XDP program '%s' is attached in %s mode", hook->foreign,
+			    mode_name(hook->mode));
 	return 0;
 }
 
@@ -243,22 +277,21 @@ int xdp_hook_check(int link, enum mode mode, struct error *error)
 static int attach(const struct hook *hook, enum mode mode, const struct program *program,
 		  struct hook_position *position, struct error *error)
 {
-	const struct hook_survey *survey = &hook->survey;
 	int result;
 
 	if (!hook->programs)
 		return attach_to_free_hook(hook->link, mode, program, position, error);
 	if (check(hook, mode, error))
 		return -1;
-	if (survey->mode != mode)
+	if (hook->mode != mode)
 		return change_mode(hook, mode, program, position, error);
-	if (!survey->dispatcher)
+	if (!hook->dispatcher)
 		return attach_directly(hook->link, mode, xdp_program__fd(hook->ours), program,
 				       position, error);
 	result = attach_by_libxdp(hook->link, mode, program, position);
 	if (result)
 		return fail(error, "libxdp could not add nixdp to the dispatcher%s%s (%s)",
-			    survey->foreign[0] ? " that runs " : "", survey->foreign,
+			    hook->foreign[0] ? " that runs " : "", hook->foreign,
 			    library_log_cause(-result));
 	return 0;
 }
@@ -281,7 +314,7 @@ static int explain_refusal(const struct hook *hook, int result, struct error *er
 	struct link link;
 
 	error_set(error, 0, "cannot remove the XDP program: %s", library_log_cause(-result));
-	if (hook->survey.mode != MODE_NATIVE || link_by_index(&link, hook->link, IGNORE_ERROR) ||
+	if (hook->mode != MODE_NATIVE || link_by_index(&link, hook->link, IGNORE_ERROR) ||
 	    link.mtu <= xdp_plain_mtu_max())
 		return -1;
 	error_append(error, "; ", "run 'ip link set %s mtu %u', try again, and raise the MTU after",
@@ -302,7 +335,7 @@ int xdp_hook_remove(int link, struct selection selection, struct error *error)
 
 		if (!is_ours(each) || !is_selected(selection, xdp_program__id(each)))
 			continue;
-		result = take_off(&hook, each);
+		result = detach(&hook, each);
 		removed = result ? explain_refusal(&hook, result, error) : removed + 1;
 	}
 	hook_close(&hook);
@@ -317,10 +350,10 @@ struct hook_position xdp_hook_find(int link, enum mode *mode)
 	if (hook_open(&hook, link, IGNORE_ERROR))
 		return position;
 	if (hook.ours)
-		position = (struct hook_position){xdp_program__id(hook.ours),
-						  hook.survey.dispatcher ? METHOD_DISPATCHER
-									 : METHOD_DIRECT};
-	*mode = hook.survey.mode;
+		position =
+			(struct hook_position){xdp_program__id(hook.ours),
+					       hook.dispatcher ? METHOD_DISPATCHER : METHOD_DIRECT};
+	*mode = hook.mode;
 	hook_close(&hook);
 	return position;
 }

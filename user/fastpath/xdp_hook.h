@@ -1,8 +1,7 @@
 /* SPDX-License-Identifier: MIT */
-/* A link's XDP hook, for hook.c. */
+/* A link's XDP hook. Programs go on and off through fastpath/hook.h, which keeps the undo log. */
 #pragma once
 
-#include "fastpath/mode.h"
 #include "fastpath/program.h"
 
 /* Changes nothing. Fails if what is on the hook is sure to keep us out. */

@@ -15,6 +15,8 @@
 
 enum {
 	FEATURES_PER_BLOCK = 32,
+	/* Headroom, the kernel's record at the end, an Ethernet header and two tags. */
+	PAGE_OVERHEAD = 256 + 320 + 14 + 8,
 	/* From <linux/netdev.h>, which the oldest headers that we build with lack. */
 	NETDEV_GET = 1,
 	NETDEV_INDEX = 1,
@@ -202,4 +204,9 @@ struct nic nic_describe(const struct link *link)
 	snprintf(nic.driver, sizeof(nic.driver), "%.*s", (int)sizeof(nic.driver) - 1,
 		 ethtool(link, &info) && info.driver[0] ? info.driver : "this driver");
 	return nic;
+}
+
+uint32_t xdp_plain_mtu_max(void)
+{
+	return (uint32_t)getpagesize() - PAGE_OVERHEAD;
 }

@@ -40,3 +40,6 @@ struct nic {
 };
 
 struct nic nic_describe(const struct link *link);
+
+/* The largest MTU whose frames fit one XDP buffer. */
+uint32_t xdp_plain_mtu_max(void);
