@@ -1,12 +1,11 @@
 // SPDX-License-Identifier: MIT
 /* Both programs pass the verifier as it is on a CPU that needs aligned access. */
-#include "alignment.h"
-
 #include <bpf/bpf.h>
 
 #include "base/memory.h"
 #include "fastpath/program.h"
 #include "ni_xdp.skel.h"
+#include "suites.h"
 #include "unit/check.h"
 
 static void load_strictly(enum mode mode, bool icmp4)

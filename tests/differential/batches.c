@@ -4,12 +4,11 @@
  * buckets refill at one token a second instead, and a limit shows as the size of its burst. All
  * sources share one set of buckets.
  */
-#include "batches.h"
-
 #include <sched.h>
 
 #include "base/clock.h"
 #include "rig.h"
+#include "suites.h"
 #include "unit/check.h"
 #include "unit/sample.h"
 
@@ -184,7 +183,7 @@ static void a_source_does_not_pay_for_what_the_interface_refuses(void **state)
 	assert_in_range(ask(1, 2 * BURST, BOTH_PATHS), 3 * BURST / 4 - TOLERANCE, BURST);
 }
 
-static void new_rates_void_the_tokens_that_cpus_hold(void **state)
+static void new_rates_discard_the_tokens_that_cpus_hold(void **state)
 {
 	(void)state;
 	limit(0, 0);
@@ -209,7 +208,7 @@ int test_batches(void)
 		AT_BOTH_HOOKS(a_source_gains_nothing_from_anothers_batches),
 		AT_BOTH_HOOKS(a_flood_leaves_its_neighbour_half_a_burst),
 		AT_BOTH_HOOKS(a_source_does_not_pay_for_what_the_interface_refuses),
-		AT_BOTH_HOOKS(new_rates_void_the_tokens_that_cpus_hold),
+		AT_BOTH_HOOKS(new_rates_discard_the_tokens_that_cpus_hold),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);

@@ -8,12 +8,11 @@
  */
 #include <string.h>
 
-#include "alignment.h"
-#include "batches.h"
 #include "fastpath/counters.h"
 #include "hosts.h"
 #include "oracle.h"
 #include "rig.h"
+#include "suites.h"
 #include "unit/chance.h"
 #include "unit/check.h"
 #include "wire/outcomes.h"
@@ -24,7 +23,7 @@ enum {
 };
 
 static const struct table_sizes large = {1024, 16 * NI_COLUMNS, 2048, 2, 1};
-static const struct table_sizes cramped = {24, 4 * NI_COLUMNS, 12, 2, 1};
+static const struct table_sizes small = {24, 4 * NI_COLUMNS, 12, 2, 1};
 
 struct run {
 	struct rig rig;
@@ -166,7 +165,7 @@ static void full_maps_give_no_wrong_answer(void **state)
 	struct run run;
 
 	(void)state;
-	compare(&run, &cramped, true, 3);
+	compare(&run, &small, true, 3);
 	assert_true(run.replies > run.frames / 20);
 }
 

@@ -21,7 +21,7 @@ struct datagram {
 void frame_build(struct frame *frame, const uint8_t *to_mac, const uint8_t *from_mac,
 		 const struct datagram *datagram);
 
-/* Zero if the message is sound. */
+/* Zero if the checksum is right. */
 uint16_t datagram_checksum(const struct datagram *datagram);
 uint16_t plain_checksum(const void *bytes, size_t size);
 

@@ -14,9 +14,9 @@ static void check_round_trip(const struct qtype_set *set, bool compressed, size_
 	uint8_t data[sizeof(*set)];
 	size_t size = qtypes_write(set, &compressed, data, sizeof(data));
 	struct qtype_set again;
-	bool sound = qtypes_read(&again, compressed, data, size);
+	bool valid = qtypes_read(&again, compressed, data, size);
 
-	assert(sound && !memcmp(set, &again, sizeof(again)));
+	assert(valid && !memcmp(set, &again, sizeof(again)));
 	/* Ours is the shortest form, except that it always spells out the first word. */
 	assert(size <= size_read + sizeof(uint32_t));
 }

@@ -7,7 +7,6 @@
 #include <string.h>
 
 #include "host/change.h"
-#include "host/netlink.h"
 
 #include <cmocka.h>
 

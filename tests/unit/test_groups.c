@@ -35,8 +35,7 @@ static int set_up(void **state)
 static int tear_down(void **state)
 {
 	(void)state;
-	groups_clear(groups);
-	free(groups);
+	groups_free(groups);
 	return 0;
 }
 

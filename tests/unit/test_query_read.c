@@ -20,7 +20,7 @@ static bool read_from(const char *source_text, const uint8_t *message, size_t si
 	return query.well_formed;
 }
 
-static bool is_sound(const uint8_t *message, size_t size)
+static bool is_well_formed(const uint8_t *message, size_t size)
 {
 	return read_from("fe80::2", message, size);
 }
@@ -28,7 +28,7 @@ static bool is_sound(const uint8_t *message, size_t size)
 static void fields_are_read_in_host_order(void **state)
 {
 	(void)state;
-	assert_true(is_sound(LITERAL("\x8b\2\0\0\x12\x34\x56\x78" NONCE "\xc0\0\2\7")));
+	assert_true(is_well_formed(LITERAL("\x8b\2\0\0\x12\x34\x56\x78" NONCE "\xc0\0\2\7")));
 	assert_int_equal(query.qtype, 0x1234);
 	assert_int_equal(query.flags, 0x5678);
 	assert_int_equal(query.kind, NI_KIND_OTHER);
@@ -45,42 +45,42 @@ static void every_truncation_is_malformed(void **state)
 
 	(void)state;
 	for (size_t size = 0; size < sizeof(by_address); size++)
-		assert_int_equal(is_sound(by_address, size), size == sizeof(by_address) - 1);
+		assert_int_equal(is_well_formed(by_address, size), size == sizeof(by_address) - 1);
 	for (size_t size = 0; size < sizeof(by_name); size++)
-		assert_int_equal(is_sound(by_name, size), size == sizeof(by_name) - 1);
+		assert_int_equal(is_well_formed(by_name, size), size == sizeof(by_name) - 1);
 }
 
 static void the_data_must_suit_the_code(void **state)
 {
 	(void)state;
-	assert_false(is_sound(LITERAL(HEADER("\0", "\3") "four")));
-	assert_false(is_sound(LITERAL(HEADER("\0", "\3") SIXTEEN_BYTES "!")));
-	assert_false(is_sound(LITERAL(HEADER("\2", "\3") SIXTEEN_BYTES)));
-	assert_false(is_sound(LITERAL(HEADER("\3", "\3") SIXTEEN_BYTES)));
+	assert_false(is_well_formed(LITERAL(HEADER("\0", "\3") "four")));
+	assert_false(is_well_formed(LITERAL(HEADER("\0", "\3") SIXTEEN_BYTES "!")));
+	assert_false(is_well_formed(LITERAL(HEADER("\2", "\3") SIXTEEN_BYTES)));
+	assert_false(is_well_formed(LITERAL(HEADER("\3", "\3") SIXTEEN_BYTES)));
 	assert_int_equal(query.kind, NI_KIND_IPV6);
 }
 
 static void noop_ignores_code_and_data(void **state)
 {
 	(void)state;
-	assert_true(is_sound(LITERAL(HEADER("\xff", "\0") "junk")));
+	assert_true(is_well_formed(LITERAL(HEADER("\xff", "\0") "junk")));
 	assert_int_equal(query.subject.form, SUBJECT_NONE);
 }
 
 static void only_qtype_1_and_unknown_ones_may_lack_a_subject(void **state)
 {
 	(void)state;
-	assert_true(is_sound(LITERAL(HEADER("\1", "\1"))));
-	assert_false(is_sound(LITERAL(HEADER("\1", "\2"))));
-	assert_false(is_sound(LITERAL(HEADER("\1", "\3"))));
-	assert_false(is_sound(LITERAL(HEADER("\1", "\4"))));
-	assert_true(is_sound(LITERAL(HEADER("\1", "\5"))));
+	assert_true(is_well_formed(LITERAL(HEADER("\1", "\1"))));
+	assert_false(is_well_formed(LITERAL(HEADER("\1", "\2"))));
+	assert_false(is_well_formed(LITERAL(HEADER("\1", "\3"))));
+	assert_false(is_well_formed(LITERAL(HEADER("\1", "\4"))));
+	assert_true(is_well_formed(LITERAL(HEADER("\1", "\5"))));
 }
 
 static void a_reply_is_no_query(void **state)
 {
 	(void)state;
-	assert_false(is_sound(LITERAL("\x8c\0\0\0\0\0\0\0" NONCE)));
+	assert_false(is_well_formed(LITERAL("\x8c\0\0\0\0\0\0\0" NONCE)));
 	assert_false(read_from("192.0.2.2", LITERAL("\x26\0\xd9\xff\0\0\0\0")));
 }
 

@@ -222,7 +222,7 @@ static void draft_09_gives_a_name_the_ttl_of_its_subject(void **state)
 	assert_int_equal(answer->flags, 0);
 }
 
-static bool list_is_perishable(uint16_t flags)
+static bool list_expires(uint16_t flags)
 {
 	const struct rulebook *book = sample_book(&node);
 	struct body body;
@@ -231,14 +231,14 @@ static bool list_is_perishable(uint16_t flags)
 	return body.expires;
 }
 
-static void a_body_perishes_with_a_finite_ttl(void **state)
+static void a_body_expires_with_a_finite_ttl(void **state)
 {
 	(void)state;
 	sample_add_address(&node, ETH0, "2001:db8::1")->expires_ms = 100000;
-	assert_false(list_is_perishable(G));
+	assert_false(list_expires(G));
 	node.policy.dialect = &dialects[DIALECT_DRAFT_09];
-	assert_true(list_is_perishable(G));
-	assert_false(list_is_perishable(L));
+	assert_true(list_expires(G));
+	assert_false(list_expires(L));
 }
 
 static const struct reply *ask_for_domains(void)
@@ -301,7 +301,7 @@ int main(void)
 		NODE_TEST(only_draft_09_lists_its_qtypes),
 		NODE_TEST(only_draft_09_counts_ttls_down),
 		NODE_TEST(draft_09_gives_a_name_the_ttl_of_its_subject),
-		NODE_TEST(a_body_perishes_with_a_finite_ttl),
+		NODE_TEST(a_body_expires_with_a_finite_ttl),
 		NODE_TEST(domain_replies_hold_qualified_names_only),
 		NODE_TEST(domain_replies_fit_the_mtu),
 	};

@@ -2,7 +2,7 @@
 /* Which queries get a reply, and why the others get none. */
 #include "unit/asking.h"
 
-#define STRANGER "2001:db8:f::2"
+#define DENIED_SOURCE "2001:db8:f::2"
 #define TEMPORARY "2001:db8::7e"
 
 static void checks_run_in_order(void **state)
@@ -10,12 +10,12 @@ static void checks_run_in_order(void **state)
 	(void)state;
 	sample_add_address(&node, ETH0, TEMPORARY)->temporary = true;
 	assert_outcome(NI_MALFORMED, UNKNOWN, .from = "::", .to = "fe80::9", .subject = "fe80::8");
-	assert_outcome(NI_BAD_DESTINATION, UNKNOWN, .from = STRANGER, .to = "fe80::9",
+	assert_outcome(NI_BAD_DESTINATION, UNKNOWN, .from = DENIED_SOURCE, .to = "fe80::9",
 		       .subject = "fe80::8");
-	assert_outcome(NI_FOREIGN_SUBJECT, UNKNOWN, .from = STRANGER, .subject = "fe80::8");
-	assert_outcome(NI_PRIVATE_ADDRESS, UNKNOWN, .from = STRANGER, .subject = TEMPORARY);
-	assert_outcome(NI_UNKNOWN_QTYPE, UNKNOWN, .from = STRANGER);
-	assert_outcome(NI_REFUSED, NAME, .from = STRANGER);
+	assert_outcome(NI_FOREIGN_SUBJECT, UNKNOWN, .from = DENIED_SOURCE, .subject = "fe80::8");
+	assert_outcome(NI_PRIVATE_ADDRESS, UNKNOWN, .from = DENIED_SOURCE, .subject = TEMPORARY);
+	assert_outcome(NI_UNKNOWN_QTYPE, UNKNOWN, .from = DENIED_SOURCE);
+	assert_outcome(NI_REFUSED, NAME, .from = DENIED_SOURCE);
 	assert_outcome(NI_ANSWERED, NAME);
 }
 
@@ -206,10 +206,10 @@ static void deny_wins_a_tie(void **state)
 {
 	(void)state;
 	sample_add_rule(&node, "fe80::/10", false);
-	sample_add_rule(&node, STRANGER, false);
-	sample_add_rule(&node, STRANGER, true);
+	sample_add_rule(&node, DENIED_SOURCE, false);
+	sample_add_rule(&node, DENIED_SOURCE, true);
 	assert_outcome(NI_REFUSED, NOOP);
-	assert_outcome(NI_REFUSED, NOOP, .from = STRANGER);
+	assert_outcome(NI_REFUSED, NOOP, .from = DENIED_SOURCE);
 }
 
 static void rules_hold_for_their_own_family(void **state)
@@ -223,13 +223,13 @@ static void rules_hold_for_their_own_family(void **state)
 	assert_outcome(NI_DENIED, NAME, .from = "198.51.100.2", .to = "192.0.2.1");
 }
 
-static void silent_refusal_hides_code_2_from_strangers(void **state)
+static void silent_refusal_hides_code_2_from_denied_sources(void **state)
 {
 	(void)state;
 	node.policy.refuse_silently = true;
 	node.policy.qtypes = 1U << NOOP;
-	assert_outcome(NI_DENIED, NOOP, .from = STRANGER);
-	assert_outcome(NI_DENIED, UNKNOWN, .from = STRANGER);
+	assert_outcome(NI_DENIED, NOOP, .from = DENIED_SOURCE);
+	assert_outcome(NI_DENIED, UNKNOWN, .from = DENIED_SOURCE);
 	assert_outcome(NI_DENIED, NAME);
 	assert_outcome(NI_UNKNOWN_QTYPE, UNKNOWN, .subject = NO_SUBJECT);
 }
@@ -295,7 +295,7 @@ int main(void)
 		NODE_TEST(the_longest_prefix_decides),
 		NODE_TEST(deny_wins_a_tie),
 		NODE_TEST(rules_hold_for_their_own_family),
-		NODE_TEST(silent_refusal_hides_code_2_from_strangers),
+		NODE_TEST(silent_refusal_hides_code_2_from_denied_sources),
 		NODE_TEST(each_qtype_can_be_refused),
 		NODE_TEST(domain_requests_are_for_neighbours),
 		NODE_TEST(domain_requests_never_involve_a_broadcast),

@@ -17,7 +17,7 @@
 
 enum {
 	TIMEOUT_MS = 20000,
-	/* More notifications than the watcher's queue holds. */
+	/* More events than the watcher's queue holds. */
 	OVERFLOW = 20000,
 };
 
@@ -56,7 +56,7 @@ static void open_watcher(void)
 	take_snapshot();
 }
 
-static bool has_news(int timeout_ms)
+static bool has_events(int timeout_ms)
 {
 	return poll(&(struct pollfd){watcher_fd(watcher), POLLIN, 0}, 1, timeout_ms) == 1;
 }
@@ -66,7 +66,7 @@ static bool catch_up(void)
 {
 	bool changed = false;
 
-	while (has_news(0)) {
+	while (has_events(0)) {
 		int result = watcher_read(watcher, &error);
 
 		assert_in_range(result, 0, 1);
@@ -97,7 +97,7 @@ static size_t count_on(const char *name)
 	return count;
 }
 
-static const char *listing(void)
+static const char *format_addresses(void)
 {
 	static char text[1024];
 	char address[ADDRESS_TEXT_SIZE];
@@ -117,8 +117,8 @@ static void expect_on_eth0(const char *expected)
 {
 	do
 		catch_up();
-	while (strcmp(listing(), expected) != 0 && has_news(TIMEOUT_MS));
-	assert_string_equal(listing(), expected);
+	while (strcmp(format_addresses(), expected) != 0 && has_events(TIMEOUT_MS));
+	assert_string_equal(format_addresses(), expected);
 }
 
 static int set_up(void **state)
@@ -173,7 +173,7 @@ static void a_port_that_leaves_its_bridge_is_still_there(void **state)
 	assert_int_equal(link_named("eth0")->master, 0);
 }
 
-static void dumps_and_notifications_give_the_same_order(void **state)
+static void dumps_and_events_give_the_same_order(void **state)
 {
 	static const char expected[] = "2001:db8::1/64 fe80::1/64 192.0.2.9/24 198.51.100.1/24 "
 				       "192.0.2.1/24";
@@ -206,14 +206,14 @@ static void one_ipv4_address_can_be_held_many_times(void **state)
 	expect_on_eth0("192.0.2.1/25 192.0.2.1/32");
 }
 
-static void news_of_nothing_is_no_change(void **state)
+static void an_event_that_changes_nothing_is_no_change(void **state)
 {
 	(void)state;
 	network_ip("address add 192.0.2.1/24 dev eth0");
 	assert_true(catch_up());
 	network_ip("address replace 192.0.2.1/24 dev eth0\n"
 		   "link set eth0 promisc on");
-	assert_true(has_news(0));
+	assert_true(has_events(0));
 	assert_false(catch_up());
 	network_ip("address replace 192.0.2.1/24 dev eth0 valid_lft 1000 preferred_lft 0");
 	assert_true(catch_up());
@@ -302,7 +302,7 @@ static void only_the_kernel_is_believed(void **state)
 				(struct sockaddr *)&to, size),
 			 request.header.nlmsg_len);
 	assert_false(catch_up());
-	assert_string_equal(listing(), "");
+	assert_string_equal(format_addresses(), "");
 	mnl_socket_close(other);
 }
 
@@ -331,7 +331,7 @@ static void overflow_once(void)
 	network_ip("address flush dev eth0");
 }
 
-static void the_old_picture_stands_until_the_new_one_is_complete(void **state)
+static void the_old_state_stays_until_the_new_one_is_complete(void **state)
 {
 	(void)state;
 	network_ip("address add 192.0.2.1/24 dev eth0");
@@ -341,7 +341,7 @@ static void the_old_picture_stands_until_the_new_one_is_complete(void **state)
 	between_datagrams = overflow_once;
 	assert_int_equal(watcher_read(watcher, &error), 0);
 	take_snapshot();
-	assert_string_equal(listing(), "192.0.2.1/24");
+	assert_string_equal(format_addresses(), "192.0.2.1/24");
 	expect_on_eth0("");
 	assert_int_equal(watcher_resyncs(watcher), 2);
 }
@@ -356,11 +356,11 @@ static void a_lasting_failure_is_reported_and_does_not_spin(void **state)
 	network_ip("address add 192.0.2.1/24 dev eth0");
 	assert_int_equal(getrlimit(RLIMIT_NOFILE, &files), 0);
 	assert_int_equal(setrlimit(RLIMIT_NOFILE, &(struct rlimit){1, files.rlim_max}), 0);
-	for (int i = 0; i < OVERFLOW && has_news(0); i++)
+	for (int i = 0; i < OVERFLOW && has_events(0); i++)
 		result = watcher_read(watcher, &error);
 	assert_int_equal(setrlimit(RLIMIT_NOFILE, &files), 0);
 	assert_int_equal(result, -1);
-	assert_false(has_news(0));
+	assert_false(has_events(0));
 	assert_int_equal(watcher_read(watcher, &error), 1);
 	expect_on_eth0("192.0.2.1/24");
 }
@@ -395,16 +395,16 @@ int main(void)
 	const struct CMUnitTest tests[] = {
 		TEST(follows_links),
 		TEST(a_port_that_leaves_its_bridge_is_still_there),
-		TEST(dumps_and_notifications_give_the_same_order),
+		TEST(dumps_and_events_give_the_same_order),
 		TEST(one_ipv4_address_can_be_held_many_times),
-		TEST(news_of_nothing_is_no_change),
+		TEST(an_event_that_changes_nothing_is_no_change),
 		TEST(kept_addresses_are_tentative_after_down_and_up),
 		TEST(a_reused_index_inherits_nothing),
 		TEST(a_brief_dip_in_the_mtu_is_noticed),
 		TEST(links_that_come_and_go_above_are_noticed),
 		TEST(only_the_kernel_is_believed),
 		TEST(recovers_from_overflow),
-		TEST(the_old_picture_stands_until_the_new_one_is_complete),
+		TEST(the_old_state_stays_until_the_new_one_is_complete),
 		TEST(a_lasting_failure_is_reported_and_does_not_spin),
 		TEST(converges_though_every_dump_skips_entries),
 	};

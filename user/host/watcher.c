@@ -16,6 +16,7 @@
 #include <search.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/param.h>
 
 #include "base/clock.h"
 #include "base/memory.h"
@@ -273,36 +274,31 @@ static void copy_generation(const void *item, void *mirror)
 		same->generation = node->generation;
 }
 
-struct search {
-	unsigned int dump;
-	bool found;
-};
-
-static void search_address(const void *item, void *context)
+static void note_address_dump(const void *item, void *context)
 {
 	const struct address_node *node = item;
-	struct search *search = context;
+	unsigned int *last = context;
 
-	search->found |= node->dump > search->dump;
+	*last = MAX(*last, node->dump);
 }
 
-static void search_link(const void *item, void *context)
+static void note_link_dump(const void *item, void *context)
 {
 	const struct link_node *node = item;
-	struct search *search = context;
+	unsigned int *last = context;
 
-	search->found |= node->dump > search->dump;
-	tree_walk(node->ipv6, search_address, search);
-	tree_walk(node->ipv4, search_address, search);
+	*last = MAX(*last, node->dump);
+	tree_walk(node->ipv6, note_address_dump, last);
+	tree_walk(node->ipv4, note_address_dump, last);
 }
 
-/* Whether a dump after that one found an entry that no event has mentioned. */
-static bool found_since(const struct mirror *mirror, unsigned int dump)
+/* The last dump that found an entry that no event has mentioned. */
+static unsigned int last_useful_dump(const struct mirror *mirror)
 {
-	struct search search = {.dump = dump};
+	unsigned int last = 0;
 
-	tree_walk(mirror->links, search_link, &search);
-	return search.found;
+	tree_walk(mirror->links, note_link_dump, &last);
+	return last;
 }
 
 /* While the arrays are NULL, entries are only counted. */
@@ -418,7 +414,7 @@ static int build_next(struct watcher *watcher)
 	if (!interrupted && !replay.deletions)
 		return 1;
 	if (watcher->dumps > QUIET_ROUNDS &&
-	    !found_since(&watcher->next, watcher->dumps - QUIET_ROUNDS))
+	    last_useful_dump(&watcher->next) <= watcher->dumps - QUIET_ROUNDS)
 		return 1;
 	watcher->resyncs += interrupted;
 	return 0;

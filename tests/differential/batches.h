@@ -1,5 +1,0 @@
-/* SPDX-License-Identifier: MIT */
-#pragma once
-
-/* Returns the number of tests that failed. */
-int test_batches(void);
