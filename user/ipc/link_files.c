@@ -1,21 +1,95 @@
 // SPDX-License-Identifier: MIT
 #include "ipc/link_files.h"
 
+#include <bpf/bpf.h>
 #include <errno.h>
 #include <fcntl.h>
+#include <glob.h>
+#include <limits.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "base/clock.h"
+#include "base/loop.h"
 #include "fastpath/counters.h"
-#include "ipc/format_1.h"
+#include "fastpath/hook.h"
+
+#define MAP_ID_KEY "map_id:"
 
 enum {
 	ACQUIRE_TIMEOUT_MS = 60000,
 	ACQUIRE_PAUSE_US = 5000,
+	/* Where the record's file may go on with the counts of XDP's earlier maps. */
+	CARRIED_OFFSET = 4096,
 };
 
+_Static_assert(sizeof(struct record) < CARRIED_OFFSET, "the record has outgrown its page");
+
+/* Counters as the files hold them, so that a new outcome moves none. A short file has zeros. */
+typedef __u64 counters_by_outcome[NI_OUTCOME_COUNT][NI_KIND_COUNT];
+
 static const char *const suffixes[FILE_COUNT] = {"state", "control", "info", "footprint", "record"};
+
+/*
+ * An attachment of format 1 has no record. Its state file says all that one would, but its worker
+ * could write that, so whatever matters is asked of the kernel.
+ */
+static struct format_1_header read_format_1_header(int state)
+{
+	struct format_1_header header;
+
+	return pread(state, &header, sizeof(header), 0) == sizeof(header)
+		       ? header
+		       : (struct format_1_header){0};
+}
+
+static int open_if_counters(const char *fdinfo)
+{
+	FILE *file = fopen(fdinfo, "re");
+	char line[LINE_MAX];
+	int fd = -1;
+
+	while (file && fd < 0 && fgets(line, sizeof(line), file))
+		if (strncmp(line, MAP_ID_KEY, strlen(MAP_ID_KEY)) == 0)
+			fd = counters_open((uint32_t)strtoul(line + strlen(MAP_ID_KEY), NULL, 10));
+	if (file)
+		fclose(file);
+	return fd;
+}
+
+static int open_held_counters(pid_t supervisor)
+{
+	char pattern[PATH_MAX];
+	glob_t paths = {0};
+	int fd = -1;
+
+	snprintf(pattern, sizeof(pattern), "/proc/%d/fdinfo/*", supervisor);
+	glob(pattern, GLOB_NOSORT, NULL, &paths);
+	for (size_t i = 0; i < paths.gl_pathc && fd < 0; i++)
+		fd = open_if_counters(paths.gl_pathv[i]);
+	globfree(&paths);
+	return fd;
+}
+
+/* Those of the link's program, or else those that the supervisor holds. -1 sets errno. */
+static int open_format_1_counters(int link, pid_t supervisor)
+{
+	enum mode mode;
+	uint32_t id = hook_find(link, &mode).program_id;
+	int program = bpf_prog_get_fd_by_id(id);
+	int fd;
+
+	/* Without the right to ask, no id is any good. */
+	if (program == -EPERM)
+		return -1;
+	fd = program < 0 ? open_held_counters(supervisor) : program_open_counters(program);
+	if (program >= 0)
+		close(program);
+	errno = ENOENT;
+	return fd;
+}
 
 static int name_files(struct link_files *files, uint64_t cookie, int link)
 {
@@ -43,13 +117,18 @@ static const char *boot_id(void)
 	return id;
 }
 
-static bool read_record(struct link_files *files)
+static bool is_this_boot(const char *id)
+{
+	return memcmp(id, boot_id(), BOOT_ID_SIZE) == 0;
+}
+
+/* Returns whether there was anything to read. */
+static bool read_record_file(const struct link_files *files, void *data, size_t size, off_t offset)
 {
 	int fd = run_open(&files->paths[FILE_RECORD], O_RDONLY);
-	bool found = fd >= 0 && read(fd, &files->record, sizeof(files->record)) > 0;
+	bool found = fd >= 0 && pread(fd, data, size, offset) > 0;
 
-	if (fd >= 0)
-		close(fd);
+	close_if_open(fd);
 	return found;
 }
 
@@ -60,15 +139,16 @@ void link_files_refresh(struct link_files *files)
 
 	*record = (struct record){0};
 	files->attached = false;
-	if (fstat(files->fd, &file) || !file.st_nlink || file.st_size < STATE_SIZE)
+	if (fstat(files->fd, &file) || !file.st_nlink || file.st_size < STATE_SIZE_MIN)
 		return;
-	if (read_record(files)) {
-		files->attached = record->format == RECORD_FORMAT &&
-				  memcmp(record->boot_id, boot_id(), BOOT_ID_SIZE) == 0;
+	if (read_record_file(files, record, sizeof(*record), 0)) {
+		files->attached = record->format == RECORD_FORMAT && is_this_boot(record->boot_id);
 	} else {
+		struct format_1_header header = read_format_1_header(files->fd);
+
 		record->format = 1;
 		files->attached = lock_holder(files->fd, LOCK_SUPERVISOR) ||
-				  format_1_is_of_boot(files->fd, boot_id());
+				  (header.format == 1 && is_this_boot(header.boot_id));
 	}
 	if (!files->attached)
 		*record = (struct record){0};
@@ -125,25 +205,37 @@ int link_files_acquire(struct link_files *files, int link, struct error *error)
 }
 
 /* It is one write of less than a page, which a kill can't cut in two. */
-int link_files_save_record(struct link_files *files, struct error *error)
+static int write_record_file(const struct link_files *files, const void *data, size_t size,
+			     off_t offset, struct error *error)
 {
 	int fd = run_open(&files->paths[FILE_RECORD], O_WRONLY | O_CREAT);
+	bool written = fd >= 0 && pwrite(fd, data, size, offset) == (ssize_t)size;
+	int result = written ? 0 : cannot_use(files, FILE_RECORD, error);
+
+	close_if_open(fd);
+	return result;
+}
+
+int link_files_save_record(struct link_files *files, struct error *error)
+{
 	struct record *record = &files->record;
-	int result = 0;
 
 	record->format = RECORD_FORMAT;
 	memcpy(record->boot_id, boot_id(), BOOT_ID_SIZE);
-	if (fd < 0 || write(fd, record, sizeof(*record)) != sizeof(*record))
-		result = cannot_use(files, FILE_RECORD, error);
-	if (fd >= 0)
-		close(fd);
-	return result;
+	/* The state file may be an earlier release's, with no room for the later counters. */
+	if (STATE_SIZE > STATE_SIZE_MIN) {
+		errno = posix_fallocate(files->fd, STATE_SIZE_MIN, STATE_SIZE - STATE_SIZE_MIN);
+		if (errno)
+			return cannot_use(files, FILE_STATE, error);
+	}
+	return write_record_file(files, record, sizeof(*record), 0, error);
 }
 
 int link_files_create(struct link_files *files, struct error *error)
 {
 	if (ftruncate(files->fd, 0))
 		return cannot_use(files, FILE_STATE, error);
+	unlink(files->paths[FILE_RECORD].sun_path);
 	if (link_files_save_record(files, error))
 		return -1;
 	/* With the counters' block allocated now, a full disk can't fault a later store. */
@@ -191,12 +283,70 @@ struct link_peek link_files_peek(int link)
 	return peek;
 }
 
+bool link_files_may_have_program(const struct link_files *files)
+{
+	return counters_may_exist(files->record.format == 1
+					  ? read_format_1_header(files->fd).counters_map
+					  : files->record.counters_map);
+}
+
 int link_files_open_counters(const struct link_files *files)
 {
 	errno = ENOENT;
 	if (files->record.format == 1)
-		return format_1_open_counters(files->link, lock_holder(files->fd, LOCK_SUPERVISOR));
+		return open_format_1_counters(files->link, lock_holder(files->fd, LOCK_SUPERVISOR));
 	return counters_open(files->record.counters_map);
+}
+
+int link_files_carry_counters(const struct link_files *files, int map, struct error *error)
+{
+	counters_by_outcome carried = {0};
+	struct ni_counters counters;
+
+	if (counters_read(map, &counters, error))
+		return -1;
+	read_record_file(files, carried, sizeof(carried), CARRIED_OFFSET);
+	for (enum ni_kind kind = 0; kind < NI_KIND_COUNT; kind++)
+		for (enum ni_outcome outcome = 0; outcome < NI_OUTCOME_COUNT; outcome++)
+			carried[outcome][kind] += *ni_counter(&counters, kind, outcome);
+	return write_record_file(files, carried, sizeof(carried), CARRIED_OFFSET, error);
+}
+
+static int read_map(const struct link_files *files, struct ni_counters *xdp, struct error *error)
+{
+	int fd = link_files_open_counters(files), result;
+
+	*xdp = (struct ni_counters){0};
+	if (fd < 0)
+		return errno == EPERM ? fail(error, "reading XDP's counters needs CAP_SYS_ADMIN")
+				      : 0;
+	result = counters_read(fd, xdp, error);
+	close(fd);
+	return result;
+}
+
+int link_files_read_counters(const struct link_files *files, struct ni_counters *xdp,
+			     struct ni_counters *control, struct error *error)
+{
+	__u64 first[NI_KIND_COUNT][FIRST_OUTCOME_COUNT];
+	counters_by_outcome later = {0}, carried = {0};
+
+	if (pread(files->fd, first, sizeof(first), offsetof(struct state, counters)) !=
+		    sizeof(first) ||
+	    pread(files->fd, later, STATE_SIZE - STATE_SIZE_MIN, STATE_SIZE_MIN) < 0)
+		return cannot_use(files, FILE_STATE, error);
+	if (read_map(files, xdp, error))
+		return -1;
+	read_record_file(files, carried, sizeof(carried), CARRIED_OFFSET);
+	for (enum ni_kind kind = 0; kind < NI_KIND_COUNT; kind++) {
+		for (unsigned int i = 0; i < NI_OUTCOME_COUNT; i++) {
+			*ni_counter(xdp, kind, i) += carried[i][kind];
+			*ni_counter(control, kind, i) =
+				i < FIRST_OUTCOME_COUNT ? first[kind][i]
+							: later[i - FIRST_OUTCOME_COUNT][kind];
+		}
+	}
+	return 0;
 }
 
 int link_files_list(int **links, size_t *count, struct error *error)
