@@ -62,8 +62,8 @@ static bool parse_link(struct change *change, const struct nlmsghdr *message)
 	netlink_value(&link->master, sizeof(link->master), link_attribute(message, IFLA_MASTER));
 	get_kind(link, link_attribute(message, IFLA_LINKINFO));
 	if (altnames)
-		link->other_names = index_hash(mnl_attr_get_payload(altnames),
-					       mnl_attr_get_payload_len(altnames));
+		link->altnames_hash = index_hash(mnl_attr_get_payload(altnames),
+						 mnl_attr_get_payload_len(altnames));
 	elsewhere = netlink_value(&change->parent_namespace, sizeof(int),
 				  link_attribute(message, IFLA_LINK_NETNSID));
 	if (!comes_in_pairs(link->kind))

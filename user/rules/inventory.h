@@ -21,8 +21,8 @@ struct link {
 	int master; /* the bridge, bond or VRF that it is a port of, or 0 */
 	int parent; /* the link that it is stacked on in this namespace, or 0. Not a veth's peer */
 	uint32_t mtu;
-	uint32_t other_names; /* a hash of its alternative names, to show a change; or 0 */
-	bool up;              /* administratively */
+	uint32_t altnames_hash; /* shows a change of its alternative names; 0 if it has none */
+	bool up;                /* administratively */
 	bool loopback;
 	bool ethernet;     /* frames start with an Ethernet header; true of lo too */
 	uint8_t bond_mode; /* BOND_MODE_*, if it is a bond */
