@@ -68,7 +68,7 @@ static uint32_t store_body(struct builder *builder, const struct body *body)
 	uint32_t count = (uint32_t)howmany(rest, NI_CELL_SIZE);
 	uint32_t cell = reserve(&builder->cells, count);
 
-	if (count && has_room(&builder->cells))
+	if (count && builder->half.bodies && has_room(&builder->cells))
 		memcpy(&builder->half.bodies[cell - builder->cells.first],
 		       &body->data[NI_CELL_SIZE], rest);
 	return cell;
