@@ -5,8 +5,6 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "base/memory.h"
-
 void string_set(struct string *string, const char *format, ...)
 {
 	struct string result;
@@ -64,7 +62,7 @@ size_t text_printable_size(const uint8_t *bytes, size_t length)
 			return 0;
 		point = point << 6 | (bytes[i] & 0x3fU);
 	}
-	for (size_t i = 0; i < ARRAY_SIZE(unprintable); i++)
+	for (size_t i = 0; i < sizeof(unprintable) / sizeof(unprintable[0]); i++)
 		if (point >= unprintable[i].first && point <= unprintable[i].last)
 			return 0;
 	return point < smallest[size] ? 0 : size;
