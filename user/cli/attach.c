@@ -66,7 +66,7 @@ static int preview(const char *interface, const struct inventory *inventory,
 	struct readiness readiness;
 	struct string text;
 
-	if (geteuid() != 0 && may_use_xdp && xdp_hook_holder(link->index)) {
+	if (geteuid() != 0 && may_use_xdp && xdp_hook_program_id(link->index)) {
 		log_warning("%s: it has an XDP program, so only root can tell the mode",
 			    link->name);
 		return 0;
@@ -80,7 +80,7 @@ static int preview(const char *interface, const struct inventory *inventory,
 		     attachment.mode == MODE_NATIVE ? "if the driver agrees, would answer in"
 						    : "would answer in",
 		     &text);
-	readiness_find(&readiness, inventory, link, &settings->policy);
+	link_readiness(&readiness, inventory, link, &settings->policy);
 	if (readiness.cause.text[0])
 		log_warning("%s: %s", link->name, readiness.cause.text);
 	return 0;

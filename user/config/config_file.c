@@ -334,7 +334,7 @@ int config_file_apply(const struct config_file *file, const struct link_names *l
 	int result = 0;
 
 	if (link && link->index)
-		link_visit_other_names(link->index, keep_name, &parser);
+		link_visit_altnames(link->index, keep_name, &parser);
 	for (; !result && parser.rank != RANK_NONE; parser.rank = parser.next_rank)
 		result = pass_over(file, &parser, settings, error);
 	for (size_t i = 0; i < parser.other_count; i++)

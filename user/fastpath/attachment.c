@@ -191,7 +191,7 @@ static void check_nic(struct findings *found, const struct mode_input *input,
 	}
 }
 
-bool obstacles_find(const struct mode_input *input, struct obstacles *obstacles)
+bool attachment_find_obstacles(const struct mode_input *input, struct obstacles *obstacles)
 {
 	const struct link *nic = link_next_nic(input->inventory, input->link, NULL);
 	struct findings found = {0};
@@ -288,7 +288,7 @@ static void choose_by_link(struct attachment *attachment, const struct mode_inpu
 		choose(attachment, MODE_NONE, "the link has no Ethernet header");
 	} else if (link_is_vrf(link)) {
 		choose(attachment, MODE_NONE, "a VRF's packets pass no hook of its own");
-	} else if (obstacles_find(input, &obstacles)) {
+	} else if (attachment_find_obstacles(input, &obstacles)) {
 		choose(attachment, MODE_TC, obstacles.reason.text);
 		attachment->native_hint = obstacles.hint;
 	} else if (xdp_hook_check(link->index, MODE_NATIVE, &refusal)) {

@@ -21,7 +21,7 @@ struct obstacles {
 };
 
 /* Returns whether native XDP would cost the link an offload, be blind, or be refused. */
-bool obstacles_find(const struct mode_input *input, struct obstacles *obstacles);
+bool attachment_find_obstacles(const struct mode_input *input, struct obstacles *obstacles);
 
 /* Fails if the link's MTU is more than native XDP is known to serve there. */
 int attachment_check_mtu(const struct inventory *inventory, const struct link *link,

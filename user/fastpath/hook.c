@@ -117,7 +117,7 @@ static void undo_changes(const struct hooks *hooks)
 		return;
 	tc_hook_remove_qdisc(hooks->link, &undo_log);
 	/* They stay off beside someone else's XDP program too, which could not work with them. */
-	if (!xdp_hook_holder(hooks->link) && undo_log_restore_offloads(&undo_log, &error))
+	if (!xdp_hook_program_id(hooks->link) && undo_log_restore_offloads(&undo_log, &error))
 		log_warning("%s", error.text);
 	undo_log_write(&undo_log, hooks->undo_log, &error);
 }
@@ -223,7 +223,7 @@ static void restore_stacked_mtus(const struct inventory *before, const struct li
 			restore_stacked_mtus(before, &before->links[i], failure);
 }
 
-int mtu_dip_remove_except(const struct hooks *hooks, uint32_t id, struct error *error)
+int hook_remove_except_at_low_mtu(const struct hooks *hooks, uint32_t id, struct error *error)
 {
 	struct error failure = {0};
 	struct inventory before;

@@ -26,7 +26,7 @@ int hook_remove_except(const struct hooks *hooks, uint32_t id, struct error *err
  * Linux 6.1 lets the MTU rise under an XDP program, then loses every long frame, and won't give the
  * program up in any other way.
  */
-int mtu_dip_remove_except(const struct hooks *hooks, uint32_t id, struct error *error);
+int hook_remove_except_at_low_mtu(const struct hooks *hooks, uint32_t id, struct error *error);
 
 /* The link is gone. What was done to it must not be undone on another that gets its index. */
 void hook_forget(const struct hooks *hooks);

@@ -191,7 +191,7 @@ static int attach_by_libxdp(int link, enum mode mode, const struct program *prog
 		result = xdp_program__attach(handle, link, libxdp_mode(mode), 0);
 		/* Where the kernel has no dispatcher, libxdp attaches the program itself. */
 		position->program_id = xdp_program__id(handle);
-		position->method = xdp_hook_holder(link) == position->program_id
+		position->method = xdp_hook_program_id(link) == position->program_id
 					   ? METHOD_DIRECT
 					   : METHOD_DISPATCHER;
 		xdp_program__close(handle);
@@ -210,7 +210,7 @@ static int attach_directly(int link, enum mode mode, int old, const struct progr
 			    mode == MODE_NATIVE ? "the driver" : "the kernel", mode_name(mode),
 			    library_log_cause(-result));
 	position->method = METHOD_DIRECT;
-	position->program_id = xdp_hook_holder(link);
+	position->program_id = xdp_hook_program_id(link);
 	return 0;
 }
 
@@ -380,7 +380,7 @@ void xdp_hook_forget(int link)
 		libxdp_clean_references(link);
 }
 
-uint32_t xdp_hook_holder(int link)
+uint32_t xdp_hook_program_id(int link)
 {
 	struct link_xdp query;
 

@@ -33,4 +33,4 @@ void xdp_hook_put_back(int link, enum mode mode, int fd);
 void xdp_hook_forget(int link);
 
 /* The id of the program on the hook, which may be a dispatcher, or 0. Needs no privileges. */
-uint32_t xdp_hook_holder(int link);
+uint32_t xdp_hook_program_id(int link);

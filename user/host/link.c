@@ -113,8 +113,7 @@ uint64_t link_serial(const struct link *link)
 	return stat(text, &directory) ? 0 : directory.st_ino;
 }
 
-void link_visit_other_names(int index, void (*visit)(const char *name, void *context),
-			    void *context)
+void link_visit_altnames(int index, void (*visit)(const char *name, void *context), void *context)
 {
 	const struct nlattr *list = link_attribute(ask_about(index, NULL), IFLA_PROP_LIST), *name;
 
@@ -295,7 +294,7 @@ static int check_ipv6(const struct inventory *inventory, const struct link *link
 	return 0;
 }
 
-void readiness_find(struct readiness *readiness, const struct inventory *inventory,
+void link_readiness(struct readiness *readiness, const struct inventory *inventory,
 		    const struct link *link, const struct policy *policy)
 {
 	/* The kernel is late to announce a lost carrier, and never announces disable_ipv6. */

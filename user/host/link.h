@@ -21,8 +21,7 @@ static inline bool link_serials_differ(uint64_t a, uint64_t b)
 }
 
 /* Hands over each of the link's alternative names. */
-void link_visit_other_names(int index, void (*visit)(const char *name, void *context),
-			    void *context);
+void link_visit_altnames(int index, void (*visit)(const char *name, void *context), void *context);
 
 /* The ids of the programs on a link's XDP hook, or 0. */
 struct link_xdp {
@@ -68,5 +67,5 @@ struct readiness {
 };
 
 /* The inventory must have the addresses. The kernel is asked for what it does not announce. */
-void readiness_find(struct readiness *readiness, const struct inventory *inventory,
+void link_readiness(struct readiness *readiness, const struct inventory *inventory,
 		    const struct link *link, const struct policy *policy);

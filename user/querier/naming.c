@@ -37,7 +37,7 @@ int naming_open(struct naming *naming, const struct inventory *inventory, const 
 	for (size_t i = 0; i < ARRAY_SIZE(families); i++) {
 		int fd;
 
-		if (!inventory_speaks(inventory, link, families[i]))
+		if (!inventory_has_family(inventory, link, families[i]))
 			continue;
 		fd = naming->fds[i] =
 			socket(families[i], SOCK_DGRAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);

@@ -31,12 +31,12 @@ void probes_close(struct probes *probes)
 
 int probes_open(struct probes *probes, const struct link *link, int heard, struct error *error)
 {
-	if (probes->icmp6 < 0 && inventory_speaks(probes->inventory, link, AF_INET6)) {
+	if (probes->icmp6 < 0 && inventory_has_family(probes->inventory, link, AF_INET6)) {
 		probes->icmp6 = transport_open(AF_INET6, heard, error);
 		if (probes->icmp6 < 0)
 			return -1;
 	}
-	if (probes->icmp4 >= 0 || !inventory_speaks(probes->inventory, link, AF_INET))
+	if (probes->icmp4 >= 0 || !inventory_has_family(probes->inventory, link, AF_INET))
 		return 0;
 	probes->icmp4 = transport_open(AF_INET, heard, error);
 	if (probes->icmp4 >= 0)

@@ -146,7 +146,7 @@ const struct host_address *inventory_find_subnet(const struct inventory *invento
 	return NULL;
 }
 
-bool inventory_speaks(const struct inventory *inventory, const struct link *link, int family)
+bool inventory_has_family(const struct inventory *inventory, const struct link *link, int family)
 {
 	size_t count;
 	const struct host_address *entries = inventory_addresses(inventory, link, &count);

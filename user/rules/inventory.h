@@ -103,4 +103,4 @@ const struct host_address *inventory_find_subnet(const struct inventory *invento
 						 const struct address *address);
 
 /* Whether the link has an address of this family; for IPv6, a link-local one. */
-bool inventory_speaks(const struct inventory *inventory, const struct link *link, int family);
+bool inventory_has_family(const struct inventory *inventory, const struct link *link, int family);

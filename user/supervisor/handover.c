@@ -352,7 +352,7 @@ static void clear_hooks(struct handover *next)
 
 	if (result == HOOK_MTU_TOO_LARGE && next->facts.attachment.automatic) {
 		log_info("lowering the MTU for a moment, so that the driver gives up XDP");
-		result = mtu_dip_remove_except(&hooks, id, leftover);
+		result = hook_remove_except_at_low_mtu(&hooks, id, leftover);
 	}
 	if (result < 0)
 		error_prefix(leftover, "after changing the mode");

@@ -17,7 +17,7 @@ enum {
 /* Whoever adds a program to the dispatcher, or removes one, puts a new dispatcher in its place. */
 static bool has_left_dispatcher(struct served_link *served)
 {
-	uint32_t holder = xdp_hook_holder(served->link.index);
+	uint32_t holder = xdp_hook_program_id(served->link.index);
 
 	if (holder != served->dispatcher && xdp_hook_lacks_ours(served->link.index))
 		return true;
@@ -54,7 +54,7 @@ static bool native_is_unfit(struct served_link *served)
 	    (changes == served->mode_checked_as_of &&
 	     !link_may_hide_vlans(links, input.link, true, input.foreign_vlans)))
 		return false;
-	if (!obstacles_find(&input, &obstacles)) {
+	if (!attachment_find_obstacles(&input, &obstacles)) {
 		served->mode_checked_as_of = changes;
 		return false;
 	}

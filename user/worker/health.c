@@ -64,9 +64,9 @@ static bool was_evicted(const struct worker_link *link)
 	const struct hook_position *position = &link->facts.attachment.position;
 
 	if (position->method == METHOD_DIRECT)
-		return xdp_hook_holder(link->model.link) != position->program_id;
+		return xdp_hook_program_id(link->model.link) != position->program_id;
 	if (position->method == METHOD_DISPATCHER)
-		return !xdp_hook_holder(link->model.link);
+		return !xdp_hook_program_id(link->model.link);
 	return link->publisher.maps && position->method == METHOD_NONE;
 }
 
@@ -176,7 +176,7 @@ void health_find(struct health *health, const struct worker_link *link)
 
 	*health = (struct health){0};
 	if (!link->model.host->stale)
-		readiness_find(&readiness, node->inventory, node->link, node->policy);
+		link_readiness(&readiness, node->inventory, node->link, node->policy);
 	warnings->inactive = !readiness.answers;
 	health->fast_path = fast_path_state(link, evicted, warnings->inactive);
 	if (readiness.cause.text[0])
