@@ -53,7 +53,7 @@ struct rank_list {
 };
 
 /* An alternative name counts like the present one, but only if a heading spells it exactly. */
-static void match_other_name(const char *name, void *context)
+static void match_altname(const char *name, void *context)
 {
 	const struct rank_list *list = context;
 
@@ -92,8 +92,7 @@ size_t rank_headings(struct rank *ranks, size_t count, const struct link_names *
 	size_t kept = 0;
 
 	if (link && link->index && count)
-		link_visit_other_names(link->index, match_other_name,
-				       &(struct rank_list){ranks, count});
+		link_visit_altnames(link->index, match_altname, &(struct rank_list){ranks, count});
 	for (size_t i = 0; i < count; i++) {
 		ranks[i].position = i;
 		if (!ranks[i].heading || (link && match_names(&ranks[i], link)))

@@ -1,8 +1,7 @@
 /* SPDX-License-Identifier: MIT */
-/* A link's XDP hook, for hook.c. */
+/* A link's XDP hook. Programs go on and off through fastpath/hook.h, which keeps the undo log. */
 #pragma once
 
-#include "fastpath/mode.h"
 #include "fastpath/program.h"
 
 /* Changes nothing. Fails if what is on the hook is sure to keep us out. */
@@ -34,4 +33,4 @@ void xdp_hook_put_back(int link, enum mode mode, int fd);
 void xdp_hook_forget(int link);
 
 /* The id of the program on the hook, which may be a dispatcher, or 0. Needs no privileges. */
-uint32_t xdp_hook_holder(int link);
+uint32_t xdp_hook_program_id(int link);
