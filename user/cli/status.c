@@ -20,7 +20,8 @@ enum {
 static const char help[] =
 	"Usage: nixdp status [IFACE...] [--json]\n\n"
 	"Show the mode, names, groups, addresses, policy and health of attached interfaces.\n"
-	"Exits 1 if one is not answering, unless it is merely inactive and a pattern took it.\n\n"
+	"Exits 1 if one is not answering. An inactive interface that --all or a pattern\n"
+	"selected does not count.\n\n"
 	"  --json      print JSON\n"
 	"  -h, --help  show this\n";
 

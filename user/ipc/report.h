@@ -14,8 +14,7 @@ enum report_kind {
 
 enum field_type {
 	FIELD_TEXT,
-	FIELD_HEALTH, /* "ok" or "inactive": only a command can find a worker dead or unresponsive
-		       */
+	FIELD_HEALTH, /* "ok" or "inactive": only a command can say "dead" */
 	FIELD_NUMBER,
 	FIELD_BOOLEAN,
 	FIELD_TIME,
