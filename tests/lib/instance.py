@@ -128,3 +128,17 @@ def wait_for_a_tick(host, interface="eth0"):
     for each in "tick", name:
         host.set_hostname(each)
         wait_until_equal(lambda: host.status(interface)["names"], [each])
+
+
+def make_link_again(host, name="eth0"):
+    """With all that netlink tells of a link the same."""
+    link = host.link(name)
+    host.ip(f"link delete {name}", f"link add {name} index {link['ifindex']} "
+            f"address {link['address']} up type veth peer name peer0")
+
+
+def rename_link(host, old, new):
+    """For the usual server's link, which gets its address and its neighbour back."""
+    host.ip(f"link set {old} down", f"link set {old} name {new}", f"link set {new} up",
+            f"address add fe80::1/64 dev {new} nodad",
+            f"neighbour replace fe80::2 lladdr 02:00:00:00:00:02 dev {new}")

@@ -75,6 +75,13 @@ def cards(guest, server, client):
 
 
 @pytest.fixture
+def bpffs(guest):
+    guest.run("mount -t bpf bpf /sys/fs/bpf")
+    yield
+    guest.run("umount --lazy /sys/fs/bpf")
+
+
+@pytest.fixture
 def share(guest):
     """Copies a file of this machine to the guest, and returns its path there."""
     def copy(path):

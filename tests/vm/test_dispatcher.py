@@ -13,12 +13,7 @@ from network import NAME, SERVER, assert_answers, start_link
 FILTER = "xdpfilt_alw_ip"
 BLOCKED = "fe80::bad"
 
-
-@pytest.fixture(autouse=True)
-def bpffs(guest):
-    guest.run("mount -t bpf bpf /sys/fs/bpf")
-    yield
-    guest.run("umount --lazy /sys/fs/bpf")
+pytestmark = pytest.mark.usefixtures("bpffs")
 
 
 def chain(server):

@@ -7,17 +7,10 @@ import pytest
 
 from lib.frames import NOOP
 from lib.host import NIXDP
-from lib.instance import (assert_answers, assert_nothing_left, pids, program_id, run_time_files,
-                          send_signal, stopped, wait_until_served)
+from lib.instance import (assert_answers, assert_nothing_left, make_link_again, pids, program_id,
+                          run_time_files, send_signal, stopped, wait_until_served)
 from lib.probe import Probe
 from lib.wait import TIMEOUT, wait_for, wait_until_equal
-
-
-def make_again(host, name="eth0"):
-    """With all that netlink tells of a link the same."""
-    link = host.link(name)
-    host.ip(f"link delete {name}", f"link add {name} index {link['ifindex']} "
-            f"address {link['address']} up type veth peer name peer0")
 
 
 def test_follow_waits_for_the_name_and_serves_each_link_that_has_it(lab, server, client):
@@ -59,7 +52,7 @@ def test_a_deleted_link_is_gone_though_another_has_its_index(server, mode, flood
     assert "answering" in daemon.stdout.readline()
     with stopped(daemon.pid):
         server.ip(*(f"link set lo alias a{number}" for number in range(flood)))
-        make_again(server)
+        make_link_again(server)
     assert daemon.wait(TIMEOUT) == 0
     assert_nothing_left(server)
 
@@ -67,7 +60,7 @@ def test_a_deleted_link_is_gone_though_another_has_its_index(server, mode, flood
 def test_a_worker_does_not_answer_on_the_next_link_with_its_index(server):
     server.attach("--mode", "none")
     with stopped(pids(server)["supervisor"]):
-        make_again(server)
+        make_link_again(server)
         server.ip("link set peer0 up", "address add fe80::1/64 dev eth0 nodad",
                   "address add fe80::9/64 dev peer0 nodad")
         server.run("ping", "-c1", "fe80::1%peer0")
@@ -80,7 +73,7 @@ def test_the_next_link_with_an_index_starts_afresh(server, probe, arguments):
     server.nixdp("attach", *arguments)
     probe.ask(probe.query(NOOP))
     with stopped(pids(server)["supervisor"]):
-        make_again(server)
+        make_link_again(server)
     wait_for(lambda: program_id(server), "a program on the new link")
     wait_until_served(server, inactive=["eth0"])
     assert server.counters() == {}
@@ -91,7 +84,7 @@ def test_a_dead_attachment_is_not_that_of_the_next_link_with_its_index(server, p
     probe.ask(probe.query(NOOP))
     send_signal(signal.SIGKILL, *pids(server).values())
     wait_until_equal(server.processes, set())
-    make_again(server)
+    make_link_again(server)
     assert "not attached" in server.nixdp("status", "eth0", check=False).stderr
     server.attach()
     assert server.counters() == {}

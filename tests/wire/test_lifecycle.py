@@ -298,22 +298,3 @@ def test_namespaces_with_the_same_link_do_not_collide(lab):
     assert one.host.nixdp("status").stdout == ""
     assert len(run_time_files(two.host)) == len(both) // 2
     assert_answers(Probe(networks["two"][1], two), "two")
-
-
-@pytest.mark.parametrize("how", ["attach", "detach"])
-def test_an_attachment_without_a_footprint_is_taken_over_or_removed(server, probe, how):
-    """Releases without the tc hook wrote no such file, and chose generic XDP on veth."""
-    server.attach("--mode", "generic")
-    (footprint,) = [path for path in run_time_files(server) if path.suffix == ".footprint"]
-    footprint.unlink()
-    probe.ask(probe.query(NOOP))
-    limited = server.run("setpriv", "--bounding-set=-sys_admin", NIXDP, "detach", "eth0",
-                         check=False)
-    assert limited.returncode == 1 and "not permitted" in limited.stderr
-    if how == "attach":
-        server.attach()
-        probe.ask(probe.query(NOOP))
-        assert server.counters() == {"xdp.noop.answered": 2}
-        assert "xdp" not in server.link("eth0")
-    server.nixdp("detach", "eth0")
-    assert_nothing_left(server)

@@ -4,7 +4,7 @@
 import pytest
 
 from lib.frames import A, IPV4, NAME, REFUSED, SUCCESS, address_list
-from lib.instance import wait_until_served
+from lib.instance import rename_link, wait_until_served
 from lib.sets import CONFIG
 from lib.wait import wait_until_equal
 
@@ -22,12 +22,6 @@ def notes_of_each_command(server, config, flags):
     if not flags:
         assert notes(server.nixdp("attach", "--check"))[:len(checked) or None] == checked
     return checked
-
-
-def rename(server, old, new):
-    server.ip(f"link set {old} down", f"link set {old} name {new}", f"link set {new} up",
-              f"address add fe80::1/64 dev {new} nodad",
-              f"neighbour replace fe80::2 lladdr 02:00:00:00:00:02 dev {new}")
 
 
 def code_for(probe):
@@ -119,14 +113,14 @@ def test_a_link_that_is_awaited_is_no_typo_but_its_rules_are_read(server):
 def test_a_section_stays_in_force_through_renames(server, probe, links, heading):
     server.path(CONFIG).write_text(f"[{heading}]\ndeny = fe80::/10\n")
     server.nixdp("attach", links)
-    rename(server, "eth0", "lan0")
+    rename_link(server, "eth0", "lan0")
     for command in ["reload"], ["attach", "--check", "lan0"], ["attach", "lan0"]:
         assert ["by a former name" in note for note in notes(server.nixdp(*command))] == [True]
         assert code_for(probe) == REFUSED
 
     server.path(CONFIG).write_text("[lan0]\ndeny = fe80::/10\n")
     assert notes(server.nixdp("reload")) == []
-    rename(server, "lan0", "wan0")
+    rename_link(server, "lan0", "wan0")
     server.nixdp("reload")
     assert code_for(probe) == REFUSED
 
@@ -142,7 +136,7 @@ def test_a_name_that_a_link_first_came_up_under_outlasts_its_supervisor(server, 
     server.ip("link set eth0 up", "address add fe80::1/64 dev eth0 nodad")
     wait_until_served(server, "eth0")
     server.nixdp("reload")
-    rename(server, "eth0", "lan0")
+    rename_link(server, "eth0", "lan0")
     server.nixdp("attach", "--all")
     assert code_for(probe) == REFUSED
 
