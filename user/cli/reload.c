@@ -4,8 +4,7 @@
 
 #include "base/log.h"
 #include "cli/commands.h"
-#include "cli/instances.h"
-#include "cli/sets.h"
+#include "cli/links.h"
 #include "host/link.h"
 
 static const char help[] =
@@ -16,24 +15,25 @@ static const char help[] =
 
 struct reloading {
 	size_t count; /* of links and sets that were asked */
-	struct remarks remarks;
+	struct reload_output output;
 };
 
-static int reload(struct instance *instance, const struct link *link, void *context,
+static int reload(struct link_files *files, const struct link *link, void *context,
 		  struct error *error)
 {
 	struct reloading *reloading = context;
 
 	reloading->count++;
-	reloading->remarks.link = link->name;
-	return client_reload(instance, &reloading->remarks, error);
+	reloading->output.link = link->name;
+	return client_reload(files, &reloading->output, error);
 }
 
 /* For the links that they wait for: the sets that await `name`, or with NULL all. */
 static int reload_sets(const char *name, struct reloading *reloading)
 {
 	int status = EXIT_SUCCESS;
-	struct error error, subject;
+	struct string subject;
+	struct error error;
 	struct set_file *sets;
 	size_t count;
 
@@ -43,43 +43,41 @@ static int reload_sets(const char *name, struct reloading *reloading)
 			continue;
 		reloading->count++;
 		selector_describe(&sets[i].selector, &subject);
-		reloading->remarks.link = subject.text;
-		if (client_reload_set(&sets[i], &reloading->remarks, &error)) {
+		reloading->output.link = subject.text;
+		if (client_reload_set(&sets[i], &reloading->output, &error)) {
 			log_error("%s: %s", subject.text, error.text);
 			status = EXIT_FAILURE;
 		}
 	}
-	reloading->remarks.link = NULL;
+	reloading->output.link = NULL;
 	set_files_free(sets, count);
 	return status;
 }
 
 static bool is_attached(const char *name)
 {
-	struct error unused;
 	struct link link;
 
-	return link_by_name(&link, name, &unused) == 0 && instance_glance(link.index).attached;
+	return link_by_name(&link, name, IGNORE_ERROR) == 0 && link_files_peek(link.index).attached;
 }
 
 static int reload_name(char *name, struct reloading *reloading)
 {
 	size_t before = reloading->count;
 	int status = is_attached(name) ? EXIT_SUCCESS : reload_sets(name, reloading);
-	struct error unused;
 	struct link link;
 
 	if (reloading->count > before &&
-	    (status != EXIT_SUCCESS || link_by_name(&link, name, &unused)))
+	    (status != EXIT_SUCCESS || link_by_name(&link, name, IGNORE_ERROR)))
 		return status;
-	return visit_instances(&name, 1, reload, reloading);
+	return visit_links(&name, 1, reload, reloading);
 }
 
 static int reload_all(struct reloading *reloading)
 {
 	int status = reload_sets(NULL, reloading);
 
-	if (visit_instances(NULL, 0, reload, reloading) != EXIT_SUCCESS)
+	if (visit_links(NULL, 0, reload, reloading) != EXIT_SUCCESS)
 		status = EXIT_FAILURE;
 	sets_warn_of_failures();
 	if (!reloading->count && status == EXIT_SUCCESS)
@@ -98,7 +96,7 @@ int command_reload(int argc, char **argv)
 	for (int i = optind; i < argc; i++)
 		if (reload_name(argv[i], &reloading) != EXIT_SUCCESS)
 			status = EXIT_FAILURE;
-	notes_log(&reloading.remarks.notes);
-	notes_free(&reloading.remarks.notes);
+	notes_log(&reloading.output.notes);
+	notes_free(&reloading.output.notes);
 	return status;
 }
