@@ -6,7 +6,6 @@ import re
 import signal
 import socket
 import struct
-import subprocess
 
 import pytest
 
@@ -217,22 +216,6 @@ def test_a_failure_on_one_interface_undoes_the_others(server):
     result = server.nixdp("attach", "eth0", "br0", "--mode", "native", check=False)
     assert result.returncode == FAILED and "br0" in result.stderr
     assert_nothing_left(server)
-
-
-def test_commands_on_an_interface_that_is_not_attached(server):
-    for command in "detach", "status", "stats":
-        assert_fails(server.nixdp(command, "eth0", check=False), FAILED, "eth0", "not attached")
-
-
-def test_help_and_version():
-    def output(*arguments):
-        return subprocess.run([NIXDP, *arguments], check=True, capture_output=True,
-                              text=True).stdout
-
-    assert re.fullmatch(r"nixdp \d+\.\d+\.\d+\n", output("--version"))
-    for command in "attach", "detach", "status", "stats":
-        assert f"  {command} " in output("--help")
-        assert output(command, "--help").startswith(f"Usage: nixdp {command}")
 
 
 @pytest.mark.parametrize("options", [[], ["--foreground"]])

@@ -137,7 +137,7 @@ def test_netlink_overflow_resynchronises(server, ports, probe, mode):
 
 
 def test_attaching_amid_churn_misses_no_address(server, probe):
-    """tests/unit/test_watcher.c interrupts dumps at will. Here it is left to chance."""
+    """The unit tests interrupt dumps at will. Here it is left to chance."""
     stable, doomed = range(10000, 11000), range(1, 1000)
     run_many(server, [f"address add {ipv4(number)}/32 dev eth0" for number in [*doomed, *stable]])
     churn = server.spawn("sh", "-c", 'for a; do echo "address delete $a/32 dev eth0"; '

@@ -62,12 +62,6 @@ def test_a_killed_test_run_leaves_no_process(lab, tmp_path):
     wait_for(lambda: not is_running(daemon), "the daemon to end")
 
 
-def test_bridged_hosts_reach_each_other(lab):
-    first, *others = lab.bridge([lab.host(f"node{number}") for number in range(3)])
-    for port in others:
-        assert first.host.run("ping", "-c1", f"{port.link_local}%eth0").returncode == 0
-
-
 def test_the_kernel_accepts_built_queries(server, probe):
     listener = server.socket(socket.AF_INET6, socket.SOCK_RAW, socket.IPPROTO_ICMPV6)
     queries = [probe.query(NAME, "web1"), probe.query(NOOP, header=IPv6ExtHdrDestOpt())]

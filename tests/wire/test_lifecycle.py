@@ -3,7 +3,6 @@
 
 import itertools
 import json
-import signal
 
 import pytest
 
@@ -146,21 +145,6 @@ def test_attaches_and_detaches_at_once_end_cleanly(server):
             assert_one_instance(server)
             server.nixdp("detach", "eth0")
         assert_nothing_left(server)
-
-
-@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGINT])
-def test_a_signal_detaches_a_foreground_instance(server, number):
-    daemon = server.spawn(NIXDP, "attach", "eth0", "--foreground")
-    assert "answering" in daemon.stdout.readline()
-    daemon.send_signal(number)
-    assert daemon.wait(TIMEOUT) == 0
-    assert_nothing_left(server)
-
-
-def test_one_bad_interface_undoes_the_others(server):
-    result = server.nixdp("attach", "eth0", "lo", "--mode", "native", check=False)
-    assert result.returncode == 1 and "lo" in result.stderr
-    assert_nothing_left(server)
 
 
 def restore_link(port):

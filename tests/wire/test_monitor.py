@@ -111,6 +111,7 @@ def test_a_monitor_outlives_a_new_program(server, probe):
     monitor = watch(server, "--json")
     server.path("/etc/nixdp.conf").write_text("mode = native\n")
     server.nixdp("reload")
+    assert server.status()["mode"] == "native"
     probe.send(probe.query(NOOP))
     assert next_event(monitor)["path"] == "xdp"
 

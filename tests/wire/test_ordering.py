@@ -19,8 +19,9 @@ def first_use(register, instructions):
 
 @pytest.mark.parametrize("program", ["ni_xdp", "ni_tc"])
 def test_the_live_half_is_found_by_arithmetic_and_not_by_a_branch(program):
-    source = (ROOT / "bpf/host.h").read_text().splitlines()
-    (line,) = [number for number, text in enumerate(source, 1) if "state.live" in text]
+    (load_place,) = [f"bpf/{path.name}:{number}" for path in ROOT.glob("bpf/*.h")
+                     for number, text in enumerate(path.read_text().splitlines(), 1)
+                     if "state.live" in text]
     listing = run("llvm-objdump", "--disassemble", "--line-numbers", "--no-show-raw-insn",
                   NIXDP.parent / f"bpf/{program}.bpf.o")
     places, instructions, place = [], [], ""
@@ -33,7 +34,7 @@ def test_the_live_half_is_found_by_arithmetic_and_not_by_a_branch(program):
 
     uses = [first_use(load[1], instructions[index + 1:])
             for index, text in enumerate(instructions)
-            if places[index].endswith(f"bpf/host.h:{line}")
+            if places[index].endswith(load_place)
             and (load := re.match(r"[rw](\d) = \*\(u32 \*\)", text))]
     assert len(uses) >= 3
     assert [use for use in uses if not re.fullmatch(r"r\d \+= r\d", use)] == []

@@ -81,6 +81,6 @@ def test_another_command_does_not_keep_it(client, capable_nixdp):
         assert process.poll() is None
 
 
-def test_root_attaches_as_before(server, client, capable_nixdp):
+def test_root_can_attach_with_that_copy(server, client, capable_nixdp):
     server.run(capable_nixdp, "attach", "eth0")
     assert "web1" in client.run("ping", "-c1", "-N", "name", "fe80::1%eth0").stdout

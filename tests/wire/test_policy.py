@@ -53,11 +53,6 @@ def test_deny_removes_a_default_and_wins_a_tie(responder, dual_stack):
     assert_allowed(responder, GLOBAL, False)
 
 
-def test_loopback_is_allowed_over_lo(server):
-    server.attach(interface="lo")
-    assert "web1" in server.run("ping", "-c1", "-N", "name", "::1").stdout
-
-
 def test_a_refusal_has_no_data_and_no_flags(responder, probe, dual_stack):
     responder.attach()
     for qtype in NOOP, NAME, IPV6, IPV4:

@@ -183,7 +183,8 @@ def test_so_they_do_where_it_drops_a_reply_with_another_code(dual_stack, server,
 
 
 def test_the_rule_in_the_manual_lets_the_replies_in(server, client):
-    rule = re.search(r"^icmpv6 type .*", (ROOT / "docs/troubleshooting.md").read_text(), re.M)[0]
+    (rule,) = {rule for page in ROOT.glob("docs/*.md")
+               for rule in re.findall(r"^icmpv6 type .*", page.read_text(), re.M)}
     server.attach("--multicast-delay", 0)
     firewall(client, f"{rule}; ct state invalid drop")
     assert query_one(client, *AT_LEISURE, "ff02::1%eth0")["names"] == ["web1"]

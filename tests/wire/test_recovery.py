@@ -128,7 +128,7 @@ def test_recovers_from_a_kill_at_any_point_of_start_up(server, probe, hook, atta
             recover(server, probe, how)
             if not died:
                 break
-        assert number > 1, f"start-up no longer calls {call}"
+        assert number > 1, f"start-up does not call {call}"
 
 
 @pytest.mark.parametrize("how", ["attach", "detach"])

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: MIT
-"""`nixdp status`, and the commands' manners."""
+"""`nixdp status`, and the help and usage of every command."""
 
 import json
 import os
@@ -11,7 +11,7 @@ import pytest
 from lib.frames import name_groups
 from lib.host import ROOT
 
-COMMANDS = ["attach", "detach", "reload", "status", "stats", "monitor", "query", "scan"]
+COMMANDS = ["attach", "detach", "reload", "status", "stats", "monitor", "query", "scan", "resolve"]
 
 
 def fields(text):
@@ -64,7 +64,8 @@ def test_nothing_attached(server):
     assert json.loads(server.nixdp("status", "--json").stdout) == []
     for command in ("status", "stats", "monitor", "reload", "detach"):
         result = server.nixdp(command, "eth0", check=False)
-        assert (result.returncode, result.stderr) == (1, "nixdp: eth0: not attached\n")
+        assert (result.returncode, result.stdout) == (1, "")
+        assert result.stderr == "nixdp: eth0: not attached\n"
 
 
 def test_all_interfaces_are_shown_in_order(server):
@@ -92,6 +93,12 @@ def test_bare_nixdp_prints_a_short_usage(server):
     assert (result.returncode, result.stdout) == (2, "")
     assert len(result.stderr.splitlines()) < 20
     assert all(f"\n  {command} " in result.stderr for command in COMMANDS)
+
+
+def test_help_and_version(server):
+    assert re.fullmatch(r"nixdp \d+\.\d+\.\d+\n", server.nixdp("--version").stdout)
+    text = server.nixdp("--help").stdout
+    assert all(f"\n  {command} " in text for command in COMMANDS)
 
 
 @pytest.mark.parametrize("command", COMMANDS)
