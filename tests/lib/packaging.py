@@ -4,12 +4,15 @@
 import os
 import shutil
 import subprocess
+from pathlib import Path
 
 from .host import NIXDP, ROOT
 
 JOBS = f"--jobs={len(os.sched_getaffinity(0))}"
 # For a test that compiles everything, which a busy machine can take minutes over.
 BUILD_TIMEOUT = 900
+# Holds the package that was built last, and in `tree` git's hash of its sources.
+LAST_PACKAGE = NIXDP.parent / "last-package"
 
 
 def run(*argv, **options):
@@ -40,11 +43,20 @@ def clone(directory):
     return copy
 
 
-def build_package(directory):
-    """Returns the path of the Debian package. The clone that it came from is gone."""
+def build_package(directory, reuse=False):
+    """Returns the path of the Debian package. The clone that it came from is gone.
+
+    With `reuse`, the last package is taken if it was built from the same files.
+    """
     source = clone(directory)
-    run("make", "-C", source, "deb")
-    [package] = (source / "build").glob("*.deb")
-    package = package.rename(directory / package.name)
+    tree, last_tree = run("git", "-C", source, "rev-parse", "HEAD^{tree}"), LAST_PACKAGE / "tree"
+    if not (reuse and last_tree.exists() and last_tree.read_text() == tree):
+        run("make", "-C", source, "deb")
+        shutil.rmtree(LAST_PACKAGE, ignore_errors=True)
+        LAST_PACKAGE.mkdir()
+        [built] = (source / "build").glob("*.deb")
+        shutil.copy(built, LAST_PACKAGE)
+        last_tree.write_text(tree)
     shutil.rmtree(source)
-    return package
+    [package] = LAST_PACKAGE.glob("*.deb")
+    return Path(shutil.copy(package, directory))

@@ -3,12 +3,13 @@
 
 import os
 import socket
+import struct
 import time
 from dataclasses import dataclass, field
 from ipaddress import ip_address
 
 from scapy.layers.inet import IP
-from scapy.layers.inet6 import IPv6, IPv6ExtHdrDestOpt, in6_chksum
+from scapy.layers.inet6 import IPv6, IPv6ExtHdrDestOpt
 from scapy.layers.l2 import Ether
 from scapy.utils import checksum
 
@@ -21,6 +22,7 @@ SO_RCVBUFFORCE = 33
 RECEIVE_BUFFER = 32 << 20
 FRAME_MAX = 65536
 ETHERNET_SIZE, IPV6_SIZE, IPV4_SIZE = 14, 40, 20
+IPV6_ADDRESSES = slice(8, 40)
 SHORTEST_FRAME = 60
 HOP_LIMIT = 64
 DESTINATION = object()
@@ -67,7 +69,8 @@ def _parse_ipv6(frame):
     if ip.nh != frames.ICMPV6 or message[0] != frames.REPLY:
         return None
     assert (ip.version, ip.plen, ip.hlim) == (6, len(message), HOP_LIMIT)
-    assert in6_chksum(frames.ICMPV6, ip, message) == 0, "the reply's checksum is wrong"
+    pseudo_header = header[IPV6_ADDRESSES] + struct.pack("!II", len(message), frames.ICMPV6)
+    assert checksum(pseudo_header + message) == 0, "the reply's checksum is wrong"
     reply = NodeInfo(message)
     return Reply(ip.src, ip.dst, reply.qtype, reply.nonce, reply.code, reply.flags, reply.data,
                  frame)

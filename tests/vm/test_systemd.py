@@ -27,7 +27,7 @@ pytestmark = [pytest.mark.xdist_group("systemd"), pytest.mark.timeout(BUILD_TIME
 def machine(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.delenv("BUILD", raising=False)
-        package = build_package(tmp_path_factory.mktemp("package"))
+        package = build_package(tmp_path_factory.mktemp("package"), reuse=True)
     with tempfile.TemporaryDirectory(dir=BUILD) as shared:
         shutil.copy(package, Path(shared, "nixdp.deb"))
         with Guest(KERNEL, systemd=True) as guest:

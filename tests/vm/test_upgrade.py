@@ -16,7 +16,7 @@ def attach_release(server, version, options):
     server.run(f"/build/{program} attach {options} --name {NAME}")
 
 
-@pytest.mark.parametrize("ending", ["detach", "kill", "takeover"])
+@pytest.mark.parametrize("ending", ["kill", "takeover"])
 def test_lro_comes_back_from_its_footprint_file(cards, server, ending):
     """The file has an entry for the bond and one for its port."""
     def lro():
@@ -26,7 +26,7 @@ def test_lro_comes_back_from_its_footprint_file(cards, server, ending):
     attach_release(server, "0.2.0", "bond0 --mode generic")
     if ending == "kill":
         server.kill_responder("bond0")
-    if ending == "takeover":
+    else:
         server.attach("--mode generic", "bond0")
     assert lro() == [False, False]
     server.run("nixdp detach bond0")

@@ -83,22 +83,24 @@ def replies_to(server, probe, mode, requests):
     return found
 
 
-@pytest.mark.parametrize("mode", ["native", "generic", "tc"])
 @pytest.mark.parametrize("second_link_local", [False, True])
-def test_odd_frames_get_the_replies_that_the_stack_allows(server, probe, scene, mode,
-                                                          second_link_local):
+def test_odd_frames_get_the_replies_that_the_stack_allows(server, probe, scene, second_link_local):
+    """The modes share one test, since the frames and the stack's replies take seconds to get."""
     if second_link_local:
         probe.target.add_address("fe80::3/64")
     odd = OddFrames(SCENE, SEED)
     requests = [odd.frame(number) for number in range(COUNT)]
     probe.checks_mac = False
     expected = replies_to(server, probe, "none", requests)
-    actual = replies_to(server, probe, mode, requests)
-    assert [(requests[number].hex()[:200], expected.get(number), actual.get(number))
-            for number in range(COUNT) if expected.get(number) != actual.get(number)] == []
-    in_kernel = sum(count for key, count in server.counters().items()
-                    if key.startswith("xdp.") and key.endswith(".answered"))
-    assert COUNT / 10 < in_kernel < len(actual) < COUNT / 2
+    for mode in "native", "generic", "tc":
+        before = server.counters()
+        actual = replies_to(server, probe, mode, requests)
+        differences = [(requests[number].hex()[:200], expected.get(number), actual.get(number))
+                       for number in range(COUNT) if expected.get(number) != actual.get(number)]
+        assert differences == [], mode
+        in_kernel = sum(count for key, count in (server.counters() - before).items()
+                        if key.startswith("xdp.") and key.endswith(".answered"))
+        assert COUNT / 10 < in_kernel < len(actual) < COUNT / 2, mode
 
 
 def test_routing_is_bypassed_as_the_manual_says(server, probe, dual_stack, mode):
