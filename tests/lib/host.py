@@ -14,7 +14,7 @@ from .wait import TIMEOUT, wait_until_equal
 
 ROOT = Path(__file__).resolve().parents[2]
 NIXDP = Path(os.environ.get("NIXDP", ROOT / "build/nixdp")).resolve()
-KEEPER = Path(__file__).with_name("keeper.sh")
+SCRIPT = Path(__file__).with_name("host.sh")
 AS_NOBODY = ("setpriv", "--reuid=65534", "--regid=65534", "--clear-groups")
 
 CLONE_NEWNET = 0x40000000
@@ -35,11 +35,11 @@ class Host:
         self.name = name
         self._children = []
         self._sockets = []
-        self._keeper = subprocess.Popen(
-            ["unshare", "--net", "--uts", "--mount", "sh", KEEPER, name, run_directory],
+        self._shell = subprocess.Popen(
+            ["unshare", "--net", "--uts", "--mount", "sh", SCRIPT, name, run_directory],
             stdin=subprocess.PIPE, stdout=subprocess.PIPE, start_new_session=True)
-        self.pid = self._keeper.pid
-        if self._keeper.stdout.readline() != b"ready\n":
+        self.pid = self._shell.pid
+        if self._shell.stdout.readline() != b"ready\n":
             self.close()
             raise RuntimeError("cannot make a test host: it takes root, namespaces and overlayfs")
         self.set_hosts(hosts)
@@ -50,8 +50,8 @@ class Host:
 
     def close(self):
         self.close_sockets()
-        if self._keeper.returncode is None:
-            self._keeper.communicate()
+        if self._shell.returncode is None:
+            self._shell.communicate()
         for child in self._children:
             with child:
                 child.kill()

@@ -122,10 +122,10 @@ def wait_for_address(host, address, interface="eth0", present=True):
     wait_until_equal(listed, present)
 
 
-def wait_for_a_tick(host, interface="eth0"):
-    """Returns once both processes have made their regular rounds, by renaming the host twice."""
+def wait_for_periodic_checks(host, interface="eth0"):
+    """Returns once both processes have run their periodic checks, by renaming the host twice."""
     name = host.status(interface)["names"][0]
-    for each in "tick", name:
+    for each in "renamed", name:
         host.set_hostname(each)
         wait_until_equal(lambda: host.status(interface)["names"], [each])
 

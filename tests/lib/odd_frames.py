@@ -29,7 +29,7 @@ class Choices:
 
 
 @dataclass
-class Scene:
+class FieldValues:
     source_macs: Choices
     target_macs: Choices
     sources: dict  # by IP version
@@ -38,8 +38,8 @@ class Scene:
 
 
 class OddFrames:
-    def __init__(self, scene, seed):
-        self.scene = scene
+    def __init__(self, values, seed):
+        self.values = values
         self.random = random.Random(seed)
 
     def pick(self, usual, *odd):
@@ -51,7 +51,7 @@ class OddFrames:
 
     def addresses(self, version):
         return [ip_address(self.choose(each[version])).packed
-                for each in (self.scene.sources, self.scene.destinations)]
+                for each in (self.values.sources, self.values.destinations)]
 
     def sealed(self, message, pseudo_header=b""):
         """With its checksum, or a wrong one."""
@@ -63,8 +63,8 @@ class OddFrames:
         qtype = self.pick(self.random.choice([0, 2, 3, 4]), 1, 5, 0x200, 0xffff)
         subject = self.random.choice([
             ip_address(destination), ip_address(destination),
-            self.choose(self.scene.destinations[self.random.choice([4, 6])])])
-        fields = frames.subject_fields(self.pick(str(subject), None, *self.scene.names))
+            self.choose(self.values.destinations[self.random.choice([4, 6])])])
+        fields = frames.subject_fields(self.pick(str(subject), None, *self.values.names))
         code = self.pick(fields["code"], 0, 1, 2, 255)
         data = self.pick(fields["data"], fields["data"][:-1], fields["data"] + b"\0", bytes(4))
         flags = self.pick(self.random.getrandbits(6), 0xffff, 0xff00)
@@ -104,7 +104,7 @@ class OddFrames:
         return b"\x08\x00" + header[:10] + struct.pack("!H", value) + header[12:] + message
 
     def frame(self, number):
-        macs = (self.choose(self.scene.target_macs) + self.choose(self.scene.source_macs))
+        macs = (self.choose(self.values.target_macs) + self.choose(self.values.source_macs))
         tag = self.pick(b"", b"\x81\0\0\0", b"\x81\0\xe0\0", b"\x81\0\0\7", b"\x88\xa8\0\0")
         packet = self.ipv4(number) if self.random.random() < 0.3 else self.ipv6(number)
         packet = self.pick(packet, packet[:-1], packet[:-8], packet + b"\xa5",

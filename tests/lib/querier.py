@@ -14,11 +14,11 @@ from .host import NIXDP
 from .wait import TIMEOUT
 
 # Longer than the harness waits, so a command that should return at its answer fails if it doesn't.
-PATIENTLY = ("--timeout", int(2 * TIMEOUT * 1000))
+LONG_TIMEOUT = ("--timeout", int(2 * TIMEOUT * 1000))
 # For where silence is the expected result.
-BRIEFLY = ("--timeout", 300)
+SHORT_TIMEOUT = ("--timeout", 300)
 # For a scan, which always takes its time. The imitations are slow on a loaded machine.
-AT_LEISURE = ("--timeout", 2000)
+SCAN_TIMEOUT = ("--timeout", 2000)
 
 ETH_P_ALL = 3
 SO_TIMESTAMP, SO_RCVBUFFORCE = 29, 33
@@ -26,7 +26,7 @@ SO_TIMESTAMP, SO_RCVBUFFORCE = 29, 33
 
 def query(host, *arguments, **options):
     """The nodes in its JSON. A --timeout among the arguments wins."""
-    return json.loads(host.nixdp("query", "--json", *PATIENTLY, *arguments, **options).stdout)
+    return json.loads(host.nixdp("query", "--json", *LONG_TIMEOUT, *arguments, **options).stdout)
 
 
 def query_one(host, *arguments, **options):
@@ -36,16 +36,16 @@ def query_one(host, *arguments, **options):
 
 def lines(host, *arguments):
     """What `query` prints for people, but for the heading with its round-trip time."""
-    return host.nixdp("query", *PATIENTLY, *arguments).stdout.splitlines()[1:]
+    return host.nixdp("query", *LONG_TIMEOUT, *arguments).stdout.splitlines()[1:]
 
 
 def scan(host, *arguments):
     return json.loads(host.nixdp("scan", "--json", "eth0", *arguments).stdout)
 
 
-def scan_with_remarks(host, *arguments):
+def scan_with_warnings(host, *arguments):
     """The nodes, and the lines on standard error."""
-    result = host.nixdp("scan", "--json", "eth0", *AT_LEISURE, *arguments)
+    result = host.nixdp("scan", "--json", "eth0", *SCAN_TIMEOUT, *arguments)
     return json.loads(result.stdout), result.stderr.splitlines()
 
 

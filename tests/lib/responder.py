@@ -24,7 +24,7 @@ EACH_LIMIT_ALONE = [("--rate-limit", "--source-rate-limit", "limited_interface")
 
 
 class By(enum.Enum):
-    """Who must settle a query while an XDP program is attached."""
+    """Which path must count a query's outcome while an XDP program is attached."""
 
     XDP = "xdp"
     CONTROL = "control"
@@ -65,31 +65,31 @@ class Responder:
     def wait_until_listed(self, address, listed=True):
         wait_for_address(self.host, address, self.port.name, listed)
 
-    def _tally(self, by):
+    def _totals(self, by):
         """How queries ended, and how many of them the host's stack saw."""
-        tally = Counter()
+        totals = Counter()
         for key, count in self.host.counters(self.port.name).items():
             path, kind, outcome = key.split(".")
             if outcome != "passed":
-                tally[f"{by.value if by is By.EITHER else path}.{kind}.{outcome}"] += count
+                totals[f"{by.value if by is By.EITHER else path}.{kind}.{outcome}"] += count
         if by is not By.EITHER:
-            tally["stack"] = self.host.queries_seen_by_stack() + self.host.domain_requests_seen()
-        return tally
+            totals["stack"] = self.host.queries_seen_by_stack() + self.host.domain_requests_seen()
+        return totals
 
     @contextlib.contextmanager
-    def settling(self, outcomes, by):
+    def expecting(self, outcomes, by):
         """Asserts that the block's queries end exactly so, as in {"noop.answered": 1}."""
         by = By.CONTROL if self.mode == "none" else by
         expected = {f"{by.value}.{key}": count for key, count in outcomes.items()}
         if by is By.CONTROL:
             expected["stack"] = sum(outcomes.values())
-        before = self._tally(by)
+        before = self._totals(by)
         yield
-        wait_until_equal(lambda: dict(self._tally(by) - before), expected)
+        wait_until_equal(lambda: dict(self._totals(by) - before), expected)
 
     def ask(self, request, by=By.XDP, code=frames.SUCCESS, pieces=None):
         """The one reply to a request. `pieces` are its fragments, to be sent in its place."""
-        with self.settling({f"{kind_of(request)}.{OUTCOMES[code]}": 1}, by):
+        with self.expecting({f"{kind_of(request)}.{OUTCOMES[code]}": 1}, by):
             reply = self.probe.ask(*(pieces or [request]))
         assert self.probe.receive(timeout=0) is None
         return reply
@@ -101,7 +101,7 @@ class Responder:
 
     def ignores(self, request, outcome, by=By.CONTROL):
         """Asserts silence, with the counter that gives the reason."""
-        with self.settling({f"{kind_of(request)}.{outcome}": 1}, by):
+        with self.expecting({f"{kind_of(request)}.{outcome}": 1}, by):
             self.probe.send(request)
         assert self.probe.receive(timeout=0) is None
 
@@ -109,12 +109,12 @@ class Responder:
         """Sends many requests. Returns the number of replies, the seconds, and the outcomes."""
         def outcomes():
             totals = Counter()
-            for key, count in (self._tally(By.EITHER) - before).items():
+            for key, count in (self._totals(By.EITHER) - before).items():
                 totals[key.split(".")[-1]] += count
             return totals
 
         requests = [bytes(request) for request in requests]
-        before = self._tally(By.EITHER)
+        before = self._totals(By.EITHER)
         start = time.monotonic()
         for at in range(0, len(requests), BATCH):
             self.probe.send(*requests[at:at + BATCH])

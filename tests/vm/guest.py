@@ -30,7 +30,7 @@ BUILD = ROOT / os.environ.get("BUILD", "build")
 HOST_NAME = "guest"
 COMMAND_SECONDS = 120
 # How long the host waits for each second of the guest's clock, which stops while the host is busy.
-PATIENCE = 5
+HOST_SECONDS_PER_SECOND = 5
 TUNSETIFF = 0x400454ca
 IFF_TAP, IFF_NO_PI, IFF_VNET_HDR = 0x0002, 0x1000, 0x4000
 
@@ -119,7 +119,7 @@ class Guest:
     def run(self, script, *, check=True, timeout=COMMAND_SECONDS):
         """Runs `script` with `bash -e -o pipefail` as root, and returns a CompletedProcess."""
         try:
-            self._port.settimeout(timeout * PATIENCE)
+            self._port.settimeout(timeout * HOST_SECONDS_PER_SECOND)
             self._port.sendall(f"{timeout}\0{script}\0".encode())
             status, stdout, stderr = self._receive(fields=3)
         except BaseException as error:

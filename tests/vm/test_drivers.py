@@ -123,7 +123,7 @@ def test_after_a_refusal_that_it_did_not_foresee_auto_uses_tc(server, client, sh
     assert_answers(server, client, "xdp", "bond0")
 
 
-def test_when_xdp_turns_out_blind_auto_moves_to_tc_and_stays(server, client, share, tmp_path):
+def test_when_xdp_cannot_see_headers_auto_moves_to_tc_and_stays(server, client, share, tmp_path):
     start_link(server, client)
     server.attach()
     splitter = share(compile_splitter(tmp_path, size=86, kept=14))
@@ -192,7 +192,7 @@ def test_lro_comes_back_on_a_bonds_ports_too(server):
 
 
 @only_if(has_xdp_on_vmxnet3)
-def test_a_later_vlan_that_blinds_xdp_moves_auto_to_tc(server, client, vmxnet3):
+def test_a_later_vlan_whose_tag_xdp_cannot_see_moves_auto_to_tc(server, client, vmxnet3):
     server.run("ethtool -K eth2 lro off")
     assert "in native mode" in server.attach(interface="eth2").stdout
     server.ip("link add link eth2 name vlan10 type vlan id 10")

@@ -39,7 +39,7 @@ def listed(reply):
 def test_every_flag_combination(responder, probe, multihomed):
     responder.attach("--source-rate-limit", 0)
     for subject, interface in ("fe80::1", ETH0), ("2001:db8:1::1", ETH1), ("198.51.100.1", ETH1):
-        with responder.settling({"ipv6.answered": 64}, By.XDP):
+        with responder.expecting({"ipv6.answered": 64}, By.XDP):
             for flags in range(64):
                 query = probe.query(IPV6, subject, flags=flags)
                 expected = reply_to(query, address_list(*selected(flags, interface)),

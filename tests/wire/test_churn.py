@@ -5,7 +5,8 @@ import pytest
 
 from lib.frames import (A, G, IPV4, IPV6, NAME, NOOP, address_list, dns_name, parse_address_list,
                         query, ttl)
-from lib.instance import assert_one_instance, pids, stopped, wait_for_a_tick, wait_for_address
+from lib.instance import (assert_one_instance, pids, stopped, wait_for_address,
+                          wait_for_periodic_checks)
 from lib.load import Stream
 from lib.probe import reply_to
 from lib.responder import UNLIMITED
@@ -98,7 +99,7 @@ def test_other_links_addresses_never_swap_the_program(server, probe):
         asked = probe.query(NAME, ipv4(number))
         assert probe.ask(asked) == reply_to(asked, ttl() + dns_name("web1"))
     assert server.counters()["control.name.answered"] == 1
-    wait_for_a_tick(server)
+    wait_for_periodic_checks(server)
     server.nixdp("reload")
     assert server.status()["program_id"] == before["program_id"]
 
@@ -138,11 +139,11 @@ def test_netlink_overflow_resynchronises(server, ports, probe, mode):
 
 def test_attaching_amid_churn_misses_no_address(server, probe):
     """The unit tests interrupt dumps at will. Here it is left to chance."""
-    stable, doomed = range(10000, 11000), range(1, 1000)
-    run_many(server, [f"address add {ipv4(number)}/32 dev eth0" for number in [*doomed, *stable]])
+    stable, deleted = range(10000, 11000), range(1, 1000)
+    run_many(server, [f"address add {ipv4(number)}/32 dev eth0" for number in [*deleted, *stable]])
     churn = server.spawn("sh", "-c", 'for a; do echo "address delete $a/32 dev eth0"; '
                          '[ "${a%0}" = "$a" ] || sleep 0.01; done | ip -batch -',
-                         "churn", *map(ipv4, doomed))
+                         "churn", *map(ipv4, deleted))
     while churn.poll() is None:
         server.attach()
         listed = {entry["address"] for entry in server.status()["addresses"]}

@@ -32,7 +32,7 @@ NAMES = {"web1.example.org.", "www.example.org."}
 
 
 def test_ping_gets_its_answers_from_xdp(responder, client):
-    with responder.settling({"name.answered": 2, "ipv6.answered": 3, "ipv4.answered": 1}, By.XDP):
+    with responder.expecting({"name.answered": 2, "ipv6.answered": 3, "ipv4.answered": 1}, By.XDP):
         assert ping(client, "name") == NAMES
         assert ping(client, "name subject-ipv4=192.0.2.1") == NAMES
         assert ping(client, "ipv6") == set()
@@ -43,7 +43,7 @@ def test_ping_gets_its_answers_from_xdp(responder, client):
 
 
 def test_ping_asks_by_name_and_by_multicast(responder, client):
-    with responder.settling({"name.answered": 2, "ipv4.answered": 2}, By.CONTROL):
+    with responder.expecting({"name.answered": 2, "ipv4.answered": 2}, By.CONTROL):
         assert ping(client, "name", "ff02::1%eth0") == NAMES
         assert ping(client, "name subject-name=WWW") == NAMES
         assert ping(client, "ipv4 subject-fqdn=web1.example.org") == {"192.0.2.1"}

@@ -46,7 +46,7 @@ def test_a_follower_waits_while_its_link_is_a_port(server):
     wait_until_served(server, inactive=["wan0"])
 
 
-@pytest.mark.parametrize("flood", [0, 12000], ids=["told", "news-lost"])
+@pytest.mark.parametrize("flood", [0, 12000], ids=["events-read", "events-lost"])
 def test_a_deleted_link_is_gone_though_another_has_its_index(server, mode, flood):
     daemon = server.spawn(NIXDP, "attach", "eth0", "--foreground", "--mode", mode)
     assert "answering" in daemon.stdout.readline()

@@ -194,7 +194,7 @@ def test_a_middling_reply_always_comes_from_xdp(responder, probe, count):
     probe.target.add_address(*(f"{address}/64" for address in addresses))
     responder.attach()
     queries = [probe.query(IPV6, flags=L) for _ in range(20)]
-    with responder.settling({"ipv6.answered": len(queries)}, By.XDP):
+    with responder.expecting({"ipv6.answered": len(queries)}, By.XDP):
         for query in queries:
             expected = reply_to(query, address_list("fe80::1", *addresses), flags=L)
             assert in_any_order(probe.ask(query)) == in_any_order(expected)
@@ -217,7 +217,7 @@ def test_the_hosts_own_queries_are_answered(responder, dual_stack):
     responder.attach()
     sock = responder.host.socket(socket.AF_INET6, socket.SOCK_RAW, socket.IPPROTO_ICMPV6)
     query = frames.query(NAME, "fe80::1")
-    with responder.settling({"name.answered": 1}, By.CONTROL):
+    with responder.expecting({"name.answered": 1}, By.CONTROL):
         sock.sendto(bytes(query), ("fe80::1", 0, 0, responder.port.index))
     while (reply := NodeInfo(sock.recv(FRAME_MAX))).type != frames.REPLY:
         pass

@@ -98,7 +98,7 @@ def test_replies_wait_a_random_time(responder, probe, dialect, dst):
     queries = [probe.query(NOOP, dst=dst) for _ in range(SAMPLES)]
     expected = [reply_to(query, src="fe80::1") for query in queries]
     frames = [bytes(query) for query in queries]
-    with responder.settling({"noop.answered": SAMPLES}, By.CONTROL):
+    with responder.expecting({"noop.answered": SAMPLES}, By.CONTROL):
         start = time.monotonic()
         probe.send(*frames)
         replies = probe.collect(SAMPLES)

@@ -8,12 +8,12 @@ import pytest
 
 from lib.host import AS_NOBODY
 from lib.instance import assert_nothing_left, process_status
-from lib.querier import AT_LEISURE, PATIENTLY
+from lib.querier import LONG_TIMEOUT, SCAN_TIMEOUT
 from lib.wait import wait_for, wait_until_equal
 
-ASKING = [(("query", *PATIENTLY, "fe80::1%eth0"), "web1"),
-          (("scan", *AT_LEISURE, "--ipv4"), "web1"),
-          (("resolve", *PATIENTLY, "-4", "web1"), "192.0.2.1")]
+ASKING = [(("query", *LONG_TIMEOUT, "fe80::1%eth0"), "web1"),
+          (("scan", *SCAN_TIMEOUT, "--ipv4"), "web1"),
+          (("resolve", *LONG_TIMEOUT, "-4", "web1"), "192.0.2.1")]
 
 
 @pytest.fixture
@@ -47,7 +47,7 @@ def test_the_error_says_where_neither_remedy_would_work(client, public_nixdp, sa
 
 def test_it_is_given_up_before_any_reply_is_read(imitate, client, capable_nixdp):
     peer = imitate(lambda asked: [])
-    process = client.spawn(*AS_NOBODY, capable_nixdp, "query", *PATIENTLY, "fe80::1%eth0")
+    process = client.spawn(*AS_NOBODY, capable_nixdp, "query", *LONG_TIMEOUT, "fe80::1%eth0")
     wait_for(lambda: peer.asked, "a query")
     assert int(process_status(process.pid)["CapPrm"], 16) == 0
 

@@ -23,7 +23,7 @@ def has_the_link_open(pid):
     return any(target.endswith(".state") for _, target in open_files(pid))
 
 
-def hold_up(server, call, *arguments, when=1):
+def start_and_pause(server, call, *arguments, when=1):
     """Starts a command that stops after such a system call. Also returns who stopped."""
     def stopped():
         # strace starts processes of its own, which end at once.
@@ -40,7 +40,7 @@ def hold_up(server, call, *arguments, when=1):
 @pytest.mark.parametrize("call", ["pidfd_send_signal", "pidfd_open"])
 def test_a_reload_during_a_second_attach_reaches_the_new_supervisor(server, probe, call):
     server.attach()
-    attach, held = hold_up(server, call, "attach", "eth0", "--foreground")
+    attach, held = start_and_pause(server, call, "attach", "eth0", "--foreground")
     server.path("/etc/nixdp.conf").write_text("name = reloaded\n")
     reload = server.spawn(NIXDP, "reload", "eth0")
     wait_for(lambda: has_the_link_open(reload.pid), "the reload to begin")
@@ -54,7 +54,7 @@ def test_a_reload_during_a_second_attach_reaches_the_new_supervisor(server, prob
 def test_a_command_during_a_detach_finds_the_link_not_attached(server, command):
     server.attach()
     supervisor = pids(server)["supervisor"]
-    detach, held = hold_up(server, "pidfd_send_signal", "detach", "eth0")
+    detach, held = start_and_pause(server, "pidfd_send_signal", "detach", "eth0")
     wait_for(lambda: supervisor not in server.processes(), "the supervisor to end")
     other = server.spawn(NIXDP, command, "eth0")
     wait_for(lambda: has_the_link_open(other.pid), "the command to begin")
@@ -66,7 +66,7 @@ def test_a_command_during_a_detach_finds_the_link_not_attached(server, command):
 def test_detach_all_during_a_second_attach_leaves_no_link(server):
     add_links(server, "br0", "br1", "br2", "br3", "br4")
     server.nixdp("attach", "--all")
-    attach, held = hold_up(server, "listen", "attach", "--all", "--foreground", when=2)
+    attach, held = start_and_pause(server, "listen", "attach", "--all", "--foreground", when=2)
     detach = server.spawn(NIXDP, "detach", "--all")
     wait_for(lambda: int(process_status(detach.pid)["voluntary_ctxt_switches"]) > POLLS,
              "the detach to wait")
@@ -80,7 +80,7 @@ def test_detach_all_during_a_second_attach_leaves_no_link(server):
 @pytest.mark.parametrize("arguments", [["br0", "br1", "br2"], ["br*"], ["br*", "--foreground"]])
 def test_an_interrupted_attach_is_undone(server, arguments):
     add_links(server, "br0", "br1", "br2")
-    attach, held = hold_up(server, "listen", "attach", *arguments, when=2)
+    attach, held = start_and_pause(server, "listen", "attach", *arguments, when=2)
     command, = (pid for pid in server.processes() if process_status(pid)["PPid"] == str(attach.pid))
     send_signal(signal.SIGINT, command)
     if "--foreground" not in arguments:
@@ -97,7 +97,7 @@ def test_reloads_at_once_all_succeed(server):
 
 
 @pytest.mark.parametrize("stop", ["detach", "signal"])
-def test_status_is_never_unwell_while_a_link_is_attached_and_detached(server, stop):
+def test_status_is_always_ok_while_a_link_is_attached_and_detached(server, stop):
     watcher = server.spawn("sh", "-c", 'until [ -e /run/stop ]; do "$0" status --json; done', NIXDP,
                            stdout=server.path("/run/statuses").open("w"))
     for _ in range(ROUNDS):

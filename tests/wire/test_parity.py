@@ -10,7 +10,7 @@ from dataclasses import replace
 import pytest
 
 from lib.frames import NOOP, multicast_mac
-from lib.odd_frames import Choices, OddFrames, Scene
+from lib.odd_frames import Choices, FieldValues, OddFrames
 from lib.probe import Reply
 from lib.responder import UNLIMITED
 
@@ -21,7 +21,7 @@ OPTIONS = (*UNLIMITED, "--icmp4", "--name", "web1.example.org", "--multicast-del
            "--refuse", "drop", "--allow", "::/0,0.0.0.0/0",
            "--deny", "2001:db8:bad::/48,10.9.0.0/16")
 
-SCENE = Scene(
+VALUES = FieldValues(
     source_macs=Choices([CLIENT_MAC], [CLIENT_MAC] * 3 + ["03:00:00:00:00:02", "ff:ff:ff:ff:ff:ff",
                                                           "00:00:00:00:00:00", SERVER_MAC]),
     target_macs=Choices([SERVER_MAC], [SERVER_MAC] * 3 + [
@@ -47,7 +47,7 @@ SCENE = Scene(
 
 
 @pytest.fixture
-def scene(lab, server, ports, dual_stack):
+def many_addresses(lab, server, ports, dual_stack):
     """A host with addresses of every kind, and a way back to every source."""
     ours, theirs = ports
     ours.add_address("2001:db8::de/64 preferred_lft 0", "fec0::1/64", "192.0.2.3/24",
@@ -84,11 +84,12 @@ def replies_to(server, probe, mode, requests):
 
 
 @pytest.mark.parametrize("second_link_local", [False, True])
-def test_odd_frames_get_the_replies_that_the_stack_allows(server, probe, scene, second_link_local):
+def test_odd_frames_get_the_replies_that_the_stack_allows(server, probe, many_addresses,
+                                                          second_link_local):
     """The modes share one test, since the frames and the stack's replies take seconds to get."""
     if second_link_local:
         probe.target.add_address("fe80::3/64")
-    odd = OddFrames(SCENE, SEED)
+    odd = OddFrames(VALUES, SEED)
     requests = [odd.frame(number) for number in range(COUNT)]
     probe.checks_mac = False
     expected = replies_to(server, probe, "none", requests)

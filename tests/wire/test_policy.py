@@ -12,7 +12,7 @@ WEB1 = ttl() + dns_name("web1")
 GLOBAL = "2001:db8::2"
 UNKNOWN = 77
 
-# An address subject is settled by XDP, and a name subject by the control plane.
+# An address subject is answered by XDP, and a name subject by the control plane.
 PATHS = [("fe80::1", By.XDP), ("web1", By.CONTROL)]
 
 

@@ -115,7 +115,7 @@ def test_it_is_private_in_every_state(responder, probe, state):
 
 def test_a_query_that_waits_while_it_is_deleted_gets_silence(responder, probe, temporary):
     responder.attach()
-    with responder.settling({"name.private_address": 1}, By.CONTROL), \
+    with responder.expecting({"name.private_address": 1}, By.CONTROL), \
             stopped(pids(responder.host)["worker"]):
         probe.send(probe.query(NAME, dst=group_of(temporary)))
         wait_for(responder.host.queries_seen_by_stack)

@@ -16,8 +16,8 @@ from lib.frames import (A, C, DOMAIN_REPLY, G, IPV4, IPV6, L, NAME, NOOP, QTYPES
 from lib.host import NIXDP
 from lib.imitation import (DomainImitation, Forged, Imitation, answering, conforming, counted,
                            replying)
-from lib.querier import (BRIEFLY, PATIENTLY, addresses, ignore_ping, lines, query, query_one,
-                         with_capabilities)
+from lib.querier import (LONG_TIMEOUT, SHORT_TIMEOUT, addresses, ignore_ping, lines, query,
+                         query_one, with_capabilities)
 from lib.wait import wait_for
 
 SERVER = "fe80::1%eth0"
@@ -28,7 +28,7 @@ WEB1 = conforming("web1.example.org", ["fe80::1", "2001:db8::1"], ["192.0.2.1"])
 
 def test_one_block_has_names_addresses_and_the_round_trip_time(imitate, client):
     imitate(WEB1)
-    result = client.nixdp("query", *PATIENTLY, SERVER)
+    result = client.nixdp("query", *LONG_TIMEOUT, SERVER)
     heading, *rest = result.stdout.splitlines()
     assert heading.startswith("fe80::1%eth0 replied in ") and heading.endswith(" ms")
     assert rest == ["  name    web1.example.org",
@@ -69,7 +69,7 @@ NOTHING = (SUBJECT_NAME, b"")
 ])
 def test_options_shape_the_queries(imitate, client, options, expected):
     peer = imitate(replying(UNKNOWN_QTYPE))
-    client.nixdp("query", *PATIENTLY, *options.split(), SERVER, check=False)
+    client.nixdp("query", *LONG_TIMEOUT, *options.split(), SERVER, check=False)
     sent = [asked.query for asked in peer.asked]
     assert {(query.qtype, query.flags, query.code, query.data) for query in sent} == expected
     assert len({query.nonce for query in sent}) == len(sent)
@@ -119,7 +119,7 @@ def test_a_name_is_found_without_waiting_for_the_multicast_reply(imitate, client
 
 def test_a_member_of_the_group_that_lacks_the_name_is_not_reported(imitate, client):
     imitate(conforming("other"), name_groups("web1"))
-    result = client.nixdp("query", *BRIEFLY, "--type", "noop", "--json", "web1", check=False)
+    result = client.nixdp("query", *SHORT_TIMEOUT, "--type", "noop", "--json", "web1", check=False)
     assert (result.returncode, result.stdout) == (1, "[]\n")
     assert "has that name" in result.stderr
 
@@ -137,7 +137,7 @@ def test_a_name_gives_its_first_owner_and_all_or_a_group_gives_each(lab):
 def test_a_terminal_shows_the_wait_and_an_interrupt_prints_what_came(imitate, client):
     imitate(WEB1)
     master, terminal = pty.openpty()
-    process = client.spawn(NIXDP, "query", *PATIENTLY, "ff02::1%eth0", stderr=terminal)
+    process = client.spawn(NIXDP, "query", *LONG_TIMEOUT, "ff02::1%eth0", stderr=terminal)
     os.close(terminal)
     with open(master, "rb", buffering=0) as screen:
         shown = b""
@@ -150,7 +150,7 @@ def test_a_terminal_shows_the_wait_and_an_interrupt_prints_what_came(imitate, cl
 
 def test_cap_net_raw_is_enough_and_is_given_up(imitate, client):
     peer = imitate(lambda asked: [])
-    process = client.spawn(*with_capabilities("+net_raw"), "query", *PATIENTLY, SERVER)
+    process = client.spawn(*with_capabilities("+net_raw"), "query", *LONG_TIMEOUT, SERVER)
     wait_for(lambda: peer.asked, "a query")
     with open(f"/proc/{process.pid}/status") as status:
         assert "CapPrm:\t0000000000000000" in status.read()
@@ -189,7 +189,7 @@ def test_a_silent_node_is_told_from_one_that_answers_ping(dual_stack, server, cl
 def test_unreachable(dual_stack, client, target, cause):
     for family in ("ipv4", "ipv6"):
         client.sysctl(f"net/{family}/neigh/eth0/retrans_time_ms", 20)
-    result = client.nixdp("query", *PATIENTLY, "--json", target, check=False)
+    result = client.nixdp("query", *LONG_TIMEOUT, "--json", target, check=False)
     [node] = json.loads(result.stdout)
     assert (result.returncode, node["status"], node["error"]) == (1, "unreachable", cause)
     assert f"{target} is unreachable ({cause})" in result.stderr
@@ -197,7 +197,7 @@ def test_unreachable(dual_stack, client, target, cause):
 
 def test_truncated(imitate, client):
     imitate(answering({IPV6: address_list("2001:db8::1")}, flags=T))
-    result = client.nixdp("query", *PATIENTLY, "--type", "ipv6", SERVER)
+    result = client.nixdp("query", *LONG_TIMEOUT, "--type", "ipv6", SERVER)
     assert "(truncated: the node has more)" in result.stdout and "--scope" in result.stderr
     assert query_one(client, "--type", "ipv6", SERVER)["truncated"] == ["ipv6"]
 

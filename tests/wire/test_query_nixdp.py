@@ -3,7 +3,7 @@
 
 import pytest
 
-from lib.querier import PATIENTLY, addresses, query_one, scan
+from lib.querier import LONG_TIMEOUT, addresses, query_one, scan
 
 SERVER = "fe80::1%eth0"
 LONGEST_DELAY = ("--multicast-delay", 10000)
@@ -44,7 +44,7 @@ def test_scopes_and_all_interfaces(server, client):
 
 def test_a_global_source_is_refused_with_a_hint(server, client):
     server.attach()
-    result = client.nixdp("query", *PATIENTLY, "2001:db8::1", check=False)
+    result = client.nixdp("query", *LONG_TIMEOUT, "2001:db8::1", check=False)
     assert result.returncode == 1 and "  name    (refused)" in result.stdout
     assert result.stderr.count("refuse a global source by default") == 1
 
@@ -66,7 +66,7 @@ def test_a_list_too_long_for_one_reply(ports, server, client):
 
 def test_supported_qtypes_only_in_draft_09(server, client):
     server.attach()
-    result = client.nixdp("query", *PATIENTLY, "--type", "qtypes", SERVER, check=False)
+    result = client.nixdp("query", *LONG_TIMEOUT, "--type", "qtypes", SERVER, check=False)
     assert result.returncode == 1 and "draft 09" in result.stderr
     server.attach("--dialect", "draft-09")
     assert query_one(client, "--type", "qtypes", SERVER)["qtypes"] == [0, 1, 2, 3, 4]
@@ -92,7 +92,7 @@ def test_a_proxied_node_is_not_mixed_up_with_its_proxy(proxy, client, target):
     node = query_one(client, *target)
     assert (node["names"], addresses(node)) == (["printer.example.org"], ["192.0.2.50"])
     assert node["proxy"] == ["web1"]
-    heading, *rest = client.nixdp("query", *PATIENTLY, *target).stdout.splitlines()
+    heading, *rest = client.nixdp("query", *LONG_TIMEOUT, *target).stdout.splitlines()
     assert heading.endswith(", as a proxy (it is web1)")
     assert rest == ["  name    printer.example.org", "  ipv6    (none)", "  ipv4    192.0.2.50"]
 

@@ -10,7 +10,7 @@ from lib.frames import A, NAME, REFUSED, address_list, dns_name, name_groups, tt
 from lib.host import ROOT
 from lib.imitation import (Imitation, answering, conforming, counted, freebsd, macos, netbsd,
                            ninfod, replying)
-from lib.querier import (AT_LEISURE, PATIENTLY, addresses, drop_invalid, firewall, ignore_ping,
+from lib.querier import (LONG_TIMEOUT, SCAN_TIMEOUT, addresses, drop_invalid, firewall, ignore_ping,
                          lines, link_of_hosts, query, query_one)
 
 SERVER = "fe80::1%eth0"
@@ -86,7 +86,7 @@ def test_also_if_it_ignores_ping_and_is_no_known_neighbour(lab):
 @pytest.mark.parametrize("target", [["web1"], ["--subject", "web1", SERVER]])
 def test_freebsd_does_not_seem_to_refuse_ipv4(imitate, client, data, outcome, target):
     imitate(freebsd("web1.lan", ["2001:db8::1"], data), name_groups("web1"))
-    result = client.nixdp("query", *PATIENTLY, "--json", *target)
+    result = client.nixdp("query", *LONG_TIMEOUT, "--json", *target)
     [node] = json.loads(result.stdout)
     assert (node["outcomes"]["ipv4"], node["ipv4"], result.stderr) == (outcome, [], "")
 
@@ -100,7 +100,7 @@ def test_a_true_refusal_by_name_stays_one(server, client):
 @pytest.mark.parametrize("types, status", [("ipv6", "unhelpful"), ("name,ipv6", "answered")])
 def test_netbsd_is_not_said_to_run_no_responder(imitate, client, types, status):
     imitate(netbsd("web1"))
-    result = client.nixdp("query", *AT_LEISURE, "--json", "--type", types, SERVER, check=False)
+    result = client.nixdp("query", *SCAN_TIMEOUT, "--json", "--type", types, SERVER, check=False)
     [node] = json.loads(result.stdout)
     assert (node["status"], node["outcomes"]["ipv6"]) == (status, "no-answer")
     [hint] = result.stderr.splitlines()
@@ -110,14 +110,14 @@ def test_netbsd_is_not_said_to_run_no_responder(imitate, client, types, status):
 @pytest.mark.parametrize("target", [SERVER, "web1"])
 def test_netbsd_is_asked_again_with_the_a_flag(imitate, client, target):
     imitate(netbsd("web1", ["fe80::1", "2001:db8::1"]), name_groups("web1"))
-    result = client.nixdp("query", *PATIENTLY, "--type", "ipv6", "--json", target)
+    result = client.nixdp("query", *LONG_TIMEOUT, "--type", "ipv6", "--json", target)
     assert addresses(json.loads(result.stdout)[0]) == ["fe80::1", "2001:db8::1"]
     assert "all its interfaces" in result.stderr
 
 
 def test_a_list_that_may_well_be_empty_is_not_widened(imitate, client):
     peer = imitate(netbsd("web1", ["2001:db8::1"]))
-    result = client.nixdp("query", *PATIENTLY, "--type", "ipv6", "--scope", "global", SERVER)
+    result = client.nixdp("query", *LONG_TIMEOUT, "--type", "ipv6", "--scope", "global", SERVER)
     assert "ipv6    (none)" in result.stdout and "--all-interfaces" in result.stderr
     assert not any(asked.query.flags & A for asked in peer.asked)
 
@@ -146,7 +146,8 @@ def test_a_name_is_found_among_the_neighbours(lab, known_as):
 
 def test_a_node_with_two_entries_in_the_table_is_one_owner(dual_stack, server, client):
     server.attach("--qtypes", "name")
-    assert [node["address"] for node in query(client, *AT_LEISURE, "--all", "web1")] == ["fe80::1"]
+    nodes = query(client, *SCAN_TIMEOUT, "--all", "web1")
+    assert [node["address"] for node in nodes] == ["fe80::1"]
 
 
 @pytest.mark.parametrize("behaviour, counts", [
@@ -155,7 +156,7 @@ def test_a_node_with_two_entries_in_the_table_is_one_owner(dual_stack, server, c
     (replying(REFUSED), "0 gave another name, 1 refused")])
 def test_a_neighbour_that_replies_to_anything_is_no_owner(imitate, client, behaviour, counts):
     imitate(behaviour)
-    result = client.nixdp("query", *AT_LEISURE, "--json", "web1", check=False)
+    result = client.nixdp("query", *SCAN_TIMEOUT, "--json", "web1", check=False)
     assert (result.returncode, result.stdout) == (1, "[]\n")
     assert f"on eth0; asked 1 node directly: {counts}" in result.stderr
 
@@ -178,7 +179,7 @@ def test_so_they_do_where_it_drops_a_reply_with_another_code(dual_stack, server,
     server.path("/etc/proxied").write_text("192.0.2.50 printer\n")
     server.attach("--proxy", "/etc/proxied")
     drop_invalid(client)
-    result = client.nixdp(*command, *AT_LEISURE, check=False)
+    result = client.nixdp(*command, *SCAN_TIMEOUT, check=False)
     assert "a firewall on this host may drop the reply" in result.stderr
 
 
@@ -187,15 +188,15 @@ def test_the_rule_in_the_manual_lets_the_replies_in(server, client):
                for rule in re.findall(r"^icmpv6 type .*", page.read_text(), re.M)}
     server.attach("--multicast-delay", 0)
     firewall(client, f"{rule}; ct state invalid drop")
-    assert query_one(client, *AT_LEISURE, "ff02::1%eth0")["names"] == ["web1"]
+    assert query_one(client, *SCAN_TIMEOUT, "ff02::1%eth0")["names"] == ["web1"]
     assert query_one(client, "--type", "noop", SERVER)["status"] == "answered"
-    assert client.nixdp("scan", *AT_LEISURE).stderr == ""
+    assert client.nixdp("scan", *SCAN_TIMEOUT).stderr == ""
 
 
 def test_a_scan_says_when_only_neighbours_reply(server, client):
     server.attach()
     drop_invalid(client)
-    result = client.nixdp("scan", *AT_LEISURE)
+    result = client.nixdp("scan", *SCAN_TIMEOUT)
     assert "web1" in result.stdout and "none to a multicast ping" in result.stderr
 
 

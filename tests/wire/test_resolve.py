@@ -5,18 +5,18 @@ import pytest
 
 from lib.frames import name_groups
 from lib.imitation import Imitation, conforming, freebsd, netbsd
-from lib.querier import (PATIENTLY, drop_invalid, ignore_ping, know_absent_nodes, link_of_hosts,
+from lib.querier import (LONG_TIMEOUT, drop_invalid, ignore_ping, know_absent_nodes, link_of_hosts,
                          with_capabilities)
 
 
 def resolve(host, *arguments):
-    result = host.run(*with_capabilities("+net_raw"), "resolve", *PATIENTLY, *arguments)
+    result = host.run(*with_capabilities("+net_raw"), "resolve", *LONG_TIMEOUT, *arguments)
     assert result.stderr == ""
     return result.stdout
 
 
 def failure(host, *arguments):
-    result = host.nixdp("resolve", *PATIENTLY, *arguments, check=False)
+    result = host.nixdp("resolve", *LONG_TIMEOUT, *arguments, check=False)
     assert (result.returncode, result.stdout) == (1, "")
     return result.stderr
 

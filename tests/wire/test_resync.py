@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: MIT
-"""What the kernel forgets while netlink's news is lost is put back."""
+"""What the kernel forgets while netlink's events are lost is put back."""
 
 import contextlib
 import signal
@@ -30,7 +30,7 @@ def set_up_again(server):
               "neighbour replace fe80::2 lladdr 02:00:00:00:00:02 dev eth0")
 
 
-def dip_mtu(server):
+def lower_and_restore_mtu(server):
     server.ip("link set eth0 mtu 1000", "link set eth0 mtu 1500")
     set_up_again(server)
 
@@ -50,7 +50,7 @@ def test_groups_come_back(server, ports, probe, victims):
         for pid in [pids(server)[victim] for victim in victims]:
             stack.enter_context(stopped(pid))
         overflow_netlink(server)
-        dip_mtu(server)
+        lower_and_restore_mtu(server)
         assert victims == ["worker"] or ports[0].groups().isdisjoint(GROUPS)
     assert_groups_are_served(server, probe)
 
@@ -59,7 +59,7 @@ def test_a_successor_keeps_the_groups_that_its_predecessor_had_lost(server, port
     """The kernel takes the last one's leaving for ours, though it had forgotten its joining."""
     server.attach(*OPTIONS)
     send_signal(signal.SIGSTOP, pids(server)["supervisor"])
-    dip_mtu(server)
+    lower_and_restore_mtu(server)
     server.attach(*OPTIONS)
     assert_groups_are_served(server, probe)
 
@@ -68,7 +68,7 @@ def test_a_reload_joins_what_is_missing(server, ports, probe):
     server.attach(*OPTIONS)
     with stopped(pids(server)["supervisor"]):
         ports[0].join_group(GROUPS[0])
-        dip_mtu(server)
+        lower_and_restore_mtu(server)
     assert_groups_are_served(server, probe)
     server.close_sockets()
     assert GROUPS[0] not in ports[0].groups() and GROUPS[0] not in server.status()["groups"]

@@ -10,7 +10,7 @@ from scapy.layers.inet6 import ICMPv6ND_NA
 
 from lib.frames import IPV6, NAME, QUERY, REFUSED, ttl
 from lib.imitation import Imitation, answering, conforming, macos, replying
-from lib.querier import AT_LEISURE, addresses, frames_sent, scan, with_capabilities
+from lib.querier import SCAN_TIMEOUT, addresses, frames_sent, scan, with_capabilities
 from lib.wait import wait_for
 
 NEIGHBOR_ADVERTISEMENT = 136
@@ -42,7 +42,7 @@ def test_the_table_is_sorted_and_aligned_and_lists_every_kind_of_node(lab):
         answering({NAME: ttl() + b"\x0a" + "日本\x1b[0m".encode() + b"\0\0"}),
         answering({NAME: ttl()}))
     client.ip("neighbour add fe80::99 lladdr 02:00:00:00:00:99 dev eth0 nud stale")
-    result = client.run(*with_capabilities("+net_raw"), "scan", *AT_LEISURE, "eth0")
+    result = client.run(*with_capabilities("+net_raw"), "scan", *SCAN_TIMEOUT, "eth0")
     assert result.stdout == r"""
 NAME              LINK-LOCAL  MAC                IPV6         IPV4                              VIA  VENDOR
 mac-1.local       fe80::6     02:00:00:00:00:06  2001:db8::6  -                                 NI   (local)
@@ -60,7 +60,7 @@ web10             fe80::3     02:00:00:00:00:03  2001:db8::a  192.0.2.1,192.0.2.
 def test_json_tells_the_kinds_apart(lab):
     client, _ = link_of(lab, conforming("web1", ["2001:db8::2"]), None, replying(REFUSED))
     assert [(node["address"], node["status"], node["names"], addresses(node))
-            for node in scan(client, *AT_LEISURE)] == [
+            for node in scan(client, *SCAN_TIMEOUT)] == [
         ("fe80::2", "answered", ["web1"], ["2001:db8::2"]),
         ("fe80::3", "echo-only", [], []),
         ("fe80::4", "refused", [], [])]
@@ -69,13 +69,13 @@ def test_json_tells_the_kinds_apart(lab):
 def test_a_node_that_drops_name_queries_is_still_asked_for_addresses(lab):
     web1 = conforming("web1", ["2001:db8::2"])
     client, _ = link_of(lab, lambda asked: web1(asked) if asked.query.qtype == IPV6 else [])
-    assert [addresses(node) for node in scan(client, *AT_LEISURE)] == [["2001:db8::2"]]
+    assert [addresses(node) for node in scan(client, *SCAN_TIMEOUT)] == [["2001:db8::2"]]
 
 
 def test_a_node_that_ignores_ping_is_found_in_the_neighbour_table(lab, ports, server, client):
     server.sysctl("net/ipv6/icmp/echo_ignore_all", 1)
     lab.enter_context(Imitation(ports[0], unicast_only(conforming("web1"))))
-    assert [node["names"] for node in scan(client, *AT_LEISURE)] == [["web1"]]
+    assert [node["names"] for node in scan(client, *SCAN_TIMEOUT)] == [["web1"]]
 
 
 def test_a_neighbour_known_by_a_global_address_is_asked_from_a_link_local_one(lab, ports, client):
@@ -84,7 +84,7 @@ def test_a_neighbour_known_by_a_global_address_is_asked_from_a_link_local_one(la
     ports[0].host.sysctl("net/ipv6/icmp/echo_ignore_all", 1)
     client.ip("neighbour delete fe80::1 dev eth0")
     lab.enter_context(Imitation(ports[0], unicast_only(macos("mac", []))))
-    [node] = [node for node in scan(client, *AT_LEISURE) if node["names"] == ["mac"]
+    [node] = [node for node in scan(client, *SCAN_TIMEOUT) if node["names"] == ["mac"]
               and node["address"] == "2001:db8::1"]
     assert node["mac"] == ports[0].mac
 
@@ -95,7 +95,7 @@ def test_a_node_with_several_addresses_in_the_neighbour_table_has_one_row(lab, p
     web1 = conforming("web1", ["fe80::1", "fe80::1:1", "2001:db8::1"])
     lab.enter_context(Imitation(
         ports[0], lambda asked: [] if asked.destination.endswith("7e57") else web1(asked)))
-    assert [node["address"] for node in scan(client, *AT_LEISURE)] == ["fe80::1"]
+    assert [node["address"] for node in scan(client, *SCAN_TIMEOUT)] == ["fe80::1"]
 
 
 def test_wait_finds_a_node_that_only_answers_the_multicast_query_late(lab):
@@ -113,7 +113,7 @@ def test_a_node_found_by_luck_prompts_a_warning(lab):
     client, [port] = link_of(lab, None)
     port.host.sysctl("net/ipv6/icmp/echo_ignore_all", 1)
     lab.enter_context(Imitation(port, conforming("shy")))
-    result = client.nixdp("scan", *AT_LEISURE, "eth0")
+    result = client.nixdp("scan", *SCAN_TIMEOUT, "eth0")
     assert "shy" in result.stdout and "--wait may find more" in result.stderr
 
 
@@ -122,7 +122,7 @@ def test_a_node_whose_solicitations_are_lost_is_found(lab):
     # It now asks a daemon, of which there is none, and sends no solicitation at all.
     port.host.sysctl("net/ipv6/neigh/eth0/app_solicit", 10)
     port.host.sysctl("net/ipv6/neigh/eth0/mcast_solicit", 0)
-    assert [node["names"] for node in scan(client, *AT_LEISURE)] == [["web1"]]
+    assert [node["names"] for node in scan(client, *SCAN_TIMEOUT)] == [["web1"]]
 
 
 @pytest.mark.parametrize("forwarding", [0, 1])
@@ -160,7 +160,7 @@ def test_without_an_interface_it_takes_the_only_link_or_lists_them(lab, client):
 
 def test_json_has_every_field(dual_stack, server, client):
     server.attach()
-    [node] = scan(client, *AT_LEISURE, "--ipv4")
+    [node] = scan(client, *SCAN_TIMEOUT, "--ipv4")
     assert node.pop("rtt_ms") > 0
     assert node == {
         "address": "fe80::1", "interface": "eth0", "mac": "02:00:00:00:00:01",

@@ -8,8 +8,8 @@ from scapy.layers.inet6 import ICMPv6EchoRequest, IPv6
 from scapy.layers.l2 import ARP
 
 from lib.imitation import Imitation, conforming
-from lib.querier import (AT_LEISURE, frames_sent, ignore_ping, know_absent_nodes, link_of_hosts,
-                         scan, scan_with_remarks, seen, without_ipv6)
+from lib.querier import (SCAN_TIMEOUT, frames_sent, ignore_ping, know_absent_nodes, link_of_hosts,
+                         scan, scan_with_warnings, seen, without_ipv6)
 
 
 def swept(frames):
@@ -24,7 +24,7 @@ def test_one_echo_from_each_prefix_shows_global_addresses(lab):
     mine.add_temporary_address("2001:db8:1::1")
     port.add_address("fd00::2/64", "2001:db8:1::2/64")
     with frames_sent(mine) as frames:
-        [node] = scan(mine.host, *AT_LEISURE)
+        [node] = scan(mine.host, *SCAN_TIMEOUT)
     assert seen(node) == ["2001:db8::2", "2001:db8:1::2", "fd00::2", "fe80::2"]
     assert (node["ipv6"], node["status"]) == ([], "echo-only")
     assert {frame[IPv6].src for frame in frames if ICMPv6EchoRequest in frame} == {
@@ -35,7 +35,7 @@ def test_one_echo_from_each_prefix_shows_global_addresses(lab):
 def test_also_of_a_node_that_need_not_ask_for_our_mac(lab):
     mine, port = link_of_hosts(lab, "plain")
     port.host.ip(f"neighbour add 2001:db8::1 lladdr {mine.mac} dev eth0")
-    assert [seen(node) for node in scan(mine.host, *AT_LEISURE)] == [["2001:db8::2", "fe80::2"]]
+    assert [seen(node) for node in scan(mine.host, *SCAN_TIMEOUT)] == [["2001:db8::2", "fe80::2"]]
 
 
 @pytest.mark.parametrize("pings", [True, False])
@@ -46,7 +46,7 @@ def test_the_neighbour_tables_are_joined_but_for_what_is_out_of_date(lab, pings)
     mine.host.ip(*(f"neighbour add {address} lladdr {port.mac} dev eth0 nud stale" for address in (
         "fe80::2", "2001:db8::2", "192.0.2.2", "2001:db8::77", "192.0.2.77", "203.0.113.1")),
         "neighbour add 192.0.2.99 lladdr 02:00:00:00:00:99 dev eth0 nud stale")
-    [node] = scan(mine.host, *AT_LEISURE)
+    [node] = scan(mine.host, *SCAN_TIMEOUT)
     assert (seen(node), node["present"]) == (["2001:db8::2", "fe80::2", "192.0.2.2"], True)
     assert node["unconfirmed"] == ["2001:db8::77", "192.0.2.77", "203.0.113.1"]
 
@@ -61,7 +61,7 @@ def test_a_node_that_has_left_keeps_its_one_address(client):
 
 def test_a_second_link_local_address_gets_no_row_of_its_own(ports, client):
     ports[0].add_address("fe80::eeee/64")
-    assert [seen(node) for node in scan(client, *AT_LEISURE)] == [["fe80::1", "fe80::eeee"]]
+    assert [seen(node) for node in scan(client, *SCAN_TIMEOUT)] == [["fe80::1", "fe80::eeee"]]
 
 
 def test_a_responder_has_one_row_without_its_temporary_address(lab):
@@ -69,15 +69,15 @@ def test_a_responder_has_one_row_without_its_temporary_address(lab):
     mine.add_address("2001:db8:1::1/64")
     temporary = port.add_temporary_address("2001:db8:1::2")
     port.host.attach()
-    result = mine.host.nixdp("scan", "--json", *AT_LEISURE)
+    result = mine.host.nixdp("scan", "--json", *SCAN_TIMEOUT)
     assert temporary in mine.host.ip("neighbour") and temporary not in result.stdout
     assert (result.stdout.count('"mac"'), result.stderr) == (1, "")
 
 
 def test_a_responder_that_keeps_its_addresses_to_itself_has_one_row(dual_stack, server, client):
     server.attach("--qtypes", "name")
-    nodes, remarks = scan_with_remarks(client)
-    assert ([(node["names"], seen(node)) for node in nodes], remarks) == (
+    nodes, warnings = scan_with_warnings(client)
+    assert ([(node["names"], seen(node)) for node in nodes], warnings) == (
         [(["web1"], ["2001:db8::1", "fe80::1", "192.0.2.1"])], [])
 
 
@@ -101,10 +101,10 @@ def test_a_proxying_router_gets_only_its_own_addresses(lab, options, own_address
         router.host.ip("address delete 192.0.2.2/24 dev eth0", "route add 192.0.2.1 dev eth0")
     for address in "192.0.2.50", "2001:db8::50":
         mine.host.run("ping", "-c1", address)
-    [node], remarks = scan_with_remarks(mine.host, *options)
+    [node], warnings = scan_with_warnings(mine.host, *options)
     assert seen(node) == ["2001:db8::2", "fe80::2", *["192.0.2.2"][:own_address]]
     assert node["unconfirmed"] == ["2001:db8::50", "192.0.2.50"]
-    assert [f"{router.mac} answers ARP for 192.0.2.50," in line for line in remarks] == [
+    assert [f"{router.mac} answers ARP for 192.0.2.50," in line for line in warnings] == [
         True] * len(options)
 
 
@@ -114,9 +114,9 @@ def test_a_proxy_for_a_whole_subnet_does_not_fill_the_neighbour_table(lab):
     router.host.ip("route add 192.0.2.128/25 dev eth1")
     for key, value in ("ip_forward", 1), ("conf/eth0/proxy_arp", 1), ("neigh/eth0/proxy_delay", 0):
         router.host.sysctl(f"net/ipv4/{key}", value)
-    [node], [remark] = scan_with_remarks(mine.host, "--ipv4")
+    [node], [warning] = scan_with_warnings(mine.host, "--ipv4")
     assert (node["seen_ipv4"], len(node["unconfirmed"])) == (["192.0.2.2"], 127)
-    assert "192.0.2.128 and 126 more" in remark
+    assert "192.0.2.128 and 126 more" in warning
     assert mine.host.ip("neighbour").count("192.0.2.") < 32
 
 
@@ -126,15 +126,15 @@ def test_nodes_that_share_a_mac_do_not_get_each_others_addresses(lab):
     lab.switch.ip(*(f"link set port{number} type bridge_slave learning off" for number in (1, 2)))
     lab.switch.run("bridge", "fdb", "flush", "dev", "br0", "dynamic")
     one.host.attach("--mode", "none")
-    assert [(node["name"], seen(node)) for node in scan(mine.host, *AT_LEISURE, "--ipv4")] == [
+    assert [(node["name"], seen(node)) for node in scan(mine.host, *SCAN_TIMEOUT, "--ipv4")] == [
         ("one", ["2001:db8::2", "fe80::2", "192.0.2.2"]), (None, ["fe80::3"]),
         (None, ["192.0.2.3"])]
 
 
 def test_too_many_prefixes_are_reported(ports, client):
     ports[1].add_address(*(f"2001:db8:{number}::2/64" for number in range(17)))
-    [remark] = scan_with_remarks(client)[1]
-    assert "too many IPv6 prefixes" in remark
+    [warning] = scan_with_warnings(client)[1]
+    assert "too many IPv6 prefixes" in warning
 
 
 @pytest.mark.parametrize("first, count, options, words", [
@@ -144,8 +144,8 @@ def test_too_many_prefixes_are_reported(ports, client):
 def test_so_are_too_many_neighbours(ports, client, first, count, options, words):
     ports[1].add_address("2001:db8::2/64", "10.0.0.2/22")
     know_absent_nodes(client, first, count)
-    [remark] = scan_with_remarks(client, *options)[1]
-    assert words in remark
+    [warning] = scan_with_warnings(client, *options)[1]
+    assert words in warning
 
 
 # The sweep
@@ -159,7 +159,7 @@ def test_the_sweep_covers_each_subnet_once_and_is_paced(lab):
     printer.add_address("198.51.100.1/31")
     ignore_ping(shy.host)
     with frames_sent(mine) as frames:
-        table = mine.host.nixdp("scan", "--ipv4", *AT_LEISURE).stdout
+        table = mine.host.nixdp("scan", "--ipv4", *SCAN_TIMEOUT).stdout
     assert [line.split()[:6] for line in table.splitlines()[1:]] == [
         ["(IPv4", "only)", "-", printer.mac, "-", "192.0.2.2,198.51.100.1"],
         ["(IPv4", "only)", "-", shy.mac, "-", "192.0.2.3"]]
@@ -174,7 +174,7 @@ def test_the_sweep_covers_each_subnet_once_and_is_paced(lab):
 def test_it_needs_no_ipv6(lab):
     mine, port = link_of_hosts(lab, "plain")
     without_ipv6(mine)
-    result = mine.host.nixdp("scan", "--ipv4", *AT_LEISURE)
+    result = mine.host.nixdp("scan", "--ipv4", *SCAN_TIMEOUT)
     assert f"{port.mac}  -     192.0.2.2" in result.stdout and "only IPv4" in result.stderr
 
 
@@ -183,7 +183,7 @@ def test_a_device_stacked_on_the_link_has_its_own_subnet(lab, dual_stack, ports,
         port.host.ip(f"link add inner link eth0 address 02:00:00:00:01:0{number} up type macvlan",
                      f"address add 198.51.100.{number}/24 dev inner")
         port.host.sysctl("net/ipv4/conf/all/arp_ignore", 1)
-    assert [node["seen_ipv4"] for node in scan(client, *AT_LEISURE, "--ipv4")
+    assert [node["seen_ipv4"] for node in scan(client, *SCAN_TIMEOUT, "--ipv4")
             if node["seen_ipv4"]] == [["192.0.2.1"]]
 
 
@@ -216,10 +216,10 @@ def test_two_nodes_with_one_address(lab, address, responds):
     other.add_address(address)
     if responds:
         one.host.attach("--mode", "none")
-    nodes, remarks = scan_with_remarks(mine.host, "--ipv4")
-    [remark] = remarks
-    assert f"the address {address.partition('/')[0]} is claimed by {one.mac}" in remark
-    assert other.mac in remark and {node["mac"] for node in nodes} == {one.mac, other.mac}
+    nodes, warnings = scan_with_warnings(mine.host, "--ipv4")
+    [warning] = warnings
+    assert f"the address {address.partition('/')[0]} is claimed by {one.mac}" in warning
+    assert other.mac in warning and {node["mac"] for node in nodes} == {one.mac, other.mac}
 
 
 def test_two_responders_with_one_name_or_address(lab):
@@ -228,10 +228,10 @@ def test_two_responders_with_one_name_or_address(lab):
         lab.enter_context(Imitation(port, conforming(name, ipv4=["172.17.0.1"][:"db" in name])))
     names = "nixdp: warning: the name WEB1 is claimed by {} (fe80::2), {} (fe80::3)".format(
         *(port.mac for port in others))
-    assert scan_with_remarks(mine.host)[1] == [
+    assert scan_with_warnings(mine.host)[1] == [
         names, "nixdp: warning: the address 172.17.0.1 is claimed by "
         f"{others[2].mac} (fe80::4), {others[3].mac} (fe80::5)"]
-    assert scan_with_remarks(mine.host, "--all-interfaces")[1] == [names]
+    assert scan_with_warnings(mine.host, "--all-interfaces")[1] == [names]
 
 
 def test_the_warnings_are_bounded(lab):
@@ -239,6 +239,6 @@ def test_the_warnings_are_bounded(lab):
     for port in others:
         lab.enter_context(Imitation(port, conforming(
             port.host.name, ipv4=[f"192.0.2.{number}" for number in range(25)])))
-    *warnings, rest = scan_with_remarks(mine.host)[1]
+    *warnings, rest = scan_with_warnings(mine.host)[1]
     assert len(warnings) == 20 and all(line.endswith(" and more") for line in warnings)
     assert "5 more names or addresses" in rest

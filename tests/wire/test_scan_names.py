@@ -6,10 +6,10 @@ from scapy.layers.inet import IP, UDP
 from scapy.layers.inet6 import IPv6
 
 from lib.frames import QUERY, labels, pointer
-from lib.naming import (GROUP_NAME, HEADER, LLMNR, MDNS, NETBIOS, REPLY_FLAGS, UdpImitation,
-                        answer, is_about, node_status)
-from lib.querier import (AT_LEISURE, firewall, frames_sent, link_of_hosts, scan,
-                         scan_with_remarks)
+from lib.name_protocols import (GROUP_NAME, HEADER, LLMNR, MDNS, NETBIOS, REPLY_FLAGS, UdpImitation,
+                                answer, is_about, node_status)
+from lib.querier import (SCAN_TIMEOUT, firewall, frames_sent, link_of_hosts, scan,
+                         scan_with_warnings)
 
 ECHO_REQUEST, ADVERTISEMENT = 128, 136
 WRONG, RIGHT = (labels(name) + b"\0" for name in ("wrong.local", "right.local"))
@@ -27,7 +27,7 @@ def test_only_the_nameless_are_asked_and_only_on_that_link(lab):
     other = lab.spare_link(mine.host, "eth1", "198.51.100.1/24")
     mine.host.ip("route add 192.0.2.3/32 dev eth1", "route add 2001:db8::3/128 dev eth1")
     with frames_sent(mine) as frames, frames_sent(other) as strays:
-        scan(mine.host, *AT_LEISURE, "--ipv4")
+        scan(mine.host, *SCAN_TIMEOUT, "--ipv4")
     assert questions(frames) == {
         (MDNS, "fe80::3", 1), (MDNS, "2001:db8::3", 1), (MDNS, "192.0.2.3", 1),
         (LLMNR, "ff02::1:3", 1), (LLMNR, "224.0.0.252", 1), (NETBIOS, "192.0.2.3", 1)}
@@ -50,7 +50,7 @@ def test_ni_only_sends_queries_echoes_and_one_advertisement(dual_stack, ports, c
 def test_a_lost_question_is_repeated(lab, ports, client):
     peer = lab.enter_context(UdpImitation(
         ports[0], MDNS, lambda asked: [answer(asked, RIGHT)] if len(peer.asked) > 1 else []))
-    assert scan(client, *AT_LEISURE)[0]["name"] == "right.local"
+    assert scan(client, *SCAN_TIMEOUT)[0]["name"] == "right.local"
     assert len({asked[:2] for asked in peer.asked}) == len(peer.asked) == 2
 
 
@@ -64,13 +64,13 @@ def test_only_a_sound_answer_to_our_question_counts(lab, ports, client):
                 HEADER.pack(HEADER.unpack_from(asked)[0], REPLY_FLAGS, *[0xffff] * 4),
                 answer(asked, RIGHT), answer(asked, WRONG)]
     lab.enter_context(UdpImitation(ports[0], MDNS, behaviour))
-    assert scan(client, *AT_LEISURE)[0]["other_names"] == {"mdns": "right.local"}
+    assert scan(client, *SCAN_TIMEOUT)[0]["other_names"] == {"mdns": "right.local"}
 
 
 def test_a_node_cannot_name_another(lab):
     mine, liar, _ = link_of_hosts(lab, "liar", "plain")
     peer = lab.enter_context(UdpImitation(liar, LLMNR, lambda asked: [answer(asked, WRONG)]))
-    assert [(node["address"], node["name"]) for node in scan(mine.host, *AT_LEISURE)] == [
+    assert [(node["address"], node["name"]) for node in scan(mine.host, *SCAN_TIMEOUT)] == [
         ("fe80::2", "wrong.local"), ("fe80::3", None)]
     assert any(is_about(asked, "fe80::3") for asked in peer.asked)
 
@@ -82,11 +82,11 @@ def test_a_node_cannot_name_another(lab):
 def test_names_cannot_steer_the_terminal(lab, dual_stack, ports, client, port, data, expected):
     """Windows pads its NetBIOS replies."""
     lab.enter_context(UdpImitation(ports[0], port, lambda asked: [answer(asked, data) + bytes(18)]))
-    assert scan(client, *AT_LEISURE)[0]["name"] == expected
-    assert client.nixdp("scan", *AT_LEISURE).stdout.splitlines()[1].split()[0] == expected
+    assert scan(client, *SCAN_TIMEOUT)[0]["name"] == expected
+    assert client.nixdp("scan", *SCAN_TIMEOUT).stdout.splitlines()[1].split()[0] == expected
 
 
 def test_questions_that_the_firewall_stops_are_reported(client):
     firewall(client, "udp dport 5353 drop", hook="output")
-    assert scan_with_remarks(client)[1] == [
+    assert scan_with_warnings(client)[1] == [
         "nixdp: warning: could not ask by mDNS (see this host's firewall): Operation not permitted"]

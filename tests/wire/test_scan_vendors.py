@@ -4,7 +4,7 @@
 import pytest
 
 from lib.imitation import Imitation, conforming
-from lib.querier import AT_LEISURE, scan, scan_with_remarks
+from lib.querier import SCAN_TIMEOUT, scan, scan_with_warnings
 
 DIRECTORIES = "/var/lib/ieee-data", "/usr/share/ieee-data"
 
@@ -47,9 +47,9 @@ def test_their_text_stays_text(lists, client):
         b'MA-L,000003,IEEE Registration Authority,\r\n')
     (lists / "mam.csv").write_bytes(b"\0")
     know(client, *(f"00:00:0{number}:00:00:01" for number in (1, 2, 3)))
-    nodes, [remark] = scan_with_remarks(client)
+    nodes, [warning] = scan_with_warnings(client)
     assert vendors(nodes) == [(r'The "One", \x1b[2J\xff', False), (None, False), (None, False)]
-    assert "vendors may be missing" in remark and "mam.csv" in remark
+    assert "vendors may be missing" in warning and "mam.csv" in warning
 
 
 @pytest.mark.parametrize("ipv6, cell", [
@@ -61,5 +61,5 @@ def test_a_row_fits_120_columns(lab, lists, ports, server, client, ipv6, cell):
               "address add fe80::225:90ff:fe00:11/64 dev eth0 nodad")
     know(client)
     lab.enter_context(Imitation(ports[0], conforming("web1.example.org", ipv6, ["192.0.2.11"])))
-    _, row = client.nixdp("scan", *AT_LEISURE).stdout.splitlines()
+    _, row = client.nixdp("scan", *SCAN_TIMEOUT).stdout.splitlines()
     assert 118 <= len(row) <= 120 and row.split()[3] == cell and row.endswith("...")

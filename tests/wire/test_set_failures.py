@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: MIT
-"""Sets in which a link can't be served, a reload is refused, or a process is not well."""
+"""Sets in which a link can't be served, a reload is refused, or a process hangs or dies."""
 
 import json
 import signal
@@ -105,7 +105,7 @@ def test_a_hung_worker_is_replaced_for_all_its_links(server, probe):
 
 
 @pytest.mark.parametrize("number", [signal.SIGSTOP, signal.SIGKILL], ids=["hung", "dead"])
-def test_detach_all_removes_a_set_that_is_not_well(server, number):
+def test_detach_all_removes_a_set_that_is_hung_or_dead(server, number):
     add_links(server, "eth1")
     server.nixdp("attach", "--all")
     send_signal(number, pids(server)["supervisor"])

@@ -8,7 +8,7 @@ import pytest
 from lib.frames import NAME, NOOP, REFUSED, query
 from lib.host import NIXDP
 from lib.instance import (assert_answers, assert_nothing_left, lasting_descriptors, pids,
-                          program_id, wait_for_a_tick, wait_until_served)
+                          program_id, wait_for_periodic_checks, wait_until_served)
 from lib.load import Stream
 from lib.probe import Probe
 from lib.responder import UNLIMITED
@@ -181,7 +181,7 @@ def test_each_command_works_on_one_link_of_a_set(server, probe, wire):
     server.nixdp("detach", "eth1")
     assert program_id(server, "eth1") is None
     server.ip("link set eth1 mtu 1400")
-    wait_for_a_tick(server)
+    wait_for_periodic_checks(server)
     assert names_of(server) == {"eth0": "web1", "eth2": "own"}
     assert_answers(probe)
     server.nixdp("detach", "--all")

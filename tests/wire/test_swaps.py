@@ -7,7 +7,7 @@ import signal
 import pytest
 
 from lib.frames import NAME, NOOP, REFUSED, dns_name, ttl
-from lib.instance import (assert_answers, pids, program_id, send_signal, wait_for_a_tick,
+from lib.instance import (assert_answers, pids, program_id, send_signal, wait_for_periodic_checks,
                           wait_for_address)
 from lib.sets import CONFIG
 from lib.wait import TIMEOUT, wait_for, wait_until_equal
@@ -71,7 +71,7 @@ def test_unrelated_links_keep_the_program(server, probe, hook):
     program = program_id(server)
     server.ip(*(f"link add v{n} up type veth\naddress add 10.0.{n}.1/24 dev v{n}"
                 for n in range(40)))
-    wait_for_a_tick(server)
+    wait_for_periodic_checks(server)
     assert (program_id(server), server.status()["warnings"]) == (program, [])
     with server.counting({"xdp.name.answered": 1}):
         probe.ask(probe.query(NAME, "10.0.39.1"))

@@ -1,9 +1,9 @@
 #!/bin/sh
 # SPDX-License-Identifier: MIT
 #
-# Usage: unshare --net --uts --mount sh keeper.sh HOSTNAME RUN_DIRECTORY
+# Usage: unshare --net --uts --mount sh host.sh HOSTNAME RUN_DIRECTORY
 #
-# Furnishes one test host and keeps its namespaces alive until standard input closes. It then ends
+# Sets up one test host and keeps its namespaces alive until standard input closes. It then ends
 # whatever still runs there, so nothing outlives the tests even when they are killed.
 #
 # shellcheck disable=SC3013 # dash and busybox have -ef
@@ -11,7 +11,7 @@ set -eu
 
 for kind in net uts mnt; do
 	if [ "/proc/$$/ns/$kind" -ef "/proc/$PPID/ns/$kind" ]; then
-		echo "keeper.sh: needs a $kind namespace of its own" >&2
+		echo "host.sh: needs a $kind namespace of its own" >&2
 		exit 1
 	fi
 done
