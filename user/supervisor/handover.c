@@ -11,7 +11,24 @@
 #include "host/icmp_socket.h"
 #include "host/link.h"
 #include "supervisor/process.h"
-#include "supervisor/served.h"
+
+enum {
+	/* A predecessor that leaves a group which the kernel had forgotten takes ours with it. */
+	PREDECESSOR_EXIT_MS = 5000,
+};
+
+/* What `served` will hold if all goes well. */
+struct handover {
+	struct served_link *served;
+	enum trigger trigger;
+	struct profile *profile;
+	struct worker_process *worker;
+	struct program *program;
+	bool new_program;
+	struct link_facts facts;
+	struct hook_backup backup;
+	bool touched_hooks;
+};
 
 /* The search visits every namespace, so it is spared where XDP is out of the question. */
 static bool may_use_xdp(enum mode wanted, const struct link *link)
@@ -42,24 +59,6 @@ int plan_attachment(struct attachment *attachment, enum mode wanted, const struc
 	}
 	return 0;
 }
-
-enum {
-	/* A predecessor that leaves a group which the kernel had forgotten takes ours with it. */
-	PREDECESSOR_EXIT_MS = 5000,
-};
-
-/* What the service will hold if all goes well. */
-struct handover {
-	struct served_link *served;
-	enum trigger trigger;
-	struct profile *profile;
-	struct worker_process *worker;
-	struct program *program;
-	bool new_program;
-	struct link_facts facts;
-	struct hook_backup backup;
-	bool touched_hooks;
-};
 
 /* It is only for measuring, so it hides nothing: a reload could end that. */
 static int open_book(struct rulebook *book, const struct served_link *served,
@@ -106,19 +105,19 @@ static int load_program(struct handover *next, struct error *error)
 	capacity = capacity_plan(&book, gets_large_maps(served));
 	rulebook_free(&book);
 	next->program = program_load(next->facts.attachment.mode, &capacity,
-				     next->profile->settings.policy.icmp4, served->counters, error);
+				     next->profile->settings.policy.icmp4,
+				     counters_fit(served->counters) ? served->counters : -1, error);
 	next->new_program = next->program != NULL;
 	return next->program ? 0 : -1;
 }
 
-/* One that counts elsewhere is not this instance's: it came from another namespace. */
+/* One that counts elsewhere is not this attachment's: it came from another namespace. */
 static bool counts_for(const struct program *program, const struct served_link *served)
 {
 	int fd = program_open_counters(program->fd);
 	bool same = fd >= 0 && counters_id(fd) == counters_id(served->counters);
 
-	if (fd >= 0)
-		close(fd);
+	close_if_open(fd);
 	return same;
 }
 
@@ -211,7 +210,7 @@ static void drop_program(struct handover *next)
 	next->new_program = false;
 }
 
-/* The mode can't be had. Only at these two occasions is the profile sure to be the file's. */
+/* The mode can't be had. Only with these two triggers is the profile sure to be the file's. */
 static int fail_mode(const struct handover *next, struct error *error)
 {
 	const struct link_names names = served_names(next->served);
@@ -303,9 +302,12 @@ static int save_record(const struct handover *next, struct error *error)
 {
 	struct served_link *served = next->served;
 	struct record *record = &served->files.record;
+	int earlier = -1, result;
 
-	if (served->counters < 0 && next->program)
+	if (next->program && !counters_fit(served->counters)) {
+		earlier = served->counters;
 		served->counters = program_open_counters(next->program->fd);
+	}
 	if (served->named || served->link.up)
 		used_names_add(&record->used_names, served->link.name);
 	record->link_serial = link_serial(&served->link);
@@ -313,7 +315,11 @@ static int save_record(const struct handover *next, struct error *error)
 	record->set = served->common->set;
 	record->supervisor_pid = getpid();
 	record->worker_pid = next->worker->pid;
-	return link_files_save_record(&served->files, error);
+	result = link_files_save_record(&served->files, error);
+	if (!result && earlier >= 0)
+		result = link_files_carry_counters(&served->files, earlier, error);
+	close_if_open(earlier);
+	return result;
 }
 
 static int take_over(const struct handover *next, struct error *error)
@@ -336,7 +342,7 @@ static int take_over(const struct handover *next, struct error *error)
 	return 0;
 }
 
-/* Removes all programs but the next: one at the other hook, or one that a killed instance left. */
+/* Removes all programs but the next: one at the other hook, or a killed supervisor's. */
 static void clear_hooks(struct handover *next)
 {
 	struct hooks hooks = link_files_hooks(&next->served->files);
