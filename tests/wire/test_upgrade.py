@@ -91,7 +91,7 @@ def streams(port):
 
 def report(server, program, command):
     """What a program's `status` or `stats` says of eth0, but for what changes with time."""
-    (found,) = json.loads(server.run(program, command, "eth0", "--json").stdout)
+    (found,) = json.loads(server.run(program, command, "eth0", "--json", check=False).stdout)
     return {key: value for key, value in found.items() if key != "uptime_seconds"}
 
 
@@ -195,6 +195,7 @@ def test_a_dead_one_is_recovered(server, probe, old, command):
     wait_for_counts(server, counts(old.mode, 1, 1))
     kill_all(server)
     wait_until_equal(lambda: server.status()["health"], "dead")
+    assert_includes(report(server, NIXDP, "status"), report(server, old.program, "status"))
     assert server.counters() == counts(old.mode, 1, 1)
     server.nixdp(command, "eth0")
     if command == "attach":
@@ -307,7 +308,7 @@ def test_a_set_is_read_reloaded_and_detached_word_by_word(server, recent):
     server.run(recent, "attach", "--follow", "eth*", "br*", "wan*", "aa", "bb")
     assert set(server.served()) == {"eth0", "eth1"}
     notes = server.nixdp("status").stderr
-    assert "br0: not served: bridge" in notes and "aa bb: waiting for a link" in notes
+    assert "br0: not served: bridge" in notes and "nixdp: aa bb: waiting for a link" in notes
 
     server.path(CONFIG).write_text("name = reloaded\n")
     server.nixdp("reload")
