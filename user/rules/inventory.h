@@ -21,8 +21,8 @@ struct link {
 	int master; /* the bridge, bond or VRF that it is a port of, or 0 */
 	int parent; /* the link that it is stacked on in this namespace, or 0. Not a veth's peer */
 	uint32_t mtu;
-	uint32_t other_names; /* a hash of its alternative names, to show a change; or 0 */
-	bool up;              /* administratively */
+	uint32_t altnames_hash; /* shows a change of its alternative names; 0 if it has none */
+	bool up;                /* administratively */
 	bool loopback;
 	bool ethernet;     /* frames start with an Ethernet header; true of lo too */
 	uint8_t bond_mode; /* BOND_MODE_*, if it is a bond */
@@ -59,7 +59,7 @@ struct inventory {
 
 /*
  * Takes over two arrays from allocate(), both sorted by link index. Within a link, addresses are
- * listed in the order given. Those that nothing may be said of are dropped here: tentative ones,
+ * listed in the order given. Those that no reply may hold are dropped here: tentative ones,
  * groups added with "autojoin", and those whose link is down or unknown.
  */
 void inventory_init(struct inventory *inventory, struct link *links, size_t link_count,
@@ -93,9 +93,9 @@ const struct host_address *inventory_find(const struct inventory *inventory,
  * link count only on that link, too.
  */
 bool inventory_hides(const struct inventory *inventory, const bool *hidden, int link, int from);
-const struct host_address *inventory_find_shown(const struct inventory *inventory,
-						const bool *hidden, const struct address *address,
-						int from);
+const struct host_address *inventory_find_visible(const struct inventory *inventory,
+						  const bool *hidden, const struct address *address,
+						  int from);
 
 /* An address of this link whose subnet holds `address`, or NULL. */
 const struct host_address *inventory_find_subnet(const struct inventory *inventory,
@@ -103,4 +103,4 @@ const struct host_address *inventory_find_subnet(const struct inventory *invento
 						 const struct address *address);
 
 /* Whether the link has an address of this family; for IPv6, a link-local one. */
-bool inventory_speaks(const struct inventory *inventory, const struct link *link, int family);
+bool inventory_has_family(const struct inventory *inventory, const struct link *link, int family);
