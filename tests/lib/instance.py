@@ -122,9 +122,23 @@ def wait_for_address(host, address, interface="eth0", present=True):
     wait_until_equal(listed, present)
 
 
-def wait_for_a_tick(host, interface="eth0"):
-    """Returns once both processes have made their regular rounds, by renaming the host twice."""
+def wait_for_periodic_checks(host, interface="eth0"):
+    """Returns once both processes have run their periodic checks, by renaming the host twice."""
     name = host.status(interface)["names"][0]
-    for each in "tick", name:
+    for each in "renamed", name:
         host.set_hostname(each)
         wait_until_equal(lambda: host.status(interface)["names"], [each])
+
+
+def make_link_again(host, name="eth0"):
+    """With all that netlink tells of a link the same."""
+    link = host.link(name)
+    host.ip(f"link delete {name}", f"link add {name} index {link['ifindex']} "
+            f"address {link['address']} up type veth peer name peer0")
+
+
+def rename_link(host, old, new):
+    """For the usual server's link, which gets its address and its neighbour back."""
+    host.ip(f"link set {old} down", f"link set {old} name {new}", f"link set {new} up",
+            f"address add fe80::1/64 dev {new} nodad",
+            f"neighbour replace fe80::2 lladdr 02:00:00:00:00:02 dev {new}")

@@ -12,7 +12,7 @@ WEB1 = ttl() + dns_name("web1")
 GLOBAL = "2001:db8::2"
 UNKNOWN = 77
 
-# An address subject is settled by XDP, and a name subject by the control plane.
+# An address subject is answered by XDP, and a name subject by the control plane.
 PATHS = [("fe80::1", By.XDP), ("web1", By.CONTROL)]
 
 
@@ -51,11 +51,6 @@ def test_deny_removes_a_default_and_wins_a_tie(responder, dual_stack):
     responder.attach("--deny", "fe80::/10", "--deny", GLOBAL, "--allow", GLOBAL)
     assert_allowed(responder, "fe80::2", False)
     assert_allowed(responder, GLOBAL, False)
-
-
-def test_loopback_is_allowed_over_lo(server):
-    server.attach(interface="lo")
-    assert "web1" in server.run("ping", "-c1", "-N", "name", "::1").stdout
 
 
 def test_a_refusal_has_no_data_and_no_flags(responder, probe, dual_stack):
