@@ -39,7 +39,7 @@ static void hear(struct peers *peers, struct sightings *sightings, const uint8_t
 
 	memcpy(claim.mac, neighbour.mac, ETH_ALEN);
 	if (event[0] % 5 == 0 && neighbour.at.address.family == AF_INET6)
-		peers_admit(peers, &plan, &neighbour.at)->echoed = detail & 2;
+		peers_add(peers, &plan, &neighbour.at)->echoed = detail & 2;
 	if (event[0] % 5 <= 1) {
 		peers_note_neighbour(&neighbour, peers);
 		sighting_note_neighbour(sighting, &neighbour);

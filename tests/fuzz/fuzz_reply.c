@@ -7,7 +7,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "querier/peer.h"
+#include "querier/peers.h"
 #include "unit/printable.h"
 #include "unit/seed.h"
 #include "wire/checksum.h"
@@ -23,7 +23,7 @@ static void check_answer(const struct answer *answer)
 		assert(answer->addresses[i].ttl > 0 || answer->addresses[i].ttl == TTL_NONE);
 }
 
-static void hear(int family, const uint8_t *packet, size_t size)
+static void read_packet(int family, const uint8_t *packet, size_t size)
 {
 	static const struct plan plan = {
 		.kind = PLAN_NAME,
@@ -31,24 +31,26 @@ static void hear(int family, const uint8_t *packet, size_t size)
 		.subject = {SUBJECT_NAME, .name = {.size = 6, .labels = 1, .wire = "\4web1"}},
 	};
 	struct request request = {.to.address = address_from(family, &(uint8_t[16]){1})};
-	struct arrival arrival = {.source = request.to.address};
+	struct reply_arrival arrival = {.source = request.to.address};
 	struct response response;
-	struct peer peer;
+	struct peers peers;
+	struct peer *peer;
 
 	if (!response_read(&response, family, packet, size))
 		return;
 	assert(response.data + response.size == packet + size);
-	peer_init(&peer, &plan, &request.to);
+	peers_init(&peers);
+	peer = peers_add(&peers, &plan, &request.to);
 	for (; request.question < QUESTION_COUNT; request.question++) {
 		arrival.question = request.question;
 		if (response_fits(&response, &request, &arrival.source))
-			peer_hear(&peer, &plan, &response, &arrival);
+			peers_note_response(&peers, peer, &plan, &response, &arrival);
 	}
 	for (size_t i = 0; i <= QUESTION_OWN_NAME; i++)
-		check_answer(&peer.answers[i]);
+		check_answer(&peer->answers[i]);
 	/* It gave the same names for the subject as for itself. */
-	assert(!peer_is_proxy(&peer, &plan));
-	peer_free(&peer);
+	assert(!peer_is_proxy(peer, &plan));
+	peers_free(&peers);
 }
 
 /* The fuzzer would rarely hit on the right one. */
@@ -68,9 +70,9 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
 	uint8_t *packet = seed_decode(data, &size);
 
-	hear(AF_INET6, packet, size);
+	read_packet(AF_INET6, packet, size);
 	mend_icmp4_checksum(packet, size);
-	hear(AF_INET, packet, size);
+	read_packet(AF_INET, packet, size);
 	free(packet);
 	return 0;
 }

@@ -4,7 +4,7 @@
 
 #include "unit/check.h"
 #include "wire/checksum.h"
-#include "wire/response.h"
+#include "wire/request.h"
 
 #define NONCE "12345678"
 #define ZEROS_16 "\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0"

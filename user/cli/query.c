@@ -177,13 +177,13 @@ static int apply_options(struct plan *plan, const struct options *options, struc
 	if (options->all)
 		plan->first_only = false;
 	if (options->timeout_ms)
-		plan->listen_ms = plan->patience_ms = plan->grace_ms = options->timeout_ms;
+		plan->listen_ms = plan->timeout_ms = plan->grace_ms = options->timeout_ms;
 	return options->source ? set_source(plan, options->source, error) : 0;
 }
 
 static int report(struct peers *peers, const struct plan *plan, bool json, const char *target)
 {
-	peers_close(peers, plan);
+	peers_finish(peers, plan);
 	if (json)
 		print_peers_json(peers, plan);
 	else

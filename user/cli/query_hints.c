@@ -17,7 +17,7 @@ static bool has_global_source(const struct plan *plan)
 
 void describe_search(struct string *text, const struct peers *peers, const struct plan *plan)
 {
-	const struct bystanders *others = &peers->bystanders;
+	const struct peer_counts *others = &peers->others;
 	char link[LINK_TEXT_SIZE];
 
 	if (plan->link_count == 1 && link_text(plan->links[0], link))
@@ -42,9 +42,9 @@ static void explain_empty_search(const struct peers *peers, const struct plan *p
 
 	if (plan->kind == PLAN_NAME)
 		describe_search(&text, peers, plan);
-	else if (peers->bystanders.in_group)
+	else if (peers->others.in_group)
 		string_set(&text, "%zu of its members replied, but none about the subject",
-			   peers->bystanders.in_group);
+			   peers->others.in_group);
 	else
 		string_set(&text,
 			   "the group may have no member that answers this type%s, or %s; "

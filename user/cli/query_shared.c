@@ -52,7 +52,7 @@ static void interrupt(int number)
 
 static void show_progress(const struct plan *plan, const struct peers *peers, uint64_t elapsed_ms)
 {
-	uint64_t limit_ms = MAX(MAX(plan->listen_ms, plan->patience_ms), elapsed_ms);
+	uint64_t limit_ms = MAX(MAX(plan->listen_ms, plan->timeout_ms), elapsed_ms);
 	size_t replied = peers_count_replies(peers);
 	int width;
 

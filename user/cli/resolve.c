@@ -135,7 +135,7 @@ static int print_address(struct lookup *lookup, struct peers *peers, const struc
 	struct endpoint choice;
 	size_t count;
 
-	peers_close(peers, lookup->plan);
+	peers_finish(peers, lookup->plan);
 	lookup_finish(lookup, peers);
 	warn_of_troubles(&lookup->troubles);
 	count = owners_tell_apart(lookup->owners, nodes);
@@ -171,7 +171,7 @@ int command_resolve(int argc, char **argv)
 	if (plan_for_name(&plan, argv[optind], options.interface, options.ni_only, &error))
 		return report_bad_plan(argv[0], &error);
 	if (options.timeout_ms)
-		plan.listen_ms = plan.patience_ms = options.timeout_ms;
+		plan.listen_ms = plan.timeout_ms = options.timeout_ms;
 	peers_init(&peers);
 	error = (struct error){""};
 	failed = lookup_open(&lookup, &plan, &error) ||

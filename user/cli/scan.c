@@ -76,7 +76,7 @@ static void apply_options(struct plan *plan, const struct options *options)
 	if (options->all_interfaces)
 		plan->flags |= NI_FLAG_ALL;
 	if (options->timeout_ms) {
-		plan->patience_ms = plan->grace_ms = options->timeout_ms;
+		plan->timeout_ms = plan->grace_ms = options->timeout_ms;
 		plan->listen_ms = MAX(plan->listen_ms, options->timeout_ms);
 	}
 }

@@ -19,7 +19,7 @@ enum {
 	DIGIT_BITS = 4,
 };
 
-struct search {
+struct vendor_search {
 	struct vendor *vendors;
 	size_t count;
 };
@@ -76,7 +76,7 @@ void vendors_match(struct vendor *vendors, size_t count, char *line)
 
 static int match_line(void *context, char *line, struct error *error)
 {
-	const struct search *search = context;
+	const struct vendor_search *search = context;
 
 	(void)error;
 	vendors_match(search->vendors, search->count, line);
@@ -99,7 +99,7 @@ static bool locate(char path[PATH_MAX], const char *list)
 int vendors_find(struct vendor *vendors, size_t count, struct error *error)
 {
 	static const char *const lists[] = {"oui", "mam", "oui36", "iab"};
-	struct search search = {vendors, count};
+	struct vendor_search search = {vendors, count};
 	char path[PATH_MAX];
 	int result = 0;
 

@@ -74,7 +74,7 @@ static uint64_t sweep(struct census *census)
 		solicit(census, &subnet->own->address, &host);
 		pace_pay(&census->sweep_pace, 1, census->now_ns);
 		census->listen_end_ns = MAX(census->listen_end_ns,
-					    census->now_ns + census->plan->patience_ms * NS_PER_MS);
+					    census->now_ns + census->plan->timeout_ms * NS_PER_MS);
 	}
 	return NEVER_NS;
 }

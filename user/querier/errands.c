@@ -13,7 +13,7 @@ enum {
 /* Of a node's time to reply, NI has a quarter to itself, and the first try of an errand another. */
 static uint64_t quarter_ns(const struct plan *plan)
 {
-	return plan->patience_ms * NS_PER_MS / 4;
+	return plan->timeout_ms * NS_PER_MS / 4;
 }
 
 static bool is_new(const struct sighting *sighting, const struct plan *plan, uint64_t now_ns)

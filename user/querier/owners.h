@@ -2,7 +2,7 @@
 /* Those who answered for a name: whether they are one node, and which address reaches it. Pure. */
 #pragma once
 
-#include "querier/peer.h"
+#include "querier/peers.h"
 #include "querier/protocols.h"
 
 enum {

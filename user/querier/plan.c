@@ -15,7 +15,7 @@
 
 enum {
 	/* The kernel takes 3 s to find that a neighbour is unreachable. */
-	QUERY_PATIENCE_MS = 4000,
+	QUERY_TIMEOUT_MS = 4000,
 	QUERY_RETRY_MS = 250,
 	/* The drafts delay a reply from an anycast address by up to this much. */
 	GRACE_MS = 1000,
@@ -217,7 +217,7 @@ static int start_query(struct plan *plan, const char *target, const char *interf
 		.destination.family = AF_INET6,
 		.questions = ASK_OVERVIEW,
 		.flags = DEFAULT_SCOPES,
-		.patience_ms = QUERY_PATIENCE_MS,
+		.timeout_ms = QUERY_TIMEOUT_MS,
 		.grace_ms = GRACE_MS,
 		.retry_ms = QUERY_RETRY_MS,
 	};
@@ -260,7 +260,7 @@ int plan_for_link(struct plan *plan, const char *interface, bool sweep, struct e
 		.questions = ASK_OVERVIEW,
 		.flags = DEFAULT_SCOPES,
 		.listen_ms = SCAN_LISTEN_MS,
-		.patience_ms = GRACE_MS,
+		.timeout_ms = GRACE_MS,
 		.grace_ms = GRACE_MS,
 		.retry_ms = SCAN_RETRY_MS,
 	};

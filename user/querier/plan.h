@@ -27,10 +27,10 @@ struct plan {
 	bool ni_only;    /* no other protocol is asked */
 	bool sweep;      /* the link's IPv4 subnets are searched too */
 
-	uint32_t listen_ms;   /* for nodes to turn up */
-	uint32_t patience_ms; /* for a node's first reply */
-	uint32_t grace_ms;    /* for the rest, once it has shown that it is there */
-	uint32_t retry_ms;    /* before the first retry; it doubles with each */
+	uint32_t listen_ms;  /* for nodes to turn up */
+	uint32_t timeout_ms; /* for a node's first reply */
+	uint32_t grace_ms;   /* for the rest, once it has shown that it is there */
+	uint32_t retry_ms;   /* before the first retry; it doubles with each */
 };
 
 /*

@@ -131,7 +131,7 @@ static void admit_neighbour(const struct neighbour *neighbour, void *context)
 	struct peers *peers = survey->state.peers;
 
 	if (is_worth_asking(survey, &neighbour->at))
-		peers_admit(peers, survey->plan, &neighbour->at);
+		peers_add(peers, survey->plan, &neighbour->at);
 	peers_note_neighbour(neighbour, peers);
 }
 
@@ -216,7 +216,7 @@ static void hear(const struct icmp_packet *packet, void *context)
 {
 	struct survey *survey = context;
 	const struct address *source = &packet->source;
-	struct arrival arrival = {.source = *source, .now_ns = clock_ns()};
+	struct reply_arrival arrival = {.source = *source, .now_ns = clock_ns()};
 	const struct pending_request *entry;
 	struct response response;
 	struct endpoint at;
@@ -232,11 +232,11 @@ static void hear(const struct icmp_packet *packet, void *context)
 	if (arrival.via_group)
 		at.address = *source;
 	peer = is_listening(survey, arrival.now_ns)
-		       ? peers_admit(survey->state.peers, survey->plan, &at)
+		       ? peers_add(survey->state.peers, survey->plan, &at)
 		       : peers_find(survey->state.peers, &at);
 	if (!peer || !matters(survey, peer, arrival.now_ns))
 		return;
-	peers_hear(survey->state.peers, peer, survey->plan, &response, &arrival);
+	peers_note_response(survey->state.peers, peer, survey->plan, &response, &arrival);
 	if (survey->plan->first_only && peer->replied) {
 		survey->decided = true;
 		survey->chosen = at;
@@ -327,7 +327,7 @@ int survey_run(struct peers *peers, const struct plan *plan, const struct compan
 	pending_init(&survey.state.pending, REQUESTS_MAX);
 	survey.state.start_ns = clock_ns();
 	if (plan->kind == PLAN_ADDRESS)
-		peers_admit(peers, plan, &(struct endpoint){plan->destination, plan->links[0]});
+		peers_add(peers, plan, &(struct endpoint){plan->destination, plan->links[0]});
 	else
 		survey.state.listen_end_ns = survey.state.start_ns + plan->listen_ms * NS_PER_MS;
 	result = capabilities_drop_all(error) ? -1 : converse(&survey, error);

@@ -6,7 +6,7 @@
 #include "host/icmp_socket.h"
 #include "querier/pending.h"
 #include "querier/plan.h"
-#include "wire/response.h"
+#include "wire/request.h"
 
 /* Both return a socket, or -1. The first hears only `link`, unless that is 0. */
 int transport_open(int family, int link, struct error *error);

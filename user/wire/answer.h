@@ -3,7 +3,7 @@
 #pragma once
 
 #include "wire/qtypes.h"
-#include "wire/response.h"
+#include "wire/request.h"
 
 enum answer_status {
 	ANSWER_NONE,

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: MIT */
-/* The messages that a querier sends. Pure. */
+/* The ICMP messages that a querier sends, and the headers of what comes back. Pure. */
 #pragma once
 
 #include "wire/outcomes.h"
@@ -44,16 +44,7 @@ struct request {
 	struct nonce nonce;
 };
 
-/* The nonce takes the place of the identifier and the sequence number, and runs on as data. */
-struct echo {
-	uint8_t type;
-	uint8_t code;
-	uint16_t checksum;
-	struct nonce nonce;
-};
-
 enum {
-	DOMAIN_NONCE_OFFSET = offsetof(struct ni_domain_header, identifier),
 	DOMAIN_NONCE_SIZE = 4,
 	REQUEST_SIZE_MAX = sizeof(struct ni_header) + NAME_SUBJECT_MAX,
 };
@@ -64,3 +55,32 @@ enum {
  */
 size_t request_write(const struct request *request, const struct subject *subject, uint16_t flags,
 		     uint8_t message[REQUEST_SIZE_MAX]);
+
+/* A reply, an echo or an error. */
+struct response {
+	enum {
+		RESPONSE_NODE_INFORMATION,
+		RESPONSE_DOMAIN_NAME,
+		RESPONSE_ECHO,
+		RESPONSE_UNREACHABLE,
+		RESPONSE_TIME_EXCEEDED, /* IPv4 only */
+	} kind;
+	struct nonce nonce;
+	int error; /* why the destination is unreachable, as an errno value */
+	uint8_t code;
+	uint16_t qtype;
+	uint16_t flags;
+	const uint8_t *origin; /* where compression offsets count from */
+	const uint8_t *data;
+	size_t size; /* of `data` */
+};
+
+/*
+ * Reads an ICMP message of this family. Returns false if it can't be a reply to a request of ours.
+ * The reply points into `message`.
+ */
+bool response_read(struct response *response, int family, const uint8_t *message, size_t size);
+
+/* Whether a reply that has the request's nonce is also of a kind that can answer it. */
+bool response_fits(const struct response *response, const struct request *request,
+		   const struct address *source);
