@@ -3,8 +3,7 @@
 #include <assert.h>
 #include <stdlib.h>
 
-#include "querier/arp.h"
-#include "querier/discovery.h"
+#include "querier/neighbours.h"
 #include "unit/seed.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
@@ -16,10 +15,10 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 	struct claim claim;
 
 	assert(address_parse(&packet.destination, "fe80::1"));
-	if (arp_read(&claim, (const uint8_t *)"ourmac", bytes, size))
-		assert(mac_is_unicast(claim.mac) && claim.address.family == AF_INET);
-	if (discovery_read(&claim, &packet))
-		assert(mac_is_unicast(claim.mac) && claim.address.family == AF_INET6);
+	if (arp_read(&claim, &(struct link){.mac = "ourmac"}, bytes, size))
+		assert(mac_is_unicast(claim.mac) && claim.at.address.family == AF_INET);
+	if (ndp_read(&claim, &packet))
+		assert(mac_is_unicast(claim.mac) && claim.at.address.family == AF_INET6);
 	free(bytes);
 	return 0;
 }

@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: MIT
 /* The querier's reading of ARP replies and Neighbor Advertisements. */
-#include "querier/arp.h"
-#include "querier/discovery.h"
+#include "querier/neighbours.h"
 #include "unit/check.h"
 
 #define OUR_MAC "\2\0\0\0\0\1"
@@ -24,13 +23,13 @@ static void assert_claim(const char *address)
 {
 	char text[ADDRESS_TEXT_SIZE];
 
-	assert_string_equal(address_format(&claim.address, text), address);
+	assert_string_equal(address_format(&claim.at.address, text), address);
 	assert_memory_equal(claim.mac, THEIR_MAC, ETH_ALEN);
 }
 
 static bool read_arp(const uint8_t *bytes, size_t size)
 {
-	return arp_read(&claim, (const uint8_t *)OUR_MAC, bytes, size);
+	return arp_read(&claim, &(struct link){.mac = OUR_MAC}, bytes, size);
 }
 
 static bool read_advert(const char *to, const uint8_t *bytes, size_t size)
@@ -38,7 +37,7 @@ static bool read_advert(const char *to, const uint8_t *bytes, size_t size)
 	struct icmp_packet packet = {.message = bytes, .size = size};
 
 	assert_true(address_parse(&packet.destination, to));
-	return discovery_read(&claim, &packet);
+	return ndp_read(&claim, &packet);
 }
 
 static void only_a_whole_arp_reply_to_us_counts(void **state)
@@ -52,18 +51,18 @@ static void only_a_whole_arp_reply_to_us_counts(void **state)
 	assert_false(read_arp(LITERAL(ARP("\2", GROUP_MAC, OUR_MAC))));
 }
 
-static void an_adverts_flags_tell_an_owner_from_a_proxy(void **state)
+static void an_adverts_flags_tell_a_node_from_its_proxy(void **state)
 {
 	(void)state;
 	assert_true(read_advert(
 		"fe80::1", LITERAL(ADVERT(SOLICITED_OVERRIDE) NONCE_OPTION MAC_OPTION(THEIR_MAC))));
 	assert_claim("2001:db8::2");
-	assert_int_equal(claim.holding, HOLDING_OWN);
+	assert_int_equal(claim.ownership, OWNERSHIP_PROVEN);
 	assert_true(read_advert("fe80::1", LITERAL(ADVERT(SOLICITED) MAC_OPTION(THEIR_MAC))));
-	assert_int_equal(claim.holding, HOLDING_RELAYED);
+	assert_int_equal(claim.ownership, OWNERSHIP_PROXIED);
 	assert_true(read_advert("fe80::1",
 				LITERAL(ADVERT(ROUTER_SOLICITED_OVERRIDE) MAC_OPTION(THEIR_MAC))));
-	assert_true(claim.router && claim.holding == HOLDING_RELAYED);
+	assert_true(claim.router && claim.ownership == OWNERSHIP_PROXIED);
 }
 
 static void other_adverts_are_ignored(void **state)
@@ -81,7 +80,7 @@ int main(void)
 {
 	const struct CMUnitTest tests[] = {
 		cmocka_unit_test(only_a_whole_arp_reply_to_us_counts),
-		cmocka_unit_test(an_adverts_flags_tell_an_owner_from_a_proxy),
+		cmocka_unit_test(an_adverts_flags_tell_a_node_from_its_proxy),
 		cmocka_unit_test(other_adverts_are_ignored),
 	};
 

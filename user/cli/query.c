@@ -1,9 +1,12 @@
 // SPDX-License-Identifier: MIT
+/* The command `query`: its options, its result for people, and why answers are missing. */
 #include <getopt.h>
+#include <idn2.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
+#include "base/log.h"
 #include "base/memory.h"
 #include "cli/commands.h"
 #include "cli/query_shared.h"
@@ -29,11 +32,19 @@ enum {
 	OPTION_SCOPE = 256,
 };
 
-struct options {
+struct query_options {
 	const char *subject, *interface, *source;
 	unsigned int questions, scopes;
 	uint32_t timeout_ms;
 	bool all_interfaces, all, json, help;
+};
+
+static const char *const failures[ANSWER_STATUS_COUNT] = {
+	[ANSWER_NONE] = "no answer",
+	[ANSWER_REFUSED] = "refused",
+	[ANSWER_UNKNOWN_QTYPE] = "unknown Qtype",
+	[ANSWER_NAME_INSTEAD] = "not supported: the node sent its name instead",
+	[ANSWER_MALFORMED] = "malformed reply",
 };
 
 /* Reads words with commas between them, as a set of their positions in `words`. */
@@ -75,7 +86,7 @@ static int parse_scopes(const char *text, unsigned int *flags)
 	return EXIT_SUCCESS;
 }
 
-static int parse_option(struct options *options, int option, char **argv)
+static int parse_option(struct query_options *options, int option, char **argv)
 {
 	switch (option) {
 	case 't':
@@ -111,7 +122,7 @@ static int parse_option(struct options *options, int option, char **argv)
 	return EXIT_SUCCESS;
 }
 
-static int parse_options(struct options *options, int argc, char **argv)
+static int parse_options(struct query_options *options, int argc, char **argv)
 {
 	static const struct option table[] = {
 		{"type", required_argument, NULL, 't'},
@@ -137,7 +148,7 @@ static int parse_options(struct options *options, int argc, char **argv)
 }
 
 /* Refuses the options that would have no effect. Returns why, or NULL. */
-static const char *conflict(const struct plan *plan, const struct options *options)
+static const char *conflict(const struct plan *plan, const struct query_options *options)
 {
 	if (plan->destination.family == AF_INET &&
 	    (options->questions & ~ASK(QUESTION_NAME) || options->subject || options->scopes ||
@@ -160,7 +171,8 @@ static int set_source(struct plan *plan, const char *text, struct error *error)
 	return 0;
 }
 
-static int apply_options(struct plan *plan, const struct options *options, struct error *error)
+static int apply_options(struct plan *plan, const struct query_options *options,
+			 struct error *error)
 {
 	const char *problem = conflict(plan, options);
 
@@ -181,14 +193,288 @@ static int apply_options(struct plan *plan, const struct options *options, struc
 	return options->source ? set_source(plan, options->source, error) : 0;
 }
 
-static int report(struct peers *peers, const struct plan *plan, bool json, const char *target)
+/* Only the first line of a list has the label. */
+static void start_line(const char *label, size_t position)
 {
+	printf("  %-8s", position ? "" : label);
+}
+
+static void print_note(const char *label, size_t position, const char *remark)
+{
+	start_line(label, position);
+	printf("(%s)\n", remark);
+}
+
+static void end_line(int32_t ttl)
+{
+	if (ttl == NI_TTL_MAX)
+		fputs("  ttl unlimited", stdout);
+	else if (ttl != TTL_NONE)
+		printf("  ttl %d s", ttl);
+	putchar('\n');
+}
+
+/* The Unicode form of an international name follows it. */
+static void print_name(const struct name *name)
+{
+	char text[NAME_TEXT_SIZE], safe[NAME_TEXT_SIZE];
+	char *unicode;
+
+	fputs(name_format(name, NAME_AS_WORD, text), stdout);
+	if (!strstr(text, "xn--") || idn2_to_unicode_8z8z(text, &unicode, 0) != IDN2_OK)
+		return;
+	printf(" (%s)", text_escape(safe, sizeof(safe), unicode, strlen(unicode)));
+	idn2_free(unicode);
+}
+
+static void print_qtypes(const char *label, const struct qtype_set *set)
+{
+	size_t position = 0;
+
+	for (int qtype = 0; qtype <= UINT16_MAX; qtype++) {
+		if (!qtypes_has(set, (uint16_t)qtype))
+			continue;
+		start_line(label, position++);
+		if (qtype < NI_QTYPE_COUNT)
+			printf("%d (%s)\n", qtype, kind_names[qtype]);
+		else
+			printf("%d\n", qtype);
+	}
+	if (!position)
+		print_note(label, 0, "none");
+}
+
+static void print_list(const char *label, const struct answer *answer)
+{
+	size_t position = 0;
+
+	for (size_t i = 0; i < answer->name_count; i++) {
+		start_line(label, position++);
+		print_name(&answer->names[i]);
+		end_line(answer->name_ttl);
+	}
+	for (size_t i = 0; i < answer->address_count; i++) {
+		char text[ADDRESS_TEXT_SIZE];
+
+		start_line(label, position++);
+		fputs(address_format(&answer->addresses[i].address, text), stdout);
+		end_line(answer->addresses[i].ttl);
+	}
+	if (answer->truncated)
+		print_note(label, position, "truncated: the node has more");
+	else if (!position)
+		print_note(label, position, "none");
+}
+
+static void print_answer(enum question question, const struct answer *answer)
+{
+	const char *label = kind_names[question];
+
+	if (answer->status != ANSWER_GIVEN)
+		print_note(label, 0, failures[answer->status]);
+	else if (question == QUESTION_NOOP)
+		print_note(label, 0, "the node is up and speaks the protocol");
+	else if (question == QUESTION_QTYPES)
+		print_qtypes(label, answer->qtypes);
+	else
+		print_list(label, answer);
+}
+
+static void print_heading(const struct peer *peer, const struct plan *plan)
+{
+	const struct name *proxy_name = peer_name(peer, QUESTION_OWN_NAME);
+	char text[NAME_TEXT_SIZE];
+
+	printf("%s replied in %.2f ms", endpoint_text(&peer->at, text),
+	       (double)peer->rtt_ns / NS_PER_MS);
+	if (!address_equal(&peer->responder, &peer->at.address))
+		printf(", from %s",
+		       endpoint_text(&(struct endpoint){peer->responder, peer->at.link}, text));
+	if (peer_is_proxy(peer, plan))
+		printf(", as a proxy (it is %s)",
+		       proxy_name ? name_format(proxy_name, NAME_AS_WORD, text) : "nameless");
+	putchar('\n');
+}
+
+static void print_block(const struct peer *peer, const struct plan *plan)
+{
+	char mac[MAC_TEXT_SIZE];
+
+	print_heading(peer, plan);
+	for (enum question question = 0; question <= QUESTION_IPV4; question++)
+		if (plan->questions & ASK(question))
+			print_answer(question, &peer->answers[question]);
+	/* A proxy's MAC would read as that of the node that it answers for. */
+	if (mac_text(peer, mac) && !peer_is_proxy(peer, plan)) {
+		start_line("mac", 0);
+		puts(mac);
+	}
+}
+
+static void print_blocks(const struct peers *peers, const struct plan *plan)
+{
+	for (size_t i = 0; i < peers->count; i++) {
+		if (i)
+			putchar('\n');
+		if (peers->list[i].replied)
+			print_block(&peers->list[i], plan);
+	}
+}
+
+/* Whether the kernel will have chosen a source that responders don't allow by default. */
+static bool has_global_source(const struct plan *plan)
+{
+	const struct address *address = plan->source.family ? &plan->source : &plan->destination;
+
+	return (plan->kind == PLAN_ADDRESS || plan->source.family) && address->family == AF_INET6 &&
+	       !address_is_link_local(address) && !address_is_loopback(address);
+}
+
+static void explain_empty_search(const struct peers *peers, const struct plan *plan,
+				 const char *target)
+{
+	struct string text = {"found no node that has that name"};
+
+	if (plan->kind == PLAN_NAME)
+		describe_search(&text, peers, plan);
+	else if (peers->others.in_group)
+		string_set(&text, "%zu of its members replied, but none about the subject",
+			   peers->others.in_group);
+	else
+		string_set(&text,
+			   "the group may have no member that answers this type%s, or %s; "
+			   "'nixdp scan' asks each neighbour directly",
+			   plan->subject.form == SUBJECT_NONE ? "" : " and subject", FIREWALL_HINT);
+	log_error("no answer from %s: %s", target, text.text);
+}
+
+static const char *guess_at_silence(const struct plan *plan)
+{
+	if (plan->destination.family == AF_INET)
+		return "it may not speak RFC 1788, as few do; nixdp does with --icmp4";
+	if (has_global_source(plan))
+		return "it may run no responder, or drop queries from a global source; "
+		       "try its link-local address";
+	return "it may run no responder, or a firewall there or on this host may drop ICMPv6 types "
+	       "139 and 140";
+}
+
+static void explain_silence(const struct peer *peer, const struct plan *plan, const char *target)
+{
+	const struct answer *own = &peer->answers[QUESTION_OWN_NAME];
+
+	if (own->status != ANSWER_NONE)
+		log_error("no answer from %s, though it replies about itself: perhaps the subject "
+			  "is unknown there, or %s",
+			  target, FIREWALL_HINT_UNICAST);
+	else if (peer_status(peer, plan) == PEER_UNREACHABLE)
+		log_error("%s is unreachable (%s): check the address, the interface, the routes "
+			  "and any firewall, this host's too",
+			  target, strerror(peer->error));
+	else if (peer->echoed)
+		log_error("no answer from %s, though it answers ping: %s", target,
+			  guess_at_silence(plan));
+	else if (peer->sent & ASK(QUESTION_ECHO))
+		log_error("no answer from %s, nor to ping: it may be down; otherwise %s", target,
+			  guess_at_silence(plan));
+	else
+		log_error("no answer from %s in that time, which was too short to try ping",
+			  target);
+}
+
+static const char *hint_for_list(const struct peer *peer, const struct plan *plan)
+{
+	const struct answer *answer = &peer->answers[QUESTION_IPV6];
+
+	if (peer_listed_all_instead(peer))
+		return "ipv6: the node listed nothing for this interface, so it was asked for the "
+		       "addresses of all its interfaces";
+	if (answer->truncated)
+		return "truncated: the list does not fit one reply; ask for one --scope at a time";
+	if (!answer->address_count && !(plan->flags & NI_FLAG_ALL) &&
+	    !(peer->sent & ASK(QUESTION_ALL_IPV6)) && !peer_is_proxy(peer, plan))
+		return "ipv6: the list is empty; NetBSD's always is without --all-interfaces";
+	return NULL;
+}
+
+static const char *hint_for(const struct peer *peer, const struct plan *plan,
+			    enum question question)
+{
+	switch (peer->answers[question].status) {
+	case ANSWER_NONE:
+		if (!peer->replied)
+			return NULL;
+		return "no answer: the node replied to another type, so it does run a responder; it "
+		       "may ignore this one, as NetBSD does addresses, or " FIREWALL_HINT_UNICAST;
+	case ANSWER_REFUSED:
+		return has_global_source(plan)
+			       ? "refused: this came from a global address, and responders refuse a "
+				 "global source by default; ask the node's link-local address, or add "
+				 "your prefix to its --allow"
+			       : "refused: the node's policy excludes this source or this type "
+				 "(for nixdp, see --allow, --deny and --qtypes)";
+	case ANSWER_UNKNOWN_QTYPE:
+		return question == QUESTION_QTYPES
+			       ? "unknown Qtype: RFC 4620 dropped Supported Qtypes; only a responder "
+				 "that follows draft 09 answers it"
+			       : "unknown Qtype: the node does not implement that type; try another "
+				 "--type";
+	case ANSWER_MALFORMED:
+		return "malformed reply: nothing in it can be trusted; tcpdump -X shows its bytes";
+	case ANSWER_GIVEN:
+		return question == QUESTION_IPV6 ? hint_for_list(peer, plan) : NULL;
+	default:
+		return NULL;
+	}
+}
+
+/* The first node that earns a hint for this question decides it. */
+static const char *first_hint(const struct peers *peers, const struct plan *plan,
+			      enum question question)
+{
+	const char *hint = NULL;
+
+	for (size_t i = 0; !hint && plan->questions & ASK(question) && i < peers->count; i++)
+		hint = hint_for(&peers->list[i], plan, question);
+	return hint;
+}
+
+/* Says on standard error what was tried and seen, and then what may be the cause. */
+static void print_hints(const struct peers *peers, const struct plan *plan, const char *target)
+{
+	const char *previous = NULL;
+
+	fflush(stdout);
+	if (!peers->count)
+		explain_empty_search(peers, plan, target);
+	else if (!peers->list[0].replied)
+		explain_silence(&peers->list[0], plan, target);
+	for (enum question question = 0; question <= QUESTION_IPV4; question++) {
+		const char *hint = first_hint(peers, plan, question);
+
+		if (hint && hint != previous)
+			log_info("%s", previous = hint);
+	}
+}
+
+static json_t *peer_json(size_t position, const void *context)
+{
+	const struct querier *querier = context;
+
+	return json_node(&querier->peers.list[position], querier->plan);
+}
+
+static int report(struct querier *querier, bool json, const char *target)
+{
+	const struct plan *plan = querier->plan;
+	struct peers *peers = &querier->peers;
+
 	peers_finish(peers, plan);
 	if (json)
-		print_peers_json(peers, plan);
+		print_json_nodes(peers->count, peer_json, querier);
 	else
-		print_node_blocks(peers, plan);
-	print_query_hints(peers, plan, target);
+		print_blocks(peers, plan);
+	print_hints(peers, plan, target);
 	for (size_t i = 0; i < peers->count; i++)
 		if (peer_status(&peers->list[i], plan) == PEER_ANSWERED)
 			return EXIT_SUCCESS;
@@ -197,8 +483,8 @@ static int report(struct peers *peers, const struct plan *plan, bool json, const
 
 int command_query(int argc, char **argv)
 {
-	struct options options = {0};
-	struct peers peers;
+	struct query_options options = {0};
+	struct querier querier;
 	struct error error;
 	struct plan plan;
 	int status = EXIT_FAILURE;
@@ -213,9 +499,9 @@ int command_query(int argc, char **argv)
 		return report_bad_plan(argv[0], &error);
 	if (apply_options(&plan, &options, &error))
 		return usage_error(argv[0], "%s", error.text);
-	peers_init(&peers);
-	if (!run_survey(&peers, &plan, NULL))
-		status = report(&peers, &plan, options.json, argv[optind]);
-	peers_free(&peers);
+	querier_init(&querier, &plan);
+	if (!run_querier(&querier))
+		status = report(&querier, options.json, argv[optind]);
+	querier_close(&querier);
 	return status;
 }

@@ -10,6 +10,7 @@
 #include <unistd.h>
 
 #include "base/clock.h"
+#include "base/json.h"
 #include "base/log.h"
 #include "cli/commands.h"
 
@@ -18,6 +19,24 @@ enum {
 	/* Most answers come sooner, and then nothing flickers. */
 	PROGRESS_AFTER_MS = 300,
 	PROGRESS_INTERVAL_MS = 100,
+	/* Enough for any round-trip time in whole microseconds. */
+	SIGNIFICANT_DIGITS = 10,
+};
+
+/* The words of the JSON are an interface. */
+static const char *const peer_statuses[PEER_STATUS_COUNT] = {
+	[PEER_ANSWERED] = "answered",       [PEER_REFUSED] = "refused",
+	[PEER_UNHELPFUL] = "unhelpful",     [PEER_ECHO_ONLY] = "echo-only",
+	[PEER_UNREACHABLE] = "unreachable", [PEER_SILENT] = "no-answer",
+};
+
+static const char *const answer_statuses[ANSWER_STATUS_COUNT] = {
+	[ANSWER_NONE] = "no-answer",
+	[ANSWER_GIVEN] = "answered",
+	[ANSWER_REFUSED] = "refused",
+	[ANSWER_UNKNOWN_QTYPE] = "unknown-qtype",
+	[ANSWER_NAME_INSTEAD] = "name-instead",
+	[ANSWER_MALFORMED] = "malformed",
 };
 
 static volatile sig_atomic_t interrupted;
@@ -62,16 +81,16 @@ static void show_progress(const struct plan *plan, const struct peers *peers, ui
 	progress_width = MAX(progress_width, width);
 }
 
-static bool observe(const struct plan *plan, const struct peers *peers, uint64_t elapsed_ms)
+static bool observe(const struct querier *querier, uint64_t elapsed_ms)
 {
 	if (on_terminal && elapsed_ms >= next_progress_ms) {
-		show_progress(plan, peers, elapsed_ms);
+		show_progress(querier->plan, &querier->peers, elapsed_ms);
 		next_progress_ms = elapsed_ms + PROGRESS_INTERVAL_MS;
 	}
 	return !interrupted;
 }
 
-int run_survey(struct peers *peers, const struct plan *plan, const struct companion *companion)
+int run_querier(struct querier *querier)
 {
 	struct sigaction action = {.sa_handler = interrupt, .sa_flags = SA_RESTART};
 	struct sigaction previous;
@@ -80,24 +99,24 @@ int run_survey(struct peers *peers, const struct plan *plan, const struct compan
 
 	on_terminal = isatty(STDERR_FILENO);
 	sigaction(SIGINT, &action, &previous);
-	result = survey_run(peers, plan, companion, observe, &error);
+	result = querier_run(querier, observe, &error);
 	sigaction(SIGINT, &previous, NULL);
 	/* The terminal may have echoed a ^C after the text. */
 	if (progress_width)
 		fprintf(stderr, "\r%*s\r", progress_width + (int)strlen("^C"), "");
 	if (result)
 		log_error("%s", error.text);
-	else if (peers->overflowed)
+	else if (querier->peers.overflowed)
 		log_warning(
 			"some replies were ignored: the limits are %d nodes and %d MiB of answers",
 			PEERS_MAX, PEERS_ANSWER_MIB_MAX);
 	return result;
 }
 
-void warn_of_troubles(const struct notes *troubles)
+void warn_of_notes(const struct querier *querier)
 {
-	for (size_t i = 0; i < troubles->count; i++)
-		log_warning("%s", troubles->texts[i]);
+	for (size_t i = 0; i < querier->notes.count; i++)
+		log_warning("%s", querier->notes.texts[i]);
 }
 
 const char *link_text(int index, char text[LINK_TEXT_SIZE])
@@ -129,4 +148,149 @@ const char *endpoint_text(const struct endpoint *at, char text[ENDPOINT_TEXT_SIZ
 	snprintf(text, ENDPOINT_TEXT_SIZE, "%s%s%s", address_format(&at->address, address),
 		 zoned ? "%" : "", zoned ? link : "");
 	return text;
+}
+
+void describe_search(struct string *text, const struct peers *peers, const struct plan *plan)
+{
+	const struct peer_counts *others = &peers->others;
+	char link[LINK_TEXT_SIZE];
+
+	if (plan->link_count == 1 && link_text(plan->links[0], link))
+		string_append(text, " ", "on %s", link);
+	else
+		string_append(text, " ", "on %zu links", plan->link_count);
+	if (others->asked)
+		string_append(text, "; ",
+			      "asked %zu node%s directly: %zu gave another name, %zu refused",
+			      others->asked, others->asked == 1 ? "" : "s", others->named,
+			      others->refused);
+	if (!others->in_group)
+		string_append(text, "; ", "nothing came from the name's groups, and %s",
+			      FIREWALL_HINT);
+	string_append(text, "; ", "'nixdp scan' lists a link");
+}
+
+static json_t *ttl_json(int32_t ttl)
+{
+	return ttl == TTL_NONE ? json_null() : json_integer(ttl);
+}
+
+json_t *json_name(const struct name *name)
+{
+	char text[NAME_TEXT_SIZE];
+
+	return json_string(name_format(name, NAME_AS_WORD, text));
+}
+
+static json_t *names_json(const struct answer *answer)
+{
+	json_t *names = json_array();
+
+	for (size_t i = 0; i < answer->name_count; i++)
+		json_array_append_new(names, json_name(&answer->names[i]));
+	return names;
+}
+
+static json_t *addresses_json(const struct answer *answer)
+{
+	json_t *addresses = json_array();
+
+	for (size_t i = 0; i < answer->address_count; i++) {
+		const struct answer_address *entry = &answer->addresses[i];
+
+		json_array_append_new(addresses,
+				      json_pack("{so so}", "address", json_address(&entry->address),
+						"ttl", ttl_json(entry->ttl)));
+	}
+	return addresses;
+}
+
+static json_t *qtypes_json(const struct answer *answer)
+{
+	json_t *qtypes = json_array();
+
+	for (int qtype = 0; answer->qtypes && qtype <= UINT16_MAX; qtype++)
+		if (qtypes_has(answer->qtypes, (uint16_t)qtype))
+			json_array_append_new(qtypes, json_integer(qtype));
+	return qtypes;
+}
+
+/* An empty answer stands in for one that was not given, or that the user did not ask for. */
+static const struct answer *given(const struct peer *peer, const struct plan *plan,
+				  enum question question)
+{
+	static const struct answer nothing = {.name_ttl = TTL_NONE};
+	const struct answer *answer = &peer->answers[question];
+
+	return plan->questions & ASK(question) && answer->status == ANSWER_GIVEN ? answer
+										 : &nothing;
+}
+
+static void add_contact(json_t *object, const struct peer *peer, const struct plan *plan)
+{
+	char link[LINK_TEXT_SIZE], mac[MAC_TEXT_SIZE];
+	uint64_t rtt_us = peer->rtt_ns / NS_PER_US;
+	enum peer_status status = peer_status(peer, plan);
+
+	json_object_set_new(object, "address", json_address(&peer->at.address));
+	json_object_set_new(object, "interface", json_text(link_text(peer->at.link, link)));
+	json_object_set_new(object, "mac", json_text(mac_text(peer, mac)));
+	json_object_set_new(object, "status", json_string(peer_statuses[status]));
+	json_object_set_new(object, "error",
+			    json_text(status == PEER_UNREACHABLE ? strerror(peer->error) : NULL));
+	json_object_set_new(object, "responder",
+			    peer->replied ? json_address(&peer->responder) : json_null());
+	json_object_set_new(object, "rtt_ms",
+			    peer->replied ? json_real((double)(rtt_us * NS_PER_US) / NS_PER_MS)
+					  : json_null());
+	json_object_set_new(object, "proxy",
+			    peer_is_proxy(peer, plan)
+				    ? names_json(&peer->answers[QUESTION_OWN_NAME])
+				    : json_null());
+}
+
+static void add_answers(json_t *object, const struct peer *peer, const struct plan *plan)
+{
+	const struct answer *names = given(peer, plan, QUESTION_NAME);
+	json_t *outcomes = json_object();
+	json_t *truncated = json_array();
+
+	for (enum question question = 0; question <= QUESTION_IPV4; question++) {
+		const char *status = answer_statuses[peer->answers[question].status];
+
+		if (peer->wanted && plan->questions & ASK(question))
+			json_object_set_new(outcomes, kind_names[question], json_string(status));
+		if (given(peer, plan, question)->truncated)
+			json_array_append_new(truncated, json_string(kind_names[question]));
+	}
+	json_object_set_new(object, "names", names_json(names));
+	json_object_set_new(object, "name_ttl", ttl_json(names->name_ttl));
+	json_object_set_new(object, "ipv6", addresses_json(given(peer, plan, QUESTION_IPV6)));
+	json_object_set_new(object, "ipv4", addresses_json(given(peer, plan, QUESTION_IPV4)));
+	json_object_set_new(object, "qtypes", qtypes_json(given(peer, plan, QUESTION_QTYPES)));
+	json_object_set_new(object, "outcomes", outcomes);
+	json_object_set_new(object, "truncated", truncated);
+}
+
+json_t *json_node(const struct peer *peer, const struct plan *plan)
+{
+	json_t *object = json_object();
+
+	add_contact(object, peer, plan);
+	add_answers(object, peer, plan);
+	return object;
+}
+
+void print_json_nodes(size_t count, json_t *(*node)(size_t position, const void *context),
+		      const void *context)
+{
+	putchar('[');
+	for (size_t i = 0; i < count; i++) {
+		json_t *object = node(i, context);
+
+		fputs(i ? ",\n " : "", stdout);
+		json_dumpf(object, stdout, JSON_REAL_PRECISION(SIGNIFICANT_DIGITS));
+		json_decref(object);
+	}
+	puts("]");
 }

@@ -1,12 +1,11 @@
 /* SPDX-License-Identifier: MIT */
-/* What the commands that ask share: running a survey at a terminal, and printing its nodes. */
+/* What the commands that ask share: running the querier at a terminal, and printing its nodes. */
 #pragma once
 
 #include <net/if.h>
 
-#include "base/notes.h"
 #include "base/text.h"
-#include "querier/survey.h"
+#include "querier/querier.h"
 
 /* Conntrack also takes a reply for invalid if its Code is not that of the query. */
 #define FIREWALL_HINT_UNICAST "a firewall on this host may drop the reply as conntrack-invalid"
@@ -28,12 +27,12 @@ int parse_timeout(const char *command, const char *text, uint32_t *timeout_ms);
 int report_bad_plan(const char *command, const struct error *error);
 
 /*
- * survey_run(), with progress on a terminal. SIGINT ends it early, with what it has. Returns -1
+ * querier_run(), with progress on a terminal. SIGINT ends it early, with what it has. Returns -1
  * after printing an error.
  */
-int run_survey(struct peers *peers, const struct plan *plan, const struct companion *companion);
+int run_querier(struct querier *querier);
 
-void warn_of_troubles(const struct notes *troubles);
+void warn_of_notes(const struct querier *querier);
 
 const char *mac_format(const uint8_t mac[ETH_ALEN], char text[MAC_TEXT_SIZE]);
 
@@ -49,13 +48,6 @@ json_t *json_name(const struct name *name);
 json_t *json_node(const struct peer *peer, const struct plan *plan);
 void print_json_nodes(size_t count, json_t *(*node)(size_t position, const void *context),
 		      const void *context);
-void print_peers_json(const struct peers *peers, const struct plan *plan);
-
-/* For people. */
-void print_node_blocks(const struct peers *peers, const struct plan *plan);
-
-/* Says on standard error why answers are missing, and what to try. */
-void print_query_hints(const struct peers *peers, const struct plan *plan, const char *target);
 
 /* What a search for a name tried and saw, as the end of a sentence, when no node had the name. */
 void describe_search(struct string *text, const struct peers *peers, const struct plan *plan);

@@ -6,17 +6,18 @@
 #include "base/log.h"
 #include "cli/commands.h"
 #include "cli/query_shared.h"
-#include "querier/lookup.h"
+#include "querier/resolve.h"
 
+/* Takes the list of sources. */
 static const char help[] =
 	"Usage: nixdp resolve [OPTIONS] NAME\n\n"
 	"Print one address that reaches the node with this name, as in\n"
-	"ssh \"$(nixdp resolve web1)\". It asks this host's links by NI, mDNS, LLMNR and\n"
-	"NetBIOS. Answers are not authenticated: any node on a link can claim any name.\n\n"
+	"ssh \"$(nixdp resolve web1)\". It asks this host's links by NI, %s. "
+	"Answers are not authenticated: any node on a link can claim any name.\n\n"
 	"  -4, --ipv4             print an IPv4 address\n"
 	"  -6, --ipv6             print an IPv6 address\n"
 	"      --ni-only          ask only by NI\n"
-	"  -I, --interface IFACE  the link to ask on, like NAME%IFACE\n"
+	"  -I, --interface IFACE  the link to ask on, like NAME%%IFACE\n"
 	"  -W, --timeout MS       how long to wait for the first answer (default 10500)\n"
 	"  -h, --help             show this\n\n"
 	"Needs CAP_NET_RAW. Exits 1 if no node has the name, if several do, or if no address\n"
@@ -24,16 +25,16 @@ static const char help[] =
 
 enum {
 	OPTION_NI_ONLY = 256,
-	OWNERS_SHOWN = 8,
+	NODES_SHOWN = 8,
 };
 
-struct options {
+struct resolve_options {
 	const char *interface;
 	uint32_t timeout_ms;
 	bool ipv4, ipv6, ni_only, help;
 };
 
-static int parse_options(struct options *options, int argc, char **argv)
+static int parse_options(struct resolve_options *options, int argc, char **argv)
 {
 	static const struct option table[] = {
 		{"ipv4", no_argument, NULL, '4'},
@@ -65,57 +66,54 @@ static int parse_options(struct options *options, int argc, char **argv)
 	return EXIT_SUCCESS;
 }
 
-static const char *source_text(const struct owner *owner, char text[ENDPOINT_TEXT_SIZE])
-{
-	return endpoint_text(&(struct endpoint){owner->source.address, owner->link}, text);
-}
-
 static int fail_for_none(const struct peers *peers, const struct plan *plan, const char *name,
 			 struct error *error)
 {
 	char text[ENDPOINT_TEXT_SIZE];
-	struct string message;
+	struct string message, sources = {""};
 
 	if (peers->count)
 		return fail(error,
 			    "%s replied about %s, but gave no name; 'nixdp query %s' says why",
 			    endpoint_text(&peers->list[0].at, text), name, name);
-	string_set(&message, "found no node named %s by %s", name,
-		   plan->ni_only     ? "NI"
-		   : plan->questions ? "NI, mDNS, LLMNR or NetBIOS"
-				     : "mDNS, LLMNR or NetBIOS");
+	if (plan->ni_only || plan->questions)
+		string_set(&sources, "%s", ni_source.label);
+	if (!plan->ni_only)
+		string_append(&sources, ", ", "%s", name_sources_text(" or ").text);
+	string_set(&message, "found no node named %s by %s", name, sources.text);
 	if (plan->questions)
 		describe_search(&message, peers, plan);
 	return fail(error, "%s", message.text);
 }
 
-static int fail_for_several(const struct owner **nodes, size_t count, const char *name,
+static int fail_for_several(const struct name_reply **nodes, size_t count, const char *name,
 			    struct error *error)
 {
 	char text[ENDPOINT_TEXT_SIZE];
 	bool on_one_link = true;
 
 	error_set(error, 0, "several nodes answer for %s", name);
-	for (size_t i = 0; i < count && i < OWNERS_SHOWN; i++) {
-		error_append(error, i ? ", " : ": ", "%s by %s", source_text(nodes[i], text),
-			     nodes[i]->protocol ? nodes[i]->protocol->label : "NI");
-		on_one_link &= nodes[i]->link == nodes[0]->link;
+	for (size_t i = 0; i < count && i < NODES_SHOWN; i++) {
+		error_append(error, i ? ", " : ": ", "%s by %s",
+			     endpoint_text(&nodes[i]->sender->at, text), nodes[i]->source->label);
+		on_one_link &= nodes[i]->sender->at.link == nodes[0]->sender->at.link;
 	}
-	if (count > OWNERS_SHOWN)
+	if (count > NODES_SHOWN)
 		error_append(error, ", ", "and more");
 	if (!on_one_link)
 		error_append(error, "; ", "choose a link with -I IFACE");
 	return -1;
 }
 
-static int fail_for_no_address(const struct owner *owner, int family, const char *name,
+static int fail_for_no_address(const struct name_reply *reply, int family, const char *name,
 			       struct error *error)
 {
 	const char *kind = family == AF_INET ? "IPv4 " : family == AF_INET6 ? "IPv6 " : "";
 	char text[ENDPOINT_TEXT_SIZE];
 
-	error_set(error, 0, "%s answers for %s, but ", source_text(owner, text), name);
-	if (owner->peer && peer_addresses(owner->peer, family)->status == ANSWER_NONE)
+	error_set(error, 0, "%s answers for %s, but ", endpoint_text(&reply->sender->at, text),
+		  name);
+	if (reply->peer && peer_addresses(reply->peer, family)->status == ANSWER_NONE)
 		error_append(error, "", "no list of %saddresses came; %s", kind,
 			     FIREWALL_HINT_UNICAST);
 	else
@@ -126,60 +124,56 @@ static int fail_for_no_address(const struct owner *owner, int family, const char
 	return -1;
 }
 
-static int print_address(struct lookup *lookup, struct peers *peers, const struct options *options,
+static int print_address(struct resolve *resolve, const struct resolve_options *options,
 			 const char *name, struct error *error)
 {
 	int family = options->ipv4 ? AF_INET : options->ipv6 ? AF_INET6 : AF_UNSPEC;
-	const struct owner *nodes[OWNERS_MAX];
+	const struct name_reply *nodes[NAME_REPLIES_MAX];
 	char text[ENDPOINT_TEXT_SIZE];
-	struct endpoint choice;
+	const struct endpoint *choice;
 	size_t count;
 
-	peers_finish(peers, lookup->plan);
-	lookup_finish(lookup, peers);
-	warn_of_troubles(&lookup->troubles);
-	count = owners_tell_apart(lookup->owners, nodes);
+	resolve_finish(resolve);
+	warn_of_notes(&resolve->querier);
+	count = replies_find_nodes(&resolve->replies, nodes);
 	if (!count)
-		return fail_for_none(peers, lookup->plan, name, error);
+		return fail_for_none(&resolve->querier.peers, resolve->querier.plan, name, error);
 	if (count > 1)
 		return fail_for_several(nodes, count, name, error);
-	if (lookup->owners->overflowed)
+	if (resolve->replies.overflowed)
 		return fail(error,
 			    "more than %d replies answer for %s; choose a link with -I IFACE",
-			    OWNERS_MAX, name);
-	if (!owners_choose(lookup->owners, family, &choice))
+			    NAME_REPLIES_MAX, name);
+	choice = replies_choose(&resolve->replies, family);
+	if (!choice)
 		return fail_for_no_address(nodes[0], family, name, error);
-	puts(endpoint_text(&choice, text));
+	puts(endpoint_text(choice, text));
 	return 0;
 }
 
 int command_resolve(int argc, char **argv)
 {
-	struct options options = {0};
+	struct resolve_options options = {0};
 	struct error error;
-	struct lookup lookup;
-	struct peers peers;
+	struct resolve resolve;
 	struct plan plan;
 	bool failed;
 
 	if (parse_options(&options, argc, argv))
 		return EXIT_USAGE;
 	if (options.help) {
-		fputs(help, stdout);
+		printf(help, name_sources_text(" and\n").text);
 		return EXIT_SUCCESS;
 	}
 	if (plan_for_name(&plan, argv[optind], options.interface, options.ni_only, &error))
 		return report_bad_plan(argv[0], &error);
 	if (options.timeout_ms)
 		plan.listen_ms = plan.timeout_ms = options.timeout_ms;
-	peers_init(&peers);
 	error = (struct error){""};
-	failed = lookup_open(&lookup, &plan, &error) ||
-		 run_survey(&peers, &plan, &lookup.companion) ||
-		 print_address(&lookup, &peers, &options, argv[optind], &error);
+	failed = resolve_open(&resolve, &plan, &error) || run_querier(&resolve.querier) ||
+		 print_address(&resolve, &options, argv[optind], &error);
 	if (failed && error.text[0])
 		log_error("%s", error.text);
-	peers_free(&peers);
-	lookup_close(&lookup);
+	querier_close(&resolve.querier);
 	return failed ? EXIT_FAILURE : EXIT_SUCCESS;
 }

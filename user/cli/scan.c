@@ -10,10 +10,11 @@
 #include "cli/query_shared.h"
 #include "cli/scan.h"
 
+/* Takes the list of sources. */
 static const char help[] =
 	"Usage: nixdp scan [OPTIONS] [IFACE]\n\n"
 	"List the nodes on a link, with their names, addresses and vendors. A node that gives\n"
-	"no name by NI is asked by mDNS, LLMNR and NetBIOS. IFACE may be left out if the host\n"
+	"no name by NI is asked by %s. IFACE may be left out if the host\n"
 	"has only one link.\n\n"
 	"  -4, --ipv4            also sweep the link's IPv4 subnets with ARP (up to a /20)\n"
 	"      --ni-only         send only NI queries, pings and one advertisement\n"
@@ -30,12 +31,12 @@ enum {
 	NOTED_NODES_MAX = 10,
 };
 
-struct options {
+struct scan_options {
 	uint32_t timeout_ms;
 	bool ipv4, ni_only, wait, all_interfaces, json, help;
 };
 
-static int parse_options(struct options *options, int argc, char **argv)
+static int parse_options(struct scan_options *options, int argc, char **argv)
 {
 	static const struct option table[] = {
 		{"ipv4", no_argument, NULL, '4'},
@@ -68,7 +69,7 @@ static int parse_options(struct options *options, int argc, char **argv)
 	return EXIT_SUCCESS;
 }
 
-static void apply_options(struct plan *plan, const struct options *options)
+static void apply_options(struct plan *plan, const struct scan_options *options)
 {
 	plan->ni_only = options->ni_only;
 	if (options->wait)
@@ -104,70 +105,70 @@ static bool lacks_multicast(const struct peers *peers)
 }
 
 /* A device behind such an address would otherwise be missing without a word. */
-static void note_doubtful_addresses(const struct listing *listing)
+static void note_unconfirmed_addresses(const struct scan_rows *rows)
 {
 	size_t noted = 0;
 
-	for (const struct listed_node *node = listing->nodes;
-	     node < &listing->nodes[listing->count] && noted < NOTED_NODES_MAX; node++) {
+	for (const struct scan_row *row = rows->list;
+	     row < &rows->list[rows->count] && noted < NOTED_NODES_MAX; row++) {
 		char mac[MAC_TEXT_SIZE], address[ADDRESS_TEXT_SIZE];
 		struct string more = {""};
 		size_t count = 0;
 
-		for (size_t i = 0; i < node->doubtful.count; i++) {
-			const struct sighting *sighting = node->doubtful.list[i];
+		for (size_t i = 0; i < row->unconfirmed.count; i++) {
+			const struct address_record *record = row->unconfirmed.list[i];
 
-			if (sighting->claimed && sighting->address.family == AF_INET && !count++)
-				address_format(&sighting->address, address);
+			if (record->fresh && record->at.address.family == AF_INET && !count++)
+				address_format(&record->at.address, address);
 		}
 		if (count > 1)
 			string_set(&more, " and %zu more", count - 1);
 		if (count)
 			log_info("%s answers ARP for %s%s, perhaps on behalf of others, so its row "
 				 "leaves that out",
-				 mac_format(node->peer.mac, mac), address, more.text);
+				 mac_format(row->peer.mac, mac), address, more.text);
 		noted += count > 0;
 	}
 }
 
-static void warn_of_gaps(const struct census *census, bool waited)
+static void warn_of_gaps(const struct scan *scan, bool waited)
 {
-	const struct peers *peers = census->peers;
+	const struct peers *peers = &scan->querier.peers;
 
-	if (!census->plan->questions)
+	if (!scan->querier.plan->questions)
 		log_warning("%s has no usable IPv6 address, so only IPv4 was scanned",
-			    census->link->name);
+			    scan->link->name);
 	if (!waited && may_be_incomplete(peers))
 		log_warning("some responders here did not answer ping; --wait may find more");
 	if (lacks_multicast(peers))
 		log_warning("neighbours reply, but none to a multicast ping, so others may be "
 			    "missing; %s",
 			    FIREWALL_HINT);
-	if (census->sightings.overflowed)
-		log_warning("some addresses were ignored: the limit is %d", SIGHTINGS_MAX);
-	warn_of_troubles(&census->troubles);
+	if (scan->querier.records.overflowed)
+		log_warning("some addresses were ignored: the limit is %d", RECORDS_MAX);
+	warn_of_notes(&scan->querier);
 }
 
-static struct vendor *find_vendors(const struct listing *listing)
+static struct vendor *find_vendors(const struct scan_rows *rows)
 {
-	struct vendor *vendors = allocate(listing->count, sizeof(*vendors));
+	struct vendor *vendors = allocate(rows->count, sizeof(*vendors));
 	struct error error;
 
-	for (size_t i = 0; i < listing->count; i++)
-		memcpy(vendors[i].mac, listing->nodes[i].peer.mac, ETH_ALEN);
-	if (vendors_find(vendors, listing->count, &error))
+	for (size_t i = 0; i < rows->count; i++)
+		memcpy(vendors[i].mac, rows->list[i].peer.mac, ETH_ALEN);
+	if (vendors_find(vendors, rows->count, &error))
 		log_warning("vendors may be missing: %s", error.text);
 	return vendors;
 }
 
-static int report(struct census *census, const struct options *options)
+static int report(struct scan *scan, const struct scan_options *options)
 {
-	struct scan_result result = {.census = census};
+	struct scan_result result = {.scan = scan};
 	size_t count;
 
-	census_list(census, &result.listing);
-	count = result.listing.count;
-	result.vendors = find_vendors(&result.listing);
+	scan_finish(scan, &result.rows);
+	count = result.rows.count;
+	result.vendors = find_vendors(&result.rows);
 	if (options->json)
 		print_scan_json(&result);
 	else if (count)
@@ -175,23 +176,22 @@ static int report(struct census *census, const struct options *options)
 	fflush(stdout);
 	warn_of_conflicts(&result);
 	if (options->ipv4)
-		note_doubtful_addresses(&result.listing);
-	warn_of_gaps(census, options->wait);
+		note_unconfirmed_addresses(&result.rows);
+	warn_of_gaps(scan, options->wait);
 	if (!count)
 		log_error("found no %snode on %s; %s%s%s", options->ipv4 ? "" : "IPv6 ",
-			  census->link->name,
+			  scan->link->name,
 			  options->wait ? "" : "--wait also finds responders that ignore ping; ",
 			  options->ipv4 ? "" : "--ipv4 finds IPv4 devices; ", FIREWALL_HINT);
 	free(result.vendors);
-	listing_free(&result.listing);
+	rows_free(&result.rows);
 	return count ? EXIT_SUCCESS : EXIT_FAILURE;
 }
 
 int command_scan(int argc, char **argv)
 {
-	struct options options = {0};
-	struct census census;
-	struct peers peers;
+	struct scan_options options = {0};
+	struct scan scan;
 	struct error error;
 	struct plan plan;
 	int status = EXIT_FAILURE;
@@ -199,18 +199,16 @@ int command_scan(int argc, char **argv)
 	if (parse_options(&options, argc, argv))
 		return EXIT_USAGE;
 	if (options.help) {
-		fputs(help, stdout);
+		printf(help, name_sources_text(" and ").text);
 		return EXIT_SUCCESS;
 	}
 	if (plan_for_link(&plan, argv[optind], options.ipv4, &error))
 		return report_bad_plan(argv[0], &error);
 	apply_options(&plan, &options);
-	peers_init(&peers);
-	if (census_open(&census, &peers, &plan, &error))
+	if (scan_open(&scan, &plan, &error))
 		log_error("%s", error.text);
-	else if (!run_survey(&peers, &plan, &census.companion))
-		status = report(&census, &options);
-	peers_free(&peers);
-	census_close(&census);
+	else if (!run_querier(&scan.querier))
+		status = report(&scan, &options);
+	scan_close(&scan);
 	return status;
 }

@@ -3,12 +3,12 @@
 #pragma once
 
 #include "host/vendors.h"
-#include "querier/census.h"
+#include "querier/scan.h"
 
 struct scan_result {
-	const struct census *census;
-	struct listing listing;
-	struct vendor *vendors; /* for each node */
+	const struct scan *scan;
+	struct scan_rows rows;
+	struct vendor *vendors; /* for each row */
 };
 
 void print_scan_table(const struct scan_result *result);

@@ -12,68 +12,60 @@ enum {
 	CLAIMANTS_SHOWN = 4,
 };
 
-/* Of a name, or else of an address. */
-struct assertion {
-	const struct name *name;
-	const struct address *address;
-	const uint8_t *mac;             /* or NULL */
-	const struct listed_node *node; /* or NULL */
-};
-
-struct assertions {
-	struct assertion *list;
+/* Each is of a name, or else of an address. */
+struct claim_list {
+	struct claim *list;
 	size_t count;
 };
 
-static void add(struct assertions *all, struct assertion assertion)
+static void add(struct claim_list *all, struct claim claim)
 {
-	if (assertion.node && assertion.node->peer.has_mac)
-		assertion.mac = assertion.node->peer.mac;
-	all->list = grow(all->list, all->count, sizeof(assertion));
-	all->list[all->count++] = assertion;
+	if (claim.peer && claim.peer->has_mac)
+		claim.mac = claim.peer->mac;
+	all->list = grow(all->list, all->count, sizeof(claim));
+	all->list[all->count++] = claim;
 }
 
 /* A list of all interfaces has addresses that any host may use for itself, such as a bridge's. */
-static bool counts(const struct census *census, const struct peer *peer,
-		   const struct address *address)
+static bool counts(const struct scan *scan, const struct peer *peer, const struct address *address)
 {
 	/* With no MAC, the node would seem to be another than the one that answers ARP. */
-	if (census->link->ethernet && !peer->has_mac)
+	if (scan->link->ethernet && !peer->has_mac)
 		return false;
-	if (!(census->plan->flags & NI_FLAG_ALL) && !peer_listed_all_instead(peer))
+	if (!(scan->querier.plan->flags & NI_FLAG_ALL) && !peer_listed_all_instead(peer))
 		return true;
-	return !address_is_link_local(address) &&
-	       inventory_find_subnet(&census->inventory, census->link, address);
+	return !address_is_link_local(address) && scan_source_for(scan, address);
 }
 
-static void add_node(struct assertions *all, const struct census *census,
-		     const struct listed_node *node)
+static void add_row(struct claim_list *all, const struct scan *scan, const struct scan_row *row)
 {
+	const struct peer *peer = &row->peer;
+
 	for (enum question question = QUESTION_NAME; question <= QUESTION_IPV4; question++) {
-		const struct answer *answer = &node->peer.answers[question];
+		const struct answer *answer = &peer->answers[question];
 
 		if (answer->status != ANSWER_GIVEN)
 			continue;
 		for (size_t i = 0; i < answer->name_count; i++)
-			add(all, (struct assertion){.name = &answer->names[i], .node = node});
+			add(all, (struct claim){.name = &answer->names[i], .peer = peer});
 		for (size_t i = 0; i < answer->address_count; i++)
-			if (counts(census, &node->peer, &answer->addresses[i].address))
-				add(all,
-				    (struct assertion){.address = &answer->addresses[i].address,
-						       .node = node});
+			if (counts(scan, peer, &answer->addresses[i].address))
+				add(all, (struct claim){.at.address = answer->addresses[i].address,
+							.peer = peer});
 	}
-	for (enum protocol protocol = 0; protocol < PROTOCOL_COUNT; protocol++)
-		if (listed_name_by(node, protocol))
-			add(all, (struct assertion){.name = listed_name_by(node, protocol),
-						    .node = node});
+	for (size_t i = 0; name_sources[i]; i++) {
+		const struct name *name = row_name_by(row, name_sources[i]);
+
+		if (name)
+			add(all, (struct claim){.name = name, .peer = peer});
+	}
 }
 
 /* The neighbour table may be out of date, so only answers count. */
-static void add_sighting(struct assertions *all, const struct sighting *sighting)
+static void add_record(struct claim_list *all, const struct address_record *record)
 {
-	for (size_t i = 0; sighting->claimed && i < sighting->claimant_count; i++)
-		add(all, (struct assertion){.address = &sighting->address,
-					    .mac = sighting->claimants[i].mac});
+	for (size_t i = 0; record->fresh && i < record->claimant_count; i++)
+		add(all, (struct claim){.at = record->at, .mac = record->claimants[i].mac});
 }
 
 /* mDNS only adds its domain to a host name. */
@@ -85,51 +77,51 @@ static struct name comparable(const struct name *name)
 }
 
 /* A single label comes right before the names that start with it. */
-static int compare_subjects(const struct assertion *a, const struct assertion *b)
+static int compare_subjects(const struct claim *a, const struct claim *b)
 {
 	struct name a_name, b_name;
 
 	if (!a->name || !b->name)
 		return a->name || b->name ? !a->name - !b->name
-					  : address_compare(a->address, b->address);
+					  : address_compare(&a->at.address, &b->at.address);
 	a_name = comparable(a->name);
 	b_name = comparable(b->name);
 	return memcmp(a_name.wire, b_name.wire, MIN(a_name.size, b_name.size));
 }
 
-static int compare_claimants(const struct assertion *a, const struct assertion *b)
+static int compare_claimants(const struct claim *a, const struct claim *b)
 {
 	if (a->mac && b->mac)
 		return memcmp(a->mac, b->mac, ETH_ALEN);
 	if (a->mac || b->mac)
 		return !a->mac - !b->mac;
-	return (a->node > b->node) - (a->node < b->node);
+	return (a->peer > b->peer) - (a->peer < b->peer);
 }
 
 static int compare(const void *one, const void *other)
 {
-	const struct assertion *a = one, *b = other;
+	const struct claim *a = one, *b = other;
 	int order = compare_subjects(a, b);
 
 	if (!order)
 		order = compare_claimants(a, b);
-	return order ? order : !a->node - !b->node;
+	return order ? order : !a->peer - !b->peer;
 }
 
-static bool is_about(const struct assertion *assertion, const struct assertion *first)
+static bool is_about(const struct claim *claim, const struct claim *first)
 {
 	struct name name, subject;
 
-	if (!assertion->name || !first->name)
-		return compare_subjects(assertion, first) == 0;
-	name = comparable(assertion->name);
+	if (!claim->name || !first->name)
+		return compare_subjects(claim, first) == 0;
+	name = comparable(claim->name);
 	subject = comparable(first->name);
 	return name_matches(&name, &subject);
 }
 
 /* Nodes that share a MAC can't be told from one node with two addresses. */
-static size_t find_claimants(const struct assertion *run, size_t count,
-			     const struct assertion *claimants[CLAIMANTS_SHOWN + 1])
+static size_t find_claimants(const struct claim *run, size_t count,
+			     const struct claim *claimants[CLAIMANTS_SHOWN + 1])
 {
 	size_t found = 0;
 
@@ -144,40 +136,40 @@ static size_t find_claimants(const struct assertion *run, size_t count,
 	return found;
 }
 
-static void warn(const struct assertion *first, const struct assertion **claimants, size_t count)
+static void warn(const struct claim *first, const struct claim **claimants, size_t count)
 {
 	char text[NAME_TEXT_SIZE], mac[MAC_TEXT_SIZE];
 	struct string list = {""};
 
 	for (size_t i = 0; i < count && i < CLAIMANTS_SHOWN; i++) {
-		const struct listed_node *node = claimants[i]->node;
+		const struct peer *peer = claimants[i]->peer;
 
 		if (claimants[i]->mac)
 			string_append(&list, ", ", "%s", mac_format(claimants[i]->mac, mac));
-		if (node)
+		if (peer)
 			string_append(&list, claimants[i]->mac ? " " : ", ", "(%s)",
-				      address_format(&node->peer.at.address, text));
+				      address_format(&peer->at.address, text));
 	}
 	log_warning("the %s %s is claimed by %s%s", first->name ? "name" : "address",
 		    first->name ? name_format(first->name, NAME_AS_WORD, text)
-				: address_format(first->address, text),
+				: address_format(&first->at.address, text),
 		    list.text, count > CLAIMANTS_SHOWN ? " and more" : "");
 }
 
 void warn_of_conflicts(const struct scan_result *result)
 {
-	const struct sightings *sightings = &result->census->sightings;
-	struct assertions all = {0};
+	const struct address_records *records = &result->scan->querier.records;
+	struct claim_list all = {0};
 	size_t conflicts = 0;
 
-	for (size_t i = 0; i < result->listing.count; i++)
-		add_node(&all, result->census, &result->listing.nodes[i]);
-	for (size_t i = 0; i < sightings->count; i++)
-		add_sighting(&all, &sightings->list[i]);
+	for (size_t i = 0; i < result->rows.count; i++)
+		add_row(&all, result->scan, &result->rows.list[i]);
+	for (size_t i = 0; i < records->count; i++)
+		add_record(&all, records->list[i]);
 	if (all.count)
 		qsort(all.list, all.count, sizeof(*all.list), compare);
 	for (size_t first = 0, end = 0; first < all.count; first = end) {
-		const struct assertion *claimants[CLAIMANTS_SHOWN + 1];
+		const struct claim *claimants[CLAIMANTS_SHOWN + 1];
 		size_t count;
 
 		while (end < all.count && is_about(&all.list[end], &all.list[first]))

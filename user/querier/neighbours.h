@@ -1,19 +1,41 @@
 /* SPDX-License-Identifier: MIT */
-/* The kernel's neighbour table. Needs no privileges. */
+/* Which MAC has an address: by the kernel's table, by ARP (RFC 826) and by NDP (RFC 4861). */
 #pragma once
 
-#include <net/ethernet.h>
+#include "host/icmp_socket.h"
+#include "querier/claims.h"
+#include "rules/inventory.h"
 
-#include "wire/request.h"
+/*
+ * Hands over each unicast neighbour of both families that has been resolved, however long ago.
+ * It has no MAC on a link with another kind of address. Needs no privileges.
+ */
+int neighbours_read(claim_handler *handler, void *context, struct error *error);
 
-struct neighbour {
-	struct endpoint at;
-	uint8_t mac[ETH_ALEN];
-	bool has_mac; /* not on links with other kinds of address */
-	bool router;  /* as IPv6 neighbour discovery has it */
-};
+/*
+ * ARP goes by a packet socket, so that the neighbour table does not fill up. This takes
+ * CAP_NET_RAW, and returns the socket or -1. It receives only on `link`, unless that is 0.
+ */
+int arp_open(int link, struct error *error);
 
-typedef void neighbour_handler(const struct neighbour *neighbour, void *context);
+/* Hands over the replies that wait. */
+void arp_receive(int fd, const struct inventory *inventory, claim_handler *handler, void *context);
 
-/* Hands over each unicast neighbour of both families that has been resolved, however long ago. */
-int neighbours_read(neighbour_handler *handler, void *context, struct error *error);
+/* Both ask who has `target`, and return 0 or an errno value. NDP takes a raw ICMPv6 socket. */
+int arp_solicit(int fd, const struct link *link, const struct address *source,
+		const struct address *target);
+int ndp_solicit(int fd, const struct link *link, const struct address *target);
+
+/* Both read the answer to that, on any bytes. The claim points into them. */
+bool arp_read(struct claim *claim, const struct link *link, const uint8_t *bytes, size_t size);
+bool ndp_read(struct claim *claim, const struct icmp_packet *packet);
+
+/*
+ * An echo to all nodes makes each of them solicit our MAC by multicast at the same moment. On a
+ * large link many of those solicitations are lost, and the next try comes a second later. One
+ * unsolicited advertisement answers them all (RFC 4861, 7.2.5).
+ *
+ * This advertises an address of ours as the kernel would, but without the Override flag. It is only
+ * a shortcut, so it does nothing when in doubt.
+ */
+void ndp_advertise(int fd, const struct address *own, int link);

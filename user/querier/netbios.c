@@ -1,9 +1,8 @@
 // SPDX-License-Identifier: MIT
 /* The NetBIOS name service (RFC 1002), which has only IPv4. */
 #include <ctype.h>
-#include <string.h>
 
-#include "querier/protocols.h"
+#include "querier/dns_source.h"
 
 enum {
 	TYPE_ADDRESSES = 0x20,
@@ -43,24 +42,26 @@ static struct name encode(const struct netbios_name *plain)
 	return name;
 }
 
-static bool ask_name(struct udp_question *ask, const struct address *address)
+static bool make_question(const struct name_query *query, struct dns_question *question,
+			  struct address *to)
 {
 	static const struct netbios_name anyone = {.text = "*"};
-
-	*ask = (struct udp_question){{.name = encode(&anyone), .type = TYPE_NODE_STATUS}, *address};
-	return address->family == AF_INET;
-}
-
-static bool ask_addresses(struct udp_question *ask, const struct name *name, int family)
-{
 	struct netbios_name plain = {.suffix = SUFFIX_WORKSTATION};
+	const struct name *name = query->name;
 
-	if (family != AF_INET || name->labels > 1 || name->wire[0] > sizeof(plain.text))
+	if (query->family != AF_INET)
+		return false;
+	if (!name) {
+		*question = (struct dns_question){encode(&anyone), TYPE_NODE_STATUS, 0};
+		*to = query->address;
+		return true;
+	}
+	if (name->labels > 1 || name->wire[0] > sizeof(plain.text))
 		return false;
 	for (size_t i = 0; i < sizeof(plain.text); i++)
 		plain.text[i] = i < name->wire[0] ? (uint8_t)toupper(name->wire[i + 1]) : ' ';
-	ask->question = (struct dns_question){encode(&plain), TYPE_ADDRESSES, HEADER_BROADCAST};
-	return address_parse(&ask->to, "255.255.255.255");
+	*question = (struct dns_question){encode(&plain), TYPE_ADDRESSES, HEADER_BROADCAST};
+	return address_parse(to, "255.255.255.255");
 }
 
 static bool decode(struct name *name, const struct netbios_name *plain)
@@ -105,12 +106,11 @@ static size_t read_addresses(const ns_rr *record, struct address *addresses, siz
 	return count;
 }
 
-const struct name_protocol netbios_protocol = {
+const struct name_source netbios_source = {
 	.label = "NetBIOS",
 	.key = "netbios",
 	.port = 137,
-	.ask_name = ask_name,
-	.ask_addresses = ask_addresses,
-	.read_name = read_name,
-	.read_addresses = read_addresses,
+	.ask = dns_source_ask,
+	.read = dns_source_read,
+	.details = &(const struct dns_protocol){make_question, read_name, read_addresses},
 };

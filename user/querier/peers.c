@@ -313,8 +313,7 @@ struct peer *peers_find(const struct peers *peers, const struct endpoint *at)
 	size_t i;
 
 	while (index_next(&search, &i))
-		if (peers->list[i].at.link == at->link &&
-		    address_equal(&peers->list[i].at.address, &at->address))
+		if (endpoint_equal(&peers->list[i].at, at))
 			return &peers->list[i];
 	return NULL;
 }
@@ -345,14 +344,14 @@ size_t peers_count_replies(const struct peers *peers)
 	return count;
 }
 
-void peers_note_neighbour(const struct neighbour *neighbour, void *peers)
+void peers_note_neighbour(const struct claim *neighbour, void *peers)
 {
 	struct peer *peer = peers_find(peers, &neighbour->at);
 
 	/* A node that was left to the routing table may be a neighbour too. */
 	if (!peer && !address_is_link_local(&neighbour->at.address))
 		peer = peers_find(peers, &(struct endpoint){neighbour->at.address, 0});
-	if (peer && neighbour->has_mac)
+	if (peer && neighbour->mac)
 		peer_set_mac(peer, neighbour->mac);
 }
 

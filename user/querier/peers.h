@@ -2,10 +2,8 @@
 /* The nodes that are asked by NI: what each has said, and what to ask it when. Pure. */
 #pragma once
 
-#include "base/index.h"
-#include "querier/neighbours.h"
+#include "querier/claims.h"
 #include "querier/plan.h"
-#include "wire/address.h"
 #include "wire/answer.h"
 
 #define NEVER_NS UINT64_MAX
@@ -106,8 +104,8 @@ struct peer *peers_add(struct peers *peers, const struct plan *plan, const struc
 /* How many have replied to a query. */
 size_t peers_count_replies(const struct peers *peers);
 
-/* A neighbour_handler that gives the peers their MACs. */
-void peers_note_neighbour(const struct neighbour *neighbour, void *peers);
+/* A claim_handler that gives the peers their MACs. */
+void peers_note_neighbour(const struct claim *neighbour, void *peers);
 
 /* Keeps what a response says, while there is room, and adds the questions that it raises. */
 void peers_note_response(struct peers *peers, struct peer *peer, const struct plan *plan,

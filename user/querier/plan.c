@@ -6,6 +6,7 @@
 #include <limits.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/param.h>
 
 #include "base/memory.h"
 #include "base/text.h"
@@ -26,6 +27,9 @@ enum {
 	DELAY_MARGIN_MS = 500,
 	CHOICES_MAX = 16, /* links that an error names */
 	DEFAULT_SCOPES = NI_FLAG_GLOBAL | NI_FLAG_SITE_LOCAL | NI_FLAG_LINK_LOCAL,
+	IPV4_BITS = 32,
+	/* DHCPv6 gives an address a length of 128, whatever the link's prefix is. */
+	IPV6_PREFIX_LENGTH_MAX = 64,
 };
 
 #define fail_usage(error, ...) (errno = EINVAL, fail(error, __VA_ARGS__))
@@ -276,4 +280,130 @@ int plan_set_subject(struct plan *plan, const char *text, struct error *error)
 void plan_await_delayed_replies(struct plan *plan)
 {
 	plan->listen_ms = dialects[DIALECT_RFC4620].delay_ms + DELAY_MARGIN_MS;
+}
+
+static bool prefix_holds(const struct prefix *outer, const struct prefix *inner)
+{
+	return outer->length <= inner->length && prefix_contains(outer, &inner->base);
+}
+
+/* A temporary address should not be shown to the whole link beside our stable one. */
+static int source_rank(const struct host_address *own)
+{
+	return 2 * !own->temporary + !own->deprecated;
+}
+
+static void add_subnet(struct subnets *subnets, struct prefix prefix,
+		       const struct host_address *own)
+{
+	size_t kept = 0;
+
+	for (size_t i = 0; i < subnets->count; i++) {
+		struct subnet *other = &subnets->list[i];
+
+		if (!prefix_holds(&other->prefix, &prefix))
+			continue;
+		if (source_rank(own) > source_rank(other->own))
+			other->own = own;
+		return;
+	}
+	for (size_t i = 0; i < subnets->count; i++)
+		if (!prefix_holds(&prefix, &subnets->list[i].prefix))
+			subnets->list[kept++] = subnets->list[i];
+	subnets->list = grow(subnets->list, kept, sizeof(*subnets->list));
+	subnets->list[kept] = (struct subnet){prefix, own};
+	subnets->count = kept + 1;
+}
+
+bool subnets_find(struct subnets *subnets, const struct inventory *inventory,
+		  const struct link *link, int family)
+{
+	size_t count;
+	const struct host_address *own = inventory_addresses(inventory, link, &count);
+
+	for (; count--; own++) {
+		if (own->address.family != family || IN6_IS_ADDR_LINKLOCAL(&own->address.in6))
+			continue;
+		add_subnet(subnets,
+			   prefix_around(&own->address,
+					 MIN(own->subnet.length, IPV6_PREFIX_LENGTH_MAX)),
+			   own);
+		if (subnets->count > SUBNETS_MAX) {
+			subnets->count--;
+			return false;
+		}
+	}
+	return true;
+}
+
+static uint64_t subnet_size(const struct prefix *prefix)
+{
+	return 1ULL << (IPV4_BITS - prefix->length);
+}
+
+/* All but the smallest subnets keep their first and last addresses from hosts (RFC 3021). */
+static size_t reserved_at_each_end(const struct prefix *prefix)
+{
+	return subnet_size(prefix) > 2;
+}
+
+static size_t hosts_in(const struct prefix *prefix)
+{
+	return subnet_size(prefix) - 2 * reserved_at_each_end(prefix);
+}
+
+int subnets_find_sweep(struct subnets *subnets, const struct inventory *inventory,
+		       const struct link *link, struct error *error)
+{
+	size_t count;
+	const struct host_address *own = inventory_addresses(inventory, link, &count);
+	char text[PREFIX_TEXT_SIZE];
+
+	if (!link->ethernet || link->loopback)
+		return fail(error, "%s has no ARP, which --ipv4 needs", link->name);
+	for (; count--; own++) {
+		uint64_t total = 0;
+
+		if (own->address.family != AF_INET ||
+		    (subnet_size(&own->subnet) == 1 &&
+		     address_equal(&own->subnet.base, &own->address)))
+			continue;
+		add_subnet(subnets, own->subnet, own);
+		for (size_t i = 0; i < subnets->count; i++)
+			total += subnet_size(&subnets->list[i].prefix);
+		if (total > SUBNETS_SWEEP_MAX)
+			return fail(
+				error,
+				"%s: %s %s too large to sweep: the limit is %d addresses in all "
+				"(a /20); scan without --ipv4",
+				link->name, prefix_format(&own->subnet, text),
+				subnets->count > 1 ? "and the other subnets are" : "is",
+				SUBNETS_SWEEP_MAX);
+	}
+	if (!subnets->count)
+		return fail(error, "%s has no IPv4 subnet to sweep; scan without --ipv4",
+			    link->name);
+	return 0;
+}
+
+size_t subnets_count_hosts(const struct subnets *subnets)
+{
+	size_t total = 0;
+
+	for (size_t i = 0; i < subnets->count; i++)
+		total += hosts_in(&subnets->list[i].prefix);
+	return total;
+}
+
+const struct subnet *subnets_host(const struct subnets *subnets, size_t position,
+				  struct address *host)
+{
+	const struct subnet *subnet = subnets->list;
+
+	for (; position >= hosts_in(&subnet->prefix); subnet++)
+		position -= hosts_in(&subnet->prefix);
+	*host = subnet->prefix.base;
+	host->in6.s6_addr32[3] |=
+		htonl((uint32_t)(position + reserved_at_each_end(&subnet->prefix)));
+	return subnet;
 }

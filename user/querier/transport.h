@@ -1,37 +1,67 @@
 /* SPDX-License-Identifier: MIT */
-/* Raw ICMP sockets for asking. Opening one leaves CAP_NET_RAW effective. */
+/* The querier's raw sockets, and the requests that it has sent on them. */
 #pragma once
 
 #include "base/notes.h"
-#include "host/icmp_socket.h"
-#include "querier/pending.h"
+#include "querier/neighbours.h"
 #include "querier/plan.h"
-#include "wire/request.h"
 
-/* Both return a socket, or -1. The first hears only `link`, unless that is 0. */
-int transport_open(int family, int link, struct error *error);
-int transport_open_for(const struct plan *plan, struct error *error);
+/* A retry is a request with a nonce of its own, so round-trip times are exact. */
+struct sent_request {
+	struct request request;
+	uint64_t sent_ns;
+};
 
-/* Closes those that are not -1. */
-void transport_close(const int *fds, size_t count);
+struct transport {
+	const struct plan *plan;
+	const struct inventory *inventory;
+	/* Each socket is -1 until it is opened. */
+	int ni;                /* for the plan's queries and echoes */
+	int icmp6, icmp4, arp; /* for probes: solicitations, and echoes that check an address */
+	struct icmp_inbox *ni_inbox, *probe_inbox;
+	struct sent_request *sent;
+	size_t sent_count;
+	struct index by_nonce;
+};
 
-/* Returns 0 or an errno value. A message for which there is no room is lost, as on the wire. */
-int transport_send(int fd, const struct address *source, const struct endpoint *to,
-		   const uint8_t *message, size_t size);
+/* Gets a reply or an error that has the nonce of a request of ours. */
+typedef void response_handler(const struct sent_request *sent, const struct response *response,
+			      const struct address *sender, void *context);
 
-/* Enters a request and sends it, likewise. */
-int transport_ask(int fd, struct pending *pending, const struct plan *plan,
-		  const struct address *source, const struct endpoint *to, enum question question);
+void transport_init(struct transport *transport, const struct plan *plan,
+		    const struct inventory *inventory);
+void transport_close(struct transport *transport);
+
+/*
+ * Both take CAP_NET_RAW, and leave it effective. The second opens the sockets that `link` needs and
+ * that are missing. They receive only on `only_link`, unless that is 0.
+ */
+int transport_open_ni(struct transport *transport, struct error *error);
+int transport_open_probes(struct transport *transport, const struct link *link, int only_link,
+			  struct error *error);
+
+/*
+ * These return 0 or an errno value. A request for which the kernel has no room counts as sent, and
+ * lost. A zeroed `source` leaves the choice to the kernel; a solicitation needs one only for IPv4.
+ */
+int transport_ask(struct transport *transport, const struct address *source,
+		  const struct endpoint *to, enum question question);
+int transport_ping(struct transport *transport, const struct address *source,
+		   const struct endpoint *to);
+int transport_solicit(const struct transport *transport, const struct link *link,
+		      const struct address *source, const struct address *target);
+
+/*
+ * Both hand over what waits, but not so much that a flood could hold up the timers. The probes'
+ * sockets get the responses to all echoes, also to those of transport_ask().
+ */
+void transport_receive_ni(const struct transport *transport, response_handler *on_response,
+			  void *context);
+void transport_receive_probes(const struct transport *transport, claim_handler *on_claim,
+			      response_handler *on_echo, void *context);
+
+/* Responses to the requests sent so far will be ignored. */
+void transport_forget_requests(struct transport *transport);
 
 /* Notes that some protocol's packets can't be sent, unless only this one was lost. */
-void transport_note_failure(struct notes *troubles, const char *protocol, int failure);
-
-/* Hands over the packets that wait, but not so many that a flood could keep us from the clock. */
-typedef void transport_handler(const struct icmp_packet *packet, void *context);
-void transport_receive(int fd, int family, struct icmp_inbox *inbox, transport_handler *handler,
-		       void *context);
-
-/* Reads a packet, and finds the request that has its nonce. May return NULL. */
-const struct pending_request *transport_match(const struct pending *pending,
-					      const struct icmp_packet *packet,
-					      struct response *response);
+void note_send_failure(struct notes *notes, const char *protocol, int failure);

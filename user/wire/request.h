@@ -33,6 +33,11 @@ struct endpoint {
 	int link; /* 0 leaves the choice to the routing table */
 };
 
+static inline bool endpoint_equal(const struct endpoint *a, const struct endpoint *b)
+{
+	return a->link == b->link && address_equal(&a->address, &b->address);
+}
+
 /* What ties a reply to its request. RFC 1788 has room for half of it; the rest is then zero. */
 struct nonce {
 	uint8_t bytes[8];

@@ -1,0 +1,432 @@
+// SPDX-License-Identifier: MIT
+#include "querier/resolve.h"
+
+#include "host/route.h"
+#include "host/watcher.h"
+
+enum {
+	/* Both of asking for the name, and of checking addresses. */
+	ROUNDS = 2,
+	ROUND_NS = 250 * NS_PER_MS,
+	/* After the last answer to a check, for a second node that has the address. */
+	LAST_WAIT_NS = 20 * NS_PER_MS,
+};
+
+enum likeness {
+	LIKENESS_UNKNOWN,
+	LIKENESS_SAME,
+	LIKENESS_DIFFERENT,
+};
+
+struct address_check {
+	const struct address_record *record;
+	const struct link *link;
+	const struct host_address *own; /* in its subnet, or NULL */
+	bool solicit, ping;
+};
+
+struct address_checks {
+	struct querier *querier;
+	struct address_check list[NAME_REPLIES_MAX * (1 + CANDIDATES_MAX)];
+	size_t count;
+	unsigned int rounds;
+	uint64_t end_ns; /* of the round, or of the last wait */
+};
+
+static bool is_proxy(const struct name_reply *reply)
+{
+	return reply->source == &ni_source && !reply->itself;
+}
+
+/* A node's own address is on the link, but a proxy may speak for nodes beyond it. */
+static bool leads_to(const struct inventory *inventory, const struct name_reply *reply,
+		     const struct address *address)
+{
+	const struct link *link = inventory_link(inventory, reply->sender->at.link);
+	const struct host_address *way_out;
+	struct address source;
+
+	if (!link || address_is_multicast(address) || address_is_loopback(address) ||
+	    (address->family == AF_INET6 && IN6_IS_ADDR_V4MAPPED(&address->in6)) ||
+	    (inventory_find(inventory, address, link->index) && !reply->this_host) ||
+	    (!is_proxy(reply) && !inventory_find_subnet(inventory, link, address) &&
+	     !address_equal(address, &reply->sender->at.address)) ||
+	    !route_find_source(address, link->index, &source))
+		return false;
+	way_out = inventory_find(inventory, &source, link->index);
+	return way_out && way_out->link == link->index;
+}
+
+_Static_assert(NAME_REPLIES_MAX *(1 + CANDIDATES_MAX) <= RECORDS_MAX, "a record always fits");
+
+static void add_candidate(struct querier *querier, struct name_reply *reply,
+			  const struct address *address)
+{
+	struct endpoint at = {*address, reply->sender->at.link};
+	size_t of_family = 0;
+
+	for (size_t i = 0; i < reply->candidate_count; i++) {
+		if (endpoint_equal(&reply->candidates[i]->at, &at))
+			return;
+		of_family += reply->candidates[i]->at.address.family == address->family;
+	}
+	if (of_family < CANDIDATES_MAX / 2 && leads_to(&querier->inventory, reply, address))
+		reply->candidates[reply->candidate_count++] =
+			records_add(&querier->records, &at, 0);
+}
+
+/* Finds or adds it. Returns NULL if there is no room. */
+static struct name_reply *reply_of(struct resolve *resolve, const struct endpoint *sender,
+				   const struct name_source *source)
+{
+	struct name_replies *replies = &resolve->replies;
+	struct name_reply *reply = replies->list;
+
+	for (; reply < &replies->list[replies->count]; reply++)
+		if (reply->source == source && endpoint_equal(&reply->sender->at, sender))
+			return reply;
+	if (replies->count == NAME_REPLIES_MAX) {
+		replies->overflowed = true;
+		return NULL;
+	}
+	replies->count++;
+	*reply = (struct name_reply){
+		.source = source,
+		.sender = records_add(&resolve->querier.records, sender, 0),
+		.this_host =
+			inventory_find(&resolve->querier.inventory, &sender->address, sender->link),
+	};
+	return reply;
+}
+
+static void on_address(const struct claim *claim, void *context)
+{
+	struct resolve *resolve = context;
+	struct name_reply *reply =
+		reply_of(resolve, &(struct endpoint){claim->sender, claim->at.link}, claim->source);
+
+	if (reply)
+		add_candidate(&resolve->querier, reply, &claim->at.address);
+}
+
+static void add_responder(struct resolve *resolve, const struct peer *peer)
+{
+	struct name_reply *reply = reply_of(resolve, &peer->at, &ni_source);
+	struct querier *querier = &resolve->querier;
+
+	if (!reply)
+		return;
+	reply->peer = peer;
+	reply->itself = peer_owns_name(peer, querier->plan);
+	reply->this_host &= reply->itself;
+	if (reply->itself)
+		add_candidate(querier, reply, &peer->at.address);
+	for (enum question question = QUESTION_IPV6; question <= QUESTION_IPV4; question++) {
+		const struct answer *list = &peer->answers[question];
+
+		for (size_t i = 0; list->status == ANSWER_GIVEN && i < list->address_count; i++)
+			add_candidate(querier, reply, &list->addresses[i].address);
+	}
+}
+
+/* A second node must get its chance, also if only the second round or the table brings it. */
+static uint64_t end_of_listening(const struct resolve *resolve, uint64_t now_ns)
+{
+	const struct querier *querier = &resolve->querier;
+	const struct peers *peers = &querier->peers;
+	uint64_t last_ns = resolve->found_ns + ROUND_NS;
+
+	for (size_t i = 0; i < peers->count; i++)
+		last_ns = MAX(last_ns, peers->list[i].sent ? peers->list[i].first_sent_ns : now_ns);
+	return MIN(last_ns + ROUND_NS, querier->start_ns + querier->plan->listen_ms * NS_PER_MS);
+}
+
+static void ask_sources(struct querier *querier)
+{
+	const struct plan *plan = querier->plan;
+
+	for (size_t i = 0; !plan->ni_only && i < plan->link_count; i++) {
+		const struct link *link = inventory_link(&querier->inventory, plan->links[i]);
+
+		if (link)
+			name_client_ask_addresses(&querier->names, link, &plan->subject.name);
+	}
+}
+
+static uint64_t ask_step(void *context, uint64_t now_ns)
+{
+	struct resolve *resolve = context;
+	struct querier *querier = &resolve->querier;
+	uint64_t round_ns = querier->start_ns + (uint64_t)resolve->rounds * ROUND_NS;
+	bool asking = resolve->rounds < ROUNDS && now_ns < querier->listen_end_ns;
+
+	name_client_receive(&querier->names);
+	if (asking && now_ns >= round_ns) {
+		ask_sources(querier);
+		resolve->rounds++;
+	}
+	if (!resolve->found_ns && (resolve->replies.count || peers_count_replies(&querier->peers)))
+		resolve->found_ns = now_ns;
+	if (resolve->found_ns)
+		querier->listen_end_ns = end_of_listening(resolve, now_ns);
+	return asking ? round_ns : NEVER_NS;
+}
+
+int resolve_open(struct resolve *resolve, const struct plan *plan, struct error *error)
+{
+	struct querier *querier = &resolve->querier;
+
+	*resolve = (struct resolve){0};
+	querier_init(querier, plan);
+	querier->step = ask_step;
+	querier->names.report = on_address;
+	querier->context = querier->names.context = resolve;
+	if (watcher_read_once(WATCH_ADDRESSES, &querier->inventory, error))
+		return -1;
+	for (size_t i = 0; i < plan->link_count; i++) {
+		const struct link *link = inventory_link(&querier->inventory, plan->links[i]);
+
+		if (link && (transport_open_probes(&querier->transport, link, 0, error) ||
+			     (!plan->ni_only && name_client_open(&querier->names, link, error))))
+			return -1;
+	}
+	return 0;
+}
+
+static void add_check(struct address_checks *checks, const struct name_reply *reply,
+		      const struct address_record *record, bool is_candidate)
+{
+	const struct inventory *inventory = &checks->querier->inventory;
+	struct address_check check = {.record = record,
+				      .link = inventory_link(inventory, record->at.link)};
+
+	if (!check.link || reply->this_host)
+		return;
+	check.own = inventory_find_subnet(inventory, check.link, &record->at.address);
+	check.solicit = check.link->ethernet &&
+			(check.own || (record->at.address.family == AF_INET6 && !is_proxy(reply)));
+	check.ping = is_candidate && (!check.solicit || is_proxy(reply));
+	checks->list[checks->count++] = check;
+}
+
+static bool is_open(const struct address_check *check)
+{
+	return (check->solicit && !check->record->fresh) || (check->ping && !check->record->echoed);
+}
+
+static bool any_is_open(const struct address_checks *checks)
+{
+	for (size_t i = 0; i < checks->count; i++)
+		if (is_open(&checks->list[i]))
+			return true;
+	return false;
+}
+
+/* What can't be sent shows as an address that was not reached. */
+static void send_check(struct transport *transport, const struct address_check *check)
+{
+	if (check->solicit)
+		transport_solicit(transport, check->link, check->own ? &check->own->address : NULL,
+				  &check->record->at.address);
+	if (check->ping)
+		transport_ping(transport, &(struct address){0}, &check->record->at);
+}
+
+static void on_mac(const struct claim *claim, void *records)
+{
+	struct address_record *record = records_find(records, &claim->at);
+
+	if (record)
+		record_note_claim(record, claim);
+}
+
+static void on_echo(const struct sent_request *sent, const struct response *response,
+		    const struct address *sender, void *records)
+{
+	struct address_record *record =
+		records_find(records, &(struct endpoint){*sender, sent->request.to.link});
+
+	if (record && response->kind == RESPONSE_ECHO)
+		record_note_echo(record, &sent->request);
+}
+
+/* A round ends early once every check has its answer. The last wait does not. */
+static uint64_t check_step(void *context, uint64_t now_ns)
+{
+	struct address_checks *checks = context;
+	struct querier *querier = checks->querier;
+
+	/* Every address is checked, even if an answer to the kernel waits in the socket. */
+	if (checks->rounds)
+		transport_receive_probes(&querier->transport, on_mac, on_echo, &querier->records);
+	while (checks->rounds <= ROUNDS && (now_ns >= checks->end_ns || !any_is_open(checks))) {
+		bool sending = checks->rounds++ < ROUNDS;
+
+		for (size_t i = 0; sending && i < checks->count; i++)
+			if (is_open(&checks->list[i]))
+				send_check(&querier->transport, &checks->list[i]);
+		checks->end_ns = clock_ns() + (sending ? ROUND_NS : LAST_WAIT_NS);
+	}
+	return now_ns < checks->end_ns ? checks->end_ns : NEVER_NS;
+}
+
+void resolve_finish(struct resolve *resolve)
+{
+	struct querier *querier = &resolve->querier;
+	struct address_checks checks = {.querier = querier};
+
+	peers_finish(&querier->peers, querier->plan);
+	for (size_t i = 0; i < querier->peers.count; i++)
+		if (peer_name(&querier->peers.list[i], QUESTION_NAME))
+			add_responder(resolve, &querier->peers.list[i]);
+	for (size_t i = 0; i < resolve->replies.count; i++) {
+		const struct name_reply *reply = &resolve->replies.list[i];
+
+		add_check(&checks, reply, reply->sender, false);
+		for (size_t j = 0; j < reply->candidate_count; j++)
+			add_check(&checks, reply, reply->candidates[j], true);
+	}
+	/* The replies to NI's echoes wait in the probes' sockets, and must not pass for a check's.
+	 */
+	transport_forget_requests(&querier->transport);
+	querier_run_probes(querier, check_step, &checks);
+}
+
+/* Other protocols' replies nearly always come from the node, but its candidates are surer. */
+static const uint8_t *mac_of(const struct name_reply *reply)
+{
+	if (reply->this_host)
+		return NULL;
+	for (size_t i = 0; !reply->itself && i < reply->candidate_count; i++)
+		if (reply->candidates[i]->fresh)
+			return reply->candidates[i]->last_mac;
+	return reply->sender->fresh && !is_proxy(reply) ? reply->sender->last_mac : NULL;
+}
+
+static bool has_address(const struct name_reply *reply, const struct address *address)
+{
+	for (size_t i = 0; i < reply->candidate_count; i++)
+		if (address_equal(&reply->candidates[i]->at.address, address))
+			return true;
+	return reply->peer &&
+	       answer_has_address(peer_addresses(reply->peer, address->family), address);
+}
+
+/* Unrelated nodes share addresses, such as a container bridge's, but not those on our links. */
+static bool has_candidate_of(const struct name_reply *reply, const struct name_reply *other)
+{
+	for (size_t i = 0; i < other->candidate_count; i++) {
+		const struct endpoint *at = &other->candidates[i]->at;
+
+		if ((at->link == reply->sender->at.link || !address_is_link_local(&at->address)) &&
+		    has_address(reply, &at->address))
+			return true;
+	}
+	return false;
+}
+
+/* A node answers NI once on a link: its further addresses there have been left out as aliases. */
+static bool are_two_responders(const struct name_reply *a, const struct name_reply *b)
+{
+	return a->itself && b->itself && a->sender->at.link == b->sender->at.link;
+}
+
+static enum likeness compare(const struct name_reply *a, const struct name_reply *b)
+{
+	bool share = has_candidate_of(a, b) || has_candidate_of(b, a);
+	const uint8_t *a_mac = mac_of(a), *b_mac = mac_of(b);
+
+	if (a->this_host && b->this_host)
+		return LIKENESS_SAME;
+	if (are_two_responders(a, b))
+		return LIKENESS_DIFFERENT;
+	if (share || (a_mac && b_mac && mac_equal(a_mac, b_mac)))
+		return LIKENESS_SAME;
+	if ((a_mac && b_mac) || a->this_host || b->this_host || is_proxy(a) || is_proxy(b) ||
+	    (a->source == b->source &&
+	     a->sender->at.address.family == b->sender->at.address.family))
+		return LIKENESS_DIFFERENT;
+	return LIKENESS_UNKNOWN;
+}
+
+/* Gives the replies of one node the same label, also if only a third reply ties them together. */
+static void label(const struct name_replies *replies, size_t labels[NAME_REPLIES_MAX])
+{
+	for (size_t i = 0; i < replies->count; i++) {
+		labels[i] = i;
+		for (size_t j = 0; j < i; j++) {
+			size_t old = labels[j];
+
+			if (compare(&replies->list[i], &replies->list[j]) != LIKENESS_SAME)
+				continue;
+			for (size_t k = 0; k < i; k++)
+				if (labels[k] == old)
+					labels[k] = i;
+		}
+	}
+}
+
+size_t replies_find_nodes(const struct name_replies *replies,
+			  const struct name_reply *nodes[NAME_REPLIES_MAX])
+{
+	size_t labels[NAME_REPLIES_MAX], count = 0;
+
+	label(replies, labels);
+	for (size_t i = 0; i < replies->count; i++) {
+		const struct name_reply *reply = &replies->list[i];
+		bool known = false;
+
+		for (size_t j = 0; j < count && !known; j++)
+			known = compare(reply, nodes[j]) != LIKENESS_DIFFERENT ||
+				(labels[i] == labels[nodes[j] - replies->list] &&
+				 !are_two_responders(reply, nodes[j]));
+		if (!known)
+			nodes[count++] = reply;
+	}
+	return count;
+}
+
+/* ARP or NDP will do for a node that ignores ping, unless its proxy answers. */
+static bool is_reached(const struct name_reply *reply, const struct address_record *candidate)
+{
+	const struct address_record *sender = reply->sender;
+	bool by_sender = records_are_one_node(candidate, sender);
+
+	if (reply->this_host)
+		return true;
+	/* Two nodes at the sender's address may have answered as one. */
+	if (record_is_contested(candidate) || record_is_contested(sender))
+		return false;
+	if (!is_proxy(reply) && candidate == sender)
+		return true;
+	if (reply->itself && candidate->fresh && sender->fresh)
+		return by_sender;
+	return candidate->echoed || (candidate->fresh && !(by_sender && is_proxy(reply)));
+}
+
+/* An address that needs no zone suits more programs. */
+static int rank(const struct address *address)
+{
+	if (address->family == AF_INET)
+		return 1;
+	return address_is_link_local(address) ? 2 : 3;
+}
+
+const struct endpoint *replies_choose(const struct name_replies *replies, int family)
+{
+	const struct endpoint *best = NULL;
+
+	for (size_t i = 0; i < replies->count; i++) {
+		const struct name_reply *reply = &replies->list[i];
+
+		for (size_t j = 0; j < reply->candidate_count; j++) {
+			const struct endpoint *at = &reply->candidates[j]->at;
+
+			if ((family == AF_UNSPEC || at->address.family == family) &&
+			    (!best || rank(&at->address) > rank(&best->address)) &&
+			    is_reached(reply, reply->candidates[j]))
+				best = at;
+		}
+	}
+	return best;
+}

@@ -1,0 +1,436 @@
+// SPDX-License-Identifier: MIT
+#include "querier/rows.h"
+
+#include <stdlib.h>
+
+#include "base/memory.h"
+#include "querier/sources.h"
+
+enum {
+	PROBE_TRIES = 2,
+	/* A proxy may answer for a whole subnet. More follow as these are proven. */
+	CHECKS_FOR_NODE_MAX = 16,
+	NAME_PROBES_FOR_FAMILY_MAX = 4,
+};
+
+/* What is known of one MAC. Several nodes can have it, as with ipvlan. */
+struct mac_entry {
+	uint8_t mac[ETH_ALEN];
+	struct scan_row **rows;
+	size_t row_count;
+	struct scan_row *extra;      /* for the addresses that are none of those rows' */
+	size_t address_counts[2][2]; /* see address_count() */
+	bool proxies;
+	bool present;
+};
+
+struct row_join {
+	struct scan_rows *rows;
+	const struct peers *peers;
+	const struct plan *plan;
+	struct scan_row **of_peer;
+	struct mac_entry *macs;
+	size_t mac_count;
+	struct index by_mac;
+};
+
+static struct mac_entry *mac_entry_of(struct row_join *join, const uint8_t mac[ETH_ALEN])
+{
+	struct index_search search = index_search(&join->by_mac, mac, ETH_ALEN);
+	size_t i;
+
+	while (index_next(&search, &i))
+		if (mac_equal(join->macs[i].mac, mac))
+			return &join->macs[i];
+	index_add(&join->by_mac, mac, ETH_ALEN, join->mac_count);
+	memcpy(join->macs[join->mac_count].mac, mac, ETH_ALEN);
+	return &join->macs[join->mac_count++];
+}
+
+static struct scan_row *add_row(struct row_join *join, const struct peer *peer)
+{
+	struct scan_row *row = &join->rows->list[join->rows->count++];
+
+	*row = (struct scan_row){.peer = *peer, .present = peer->echoed || peer->replied};
+	return row;
+}
+
+static void add_peers(struct row_join *join)
+{
+	bool *aliases = peers_find_aliases(join->peers);
+
+	for (size_t i = 0; i < join->peers->count; i++) {
+		const struct peer *peer = &join->peers->list[i];
+		struct mac_entry *entry;
+
+		if (aliases[i])
+			continue;
+		join->of_peer[i] = add_row(join, peer);
+		if (!peer->has_mac)
+			continue;
+		entry = mac_entry_of(join, peer->mac);
+		entry->rows = grow(entry->rows, entry->row_count, sizeof(void *));
+		entry->rows[entry->row_count++] = join->of_peer[i];
+	}
+	free(aliases);
+}
+
+static bool has_answered(const struct address_record *record)
+{
+	return record->fresh || record->ownership == OWNERSHIP_PROVEN;
+}
+
+/* Counts its addresses of that family that have answered, or that have not. */
+static size_t *address_count(struct mac_entry *entry, const struct address_record *record)
+{
+	return &entry->address_counts[record->at.address.family == AF_INET][has_answered(record)];
+}
+
+static void count_claimants(struct row_join *join, const struct address_record *record)
+{
+	for (size_t i = 0; i < record->claimant_count; i++) {
+		struct mac_entry *entry = mac_entry_of(join, record->claimants[i].mac);
+
+		*address_count(entry, record) += !IN6_IS_ADDR_LINKLOCAL(&record->at.address.in6);
+		entry->proxies |=
+			record->claimants[i].router ||
+			(record->ownership == OWNERSHIP_PROXIED && record->claimant_count == 1);
+		entry->present |= has_answered(record);
+	}
+}
+
+/*
+ * Without proof, an address is a node's own if nothing speaks against that: the node is no router,
+ * has no other, and answered for this one if it answers at all.
+ */
+static bool is_own(struct mac_entry *entry, const struct address_record *record)
+{
+	if (record->ownership == OWNERSHIP_PROVEN)
+		return record->claimant_count == 1 || !entry->proxies;
+	return record->ownership == OWNERSHIP_UNKNOWN && !entry->proxies &&
+	       *address_count(entry, record) == 1 && (record->fresh || !entry->present);
+}
+
+/* Such a list is believed. An empty one is also how the BSDs say that they won't tell. */
+static bool has_whole_list(const struct scan_row *row, const struct address *address)
+{
+	const struct answer *list = peer_addresses(&row->peer, address->family);
+
+	return list->status == ANSWER_GIVEN && list->address_count && !list->truncated;
+}
+
+/* A node replies to an echo to all nodes from one address, so two that do are two nodes. */
+static int evidence(const struct scan_row *row)
+{
+	return 2 * row->peer.in_group + (row->peer.echoed || row->peer.replied);
+}
+
+/* The row that a MAC's addresses are most likely to belong to, or NULL. */
+static struct scan_row *main_row(const struct mac_entry *entry, bool *tied)
+{
+	size_t best = 0;
+
+	*tied = false;
+	for (size_t i = 1; i < entry->row_count; i++) {
+		int lead = evidence(entry->rows[i]) - evidence(entry->rows[best]);
+
+		if (lead >= 0) {
+			best = i;
+			*tied = !lead;
+		}
+	}
+	return entry->row_count ? entry->rows[best] : entry->extra;
+}
+
+static struct scan_row *row_at(const struct row_join *join, const struct endpoint *at)
+{
+	const struct peer *peer = peers_find(join->peers, at);
+
+	return peer ? join->of_peer[peer - join->peers->list] : NULL;
+}
+
+/* Returns `row_count` if none does. */
+static size_t row_that_lists(const struct mac_entry *entry, const struct address *address)
+{
+	size_t i = 0;
+
+	while (i < entry->row_count &&
+	       !answer_has_address(peer_addresses(&entry->rows[i]->peer, address->family), address))
+		i++;
+	return i;
+}
+
+static bool needs_extra_row(const struct row_join *join, struct mac_entry *entry,
+			    const struct address_record *record)
+{
+	bool proven = record->ownership == OWNERSHIP_PROVEN && is_own(entry, record);
+
+	if (record->at.address.family == AF_INET6)
+		return proven && !entry->row_count;
+	return join->plan->sweep && (proven || !entry->row_count);
+}
+
+static struct scan_row *extra_row(struct row_join *join, struct mac_entry *entry,
+				  const struct endpoint *at)
+{
+	struct peer peer = {.at = *at};
+
+	peer_set_mac(&peer, entry->mac);
+	if (!entry->extra)
+		entry->extra = add_row(join, &peer);
+	return entry->extra;
+}
+
+static void add_to_row(struct scan_row *row, struct address_record *record, bool own)
+{
+	struct record_list *list = own ? &row->own : &row->unconfirmed;
+
+	list->list = grow(list->list, list->count, sizeof(void *));
+	list->list[list->count++] = record;
+	row->present |= has_answered(record);
+}
+
+static void place_at_mac(struct row_join *join, struct mac_entry *entry,
+			 struct address_record *record)
+{
+	const struct address *address = &record->at.address;
+	size_t lister = row_that_lists(entry, address);
+	struct scan_row *row;
+	bool tied, believed;
+
+	if (lister < entry->row_count) {
+		add_to_row(entry->rows[lister], record, true);
+		return;
+	}
+	row = main_row(entry, &tied);
+	believed = row && !tied && has_whole_list(row, address);
+	if (row && !tied && !believed)
+		add_to_row(row, record, is_own(entry, record));
+	else if (needs_extra_row(join, entry, record))
+		add_to_row(extra_row(join, entry, &record->at), record, is_own(entry, record));
+	/* An IPv6 address that a node leaves out may be temporary, so it is not shown. */
+	else if (row && (address->family == AF_INET || !believed))
+		add_to_row(row, record, false);
+}
+
+static void place(struct row_join *join, struct address_record *record)
+{
+	struct scan_row *row = row_at(join, &record->at);
+
+	if (row)
+		add_to_row(row, record, true);
+	if (row && !record_is_contested(record))
+		return;
+	for (size_t i = 0; i < record->claimant_count; i++)
+		if (!row || !mac_equal(row->peer.mac, record->claimants[i].mac))
+			place_at_mac(join, mac_entry_of(join, record->claimants[i].mac), record);
+}
+
+static int compare_records(const void *a, const void *b)
+{
+	return address_compare(&(*(struct address_record *const *)a)->at.address,
+			       &(*(struct address_record *const *)b)->at.address);
+}
+
+static void sort_records(struct record_list *records)
+{
+	if (records->count)
+		qsort(records->list, records->count, sizeof(void *), compare_records);
+}
+
+static void finish_row(struct scan_row *row)
+{
+	sort_records(&row->own);
+	sort_records(&row->unconfirmed);
+	if (row->peer.wanted || !row->own.count)
+		return;
+	row->peer.at.address = row->own.list[0]->at.address;
+	for (size_t i = 0; i < row->own.count; i++)
+		row->peer.echoed |= row->own.list[i]->echoed;
+}
+
+static int compare_rows(const void *one, const void *other)
+{
+	const struct scan_row *a = one, *b = other;
+	int order = peers_order(&a->peer, row_name(a, NULL), &b->peer, row_name(b, NULL));
+
+	return order ? order : memcmp(a->peer.mac, b->peer.mac, ETH_ALEN);
+}
+
+void rows_join(struct scan_rows *rows, const struct peers *peers,
+	       const struct address_records *records, const struct plan *plan)
+{
+	struct row_join join = {rows, peers, plan,
+				.of_peer = allocate(peers->count, sizeof(void *))};
+	size_t most = peers->count;
+
+	for (size_t i = 0; i < records->count; i++)
+		most += records->list[i]->claimant_count;
+	*rows = (struct scan_rows){.list = allocate(most, sizeof(*rows->list))};
+	join.macs = allocate(most, sizeof(*join.macs));
+	index_init(&join.by_mac, most);
+	add_peers(&join);
+	for (size_t i = 0; i < records->count; i++)
+		count_claimants(&join, records->list[i]);
+	/* IPv6 goes first, since it can bring a row that IPv4 addresses then join. */
+	for (int ipv4 = 0; ipv4 <= 1; ipv4++)
+		for (size_t i = 0; i < records->count; i++)
+			if ((records->list[i]->at.address.family == AF_INET) == ipv4)
+				place(&join, records->list[i]);
+	for (size_t i = 0; i < rows->count; i++)
+		finish_row(&rows->list[i]);
+	qsort(rows->list, rows->count, sizeof(*rows->list), compare_rows);
+	for (size_t i = 0; i < join.mac_count; i++)
+		free(join.macs[i].rows);
+	free(join.macs);
+	free(join.of_peer);
+	index_free(&join.by_mac);
+}
+
+void rows_free(struct scan_rows *rows)
+{
+	for (size_t i = 0; i < rows->count; i++) {
+		free(rows->list[i].own.list);
+		free(rows->list[i].unconfirmed.list);
+	}
+	free(rows->list);
+}
+
+/* Of two nodes with one address, either may have given its name. */
+const struct name *row_name_by(const struct scan_row *row, const struct name_source *source)
+{
+	if (source == &ni_source)
+		return peer_name(&row->peer, QUESTION_NAME);
+	for (size_t i = 0; i < row->own.count; i++) {
+		const struct name *name = record_name(row->own.list[i], source);
+
+		if (name && !record_is_contested(row->own.list[i]))
+			return name;
+	}
+	return NULL;
+}
+
+const struct name *row_name(const struct scan_row *row, const struct name_source **source)
+{
+	const struct name_source *const *next = name_sources, *tried = &ni_source;
+
+	while (tried && !row_name_by(row, tried))
+		tried = *next++;
+	if (source)
+		*source = tried;
+	return tried ? row_name_by(row, tried) : NULL;
+}
+
+/* Of a node's time to reply, NI has a quarter to itself, and the first try of a probe another. */
+static uint64_t quarter_ns(const struct plan *plan)
+{
+	return plan->timeout_ms * NS_PER_MS / 4;
+}
+
+static bool is_new(const struct address_record *record, const struct plan *plan, uint64_t now_ns)
+{
+	return now_ns < record->first_seen_ns + quarter_ns(plan);
+}
+
+/* An address that has just turned up may yet prove to be that of a responder. */
+static bool awaits_ni(const struct scan_row *row, const struct plan *plan, uint64_t now_ns)
+{
+	const struct peer *peer = &row->peer;
+
+	if (!peer->wanted)
+		return is_new(row->own.count ? row->own.list[0] : row->unconfirmed.list[0], plan,
+			      now_ns);
+	return peer_next_ns(peer, now_ns) != NEVER_NS &&
+	       (!peer->sent || now_ns < peer->first_sent_ns + quarter_ns(plan));
+}
+
+/* Whether it is still unknown whose address it is. */
+static bool needs_check(const struct address_record *record)
+{
+	if (record->echoed_twice)
+		return !record->fresh;
+	if (record->in_ni_list || IN6_IS_ADDR_LINKLOCAL(&record->at.address.in6))
+		return false;
+	return !record->fresh ||
+	       (record->at.address.family == AF_INET && record->ownership == OWNERSHIP_UNKNOWN);
+}
+
+static void choose_for_row(const struct scan_row *row)
+{
+	bool has_ni_name = peer_name(&row->peer, QUESTION_NAME);
+	bool has_name = row_name(row, NULL);
+	size_t checks = 0, name_probes[2] = {0};
+
+	for (size_t i = 0; i < row->own.count + row->unconfirmed.count; i++) {
+		struct address_record *record = i < row->own.count
+							? row->own.list[i]
+							: row->unconfirmed.list[i - row->own.count];
+
+		if (needs_check(record) && checks++ < CHECKS_FOR_NODE_MAX)
+			record->check.wanted = true;
+		/* Any name will do in the end, but each address is asked once for a better one. */
+		if (!has_ni_name && record->ownership != OWNERSHIP_PROXIED &&
+		    name_probes[record->at.address.family == AF_INET]++ <
+			    NAME_PROBES_FOR_FAMILY_MAX)
+			record->name_probe.wanted |= !has_name || !record->name_probe.tries;
+	}
+}
+
+static void mark_listed(struct address_records *records, const struct peer *peer, int family)
+{
+	const struct answer *list = peer_addresses(peer, family);
+
+	for (size_t i = 0; list->status == ANSWER_GIVEN && i < list->address_count; i++) {
+		struct address_record *record = records_find(
+			records, &(struct endpoint){list->addresses[i].address, peer->at.link});
+
+		if (record)
+			record->in_ni_list = true;
+	}
+}
+
+bool probes_choose(struct address_records *records, const struct peers *peers,
+		   const struct plan *plan, uint64_t now_ns)
+{
+	struct scan_rows rows;
+	bool more = false;
+
+	for (size_t i = 0; i < peers->count; i++) {
+		mark_listed(records, &peers->list[i], AF_INET6);
+		mark_listed(records, &peers->list[i], AF_INET);
+	}
+	for (size_t i = 0; i < records->count; i++) {
+		struct address_record *record = records->list[i];
+		/* These are in no node's list, or may be missing from one. */
+		bool rowless =
+			needs_check(record) && (!record->claimant_count || record->echoed_twice);
+
+		record->name_probe.wanted = false;
+		record->check.wanted = rowless && !is_new(record, plan, now_ns);
+		more |= rowless && !record->check.wanted;
+	}
+	rows_join(&rows, peers, records, plan);
+	for (size_t i = 0; i < rows.count; i++) {
+		if (awaits_ni(&rows.list[i], plan, now_ns))
+			more = true;
+		else
+			choose_for_row(&rows.list[i]);
+	}
+	rows_free(&rows);
+	return more;
+}
+
+bool probe_take(struct probe *probe, const struct plan *plan, uint64_t now_ns)
+{
+	if (!probe->wanted || probe->tries == PROBE_TRIES || now_ns < probe->due_ns)
+		return false;
+	probe->due_ns = now_ns + ++probe->tries * quarter_ns(plan);
+	return true;
+}
+
+uint64_t probe_next_ns(const struct probe *probe, uint64_t now_ns)
+{
+	return probe->wanted && (probe->tries < PROBE_TRIES || now_ns < probe->due_ns)
+		       ? probe->due_ns
+		       : NEVER_NS;
+}

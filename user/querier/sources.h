@@ -1,0 +1,114 @@
+/* SPDX-License-Identifier: MIT */
+/*
+ * The sources of names besides NI, and the client that asks them all and sends nothing beyond a
+ * link. A source decides what it sends, in how many rounds, and which replies it believes.
+ */
+#pragma once
+
+#include "base/loop.h"
+#include "base/notes.h"
+#include "querier/claims.h"
+#include "rules/inventory.h"
+
+enum {
+	NAME_QUERIES_MAX = 32768,
+};
+
+struct name_client;
+
+/* What is wanted of one source on one link: the name of `address`, or the addresses of `name`. */
+struct name_query {
+	const struct name_source *source;
+	const struct link *link;
+	int family;
+	const struct host_address *own; /* to send from, or NULL */
+	struct address address;
+	const struct name *name; /* or NULL. It outlives the client */
+	uint16_t id;             /* set by name_client_remember() */
+	void *data;              /* the source's own, such as what an earlier round has brought */
+};
+
+/* A UDP datagram from a source's port, to this host or to one of the source's groups. */
+struct name_packet {
+	const struct name_source *source;
+	const struct link *link;
+	struct address sender;
+	const uint8_t *bytes;
+	size_t size;
+};
+
+struct name_source {
+	const char *label; /* for people */
+	const char *key;   /* for JSON */
+	uint16_t port;
+	const char *reply_groups[2]; /* to join at that port, if nodes send replies there */
+
+	/*
+	 * Starts on a query, or does nothing if the protocol can't ask that. A source that needs
+	 * more than UDP, or a timer, adds its own events to the client's loop.
+	 */
+	void (*ask)(struct name_client *client, const struct name_query *query);
+	/* Must be safe on any bytes. It may report claims, and send the queries of a next round. */
+	void (*read)(struct name_client *client, const struct name_packet *packet);
+	/* Frees a remembered query's `data`. May be NULL. */
+	void (*release)(void *data);
+	const void *details; /* for functions that several sources share */
+};
+
+/* In order of preference, and then NULL. */
+extern const struct name_source *const name_sources[];
+
+/* Only its label and key: the query loop asks by NI itself. */
+extern const struct name_source ni_source;
+
+/* Their labels, as in "A, B or C" when `last_separator` is " or ". */
+struct string name_sources_text(const char *last_separator);
+
+struct name_socket {
+	int fd, family;
+	const struct link *link;
+	const struct name_source *group_of; /* or NULL for the one that every source sends from */
+};
+
+/* Starts zeroed, but for the first group of fields. */
+struct name_client {
+	const struct name_source *const *sources;
+	const struct inventory *inventory;
+	struct notes *notes;     /* gets what can't be sent */
+	struct event_base *loop; /* needed from the first query on */
+	claim_handler *report;   /* gets what the sources find */
+	void *context;
+
+	struct name_socket *sockets;
+	size_t socket_count;
+	struct name_query *queries; /* those that are remembered */
+	size_t query_count;
+	struct index by_id;
+	size_t packets_sent;
+};
+
+/* Adds a link. That needs no privileges, unless a source has groups at a privileged port. */
+int name_client_open(struct name_client *client, const struct link *link, struct error *error);
+void name_client_close(struct name_client *client);
+
+/* Both ask every source. The first returns how many packets that took. */
+size_t name_client_ask_name(struct name_client *client, const struct link *link,
+			    const struct address *address);
+void name_client_ask_addresses(struct name_client *client, const struct link *link,
+			       const struct name *name);
+
+/* Gives the sources the packets that wait. */
+void name_client_receive(struct name_client *client);
+
+/* The rest is for the sources. */
+
+/* Gives a query a random id of its own, and keeps a copy. Notes why if it can't. */
+bool name_client_remember(struct name_client *client, struct name_query *query);
+
+/* The query with this id that the packet can answer, or NULL. Lasts until one is remembered. */
+const struct name_query *name_client_find(const struct name_client *client,
+					  const struct name_packet *packet, uint16_t id);
+
+/* Sends a datagram to the source's port, on the query's link. */
+void name_client_send(struct name_client *client, const struct name_query *query,
+		      const struct address *to, const void *message, size_t size);
