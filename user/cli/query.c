@@ -199,10 +199,10 @@ static void start_line(const char *label, size_t position)
 	printf("  %-8s", position ? "" : label);
 }
 
-static void print_note(const char *label, size_t position, const char *remark)
+static void print_note(const char *label, size_t position, const char *note)
 {
 	start_line(label, position);
-	printf("(%s)\n", remark);
+	printf("(%s)\n", note);
 }
 
 static void end_line(int32_t ttl)

@@ -149,15 +149,13 @@ static struct scan_row *row_at(const struct row_join *join, const struct endpoin
 	return peer ? join->of_peer[peer - join->peers->list] : NULL;
 }
 
-/* Returns `row_count` if none does. */
-static size_t row_that_lists(const struct mac_entry *entry, const struct address *address)
+static struct scan_row *row_that_lists(const struct mac_entry *entry, const struct address *address)
 {
-	size_t i = 0;
-
-	while (i < entry->row_count &&
-	       !answer_has_address(peer_addresses(&entry->rows[i]->peer, address->family), address))
-		i++;
-	return i;
+	for (size_t i = 0; i < entry->row_count; i++)
+		if (answer_has_address(peer_addresses(&entry->rows[i]->peer, address->family),
+				       address))
+			return entry->rows[i];
+	return NULL;
 }
 
 static bool needs_extra_row(const struct row_join *join, struct mac_entry *entry,
@@ -194,12 +192,11 @@ static void place_at_mac(struct row_join *join, struct mac_entry *entry,
 			 struct address_record *record)
 {
 	const struct address *address = &record->at.address;
-	size_t lister = row_that_lists(entry, address);
-	struct scan_row *row;
+	struct scan_row *row = row_that_lists(entry, address);
 	bool tied, believed;
 
-	if (lister < entry->row_count) {
-		add_to_row(entry->rows[lister], record, true);
+	if (row) {
+		add_to_row(row, record, true);
 		return;
 	}
 	row = main_row(entry, &tied);
@@ -402,12 +399,12 @@ bool probes_choose(struct address_records *records, const struct peers *peers,
 	for (size_t i = 0; i < records->count; i++) {
 		struct address_record *record = records->list[i];
 		/* These are in no node's list, or may be missing from one. */
-		bool rowless =
+		bool unplaced =
 			needs_check(record) && (!record->claimant_count || record->echoed_twice);
 
 		record->name_probe.wanted = false;
-		record->check.wanted = rowless && !is_new(record, plan, now_ns);
-		more |= rowless && !record->check.wanted;
+		record->check.wanted = unplaced && !is_new(record, plan, now_ns);
+		more |= unplaced && !record->check.wanted;
 	}
 	rows_join(&rows, peers, records, plan);
 	for (size_t i = 0; i < rows.count; i++) {
