@@ -16,7 +16,7 @@ void string_set(struct string *string, const char *format, ...)
 	memcpy(string->text, result.text, strlen(result.text) + 1);
 }
 
-void string_append(struct string *string, const char *separator, const char *format, ...)
+void text_append(char text[STRING_SIZE], const char *separator, const char *format, ...)
 {
 	struct string more;
 	va_list arguments;
@@ -24,7 +24,8 @@ void string_append(struct string *string, const char *separator, const char *for
 	va_start(arguments, format);
 	vsnprintf(more.text, sizeof(more.text), format, arguments);
 	va_end(arguments);
-	string_set(string, "%s%s%s", string->text, string->text[0] ? separator : "", more.text);
+	string_set(&more, "%s%s%s", text, text[0] ? separator : "", more.text);
+	memcpy(text, more.text, strlen(more.text) + 1);
 }
 
 static const struct {

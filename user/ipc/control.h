@@ -6,7 +6,9 @@
  */
 #pragma once
 
+#include <stdbool.h>
 #include <sys/socket.h>
+#include <sys/types.h>
 
 #include "base/notes.h"
 #include "base/pattern.h"
@@ -25,9 +27,9 @@ enum request_code {
 };
 
 /* After a reload's zero byte more messages may come, each one of these and a text. */
-enum remark_code {
-	REMARK_WARNING = 'w',
-	REMARK_NOTE = 'n',
+enum reload_line {
+	RELOAD_WARNING = 'w',
+	RELOAD_NOTE = 'n',
 };
 
 enum socket_owner {
@@ -38,6 +40,7 @@ enum socket_owner {
 enum {
 	/* As long as the lease: a control plane that is silent for longer has stopped answering. */
 	CONTROL_TIMEOUT_MS = 3000,
+	MESSAGE_FDS_MAX = 16,
 };
 
 struct control_request {
@@ -64,5 +67,11 @@ int control_accept(int listener, struct control_request *request);
 void control_respond(int fd, const struct error *failure, const struct raw_sockets *sockets);
 
 /* Tells of a reload that worked. */
-void control_respond_at_length(int fd, const struct string *warnings, size_t warning_count,
-			       const struct notes *notes);
+void control_respond_reloaded(int fd, const struct string *warnings, size_t warning_count,
+			      const struct notes *notes);
+
+/* Sends a message with up to MESSAGE_FDS_MAX descriptors, and never waits. False if it can't. */
+bool message_send(int socket, const void *data, size_t size, const int *fds, size_t count);
+
+/* As recv(). The descriptors fill `fds` from its start, and -1 the rest of its `count`. */
+ssize_t message_receive(int socket, void *data, size_t size, int *fds, size_t count);

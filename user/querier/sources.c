@@ -60,7 +60,7 @@ static int join_group(struct name_client *client, const struct link *link,
 	int fd;
 
 	if (!text || !address_parse(&group, text) ||
-	    !inventory_speaks(client->inventory, link, group.family))
+	    !inventory_has_family(client->inventory, link, group.family))
 		return 0;
 	at = socket_address(&group, link->index, source->port);
 	memcpy(&request.gr_group, &at, sizeof(at));
@@ -79,7 +79,7 @@ int name_client_open(struct name_client *client, const struct link *link, struct
 	static const int families[] = {AF_INET6, AF_INET};
 
 	for (size_t i = 0; i < ARRAY_SIZE(families); i++)
-		if (inventory_speaks(client->inventory, link, families[i]) &&
+		if (inventory_has_family(client->inventory, link, families[i]) &&
 		    open_socket(client, (struct name_socket){-1, families[i], link, NULL}, error) <
 			    0)
 			return -1;

@@ -98,10 +98,10 @@ int transport_open_ni(struct transport *transport, struct error *error)
 int transport_open_probes(struct transport *transport, const struct link *link, int only_link,
 			  struct error *error)
 {
-	if (transport->icmp6 < 0 && inventory_speaks(transport->inventory, link, AF_INET6) &&
+	if (transport->icmp6 < 0 && inventory_has_family(transport->inventory, link, AF_INET6) &&
 	    open_icmp(&transport->icmp6, AF_INET6, only_link, error))
 		return -1;
-	if (transport->icmp4 >= 0 || !inventory_speaks(transport->inventory, link, AF_INET))
+	if (transport->icmp4 >= 0 || !inventory_has_family(transport->inventory, link, AF_INET))
 		return 0;
 	if (open_icmp(&transport->icmp4, AF_INET, only_link, error))
 		return -1;

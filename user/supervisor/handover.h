@@ -6,20 +6,16 @@
  */
 #pragma once
 
-#include "fastpath/attachment.h"
-#include "ipc/link_files.h"
-#include "supervisor/service.h"
-
-/* Gathers what only root can know of a link, and chooses its mode. */
+#include "supervisor/served.h"
 
 /*
- * Completes the situation, and plans as attachment_plan() does. Run by another user than root, it
- * judges from what that user can see.
+ * Adds to `input` what only root can know, and plans as attachment_plan() does. Run by another user
+ * than root, it judges from what that user can see.
  */
 int plan_attachment(struct attachment *attachment, enum mode wanted, const struct link_files *files,
 		    struct mode_input *input, struct error *error);
 
-enum occasion {
+enum trigger {
 	ON_ATTACH, /* takes over from whoever serves the link */
 	ON_RELOAD,
 	ON_LINK_CHANGE,
@@ -29,9 +25,9 @@ enum occasion {
 	ON_NEW_WORKER,
 };
 
-/* Needs LOCK_CHANGE. The service takes its own hold on the profile. */
-int handover(struct service *service, struct profile *profile, enum occasion occasion,
+/* Needs LOCK_CHANGE. `served` takes its own reference to the profile. */
+int handover(struct served_link *served, struct profile *profile, enum trigger trigger,
 	     struct warnings *warnings, struct error *error);
 
 /* Whether the link's own addresses have outgrown its maps, by a fresh look at the host. */
-bool handover_needs_room(const struct service *service);
+bool handover_needs_room(const struct served_link *served);

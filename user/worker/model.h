@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: MIT */
-/* Keeps one link's rule book in step with the host. */
+/* The state of the host, and each link's rule book, which is kept in step with it. */
 #pragma once
 
 #include <sys/queue.h>
@@ -10,39 +10,35 @@
 #include "rules/group_set.h"
 #include "rules/rulebook.h"
 
-/* The worker's one picture of the host, which all its links share. */
-
-/* For others to read. */
-struct view {
+/* The worker's one copy of the state of the host, which all its links share. For others to read. */
+struct host_state {
 	struct watcher *watcher;
 	struct hostname hostname;
-	bool blind;            /* netlink news was lost, and not yet made up for */
+	bool stale;            /* netlink events were lost, and not yet made up for */
 	uint64_t changes;      /* of anything in it; never 0 */
 	uint64_t name_changes; /* of the host name; never 0 */
 
 	struct inventory inventory;
 	uint64_t inventory_as_of;
-	struct hostname told;
-	uint64_t doubted_since_ms;
+	struct hostname reported;
+	uint64_t differs_since_ms;
 };
 
-/* Privileges buy it a longer queue of news. */
-int view_open(struct view *view, const struct hostname *hostname, struct error *error);
+/* With privileges it gets a longer queue of netlink events. */
+int host_state_open(struct host_state *host, const struct hostname *hostname, struct error *error);
 
-void view_read_news(struct view *view);
+void host_state_update(struct host_state *host);
 
 /* The supervisor follows the host name, since that takes files. */
-void view_take_hostname(struct view *view, const struct hostname *hostname);
+void host_state_take_hostname(struct host_state *host, const struct hostname *hostname);
 
 /* If the supervisor is late with a new name, it is used without a domain. */
-void view_check_hostname(struct view *view);
+void host_state_check_hostname(struct host_state *host);
 
-/* As of the last news. It and all that points into it last until `changes` moves. */
-const struct inventory *view_inventory(struct view *view);
+/* As of the last update. It and all that points into it last until `changes` moves. */
+const struct inventory *host_state_inventory(struct host_state *host);
 
-/* A supervisor's profile in the worker, with all that follows from it alike for any link. */
-
-/* For others to read, after profile_copy_refresh(). */
+/* A supervisor's profile, with what follows from it for any link. To read after model_refresh(). */
 struct profile_copy {
 	struct settings settings;
 	struct proxy *proxy;
@@ -59,12 +55,12 @@ struct profile_copy {
 };
 
 /* `proxy` is a descriptor of the proxy file's text, or -1. NULL on failure. */
-struct profile_copy *profile_copy_get(const struct preparation *preparation, int proxy,
+struct profile_copy *profile_copy_get(const struct link_setup *setup, int proxy,
 				      struct error *error);
 
 /* For others to read. */
 struct model {
-	struct view *view;
+	struct host_state *host;
 	struct profile_copy *profile;
 	int link;
 	uint64_t generation; /* by watcher_generation() */
@@ -77,11 +73,12 @@ struct model {
 };
 
 /* Takes over the profile. The model is of the link that has the index now, and of no later one. */
-void model_open(struct model *model, struct view *view, struct profile_copy *profile, int link);
+void model_open(struct model *model, struct host_state *host, struct profile_copy *profile,
+		int link);
 void model_close(struct model *model);
 
-/* Brings `book` up to the last news that there is. Returns false once the link is gone. */
+/* Brings `book` up to the state of the host. Returns false once the link is gone. */
 bool model_refresh(struct model *model);
 
-/* The book, valid until the view changes. NULL while that is blind, and once the link is gone. */
+/* The book, valid until the host changes. NULL while its state is stale, or the link is gone. */
 const struct rulebook *model_book(struct model *model);
