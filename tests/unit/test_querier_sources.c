@@ -109,7 +109,7 @@ static void on_claim(const struct claim *claim, void *context)
 	char name[NAME_TEXT_SIZE], address[ADDRESS_TEXT_SIZE], sender[ADDRESS_TEXT_SIZE];
 
 	assert_int_equal(claim->at.link, eth0->index);
-	string_append(context, "; ", "%s is %s, says %s by %s",
+	string_append((struct string *)context, "; ", "%s is %s, says %s by %s",
 		      address_format(&claim->at.address, address),
 		      name_format(claim->name, NAME_AS_WORD, name),
 		      address_format(&claim->sender, sender), claim->source->label);
