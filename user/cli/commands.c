@@ -1,13 +1,19 @@
 // SPDX-License-Identifier: MIT
 #include "cli/commands.h"
 
+#include <assert.h>
 #include <getopt.h>
+#include <limits.h>
 #include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
 #include "base/log.h"
+
+enum {
+	OPTIONS_MAX = 32, /* of one command */
+};
 
 int usage_error(const char *command, const char *format, ...)
 {
@@ -34,24 +40,49 @@ int option_error(int result, char **argv)
 	return usage_error(argv[0], "unknown option %s", argument);
 }
 
-int parse_plain_options(int argc, char **argv, const char *help, const char *flag, bool *given)
+int read_text_option(const char *command, const char *value, void *target)
 {
-	const struct option all[] = {
-		{"help", no_argument, NULL, 'h'},
-		{flag, no_argument, NULL, 'f'},
-		{0},
-	};
-	int option;
+	(void)command;
+	*(const char **)target = value;
+	return 0;
+}
 
-	while ((option = getopt_long(argc, argv, ":h", all, NULL)) != -1) {
-		if (option == 'f' && given) {
-			*given = true;
-		} else if (option == 'h') {
+static int take_option(const struct command_option *option, const char *command)
+{
+	if (option->read)
+		return option->read(command, optarg, option->target);
+	*(bool *)option->target = true;
+	return 0;
+}
+
+int parse_options(int argc, char **argv, const struct command_option *options, const char *help)
+{
+	struct option table[OPTIONS_MAX + 2] = {0};
+	struct string letters = {":h"};
+	int count = 0, found;
+
+	for (const struct command_option *option = options; option->name; option++, count++) {
+		assert(count < OPTIONS_MAX);
+		table[count] = (struct option){
+			option->name, option->read ? required_argument : no_argument, NULL,
+			option->letter ? option->letter : UCHAR_MAX + 1 + count};
+		if (option->letter)
+			string_append(&letters, "", "%c%s", option->letter,
+				      option->read ? ":" : "");
+	}
+	if (help)
+		table[count] = (struct option){"help", no_argument, NULL, 'h'};
+	while ((found = getopt_long(argc, argv, letters.text, table, NULL)) != -1) {
+		int i = 0;
+
+		if (found == 'h' && help) {
 			fputs(help, stdout);
 			return EXIT_SUCCESS;
-		} else {
-			return option_error(option, argv);
 		}
+		while (i < count && table[i].val != found)
+			i++;
+		if (i == count ? option_error(found, argv) : take_option(&options[i], argv[0]))
+			return EXIT_USAGE;
 	}
 	return GO_ON;
 }

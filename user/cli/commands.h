@@ -17,8 +17,23 @@ int usage_error(const char *command, const char *format, ...) PRINTF_LIKE(2, 3);
 /* The same, for the '?' or ':' that getopt_long() returned. Its option string starts with ':'. */
 int option_error(int result, char **argv);
 
-/* For a command that has only --help, and --FLAG unless that is NULL. Returns GO_ON or a status. */
-int parse_plain_options(int argc, char **argv, const char *help, const char *flag, bool *given);
+/* A list of these ends with one that has no name. */
+struct command_option {
+	const char *name;
+	char letter;  /* or 0 */
+	void *target; /* a bool, unless there is a `read` */
+	/* Takes the option's value. Returns 0, or what usage_error() does. */
+	int (*read)(const char *command, const char *value, void *target);
+};
+
+/* A `read` for a const char *. */
+int read_text_option(const char *command, const char *value, void *target);
+
+/*
+ * Leaves `optind` at the first other argument. Unless `help` is NULL, -h and --help print it at
+ * once. Returns GO_ON or an exit status.
+ */
+int parse_options(int argc, char **argv, const struct command_option *options, const char *help);
 
 int command_attach(int argc, char **argv);
 int command_detach(int argc, char **argv);
@@ -29,3 +44,8 @@ int command_monitor(int argc, char **argv);
 int command_query(int argc, char **argv);
 int command_scan(int argc, char **argv);
 int command_resolve(int argc, char **argv);
+
+struct launch;
+
+/* For `attach --check`: validates the settings of each link, and shows its mode. */
+int attach_check(const struct launch *launch);

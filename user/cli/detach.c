@@ -139,7 +139,8 @@ int command_detach(int argc, char **argv)
 {
 	struct selector patterns = {0};
 	bool all = false;
-	int status = parse_plain_options(argc, argv, help, "all", &all);
+	const struct command_option options[] = {{"all", .target = &all}, {0}};
+	int status = parse_options(argc, argv, options, help);
 	size_t count = (size_t)(argc - optind);
 
 	if (status != GO_ON)

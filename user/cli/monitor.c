@@ -96,7 +96,8 @@ static int monitor(struct link_files *files, const struct link *link, void *json
 int command_monitor(int argc, char **argv)
 {
 	bool json = false;
-	int status = parse_plain_options(argc, argv, help, "json", &json);
+	const struct command_option options[] = {{"json", .target = &json}, {0}};
+	int status = parse_options(argc, argv, options, help);
 
 	if (status != GO_ON)
 		return status;

@@ -28,10 +28,6 @@ static const char help[] =
 	"  -h, --help             show this\n\n"
 	"Needs CAP_NET_RAW. Exits 0 on an answer and 1 on none.\n";
 
-enum {
-	OPTION_SCOPE = 256,
-};
-
 struct query_options {
 	const char *subject, *interface, *source;
 	unsigned int questions, scopes;
@@ -65,83 +61,45 @@ static bool parse_words(const char *text, const char *const *words, size_t count
 	return true;
 }
 
-static int parse_types(const char *text, unsigned int *questions)
+static int read_types(const char *command, const char *text, void *questions)
 {
 	if (parse_words(text, kind_names, NI_QTYPE_COUNT, questions))
 		return EXIT_SUCCESS;
-	return usage_error("query", "--type takes name, ipv6, ipv4, noop or qtypes, not '%s'",
+	return usage_error(command, "--type takes name, ipv6, ipv4, noop or qtypes, not '%s'",
 			   text);
 }
 
-static int parse_scopes(const char *text, unsigned int *flags)
+static int read_scopes(const char *command, const char *text, void *flags)
 {
 	/* In the order of their flags. */
 	static const char *const scopes[] = {"compat", "link", "site", "global"};
 	unsigned int set = 0;
 
 	if (!parse_words(text, scopes, ARRAY_SIZE(scopes), &set))
-		return usage_error("query", "--scope takes global, site, link or compat, not '%s'",
+		return usage_error(command, "--scope takes global, site, link or compat, not '%s'",
 				   text);
-	*flags |= set * NI_FLAG_COMPAT;
+	*(unsigned int *)flags |= set * NI_FLAG_COMPAT;
 	return EXIT_SUCCESS;
 }
 
-static int parse_option(struct query_options *options, int option, char **argv)
+static int read_options(struct query_options *options, int argc, char **argv)
 {
-	switch (option) {
-	case 't':
-		return parse_types(optarg, &options->questions);
-	case OPTION_SCOPE:
-		return parse_scopes(optarg, &options->scopes);
-	case 'W':
-		return parse_timeout(argv[0], optarg, &options->timeout_ms);
-	case 's':
-		options->subject = optarg;
-		break;
-	case 'I':
-		options->interface = optarg;
-		break;
-	case 'S':
-		options->source = optarg;
-		break;
-	case 'A':
-		options->all_interfaces = true;
-		break;
-	case 'a':
-		options->all = true;
-		break;
-	case 'j':
-		options->json = true;
-		break;
-	case 'h':
-		options->help = true;
-		break;
-	default:
-		return option_error(option, argv);
-	}
-	return EXIT_SUCCESS;
-}
-
-static int parse_options(struct query_options *options, int argc, char **argv)
-{
-	static const struct option table[] = {
-		{"type", required_argument, NULL, 't'},
-		{"subject", required_argument, NULL, 's'},
-		{"scope", required_argument, NULL, OPTION_SCOPE},
-		{"all-interfaces", no_argument, NULL, 'A'},
-		{"all", no_argument, NULL, 'a'},
-		{"interface", required_argument, NULL, 'I'},
-		{"source", required_argument, NULL, 'S'},
-		{"timeout", required_argument, NULL, 'W'},
-		{"json", no_argument, NULL, 'j'},
-		{"help", no_argument, NULL, 'h'},
+	const struct command_option table[] = {
+		{"type", 't', &options->questions, read_types},
+		{"subject", 's', &options->subject, read_text_option},
+		{"scope", 0, &options->scopes, read_scopes},
+		{"all-interfaces", 'A', &options->all_interfaces, NULL},
+		{"all", 'a', &options->all, NULL},
+		{"interface", 'I', &options->interface, read_text_option},
+		{"source", 'S', &options->source, read_text_option},
+		{"timeout", 'W', &options->timeout_ms, read_timeout},
+		{"json", 'j', &options->json, NULL},
+		{"help", 'h', &options->help, NULL},
 		{0},
 	};
-	int option;
 
-	while ((option = getopt_long(argc, argv, ":t:s:AaI:S:W:jh", table, NULL)) != -1)
-		if (parse_option(options, option, argv))
-			return EXIT_USAGE;
+	if (parse_options(argc, argv, table, NULL) != GO_ON)
+		return EXIT_USAGE;
 	if (!options->help && argc - optind != 1)
 		return usage_error(argv[0], "give one address, group or name");
 	return EXIT_SUCCESS;
@@ -489,7 +447,7 @@ int command_query(int argc, char **argv)
 	struct plan plan;
 	int status = EXIT_FAILURE;
 
-	if (parse_options(&options, argc, argv))
+	if (read_options(&options, argc, argv))
 		return EXIT_USAGE;
 	if (options.help) {
 		fputs(help, stdout);

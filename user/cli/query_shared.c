@@ -16,6 +16,7 @@
 
 enum {
 	TIMEOUT_MAX_MS = 600000,
+	LINK_TEXT_SIZE = TEXT_ESCAPED_SIZE(IF_NAMESIZE),
 	/* Most answers come sooner, and then nothing flickers. */
 	PROGRESS_AFTER_MS = 300,
 	PROGRESS_INTERVAL_MS = 100,
@@ -44,14 +45,14 @@ static bool on_terminal;
 static int progress_width;
 static uint64_t next_progress_ms = PROGRESS_AFTER_MS;
 
-int parse_timeout(const char *command, const char *text, uint32_t *timeout_ms)
+int read_timeout(const char *command, const char *text, void *timeout_ms)
 {
 	uint64_t number;
 
 	if (!text_to_number(text, TIMEOUT_MAX_MS, &number) || !number)
 		return usage_error(command, "--timeout takes 1 to %d milliseconds, not '%s'",
 				   TIMEOUT_MAX_MS, text);
-	*timeout_ms = (uint32_t)number;
+	*(uint32_t *)timeout_ms = (uint32_t)number;
 	return EXIT_SUCCESS;
 }
 
@@ -119,7 +120,8 @@ void warn_of_notes(const struct querier *querier)
 		log_warning("%s", querier->notes.texts[i]);
 }
 
-const char *link_text(int index, char text[LINK_TEXT_SIZE])
+/* NULL if there is no such link. */
+static const char *link_text(int index, char text[LINK_TEXT_SIZE])
 {
 	char name[IF_NAMESIZE];
 

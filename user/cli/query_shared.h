@@ -17,11 +17,10 @@
 enum {
 	MAC_TEXT_SIZE = sizeof("00:00:00:00:00:00"),
 	ENDPOINT_TEXT_SIZE = ADDRESS_TEXT_SIZE + TEXT_ESCAPED_SIZE(IF_NAMESIZE),
-	LINK_TEXT_SIZE = TEXT_ESCAPED_SIZE(IF_NAMESIZE),
 };
 
-/* Reads the value of --timeout. Returns EXIT_SUCCESS or, having said why, EXIT_USAGE. */
-int parse_timeout(const char *command, const char *text, uint32_t *timeout_ms);
+/* The `read` of --timeout, for a uint32_t. */
+int read_timeout(const char *command, const char *text, void *timeout_ms);
 
 /* Prints why a plan could not be started, and returns the exit status that errno calls for. */
 int report_bad_plan(const char *command, const struct error *error);
@@ -36,8 +35,7 @@ void warn_of_notes(const struct querier *querier);
 
 const char *mac_format(const uint8_t mac[ETH_ALEN], char text[MAC_TEXT_SIZE]);
 
-/* These return NULL where there is nothing to say. */
-const char *link_text(int index, char text[LINK_TEXT_SIZE]);
+/* NULL if it has no MAC. */
 const char *mac_text(const struct peer *peer, char text[MAC_TEXT_SIZE]);
 
 /* With a zone if it needs one, so that it can be pasted into other commands. */

@@ -87,7 +87,7 @@ static int reload_all(struct reloading *reloading)
 
 int command_reload(int argc, char **argv)
 {
-	int status = parse_plain_options(argc, argv, help, NULL, NULL);
+	int status = parse_options(argc, argv, &(struct command_option){0}, help);
 	struct reloading reloading = {0};
 
 	if (status != GO_ON)

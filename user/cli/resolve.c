@@ -24,7 +24,6 @@ static const char help[] =
 	"reaches it.\n";
 
 enum {
-	OPTION_NI_ONLY = 256,
 	NODES_SHOWN = 8,
 };
 
@@ -34,31 +33,20 @@ struct resolve_options {
 	bool ipv4, ipv6, ni_only, help;
 };
 
-static int parse_options(struct resolve_options *options, int argc, char **argv)
+static int read_options(struct resolve_options *options, int argc, char **argv)
 {
-	static const struct option table[] = {
-		{"ipv4", no_argument, NULL, '4'},
-		{"ipv6", no_argument, NULL, '6'},
-		{"ni-only", no_argument, NULL, OPTION_NI_ONLY},
-		{"interface", required_argument, NULL, 'I'},
-		{"timeout", required_argument, NULL, 'W'},
-		{"help", no_argument, NULL, 'h'},
+	const struct command_option table[] = {
+		{"ipv4", '4', &options->ipv4, NULL},
+		{"ipv6", '6', &options->ipv6, NULL},
+		{"ni-only", 0, &options->ni_only, NULL},
+		{"interface", 'I', &options->interface, read_text_option},
+		{"timeout", 'W', &options->timeout_ms, read_timeout},
+		{"help", 'h', &options->help, NULL},
 		{0},
 	};
-	int option;
 
-	while ((option = getopt_long(argc, argv, ":46I:W:h", table, NULL)) != -1) {
-		if (option == '?' || option == ':')
-			return option_error(option, argv);
-		if (option == 'W' && parse_timeout(argv[0], optarg, &options->timeout_ms))
-			return EXIT_USAGE;
-		if (option == 'I')
-			options->interface = optarg;
-		options->ipv4 |= option == '4';
-		options->ipv6 |= option == '6';
-		options->ni_only |= option == OPTION_NI_ONLY;
-		options->help |= option == 'h';
-	}
+	if (parse_options(argc, argv, table, NULL) != GO_ON)
+		return EXIT_USAGE;
 	if (!options->help && argc - optind != 1)
 		return usage_error(argv[0], "give one name");
 	if (options->ipv4 && options->ipv6)
@@ -159,7 +147,7 @@ int command_resolve(int argc, char **argv)
 	struct plan plan;
 	bool failed;
 
-	if (parse_options(&options, argc, argv))
+	if (read_options(&options, argc, argv))
 		return EXIT_USAGE;
 	if (options.help) {
 		printf(help, name_sources_text(" and\n").text);

@@ -27,7 +27,6 @@ static const char help[] =
 	"only from the neighbour table. Needs CAP_NET_RAW. Exits 1 if it finds no node.\n";
 
 enum {
-	OPTION_NI_ONLY = 256,
 	NOTED_NODES_MAX = 10,
 };
 
@@ -36,32 +35,21 @@ struct scan_options {
 	bool ipv4, ni_only, wait, all_interfaces, json, help;
 };
 
-static int parse_options(struct scan_options *options, int argc, char **argv)
+static int read_options(struct scan_options *options, int argc, char **argv)
 {
-	static const struct option table[] = {
-		{"ipv4", no_argument, NULL, '4'},
-		{"ni-only", no_argument, NULL, OPTION_NI_ONLY},
-		{"wait", no_argument, NULL, 'w'},
-		{"all-interfaces", no_argument, NULL, 'A'},
-		{"timeout", required_argument, NULL, 'W'},
-		{"json", no_argument, NULL, 'j'},
-		{"help", no_argument, NULL, 'h'},
+	const struct command_option table[] = {
+		{"ipv4", '4', &options->ipv4, NULL},
+		{"ni-only", 0, &options->ni_only, NULL},
+		{"wait", 'w', &options->wait, NULL},
+		{"all-interfaces", 'A', &options->all_interfaces, NULL},
+		{"timeout", 'W', &options->timeout_ms, read_timeout},
+		{"json", 'j', &options->json, NULL},
+		{"help", 'h', &options->help, NULL},
 		{0},
 	};
-	int option;
 
-	while ((option = getopt_long(argc, argv, ":4wAW:jh", table, NULL)) != -1) {
-		if (option == '?' || option == ':')
-			return option_error(option, argv);
-		if (option == 'W' && parse_timeout(argv[0], optarg, &options->timeout_ms))
-			return EXIT_USAGE;
-		options->ipv4 |= option == '4';
-		options->ni_only |= option == OPTION_NI_ONLY;
-		options->wait |= option == 'w';
-		options->all_interfaces |= option == 'A';
-		options->json |= option == 'j';
-		options->help |= option == 'h';
-	}
+	if (parse_options(argc, argv, table, NULL) != GO_ON)
+		return EXIT_USAGE;
 	if (!options->help && argc - optind > 1)
 		return usage_error(argv[0], "name one interface");
 	if (options->ipv4 && options->ni_only)
@@ -196,7 +184,7 @@ int command_scan(int argc, char **argv)
 	struct plan plan;
 	int status = EXIT_FAILURE;
 
-	if (parse_options(&options, argc, argv))
+	if (read_options(&options, argc, argv))
 		return EXIT_USAGE;
 	if (options.help) {
 		printf(help, name_sources_text(" and ").text);

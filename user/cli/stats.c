@@ -272,62 +272,38 @@ static int watch(struct stats *stats, char *const *names, size_t count)
 	return status;
 }
 
-static bool parse_interval(const char *text, double *seconds)
+static int read_interval(const char *command, const char *text, void *target)
 {
+	double *seconds = target;
 	char *end;
 
 	*seconds = strtod(text, &end);
-	return !text[strspn(text, "0123456789.")] && !*end && *seconds >= INTERVAL_MIN &&
-	       *seconds <= INTERVAL_MAX;
-}
-
-static int parse_options(struct stats *stats, int argc, char **argv)
-{
-	static const struct option options[] = {
-		{"json", no_argument, NULL, 'j'},
-		{"prometheus", no_argument, NULL, 'p'},
-		{"interval", required_argument, NULL, 'i'},
-		{"help", no_argument, NULL, 'h'},
-		{0},
-	};
-	bool json = false;
-	bool prometheus = false;
-	int option;
-
-	while ((option = getopt_long(argc, argv, ":h", options, NULL)) != -1) {
-		switch (option) {
-		case 'j':
-			json = true;
-			stats->print = print_json;
-			break;
-		case 'p':
-			prometheus = true;
-			stats->print = print_prometheus;
-			break;
-		case 'i':
-			if (!parse_interval(optarg, &stats->interval))
-				return usage_error(argv[0],
-						   "--interval '%s': give seconds from %g to %g",
-						   optarg, INTERVAL_MIN, INTERVAL_MAX);
-			break;
-		case 'h':
-			fputs(help, stdout);
-			return EXIT_SUCCESS;
-		default:
-			return option_error(option, argv);
-		}
-	}
-	return json && prometheus ? usage_error(argv[0], "choose --json or --prometheus") : GO_ON;
+	if (!text[strspn(text, "0123456789.")] && !*end && *seconds >= INTERVAL_MIN &&
+	    *seconds <= INTERVAL_MAX)
+		return 0;
+	return usage_error(command, "--interval '%s': give seconds from %g to %g", text,
+			   INTERVAL_MIN, INTERVAL_MAX);
 }
 
 int command_stats(int argc, char **argv)
 {
 	struct stats stats = {.print = print_table};
-	int status = parse_options(&stats, argc, argv);
+	bool json = false, prometheus = false;
+	const struct command_option options[] = {
+		{"json", .target = &json},
+		{"prometheus", .target = &prometheus},
+		{"interval", .target = &stats.interval, .read = read_interval},
+		{0},
+	};
+	int status = parse_options(argc, argv, options, help);
 	size_t count = (size_t)(argc - optind);
 
 	if (status != GO_ON)
 		return status;
+	if (json && prometheus)
+		return usage_error(argv[0], "choose --json or --prometheus");
+	if (json || prometheus)
+		stats.print = json ? print_json : print_prometheus;
 	if (stats.interval > 0) {
 		status = watch(&stats, &argv[optind], count);
 	} else {

@@ -245,7 +245,8 @@ static int collect(struct link_files *files, const struct link *link, void *cont
 int command_status(int argc, char **argv)
 {
 	bool json = false;
-	int result = parse_plain_options(argc, argv, help, "json", &json);
+	const struct command_option options[] = {{"json", .target = &json}, {0}};
+	int result = parse_options(argc, argv, options, help);
 	struct collection found = {0};
 
 	if (result != GO_ON)

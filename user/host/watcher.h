@@ -56,8 +56,7 @@ uint64_t watcher_rebuilds(const struct watcher *watcher);
 /* How often events were lost or a dump was interrupted. */
 uint64_t watcher_resyncs(const struct watcher *watcher);
 
-/* The watcher's copy of the kernel's state. It needs no socket, so it can be fuzzed. Starts zeroed.
- */
+/* The watcher's copy of the kernel's state. It needs no socket. Starts zeroed. */
 struct mirror {
 	void *links; /* a tsearch(3) tree */
 	unsigned int ipv6_resets;

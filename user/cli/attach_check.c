@@ -1,0 +1,258 @@
+// SPDX-License-Identifier: MIT
+/* `attach --check`: what attaching would do, found without touching a link. */
+#include <limits.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "base/log.h"
+#include "cli/commands.h"
+#include "config/proxy_file.h"
+#include "fastpath/xdp_hook.h"
+#include "host/link.h"
+#include "supervisor/handover.h"
+#include "supervisor/launch.h"
+#include "supervisor/set.h"
+
+struct checker {
+	const struct launch *launch;
+	struct config *config;
+	struct inventory host;
+	struct notes notes;
+	bool sought_notes;  /* on some link */
+	bool uses_hostname; /* some link does */
+
+	/* Of the link at hand. */
+	struct link_names names;
+	struct record record;
+	struct settings settings;
+	char proxy_path[PATH_MAX]; /* the last that was read */
+	size_t proxied_nodes;
+};
+
+/* Only loading shows whether this kernel lets us, and takes the program. */
+static int try_loading(struct attachment *attachment, bool icmp4, struct error *error)
+{
+	static const struct table_sizes least = {1, 1, 1, 1, 1};
+	struct program *program = NULL;
+
+	while (attachment->mode != MODE_NONE &&
+	       !(program = program_load(attachment->mode, &least, icmp4, -1, error)))
+		if (attachment_step_down(attachment, error))
+			return -1;
+	program_free(program);
+	return 0;
+}
+
+static int try_planning(struct attachment *attachment, struct mode_input *input,
+			const struct settings *settings, struct error *error)
+{
+	struct link_files files;
+	struct error warning;
+	int result;
+
+	/* If we may not open the files, the link counts as not attached. */
+	link_files_open(&files, input->link->index, error);
+	result = plan_attachment(attachment, settings->mode, &files, input, error);
+	if (!result && attachment->mode == MODE_NATIVE &&
+	    attachment_check_mtu(input->inventory, input->link, &warning))
+		log_warning("%s: %s", input->link->name, warning.text);
+	link_files_close(&files);
+	return result || geteuid() != 0 ? result
+					: try_loading(attachment, settings->policy.icmp4, error);
+}
+
+/* Prints one line, unless attaching would fail. The inventory must have the addresses. */
+static int preview(const char *interface, const struct inventory *inventory,
+		   const struct link *link, bool named, const struct settings *settings,
+		   struct error *error)
+{
+	bool may_use_xdp = settings->mode == MODE_AUTO || mode_is_xdp(settings->mode);
+	struct mode_input input = {inventory, link, .unsettled = !named && !link->up};
+	struct attachment attachment;
+	struct readiness readiness;
+	struct string text;
+
+	if (geteuid() != 0 && may_use_xdp && xdp_hook_program_id(link->index)) {
+		log_warning("%s: it has an XDP program, so only root can tell the mode",
+			    link->name);
+		return 0;
+	}
+	if (link_check_not_port(link, error) || try_planning(&attachment, &input, settings, error))
+		return -1;
+	if (mode_is_xdp(attachment.mode) && !xdp_hook_has_bpffs())
+		attachment.position.method = METHOD_DIRECT;
+	attachment_describe(&attachment, &text);
+	launch_print(interface,
+		     attachment.mode == MODE_NATIVE ? "if the driver agrees, would answer in"
+						    : "would answer in",
+		     &text);
+	link_readiness(&readiness, inventory, link, &settings->policy);
+	if (readiness.cause.text[0])
+		log_warning("%s: %s", link->name, readiness.cause.text);
+	return 0;
+}
+
+static void print_escaped(const char *text, const char *after)
+{
+	char safe[TEXT_ESCAPED_SIZE(PATH_MAX)];
+
+	printf("%s%s", text_escape(safe, sizeof(safe), text, strlen(text)), after);
+}
+
+static int count_proxied_nodes(struct checker *checker, struct error *error)
+{
+	const char *path = checker->settings.proxy_path;
+	struct proxy *proxy = NULL;
+
+	if (strcmp(path, checker->proxy_path) == 0)
+		return 0;
+	if (*path && proxy_file_read(path, &proxy, error))
+		return -1;
+	proxy_nodes(proxy, &checker->proxied_nodes);
+	proxy_free(proxy);
+	memcpy(checker->proxy_path, path, sizeof(checker->proxy_path));
+	return 0;
+}
+
+/* Finds the settings of a link that need not exist, or with no name the general ones. */
+static int find_settings(struct checker *checker, const char *name, bool with_notes,
+			 struct error *error)
+{
+	const struct launch *launch = checker->launch;
+	const struct link *link =
+		inventory_link(&checker->host, name ? (int)if_nametoindex(name) : 0);
+	struct link_config subject = {
+		checker->config, name ? &checker->names : NULL, &checker->host,
+		.alone = launch->name_count == 1 && !selector_is_open(&launch->selector)};
+
+	checker->names =
+		(struct link_names){link ? link->name : name, NULL, link ? link->index : 0};
+	if (link) {
+		checker->record = link_files_peek(link->index).record;
+		if (!link_serials_differ(checker->record.link_serial, link_serial(link)))
+			checker->names.used = &checker->record.used_names;
+	}
+	if (config_settings(checker->config, subject.link, &checker->settings, NULL, error))
+		return -1;
+	if (count_proxied_nodes(checker, error))
+		return config_fail_proxy(checker->config, subject.link, error);
+	if (with_notes) {
+		subject.proxied_nodes = checker->proxied_nodes;
+		notes_on_link(&subject, &checker->notes);
+		checker->sought_notes = true;
+		checker->uses_hostname |= !checker->settings.name_count;
+	}
+	return 0;
+}
+
+static void print_valid(const struct checker *checker)
+{
+	const char *path = checker->settings.config_path;
+	size_t nodes = checker->proxied_nodes;
+
+	fputs("settings are valid (", stdout);
+	print_escaped(*path ? path : "no configuration file", "");
+	if (checker->settings.proxy_path[0])
+		printf("; %zu proxied node%s", nodes, nodes == 1 ? "" : "s");
+	puts(")");
+}
+
+static int check_link(struct checker *checker, const char *name, bool named, struct error *error)
+{
+	const struct link *link = inventory_link(&checker->host, (int)if_nametoindex(name));
+	struct error failure;
+
+	if (find_settings(checker, name, true, error))
+		return -1;
+	print_escaped(name, ": ");
+	print_valid(checker);
+	if (link && preview(name, &checker->host, link, named, &checker->settings, &failure)) {
+		if (checker->settings.mode != MODE_AUTO && !inventory_is_port(&checker->host, link))
+			config_cite_mode(checker->config, &checker->names, &failure);
+		log_warning("%s: attaching would fail: %s", link->name, failure.text);
+	}
+	return 0;
+}
+
+/* The general settings, and the proxy files of all sections. */
+static int check_file(struct checker *checker, struct error *error)
+{
+	if (config_check_proxies(checker->config, error) ||
+	    find_settings(checker, NULL, false, error))
+		return -1;
+	print_valid(checker);
+	return 0;
+}
+
+static int check_links(struct checker *checker, struct error *error)
+{
+	const struct launch *launch = checker->launch;
+	const struct inventory *links = &checker->host;
+	enum selected *selected = selector_apply(&launch->selector, links);
+	bool *excepted = selector_exceptions(&launch->selector, links);
+	bool any_link = !launch->name_count && !selector_is_open(&launch->selector);
+	int result = 0;
+
+	if (!launch->name_count || selector_is_open(&launch->selector))
+		result = check_file(checker, error);
+	for (size_t i = 0; i < launch->name_count && !result; i++) {
+		const struct link *link =
+			inventory_link(links, (int)if_nametoindex(launch->names[i]));
+
+		if (link)
+			selected[link - links->links] = NOT_SELECTED;
+		if (!link || !excepted[link - links->links])
+			result = check_link(checker, launch->names[i], true, error);
+	}
+	for (size_t i = 0; i < links->link_count && !result; i++) {
+		const struct link *link = &links->links[i];
+
+		if (selected[i])
+			result = check_link(checker, link->name, false, error);
+		else if (any_link && !link->loopback && !inventory_is_port(links, link))
+			find_settings(checker, link->name, true, IGNORE_ERROR);
+	}
+	free(selected);
+	free(excepted);
+	return result || checker->sought_notes ? result : find_settings(checker, NULL, true, error);
+}
+
+static void print_notes(struct checker *checker)
+{
+	const struct launch *launch = checker->launch;
+	struct hostname hostname = {0};
+	struct selector words = {0};
+
+	/* A link that is named need not exist yet. */
+	for (size_t i = 0; i < launch->name_count; i++)
+		selector_add(&words, SELECT_NAME, launch->names[i]);
+	for (size_t i = 0; i < launch->selector.count; i++)
+		selector_add(&words, launch->selector.items[i].kind,
+			     launch->selector.items[i].word);
+	note_set_names(checker->config, &checker->host, &words, NULL, &checker->notes);
+	selector_free(&words);
+	fflush(stdout);
+	if (checker->uses_hostname && hostname_refresh(&hostname) && hostname.problem.text[0])
+		log_warning("%s", hostname.problem.text);
+	notes_log(&checker->notes);
+}
+
+int attach_check(const struct launch *launch)
+{
+	struct error error;
+	struct checker checker = {launch, .config = config_read(launch->flags, &error)};
+	bool failed = !checker.config ||
+		      watcher_read_once(WATCH_ADDRESSES, &checker.host, &error) ||
+		      check_links(&checker, &error);
+
+	if (failed)
+		log_error("%s", error.text);
+	else
+		print_notes(&checker);
+	notes_free(&checker.notes);
+	inventory_free(&checker.host);
+	config_free(checker.config);
+	return failed ? EXIT_FAILURE : EXIT_SUCCESS;
+}
