@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import frames
 from contenders import Round
 from sandbox import urgently
-from testbed import INTERFACE, PATIENCE, Host, Setup, Testbed
+from testbed import INTERFACE, TIMEOUT, Host, Setup, Testbed
 
 CHUNK = bytes(256 << 10)
 BITS_PER_GIGABIT = 1e9
@@ -27,7 +27,7 @@ def connection(host: Host) -> Iterator[tuple[socket.socket, socket.socket]]:
         sender = socket.socket(socket.AF_INET6)
         zone = socket.if_nametoindex(host.port)
     with listener, sender:
-        sender.settimeout(PATIENCE)
+        sender.settimeout(TIMEOUT)
         sender.connect((frames.HOST_LINK_LOCAL, listener.getsockname()[1], 0, zone))
         with listener.accept()[0] as receiver:
             sender.setblocking(False)

@@ -9,7 +9,7 @@ enum {
 	/* Ethernet's shortest frame, and room for a name subject. */
 	QUERY_MIN = 60,
 	QUERY_MAX = 104,
-	/* A loop starts from frames this long, so its buffers are as roomy as a NIC's. */
+	/* A loop starts from frames this long, so its buffers are as large as a NIC's. */
 	SEED_SIZE = 1400,
 	SAMPLE_EVERY = 1024,
 	SAMPLES = 8,

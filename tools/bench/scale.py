@@ -15,7 +15,7 @@ from typing import Any
 import frames
 from results import Result, Target
 from sandbox import Failure, run, urgently
-from testbed import ADDRESSES_PER_LINK, INTERFACE, LARGE, PATIENCE, Host, Setup, Testbed
+from testbed import ADDRESSES_PER_LINK, INTERFACE, LARGE, TIMEOUT, Host, Setup, Testbed
 
 ATTACHES, CHANGES = 5, 10
 # After each update nixdp rests for as long as the update took. The changes come further apart.
@@ -41,7 +41,7 @@ def attach_ms(host: Host) -> float:
 
 
 def await_reply(peer: socket.socket, exchange: frames.Exchange) -> None:
-    deadline = time.monotonic() + PATIENCE
+    deadline = time.monotonic() + TIMEOUT
     while time.monotonic() < deadline:
         peer.send(exchange.query)
         time.sleep(SECONDS_BETWEEN_QUERIES)

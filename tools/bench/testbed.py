@@ -22,7 +22,7 @@ INTERFACE = "eth0"
 HIGH_LIMITS = ("--rate-limit", "1000000000", "--source-rate-limit", "100000000")
 ADDRESSES_PER_LINK = 10
 MTU, MTU_WITHOUT_IPV6 = 1500, 1000
-PATIENCE = 20
+TIMEOUT = 20
 # The kernel calls this many attached XDP programs directly, and any more through a pointer. That
 # can add a third to the floor's time, and would flatter every ratio.
 DIRECT_CALLS_MAX = 48
@@ -52,7 +52,7 @@ LARGE = Setup(ipv6_links=500, ipv4_links=500)
 
 
 def wait_for(condition: Callable[[], object], what: str) -> None:
-    deadline = time.monotonic() + PATIENCE
+    deadline = time.monotonic() + TIMEOUT
     while not condition():
         if time.monotonic() > deadline:
             raise Failure(f"gave up waiting for {what}")

@@ -14,7 +14,7 @@
 #include "generator.h"
 #include "hooks.h"
 
-#define PATIENCE_NS NS_PER_SECOND
+#define TIMEOUT_NS NS_PER_SECOND
 
 enum {
 	EXIT_USAGE = 2,
@@ -49,7 +49,7 @@ static void print_rate(const char *label, uint64_t frames, const struct offered 
 static int report_replies(const struct hooks *hooks, const struct offered *offered,
 			  struct error *error)
 {
-	uint64_t deadline = clock_ns() + PATIENCE_NS, received;
+	uint64_t deadline = clock_ns() + TIMEOUT_NS, received;
 	struct replies replies;
 
 	do {
