@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: MIT
 """`nixdp query` against imitations of sound responders, and of hostile ones."""
 
+import fcntl
 import json
 import os
 import pty
@@ -156,6 +157,20 @@ def test_cap_net_raw_is_enough_and_is_given_up(imitate, client):
         assert "CapPrm:\t0000000000000000" in status.read()
     result = client.run(*with_capabilities(), "query", SERVER, check=False)
     assert result.returncode == 1 and "CAP_NET_RAW" in result.stderr
+
+
+def test_the_raw_socket_is_closed_before_the_result_is_printed(imitate, client):
+    peer = imitate(WEB1)
+    reader, writer = os.pipe()
+    with open(reader, "rb") as output:
+        os.write(writer, bytes(fcntl.fcntl(writer, fcntl.F_GETPIPE_SZ)))
+        process = client.spawn(NIXDP, "query", *LONG_TIMEOUT, SERVER, stdout=writer)
+        os.close(writer)
+        wait_for(lambda: peer.asked, "a query")
+        wait_for(lambda: len(client.run("cat", "/proc/net/raw6").stdout.splitlines()) == 1,
+                 "the raw socket to be closed")
+        assert process.poll() is None
+        assert b"web1.example.org" in output.read()
 
 
 # Getting less than was asked for

@@ -428,7 +428,7 @@ static const char *hint_for(const struct peer *peer, const struct plan *plan,
 	}
 }
 
-/* The first node that earns a hint for this question decides it. */
+/* The hint of the first node that has one for this question, or NULL. */
 static const char *first_hint(const struct peers *peers, const struct plan *plan,
 			      enum question question)
 {

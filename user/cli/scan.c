@@ -82,7 +82,7 @@ static void apply_options(struct plan *plan, const struct scan_options *options)
 	}
 }
 
-/* A node that only the multicast query found drew a short delay. Others like it did not. */
+/* A node that only the multicast query found had a short random delay. Others may not have. */
 static bool may_be_incomplete(const struct peers *peers)
 {
 	for (size_t i = 0; i < peers->count; i++)
@@ -104,7 +104,7 @@ static bool lacks_multicast(const struct peers *peers)
 	return answers || peers_count_replies(peers);
 }
 
-/* A device behind such an address would otherwise be missing without a word. */
+/* A device behind such an address would otherwise be missing with no notice. */
 static void note_unconfirmed_addresses(const struct scan_rows *rows)
 {
 	size_t noted = 0;

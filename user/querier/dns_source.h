@@ -1,6 +1,5 @@
 /* SPDX-License-Identifier: MIT */
-/* What the sources share that send one question in the DNS format, and match the reply by its id.
- */
+/* Shared by the sources that send one question in the DNS format and match replies by id. */
 #pragma once
 
 #include "querier/sources.h"

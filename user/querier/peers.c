@@ -374,7 +374,7 @@ static int compare_endpoints(const struct peer *a, const struct peer *b)
 	return order ? order : a->at.link - b->at.link;
 }
 
-/* Which of two addresses of one machine stands for it. */
+/* Which of two addresses of one machine is the one to show. */
 static bool is_preferred(const struct peer *a, const struct peer *b)
 {
 	if (a->replied != b->replied)
@@ -396,7 +396,7 @@ static bool is_second_link_local(const struct peer *peer, const struct peer *oth
 		    : peer->echoed && !peer->replied && !other->replied;
 }
 
-/* Machines can share a MAC, so a link-local address is an alias only if more speaks for that. */
+/* Machines can share a MAC, so a link-local address is an alias only on further evidence. */
 static bool is_alias_of(const struct peer *peer, const struct peer *other)
 {
 	const struct name *name = peer_name(peer, QUESTION_NAME);

@@ -13,7 +13,7 @@ enum peer_status {
 	PEER_ANSWERED,    /* at least one of the plan's questions */
 	PEER_REFUSED,     /* it answered none, and refused at least one */
 	PEER_UNHELPFUL,   /* it replied, but with unknown Qtypes or malformed data only */
-	PEER_ECHO_ONLY,   /* it is there, but does not speak the protocol */
+	PEER_ECHO_ONLY,   /* it is there, but does not answer NI */
 	PEER_UNREACHABLE, /* see `error` */
 	PEER_SILENT,
 	PEER_STATUS_COUNT,
@@ -28,7 +28,7 @@ struct peer {
 	bool echoed_via_group;
 	bool replied; /* to a query, and for the plan's subject */
 	bool replied_via_group;
-	bool in_group; /* an echo or a query to a group drew some reply from it */
+	bool in_group; /* it replied to an echo or a query to a group */
 	int error;     /* an errno value that ended the asking, or 0 */
 	uint64_t rtt_ns;
 	struct answer answers[QUESTION_OWN_NAME + 1];
@@ -113,7 +113,7 @@ void peers_note_response(struct peers *peers, struct peer *peer, const struct pl
 
 /*
  * The neighbour table has an entry for each address of a machine. This flags, in an array for
- * free(), the peers for which another stands.
+ * free(), the peers that are only another address of some other peer.
  */
 bool *peers_find_aliases(const struct peers *peers);
 

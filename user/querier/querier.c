@@ -342,6 +342,8 @@ int querier_run(struct querier *querier, querier_observer *observer, struct erro
 		watch(&loop, querier->names.sockets[i].fd);
 	watch(&loop, querier->transport.ni);
 	run_loop(&loop);
+	/* A raw socket is a privilege, and printing the result can block for long. */
+	transport_close_ni(&querier->transport);
 	return run.result ? -1 : neighbours_read(peers_note_neighbour, &querier->peers, error);
 }
 

@@ -35,7 +35,7 @@ struct querier {
 void querier_init(struct querier *querier, const struct plan *plan);
 void querier_close(struct querier *querier);
 
-/* Is called at least ten times a second. Returning false ends the run with what it has. */
+/* Runs at least ten times a second. Returning false ends the run with what it has. */
 typedef bool querier_observer(const struct querier *querier, uint64_t elapsed_ms);
 
 /* Runs once. It takes CAP_NET_RAW, and leaves the process with no capabilities. */

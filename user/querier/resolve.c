@@ -38,7 +38,7 @@ static bool is_proxy(const struct name_reply *reply)
 	return reply->source == &ni_source && !reply->itself;
 }
 
-/* A node's own address is on the link, but a proxy may speak for nodes beyond it. */
+/* A node's own address is on the link, but a proxy may answer for nodes beyond it. */
 static bool leads_to(const struct inventory *inventory, const struct name_reply *reply,
 		     const struct address *address)
 {
@@ -129,7 +129,7 @@ static void add_responder(struct resolve *resolve, const struct peer *peer)
 	}
 }
 
-/* A second node must get its chance, also if only the second round or the table brings it. */
+/* Leaves time for a second node that only the second round or the neighbour table finds. */
 static uint64_t end_of_listening(const struct resolve *resolve, uint64_t now_ns)
 {
 	const struct querier *querier = &resolve->querier;
@@ -286,8 +286,7 @@ void resolve_finish(struct resolve *resolve)
 		for (size_t j = 0; j < reply->candidate_count; j++)
 			add_check(&checks, reply, reply->candidates[j], true);
 	}
-	/* The replies to NI's echoes wait in the probes' sockets, and must not pass for a check's.
-	 */
+	/* The probes' sockets hold replies to NI's echoes, which must not count for a check. */
 	transport_forget_requests(&querier->transport);
 	querier_run_probes(querier, check_step, &checks);
 }

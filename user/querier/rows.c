@@ -100,7 +100,7 @@ static void count_claimants(struct row_join *join, const struct address_record *
 }
 
 /*
- * Without proof, an address is a node's own if nothing speaks against that: the node is no router,
+ * Without proof, an address is a node's own if nothing suggests otherwise: the node is no router,
  * has no other, and answered for this one if it answers at all.
  */
 static bool is_own(struct mac_entry *entry, const struct address_record *record)

@@ -1,6 +1,5 @@
 /* SPDX-License-Identifier: MIT */
-/* The part of a scan that is not NI: finding addresses, checking whose they are, and their names.
- */
+/* The part of a scan that is not NI: it finds addresses, whose they are, and their names. */
 #pragma once
 
 #include "querier/querier.h"

@@ -95,6 +95,13 @@ int transport_open_ni(struct transport *transport, struct error *error)
 	return bind_source(transport->ni, plan, error);
 }
 
+void transport_close_ni(struct transport *transport)
+{
+	if (transport->ni >= 0)
+		close(transport->ni);
+	transport->ni = -1;
+}
+
 int transport_open_probes(struct transport *transport, const struct link *link, int only_link,
 			  struct error *error)
 {

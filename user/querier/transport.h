@@ -33,12 +33,13 @@ void transport_init(struct transport *transport, const struct plan *plan,
 void transport_close(struct transport *transport);
 
 /*
- * Both take CAP_NET_RAW, and leave it effective. The second opens the sockets that `link` needs and
- * that are missing. They receive only on `only_link`, unless that is 0.
+ * Opening takes CAP_NET_RAW, and leaves it effective. For probes, it opens the sockets that `link`
+ * needs and that are missing. They receive only on `only_link`, unless that is 0.
  */
 int transport_open_ni(struct transport *transport, struct error *error);
 int transport_open_probes(struct transport *transport, const struct link *link, int only_link,
 			  struct error *error);
+void transport_close_ni(struct transport *transport);
 
 /*
  * These return 0 or an errno value. A request for which the kernel has no room counts as sent, and
