@@ -8,6 +8,7 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "base/loop.h"
 #include "base/memory.h"
 
 static struct bpf_map_info describe(int fd)
@@ -44,8 +45,7 @@ bool counters_may_exist(uint32_t id)
 {
 	int fd = counters_open(id);
 
-	if (fd >= 0)
-		close(fd);
+	close_if_open(fd);
 	return fd >= 0 || (id && errno != ENOENT);
 }
 

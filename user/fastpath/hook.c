@@ -6,6 +6,7 @@
 #include <unistd.h>
 
 #include "base/log.h"
+#include "base/loop.h"
 #include "fastpath/tc_hook.h"
 #include "fastpath/undo_log.h"
 #include "fastpath/xdp_hook.h"
@@ -69,8 +70,7 @@ static bool may_exist(uint32_t id)
 {
 	int fd = id ? bpf_prog_get_fd_by_id(id) : -ENOENT;
 
-	if (fd >= 0)
-		close(fd);
+	close_if_open(fd);
 	return fd != -ENOENT;
 }
 
@@ -188,8 +188,7 @@ void hook_end_backup(const struct hooks *hooks, const struct hook_backup *backup
 		restore_backup(hooks, backup);
 	if (restore)
 		undo_changes(hooks);
-	if (backup->fd >= 0)
-		close(backup->fd);
+	close_if_open(backup->fd);
 }
 
 int hook_move_last(const struct hooks *hooks, int fd, struct hook_position *position,

@@ -8,6 +8,7 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "base/loop.h"
 #include "fastpath/library_log.h"
 #include "fastpath/program.h"
 #include "host/netlink.h"
@@ -232,8 +233,7 @@ static bool is_ours(uint32_t id)
 {
 	int fd = open_ours(id);
 
-	if (fd >= 0)
-		close(fd);
+	close_if_open(fd);
 	return fd >= 0;
 }
 
@@ -244,8 +244,7 @@ static int attach_tcx(int link, const struct tcx *tcx, int fd, struct error *err
 		    .replace_prog_fd = last < 0 ? 0 : last);
 	int result = bpf_prog_attach_opts(fd, link, TCX_INGRESS, &options);
 
-	if (last >= 0)
-		close(last);
+	close_if_open(last);
 	return result ? fail(error, "the kernel refused a tcx program (%s)", strerror(-result)) : 0;
 }
 

@@ -5,6 +5,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "base/loop.h"
 #include "host/link.h"
 #include "host/nic.h"
 
@@ -29,8 +30,7 @@ int undo_log_write(const struct undo_log *undo_log, const char *path, struct err
 
 	if (fd < 0 || write(fd, undo_log, sizeof(*undo_log)) != sizeof(*undo_log))
 		result = fail_errno(error, "cannot write %s", path);
-	if (fd >= 0)
-		close(fd);
+	close_if_open(fd);
 	return result;
 }
 

@@ -12,6 +12,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "base/loop.h"
 #include "base/memory.h"
 #include "base/text.h"
 
@@ -46,8 +47,7 @@ uint64_t run_cookie(struct error *error)
 
 	if (fd < 0 || getsockopt(fd, SOL_SOCKET, SO_NETNS_COOKIE, &cookie, &size))
 		(void)fail_errno(error, "cannot identify the network namespace (needs Linux 6.1)");
-	if (fd >= 0)
-		close(fd);
+	close_if_open(fd);
 	return cookie;
 }
 

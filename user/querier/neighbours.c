@@ -9,6 +9,7 @@
 #include <stdio.h>
 #include <unistd.h>
 
+#include "base/loop.h"
 #include "host/link.h"
 #include "host/netlink.h"
 #include "host/socket.h"
@@ -105,8 +106,7 @@ int arp_open(int link, struct error *error)
 		return fd;
 	}
 	(void)fail_errno(error, "cannot open a packet socket for ARP");
-	if (fd >= 0)
-		close(fd);
+	close_if_open(fd);
 	return -1;
 }
 

@@ -4,9 +4,8 @@
 #include <errno.h>
 #include <stdlib.h>
 #include <sys/random.h>
-#include <unistd.h>
 
-#include "base/clock.h"
+#include "base/loop.h"
 #include "base/memory.h"
 #include "host/capabilities.h"
 #include "host/route.h"
@@ -44,11 +43,10 @@ void transport_init(struct transport *transport, const struct plan *plan,
 
 void transport_close(struct transport *transport)
 {
-	const int fds[] = {transport->ni, transport->icmp6, transport->icmp4, transport->arp};
-
-	for (size_t i = 0; i < ARRAY_SIZE(fds); i++)
-		if (fds[i] >= 0)
-			close(fds[i]);
+	close_if_open(transport->ni);
+	close_if_open(transport->icmp6);
+	close_if_open(transport->icmp4);
+	close_if_open(transport->arp);
 	free(transport->ni_inbox);
 	free(transport->probe_inbox);
 	free(transport->sent);
@@ -97,8 +95,7 @@ int transport_open_ni(struct transport *transport, struct error *error)
 
 void transport_close_ni(struct transport *transport)
 {
-	if (transport->ni >= 0)
-		close(transport->ni);
+	close_if_open(transport->ni);
 	transport->ni = -1;
 }
 

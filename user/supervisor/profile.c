@@ -8,6 +8,7 @@
 #include <sys/param.h>
 #include <unistd.h>
 
+#include "base/loop.h"
 #include "base/memory.h"
 #include "config/proxy_file.h"
 
@@ -59,8 +60,7 @@ static int seal(const struct text_file *text, struct error *error)
 	    fcntl(fd, F_ADD_SEALS, F_SEAL_SEAL | F_SEAL_SHRINK | F_SEAL_GROW | F_SEAL_WRITE) == 0)
 		return fd;
 	(void)fail_errno(error, "cannot keep a copy of the proxy file");
-	if (fd >= 0)
-		close(fd);
+	close_if_open(fd);
 	return -1;
 }
 
