@@ -281,11 +281,14 @@ static void fall_back_to_tc(struct attachment *attachment, const struct error *r
 static void choose_by_link(struct attachment *attachment, const struct mode_input *input)
 {
 	const struct link *link = input->link;
+	const char *lack = link_lacks_fast_path(link);
 	struct obstacles obstacles;
 	struct error refusal;
 
-	if (!link->ethernet) {
-		choose(attachment, MODE_NONE, "the link has no Ethernet header");
+	if (lack) {
+		choose(attachment, MODE_NONE, lack);
+	} else if (!link->ethernet) {
+		choose(attachment, MODE_TC, "the link has no Ethernet header");
 	} else if (link_is_vrf(link)) {
 		choose(attachment, MODE_NONE, "a VRF's packets pass no hook of its own");
 	} else if (attachment_find_obstacles(input, &obstacles)) {
@@ -313,8 +316,10 @@ int attachment_plan(struct attachment *attachment, enum mode wanted, const struc
 		choose_by_link(attachment, input);
 	else
 		choose(attachment, wanted, "as asked");
-	if (attachment->mode != MODE_NONE && !link->ethernet)
-		return fail(error, "the fast path needs an Ethernet header; use --mode none");
+	if (attachment->mode != MODE_NONE && link_lacks_fast_path(link))
+		return fail(error, "%s; use --mode none", link_lacks_fast_path(link));
+	if (mode_is_xdp(wanted) && !link->ethernet)
+		return fail(error, "XDP needs an Ethernet header; use --mode tc");
 	if ((wanted == MODE_NATIVE && check_kind(link, error)) ||
 	    (mode_is_xdp(wanted) && xdp_hook_check(link->index, wanted, error)))
 		return attachment_step_down(attachment, error);

@@ -2,13 +2,33 @@
 #include "host/change.h"
 
 #include <limits.h>
+#include <linux/if_tun.h>
+#include <linux/if_tunnel.h>
 #include <net/if_arp.h>
 #include <string.h>
 
 #include "base/clock.h"
 #include "base/index.h"
+#include "base/memory.h"
 
 #define LIFETIME_FOREVER UINT32_MAX
+
+/*
+ * With a fixed remote, these show the tc hook a bare IP packet, and send one that has no route.
+ * Without, they need the route's next hop, and gre and ip6gre expect an outer header as well.
+ */
+static const struct tunnel_kind {
+	const char *name;
+	int family;        /* of the outer packets */
+	uint16_t remote;   /* an attribute... */
+	uint16_t external; /* ...and another */
+} tunnel_kinds[] = {
+	{"gre", AF_INET, IFLA_GRE_REMOTE, IFLA_GRE_COLLECT_METADATA},
+	{"ip6gre", AF_INET6, IFLA_GRE_REMOTE, IFLA_GRE_COLLECT_METADATA},
+	{"ip6tnl", AF_INET6, IFLA_IPTUN_REMOTE, IFLA_IPTUN_COLLECT_METADATA},
+	{"ipip", AF_INET, IFLA_IPTUN_REMOTE, IFLA_IPTUN_COLLECT_METADATA},
+	{"sit", AF_INET, IFLA_IPTUN_REMOTE, IFLA_IPTUN_COLLECT_METADATA},
+};
 
 /* `text` starts zeroed. What does not fit is cut. */
 static bool get_text(char *text, size_t size, const struct nlattr *attribute)
@@ -24,12 +44,63 @@ static bool get_text(char *text, size_t size, const struct nlattr *attribute)
 	return length > 0;
 }
 
-static void get_kind(struct link *link, const struct nlattr *info)
+static bool get_address(struct address *address, int family, const struct nlattr *attribute)
 {
+	struct in6_addr bytes;
+
+	if (!netlink_value(&bytes, family == AF_INET ? sizeof(struct in_addr) : sizeof(bytes),
+			   attribute))
+		return false;
+	*address = address_from(family, &bytes);
+	return true;
+}
+
+static enum link_hindrance check_tunnel(const struct tunnel_kind *kind, const struct nlattr *data)
+{
+	struct address remote;
+	uint16_t flags = 0;
+
+	if (netlink_nested(data, kind->external))
+		return HINDRANCE_EXTERNAL;
+	/* ISATAP goes by the next hop even if it has a remote. This flag is in host order. */
+	if (strcmp(kind->name, "sit") == 0)
+		netlink_value(&flags, sizeof(flags), netlink_nested(data, IFLA_IPTUN_FLAGS));
+	if (flags & SIT_ISATAP ||
+	    !get_address(&remote, kind->family, netlink_nested(data, kind->remote)) ||
+	    address_is_unspecified(&remote) || address_is_multicast(&remote))
+		return HINDRANCE_NO_REMOTE;
+	return HINDRANCE_NONE;
+}
+
+static enum link_hindrance find_hindrance(const struct link *link, uint16_t type,
+					  const struct nlattr *data)
+{
+	if (strcmp(link->kind, "tun") == 0) {
+		uint8_t mode = IFF_TAP;
+
+		netlink_value(&mode, sizeof(mode), netlink_nested(data, IFLA_TUN_TYPE));
+		return type == (mode == IFF_TUN ? ARPHRD_NONE : ARPHRD_ETHER)
+			       ? HINDRANCE_NONE
+			       : HINDRANCE_FALSE_TYPE;
+	}
+	/* WireGuard finds the peer by the packet's destination alone. */
+	if (link->ethernet || strcmp(link->kind, "wireguard") == 0)
+		return HINDRANCE_NONE;
+	for (size_t i = 0; i < ARRAY_SIZE(tunnel_kinds); i++)
+		if (strcmp(link->kind, tunnel_kinds[i].name) == 0)
+			return check_tunnel(&tunnel_kinds[i], data);
+	return HINDRANCE_UNKNOWN_KIND;
+}
+
+static void get_kind(struct link *link, uint16_t type, const struct nlattr *info)
+{
+	const struct nlattr *data = netlink_nested(info, IFLA_INFO_DATA);
+
 	get_text(link->kind, sizeof(link->kind), netlink_nested(info, IFLA_INFO_KIND));
 	if (strcmp(link->kind, "bond") == 0)
 		netlink_value(&link->bond_mode, sizeof(link->bond_mode),
-			      netlink_nested(netlink_nested(info, IFLA_INFO_DATA), IFLA_BOND_MODE));
+			      netlink_nested(data, IFLA_BOND_MODE));
+	link->hindrance = find_hindrance(link, type, data);
 }
 
 /* For these, IFLA_LINK names the other end and not a link below. */
@@ -60,7 +131,7 @@ static bool parse_link(struct change *change, const struct nlmsghdr *message)
 	if (link->ethernet)
 		netlink_value(link->mac, sizeof(link->mac), link_attribute(message, IFLA_ADDRESS));
 	netlink_value(&link->master, sizeof(link->master), link_attribute(message, IFLA_MASTER));
-	get_kind(link, link_attribute(message, IFLA_LINKINFO));
+	get_kind(link, header->ifi_type, link_attribute(message, IFLA_LINKINFO));
 	if (altnames)
 		link->altnames_hash = index_hash(mnl_attr_get_payload(altnames),
 						 mnl_attr_get_payload_len(altnames));
@@ -74,17 +145,6 @@ static bool parse_link(struct change *change, const struct nlmsghdr *message)
 	if (link->parent < 0 || link->master < 0)
 		return false;
 	change->went_down = !link->up && header->ifi_change & IFF_UP;
-	return true;
-}
-
-static bool get_address(struct address *address, int family, const struct nlattr *attribute)
-{
-	struct in6_addr bytes;
-
-	if (!netlink_value(&bytes, family == AF_INET ? sizeof(struct in_addr) : sizeof(bytes),
-			   attribute))
-		return false;
-	*address = address_from(family, &bytes);
 	return true;
 }
 

@@ -175,6 +175,22 @@ int link_set_mtu(const struct link *link, uint32_t mtu, struct error *error)
 	return 0;
 }
 
+const char *link_lacks_fast_path(const struct link *link)
+{
+	static const char *const reasons[HINDRANCE_COUNT] = {
+		[HINDRANCE_UNKNOWN_KIND] =
+			"the fast path is not known to work on this kind of link",
+		[HINDRANCE_NO_REMOTE] =
+			"the tunnel has no fixed unicast remote, so only the stack can address a reply",
+		[HINDRANCE_EXTERNAL] =
+			"the tunnel is external, so only the stack can address a reply",
+		[HINDRANCE_FALSE_TYPE] =
+			"its owner has changed the link's type, so its headers are in doubt",
+	};
+
+	return reasons[link->hindrance];
+}
+
 bool link_is_bond(const struct link *link)
 {
 	return strcmp(link->kind, "bond") == 0;

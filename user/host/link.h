@@ -40,6 +40,12 @@ int link_check_not_port(const struct link *link, struct error *error);
 
 int link_set_mtu(const struct link *link, uint32_t mtu, struct error *error);
 
+/*
+ * Why no program may answer on this link, or NULL if one may: at the tc hook only, unless it has an
+ * Ethernet header. One reason is always the same pointer. A tunnel's can change while it is up.
+ */
+const char *link_lacks_fast_path(const struct link *link);
+
 bool link_is_bond(const struct link *link);
 
 /* Walks the links in whose drivers native XDP would run: a bond's ports, or the link itself. */

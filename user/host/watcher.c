@@ -123,9 +123,9 @@ static bool same_link(const struct link *a, const struct link *b)
 {
 	return a->master == b->master && a->parent == b->parent && a->mtu == b->mtu &&
 	       a->up == b->up && a->loopback == b->loopback && a->ethernet == b->ethernet &&
-	       a->bond_mode == b->bond_mode && mac_equal(a->mac, b->mac) &&
-	       strcmp(a->name, b->name) == 0 && a->altnames_hash == b->altnames_hash &&
-	       strcmp(a->kind, b->kind) == 0;
+	       a->bond_mode == b->bond_mode && a->hindrance == b->hindrance &&
+	       mac_equal(a->mac, b->mac) && strcmp(a->name, b->name) == 0 &&
+	       a->altnames_hash == b->altnames_hash && strcmp(a->kind, b->kind) == 0;
 }
 
 static bool same_address(const struct host_address *a, const struct host_address *b)

@@ -16,6 +16,16 @@ enum {
 	LINK_STACK_DEPTH_MAX = 8, /* the kernel's limit on nested devices */
 };
 
+/* What keeps a query from being turned into its reply, and sent back out of the same link. */
+enum link_hindrance {
+	HINDRANCE_NONE,
+	HINDRANCE_UNKNOWN_KIND, /* it has no Ethernet header, and nobody has tried its kind */
+	HINDRANCE_NO_REMOTE,    /* a tunnel that has no one unicast address as its other end */
+	HINDRANCE_EXTERNAL,     /* a tunnel that takes its other end from each packet's metadata */
+	HINDRANCE_FALSE_TYPE,   /* a tun or tap that poses as another type, through TUNSETLINK */
+	HINDRANCE_COUNT,
+};
+
 struct link {
 	int index;
 	int master; /* the bridge, bond or VRF that it is a port of, or 0 */
@@ -26,6 +36,7 @@ struct link {
 	bool loopback;
 	bool ethernet;     /* frames start with an Ethernet header; true of lo too */
 	uint8_t bond_mode; /* BOND_MODE_*, if it is a bond */
+	uint8_t hindrance; /* enum link_hindrance */
 	uint8_t mac[ETH_ALEN];
 	char name[IF_NAMESIZE];
 	char kind[LINK_KIND_SIZE]; /* "veth", "vlan", "bond"...; empty for hardware and lo */
