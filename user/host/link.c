@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 #include "host/link.h"
 
+#include <dirent.h>
 #include <errno.h>
 #include <limits.h>
 #include <linux/if.h>
@@ -19,6 +20,7 @@
 
 enum {
 	ALTERNATIVE_NAME_SIZE = 128,
+	SYSFS_LINE_SIZE = 32,
 };
 
 /*
@@ -94,23 +96,52 @@ static bool read_sysfs(const struct link *link, const char *attribute, char *tex
 	return found;
 }
 
+static bool sysfs_has_index(const struct link *link)
+{
+	char text[SYSFS_LINE_SIZE];
+
+	return read_sysfs(link, "ifindex", text, sizeof(text)) &&
+	       strtol(text, NULL, 10) == link->index;
+}
+
+/* Another namespace may well have a link of this name and index, but hardly with this MAC. */
+static bool shows_that_sysfs_is_ours(const struct link *link)
+{
+	char text[SYSFS_LINE_SIZE];
+	struct ether_addr mac;
+
+	return link->ethernet && !link->loopback && !mac_equal(link->mac, (uint8_t[ETH_ALEN]){0}) &&
+	       sysfs_has_index(link) && read_sysfs(link, "address", text, sizeof(text)) &&
+	       ether_aton_r(text, &mac) && mac_equal(mac.ether_addr_octet, link->mac);
+}
+
+/* For a link with no MAC. A search of all links is too dear to repeat for each of hundreds. */
+static bool another_link_shows_that_sysfs_is_ours(void)
+{
+	static bool searched, found;
+	DIR *links = searched ? NULL : opendir(SYSFS_LINKS);
+	struct link link;
+
+	searched = true;
+	if (!links)
+		return found;
+	for (const struct dirent *entry; !found && (entry = readdir(links));)
+		found = get_link(&link, 0, entry->d_name) == 0 && shows_that_sysfs_is_ours(&link);
+	closedir(links);
+	return found;
+}
+
 /* Netlink has nothing of the kind, but sysfs never gives out an inode number twice. */
 uint64_t link_serial(const struct link *link)
 {
-	char text[PATH_MAX];
-	struct ether_addr mac;
+	char path[PATH_MAX];
 	struct stat directory;
 
-	/* Every namespace has the same one, so it does not show whose /sys this is. */
-	if (link->loopback || !link->ethernet)
+	if (link->ethernet ? !shows_that_sysfs_is_ours(link)
+			   : !sysfs_has_index(link) || !another_link_shows_that_sysfs_is_ours())
 		return 0;
-	if (!read_sysfs(link, "ifindex", text, sizeof(text)) ||
-	    strtol(text, NULL, 10) != link->index ||
-	    !read_sysfs(link, "address", text, sizeof(text)) || !ether_aton_r(text, &mac) ||
-	    memcmp(&mac, link->mac, sizeof(mac)) != 0)
-		return 0;
-	snprintf(text, sizeof(text), SYSFS_LINKS "/%s", link->name);
-	return stat(text, &directory) ? 0 : directory.st_ino;
+	snprintf(path, sizeof(path), SYSFS_LINKS "/%s", link->name);
+	return stat(path, &directory) ? 0 : directory.st_ino;
 }
 
 void link_visit_altnames(int index, void (*visit)(const char *name, void *context), void *context)

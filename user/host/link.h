@@ -10,7 +10,8 @@ int link_by_index(struct link *link, int index, struct error *error);
 
 /*
  * A number that stays with a link for life, through renames and moves, and that the next link with
- * its index won't have. It is 0 if it can't be had, as where /sys is another namespace's.
+ * its index won't have. It is 0 if it can't be had, as where /sys is another namespace's, or
+ * no link has a MAC by which to tell whose it is.
  */
 uint64_t link_serial(const struct link *link);
 
