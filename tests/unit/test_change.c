@@ -9,6 +9,7 @@
 #include "host/change.h"
 
 #include <cmocka.h>
+#include <linux/if_tunnel.h> /* only after <net/if.h> */
 
 enum {
 	INDEX = 7,
@@ -80,6 +81,49 @@ static void a_parent_is_a_link_below_in_this_namespace(void **state)
 	assert_int_equal(parent_of("vlan", INDEX, false), 0);
 	assert_int_equal(parent_of("veth", 3, false), 0);
 	assert_int_equal(parent_of("netkit", 3, false), 0);
+}
+
+/* Its kind has one attribute, unless `size` is 0. */
+static enum link_hindrance hindrance_of(const char *kind, uint16_t link_type, uint16_t attribute,
+					const void *value, size_t size)
+{
+	struct nlattr *info, *data;
+
+	start_link("")->ifi_type = link_type;
+	info = mnl_attr_nest_start(&message.header, IFLA_LINKINFO);
+	mnl_attr_put_strz(&message.header, IFLA_INFO_KIND, kind);
+	data = mnl_attr_nest_start(&message.header, IFLA_INFO_DATA);
+	if (size)
+		mnl_attr_put(&message.header, attribute, size, value);
+	mnl_attr_nest_end(&message.header, data);
+	mnl_attr_nest_end(&message.header, info);
+	assert_true(parse());
+	return change.link.hindrance;
+}
+
+static void a_tunnel_in_doubt_is_hindered(void **state)
+{
+	static const uint8_t remote[16] = {192, 0, 2, 1};
+
+	(void)state;
+	assert_int_equal(hindrance_of("sit", ARPHRD_SIT, IFLA_IPTUN_REMOTE, remote, 4),
+			 HINDRANCE_NONE);
+	assert_int_equal(hindrance_of("sit", ARPHRD_SIT, IFLA_IPTUN_REMOTE, remote, 16),
+			 HINDRANCE_NO_REMOTE);
+	assert_int_equal(hindrance_of("sit", ARPHRD_SIT, IFLA_IPTUN_LOCAL, remote, 4),
+			 HINDRANCE_NO_REMOTE);
+	assert_int_equal(hindrance_of("tun", ARPHRD_NONE, 0, NULL, 0), HINDRANCE_FALSE_TYPE);
+}
+
+static void only_known_kinds_may_lack_an_ethernet_header(void **state)
+{
+	(void)state;
+	assert_int_equal(hindrance_of("", ARPHRD_ETHER, 0, NULL, 0), HINDRANCE_NONE);
+	assert_int_equal(hindrance_of("", ARPHRD_RAWIP, 0, NULL, 0), HINDRANCE_UNKNOWN_KIND);
+	assert_int_equal(hindrance_of("ppp", ARPHRD_PPP, 0, NULL, 0), HINDRANCE_UNKNOWN_KIND);
+	assert_int_equal(hindrance_of("ipoib", ARPHRD_INFINIBAND, 0, NULL, 0),
+			 HINDRANCE_UNKNOWN_KIND);
+	assert_int_equal(hindrance_of("ovpn", ARPHRD_NONE, 0, NULL, 0), HINDRANCE_UNKNOWN_KIND);
 }
 
 static void bridge_and_wireless_events_are_ignored(void **state)
@@ -208,6 +252,8 @@ int main(void)
 {
 	const struct CMUnitTest tests[] = {
 		cmocka_unit_test(a_parent_is_a_link_below_in_this_namespace),
+		cmocka_unit_test(a_tunnel_in_doubt_is_hindered),
+		cmocka_unit_test(only_known_kinds_may_lack_an_ethernet_header),
 		cmocka_unit_test(bridge_and_wireless_events_are_ignored),
 		cmocka_unit_test(negative_indexes_are_ignored),
 		cmocka_unit_test(going_down_differs_from_being_down),

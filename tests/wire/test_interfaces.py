@@ -1,24 +1,15 @@
 # SPDX-License-Identifier: MIT
 """Kinds of link other than a plain veth. Bonds and VLANs are tested in the VM."""
 
-import fcntl
 import os
-import select
-import struct
 
 import pytest
-from scapy.layers.inet6 import IPv6
 
-from lib import frames
-from lib.frames import IPV6, L, NAME, NOOP, NodeInfo, address_list, dns_name, ttl
-from lib.instance import (assert_answers, assert_nothing_left,
-                          assert_ping_is_answered_in_the_kernel, program_id, wait_for_address)
+from lib.frames import IPV6, L, NAME, NOOP, address_list, dns_name, ttl
+from lib.instance import assert_answers, assert_nothing_left, assert_ping_is_answered_in_the_kernel
 from lib.lab import Port
 from lib.probe import Probe, reply_to
-from lib.wait import TIMEOUT, wait_for, wait_until_equal
-
-TUNSETIFF = 0x400454ca
-IFF_TUN, IFF_NO_PI = 0x0001, 0x1000
+from lib.wait import wait_for, wait_until_equal
 
 
 def stack(ports, name, kind):
@@ -109,28 +100,6 @@ def test_a_macvlan_and_its_parent_each_answer_for_themselves(server, ports, prob
         query = probe.query(IPV6, dst=port.link_local, mac=port.mac, flags=L)
         assert probe.replies_to(query, dst=port.link_local, mac=port.mac) == [
             reply_to(query, address_list(port.link_local), flags=L)]
-
-
-def test_a_link_without_an_ethernet_header(server):
-    with server.network(), open("/dev/net/tun", "r+b", buffering=0) as tunnel:
-        fcntl.ioctl(tunnel, TUNSETIFF, struct.pack("16sH22x", b"tun0", IFF_TUN | IFF_NO_PI))
-        server.ip("link set tun0 up", "address add fe80::7/64 dev tun0 nodad")
-        for mode in "native", "generic", "tc":
-            result = server.attach("--mode", mode, interface="tun0", check=False)
-            assert result.returncode == 1 and "Ethernet" in result.stderr
-        assert "Ethernet" in server.attach(interface="tun0").stdout
-        assert program_id(server, "tun0") is None
-        wait_for_address(server, "fe80::7", "tun0")
-
-        query = frames.query(NAME, "fe80::7")
-        tunnel.write(bytes(IPv6(src="fe80::8", dst="fe80::7") / query))
-        expected = IPv6(src="fe80::7", dst="fe80::8") / NodeInfo(
-            type=frames.REPLY, qtype=NAME, nonce=query.nonce, data=ttl() + dns_name("web1"))
-        while select.select([tunnel], [], [], TIMEOUT)[0]:
-            # The first four bytes hold a flow label of the kernel's choosing.
-            if tunnel.read(1500)[4:] == bytes(expected)[4:]:
-                return
-    pytest.fail("no reply came")
 
 
 @pytest.mark.parametrize("asked, used", [("auto", "tc"), ("generic", "generic"), ("none", "none")])
