@@ -7,8 +7,9 @@
 /* Copies the query, whose ICMP header is at `offset`, to the ring. */
 NI_VERIFIED_ONCE int ni_report(hook_context *ctx, __u32 offset, enum ni_outcome outcome)
 {
+	struct ni_link *link = this_link();
 	void *ring = element(&ni_ring, 0);
-	struct ni_event *event = ring ? bpf_ringbuf_reserve(ring, sizeof(*event), 0) : NULL;
+	struct ni_event *event;
 	const struct ethhdr *eth;
 	const struct ipv6hdr *ip6;
 	const struct iphdr *ip4;
@@ -16,14 +17,19 @@ NI_VERIFIED_ONCE int ni_report(hook_context *ctx, __u32 offset, enum ni_outcome 
 	__u64 size = 0;
 	__u64 last;
 
+	/* This mention alone makes bpftool list the view among the program's maps. */
+	asm volatile("" : : "r"(&ni_view));
+	if (!link)
+		return 0;
+	event = ring ? bpf_ringbuf_reserve(ring, sizeof(*event), 0) : NULL;
 	if (!event) {
-		__sync_fetch_and_add(&state.events_lost, 1);
+		__sync_fetch_and_add(&link->events_lost, 1);
 		return 0;
 	}
 	event->time_ns = bpf_ktime_get_ns();
-	event->link = state.watched;
+	event->link = link->ifindex;
 	event->outcome = outcome;
-	eth = frame_peek(ctx, 0, sizeof(*eth), &scratch);
+	eth = frame_ethernet(ctx, &scratch.eth);
 	event->ipv4 = eth && eth->h_proto == bpf_htons(ETH_P_IP);
 	if (!event->ipv4 && (ip6 = frame_peek(ctx, ETH_HLEN, sizeof(*ip6), &scratch))) {
 		event->source = *as_ip(&ip6->saddr);
@@ -47,9 +53,9 @@ NI_VERIFIED_ONCE int ni_report(hook_context *ctx, __u32 offset, enum ni_outcome 
 }
 
 /* `index` is from ni_counter_index(). */
-NI_INLINE void count(__u64 index)
+NI_INLINE void count(const struct ni_link *link, __u64 index)
 {
-	__u64 *counters = element(&ni_counters, 0);
+	__u64 *counters = element(&ni_counters, entry_of(link));
 
 	/* The verifier must see the bound on the very register that is used. */
 	barrier_var(index);
@@ -60,8 +66,12 @@ NI_INLINE void count(__u64 index)
 /* Call this while the frame still holds the query. */
 NI_INLINE void account(void *ctx, __u32 offset, enum ni_kind kind, enum ni_outcome outcome)
 {
-	count(ni_counter_index(kind, outcome));
-	if (state.watched)
+	const struct ni_link *link = this_link();
+
+	if (!link)
+		return;
+	count(link, ni_counter_index(kind, outcome));
+	if (link->watched)
 		ni_report(ctx, offset, outcome);
 }
 

@@ -35,7 +35,9 @@ NI_INLINE bool is_forged(const struct ni_host *host, const struct ni_ip *source,
 
 NI_VERIFIED_ONCE int ni_is_forged_ipv6(__u64 first, __u64 second)
 {
-	return is_forged(live_host(), &(struct ni_ip){first, second}, 0);
+	const struct ni_link *link = this_link();
+
+	return !link || is_forged(live_host(link), &(struct ni_ip){first, second}, 0);
 }
 
 NI_INLINE bool is_usual_source(const struct ni_host *host, const struct ni_ip *source)
@@ -124,12 +126,13 @@ NI_INLINE const struct ni_answer *for_allowed(const struct ni_host *host,
 }
 
 /* `kept` gets the sum of what the reply keeps from the query. */
-NI_INLINE const struct ni_answer *decide_node_query(const struct ethhdr *eth, const void *end,
+NI_INLINE const struct ni_answer *decide_node_query(const struct ni_link *link,
+						    const struct ethhdr *eth, const void *end,
 						    __u64 *kept)
 {
 	const struct node_packet *packet = (const void *)(eth + 1);
 	const struct ni_ip *source = as_ip(&packet->ip.saddr);
-	const struct ni_host *host = live_host();
+	const struct ni_host *host = live_host(link);
 	const struct ni_address *subject;
 	__u64 sum;
 
@@ -159,7 +162,7 @@ NI_INLINE const struct ni_answer *decide_node_query(const struct ethhdr *eth, co
 		if (unlikely(may_be_listed(host, source)) &&
 		    ni_is_forged_ipv6(source->first, source->second))
 			return NULL;
-		policy = element(&ni_policy, host->policy);
+		policy = element(&ni_policy, host->policies[0]);
 		if (unlikely(!policy))
 			return NULL;
 		if (unlikely(!is_allowed(policy, source)))
@@ -168,12 +171,13 @@ NI_INLINE const struct ni_answer *decide_node_query(const struct ethhdr *eth, co
 	return for_allowed(host, &packet->ni, subject);
 }
 
-NI_INLINE const struct ni_answer *decide_domain_request(const struct ethhdr *eth, __u64 *kept)
+NI_INLINE const struct ni_answer *decide_domain_request(const struct ni_link *link,
+							const struct ethhdr *eth, __u64 *kept)
 {
 	const struct domain_packet *packet = (const void *)(eth + 1);
 	struct ni_ip destination = mapped(packet->ip.daddr);
 	struct ni_ip source = mapped(packet->ip.saddr);
-	const struct ni_host *host = live_host();
+	const struct ni_host *host = live_host(link);
 	enum access access = access_of(host, &source, true);
 
 	if (packet->ip.version != 4 || packet->ip.ihl != sizeof(packet->ip) / sizeof(word32) ||

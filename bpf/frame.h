@@ -1,8 +1,8 @@
 /* SPDX-License-Identifier: MIT */
 /*
  * All that differs between the hooks. ni_xdp.bpf.c and ni_tc.bpf.c each define these operations,
- * and the other headers reach the frame through them alone. `ctx` is the hook's own context, whose
- * type they name `hook_context` beforehand.
+ * and the other headers reach the frame and its link through them alone. `ctx` is the hook's own
+ * context, whose type they name `hook_context` beforehand.
  */
 #pragma once
 
@@ -21,7 +21,17 @@ struct frame {
 	long size;
 };
 
-/* Bytes of the frame as it came, or NULL. They may be copied to the word-aligned `scratch`. */
+/* The link that the frame came in on. Never NULL, but the verifier may not know that. */
+NI_INLINE struct ni_link *this_link(void);
+NI_INLINE __u32 entry_of(const struct ni_link *link);
+/* The link's tokens on this CPU. */
+NI_INLINE __u32 *tokens_of(const struct ni_link *link, struct ni_cpu *cpu);
+
+/* A frame that came with no Ethernet header gets one with MACs of zeros, and offsets count it. */
+NI_INLINE const struct ethhdr *frame_ethernet(void *ctx, struct ethhdr *scratch);
+
+/* Later bytes of the frame as it came, or NULL. They may be copied to the word-aligned `scratch`.
+ */
 NI_INLINE const void *frame_peek(void *ctx, __u32 offset, __u32 size, void *scratch);
 
 /* Copies bytes of the frame as it came. Returns 0 on success. */

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: MIT */
-/* The maps. All are arrays, because the kernel inlines array lookups. */
+/* The maps of both hooks. Those that a reply reads are arrays, whose lookups the kernel inlines. */
 #pragma once
 
 #include <linux/bpf.h>
@@ -9,12 +9,13 @@
 #include <bpf/bpf_helpers.h>
 
 #include "ni_maps.h"
+#include "ni_view.h"
 
 #define NI_OUT_OF_LINE static __attribute__((noinline))
 
 /*
  * The verifier walks a function that is not static once, and any other once for each way to reach
- * it. Each link has its own copy of the program, so the time to verify it is paid for each.
+ * it. Verifying is most of the time that attaching takes.
  */
 #define NI_VERIFIED_ONCE __attribute__((noinline))
 
@@ -35,9 +36,9 @@ enum {
 struct ni_cpu {
 	__u64 jiffies; /* when the lease was last found to hold */
 	__u64 now;
-	__u64 interface_tokens;
-	__u64 seed;                                /* of the rates that the tokens were taken at */
-	__u8 credits[NI_SOURCE_SETS_MAX];          /* the sources' unspent tokens, by hash */
+	__u32 tokens;                              /* the interface's, at the XDP hook */
+	__u32 entry;                               /* of the last query's link, at the tc hook */
+	__u32 credits[NI_SOURCE_SETS];             /* the sources' tokens, by hash */
 	__u64 copy[COPY_SIZE / sizeof(__u64) + 1]; /* of the frame, at the tc hook */
 };
 
@@ -67,8 +68,16 @@ SHARED_ARRAY(ni_policy, ni_policy);
 PER_CPU(ni_cpu, ni_cpu);
 PER_CPU(ni_counters, ni_counters);
 
-/* Set to 1 with state.split_headers, as proof: the worker can write that, but not this. */
-PER_CPU(ni_split, ni_flag);
+#define HASH_BY_IFINDEX(name, value_type)             \
+	struct {                                      \
+		__uint(type, BPF_MAP_TYPE_HASH);      \
+		__uint(map_flags, BPF_F_NO_PREALLOC); \
+		__uint(max_entries, 1);               \
+		__type(key, __u32);                   \
+		__type(value, value_type);            \
+	} name SEC(".maps")
+
+HASH_BY_IFINDEX(ni_view, struct ni_view);
 
 /* Empty until the worker puts its ring here. Any ring fits; the size is only a template's. */
 struct {
@@ -82,14 +91,12 @@ struct {
 		});
 } ni_ring SEC(".maps");
 
-/* A variable needs no lookup at all. bpftool shows it as the map ni_xdp.bss. */
-struct ni_state state;
-
-/* Set before loading. While it is off, the verifier removes all that handles IPv4. */
-const volatile bool icmp4;
-
+/* These are set before loading. The verifier removes all that handles what is off. */
+const volatile bool icmp4;      /* some link answers RFC 1788 */
+const volatile bool bare_links; /* some link has no Ethernet header */
 /* Tells a supervisor whether an attached program is the one that it would load itself. */
 const volatile __u64 build_id;
+const volatile __u64 namespace_cookie;
 
 NI_INLINE void *element(void *map, __u32 index)
 {

@@ -1,7 +1,8 @@
 // SPDX-License-Identifier: MIT
 /*
- * The fast path at tc ingress. A query is copied out of its socket buffer, becomes its reply in the
- * copy, and is stored back by a helper, so the buffer may be cloned or in pieces.
+ * The fast path at tc ingress, for many links at once. A query is copied out of its socket buffer,
+ * becomes its reply in the copy, and is stored back by a helper, so the buffer may be cloned or in
+ * pieces, or lack the Ethernet header.
  *
  * Nothing here may write to the packet directly. If one instruction does, the kernel starts every
  * run by uncloning the buffer, and all TCP over veth, or under tcpdump, pays an allocation.
@@ -17,6 +18,71 @@ char LICENSE[] SEC("license") = "Dual MIT/GPL";
 /* Unlike TC_ACT_OK, it lets any filter behind this one run. */
 #define TC_NEXT TC_ACT_UNSPEC
 
+struct ni_tokens {
+	__u32 word;
+};
+
+SHARED_ARRAY(ni_links, ni_link);
+PER_CPU(ni_tokens, ni_tokens);
+HASH_BY_IFINDEX(ni_entries, __u32);
+
+#ifndef is_at_home
+/* This program is attached only as a tc filter, which a link loses when it leaves the namespace. */
+#define is_at_home(skb) true
+#endif
+
+/* Finds the link for this_link(). Queries come in runs, so the last one's is tried first. */
+NI_INLINE struct ni_link *find_link(struct __sk_buff *skb, struct ni_cpu *cpu)
+{
+	struct ni_link *link = element(&ni_links, cpu->entry);
+	const __u32 *entry;
+
+	if (likely(link && link->ifindex == skb->ifindex))
+		return link;
+	entry = element(&ni_entries, skb->ifindex);
+	if (!entry)
+		return NULL;
+	cpu->entry = *entry;
+	cpu->jiffies = 0; /* the lease that was found to hold is another link's */
+	link = element(&ni_links, cpu->entry);
+	return link && link->ifindex == skb->ifindex ? link : NULL;
+}
+
+NI_INLINE struct ni_link *this_link(void)
+{
+	const struct ni_cpu *cpu = element(&ni_cpu, 0);
+
+	return cpu ? element(&ni_links, cpu->entry) : NULL;
+}
+
+NI_INLINE __u32 entry_of(const struct ni_link *link)
+{
+	return link->entry;
+}
+
+NI_INLINE __u32 *tokens_of(const struct ni_link *link, struct ni_cpu *cpu)
+{
+	(void)cpu;
+	return element(&ni_tokens, link->entry);
+}
+
+NI_VERIFIED_ONCE int ni_is_bare(void)
+{
+	const struct ni_link *link = this_link();
+
+	return link && live_host(link)->bare;
+}
+
+NI_INLINE bool is_bare(void)
+{
+	return bare_links && ni_is_bare();
+}
+
+NI_INLINE void make_up_ethernet(const struct __sk_buff *skb, struct ethhdr *eth)
+{
+	*eth = (struct ethhdr){.h_proto = (__be16)skb->protocol};
+}
+
 NI_INLINE struct ethhdr *copy_in(struct ni_cpu *cpu)
 {
 	return (void *)cpu->copy + NI_FRAME_SKEW;
@@ -24,12 +90,20 @@ NI_INLINE struct ethhdr *copy_in(struct ni_cpu *cpu)
 
 NI_INLINE long frame_load(void *ctx, __u32 offset, void *to, __u32 size)
 {
-	return bpf_skb_load_bytes(ctx, offset, to, size);
+	return bpf_skb_load_bytes(ctx, is_bare() ? offset - ETH_HLEN : offset, to, size);
 }
 
 NI_INLINE const void *frame_peek(void *ctx, __u32 offset, __u32 size, void *scratch)
 {
 	return frame_load(ctx, offset, scratch, size) ? NULL : scratch;
+}
+
+NI_INLINE const struct ethhdr *frame_ethernet(void *ctx, struct ethhdr *scratch)
+{
+	if (!is_bare())
+		return bpf_skb_load_bytes(ctx, 0, scratch, sizeof(*scratch)) ? NULL : scratch;
+	make_up_ethernet(ctx, scratch);
+	return scratch;
 }
 
 /* The helpers reach every buffer here. */
@@ -92,70 +166,80 @@ NI_INLINE void frame_fill(void *ctx, const struct frame *frame, const struct ni_
 		(ipv4 ? ni_copy_cells4 : ni_copy_cells6)(frame->size, answer->cell);
 }
 
-/* Fails only for want of memory. */
-NI_INLINE bool store(struct __sk_buff *skb, const struct frame *reply)
+/* Copies as much of the frame as a query can have. Returns its whole size, or 0 on failure. */
+NI_INLINE __u64 load(struct __sk_buff *skb, struct ethhdr *copy, const bool bare)
 {
-	__u64 last = reply->size - 1;
+	const __u32 missing = bare ? ETH_HLEN : 0;
+	__u64 last = skb->len - 1UL;
+
+	barrier_var(last);
+	if (last >= QUERY_FRAME_MAX)
+		last = QUERY_FRAME_MAX - 1;
+	if (bare)
+		make_up_ethernet(skb, copy);
+	return bpf_skb_load_bytes(skb, 0, (void *)copy + missing, last + 1) ? 0
+									    : skb->len + missing;
+}
+
+/* Fails only for want of memory. */
+NI_INLINE bool store(struct __sk_buff *skb, const struct frame *reply, const bool bare)
+{
+	const __u32 missing = bare ? ETH_HLEN : 0;
+	__u64 last = reply->size - missing - 1;
 
 	barrier_var(last);
 	return last < REPLY_FRAME_MAX &&
 	       (skb->len == last + 1 || !bpf_skb_change_tail(skb, last + 1, 0)) &&
-	       !bpf_skb_store_bytes(skb, 0, reply->eth, last + 1, BPF_F_RECOMPUTE_CSUM);
+	       !bpf_skb_store_bytes(skb, 0, (void *)reply->eth + missing, last + 1,
+				    BPF_F_RECOMPUTE_CSUM);
 }
 
 /* As respond(). The caller passes up: the stack frames of a chain of calls may total 512 bytes. */
-NI_INLINE enum verdict on_query(struct __sk_buff *skb, const bool ipv4)
+NI_INLINE enum verdict on_query(struct __sk_buff *skb, __u64 size, const bool ipv4)
 {
 	struct ni_cpu *cpu = element(&ni_cpu, 0);
-	__u64 last = skb->len - 1UL;
+	const struct ni_link *link = cpu ? element(&ni_links, cpu->entry) : NULL;
 	enum verdict verdict;
 	struct frame frame;
 
-	barrier_var(last);
-	if (!cpu || last >= QUERY_FRAME_MAX || frame_load(skb, 0, copy_in(cpu), last + 1))
+	barrier_var(size);
+	if (!link || size > QUERY_FRAME_MAX)
 		return VERDICT_PASS;
-	frame = (struct frame){copy_in(cpu), (void *)copy_in(cpu) + last + 1, (long)last + 1};
-	verdict = respond(skb, &frame, ipv4);
-	return verdict == VERDICT_SEND && !store(skb, &frame) ? VERDICT_DROP : verdict;
+	frame = (struct frame){copy_in(cpu), (void *)copy_in(cpu) + size, (long)size};
+	verdict = respond(skb, link, &frame, ipv4);
+	return verdict == VERDICT_SEND && !store(skb, &frame, is_bare()) ? VERDICT_DROP : verdict;
 }
 
-NI_OUT_OF_LINE enum verdict on_node_query(struct __sk_buff *skb)
+NI_VERIFIED_ONCE int ni_on_node_query(struct __sk_buff *skb, __u64 size)
 {
-	return on_query(skb, false);
+	return on_query(skb, size, false);
 }
 
-NI_OUT_OF_LINE enum verdict on_domain_request(struct __sk_buff *skb)
+NI_VERIFIED_ONCE int ni_on_domain_request(struct __sk_buff *skb, __u64 size)
 {
-	return on_query(skb, true);
+	return icmp4 ? on_query(skb, size, true) : VERDICT_PASS;
 }
 
-/* For headers that are not all in the first buffer. Pulling them in would change other traffic. */
-NI_OUT_OF_LINE enum frame_type classify_copy(struct __sk_buff *skb)
+/* The headers may not all be in the first buffer. Pulling them in would change other traffic. */
+NI_OUT_OF_LINE int on_candidate(struct __sk_buff *skb)
 {
-	__u8 start[CLASSIFIED_SIZE] __attribute__((aligned(8))) = {0};
-	__u64 last = skb->len - 1UL;
-
-	barrier_var(last);
-	if (last >= sizeof(start))
-		last = sizeof(start) - 1;
-	if (frame_load(skb, 0, start, last + 1))
-		return FRAME_OTHER;
-	return classify_frame((void *)start, start + last + 1);
-}
-
-NI_OUT_OF_LINE int on_candidate(struct __sk_buff *skb, enum frame_type type)
-{
+	struct ni_cpu *cpu = element(&ni_cpu, 0);
 	enum verdict verdict = VERDICT_PASS;
+	const struct ni_link *link;
+	enum frame_type type;
+	__u64 size;
 
 	/* The kernel has taken any tag out of the frame by now. It belongs to the VLAN. */
-	if (skb->vlan_present)
+	if (!cpu || skb->vlan_present || !is_at_home(skb) || !(link = find_link(skb, cpu)))
 		return TC_NEXT;
-	if (type == FRAME_CUT_SHORT)
-		type = classify_copy(skb);
+	size = load(skb, copy_in(cpu), is_bare());
+	type = classify_frame(copy_in(cpu),
+			      (void *)copy_in(cpu) +
+				      (size < CLASSIFIED_SIZE ? size : CLASSIFIED_SIZE));
 	if (type == FRAME_NODE_QUERY)
-		verdict = on_node_query(skb);
-	else if (icmp4 && type == FRAME_ICMP4 && is_domain_request(skb))
-		verdict = on_domain_request(skb);
+		verdict = ni_on_node_query(skb, size);
+	else if (icmp4 && type == FRAME_ICMP4 && live_host(link)->icmp4 && is_domain_request(skb))
+		verdict = ni_on_domain_request(skb, size);
 	else if (type != FRAME_EXTENDED)
 		return TC_NEXT;
 	if (verdict == VERDICT_PASS)
@@ -165,14 +249,31 @@ NI_OUT_OF_LINE int on_candidate(struct __sk_buff *skb, enum frame_type type)
 	return verdict == VERDICT_DROP ? TC_ACT_SHOT : TC_NEXT;
 }
 
+/*
+ * Only its link tells whether a frame starts with its IP header, and looking that up is too slow
+ * for other traffic. So the frame is read that way too. Few MACs pass for the start of a query.
+ */
+NI_INLINE bool may_be_bare_query(const struct __sk_buff *skb, const void *start, const void *end)
+{
+	const __be16 type = (__be16)skb->protocol;
+
+	return fits(start, sizeof(struct domain_packet), end) &&
+	       first_byte(start) >> 4 == (type == bpf_htons(ETH_P_IPV6) ? 6 : 4) &&
+	       classify_packet(type, start, end) != FRAME_OTHER;
+}
+
 SEC("tc")
 int nixdp(struct __sk_buff *skb)
 {
-	enum frame_type type;
+	const void *start, *end;
 
 	if (skb->protocol != bpf_htons(ETH_P_IPV6) &&
 	    !(icmp4 && skb->protocol == bpf_htons(ETH_P_IP)))
 		return TC_NEXT;
-	type = classify_frame((void *)(long)skb->data, (void *)(long)skb->data_end);
-	return type == FRAME_OTHER ? TC_NEXT : on_candidate(skb, type);
+	start = (void *)(long)skb->data;
+	end = (void *)(long)skb->data_end;
+	if (likely(classify_frame(start, end) == FRAME_OTHER) &&
+	    !(bare_links && may_be_bare_query(skb, start, end)))
+		return TC_NEXT;
+	return on_candidate(skb);
 }

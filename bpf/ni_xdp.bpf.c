@@ -18,6 +18,30 @@ enum {
 	QUERY_SIZE_MAX = ETH_HLEN + sizeof(struct node_packet) + sizeof(struct in6_addr),
 };
 
+/* A variable needs no lookup at all. bpftool shows it as the map ni_xdp.bss. */
+struct ni_link state;
+
+/* Set to 1 with state.split_headers, as proof: the worker can write that, but not this. */
+PER_CPU(ni_split, ni_flag);
+
+NI_INLINE struct ni_link *this_link(void)
+{
+	return &state;
+}
+
+NI_INLINE __u32 entry_of(const struct ni_link *link)
+{
+	(void)link;
+	return 0;
+}
+
+NI_INLINE __u32 *tokens_of(const struct ni_link *link, struct ni_cpu *cpu)
+{
+	(void)link;
+
+	return &cpu->tokens;
+}
+
 NI_INLINE void *frame_start(const struct xdp_md *ctx)
 {
 	return (void *)(long)ctx->data;
@@ -48,6 +72,11 @@ NI_INLINE const void *frame_peek(void *ctx, __u32 offset, __u32 size, void *scra
 		return NULL;
 	__builtin_assume(at != NULL);
 	return at;
+}
+
+NI_INLINE const struct ethhdr *frame_ethernet(void *ctx, struct ethhdr *scratch)
+{
+	return frame_peek(ctx, 0, sizeof(*scratch), scratch);
 }
 
 NI_INLINE long frame_load(void *ctx, __u32 offset, void *to, __u32 size)
@@ -194,7 +223,7 @@ NI_INLINE enum verdict on_query(struct xdp_md *ctx, struct ethhdr *eth, const vo
 				const bool ipv4)
 {
 	struct frame frame = {eth, end, frame_size(eth, end)};
-	enum verdict verdict = respond(ctx, &frame, ipv4);
+	enum verdict verdict = respond(ctx, &state, &frame, ipv4);
 
 	return unlikely(verdict == VERDICT_PASS) ? ni_pass_up(ctx, ipv4) : verdict;
 }

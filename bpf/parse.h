@@ -21,6 +21,7 @@ enum {
 	IPV6_FRAGMENT_BITS = 0xfff9, /* the offset, and "more fragments" */
 	IPV4_FRAGMENT_BITS = 0x3fff,
 	IPV4_LOOPBACK_NET = 127,
+	LINK_LOCAL_FIRST_BYTE = 0xfe,
 	MAC_GROUP_BIT = 0x01,
 };
 

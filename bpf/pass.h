@@ -82,12 +82,13 @@ NI_INLINE bool ends_here(const struct ni_host *host, const struct ethhdr *eth,
 			    NI_ADDRESS_USED | (query->ipv4 ? NI_ADDRESS_IPV4 : 0));
 }
 
-NI_INLINE bool must_shed(const struct ethhdr *eth, const struct query_summary *query, __u64 now)
+NI_INLINE bool must_shed(const struct ni_link *link, const struct ethhdr *eth,
+			 const struct query_summary *query, __u64 now)
 {
-	const struct ni_host *host = live_host();
+	const struct ni_host *host = live_host(link);
 
 	return ends_here(host, eth, query) &&
-	       !ni_admit(hash_of(&query->source),
+	       !ni_admit(hash_of(link, &query->source),
 			 access_of(host, &query->source, query->ipv4) != ACCESS_DENIED,
 			 query->link_group, now);
 }
@@ -97,20 +98,24 @@ NI_VERIFIED_ONCE int ni_pass_up(hook_context *ctx, int ipv4)
 {
 	const struct ethhdr *eth;
 	struct query_summary query;
+	const struct ni_link *link;
 	struct ni_cpu *cpu;
 	union scratch scratch;
 
 	if (icmp4 && ipv4 ? !summarise_ipv4(ctx, &query) : !summarise_ipv6(ctx, &query))
 		return VERDICT_PASS;
+	link = this_link();
+	if (!link)
+		return VERDICT_PASS;
 	cpu = element(&ni_cpu, 0);
 	if (!cpu || !lease_holds(cpu)) {
-		count(ni_counter_index(query.kind, NI_LAPSED));
+		count(link, ni_counter_index(query.kind, NI_LAPSED));
 		return VERDICT_PASS;
 	}
-	eth = frame_peek(ctx, 0, sizeof(*eth), &scratch);
-	if (eth && must_shed(eth, &query, cpu->now))
+	eth = frame_ethernet(ctx, &scratch.eth);
+	if (eth && must_shed(link, eth, &query, cpu->now))
 		return ni_drop(ctx, query.offset, query.kind, NI_SHED);
 	/* The control plane will tell a monitor how it ends. */
-	count(ni_counter_index(query.kind, NI_PASSED));
+	count(link, ni_counter_index(query.kind, NI_PASSED));
 	return VERDICT_PASS;
 }

@@ -28,5 +28,5 @@ NI_VERIFIED_ONCE int ni_access(__u32 index, __u64 first, __u64 second)
 /* For the slower paths, which can afford the call. */
 NI_INLINE enum access access_of(const struct ni_host *host, const struct ni_ip *source, bool ipv4)
 {
-	return ni_access(host->policy + ipv4, source->first, source->second);
+	return ni_access(host->policies[ipv4], source->first, source->second);
 }

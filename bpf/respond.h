@@ -31,22 +31,27 @@ NI_INLINE enum frame_type classify_ipv6(const struct node_packet *node, const vo
 	return node->ni.type == NI_TYPE_QUERY ? FRAME_NODE_QUERY : FRAME_OTHER;
 }
 
-NI_INLINE enum frame_type classify_frame(const struct ethhdr *eth, const void *end)
+/* `type` is the EtherType. The caller has seen that a struct domain_packet fits. */
+NI_INLINE enum frame_type classify_packet(__be16 type, const void *packet, const void *end)
 {
-	const struct domain_packet *domain = (const void *)(eth + 1);
-	const struct node_packet *node = (const void *)(eth + 1);
-	__be16 type;
+	const struct domain_packet *domain = packet;
 
-	if (unlikely(!fits(domain, sizeof(*domain), end)))
-		return FRAME_CUT_SHORT;
-	/* The header is packed, so reading the field would take a load for each byte. */
-	type = ((const word16 *)eth)[offsetof(struct ethhdr, h_proto) / sizeof(word16)];
 	/* clang keeps this order, in which IPv6 takes one jump fewer. At tc it has the most. */
 	if (type == bpf_htons(ETH_P_IPV6))
-		return classify_ipv6(node, end);
+		return classify_ipv6(packet, end);
 	if (icmp4 && type == bpf_htons(ETH_P_IP) && domain->ip.protocol == IPPROTO_ICMP)
 		return FRAME_ICMP4;
 	return FRAME_OTHER;
+}
+
+NI_INLINE enum frame_type classify_frame(const struct ethhdr *eth, const void *end)
+{
+	if (unlikely(!has_headers(eth, end, true)))
+		return FRAME_CUT_SHORT;
+	/* The header is packed, so reading the field would take a load for each byte. */
+	return classify_packet(
+		((const word16 *)eth)[offsetof(struct ethhdr, h_proto) / sizeof(word16)], eth + 1,
+		end);
 }
 
 NI_INLINE bool is_domain_request(void *ctx)
@@ -66,27 +71,28 @@ NI_INLINE __u32 icmp_offset(const bool ipv4)
 	return ETH_HLEN + (ipv4 ? sizeof(struct iphdr) : sizeof(struct ipv6hdr));
 }
 
-NI_INLINE __u64 source_hash(const struct frame *frame, const bool ipv4)
+NI_INLINE __u64 source_hash(const struct ni_link *link, const struct frame *frame, const bool ipv4)
 {
 	const struct ni_ip source = source_of(frame->eth, ipv4);
 
-	return hash_of(&source);
+	return hash_of(link, &source);
 }
 
 /* Pays for the reply, counts it and writes it. The frame is long enough by now. */
-NI_INLINE enum verdict send_reply(void *ctx, struct frame *frame, struct ni_cpu *cpu,
-				  const struct ni_answer *answer, __u64 kept, const bool ipv4)
+NI_INLINE enum verdict send_reply(void *ctx, const struct ni_link *link, struct frame *frame,
+				  struct ni_cpu *cpu, __u32 *tokens, const struct ni_answer *answer,
+				  __u64 kept, const bool ipv4)
 {
-	__u64 hash = source_hash(frame, ipv4);
+	__u64 hash = source_hash(link, frame, ipv4);
 
-	if (unlikely(answer->outcome != NI_ANSWERED || !pay_from_credit(cpu, hash))) {
+	if (unlikely(answer->outcome != NI_ANSWERED || !pay_from_credit(link, cpu, tokens, hash))) {
 		enum ni_outcome outcome = ni_pay(hash, answer->outcome);
 
 		if (!ni_is_reply(outcome))
 			return ni_drop(ctx, icmp_offset(ipv4), answer->kind, outcome);
 	}
-	count(answer->counter);
-	if (unlikely(state.watched))
+	count(link, answer->counter);
+	if (unlikely(link->watched))
 		ni_report(ctx, icmp_offset(ipv4), answer->outcome);
 
 	if (frame->size != answer->frame_size &&
@@ -97,16 +103,18 @@ NI_INLINE enum verdict send_reply(void *ctx, struct frame *frame, struct ni_cpu 
 }
 
 /* If it can't finish the query, it passes it untouched and uncounted, and ni_pass_up() is due. */
-NI_INLINE enum verdict respond(void *ctx, struct frame *frame, const bool ipv4)
+NI_INLINE enum verdict respond(void *ctx, const struct ni_link *link, struct frame *frame,
+			       const bool ipv4)
 {
 	const struct ni_answer *answer;
 	struct ni_cpu *cpu;
+	__u32 *tokens;
 	__u64 kept;
 
 	if (unlikely(!has_headers(frame->eth, frame->end, ipv4) || frame->size > QUERY_FRAME_MAX))
 		return VERDICT_PASS;
-	answer = ipv4 ? decide_domain_request(frame->eth, &kept)
-		      : decide_node_query(frame->eth, frame->end, &kept);
+	answer = ipv4 ? decide_domain_request(link, frame->eth, &kept)
+		      : decide_node_query(link, frame->eth, frame->end, &kept);
 	if (unlikely(!answer))
 		return VERDICT_PASS;
 	cpu = element(&ni_cpu, 0);
@@ -116,14 +124,17 @@ NI_INLINE enum verdict respond(void *ctx, struct frame *frame, const bool ipv4)
 		return answer->outcome == NI_PASSED
 			       ? VERDICT_PASS
 			       : ni_drop(ctx, icmp_offset(ipv4), answer->kind, answer->outcome);
+	tokens = tokens_of(link, cpu);
+	if (unlikely(!tokens))
+		return VERDICT_PASS;
 	/* A flood ends here, before its frames have grown. */
-	if (unlikely(!cpu->interface_tokens && answer->outcome == NI_ANSWERED) &&
-	    ni_drop_if_limited(ctx, icmp_offset(ipv4), answer->kind, source_hash(frame, ipv4),
+	if (unlikely(!has_tokens(link, *tokens) && answer->outcome == NI_ANSWERED) &&
+	    ni_drop_if_limited(ctx, icmp_offset(ipv4), answer->kind, source_hash(link, frame, ipv4),
 			       cpu->now))
 		return VERDICT_DROP;
 	/* Growing may fail, so it comes before anything that can't be taken back. */
 	if (answer->frame_size > frame->size &&
 	    unlikely(!frame_grow(ctx, frame, answer->frame_size, ipv4)))
 		return VERDICT_PASS;
-	return send_reply(ctx, frame, cpu, answer, kept, ipv4);
+	return send_reply(ctx, link, frame, cpu, tokens, answer, kept, ipv4);
 }

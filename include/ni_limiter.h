@@ -6,6 +6,10 @@
  * A bucket is one word: the time at which it will be full again. Taking tokens moves that time
  * on, and is refused if it would move further than a burst ahead of the clock. A bucket that
  * refuses is only read, so a flood does not bounce cache lines between CPUs.
+ *
+ * Links share the sets that hold the sources' buckets. A set belongs to one link at a time, and
+ * changes hands only when it has no debt. A link that can't have it uses a spare set of its own.
+ * So a flood on one link neither limits another's sources nor frees them.
  */
 #pragma once
 
@@ -15,7 +19,9 @@
 enum {
 	NI_INTERVAL_SHIFT = 16,
 	NI_SOURCES_PER_SET = 2,
-	NI_SOURCE_SETS_MAX = 2048,
+	NI_SOURCE_SETS = 2048,
+	NI_SPARE_SETS = 8,
+	NI_BATCH_MAX = 256,
 	NI_CACHE_LINE = 64,
 };
 
@@ -31,12 +37,15 @@ struct ni_rates {
 	struct ni_rate error;    /* of error replies */
 	struct ni_rate spare;    /* the interface's, with half its burst: what errors may take */
 	struct ni_rate stranger; /* of queries passed up from sources that policy denies */
-	__u64 seed;              /* a new one makes CPUs discard their tokens */
-	__u32 source_sets;       /* in ni_limits */
+	__u64 seed;
+	/* Marks the link's sets and its tokens on each CPU. A multiple of NI_BATCH_MAX, and not 0.
+	 */
+	__u32 owner;
 };
 
 struct ni_source {
-	__u64 hash;
+	__u32 hash;
+	__u32 owner; /* of a pair, in its first bucket */
 	__u64 full_at;
 };
 
@@ -57,6 +66,13 @@ struct ni_totals {
 struct ni_source_set {
 	struct ni_source replies[NI_SOURCES_PER_SET];
 	struct ni_source admissions[NI_SOURCES_PER_SET];
+};
+
+/* All that one link has to itself. */
+struct ni_limiter {
+	struct ni_rates rates;
+	struct ni_totals totals;
+	struct ni_source_set spare[NI_SPARE_SETS];
 };
 
 NI_INLINE __u64 ni_cost(const struct ni_rate *rate, __u64 tokens)
@@ -89,6 +105,26 @@ NI_INLINE int ni_take(__u64 *full_at, const struct ni_rate *rate, __u64 tokens, 
 	return 1;
 }
 
+/* The pair of buckets that shows a link's debts, of a shared set's and the spare set's. */
+NI_INLINE struct ni_source *ni_pair_to_read(struct ni_source *shared, struct ni_source *spare,
+					    __u32 owner)
+{
+	return shared->owner == owner ? shared : spare;
+}
+
+/* The pair to pay into. The debts come along from the spare one, so no source gains by a move. */
+NI_INLINE struct ni_source *ni_pair_to_pay(struct ni_source *shared, struct ni_source *spare,
+					   __u32 owner, __u64 now)
+{
+	if (shared->owner == owner)
+		return shared;
+	if (shared[0].full_at > now || shared[1].full_at > now)
+		return spare;
+	shared[1] = spare[1];
+	shared[0] = (struct ni_source){spare[0].hash, owner, spare[0].full_at};
+	return shared;
+}
+
 /*
  * A source has two buckets to choose from. If neither is its own it takes over the fuller one, debt
  * and all. So a source without a bucket never owes more than either does: memory is fixed, and yet
@@ -96,9 +132,9 @@ NI_INLINE int ni_take(__u64 *full_at, const struct ni_rate *rate, __u64 tokens, 
  */
 NI_INLINE struct ni_source *ni_source_in(struct ni_source *pair, __u64 hash)
 {
-	if (pair[0].hash == hash)
+	if (pair[0].hash == (__u32)hash)
 		return &pair[0];
-	if (pair[1].hash == hash)
+	if (pair[1].hash == (__u32)hash)
 		return &pair[1];
 	return pair[0].full_at <= pair[1].full_at ? &pair[0] : &pair[1];
 }
@@ -113,7 +149,7 @@ NI_INLINE int ni_take_for_source(struct ni_source *pair, __u64 hash, const struc
 	source = ni_source_in(pair, hash);
 	if (!ni_take(&source->full_at, rate, 1, now))
 		return 0;
-	source->hash = hash;
+	source->hash = (__u32)hash;
 	return 1;
 }
 

@@ -2,9 +2,11 @@
 /*
  * The maps that the control plane fills and the fast path reads.
  *
- * ni_addresses, ni_answers, ni_bodies and ni_policy are arrays in two halves. The control plane
- * rewrites the idle half, describes it in a struct ni_host, and then makes that host live with one
- * store. An answer therefore comes from one state of the host, and takes no lock.
+ * ni_addresses, ni_answers, ni_bodies and ni_policy are arrays in two halves, and all links of a
+ * program share them. The control plane writes only where no run of the program can be reading:
+ * the idle half, or behind what the live half holds. It describes that in a struct ni_host for each
+ * link, and then makes that host live with one store. An answer therefore comes from one state of
+ * the host, and takes no lock.
  *
  * bpftool prints the names of the fields, so they are an interface.
  */
@@ -61,7 +63,7 @@ enum ni_address_flag {
 	NI_ADDRESS_NAMED = 0x10,       /* the host's prepared Node Name reply is right for it */
 };
 
-/* The value of ni_addresses, a cuckoo table: an address is in one of two slots, or nowhere. */
+/* The value of ni_addresses. */
 struct ni_address {
 	NI_ADDRESS_BYTES(address);
 	__u32 row; /* where its link's answers start in ni_answers */
@@ -69,9 +71,18 @@ struct ni_address {
 	__u16 sum; /* of the address, for checksums */
 };
 
-struct ni_range {
+/* A cuckoo table in ni_addresses: an address is in one of two slots, or nowhere. */
+struct ni_table {
+	__u64 seeds[2]; /* one for each of an address's slots */
 	__u32 first;
 	__u32 count;
+};
+
+/* In the order in which they are searched. */
+enum ni_table_scope {
+	NI_TABLE_OWN,  /* the link's addresses */
+	NI_TABLE_HOST, /* all that count on any link. Links that see them alike share it. */
+	NI_TABLE_COUNT,
 };
 
 enum ni_source_class {
@@ -81,37 +92,40 @@ enum ni_source_class {
 	NI_CLASS_COUNT,
 };
 
-/* One state of the host. */
+/* One state of the host, as one link sees it. */
 struct ni_host {
 	__u8 skew[NI_FRAME_SKEW];
 	__u8 mac[ETH_ALEN];
-	__u16 loopback;
-	__u16 paused; /* frames can't be trusted to be this interface's own; no address is listed */
+	__u8 loopback;
+	__u8 bare; /* its frames have no Ethernet header */
+	__u8 icmp4;
+	__u8 paused; /* frames can't be trusted to be this interface's own; no address is listed */
 	/*
 	 * Nearly every query comes from fe80::/64 to the link's link-local address. These two spare
 	 * it the search of ni_policy and the probe of ni_addresses.
 	 */
 	__u32 welcomes_link_local;           /* all of fe80::/64 but the address below is allowed */
 	struct ni_address usual_destination; /* may be empty */
-	__u64 seeds[2];                      /* one for each of an address's slots */
-	struct ni_range addresses;
-	__u32 policy;   /* the index in ni_policy for IPv6. That for IPv4 follows, with --icmp4. */
-	__u32 node_row; /* the answers for A=1 */
+	struct ni_table tables[NI_TABLE_COUNT];
+	__u32 policies[2]; /* the indexes in ni_policy, for IPv6 and for IPv4 */
+	__u32 node_row;    /* the answers for A=1 */
 	/* Where the answers by kind of query start in ni_answers, for each source class. */
 	__u32 kind_rows[NI_CLASS_COUNT];
 	struct ni_answer welcome[NI_KIND_COUNT]; /* the allowed class's row, with no lookup */
 };
 
-/* The program's one variable. */
-struct ni_state {
-	__u64 lease_end; /* by the coarse monotonic clock. After it, XDP passes everything. */
+/* The value of ni_links at the tc hook, and an XDP program's one variable. */
+struct ni_link {
+	__u64 lease_end; /* by the coarse monotonic clock. After it, the program passes everything.
+			  */
 	__u32 live;      /* which of `hosts` */
-	__u32 watched;   /* the link's index while a monitor wants events, and else 0 */
-	struct ni_rates rates;
-	struct ni_totals totals;
-	struct ni_host hosts[2];
+	__u32 watched;   /* a monitor wants events */
+	__u32 ifindex;   /* 0 in an entry that serves no link */
+	__u32 entry;     /* its own key in ni_links, ni_counters and ni_tokens */
 	__u64 events_lost;
 	__u64 split_headers; /* XDP has met a frame whose headers went on in a second buffer */
+	struct ni_limiter limiter;
+	struct ni_host hosts[2];
 };
 
 /* The value of ni_split. */

@@ -2,8 +2,8 @@
 /*
  * The one list of what a query can ask and of how it can end. The names are an interface: they
  * appear in `nixdp stats`, in metric labels and in bpftool dumps. An outcome may be added at the
- * end of its list, and a takeover keeps the counts of the others. Any other change needs a new
- * format.
+ * end of its list. It takes a spare counter, so no map or file changes. Any other change needs a
+ * new format.
  */
 #pragma once
 
@@ -43,17 +43,19 @@
 enum ni_kind { NI_KINDS(NI_KIND_CONSTANT) NI_KIND_COUNT };
 enum ni_outcome { NI_OUTCOMES(NI_OUTCOME_CONSTANT) NI_OUTCOME_COUNT };
 
+enum { NI_OUTCOME_ROOM = 24 };
+
 /* Named fields for bpftool. Code reaches them through ni_counter(). */
-struct ni_tally { NI_OUTCOMES(NI_OUTCOME_FIELD) };
+struct ni_tally { NI_OUTCOMES(NI_OUTCOME_FIELD) __u64 spare[NI_OUTCOME_ROOM - NI_OUTCOME_COUNT]; };
 struct ni_counters { NI_KINDS(NI_KIND_FIELD) };
 /* clang-format on */
 
-_Static_assert((NI_KIND_COUNT * NI_OUTCOME_COUNT) >> __CHAR_BIT__ == 0,
+_Static_assert((NI_KIND_COUNT * NI_OUTCOME_ROOM) >> __CHAR_BIT__ == 0,
 	       "an answer holds its counter's index in a byte");
 
 static inline __u64 ni_counter_index(enum ni_kind kind, enum ni_outcome outcome)
 {
-	return (__u64)kind * NI_OUTCOME_COUNT + outcome;
+	return (__u64)kind * NI_OUTCOME_ROOM + outcome;
 }
 
 static inline __u64 *ni_counter(struct ni_counters *counters, enum ni_kind kind,

@@ -38,7 +38,8 @@ static int try_loading(struct attachment *attachment, bool icmp4, struct error *
 	struct program *program = NULL;
 
 	while (attachment->mode != MODE_NONE &&
-	       !(program = program_load(attachment->mode, &least, icmp4, -1, error)))
+	       !(program = program_load(attachment->mode, &least,
+					&(struct program_options){.icmp4 = icmp4}, error)))
 		if (attachment_step_down(attachment, error))
 			return -1;
 	program_free(program);

@@ -8,54 +8,36 @@ enum {
 	NAME_CELLS = 2 * NI_BODY_CELLS_MAX, /* Node Name and Domain Name */
 };
 
-/* The kernel gives a map whole pages, and the compact sizes all but fill theirs. */
-static const struct table_sizes compact = {56 * SLOTS_PER_ADDRESS, KIND_ANSWERS + 4 * NI_COLUMNS,
-					   128, 0, NI_SOURCE_SETS_MAX / 16};
-static const struct table_sizes least_large = {
-	256 * SLOTS_PER_ADDRESS, KIND_ANSWERS + 32 * NI_COLUMNS, 1024, 0, NI_SOURCE_SETS_MAX};
-static const struct table_sizes largest = {65536 * SLOTS_PER_ADDRESS, 16384 * NI_COLUMNS, 262144, 0,
-					   0};
+static const struct table_sizes least = {1, 256 * SLOTS_PER_ADDRESS, KIND_ANSWERS + 32 * NI_COLUMNS,
+					 1024, 1};
+static const struct table_sizes largest = {0, 65536 * SLOTS_PER_ADDRESS, 16384 * NI_COLUMNS, 262144,
+					   4096};
 
-static uint32_t with_headroom(uint32_t needed, uint32_t more, uint32_t least, uint32_t most)
+static uint32_t with_headroom(uint32_t needed, uint32_t more, uint32_t min, uint32_t max)
 {
-	return MIN(MAX(needed + needed / 2 + more, least), most);
+	return MIN(MAX(needed + needed / 2 + more, min), max);
 }
 
-struct table_sizes capacity_plan(const struct rulebook *book, bool large)
+struct table_sizes capacity_plan(const struct table_sizes *needed)
 {
-	struct tables_usage usage = tables_measure(book, large);
-	const struct table_sizes *growing = large ? &usage.for_host : &usage.for_link;
-	const struct table_sizes *least = large ? &least_large : &compact;
-	uint32_t more_cells = NAME_CELLS + (large ? 0 : usage.for_node.cells - growing->cells);
-
 	return (struct table_sizes){
-		.slots = with_headroom(growing->slots, 0, least->slots, largest.slots),
-		.answers = with_headroom(growing->answers, 0, least->answers, largest.answers),
-		.cells = with_headroom(growing->cells, more_cells, least->cells, largest.cells),
-		.policies = book->node.policy->icmp4 ? 2 : 1,
-		.source_sets = least->source_sets,
+		.links = MAX(needed->links, least.links),
+		.slots = with_headroom(needed->slots, 0, least.slots, largest.slots),
+		.answers = with_headroom(needed->answers, 0, least.answers, largest.answers),
+		.cells = with_headroom(needed->cells, NAME_CELLS, least.cells, largest.cells),
+		.policies = with_headroom(needed->policies, 0, least.policies, largest.policies),
 	};
 }
 
-bool capacity_is_outgrown(const struct table_sizes *capacity, const struct tables_usage *usage)
+bool capacity_is_outgrown(const struct table_sizes *capacity, const struct table_sizes *needed)
 {
-	const struct table_sizes *needed = &usage->for_link;
-
-	return (needed->slots > capacity->slots && !capacity_is_largest(capacity)) ||
-	       (needed->cells > capacity->cells && capacity->cells < largest.cells);
-}
-
-bool capacity_is_large(const struct table_sizes *capacity)
-{
-	return capacity->source_sets == least_large.source_sets;
+	return MIN(needed->slots, largest.slots) > capacity->slots ||
+	       MIN(needed->answers, largest.answers) > capacity->answers ||
+	       MIN(needed->cells, largest.cells) > capacity->cells ||
+	       MIN(needed->policies, largest.policies) > capacity->policies;
 }
 
 bool capacity_is_largest(const struct table_sizes *capacity)
 {
-	return capacity->slots == largest.slots;
-}
-
-uint32_t capacity_source_sets(bool large)
-{
-	return (large ? least_large : compact).source_sets;
+	return capacity->slots >= largest.slots || capacity->answers >= largest.answers;
 }

@@ -2,30 +2,24 @@
 /* How large a program's maps are made. That can change only with the program. */
 #pragma once
 
+#include "fastpath/mode.h"
 #include "fastpath/tables.h"
 
-/*
- * Each link has maps of its own, so room for the whole host in each would grow with the square of
- * the links. Only so many of them get it.
- */
-enum {
-	LARGE_MAPS_MAX = 4,
-};
+/* Room for all that is needed to grow by half, and for any names and rules that a reload brings. */
+struct table_sizes capacity_plan(const struct table_sizes *needed);
 
-/*
- * Room for the link to grow by half, and for any names and rules that a reload may bring. With
- * `large` the same goes for the other links' addresses, and else only a few of those fit.
- */
-struct table_sizes capacity_plan(const struct rulebook *book, bool large);
+/* Whether larger maps would hold more of what is needed. */
+bool capacity_is_outgrown(const struct table_sizes *capacity, const struct table_sizes *needed);
 
-/* Whether larger maps would hold more of the link's own addresses. */
-bool capacity_is_outgrown(const struct table_sizes *capacity, const struct tables_usage *usage);
-
-/* Whether the maps were planned for the whole host. */
-bool capacity_is_large(const struct table_sizes *capacity);
-
-/* Whether no maps hold more addresses. */
+/* Whether no maps hold more addresses, or more lists of them. */
 bool capacity_is_largest(const struct table_sizes *capacity);
 
-/* For a limiter that is in no map. */
-uint32_t capacity_source_sets(bool large);
+/*
+ * What a program is replaced for, when that outgrows its maps. Some NICs restart at every swap of
+ * an XDP program, so other links' addresses are no reason there.
+ */
+static inline const struct table_sizes *capacity_must_hold(const struct tables_usage *usage,
+							   enum mode mode)
+{
+	return mode == MODE_TC ? &usage->for_host : &usage->for_links;
+}

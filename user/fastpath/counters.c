@@ -49,23 +49,18 @@ bool counters_may_exist(uint32_t id)
 	return fd >= 0 || (id && errno != ENOENT);
 }
 
-bool counters_fit(int fd)
-{
-	return describe(fd).value_size == sizeof(struct ni_counters);
-}
-
-int counters_add_up(int fd, void *total, size_t size, struct error *error)
+int counters_add_up(int fd, uint32_t entry, void *total, size_t size, struct error *error)
 {
 	int cpus = libbpf_num_possible_cpus();
 	size_t words = size / sizeof(__u64);
 	__u64 *each, *sums = memset(total, 0, size);
-	const __u32 key = 0;
+
 	int result = 0;
 
 	if (cpus < 0)
 		return fail(error, "cannot count the CPUs; is /sys mounted?");
 	each = allocate((size_t)cpus, size);
-	if (bpf_map_lookup_elem(fd, &key, each))
+	if (bpf_map_lookup_elem(fd, &entry, each))
 		result = fail_errno(error, "cannot read the XDP counters");
 	for (size_t i = 0; i < (size_t)cpus * words; i++)
 		sums[i % words] += each[i];
@@ -73,16 +68,31 @@ int counters_add_up(int fd, void *total, size_t size, struct error *error)
 	return result;
 }
 
-int counters_read(int fd, struct ni_counters *total, struct error *error)
+int counters_read(int fd, uint32_t entry, struct ni_counters *total, struct error *error)
 {
 	size_t size = describe(fd).value_size, outcomes = size / sizeof(__u64[NI_KIND_COUNT]);
 	__u64 *sums = allocate(1, size);
-	int result = counters_add_up(fd, sums, size, error);
+	int result = counters_add_up(fd, entry, sums, size, error);
 
 	for (enum ni_kind kind = 0; kind < NI_KIND_COUNT; kind++)
-		for (enum ni_outcome outcome = 0; outcome < NI_OUTCOME_COUNT; outcome++)
+		for (unsigned int outcome = 0; outcome < NI_OUTCOME_ROOM; outcome++)
 			*ni_counter(total, kind, outcome) =
 				outcome < outcomes ? sums[kind * outcomes + outcome] : 0;
 	free(sums);
+	return result;
+}
+
+int counters_write(int fd, uint32_t entry, const struct ni_counters *total, struct error *error)
+{
+	int cpus = libbpf_num_possible_cpus(), result = 0;
+	struct ni_counters *each;
+
+	if (cpus < 0)
+		return fail(error, "cannot count the CPUs; is /sys mounted?");
+	each = allocate((size_t)cpus, sizeof(*each));
+	each[0] = *total;
+	if (bpf_map_update_elem(fd, &entry, each, BPF_ANY))
+		result = fail_errno(error, "cannot write the XDP counters");
+	free(each);
 	return result;
 }

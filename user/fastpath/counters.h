@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * The fast path's counters. The map outlives any one program, and is found again by its id. One
- * that another release made may have fewer outcomes, or more.
+ * The fast path's counters. Each link has an entry in its program's map, which is found again by
+ * its id. One that another release made may have room for fewer outcomes, or more.
  */
 #pragma once
 
@@ -21,9 +21,10 @@ int counters_open(uint32_t id);
 /* False only if the kernel says that it does not. */
 bool counters_may_exist(uint32_t id);
 
-/* Whether `fd` is a map in which this build's program can go on counting. */
-bool counters_fit(int fd);
+/* Adds up all CPUs, for any map whose values are `size` bytes of 64-bit words. */
+int counters_add_up(int fd, uint32_t entry, void *total, size_t size, struct error *error);
 
-/* Adds up all CPUs, for any map whose one value is `size` bytes of 64-bit words. */
-int counters_add_up(int fd, void *total, size_t size, struct error *error);
-int counters_read(int fd, struct ni_counters *total, struct error *error);
+int counters_read(int fd, uint32_t entry, struct ni_counters *total, struct error *error);
+
+/* For an entry of this build's map in which nothing is counting yet. */
+int counters_write(int fd, uint32_t entry, const struct ni_counters *total, struct error *error);

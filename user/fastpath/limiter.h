@@ -7,13 +7,11 @@
 
 /* In a program's maps, or in the memory of a control plane that has no program. */
 struct limiter {
-	struct ni_rates *rates;
-	struct ni_totals *totals;
-	struct ni_source_set *sources;
-	uint32_t source_sets;
+	struct ni_limiter *own;
+	struct ni_source_set *sets; /* NI_SOURCE_SETS of them, which other links may share */
 };
 
-struct limiter limiter_in(const struct maps *maps);
+struct limiter limiter_in(const struct maps *maps, uint32_t entry);
 
 /* Replies per second; 0 is no limit. Other rates than before start with full buckets. */
 void limiter_set_rates(const struct limiter *limiter, uint32_t interface, uint32_t source);

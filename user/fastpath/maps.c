@@ -9,18 +9,34 @@
 #include "base/clock.h"
 #include "base/memory.h"
 
-static size_t size_of(const struct table_sizes *capacity, enum shared_map map)
+uint32_t maps_entries(const struct table_sizes *capacity, enum shared_map map)
 {
-	const size_t sizes[SHARED_IN_MEMORY] = {
-		[SHARED_STATE] = sizeof(struct ni_state),
-		[SHARED_LIMITS] = sizeof(struct ni_source_set) * capacity->source_sets,
-		[SHARED_ADDRESSES] = HALVES * sizeof(struct ni_address) * capacity->slots,
-		[SHARED_ANSWERS] = HALVES * sizeof(struct ni_answer) * capacity->answers,
-		[SHARED_BODIES] = HALVES * sizeof(struct ni_cell) * capacity->cells,
-		[SHARED_POLICY] = HALVES * sizeof(struct ni_policy) * capacity->policies,
+	const uint32_t entries[SHARED_COUNT] = {
+		[SHARED_LINKS] = capacity->links,
+		[SHARED_LIMITS] = NI_SOURCE_SETS,
+		[SHARED_ADDRESSES] = HALVES * NI_TABLE_COUNT * capacity->slots,
+		[SHARED_ANSWERS] = HALVES * capacity->answers,
+		[SHARED_BODIES] = HALVES * capacity->cells,
+		[SHARED_POLICY] = HALVES * capacity->policies,
+		[SHARED_COUNTERS] = capacity->links,
+		[SHARED_VIEW] = capacity->links,
 	};
 
-	return sizes[map];
+	return entries[map];
+}
+
+static size_t size_of(const struct table_sizes *capacity, enum shared_map map)
+{
+	static const size_t element_sizes[SHARED_IN_MEMORY] = {
+		[SHARED_LINKS] = sizeof(struct ni_link),
+		[SHARED_LIMITS] = sizeof(struct ni_source_set),
+		[SHARED_ADDRESSES] = sizeof(struct ni_address),
+		[SHARED_ANSWERS] = sizeof(struct ni_answer),
+		[SHARED_BODIES] = sizeof(struct ni_cell),
+		[SHARED_POLICY] = sizeof(struct ni_policy),
+	};
+
+	return element_sizes[map] * maps_entries(capacity, map);
 }
 
 struct maps *maps_open(const int fds[SHARED_COUNT], const struct table_sizes *capacity,
@@ -36,7 +52,7 @@ struct maps *maps_open(const int fds[SHARED_COUNT], const struct table_sizes *ca
 		close(fds[map]);
 	}
 	maps->capacity = *capacity;
-	maps->state = maps->memory[SHARED_STATE];
+	maps->links = maps->memory[SHARED_LINKS];
 	maps->sources = maps->memory[SHARED_LIMITS];
 	maps->addresses = maps->memory[SHARED_ADDRESSES];
 	maps->answers = maps->memory[SHARED_ANSWERS];
@@ -44,6 +60,7 @@ struct maps *maps_open(const int fds[SHARED_COUNT], const struct table_sizes *ca
 	maps->policy = maps->memory[SHARED_POLICY];
 	maps->ring_holder = fds[SHARED_RING];
 	maps->counters = fds[SHARED_COUNTERS];
+	maps->view = fds[SHARED_VIEW];
 	if (mapped)
 		return maps;
 	(void)fail_errno(error, "cannot map the BPF maps into memory");
@@ -60,18 +77,18 @@ void maps_close(struct maps *maps)
 			munmap(maps->memory[map], size_of(&maps->capacity, map));
 	close(maps->ring_holder);
 	close(maps->counters);
+	close(maps->view);
 	free(maps);
 }
 
-void maps_renew_lease(struct maps *maps)
+void lease_renew(struct ni_link *link)
 {
-	__atomic_store_n(&maps->state->lease_end, clock_coarse_ns() + NI_LEASE_NS,
-			 __ATOMIC_RELEASE);
+	__atomic_store_n(&link->lease_end, clock_coarse_ns() + NI_LEASE_NS, __ATOMIC_RELEASE);
 }
 
-void maps_end_lease(struct maps *maps)
+void lease_end(struct ni_link *link)
 {
-	__atomic_store_n(&maps->state->lease_end, 0, __ATOMIC_RELEASE);
+	__atomic_store_n(&link->lease_end, 0, __ATOMIC_RELEASE);
 }
 
 int maps_set_ring(const struct maps *maps, int ring, struct error *error)

@@ -12,18 +12,18 @@ enum {
 	HALVES = 2,
 };
 
-/* Numbers of elements: in one half of each map that follows the host, and in ni_limits. */
+/* Numbers of elements. All but the first are of one half of a map. */
 struct table_sizes {
-	uint32_t slots;
+	uint32_t links;
+	uint32_t slots; /* so many for the links' own tables, and as many for the host's */
 	uint32_t answers;
 	uint32_t cells;
-	uint32_t policies; /* one for each address family */
-	uint32_t source_sets;
+	uint32_t policies;
 };
 
 /* Those that a worker gets descriptors of. */
 enum shared_map {
-	SHARED_STATE,
+	SHARED_LINKS,
 	SHARED_LIMITS,
 	SHARED_ADDRESSES,
 	SHARED_ANSWERS,
@@ -31,6 +31,7 @@ enum shared_map {
 	SHARED_POLICY,
 	SHARED_RING,
 	SHARED_COUNTERS,
+	SHARED_VIEW,
 	SHARED_COUNT,
 	SHARED_IN_MEMORY = SHARED_RING, /* those before it are mapped */
 };
@@ -38,7 +39,7 @@ enum shared_map {
 struct maps {
 	struct table_sizes capacity;
 	void *memory[SHARED_IN_MEMORY]; /* the six below, by enum shared_map */
-	struct ni_state *state;
+	struct ni_link *links;
 	struct ni_source_set *sources;
 	struct ni_address *addresses;
 	struct ni_answer *answers;
@@ -46,15 +47,19 @@ struct maps {
 	struct ni_policy *policy;
 	int ring_holder;
 	int counters; /* for reading */
+	int view;
 };
+
+/* How many elements a map has, if the capacity decides that, and else 0. */
+uint32_t maps_entries(const struct table_sizes *capacity, enum shared_map map);
 
 /* Takes over the descriptors, also on failure, which returns NULL. */
 struct maps *maps_open(const int fds[SHARED_COUNT], const struct table_sizes *capacity,
 		       struct error *error);
 void maps_close(struct maps *maps);
 
-void maps_renew_lease(struct maps *maps);
-void maps_end_lease(struct maps *maps);
+void lease_renew(struct ni_link *link);
+void lease_end(struct ni_link *link);
 
 /*
  * Gives the program a ring for its events. The kernel returns from that only once every run of any

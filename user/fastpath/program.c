@@ -6,10 +6,12 @@
 #include <md5.h>
 #include <unistd.h>
 
+#include "base/loop.h"
 #include "base/memory.h"
 #include "fastpath/counters.h"
 #include "fastpath/library_log.h"
 #include "ni_tc.skel.h"
+#include "ni_tcx.skel.h"
 #include "ni_xdp.skel.h"
 
 #define OBJECT_NAME "ni_xdp"
@@ -25,26 +27,29 @@ enum {
 typedef struct ni_xdp__rodata constants;
 
 static const char *const shared_names[SHARED_COUNT] = {
-	[SHARED_STATE] = (OBJECT_NAME ".bss"),
-	[SHARED_LIMITS] = "ni_limits",
-	[SHARED_ADDRESSES] = "ni_addresses",
-	[SHARED_ANSWERS] = "ni_answers",
-	[SHARED_BODIES] = "ni_bodies",
-	[SHARED_POLICY] = "ni_policy",
-	[SHARED_RING] = "ni_ring",
-	[SHARED_COUNTERS] = "ni_counters",
+	[SHARED_LINKS] = "ni_links",         [SHARED_LIMITS] = "ni_limits",
+	[SHARED_ADDRESSES] = "ni_addresses", [SHARED_ANSWERS] = "ni_answers",
+	[SHARED_BODIES] = "ni_bodies",       [SHARED_POLICY] = "ni_policy",
+	[SHARED_RING] = "ni_ring",           [SHARED_COUNTERS] = "ni_counters",
+	[SHARED_VIEW] = "ni_view",
 };
 
-static const void *image_for(enum mode mode, size_t *size)
+/* At the tc hook, these have an element for each link too. */
+static const char *const link_maps[] = {"ni_entries", "ni_tokens"};
+
+static const void *image_for(enum mode mode, const struct program_options *options, size_t *size)
 {
-	return mode == MODE_TC ? ni_tc__elf_bytes(size) : ni_xdp__elf_bytes(size);
+	if (mode != MODE_TC)
+		return ni_xdp__elf_bytes(size);
+	return options->namespace_cookie ? ni_tcx__elf_bytes(size) : ni_tc__elf_bytes(size);
 }
 
-static uint64_t build_id(enum mode mode)
+/* Of the XDP program. No other is ever adopted. */
+static uint64_t build_id(void)
 {
 	uint8_t digest[MD5_DIGEST_LENGTH];
 	size_t size;
-	const void *image = image_for(mode, &size);
+	const void *image = ni_xdp__elf_bytes(&size);
 	MD5_CTX context;
 	uint64_t id;
 
@@ -81,12 +86,12 @@ static void make_context_functions_static(struct btf *btf)
 }
 
 /* Both hooks' objects get one name, so that their maps have the same names too. */
-struct bpf_object *program_open_object(enum mode mode)
+struct bpf_object *program_open_object(enum mode mode, const struct program_options *options)
 {
-	LIBBPF_OPTS(bpf_object_open_opts, options, .object_name = OBJECT_NAME);
+	LIBBPF_OPTS(bpf_object_open_opts, naming, .object_name = OBJECT_NAME);
 	size_t size;
-	const void *image = image_for(mode, &size);
-	struct bpf_object *object = bpf_object__open_mem(image, size, &options);
+	const void *image = image_for(mode, options, &size);
+	struct bpf_object *object = bpf_object__open_mem(image, size, &naming);
 
 	if (object && access(KERNEL_BTF, F_OK))
 		make_context_functions_static(bpf_object__btf(object));
@@ -138,41 +143,79 @@ static int load(struct program *program, struct error *error)
 	return result;
 }
 
-static int size_map(const struct program *program, enum shared_map map, uint32_t count)
+/* An XDP program has its one link in a variable, and lacks the maps that many need. */
+static int size_map(const struct program *program, const char *name, uint32_t count)
 {
-	return bpf_map__set_max_entries(map_named(program, shared_names[map]), count);
+	struct bpf_map *map = map_named(program, name);
+
+	return map && count ? bpf_map__set_max_entries(map, count) : 0;
 }
 
-static int prepare(struct program *program, enum mode mode, int counters, struct error *error)
+static int prepare(struct program *program, enum mode mode, struct error *error)
 {
-	const struct table_sizes *capacity = &program->capacity;
-	const constants values = {.icmp4 = program->icmp4, .build_id = build_id(mode)};
+	const struct program_options *options = &program->options;
+	const constants values = {
+		.icmp4 = options->icmp4,
+		.bare_links = options->bare_links,
+		.build_id = mode == MODE_TC ? 0 : build_id(),
+		.namespace_cookie = options->namespace_cookie,
+	};
+	int result = !program->object || bpf_map__set_initial_value(map_named(program, ".rodata"),
+								    &values, sizeof(values));
 
-	if (!program->object || size_map(program, SHARED_ADDRESSES, HALVES * capacity->slots) ||
-	    size_map(program, SHARED_ANSWERS, HALVES * capacity->answers) ||
-	    size_map(program, SHARED_BODIES, HALVES * capacity->cells) ||
-	    size_map(program, SHARED_POLICY, HALVES * capacity->policies) ||
-	    size_map(program, SHARED_LIMITS, capacity->source_sets) ||
-	    bpf_map__set_initial_value(map_named(program, ".rodata"), &values, sizeof(values)) ||
-	    (counters >= 0 &&
-	     bpf_map__reuse_fd(map_named(program, shared_names[SHARED_COUNTERS]), counters)))
-		return fail_errno(error, "cannot open the fast path's program");
-	return 0;
+	for (enum shared_map map = 0; map < SHARED_COUNT && !result; map++)
+		result =
+			size_map(program, shared_names[map], maps_entries(&program->capacity, map));
+	for (size_t i = 0; i < ARRAY_SIZE(link_maps) && !result; i++)
+		result = size_map(program, link_maps[i], program->capacity.links);
+	return result ? fail_errno(error, "cannot open the fast path's program") : 0;
 }
 
-struct program *program_load(enum mode mode, const struct table_sizes *capacity, bool icmp4,
-			     int counters, struct error *error)
+static struct program *new_program(const struct table_sizes *capacity,
+				   const struct program_options *options)
 {
 	struct program *program = allocate(1, sizeof(*program));
 
+	*program = (struct program){
+		.fd = -1,
+		.capacity = *capacity,
+		.options = *options,
+		.links = allocate(capacity->links, sizeof(*program->links)),
+		.last_entry = capacity->links - 1,
+		.entries = -1,
+	};
+	return program;
+}
+
+static struct program *try_load(enum mode mode, const struct table_sizes *capacity,
+				const struct program_options *options, struct error *error)
+{
+	struct program *program = new_program(capacity, options);
+
 	library_log_capture();
-	*program = (struct program){-1, *capacity, icmp4, program_open_object(mode)};
-	if (prepare(program, mode, counters, error) || load(program, error)) {
+	program->object = program_open_object(mode, options);
+	if (prepare(program, mode, error) || load(program, error) ||
+	    (mode == MODE_TC &&
+	     (program->entries = dup(bpf_map__fd(map_named(program, "ni_entries")))) < 0 &&
+	     fail_errno(error, "cannot open the map ni_entries"))) {
 		program_free(program);
 		return NULL;
 	}
 	program->fd = bpf_program__fd(code(program));
 	return program;
+}
+
+/* With no BTF or no JIT, a program can't look into the kernel for a frame's namespace. */
+struct program *program_load(enum mode mode, const struct table_sizes *capacity,
+			     const struct program_options *options, struct error *error)
+{
+	struct program_options blind = *options;
+	struct program *program = NULL;
+
+	if (options->namespace_cookie && access(KERNEL_BTF, F_OK) == 0)
+		program = try_load(mode, capacity, options, error);
+	blind.namespace_cookie = 0;
+	return program ?: try_load(mode, capacity, &blind, error);
 }
 
 /* The maps of a program, as the kernel tells. */
@@ -212,7 +255,8 @@ static struct bpf_map_info find_map(const struct map_list *list, const char *nam
 
 static uint32_t entries_of(const struct map_list *list, enum shared_map map)
 {
-	return find_map(list, shared_names[map]).max_entries;
+	return find_map(list, shared_names[map]).max_entries /
+	       maps_entries(&(struct table_sizes){1, 1, 1, 1, 1}, map);
 }
 
 /* They were frozen before the program was loaded. */
@@ -229,42 +273,82 @@ static constants read_constants(const struct map_list *list)
 	return values;
 }
 
-struct program *program_adopt(uint32_t id, enum mode mode)
+struct program *program_adopt(uint32_t id)
 {
-	struct program *program = allocate(1, sizeof(*program));
+	int fd = bpf_prog_get_fd_by_id(id);
+	struct program *program;
 	struct map_list list;
 	constants values;
 
-	program->fd = bpf_prog_get_fd_by_id(id);
-	list_maps(program->fd, &list);
+	list_maps(fd, &list);
 	values = read_constants(&list);
-	if (values.build_id != build_id(mode)) {
-		program_free(program);
+	if (values.build_id != build_id()) {
+		close_if_open(fd);
 		return NULL;
 	}
-	program->icmp4 = values.icmp4;
-	program->capacity = (struct table_sizes){
-		.slots = entries_of(&list, SHARED_ADDRESSES) / HALVES,
-		.answers = entries_of(&list, SHARED_ANSWERS) / HALVES,
-		.cells = entries_of(&list, SHARED_BODIES) / HALVES,
-		.policies = entries_of(&list, SHARED_POLICY) / HALVES,
-		.source_sets = entries_of(&list, SHARED_LIMITS),
-	};
+	program = new_program(
+		&(struct table_sizes){
+			.links = 1,
+			.slots = entries_of(&list, SHARED_ADDRESSES),
+			.answers = entries_of(&list, SHARED_ANSWERS),
+			.cells = entries_of(&list, SHARED_BODIES),
+			.policies = entries_of(&list, SHARED_POLICY),
+		},
+		&(struct program_options){.icmp4 = values.icmp4});
+	program->fd = fd;
 	return program;
 }
 
 void program_free(struct program *program)
 {
-	if (program && program->object)
+	if (!program)
+		return;
+	if (program->object)
 		bpf_object__close(program->object);
-	else if (program && program->fd >= 0)
-		close(program->fd);
+	else
+		close_if_open(program->fd);
+	close_if_open(program->entries);
+	free(program->links);
 	free(program);
+}
+
+/* Entries are used in turn, since a link's successor may yet read the counters that it left. */
+int program_add_link(struct program *program, int link, uint32_t *entry, struct error *error)
+{
+	do
+		program->last_entry = (program->last_entry + 1) % program->capacity.links;
+	while (program->links[program->last_entry]);
+	*entry = program->last_entry;
+	program->links[*entry] = link;
+	program->link_count++;
+	if (program->entries >= 0 && bpf_map_update_elem(program->entries, &link, entry, BPF_ANY))
+		return fail_errno(error, "cannot update the map ni_entries");
+	return 0;
+}
+
+void program_remove_link(struct program *program, uint32_t entry)
+{
+	if (!program)
+		return;
+	if (program->entries >= 0)
+		bpf_map_delete_elem(program->entries, &program->links[entry]);
+	program->links[entry] = 0;
+	if (!--program->link_count)
+		program_free(program);
+}
+
+uint32_t program_id(const struct program *program)
+{
+	struct bpf_prog_info info = {0};
+	__u32 size = sizeof(info);
+
+	bpf_obj_get_info_by_fd(program->fd, &info, &size);
+	return info.id;
 }
 
 struct bpf_object *program_open_copy(const struct program *program)
 {
-	struct bpf_object *copy = program_open_object(MODE_NATIVE);
+	struct bpf_object *copy = program_open_object(MODE_NATIVE, &program->options);
 	struct bpf_map *map = NULL;
 
 	while (copy && (map = bpf_object__next_map(copy, map))) {
@@ -280,7 +364,7 @@ struct bpf_object *program_open_copy(const struct program *program)
 
 void program_set_attached(struct program *program, uint32_t id)
 {
-	int fd = bpf_prog_get_fd_by_id(id);
+	int fd = program->object ? bpf_prog_get_fd_by_id(id) : -1;
 
 	if (fd < 0)
 		return;
@@ -297,12 +381,13 @@ int program_share(const struct program *program, int fds[SHARED_COUNT], struct e
 	for (int map = 0; map < SHARED_COUNT; map++) {
 		LIBBPF_OPTS(bpf_get_fd_by_id_opts, options,
 			    .open_flags = map == SHARED_COUNTERS ? BPF_F_RDONLY : 0);
+		const char *name = map == SHARED_LINKS && program->entries < 0 ? OBJECT_NAME ".bss"
+									       : shared_names[map];
 
-		fds[map] =
-			bpf_map_get_fd_by_id_opts(find_map(&list, shared_names[map]).id, &options);
+		fds[map] = bpf_map_get_fd_by_id_opts(find_map(&list, name).id, &options);
 		if (fds[map] >= 0)
 			continue;
-		(void)fail_errno(error, "cannot open the map %s", shared_names[map]);
+		(void)fail_errno(error, "cannot open the map %s", name);
 		while (map)
 			close(fds[--map]);
 		return -1;
@@ -319,10 +404,18 @@ bool program_met_split_headers(const struct program *program)
 	list_maps(program->fd, &list);
 	fd = bpf_map_get_fd_by_id(find_map(&list, "ni_split").id);
 	if (fd >= 0) {
-		counters_add_up(fd, &flags, sizeof(flags), IGNORE_ERROR);
+		counters_add_up(fd, 0, &flags, sizeof(flags), IGNORE_ERROR);
 		close(fd);
 	}
 	return flags.raised;
+}
+
+bool program_needs_filter(int fd)
+{
+	struct map_list list;
+
+	list_maps(fd, &list);
+	return find_map(&list, "ni_entries").id && !read_constants(&list).namespace_cookie;
 }
 
 int program_open_counters(int fd)

@@ -7,27 +7,45 @@
 
 #define PROGRAM_NAME "nixdp"
 
+/* What a program is loaded for. Other traffic pays nothing for what it lacks. */
+struct program_options {
+	bool icmp4;
+	bool bare_links;           /* links with no Ethernet header, at the tc hook */
+	uint64_t namespace_cookie; /* for tcx; without it, a tc program can be only a filter */
+};
+
 struct program {
 	int fd;
 	struct table_sizes capacity;
-	bool icmp4;
+	struct program_options options;
 	struct bpf_object *object; /* until it is attached */
+
+	int *links; /* the index of each entry's link, or 0 */
+	uint32_t link_count;
+	uint32_t last_entry;
+	int entries; /* ni_entries, or -1 at the XDP hook */
 };
 
 /* The program for the hook of `mode`, made fit for this kernel but not loaded. NULL on failure. */
-struct bpf_object *program_open_object(enum mode mode);
+struct bpf_object *program_open_object(enum mode mode, const struct program_options *options);
 
 /*
- * Loads the program for the hook of `mode`. `counters` is a counters map to go on with, or -1. It
- * answers nothing until tables are published and the lease is renewed. NULL on failure.
+ * Loads the program for the hook of `mode`. It answers nothing on a link until that has an entry,
+ * tables are published and the lease is renewed. NULL on failure.
  */
-struct program *program_load(enum mode mode, const struct table_sizes *capacity, bool icmp4,
-			     int counters, struct error *error);
+struct program *program_load(enum mode mode, const struct table_sizes *capacity,
+			     const struct program_options *options, struct error *error);
 
-/* A program that another process loaded. NULL unless this build would load just that for `mode`. */
-struct program *program_adopt(uint32_t id, enum mode mode);
+/* An XDP program that another process loaded. NULL unless this build would load just that. */
+struct program *program_adopt(uint32_t id);
 
 void program_free(struct program *program);
+
+/* One entry must be free. The link has it also after a failure. Removing the last frees all. */
+int program_add_link(struct program *program, int link, uint32_t *entry, struct error *error);
+void program_remove_link(struct program *program, uint32_t entry);
+
+uint32_t program_id(const struct program *program);
 
 /* Of an XDP program: a copy on the same maps, for libxdp to load as an extension. */
 struct bpf_object *program_open_copy(const struct program *program);
@@ -40,6 +58,9 @@ int program_share(const struct program *program, int fds[SHARED_COUNT], struct e
 
 /* Whether it has met a frame whose headers went on in a second buffer. */
 bool program_met_split_headers(const struct program *program);
+
+/* Whether a tc program could take a link of another namespace for one of ours, if tcx ran it. */
+bool program_needs_filter(int fd);
 
 /* The counters of any release's program, or -1. */
 int program_open_counters(int fd);

@@ -1,232 +1,90 @@
 // SPDX-License-Identifier: MIT
 #include "fastpath/tables.h"
 
-#include <netinet/ip.h>
-#include <netinet/ip6.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/param.h>
 
 #include "base/memory.h"
+#include "fastpath/answers.h"
 #include "fastpath/limiter.h"
 #include "fastpath/spans.h"
 #include "rules/reply.h"
 #include "wire/checksum.h"
 
-/* It lies past the end of any map, so every query that needs it is passed up. */
-#define BLANK_ROW (UINT32_MAX - NI_COLUMNS)
-
 enum {
 	EVICTIONS_MAX = 64,
-	SEED_ATTEMPTS = 8,
+	SEED_ATTEMPTS = 32,
 	NETWORK_BITS = 64,
 };
 
-/* The memory of one half of the maps, or a copy of it. */
-struct half {
-	uint32_t number;
-	struct ni_host *host;
-	struct ni_address *slots;
-	struct ni_answer *answers;
-	struct ni_cell *bodies;
-	struct ni_policy *policies;
+/* All that a link's answers by kind and its IPv6 rules follow from. */
+struct kinds {
+	uint64_t profile;
+	uint32_t mtu;
+	bool loopback, ethernet;
+
+	struct ni_host host; /* with just those filled in */
 };
 
-/* A half's part of one map, filled from its start. `needed` goes on counting past the capacity. */
-struct region {
-	uint32_t first;
-	uint32_t capacity;
-	uint32_t needed;
+/* All that a link's table of the host follows from. */
+struct outlook {
+	const struct dialect *dialect;
+	bool *hidden;
+	int vrf;
+	int lower;       /* the link, if others are stacked on it */
+	bool ipv6, ipv4; /* it takes queries to other links' addresses of the family */
+
+	struct ni_table table;
+	uint32_t node_row; /* for a link that is not hidden itself; 0 until it is stored */
 };
 
-/* Fills a zeroed half. With no capacity it only measures, and the half needs only its host. */
-struct builder {
-	const struct rulebook *book;
-	struct half half;
-	struct region slots, answers, cells;
-	struct tables_usage usage;
-	bool has_ipv6, has_ipv4; /* the attached link does */
-	bool collided;           /* these seeds left an address with no slot */
+/* With no maps it only measures. */
+struct tables {
+	struct maps *maps;
+	bool half;
+	__u64 seeds[2];
+	struct region slots[NI_TABLE_COUNT], policies;
+	struct answer_store store;
+	struct table_sizes for_links;
+
+	/* What the half holds, so that the next link can share it. */
+	struct kinds *kinds;
+	size_t kinds_count;
+	struct outlook *outlooks;
+	size_t outlook_count;
+	uint32_t *rows[DIALECT_COUNT]; /* by link; 0 is no list's row */
+	bool *has_uppers;              /* by link */
 };
 
-static bool has_room(const struct region *region)
+/* The entries of one table, before they have slots. */
+struct entries {
+	struct ni_address *items;
+	uint32_t count;
+	uint32_t room;   /* for so many */
+	uint32_t wanted; /* with those that had none */
+};
+
+static const struct ni_table no_table = {.first = BLANK};
+
+static struct ni_address *slot_for(const struct maps *maps, const struct ni_table *table,
+				   const void *address, int choice)
 {
-	return region->needed <= region->capacity;
+	uint64_t hash = ni_ip_hash(address, table->seeds[choice]);
+
+	return &maps->addresses[table->first + ni_slot(hash, table->count)];
 }
 
-/* The place is real only if the region still has room afterwards. */
-static uint32_t reserve(struct region *region, uint32_t count)
+static bool place(const struct maps *maps, const struct ni_table *table, struct ni_address entry)
 {
-	region->needed += count;
-	return region->first + region->needed - count;
-}
-
-/* Stores what does not fit in the answer itself. */
-static uint32_t store_body(struct builder *builder, const struct body *body)
-{
-	size_t rest = body->size - MIN(body->size, NI_CELL_SIZE);
-	uint32_t count = (uint32_t)howmany(rest, NI_CELL_SIZE);
-	uint32_t cell = reserve(&builder->cells, count);
-
-	if (count && builder->half.bodies && has_room(&builder->cells))
-		memcpy(&builder->half.bodies[cell - builder->cells.first],
-		       &body->data[NI_CELL_SIZE], rest);
-	return cell;
-}
-
-static struct ni_answer without_reply(enum ni_kind kind, enum ni_outcome outcome)
-{
-	return (struct ni_answer){.kind = (uint8_t)kind,
-				  .outcome = (uint8_t)outcome,
-				  .counter = (uint8_t)ni_counter_index(kind, outcome)};
-}
-
-static void frame_node_reply(struct ni_answer *answer, size_t body_size)
-{
-	uint16_t length = htons((uint16_t)(sizeof(struct ni_header) + body_size));
-	const struct ip6_hdrctl ip = {htonl(6U << 28), length, IPPROTO_ICMPV6, NI_HOP_LIMIT};
-	const uint16_t with_pseudo_header[] = {answer->sum, length, htons(IPPROTO_ICMPV6)};
-
-	memcpy(answer->ip_start, &ip, sizeof(answer->ip_start));
-	answer->frame_size = ETH_HLEN + NI_IPV6_HEADER_SIZE + ntohs(length);
-	answer->sum = checksum_sum(with_pseudo_header, sizeof(with_pseudo_header));
-}
-
-static void frame_domain_reply(struct ni_answer *answer, size_t body_size)
-{
-	size_t length = sizeof(struct iphdr) + sizeof(struct ni_domain_header) + body_size;
-	/* A datagram that can't be fragmented needs no identification (RFC 6864). */
-	const struct iphdr ip = {
-		.version = IPVERSION,
-		.ihl = sizeof(ip) / sizeof(uint32_t),
-		.tot_len = htons((uint16_t)length),
-		.frag_off = htons(IP_DF),
-	};
-
-	memcpy(answer->ip_start, &ip, sizeof(answer->ip_start));
-	answer->frame_size = (uint16_t)MAX(ETH_HLEN + length, ETH_ZLEN);
-}
-
-static struct ni_answer with_reply(enum ni_kind kind, enum ni_outcome outcome,
-				   const struct body *body, uint32_t cell)
-{
-	uint8_t type = kind == NI_KIND_DOMAIN ? NI_TYPE_DOMAIN_REPLY : NI_TYPE_REPLY;
-	const uint16_t words[] = {htons((uint16_t)(type << 8 | ni_reply_code(outcome))),
-				  htons(body->flags), checksum_sum(body->data, body->size)};
-	struct ni_answer answer = without_reply(kind, body->expires ? NI_PASSED : outcome);
-
-	memcpy(answer.type_and_code, &words[0], sizeof(answer.type_and_code));
-	answer.flags = htons(body->flags);
-	answer.sum = checksum_sum(words, sizeof(words));
-	answer.cell = cell;
-	memcpy(&answer.body, body->data, MIN(body->size, NI_CELL_SIZE));
-	if (kind == NI_KIND_DOMAIN)
-		frame_domain_reply(&answer, body->size);
-	else
-		frame_node_reply(&answer, body->size);
-	return answer;
-}
-
-static struct ni_answer prepare(struct builder *builder, enum ni_kind kind, bool allowed)
-{
-	/* Stands for every address that never expires. */
-	static const struct host_address lasting = {.expires_ms = EXPIRES_NEVER};
-	const struct match match = {.link = builder->book->node.link, .address = &lasting};
-	enum ni_outcome outcome = rulebook_judge(builder->book, kind, allowed);
-	struct ni_answer answer = without_reply(kind, ni_is_reply(outcome) ? NI_PASSED : outcome);
-	struct body body = {0};
-
-	if (outcome == NI_ANSWERED && (kind == NI_KIND_IPV6 || kind == NI_KIND_IPV4)) {
-		answer.by_subject = true;
-		return answer;
-	}
-	/* Supported Qtypes has two forms, and is too rare to be worth a choice in XDP. */
-	if (!ni_is_reply(outcome) || (outcome == NI_ANSWERED && kind == NI_KIND_QTYPES))
-		return answer;
-	if (outcome == NI_ANSWERED)
-		body_write(&body, builder->book, kind, 0, &match, 0);
-	answer = with_reply(kind, outcome, &body, store_body(builder, &body));
-	answer.by_subject = outcome == NI_ANSWERED && kind == NI_KIND_NAME;
-	return has_room(&builder->cells) ? answer : without_reply(kind, NI_PASSED);
-}
-
-/* Many choices of scopes list the same addresses, and share their cells. */
-static uint32_t place_body(struct builder *builder, const struct body *bodies,
-			   const struct ni_answer *row, size_t column)
-{
-	const struct body *body = &bodies[column];
-
-	for (size_t i = 0; i < column; i++)
-		if (bodies[i].size == body->size &&
-		    memcmp(bodies[i].data, body->data, body->size) == 0)
-			return row[i].cell;
-	return store_body(builder, body);
-}
-
-/* Returns where the row starts, or BLANK_ROW if it is not `usable` or does not fit. */
-static uint32_t store_row(struct builder *builder, const struct ni_answer *row, uint32_t count,
-			  bool usable)
-{
-	uint32_t start = reserve(&builder->answers, count);
-
-	if (!usable || !has_room(&builder->answers))
-		return BLANK_ROW;
-	memcpy(&builder->half.answers[start - builder->answers.first], row, count * sizeof(*row));
-	return start;
-}
-
-/* The replies that list a link's addresses, or the node's if `all` is NI_FLAG_ALL. */
-static uint32_t write_lists(struct builder *builder, const struct link *link, uint16_t all)
-{
-	const struct match match = {.link = link};
-	struct ni_answer row[NI_COLUMNS];
-	struct body bodies[NI_COLUMNS];
-
-	for (size_t i = 0; i < NI_COLUMNS; i++) {
-		enum ni_kind kind = i == NI_COLUMN_IPV4 ? NI_KIND_IPV4 : NI_KIND_IPV6;
-
-		body_write(&bodies[i], builder->book, kind, (uint16_t)(all | i << NI_SCOPES_SHIFT),
-			   &match, 0);
-		row[i] = with_reply(kind, NI_ANSWERED, &bodies[i],
-				    place_body(builder, bodies, row, i));
-	}
-	return store_row(builder, row, NI_COLUMNS, has_room(&builder->cells));
-}
-
-/* The replies that list no addresses. */
-static void write_kinds(struct builder *builder, enum ni_source_class source)
-{
-	struct ni_host *host = builder->half.host;
-	struct ni_answer row[NI_KIND_COUNT];
-
-	for (enum ni_kind kind = 0; kind < NI_KIND_COUNT; kind++)
-		row[kind] = source == NI_CLASS_CORRUPT
-				    ? without_reply(kind, NI_MALFORMED)
-				    : prepare(builder, kind, source == NI_CLASS_ALLOWED);
-	if (source == NI_CLASS_ALLOWED)
-		memcpy(host->welcome, row, sizeof(row));
-	host->kind_rows[source] = store_row(builder, row, NI_KIND_COUNT, true);
-}
-
-static struct ni_address *slot_for(const struct builder *builder, const struct ni_address *entry,
-				   int choice)
-{
-	const struct ni_host *host = builder->half.host;
-	uint64_t hash = ni_ip_hash((const struct ni_ip *)entry->address, host->seeds[choice]);
-
-	return &builder->half.slots[ni_slot(hash, host->addresses.count)];
-}
-
-static bool place(const struct builder *builder, struct ni_address entry)
-{
-	struct ni_address *slot = slot_for(builder, &entry, 0);
+	struct ni_address *slot = slot_for(maps, table, entry.address, 0);
 
 	/*
 	 * Addresses that came earlier matter more, and keep the slot that is probed first. The
 	 * program takes an empty first slot as proof that an address is not listed.
 	 */
 	if (slot->flags)
-		slot = slot_for(builder, &entry, 1);
+		slot = slot_for(maps, table, entry.address, 1);
 	for (int i = 0; i < EVICTIONS_MAX; i++) {
 		struct ni_address evicted = *slot;
 
@@ -234,31 +92,114 @@ static bool place(const struct builder *builder, struct ni_address entry)
 		if (!evicted.flags)
 			return true;
 		entry = evicted;
-		slot = slot_for(builder, &entry, slot == slot_for(builder, &entry, 0));
+		slot = slot_for(maps, table, entry.address,
+				slot == slot_for(maps, table, entry.address, 0));
 	}
 	return false;
 }
 
-static bool add_address(struct builder *builder, const struct address *address, uint32_t row,
-			uint32_t flags)
+static struct entries begin_table(const struct tables *tables, enum ni_table_scope scope)
 {
-	struct ni_address entry = {.row = row,
-				   .flags = (uint16_t)(flags | NI_ADDRESS_USED),
-				   .sum = checksum_sum(&address->in6, sizeof(address->in6))};
+	const struct region *region = &tables->slots[scope];
 
-	reserve(&builder->slots, SLOTS_PER_ADDRESS);
-	if (!has_room(&builder->slots))
-		return false;
-	memcpy(entry.address, &address->in6, sizeof(entry.address));
-	if (address->family == AF_INET)
-		entry.flags |= NI_ADDRESS_IPV4;
-	if (flags & NI_ADDRESS_DESTINATION && IN6_IS_ADDR_LINKLOCAL(&address->in6) &&
-	    !builder->half.host->usual_destination.flags)
-		builder->half.host->usual_destination = entry;
-	if (place(builder, entry))
-		return true;
-	builder->collided = true;
-	return false;
+	return (struct entries){.room = (region->capacity - MIN(region->needed, region->capacity)) /
+					SLOTS_PER_ADDRESS};
+}
+
+static void add_entry(struct entries *entries, const struct address *address, uint32_t row,
+		      uint32_t flags)
+{
+	struct ni_address *entry;
+
+	if (++entries->wanted > entries->room)
+		return;
+	entries->items = grow(entries->items, entries->count, sizeof(*entries->items));
+	entry = &entries->items[entries->count++];
+	*entry = (struct ni_address){
+		.row = row,
+		.flags = (uint16_t)(flags | NI_ADDRESS_USED |
+				    (address->family == AF_INET ? NI_ADDRESS_IPV4 : 0)),
+		.sum = checksum_sum(&address->in6, sizeof(address->in6)),
+	};
+	memcpy(entry->address, &address->in6, sizeof(entry->address));
+}
+
+/* Frees the entries. A program's only link gets all slots, since a sparse table is faster. */
+static struct ni_table end_table(struct tables *tables, enum ni_table_scope scope,
+				 struct entries *entries)
+{
+	struct region *region = &tables->slots[scope];
+	struct ni_table table = {.first = region->first + region->needed,
+				 .count = entries->count * SLOTS_PER_ADDRESS};
+	uint32_t placed = 0;
+
+	region->needed += entries->wanted * SLOTS_PER_ADDRESS;
+	if (entries->count && tables->maps->capacity.links == 1)
+		table.count = region->capacity;
+	for (int attempt = 0; placed < entries->count && attempt < SEED_ATTEMPTS; attempt++) {
+		for (int i = 0; i < 2; i++)
+			table.seeds[i] = tables->seeds[i] =
+				attempt ? hash_seed() : tables->seeds[i];
+		memset(&tables->maps->addresses[table.first], 0,
+		       table.count * sizeof(struct ni_address));
+		for (placed = 0; placed < entries->count &&
+				 place(tables->maps, &table, entries->items[placed]);)
+			placed++;
+	}
+	free(entries->items);
+	if (placed < entries->count)
+		entries->count = 0;
+	return entries->count ? table : no_table;
+}
+
+static uint32_t row_for(struct tables *tables, const struct rulebook *book, const struct link *link)
+{
+	const struct inventory *inventory = book->node.inventory;
+	uint32_t **rows = &tables->rows[book->node.policy->dialect - dialects], *row;
+
+	if (!*rows)
+		*rows = allocate(inventory->link_count, sizeof(**rows));
+	row = &(*rows)[link - inventory->links];
+	if (!*row)
+		*row = answers_store_lists(&tables->store, book, link);
+	return *row;
+}
+
+/* For an address that is not hidden. */
+static void add_visible(struct tables *tables, struct entries *entries, const struct rulebook *book,
+			const struct host_address *entry, bool destination)
+{
+	uint32_t flags = NI_ADDRESS_SUBJECT | (destination ? NI_ADDRESS_DESTINATION : 0) |
+			 (body_expires_with(book, entry) ? 0 : NI_ADDRESS_NAMED);
+	/* An address with no slot needs no row. */
+	uint32_t row =
+		!tables->maps || entries->wanted < entries->room
+			? row_for(tables, book, inventory_link(book->node.inventory, entry->link))
+			: BLANK;
+
+	add_entry(entries, &entry->address, row, entry->temporary ? 0 : flags);
+}
+
+/* Returns whether it has them all. */
+static bool write_own_table(struct tables *tables, const struct tables_input *input,
+			    struct ni_host *host)
+{
+	const struct node *node = &input->book->node;
+	struct entries entries = begin_table(tables, NI_TABLE_OWN);
+	size_t count;
+	const struct host_address *own = inventory_addresses(node->inventory, node->link, &count);
+
+	for (size_t i = 0; i < count; i++)
+		if (node_find(node, &own[i].address) == &own[i])
+			add_visible(tables, &entries, input->book, &own[i], true);
+	for (size_t i = 0; i < input->anycast_count; i++)
+		add_entry(&entries, &input->anycast[i], BLANK, 0);
+	for (uint32_t i = 0; i < entries.count && !host->usual_destination.flags; i++)
+		if (entries.items[i].flags & NI_ADDRESS_DESTINATION &&
+		    IN6_IS_ADDR_LINKLOCAL((const struct in6_addr *)entries.items[i].address))
+			host->usual_destination = entries.items[i];
+	host->tables[NI_TABLE_OWN] = end_table(tables, NI_TABLE_OWN, &entries);
+	return entries.count == entries.wanted;
 }
 
 static int vrf_of(const struct inventory *inventory, const struct link *link)
@@ -274,99 +215,108 @@ static int vrf_of(const struct inventory *inventory, const struct link *link)
  * Linux accepts a packet for any of its addresses on any link. But one for a device stacked on
  * ours is that device's, and one for another VRF is nobody's.
  */
-static bool receives_for(const struct node *node, const struct link *owner)
+static bool receives_for(const struct outlook *outlook, const struct node *node,
+			 const struct link *owner)
 {
-	if (owner == node->link)
-		return true;
-	return !node->link->loopback &&
-	       !inventory_is_stacked_on(node->inventory, owner, node->link) &&
-	       vrf_of(node->inventory, owner) == vrf_of(node->inventory, node->link);
+	return vrf_of(node->inventory, owner) == outlook->vrf &&
+	       !(outlook->lower && inventory_is_stacked_on(node->inventory, owner, node->link));
 }
 
-/* Never while only measuring. */
-static bool is_full(const struct builder *builder)
+/* As any link sees them that has none of them itself. Of a shared address, one entry counts. */
+static void add_link(struct tables *tables, struct entries *entries, const struct outlook *outlook,
+		     const struct rulebook *book, const struct link *link)
 {
-	return builder->half.slots && builder->slots.needed >= builder->slots.capacity;
-}
-
-/* Where links share an address, only one of their entries counts. */
-static bool is_chosen_entry(const struct node *node, const struct host_address *entry)
-{
-	const struct host_address *chosen;
-
-	if (entry->link != node->link->index && address_is_link_local(&entry->address))
-		return false;
-	chosen = node_find(node, &entry->address);
-	return entry ==
-	       (chosen ? chosen
-		       : inventory_find(node->inventory, &entry->address, node->link->index));
-}
-
-static void add_link(struct builder *builder, const struct link *link)
-{
-	const struct node *node = &builder->book->node;
-	uint32_t served =
-		NI_ADDRESS_SUBJECT | (receives_for(node, link) ? NI_ADDRESS_DESTINATION : 0);
+	const struct inventory *inventory = book->node.inventory;
+	bool receives = receives_for(outlook, &book->node, link);
 	size_t count;
-	const struct host_address *own = inventory_addresses(node->inventory, link, &count);
-	bool has_row = false;
-	uint32_t row = BLANK_ROW;
+	const struct host_address *own = inventory_addresses(inventory, link, &count);
 
 	for (size_t i = 0; i < count; i++) {
-		bool *has_family =
-			own[i].address.family == AF_INET ? &builder->has_ipv4 : &builder->has_ipv6;
-		uint32_t flags = own[i].temporary ? 0 : served;
+		const struct address *address = &own[i].address;
+		const struct host_address *visible =
+			inventory_find_visible(inventory, outlook->hidden, address, 0);
 
-		/* A link with no address of a family may have that protocol turned off. */
-		*has_family |= link == node->link;
-		if (!*has_family)
-			flags &= ~NI_ADDRESS_DESTINATION;
-		if (!is_chosen_entry(node, &own[i]))
-			continue;
-		/* A flood to it is shed all the same. */
-		if (node_hides(node, link->index)) {
-			add_address(builder, &own[i].address, BLANK_ROW, 0);
-			continue;
-		}
-		/* A link with no address in the table needs no row. */
-		if (!has_row && !is_full(builder))
-			row = write_lists(builder, link, 0);
-		has_row = true;
-		if (flags && !body_expires_with(builder->book, &own[i]))
-			flags |= NI_ADDRESS_NAMED;
-		if (add_address(builder, &own[i].address, row, flags) && row != BLANK_ROW)
-			builder->usage.cached++;
-		else
-			builder->usage.uncached++;
+		if (visible == &own[i])
+			add_visible(tables, entries, book, visible,
+				    receives && (address->family == AF_INET ? outlook->ipv4
+									    : outlook->ipv6));
+		/* A flood to a hidden one is shed all the same. */
+		else if (!visible && inventory_find(inventory, address, 0) == &own[i])
+			add_entry(entries, address, BLANK, 0);
 	}
 }
 
-static struct table_sizes needed_so_far(const struct builder *builder)
+/* The book's link goes first, so that its addresses are the last to be left out. */
+static struct ni_table write_host_table(struct tables *tables, const struct outlook *outlook,
+					const struct rulebook *book)
 {
-	return (struct table_sizes){.slots = builder->slots.needed,
-				    .answers = builder->answers.needed,
-				    .cells = builder->cells.needed};
+	const struct inventory *inventory = book->node.inventory;
+	struct entries entries = begin_table(tables, NI_TABLE_HOST);
+
+	add_link(tables, &entries, outlook, book, book->node.link);
+	for (size_t i = 0; i < inventory->link_count; i++)
+		if (&inventory->links[i] != book->node.link)
+			add_link(tables, &entries, outlook, book, &inventory->links[i]);
+	return end_table(tables, NI_TABLE_HOST, &entries);
 }
 
-/* The attached link goes first, so that its addresses are the last to be left out. */
-static void fill_own(struct builder *builder)
+static bool has_uppers(struct tables *tables, const struct inventory *inventory,
+		       const struct link *link)
 {
-	for (enum ni_source_class source = 0; source < NI_CLASS_COUNT; source++)
-		write_kinds(builder, source);
-	add_link(builder, builder->book->node.link);
-	builder->usage.for_link = needed_so_far(builder);
-	builder->half.host->node_row = write_lists(builder, builder->book->node.link, NI_FLAG_ALL);
-	builder->usage.for_node = needed_so_far(builder);
+	if (!tables->has_uppers) {
+		tables->has_uppers = allocate(inventory->link_count, sizeof(bool));
+		for (size_t i = 0; i < inventory->link_count; i++) {
+			const struct link *lower =
+				inventory_link(inventory, inventory->links[i].parent);
+
+			if (lower)
+				tables->has_uppers[lower - inventory->links] = true;
+		}
+	}
+	return tables->has_uppers[link - inventory->links];
 }
 
-static void fill_others(struct builder *builder)
+/* A link with no address of a family may have that protocol turned off. */
+static bool takes_family(const struct node *node, int family)
 {
-	const struct node *node = &builder->book->node;
+	size_t count;
+	const struct host_address *own = inventory_addresses(node->inventory, node->link, &count);
 
-	for (size_t i = 0; i < node->inventory->link_count; i++)
-		if (&node->inventory->links[i] != node->link)
-			add_link(builder, &node->inventory->links[i]);
-	builder->usage.for_host = needed_so_far(builder);
+	for (size_t i = 0; i < count; i++)
+		if (own[i].address.family == family)
+			return !node->link->loopback;
+	return false;
+}
+
+static bool are_alike(const struct outlook *a, const struct outlook *b, size_t links)
+{
+	return a->dialect == b->dialect && a->vrf == b->vrf && a->lower == b->lower &&
+	       a->ipv6 == b->ipv6 && a->ipv4 == b->ipv4 &&
+	       (a->hidden && b->hidden ? memcmp(a->hidden, b->hidden, links) == 0
+				       : a->hidden == b->hidden);
+}
+
+static struct outlook *outlook_for(struct tables *tables, const struct rulebook *book)
+{
+	const struct node *node = &book->node;
+	size_t links = node->inventory->link_count;
+	struct outlook outlook = {
+		.dialect = node->policy->dialect,
+		.hidden = (bool *)node->hidden,
+		.vrf = vrf_of(node->inventory, node->link),
+		.lower = has_uppers(tables, node->inventory, node->link) ? node->link->index : 0,
+		.ipv6 = takes_family(node, AF_INET6),
+		.ipv4 = node->policy->icmp4 && takes_family(node, AF_INET),
+	};
+
+	for (size_t i = 0; i < tables->outlook_count; i++)
+		if (are_alike(&tables->outlooks[i], &outlook, links))
+			return &tables->outlooks[i];
+	if (node->hidden)
+		outlook.hidden = memcpy(allocate(links, sizeof(bool)), node->hidden, links);
+	tables->outlooks = grow(tables->outlooks, tables->outlook_count, sizeof(outlook));
+	tables->outlooks[tables->outlook_count] = outlook;
+	return &tables->outlooks[tables->outlook_count++];
 }
 
 /* fe80::/10 is allowed by default, so only a denial that starts in fe80::/64 can cut into it. */
@@ -390,124 +340,243 @@ static bool allows_link_local(const struct rulebook *book)
 	return own_link_local <= 1;
 }
 
-/* Returns whether the IPv4 rules fitted. Those for IPv6 always do. */
-static bool write_policy(const struct half *half, const struct table_sizes *capacity,
-			 const struct rulebook *book)
+static uint32_t write_policy(struct tables *tables, const struct access *access)
 {
-	half->host->welcomes_link_local = allows_link_local(book);
-	half->host->policy = half->number * capacity->policies;
-	spans_write(&half->policies[0], &book->ipv6_access);
-	return capacity->policies == 1 || spans_write(&half->policies[1], &book->ipv4_access);
+	uint32_t index = region_reserve(&tables->policies, 1);
+
+	if (index != BLANK)
+		spans_write(&tables->maps->policy[index], access);
+	return index;
 }
 
-static void clear_addresses(const struct half *half)
+static const struct ni_host *kinds_for(struct tables *tables, const struct tables_input *input)
 {
-	memset(&half->host->usual_destination, 0, sizeof(half->host->usual_destination));
-	memset(half->slots, 0, half->host->addresses.count * sizeof(*half->slots));
+	const struct link *link = input->book->node.link;
+	uint32_t mtu = MIN(link->mtu, NI_PACKET_MAX);
+	struct kinds *kinds;
+
+	for (kinds = tables->kinds; kinds < tables->kinds + tables->kinds_count; kinds++)
+		if (kinds->profile == input->profile && kinds->mtu == mtu &&
+		    kinds->loopback == link->loopback && kinds->ethernet == link->ethernet)
+			return &kinds->host;
+	tables->kinds = grow(tables->kinds, tables->kinds_count, sizeof(*kinds));
+	kinds = &tables->kinds[tables->kinds_count++];
+	*kinds = (struct kinds){input->profile, mtu, link->loopback, .ethernet = link->ethernet};
+	answers_store_kinds(&tables->store, input->book, &kinds->host);
+	kinds->host.policies[0] = write_policy(tables, &input->book->ipv6_access);
+	return &kinds->host;
 }
 
-/* Equal input and seeds give equal bytes. */
-static struct builder write_half(const struct half *half, const struct table_sizes *capacity,
-				 const struct tables_input *input, const __u64 seeds[2])
+/* Returns whether the link may have a table of the host, which would be wrong for its own. */
+static bool write_link(struct tables *tables, const struct tables_input *input,
+		       struct ni_host *host)
 {
 	const struct rulebook *book = input->book;
-	struct ni_host *host = memset(half->host, 0, sizeof(*host));
-	struct builder builder = {
-		.book = book,
-		.half = *half,
-		.slots = {half->number * capacity->slots, capacity->slots, 0},
-		.answers = {half->number * capacity->answers, capacity->answers, 0},
-		.cells = {half->number * capacity->cells, capacity->cells, 0},
-	};
+	const struct link *link = book->node.link;
 
-	memset(half->answers, 0, capacity->answers * sizeof(*half->answers));
-	memset(half->bodies, 0, capacity->cells * sizeof(*half->bodies));
-	memcpy(host->seeds, seeds, sizeof(host->seeds));
-	host->addresses = (struct ni_range){builder.slots.first, builder.slots.capacity};
-	memcpy(host->mac, book->node.link->mac, sizeof(host->mac));
-	host->loopback = book->node.link->loopback;
+	*host = *kinds_for(tables, input);
+	memcpy(host->mac, link->mac, sizeof(host->mac));
+	host->loopback = link->loopback;
+	host->bare = !link->ethernet;
+	host->icmp4 = book->node.policy->icmp4;
 	host->paused = input->paused;
-	clear_addresses(half);
-	fill_own(&builder);
-	fill_others(&builder);
-	for (size_t i = 0; i < input->anycast_count; i++)
-		add_address(&builder, &input->anycast[i], BLANK_ROW, 0);
-	builder.usage.rules_uncached = !write_policy(half, capacity, book);
-	if (input->paused)
-		clear_addresses(half);
-	return builder;
+	host->welcomes_link_local = allows_link_local(book);
+	host->policies[1] = host->icmp4 ? write_policy(tables, &book->ipv4_access) : BLANK;
+	host->tables[NI_TABLE_OWN] = host->tables[NI_TABLE_HOST] = no_table;
+	host->node_row = BLANK;
+	return !input->paused && write_own_table(tables, input, host);
 }
 
-static struct half half_of(const struct maps *maps, bool second)
+static void write_host(struct tables *tables, const struct rulebook *book, struct ni_host *host,
+		       bool with_table)
 {
-	const struct table_sizes *capacity = &maps->capacity;
+	struct outlook *outlook = outlook_for(tables, book);
 
-	return (struct half){
-		second,
-		&maps->state->hosts[second],
-		&maps->addresses[second ? capacity->slots : 0],
-		&maps->answers[second ? capacity->answers : 0],
-		&maps->bodies[second ? capacity->cells : 0],
-		&maps->policy[second ? capacity->policies : 0],
+	if (inventory_hides(book->node.inventory, book->node.hidden, book->node.link->index, 0))
+		host->node_row = answers_store_lists(&tables->store, book, NULL);
+	else
+		host->node_row = outlook->node_row =
+			outlook->node_row ?: answers_store_lists(&tables->store, book, NULL);
+	if (!with_table)
+		return;
+	if (!outlook->table.first)
+		outlook->table = write_host_table(tables, outlook, book);
+	host->tables[NI_TABLE_HOST] = outlook->table;
+}
+
+static struct table_sizes needed_so_far(const struct tables *tables)
+{
+	return (struct table_sizes){
+		.slots = MAX(tables->slots[NI_TABLE_OWN].needed,
+			     tables->slots[NI_TABLE_HOST].needed),
+		.answers = tables->store.rows.needed,
+		.cells = tables->store.cells.needed,
+		.policies = tables->policies.needed,
 	};
 }
 
-/* Frees the copy. Padding counts too, which at worst makes for one publication too many. */
-static bool equals_copy(const void *original, void *copy, size_t count, size_t size)
+static void make_live(const struct tables *tables, uint32_t entry, const struct ni_host *host)
 {
-	bool equal = memcmp(original, copy, count * size) == 0;
+	struct ni_link *link = &tables->maps->links[entry];
+	bool idle = !(link->live & 1);
 
-	free(copy);
-	return equal;
+	link->hosts[idle] = *host;
+	__atomic_store_n(&link->live, idle, __ATOMIC_RELEASE);
 }
 
-bool tables_are_current(const struct maps *maps, const struct tables_input *input,
-			struct tables_usage *usage)
+/* What all links need for themselves gets its room first. */
+static void write_links(struct tables *tables, const struct tables_input *inputs, size_t count,
+			bool own_only)
 {
+	struct ni_host *hosts = allocate(count, sizeof(*hosts));
+	bool *complete = allocate(count, sizeof(*complete));
+
+	for (size_t i = 0; i < count; i++)
+		complete[i] = write_link(tables, &inputs[i], &hosts[i]);
+	tables->for_links = needed_so_far(tables);
+	for (size_t i = 0; i < count && !own_only; i++) {
+		write_host(tables, inputs[i].book, &hosts[i], complete[i] || !tables->maps);
+		if (tables->maps)
+			make_live(tables, inputs[i].entry, &hosts[i]);
+	}
+	free(hosts);
+	free(complete);
+}
+
+static void forget(struct tables *tables)
+{
+	for (size_t i = 0; i < tables->outlook_count; i++)
+		free(tables->outlooks[i].hidden);
+	for (size_t i = 0; i < DIALECT_COUNT; i++)
+		free(tables->rows[i]);
+	free(tables->kinds);
+	free(tables->outlooks);
+	free(tables->has_uppers);
+}
+
+struct tables_usage tables_usage(const struct tables *tables)
+{
+	return (struct tables_usage){tables->for_links, needed_so_far(tables)};
+}
+
+struct tables_usage tables_measure(const struct tables_input *inputs, size_t count, bool own_only)
+{
+	struct tables tables = {0};
+
+	write_links(&tables, inputs, count, own_only);
+	forget(&tables);
+	return tables_usage(&tables);
+}
+
+struct tables *tables_new(struct maps *maps)
+{
+	struct tables *tables = allocate(1, sizeof(*tables));
+
+	/* An only link is never appended, so its hosts and the halves go in step. */
+	*tables = (struct tables){maps, .half = maps->links->live & 1};
+	return tables;
+}
+
+void tables_free(struct tables *tables)
+{
+	if (tables)
+		forget(tables);
+	free(tables);
+}
+
+static struct region region_of(uint32_t part, uint32_t capacity)
+{
+	return (struct region){part * capacity, capacity, 0};
+}
+
+void tables_publish(struct tables *tables, const struct tables_input *inputs, size_t count)
+{
+	struct maps *maps = tables->maps;
 	const struct table_sizes *capacity = &maps->capacity;
-	struct half live = half_of(maps, maps->state->live);
-	struct half copy = {
-		live.number,
-		allocate(1, sizeof(*copy.host)),
-		allocate(capacity->slots, sizeof(*copy.slots)),
-		allocate(capacity->answers, sizeof(*copy.answers)),
-		allocate(capacity->cells, sizeof(*copy.bodies)),
-		allocate(capacity->policies, sizeof(*copy.policies)),
+	bool half = !tables->half;
+
+	forget(tables);
+	*tables = (struct tables){
+		.maps = maps,
+		.half = half,
+		.seeds = {hash_seed(), hash_seed()},
+		.slots = {region_of(half, capacity->slots),
+			  region_of(HALVES + half, capacity->slots)},
+		.policies = region_of(half, capacity->policies),
+		.store = {maps->answers, maps->bodies, region_of(half, capacity->answers),
+			  region_of(half, capacity->cells)},
 	};
-	bool current = true;
-
-	*usage = write_half(&copy, capacity, input, live.host->seeds).usage;
-	current &= equals_copy(live.host, copy.host, 1, sizeof(*copy.host));
-	current &= equals_copy(live.slots, copy.slots, capacity->slots, sizeof(*copy.slots));
-	current &=
-		equals_copy(live.answers, copy.answers, capacity->answers, sizeof(*copy.answers));
-	current &= equals_copy(live.bodies, copy.bodies, capacity->cells, sizeof(*copy.bodies));
-	current &= equals_copy(live.policies, copy.policies, capacity->policies,
-			       sizeof(*copy.policies));
-	return current;
+	write_links(tables, inputs, count, false);
 }
 
-struct tables_usage tables_publish(struct maps *maps, const struct tables_input *input)
+static bool has_room(const struct tables *tables)
 {
-	struct half idle = half_of(maps, !maps->state->live);
-	struct builder builder;
-	int attempts = 0;
-
-	do
-		builder = write_half(&idle, &maps->capacity, input,
-				     (__u64[]){hash_seed(), hash_seed()});
-	while (builder.collided && ++attempts < SEED_ATTEMPTS);
-	__atomic_store_n(&maps->state->live, idle.number, __ATOMIC_RELEASE);
-	return builder.usage;
+	return region_has_room(&tables->slots[NI_TABLE_OWN]) &&
+	       region_has_room(&tables->slots[NI_TABLE_HOST]) &&
+	       region_has_room(&tables->store.rows) && region_has_room(&tables->store.cells) &&
+	       region_has_room(&tables->policies);
 }
 
-struct tables_usage tables_measure(const struct rulebook *book, bool for_host)
+bool tables_append(struct tables *tables, const struct tables_input *input, bool use)
 {
-	struct ni_host scratch = {0};
-	struct builder builder = {.book = book, .half.host = &scratch};
+	struct ni_host host;
 
-	fill_own(&builder);
-	if (for_host)
-		fill_others(&builder);
-	return builder.usage;
+	if (tables->maps->capacity.links == 1 || !tables->policies.capacity)
+		return false;
+	write_host(tables, input->book, &host, write_link(tables, input, &host));
+	if (use && has_room(tables))
+		make_live(tables, input->entry, &host);
+	return has_room(tables);
+}
+
+const struct ni_host *tables_host(const struct maps *maps, uint32_t entry)
+{
+	return &maps->links[entry].hosts[maps->links[entry].live & 1];
+}
+
+const struct ni_answer *tables_answers(const struct maps *maps, uint32_t row)
+{
+	return row == BLANK ? NULL : &maps->answers[row];
+}
+
+const struct ni_policy *tables_policy(const struct maps *maps, uint32_t index)
+{
+	return index != BLANK && maps->policy[index].networks.count ? &maps->policy[index] : NULL;
+}
+
+const struct ni_address *tables_find(const struct maps *maps, const struct ni_host *host,
+				     const struct address *address)
+{
+	const struct ni_ip key = address_key(address);
+
+	for (const struct ni_table *table = host->tables; table < &host->tables[NI_TABLE_COUNT];
+	     table++) {
+		for (int choice = 0; choice < 2 && table->count; choice++) {
+			const struct ni_address *entry = slot_for(maps, table, &key, choice);
+
+			if (entry->flags && memcmp(entry->address, &key, sizeof(key)) == 0 &&
+			    !(entry->flags & NI_ADDRESS_IPV4) == (address->family == AF_INET6))
+				return entry;
+		}
+	}
+	return NULL;
+}
+
+struct tables_coverage tables_coverage(const struct maps *maps, uint32_t entry,
+				       const struct rulebook *book)
+{
+	const struct inventory *inventory = book->node.inventory;
+	const struct ni_host *host = tables_host(maps, entry);
+	struct tables_coverage coverage = {0};
+
+	for (size_t i = 0; i < inventory->address_count && !host->paused; i++) {
+		const struct address *address = &inventory->addresses[i].address;
+		const struct ni_address *found;
+
+		if (node_find(&book->node, address) != &inventory->addresses[i])
+			continue;
+		found = tables_find(maps, host, address);
+		++*(found && found->row != BLANK ? &coverage.cached : &coverage.uncached);
+	}
+	return coverage;
 }

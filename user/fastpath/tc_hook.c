@@ -248,6 +248,14 @@ static int attach_tcx(int link, const struct tcx *tcx, int fd, struct error *err
 	return result ? fail(error, "the kernel refused a tcx program (%s)", strerror(-result)) : 0;
 }
 
+bool tc_hook_has_tcx(int link)
+{
+	struct tcx tcx;
+
+	list_tcx(link, &tcx, IGNORE_ERROR);
+	return tcx.exists;
+}
+
 int tc_hook_attach(const struct hooks *hooks, int fd, struct hook_position *position,
 		   struct error *error)
 {
@@ -256,8 +264,11 @@ int tc_hook_attach(const struct hooks *hooks, int fd, struct hook_position *posi
 
 	if (list_tcx(hooks->link, &tcx, error))
 		return -1;
-	as_filter = !tcx.exists || has_foreign_filters(hooks->link);
-	if (as_filter ? attach_filter(hooks, fd, error) : attach_tcx(hooks->link, &tcx, fd, error))
+	as_filter = !tcx.exists || has_foreign_filters(hooks->link) || program_needs_filter(fd);
+	/* A link that has been away may still have it, and tcx takes a program only once. */
+	if (as_filter ? attach_filter(hooks, fd, error)
+		      : !is_listed(&tcx, program_info(fd).id) &&
+				attach_tcx(hooks->link, &tcx, fd, error))
 		return -1;
 	*position =
 		(struct hook_position){program_info(fd).id, as_filter ? METHOD_CLSACT : METHOD_TCX};

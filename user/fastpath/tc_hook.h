@@ -1,8 +1,8 @@
 /* SPDX-License-Identifier: MIT */
 /*
  * A link's tc ingress hook. The kernel runs the tcx programs and then the filters, and nixdp must
- * be last. So it uses tcx, unless the kernel has none or the link has filters. Then it is a filter
- * with the last priority that there is.
+ * be last. So it uses tcx, unless the kernel has none, the link has filters, or the program can't
+ * tell namespaces apart. Then it is a filter with the last priority that there is.
  */
 #pragma once
 
@@ -14,6 +14,8 @@ enum tc_order {
 	TC_MISPLACED, /* removing it and attaching it again would make it last */
 	TC_GONE,
 };
+
+bool tc_hook_has_tcx(int link);
 
 /* A program of ours that is in the right place is replaced there. One that is elsewhere stays. */
 int tc_hook_attach(const struct hooks *hooks, int fd, struct hook_position *position,

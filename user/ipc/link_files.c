@@ -9,6 +9,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/param.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
@@ -21,14 +22,19 @@
 enum {
 	ACQUIRE_TIMEOUT_MS = 60000,
 	ACQUIRE_PAUSE_US = 5000,
-	/* Where the record's file may go on with the counts of XDP's earlier maps. */
-	CARRIED_OFFSET = 4096,
+	RECORD_ROOM = 1024,
+	READ_ATTEMPTS = 8,
 };
 
-_Static_assert(sizeof(struct record) < CARRIED_OFFSET, "the record has outgrown its page");
+/* Counters as the files hold them, so that more room moves none. A short file has zeros. */
+typedef __u64 counters_by_outcome[NI_OUTCOME_ROOM][NI_KIND_COUNT];
 
-/* Counters as the files hold them, so that a new outcome moves none. A short file has zeros. */
-typedef __u64 counters_by_outcome[NI_OUTCOME_COUNT][NI_KIND_COUNT];
+/* In format 2 it ends with the record. */
+struct record_file {
+	struct record record;
+	char unused[RECORD_ROOM - sizeof(struct record)];
+	counters_by_outcome carried; /* what earlier maps counted, and the present one lacks */
+};
 
 static const char *const suffixes[FILE_COUNT] = {"state", "control", "info", "footprint", "record"};
 
@@ -121,10 +127,10 @@ static bool is_this_boot(const char *id)
 }
 
 /* Returns whether there was anything to read. */
-static bool read_record_file(const struct link_files *files, void *data, size_t size, off_t offset)
+static bool read_record_file(const struct link_files *files, void *data, size_t size)
 {
 	int fd = run_open(&files->paths[FILE_RECORD], O_RDONLY);
-	bool found = fd >= 0 && pread(fd, data, size, offset) > 0;
+	bool found = fd >= 0 && read(fd, data, size) > 0;
 
 	close_if_open(fd);
 	return found;
@@ -139,8 +145,12 @@ void link_files_refresh(struct link_files *files)
 	files->attached = false;
 	if (fstat(files->fd, &file) || !file.st_nlink || file.st_size < STATE_SIZE_MIN)
 		return;
-	if (read_record_file(files, record, sizeof(*record), 0)) {
-		files->attached = record->format == RECORD_FORMAT && is_this_boot(record->boot_id);
+	if (read_record_file(files, record, sizeof(*record))) {
+		files->attached = (record->format == 2 || record->format == RECORD_FORMAT) &&
+				  is_this_boot(record->boot_id);
+		/* Each link had a map to itself, and padding here. */
+		if (record->format == 2)
+			record->counters_entry = 0;
 	} else {
 		struct format_1_header header = read_format_1_header(files->fd);
 
@@ -203,30 +213,29 @@ int link_files_acquire(struct link_files *files, int link, struct error *error)
 }
 
 /* It is one write of less than a page, which a kill can't cut in two. */
-static int write_record_file(const struct link_files *files, const void *data, size_t size,
-			     off_t offset, struct error *error)
+static int write_record_file(struct link_files *files, struct record_file *file, size_t size,
+			     struct error *error)
 {
-	int fd = run_open(&files->paths[FILE_RECORD], O_WRONLY | O_CREAT);
-	bool written = fd >= 0 && pwrite(fd, data, size, offset) == (ssize_t)size;
-	int result = written ? 0 : cannot_use(files, FILE_RECORD, error);
+	struct record *record = &files->record;
+	int fd, result = 0;
 
+	record->format = RECORD_FORMAT;
+	memcpy(record->boot_id, boot_id(), BOOT_ID_SIZE);
+	file->record = *record;
+	/* The state file may be an earlier release's, with no room for the spare counters. */
+	errno = posix_fallocate(files->fd, STATE_SIZE_MIN, STATE_SIZE - STATE_SIZE_MIN);
+	if (errno)
+		return cannot_use(files, FILE_STATE, error);
+	fd = run_open(&files->paths[FILE_RECORD], O_WRONLY | O_CREAT);
+	if (fd < 0 || write(fd, file, size) != (ssize_t)size)
+		result = cannot_use(files, FILE_RECORD, error);
 	close_if_open(fd);
 	return result;
 }
 
 int link_files_save_record(struct link_files *files, struct error *error)
 {
-	struct record *record = &files->record;
-
-	record->format = RECORD_FORMAT;
-	memcpy(record->boot_id, boot_id(), BOOT_ID_SIZE);
-	/* The state file may be an earlier release's, with no room for the later counters. */
-	if (STATE_SIZE > STATE_SIZE_MIN) {
-		errno = posix_fallocate(files->fd, STATE_SIZE_MIN, STATE_SIZE - STATE_SIZE_MIN);
-		if (errno)
-			return cannot_use(files, FILE_STATE, error);
-	}
-	return write_record_file(files, record, sizeof(*record), 0, error);
+	return write_record_file(files, &(struct record_file){0}, sizeof(struct record), error);
 }
 
 int link_files_create(struct link_files *files, struct error *error)
@@ -295,18 +304,18 @@ int link_files_open_counters(const struct link_files *files)
 	return counters_open(files->record.counters_map);
 }
 
-int link_files_carry_counters(const struct link_files *files, int map, struct error *error)
+int link_files_carry_counters(struct link_files *files, struct ni_counters *before,
+			      struct ni_counters *now, struct error *error)
 {
-	counters_by_outcome carried = {0};
-	struct ni_counters counters;
+	struct record_file file = {0};
 
-	if (counters_read(map, &counters, error))
-		return -1;
-	read_record_file(files, carried, sizeof(carried), CARRIED_OFFSET);
+	read_record_file(files, &file, sizeof(file));
 	for (enum ni_kind kind = 0; kind < NI_KIND_COUNT; kind++)
-		for (enum ni_outcome outcome = 0; outcome < NI_OUTCOME_COUNT; outcome++)
-			carried[outcome][kind] += *ni_counter(&counters, kind, outcome);
-	return write_record_file(files, carried, sizeof(carried), CARRIED_OFFSET, error);
+		for (unsigned int i = 0; i < NI_OUTCOME_ROOM; i++)
+			file.carried[i][kind] +=
+				*ni_counter(now, kind, i) -
+				MIN(*ni_counter(now, kind, i), *ni_counter(before, kind, i));
+	return write_record_file(files, &file, sizeof(file), error);
 }
 
 static int read_map(const struct link_files *files, struct ni_counters *xdp, struct error *error)
@@ -317,27 +326,47 @@ static int read_map(const struct link_files *files, struct ni_counters *xdp, str
 	if (fd < 0)
 		return errno == EPERM ? fail(error, "reading XDP's counters needs CAP_SYS_ADMIN")
 				      : 0;
-	result = counters_read(fd, xdp, error);
+	result = counters_read(fd, files->record.counters_entry, xdp, error);
 	close(fd);
 	return result;
 }
 
-int link_files_read_counters(const struct link_files *files, struct ni_counters *xdp,
+/* The link may get another map at any time, and its old entry may then become another link's. */
+static int read_fast_path(struct link_files *files, struct ni_counters *xdp,
+			  struct record_file *file, struct error *error)
+{
+	for (int i = 0; i < READ_ATTEMPTS; i++) {
+		struct record_file before = {0};
+
+		*file = before;
+		read_record_file(files, &before, sizeof(before));
+		link_files_refresh(files);
+		if (read_map(files, xdp, error))
+			return -1;
+		read_record_file(files, file, sizeof(*file));
+		if (memcmp(before.carried, file->carried, sizeof(before.carried)) == 0 &&
+		    before.record.counters_map == file->record.counters_map)
+			return 0;
+	}
+	return fail(error, "its counters keep moving to other maps; try again");
+}
+
+int link_files_read_counters(struct link_files *files, struct ni_counters *xdp,
 			     struct ni_counters *control, struct error *error)
 {
 	__u64 first[NI_KIND_COUNT][FIRST_OUTCOME_COUNT];
-	counters_by_outcome later = {0}, carried = {0};
+	counters_by_outcome later = {0};
+	struct record_file file;
 
 	if (pread(files->fd, first, sizeof(first), offsetof(struct state, counters)) !=
 		    sizeof(first) ||
 	    pread(files->fd, later, STATE_SIZE - STATE_SIZE_MIN, STATE_SIZE_MIN) < 0)
 		return cannot_use(files, FILE_STATE, error);
-	if (read_map(files, xdp, error))
+	if (read_fast_path(files, xdp, &file, error))
 		return -1;
-	read_record_file(files, carried, sizeof(carried), CARRIED_OFFSET);
 	for (enum ni_kind kind = 0; kind < NI_KIND_COUNT; kind++) {
 		for (unsigned int i = 0; i < NI_OUTCOME_COUNT; i++) {
-			*ni_counter(xdp, kind, i) += carried[i][kind];
+			*ni_counter(xdp, kind, i) += file.carried[i][kind];
 			*ni_counter(control, kind, i) =
 				i < FIRST_OUTCOME_COUNT ? first[kind][i]
 							: later[i - FIRST_OUTCOME_COUNT][kind];

@@ -15,8 +15,8 @@ enum {
 	BOOT_ID_SIZE = 36,
 	STATE_SIZE_MIN = 336880,
 	STATE_SIZE = STATE_SIZE_MIN +
-		     sizeof(__u64[NI_KIND_COUNT]) * (NI_OUTCOME_COUNT - FIRST_OUTCOME_COUNT),
-	RECORD_FORMAT = 2,
+		     sizeof(__u64[NI_KIND_COUNT]) * (NI_OUTCOME_ROOM - FIRST_OUTCOME_COUNT),
+	RECORD_FORMAT = 3,
 	LINK_BUSY = 1, /* in place of 0 or -1 */
 };
 
@@ -38,7 +38,7 @@ struct delay_queue {
  * The state file: what a worker counts and queues, kept for as long as the link is attached. The
  * worker can write all of it, so root takes nothing from it but numbers to print. A later release
  * must take over a live attachment, so a change to this layout needs a new RECORD_FORMAT and a
- * conversion. A new outcome only makes the file longer.
+ * conversion. The spare counters are at its end, where formats 1 and 2 had none.
  */
 struct state {
 	/* Format 1 had no record, and kept these here. Nothing writes them. */
@@ -90,6 +90,7 @@ struct record {
 	int32_t worker_pid;
 	uint32_t by_pattern; /* and not by name */
 	struct used_names used_names;
+	uint32_t counters_entry; /* the link's key in that map; since format 3 */
 };
 
 struct link_files {
@@ -141,11 +142,15 @@ bool link_files_may_have_program(const struct link_files *files);
 /* A descriptor of XDP's counters, or -1 with errno set. */
 int link_files_open_counters(const struct link_files *files);
 
-/* Keeps what a map of XDP's counters holds, once the record names another. Needs LOCK_CHANGE. */
-int link_files_carry_counters(const struct link_files *files, int map, struct error *error);
+/*
+ * Saves the record, and adds to the counts that it carries over from earlier maps what `now` has
+ * over `before`. No reader sees one change without the other. Needs LOCK_CHANGE.
+ */
+int link_files_carry_counters(struct link_files *files, struct ni_counters *before,
+			      struct ni_counters *now, struct error *error);
 
 /* XDP's counters are zero if no program has counted anything. */
-int link_files_read_counters(const struct link_files *files, struct ni_counters *xdp,
+int link_files_read_counters(struct link_files *files, struct ni_counters *xdp,
 			     struct ni_counters *control, struct error *error);
 
 /* The indexes of this namespace's links that have a state file, sorted, from grow(). */

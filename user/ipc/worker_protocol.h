@@ -47,8 +47,12 @@ struct link_setup {
 	uint64_t profile; /* equal for links whose settings and proxy files are */
 	struct settings settings;
 	size_t proxy_size;
-	struct table_sizes capacity; /* without a program, only the limiter's */
-	bool new_program;            /* so no other process writes its maps */
+	/* These, with a program. */
+	struct table_sizes capacity;
+	uint32_t counters_map; /* its id, which tells the program from others */
+	uint32_t entry;
+	bool new_entry; /* so nothing else writes it, and the program does not run for it yet */
+
 	uint64_t started_ms;
 	bool has_fd[LINK_FD_COUNT];
 };
@@ -69,6 +73,8 @@ enum {
 
 struct warnings {
 	uint8_t inactive; /* nothing is answered for now, and the first item says why */
+	uint8_t outgrown; /* after WORKER_PREPARE: the link may not fit in the maps that it shares
+			   */
 	size_t count;
 	struct string items[WARNINGS_MAX];
 };

@@ -61,24 +61,41 @@ static void add_address(const struct writer *writer, const struct address *addre
 	body->size += size;
 }
 
-static void add_own(const struct writer *writer, const struct host_address *own, size_t count,
-		    int family, bool deprecated)
+static void add_link(const struct writer *writer, const struct link *link, int family,
+		     bool deprecated)
 {
-	if (!(writer->scopes & (family == AF_INET ? NI_FLAG_COMPAT : ~NI_FLAG_COMPAT)))
-		return;
+	size_t count;
+	const struct host_address *own =
+		inventory_addresses(writer->book->node.inventory, link, &count);
+
 	for (size_t i = 0; i < count && !(writer->body->flags & NI_FLAG_TRUNCATED); i++)
 		if (own[i].address.family == family && own[i].deprecated == deprecated &&
-		    !own[i].temporary && address_scope_flag(&own[i].address) & writer->scopes &&
-		    !node_hides(&writer->book->node, own[i].link))
+		    !own[i].temporary)
 			add_address(writer, &own[i].address, &own[i]);
+}
+
+static void add_own(const struct writer *writer, int family, bool deprecated)
+{
+	const struct node *node = &writer->book->node;
+	const struct link *link = writer->match->link, *end;
+
+	if (!(writer->scopes & (family == AF_INET ? NI_FLAG_COMPAT : ~NI_FLAG_COMPAT)))
+		return;
+	if (writer->body->flags & NI_FLAG_ALL) {
+		link = node->inventory->links;
+		end = link + node->inventory->link_count;
+	} else {
+		end = link + 1;
+	}
+	for (; link < end && !(writer->body->flags & NI_FLAG_TRUNCATED); link++)
+		if (link == node->link || !node->hidden ||
+		    !node->hidden[link - node->inventory->links])
+			add_link(writer, link, family, deprecated);
 }
 
 static void add_subject(const struct writer *writer)
 {
 	const struct match *match = writer->match;
-	const struct inventory *inventory = writer->book->node.inventory;
-	const struct host_address *own = inventory->addresses;
-	size_t count = inventory->address_count;
 
 	if (match->proxied) {
 		for (size_t i = 0; i < match->proxied->address_count; i++)
@@ -89,12 +106,11 @@ static void add_subject(const struct writer *writer)
 		add_address(writer, &match->address->address, match->address);
 		return;
 	}
-	if (!(writer->body->flags & NI_FLAG_ALL))
-		own = inventory_addresses(inventory, match->link, &count);
-	add_own(writer, own, count, AF_INET6, false);
-	add_own(writer, own, count, AF_INET, false);
-	add_own(writer, own, count, AF_INET6, true);
-	add_own(writer, own, count, AF_INET, true);
+
+	add_own(writer, AF_INET6, false);
+	add_own(writer, AF_INET, false);
+	add_own(writer, AF_INET6, true);
+	add_own(writer, AF_INET, true);
 }
 
 static void write_addresses(struct writer *writer, enum ni_kind kind, uint16_t flags)

@@ -95,6 +95,7 @@ static int add_rules(scmp_filter_ctx filter, int probe)
 		{"ioctl", 1, {IS(1, SIOCETHTOOL)}},
 		{"bpf", 1, {IS(0, BPF_MAP_LOOKUP_ELEM)}},
 		{"bpf", 1, {IS(0, BPF_MAP_UPDATE_ELEM)}},
+		{"bpf", 1, {IS(0, BPF_MAP_DELETE_ELEM)}},
 		{"bpf", 1, {IS(0, BPF_OBJ_GET_INFO_BY_FD)}},
 	};
 	int result = 0;

@@ -4,13 +4,15 @@
 #include <unistd.h>
 
 #include "base/log.h"
-#include "fastpath/capacity.h"
+
 #include "fastpath/counters.h"
 #include "fastpath/hook.h"
+#include "fastpath/tc_hook.h"
 #include "host/foreign_vlans.h"
 #include "host/icmp_socket.h"
 #include "host/link.h"
 #include "supervisor/process.h"
+#include "supervisor/programs.h"
 
 enum {
 	/* A predecessor that leaves a group which the kernel had forgotten takes ours with it. */
@@ -24,7 +26,11 @@ struct handover {
 	struct profile *profile;
 	struct worker_process *worker;
 	struct program *program;
-	bool new_program;
+	uint32_t entry;
+	bool new_entry;
+	int counters;               /* the program's */
+	uint32_t old_entry;         /* in the map that `served` has */
+	struct ni_counters counted; /* there, when it was last read */
 	struct link_facts facts;
 	struct hook_backup backup;
 	bool touched_hooks;
@@ -60,68 +66,66 @@ int plan_attachment(struct attachment *attachment, enum mode wanted, const struc
 	return 0;
 }
 
-/* It is only for measuring, so it hides nothing: a reload could end that. */
-static int open_book(struct rulebook *book, const struct served_link *served,
-		     const struct profile *profile, bool fresh, struct error *error)
+bool handover_needs_room(const struct served_link *served)
 {
-	const struct inventory *host =
-		common_host(served->common, served->link.index, fresh, error);
-	struct node node = {host, .policy = &profile->settings.policy};
+	const struct program_request request = {served, served->profile, served->worker,
+						served->facts.attachment.mode};
 
-	if (!host)
+	return served->program && programs_need_room(&request, served->program);
+}
+
+static struct program_request request_for(const struct handover *next)
+{
+	return (struct program_request){next->served, next->profile, next->worker,
+					next->facts.attachment.mode};
+}
+
+static void drop_program(struct handover *next)
+{
+	if (next->program != next->served->program)
+		workers_leave_program(&next->served->common->workers, next->program, next->entry);
+	close_if_open(next->counters);
+	next->program = NULL;
+	next->entry = 0;
+	next->new_entry = false;
+	next->counters = -1;
+	next->counted = (struct ni_counters){0};
+}
+
+static int read_old_counters(const struct handover *next, struct ni_counters *counters,
+			     struct error *error)
+{
+	int map = next->served->counters;
+
+	*counters = (struct ni_counters){0};
+	return map < 0 ? 0 : counters_read(map, next->old_entry, counters, error);
+}
+
+/* `program` may be NULL, after a failure. A new entry starts with the counts of the old one. */
+static int take_entry(struct handover *next, struct program *program, bool is_new,
+		      struct error *error)
+{
+	const struct served_link *served = next->served;
+
+	if (!program)
 		return -1;
-	node.link = inventory_link(host, served->link.index);
-	node.names =
-		settings_names(&profile->settings, &served->common->hostname, &node.name_count);
-	rulebook_init(book, &node);
+	next->program = program;
+	next->new_entry = is_new;
+	if (program == served->program)
+		next->entry = served->entry;
+	else if (program_add_link(program, served->link.index, &next->entry, error))
+		return -1;
+	next->counters = program_open_counters(program->fd);
+	if (next->counters < 0)
+		return fail_errno(error, "cannot open the map ni_counters");
+	if (is_new && (read_old_counters(next, &next->counted, error) ||
+		       counters_write(next->counters, next->entry, &next->counted, error)))
+		return -1;
 	return 0;
 }
 
-bool handover_needs_room(const struct served_link *served)
-{
-	struct tables_usage usage;
-	struct rulebook book;
-
-	if (!served->program || open_book(&book, served, served->profile, true, IGNORE_ERROR))
-		return false;
-	usage = tables_measure(&book, false);
-	rulebook_free(&book);
-	return capacity_is_outgrown(&served->program->capacity, &usage);
-}
-
-static bool gets_large_maps(const struct served_link *served)
-{
-	return served->common->link_count <= LARGE_MAPS_MAX;
-}
-
-static int load_program(struct handover *next, struct error *error)
-{
-	const struct served_link *served = next->served;
-	struct table_sizes capacity;
-	struct rulebook book;
-
-	if (open_book(&book, served, next->profile, false, error))
-		return -1;
-	capacity = capacity_plan(&book, gets_large_maps(served));
-	rulebook_free(&book);
-	next->program = program_load(next->facts.attachment.mode, &capacity,
-				     next->profile->settings.policy.icmp4,
-				     counters_fit(served->counters) ? served->counters : -1, error);
-	next->new_program = next->program != NULL;
-	return next->program ? 0 : -1;
-}
-
 /* One that counts elsewhere is not this attachment's: it came from another namespace. */
-static bool counts_for(const struct program *program, const struct served_link *served)
-{
-	int fd = program_open_counters(program->fd);
-	bool same = fd >= 0 && counters_id(fd) == counters_id(served->counters);
-
-	close_if_open(fd);
-	return same;
-}
-
-static bool keep_program(struct handover *next)
+static bool adopt_xdp_program(struct handover *next)
 {
 	const struct served_link *served = next->served;
 	struct attachment *attachment = &next->facts.attachment;
@@ -132,19 +136,39 @@ static bool keep_program(struct handover *next)
 		return false;
 	if (next->trigger != ON_NEW_WORKER)
 		position = hook_find(served->link.index, &mode);
-	if (position.program_id && mode == attachment->mode)
-		next->program = program_adopt(position.program_id, mode);
-	if (next->program && next->program->icmp4 == next->profile->settings.policy.icmp4 &&
-	    counts_for(next->program, served)) {
+	if (position.program_id && mode == attachment->mode &&
+	    take_entry(next, program_adopt(position.program_id), false, IGNORE_ERROR) == 0 &&
+	    next->program->options.icmp4 == next->profile->settings.policy.icmp4 &&
+	    counters_id(next->counters) == counters_id(served->counters)) {
 		attachment->position = position;
 		return true;
 	}
-	program_free(next->program);
-	next->program = NULL;
+	drop_program(next);
 	return false;
 }
 
-static int send_setup(const struct handover *next, struct error *error)
+/* Unless the program is attached already, it leaves the position empty. */
+static int choose_program(struct handover *next, bool larger, struct error *error)
+{
+	const struct program_request request = request_for(next);
+	struct hook_position *position = &next->facts.attachment.position;
+	struct program *shared = NULL;
+
+	if (mode_is_xdp(request.mode) && adopt_xdp_program(next))
+		return 0;
+	*position = (struct hook_position){0};
+	if (request.mode == MODE_TC && !larger)
+		shared = programs_find_shared(&request, next->trigger == ON_RELOAD);
+	if (!shared || (shared == next->served->program && next->trigger == ON_GROWTH))
+		return take_entry(next, programs_load(&request, error), true, error);
+	if (shared == next->served->program)
+		*position = tc_hook_find(next->served->link.index);
+	if (position->program_id != program_id(shared))
+		*position = (struct hook_position){0};
+	return take_entry(next, shared, shared != next->served->program, error);
+}
+
+static int send_setup(const struct handover *next, struct warnings *warnings, struct error *error)
 {
 	const struct served_link *served = next->served;
 	const struct profile *profile = next->profile;
@@ -155,8 +179,9 @@ static int send_setup(const struct handover *next, struct error *error)
 		.profile = profile->id,
 		.settings = profile->settings,
 		.proxy_size = profile->proxy ? profile->proxy->size : 0,
-		.capacity.source_sets = capacity_source_sets(gets_large_maps(served)),
-		.new_program = next->new_program,
+		.counters_map = counters_id(next->counters),
+		.entry = next->entry,
+		.new_entry = next->new_entry,
 		.started_ms = served->started_ms,
 	};
 	for (size_t i = 0; i < LINK_FD_COUNT; i++)
@@ -167,25 +192,15 @@ static int send_setup(const struct handover *next, struct error *error)
 	fds[LINK_FD_IPV4] = profile->settings.policy.icmp4 ? served->sockets.ipv4 : -1;
 	fds[LINK_FD_PROXY] = profile->proxy ? profile->proxy->fd : -1;
 	if (!next->program)
-		return worker_ask(next->worker, &request, fds, NULL, error);
+		return worker_ask(next->worker, &request, fds, warnings, error);
 	request.setup.capacity = next->program->capacity;
 	fds[LINK_FD_RING] = worker_ring(next->worker, error);
 	if (fds[LINK_FD_RING] < 0 || program_share(next->program, &fds[LINK_FD_MAPS], error))
 		return -1;
-	result = worker_ask(next->worker, &request, fds, NULL, error);
+	result = worker_ask(next->worker, &request, fds, warnings, error);
 	for (size_t i = LINK_FD_MAPS; i < LINK_FD_COUNT; i++)
 		close(fds[i]);
 	return result;
-}
-
-/* If the worker had hung, its successor gets a try. */
-static int prepare_worker(const struct handover *next, struct error *error)
-{
-	uint64_t number = next->worker->number;
-
-	if (send_setup(next, error) == 0)
-		return 0;
-	return next->worker->number == number ? -1 : send_setup(next, error);
 }
 
 static int attach_program(struct handover *next, struct error *error)
@@ -203,13 +218,6 @@ static int attach_program(struct handover *next, struct error *error)
 	return 0;
 }
 
-static void drop_program(struct handover *next)
-{
-	program_free(next->program);
-	next->program = NULL;
-	next->new_program = false;
-}
-
 /* The mode can't be had. Only with these two triggers is the profile sure to be the file's. */
 static int fail_mode(const struct handover *next, struct error *error)
 {
@@ -220,24 +228,42 @@ static int fail_mode(const struct handover *next, struct error *error)
 	return -1;
 }
 
-/* Ends with the worker prepared, and a program attached in the first mode that works. */
+/*
+ * Ends with the worker prepared, and a program attached in the first mode that works. It starts
+ * over once for a worker that had hung, and once for maps that the link would overfill.
+ */
 static int set_up_program(struct handover *next, struct error *error)
 {
 	struct attachment *attachment = &next->facts.attachment;
+	uint64_t first_worker = next->worker->number;
+	struct warnings result;
+	bool larger = false, measured = false;
 
-	while (attachment->mode != MODE_NONE && !keep_program(next)) {
-		if (load_program(next, error) == 0) {
-			if (prepare_worker(next, error))
-				return -1;
-			if (attach_program(next, error) == 0)
+	for (;; drop_program(next)) {
+		const struct program_request request = request_for(next);
+		uint64_t worker = next->worker->number;
+
+		if (attachment->mode == MODE_NONE || choose_program(next, larger, error) == 0) {
+			if (send_setup(next, &result, error)) {
+				if (worker != first_worker || worker == next->worker->number)
+					return -1;
+				continue;
+			}
+			if (result.outgrown && !measured && request.mode == MODE_TC &&
+			    programs_need_room(&request, next->program)) {
+				larger = measured = true;
+				continue;
+			}
+			if (!next->program || attachment->position.program_id ||
+			    attach_program(next, error) == 0)
 				return 0;
 		}
-		drop_program(next);
 		/* Maps that are too small still beat none. */
-		if (next->trigger >= ON_RESYNC || attachment_step_down(attachment, error))
+		if (larger)
+			larger = false;
+		else if (next->trigger >= ON_RESYNC || attachment_step_down(attachment, error))
 			return fail_mode(next, error);
 	}
-	return prepare_worker(next, error);
 }
 
 static int plan(struct handover *next, struct error *error)
@@ -298,28 +324,42 @@ static void close_unused_socket(struct served_link *served)
 	}
 }
 
-static int save_record(const struct handover *next, struct error *error)
+/* Whether the link's counts are to be in another place than the record says. */
+static bool moves_counters(const struct handover *next)
+{
+	return next->served->counters >= 0 && (next->new_entry || !next->program);
+}
+
+/* Saves the record, with what the link's old entry has counted since it was last read. */
+static int carry_counters(struct handover *next, struct error *error)
+{
+	struct ni_counters now;
+
+	if (read_old_counters(next, &now, error) ||
+	    link_files_carry_counters(&next->served->files, &next->counted, &now, error))
+		return -1;
+	next->counted = now;
+	return 0;
+}
+
+static int save_record(struct handover *next, struct error *error)
 {
 	struct served_link *served = next->served;
-	struct record *record = &served->files.record;
-	int earlier = -1, result;
+	struct record *record = &served->files.record, before = *record;
 
-	if (next->program && !counters_fit(served->counters)) {
-		earlier = served->counters;
-		served->counters = program_open_counters(next->program->fd);
-	}
 	if (served->named || served->link.up)
 		used_names_add(&record->used_names, served->link.name);
 	record->link_serial = link_serial(&served->link);
-	record->counters_map = counters_id(served->counters);
+	record->counters_map = counters_id(next->counters);
+	record->counters_entry = next->entry;
 	record->set = served->common->set;
 	record->supervisor_pid = getpid();
 	record->worker_pid = next->worker->pid;
-	result = link_files_save_record(&served->files, error);
-	if (!result && earlier >= 0)
-		result = link_files_carry_counters(&served->files, earlier, error);
-	close_if_open(earlier);
-	return result;
+	if (!(moves_counters(next) ? carry_counters(next, error)
+				   : link_files_save_record(&served->files, error)))
+		return 0;
+	*record = before;
+	return -1;
 }
 
 static int take_over(const struct handover *next, struct error *error)
@@ -328,7 +368,7 @@ static int take_over(const struct handover *next, struct error *error)
 	const struct link_files *files = &served->files;
 	int result;
 
-	if (next->program && !next->new_program)
+	if (next->program && !next->new_entry)
 		lock_try(files->fd, LOCK_ADOPTED);
 	result = client_stop(files, false, error);
 	lock_release(files->fd, LOCK_ADOPTED);
@@ -367,18 +407,28 @@ static int commit(struct handover *next, struct warnings *warnings, struct error
 					 .reloaded = next->trigger == ON_RELOAD};
 
 	clear_hooks(next);
+	/* A program at the other hook was counting until now. The file has its room. */
+	if (moves_counters(next))
+		carry_counters(next, IGNORE_ERROR);
+	close_if_open(served->counters);
+	served->counters = next->counters;
 	if (served->worker == next->worker)
 		worker_put(served->worker);
 	else
 		served_release(served);
 	profile_hold(next->profile);
 	profile_put(served->profile);
-	program_free(served->program);
+	if (served->program != next->program) {
+		workers_leave_program(&served->common->workers, served->program, served->entry);
+		served->tasks[TASK_GROW] &= !next->new_entry;
+	}
 	served->profile = next->profile;
 	served->program = next->program;
+	served->entry = next->entry;
 	served->worker = next->worker;
 	served->worker_number = next->worker->number;
 	served->facts = next->facts;
+	programs_gather(served);
 	served_join_groups(served);
 	close_unused_socket(served);
 	request.facts = served->facts;
@@ -394,8 +444,8 @@ static void roll_back(struct handover *next)
 {
 	if (next->worker)
 		worker_tell(next->worker, &(struct worker_request){.kind = WORKER_ABANDON});
-	worker_put(next->worker);
 	drop_program(next);
+	worker_put(next->worker);
 	served_join_proxy_groups(next->served, next->served->profile, IGNORE_ERROR);
 	close_unused_socket(next->served);
 }
@@ -403,7 +453,8 @@ static void roll_back(struct handover *next)
 int handover(struct served_link *served, struct profile *profile, enum trigger trigger,
 	     struct warnings *warnings, struct error *error)
 {
-	struct handover next = {served, trigger, .profile = profile};
+	struct handover next = {served, trigger, profile, .counters = -1,
+				.old_entry = served->files.record.counters_entry};
 	struct hooks hooks = link_files_hooks(&served->files);
 	bool failed;
 

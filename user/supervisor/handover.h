@@ -21,7 +21,7 @@ enum trigger {
 	ON_LINK_CHANGE,
 	/* These keep the mode. */
 	ON_RESYNC,
-	ON_GROWTH, /* the maps are to be larger */
+	ON_GROWTH, /* it gets larger maps, or those that the other tc links have got */
 	ON_NEW_WORKER,
 };
 
@@ -29,5 +29,5 @@ enum trigger {
 int handover(struct served_link *served, struct profile *profile, enum trigger trigger,
 	     struct warnings *warnings, struct error *error);
 
-/* Whether the link's own addresses have outgrown its maps, by a fresh look at the host. */
+/* Whether ON_GROWTH is due, by a fresh look at the host. */
 bool handover_needs_room(const struct served_link *served);

@@ -85,6 +85,7 @@ struct served_link *served_new(struct common *common, const struct link *link,
 		.ipv6_resets = watcher_ipv6_resets(common->watcher, link->index),
 	};
 	served->files.record.by_pattern = !named;
+	LIST_INSERT_HEAD(&common->served, served, others);
 	return served;
 }
 
@@ -118,7 +119,8 @@ void served_free(struct served_link *served)
 	free(served->reloaders);
 	groups_free(served->own_groups);
 	groups_free(served->proxy_groups);
-	program_free(served->program);
+	workers_leave_program(&served->common->workers, served->program, served->entry);
+	LIST_REMOVE(served, others);
 	profile_put(served->profile);
 	free(served);
 }

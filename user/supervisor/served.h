@@ -15,8 +15,9 @@ struct common {
 	struct profiles profiles;
 	struct workers workers;
 	struct hostname hostname;
-	int set;           /* the number of its set file */
-	size_t link_count; /* that it serves or is about to */
+	int set;                         /* the number of its set file */
+	size_t link_count;               /* that it serves or is about to */
+	LIST_HEAD(, served_link) served; /* with one that is being attached */
 
 	struct watcher *watcher; /* of links alone */
 	struct inventory links;
@@ -49,7 +50,7 @@ enum task {
 	TASK_RENAME, /* a pattern took it, and it has a new name, or is first up under this one */
 	TASK_REPLAN, /* `auto` would now choose another mode, or the link has been away */
 	TASK_RESYNC, /* events were lost, so anything of ours may be gone */
-	TASK_GROW,
+	TASK_GROW, /* its maps are too small, or the other tc links have moved to another program */
 	TASK_NEW_WORKER, /* its worker has been replaced */
 	TASK_FIX_HOOK,   /* its program has been removed, or is no longer the last at the tc hook */
 	TASK_COUNT,
@@ -57,6 +58,7 @@ enum task {
 
 struct served_link {
 	struct common *common;
+	LIST_ENTRY(served_link) others;
 	struct link link;          /* as last seen */
 	uint64_t generation;       /* by watcher_generation() */
 	uint64_t missing_since_ms; /* or 0 */
@@ -68,9 +70,10 @@ struct served_link {
 	int control_listener;
 	int info_listener;
 	struct raw_sockets sockets; /* open throughout, so no query is lost */
-	int counters;               /* keeps XDP's counters alive between programs */
+	int counters;               /* the map that the record names, or -1 */
 	struct profile *profile;
 	struct program *program; /* or NULL */
+	uint32_t entry;          /* in that */
 	struct worker_process *worker;
 	uint64_t worker_number; /* of the process that it was handed to */
 	struct link_facts facts;

@@ -448,10 +448,18 @@ static void run_once(void)
 	}
 }
 
+static bool is_growing(void)
+{
+	for (size_t i = 0; i < self.set.served_count; i++)
+		if (self.set.served[i]->tasks[TASK_GROW] && !self.set.served[i]->missing_since_ms)
+			return true;
+	return false;
+}
+
 void supervisor_finish_start(void)
 {
 	wake();
-	while (is_detaching() && !self.worker_died)
+	while ((is_detaching() || is_growing()) && !self.worker_died)
 		run_once();
 	set_busy(false);
 	common_trim(&self.set.common);

@@ -18,7 +18,7 @@ int supervisor_register(struct error *error);
 /* Starts to take requests about a link that the set has begun to serve. */
 void supervisor_watch(struct served_link *served);
 
-/* Runs until no link is left that is to be detached. */
+/* Runs until no link is left that is to be detached, or to move to another program. */
 void supervisor_finish_start(void);
 
 /* Whether there is nothing more to do, which also removes the set's files. */

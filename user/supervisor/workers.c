@@ -129,6 +129,7 @@ static int start(struct worker_process *worker, struct error *error)
 	worker->events = loop_watch(worker->workers->loop, events[0], on_event, worker);
 	worker->started = false;
 	worker->ring = -1;
+	worker->program = NULL; /* its tables were the last process's */
 	return 0;
 }
 
@@ -165,6 +166,16 @@ void worker_put(struct worker_process *worker)
 	}
 	LIST_REMOVE(worker, others);
 	free(worker);
+}
+
+void workers_leave_program(struct workers *workers, struct program *program, uint32_t entry)
+{
+	struct worker_process *worker;
+
+	LIST_FOREACH (worker, &workers->list, others)
+		if (program && worker->program == program && program->link_count == 1)
+			worker->program = NULL;
+	program_remove_link(program, entry);
 }
 
 int worker_ring(struct worker_process *worker, struct error *error)

@@ -7,6 +7,7 @@
 #include "base/loop.h"
 #include "ipc/worker_protocol.h"
 
+struct program;
 struct worker_process;
 
 struct workers {
@@ -29,6 +30,7 @@ struct worker_process {
 	struct event *events;
 	bool started;
 	int ring;
+	struct program *program; /* that its tc links share or are moving to, or NULL */
 	LIST_ENTRY(worker_process) others;
 };
 
@@ -37,6 +39,9 @@ struct worker_process *workers_get(struct workers *workers, const char *user, st
 
 /* The last user's call ends it, by force if it hangs. */
 void worker_put(struct worker_process *worker);
+
+/* As program_remove_link(), for a program that may be a worker's. */
+void workers_leave_program(struct workers *workers, struct program *program, uint32_t entry);
 
 /* The ring for its programs' events, or -1. */
 int worker_ring(struct worker_process *worker, struct error *error);

@@ -2,6 +2,7 @@
 #include "worker/health.h"
 
 #include "base/clock.h"
+#include "fastpath/answers.h"
 #include "fastpath/capacity.h"
 #include "fastpath/counters.h"
 #include "fastpath/spans.h"
@@ -14,12 +15,13 @@ enum {
 	SETTLING_MS = 250,
 };
 
-static uint64_t count_seen(int counters)
+static uint64_t count_seen(const struct publisher *publisher)
 {
 	struct ni_counters each;
 	uint64_t total = 0;
 
-	if (counters_read(counters, &each, IGNORE_ERROR))
+	if (counters_add_up(publisher->maps->counters, publisher->entry, &each, sizeof(each),
+			    IGNORE_ERROR))
 		return 0;
 	for (enum ni_kind kind = 0; kind < NI_KIND_COUNT; kind++)
 		for (enum ni_outcome outcome = 0; outcome < NI_OUTCOME_COUNT; outcome++)
@@ -29,7 +31,7 @@ static uint64_t count_seen(int counters)
 
 void bypass_watch(struct worker_link *link)
 {
-	link->bypass = (struct bypass){.watching = true, .seen = count_seen(link->maps->counters)};
+	link->bypass = (struct bypass){.watching = true, .seen = count_seen(&link->publisher)};
 }
 
 void bypass_note_query(struct worker_link *link)
@@ -43,7 +45,7 @@ void bypass_note_query(struct worker_link *link)
 void bypass_check(struct worker_link *link)
 {
 	struct bypass *bypass = &link->bypass;
-	uint64_t seen = bypass->watching ? count_seen(link->maps->counters) : 0;
+	uint64_t seen = bypass->watching ? count_seen(&link->publisher) : 0;
 
 	if (seen != bypass->seen) {
 		bypass->seen = seen;
@@ -93,27 +95,43 @@ static void warn_of_hook(const struct worker_link *link, bool evicted, struct wa
 		string_set(next(warnings), "%s", cause.text);
 }
 
-/*
- * Compact maps are not meant to hold other links' addresses, and in any maps those links' lists run
- * out of room where containers come and go. `maps` alone tells of both.
- */
-static void warn_of_room(const struct publisher *publisher, struct warnings *warnings)
+/* In an XDP program, other links' lists run out of room where containers come and go. */
+static void warn_of_addresses(const struct publisher *publisher, struct warnings *warnings)
 {
 	const struct table_sizes *capacity = &publisher->maps->capacity;
-	const struct tables_usage *usage = &publisher->usage;
-	const struct table_sizes *needed =
-		capacity_is_large(capacity) ? &usage->for_host : &usage->for_link;
+	struct tables_usage usage = publisher_usage(publisher);
+	struct table_sizes needed = *capacity_must_hold(&usage, publisher->mode);
+	bool may_grow = capacity_is_outgrown(capacity, &needed);
 	struct string *warning;
+	size_t uncached;
 
-	if (!usage->uncached ||
-	    (needed->slots <= capacity->slots && usage->for_link.cells <= capacity->cells))
+	if (usage.for_host.slots <= capacity->slots && needed.answers <= capacity->answers &&
+	    needed.cells <= capacity->cells)
+		return;
+	uncached = tables_coverage(publisher->maps, publisher->entry, &publisher->model->book)
+			   .uncached;
+	if (!uncached)
 		return;
 	warning = next(warnings);
 	string_set(warning, "the maps are full; the control plane answers for %zu of the addresses",
-		   usage->uncached);
-	if (!capacity_is_outgrown(capacity, usage) && !capacity_is_largest(capacity))
+		   uncached);
+	if (!may_grow && !capacity_is_largest(capacity) && publisher->mode != MODE_TC)
 		string_append(warning, "; ",
 			      "to make room for other links', detach and attach again");
+}
+
+static void warn_of_rules(const struct publisher *publisher, struct warnings *warnings)
+{
+	const struct ni_host *host = tables_host(publisher->maps, publisher->entry);
+
+	if (host->policies[0] == BLANK || (host->icmp4 && host->policies[1] == BLANK))
+		string_set(next(warnings),
+			   "the maps are full; the control plane applies the link's rules");
+	else if (host->icmp4 && !tables_policy(publisher->maps, host->policies[1]))
+		string_set(next(warnings),
+			   "the IPv4 policy is over %d rules or %d separate ranges; the control "
+			   "plane answers RFC 1788",
+			   SPANS_RULES_MAX, NI_RANGES_MAX);
 }
 
 static void find_names(struct health *health, const struct model *model)
@@ -187,13 +205,10 @@ void health_find(struct health *health, const struct worker_link *link)
 	warn_of_hook(link, evicted, warnings);
 	if (publisher->pause && readiness.answers)
 		string_set(next(warnings), "the fast path is paused: %s", publisher->pause);
-	if (publisher->maps)
-		warn_of_room(publisher, warnings);
-	if (publisher->usage.rules_uncached)
-		string_set(next(warnings),
-			   "the IPv4 policy is over %d rules or %d separate ranges; the control "
-			   "plane answers RFC 1788",
-			   SPANS_RULES_MAX, NI_RANGES_MAX);
+	if (publisher->maps && !link->model.host->stale) {
+		warn_of_addresses(publisher, warnings);
+		warn_of_rules(publisher, warnings);
+	}
 }
 
 void health_free(struct health *health)

@@ -161,9 +161,8 @@ static int on_xdp_event(void *context, void *record, size_t size)
 
 static void collect_losses(struct info *info)
 {
-	struct maps *maps = info->link->maps;
-	uint64_t lost =
-		maps ? __atomic_exchange_n(&maps->state->events_lost, 0, __ATOMIC_RELAXED) : 0;
+	struct ni_link *link = info->link->publisher.link;
+	uint64_t lost = link ? __atomic_exchange_n(&link->events_lost, 0, __ATOMIC_RELAXED) : 0;
 
 	for (struct client *client = info->clients; client < &info->clients[CLIENTS_MAX];
 	     client++) {
@@ -199,21 +198,21 @@ static int connect_ring(struct event_base *loop, const struct maps *maps, int ri
 
 void info_arm(const struct info *info, const struct worker_link *link)
 {
-	struct maps *maps = link->maps;
+	struct ni_link *entry = link->publisher.link;
 	struct error error;
 
-	if (!maps)
+	if (!entry)
 		return;
 	if (!info->monitors) {
-		maps->state->watched = 0;
-	} else if (maps->state->watched) {
+		entry->watched = false;
+	} else if (entry->watched) {
 		return;
-	} else if (connect_ring(event_get_base(info->listening), maps, link->schedule->ring,
-				&error)) {
+	} else if (connect_ring(event_get_base(info->listening), link->publisher.maps,
+				link->schedule->ring, &error)) {
 		log_warning("%s; a monitor will see only the control plane's queries", error.text);
 	} else {
-		maps->state->events_lost = 0;
-		maps->state->watched = (uint32_t)link->model.link;
+		entry->events_lost = 0;
+		entry->watched = true;
 	}
 }
 

@@ -26,11 +26,10 @@ struct worker_link {
 	struct link_facts facts;
 	struct state *state;
 	struct raw_sockets sockets;
-	int listener;      /* until `info` has it */
-	struct maps *maps; /* or NULL */
-	bool new_program;
+	int listener; /* until `info` has it */
+	bool new_entry;
 	struct limiter limiter;
-	void *private_limiter; /* the limiter's memory, if there are no maps */
+	void *private_limiter; /* its memory, if there is no program */
 	uint64_t started_ms;
 
 	struct publisher publisher;
@@ -38,7 +37,6 @@ struct worker_link {
 	struct info *info;
 	struct responder *responder; /* NULL until the commit */
 
-	uint64_t next_ask_ms;
 	uint64_t stack_changes; /* as of the last search for foreign VLANs */
 	bool searching;         /* the supervisor has yet to answer */
 };

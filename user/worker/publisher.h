@@ -10,11 +10,12 @@ enum {
 	ANYCAST_MAX = 16,
 };
 
-/* When a worker's publishers write. They share its processor, and each wait for the kernel. */
+/* When a worker writes its programs' tables. They share its processor, and each wait for the
+ * kernel. */
 struct schedule {
 	struct host_state *host;
 	int ring; /* for maps_set_ring(), or -1 while no link has a program */
-	LIST_HEAD(, publisher) publishers;
+	LIST_HEAD(, worker_program) programs;
 	struct event *timer;
 	uint64_t as_of; /* the host's changes, when it last ran */
 	uint64_t next_run_ms;
@@ -27,28 +28,47 @@ void schedule_open(struct schedule *schedule, struct host_state *host, struct ev
 /* Updates the state of the host. A run of changes is published as one. */
 void schedule_catch_up(struct schedule *schedule);
 
-/* For others to read. While it is zero, all the functions below but the first do nothing. */
+/* Call this well within each lease. It brings the views up to date. */
+void schedule_tick(const struct schedule *schedule);
+
+/* One link's part in a program. For others to read. While it is zero, only opening does anything.
+ */
 struct publisher {
 	struct model *model;
 	struct maps *maps;
+	struct ni_link *link;
+	uint32_t entry;
 	enum mode mode;
-	struct tables_usage usage;
 	const char *pause; /* why the program passes everything up, or NULL */
 
-	struct schedule *schedule;
-	LIST_ENTRY(publisher) others;
-	uint64_t as_of; /* the host's changes, as of the last tables; 0 if they are due anyway */
-	uint64_t idle_after; /* so many waits, nothing reads the idle half */
-	uint32_t mtu;        /* as of the last tables */
+	struct worker_program *program;
+	bool started; /* and not yet replaced */
+	TAILQ_ENTRY(publisher) others;
+	uint32_t mtu; /* as of the last tables */
 	struct address anycast[ANYCAST_MAX];
 	size_t anycast_count;
 	uint64_t anycast_expires_ms;
 };
 
-/* Publishes the first tables. `running` says that the program is attached already. */
-void publisher_open(struct publisher *publisher, struct schedule *schedule, struct model *model,
-		    struct maps *maps, enum mode mode, bool running);
+/* Takes over the descriptors of the maps. It changes nothing that the program is using. */
+int publisher_open(struct publisher *publisher, struct schedule *schedule, struct model *model,
+		   const struct worker_request *request, const int fds[SHARED_COUNT],
+		   struct error *error);
+
+/* Publishes the link's first tables, in the place of any other publisher with its entry. */
+void publisher_start(struct publisher *publisher);
+
+/* An XDP program's lease is left to run, since another worker may be about to renew it. */
 void publisher_close(struct publisher *publisher);
+
+/* Whether the link's tables fit beside the others' in a shared program, or would once started. */
+bool publisher_fits(struct publisher *publisher);
+
+/* Of all links of its program. */
+struct tables_usage publisher_usage(const struct publisher *publisher);
+
+/* Whether to ask for another program now, which is done only so often. */
+bool publisher_may_ask(const struct publisher *publisher);
 
 /* Publishes now what is due. */
 void publisher_flush(struct publisher *publisher);

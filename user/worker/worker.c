@@ -17,14 +17,6 @@
 
 enum {
 	TICK_MS = 500,
-	ASK_AGAIN_MS = 10000,
-};
-
-/* For a link with no program. */
-struct private_limiter {
-	struct ni_rates rates;
-	struct ni_totals totals;
-	struct ni_source_set sources[];
 };
 
 /* There is one in a process, and it lasts as long. */
@@ -38,9 +30,9 @@ static struct {
 	struct worker_link **links;
 	size_t link_count;
 	struct worker_link *prepared;
+	struct ni_source_set sources[NI_SOURCE_SETS]; /* of the links with no program */
 } worker;
 
-/* The lease is left to run, since another worker may be about to renew it. */
 static void free_link(struct worker_link *link)
 {
 	if (!link)
@@ -49,7 +41,7 @@ static void free_link(struct worker_link *link)
 	info_stop(link->info);
 	publisher_close(&link->publisher);
 	model_close(&link->model);
-	maps_close(link->maps);
+
 	free(link->private_limiter);
 	if (link->state != MAP_FAILED)
 		munmap(link->state, STATE_SIZE);
@@ -59,48 +51,45 @@ static void free_link(struct worker_link *link)
 	free(link);
 }
 
-static void make_private_limiter(struct worker_link *link, uint32_t source_sets)
+static void make_private_limiter(struct worker_link *link)
 {
-	const size_t alignment = _Alignof(struct private_limiter);
-	char *memory = allocate(1, alignment + sizeof(struct private_limiter) +
-					   source_sets * sizeof(struct ni_source_set));
-	struct private_limiter *own = (void *)(memory + alignment - (uintptr_t)memory % alignment);
+	const size_t alignment = _Alignof(struct ni_limiter);
+	char *memory = allocate(1, alignment + sizeof(struct ni_limiter));
 
 	link->private_limiter = memory;
-	link->limiter = (struct limiter){&own->rates, &own->totals, own->sources, source_sets};
+	link->limiter = (struct limiter){
+		(void *)(memory + alignment - (uintptr_t)memory % alignment), worker.sources};
 }
 
-static int open_maps(struct worker_link *link, const struct table_sizes *capacity, const int *fds,
+static int open_maps(struct worker_link *link, const struct worker_request *request, const int *fds,
 		     struct error *error)
 {
 	if (fds[LINK_FD_RING] < 0) {
-		make_private_limiter(link, capacity->source_sets);
+		make_private_limiter(link);
 		return 0;
 	}
 	if (worker.schedule.ring < 0)
 		worker.schedule.ring = fds[LINK_FD_RING];
 	else
 		close(fds[LINK_FD_RING]);
-	link->maps = maps_open(&fds[LINK_FD_MAPS], capacity, error);
-	if (!link->maps)
+	if (publisher_open(&link->publisher, link->schedule, &link->model, request,
+			   &fds[LINK_FD_MAPS], error))
 		return -1;
-	link->limiter = limiter_in(link->maps);
+	link->limiter = limiter_in(link->publisher.maps, link->publisher.entry);
 	return 0;
 }
 
-/* From here on the limiter and the maps are this link's to write. */
+/* From here on the limiter and the entry are this link's to write. */
 static void take_maps(struct worker_link *link)
 {
 	const struct settings *settings = &link->model.profile->settings;
-	enum mode mode = link->facts.attachment.mode;
 
 	limiter_set_rates(&link->limiter, settings->rate_limit, settings->source_rate_limit);
-	if (!link->maps)
+	if (!link->publisher.maps)
 		return;
 	/* A worker that was killed may have left it set, and its own ring in place. */
-	link->maps->state->watched = 0;
-	publisher_open(&link->publisher, link->schedule, &link->model, link->maps, mode,
-		       !link->new_program);
+	link->publisher.link->watched = false;
+	publisher_start(&link->publisher);
 }
 
 /* Takes over the descriptors. `present` may be NULL. */
@@ -119,11 +108,11 @@ static struct worker_link *prepare_link(const struct worker_request *request,
 			      fds[LINK_FD_STATE], 0),
 		.sockets = {fds[LINK_FD_IPV6], fds[LINK_FD_IPV4]},
 		.listener = fds[LINK_FD_INFO],
-		.new_program = setup->new_program,
+		.new_entry = setup->new_entry,
 		.started_ms = setup->started_ms,
 	};
 	result = link->state == MAP_FAILED ? fail_errno(error, "cannot map the state file") : 0;
-	result |= open_maps(link, &setup->capacity, fds, error);
+	result |= open_maps(link, request, fds, error);
 	model_open(&link->model, &worker.host, profile_copy_get(setup, fds[LINK_FD_PROXY], error),
 		   request->link);
 	link->model.foreign_vlans = request->facts.foreign_vlans;
@@ -135,9 +124,9 @@ static struct worker_link *prepare_link(const struct worker_request *request,
 		free_link(link);
 		return NULL;
 	}
-	if (link->new_program)
+	if (link->new_entry)
 		take_maps(link);
-	if (link->new_program && present)
+	if (link->new_entry && present)
 		info_arm(present->info, link);
 	if (request->facts.attachment.mode == MODE_TC)
 		bypass_watch(link);
@@ -147,8 +136,8 @@ static struct worker_link *prepare_link(const struct worker_request *request,
 static void replace(struct worker_link *link, struct worker_link *previous)
 {
 	/* Its program has been taken off, unless the driver would not let go of it. */
-	if (previous->maps && (link->new_program || !link->maps))
-		maps_end_lease(previous->maps);
+	if (previous->publisher.maps && previous->publisher.link != link->publisher.link)
+		lease_end(previous->publisher.link);
 	link->info = previous->info;
 	previous->info = NULL;
 	free_link(previous);
@@ -161,6 +150,8 @@ static void commit_link(struct worker_link *link, struct worker_link *previous,
 	struct health health;
 
 	link->facts = request->facts;
+	if (!link->new_entry)
+		take_maps(link);
 	if (previous)
 		replace(link, previous);
 	if (link->info)
@@ -168,8 +159,6 @@ static void commit_link(struct worker_link *link, struct worker_link *previous,
 	else
 		link->info = info_start(link->listener, worker.loop);
 	link->listener = -1;
-	if (!link->new_program)
-		take_maps(link);
 	publisher_flush(&link->publisher);
 	info_set_link(link->info, link, request->reloaded);
 	link->responder = responder_start(link, worker.loop);
@@ -213,13 +202,14 @@ static void ask_for_program(struct worker_link *link)
 {
 	const struct attachment *attachment = &link->facts.attachment;
 	bool headers_hidden = attachment->automatic && attachment->mode == MODE_NATIVE &&
-			      link->maps->state->split_headers;
+			      link->publisher.link->split_headers;
+	struct tables_usage usage = publisher_usage(&link->publisher);
 
-	if (clock_ms() >= link->next_ask_ms &&
-	    (headers_hidden ||
-	     capacity_is_outgrown(&link->maps->capacity, &link->publisher.usage)) &&
-	    tell(link, headers_hidden ? WORKER_SPLIT_HEADERS : WORKER_MAPS_OUTGROWN))
-		link->next_ask_ms = clock_ms() + ASK_AGAIN_MS;
+	if ((headers_hidden ||
+	     capacity_is_outgrown(&link->publisher.maps->capacity,
+				  capacity_must_hold(&usage, attachment->mode))) &&
+	    publisher_may_ask(&link->publisher))
+		tell(link, headers_hidden ? WORKER_SPLIT_HEADERS : WORKER_MAPS_OUTGROWN);
 }
 
 /* Call this well within each lease, after the host state has caught up. */
@@ -233,7 +223,7 @@ static void tick_link(struct worker_link *link)
 		model_refresh(&link->model);
 	responder_count_drops(link->responder);
 	bypass_check(link);
-	if (link->maps && model_book(&link->model)) {
+	if (link->publisher.maps && model_book(&link->model)) {
 		ask_for_program(link);
 		ask_for_vlans(link);
 	}
@@ -265,6 +255,7 @@ static void on_tick(evutil_socket_t fd, short what, void *context)
 		tick_link(worker.links[i]);
 	if (worker.prepared)
 		tick_link(worker.prepared);
+	schedule_tick(&worker.schedule);
 	timer_set(worker.tick, clock_ms() + TICK_MS);
 }
 
@@ -318,6 +309,9 @@ static void handle_request(const struct worker_request *request, const int *fds)
 	switch (request->kind) {
 	case WORKER_PREPARE:
 		result.done = prepare(request, fds, &result.failure) == 0;
+		result.warnings.outgrown = result.done &&
+					   request->facts.attachment.mode == MODE_TC &&
+					   !publisher_fits(&worker.prepared->publisher);
 		break;
 	case WORKER_COMMIT:
 		commit_link(worker.prepared, unlist(link), request, &result.warnings);
