@@ -181,12 +181,22 @@ NI_INLINE __u64 load(struct __sk_buff *skb, struct ethhdr *copy, const bool bare
 									    : skb->len + missing;
 }
 
+/* A tunnel routes, queues and labels its outer packet by these. The stack's reply has none. */
+NI_INLINE void forget_arrival(struct __sk_buff *skb)
+{
+	skb->mark = 0;
+	skb->priority = 0;
+	bpf_set_hash_invalid(skb);
+}
+
 /* Fails only for want of memory. */
 NI_INLINE bool store(struct __sk_buff *skb, const struct frame *reply, const bool bare)
 {
 	const __u32 missing = bare ? ETH_HLEN : 0;
 	__u64 last = reply->size - missing - 1;
 
+	if (bare)
+		forget_arrival(skb);
 	barrier_var(last);
 	return last < REPLY_FRAME_MAX &&
 	       (skb->len == last + 1 || !bpf_skb_change_tail(skb, last + 1, 0)) &&

@@ -121,35 +121,36 @@ def test_replies_are_the_stacks_byte_for_byte(lab, server, flags):
                  tun.query(NAME, header=IPv6ExtHdrHopByHop() / IPv6ExtHdrDestOpt())]
     packets = {}
     for mode in "none", "tc":
-        responder = attach(tun, mode, "--name", LONG_NAME, "--deny", denied)
+        responder = attach(tun, mode, "--name", LONG_NAME, "--allow", "::/0,0.0.0.0/0",
+                           "--deny", denied)
         with responder.expecting({"noop.answered": 1, "name.answered": 2, "ipv6.answered": 3,
                                   "ipv4.answered": 1, "name.refused": 1, "domain.answered": 1},
                                  By.XDP):
             replies = [tun.ask(query) for query, _, _ in cases]
         assert replies == [reply_to(query, data, **fields) for query, data, fields in cases]
-        with responder.expecting({"qtypes.answered": 1, "name.answered": 3}, By.CONTROL):
+        with responder.expecting({"qtypes.unknown_qtype": 1, "name.answered": 3}, By.CONTROL):
             replies += map(tun.ask, passed_up)
         packets[mode] = [reply.frame for reply in replies]
     assert packets["tc"] == packets["none"]
 
 
 def test_a_short_ipv4_reply_is_not_padded(tun):
-    reply = attach(tun, "tc").ask(tun.domain_request(THEIRS_IPV4, OURS_IPV4))
-    assert len(reply.frame) - ETHERNET_SIZE == 28 + len(ttl() + dns_name("web1"))
+    reply = attach(tun, "tc", "--name", "a.b").ask(tun.domain_request(THEIRS_IPV4, OURS_IPV4))
+    assert len(reply.frame) - ETHERNET_SIZE == 28 + len(ttl() + dns_name("a.b"))
 
 
 def test_a_bad_checksum_is_dropped(tun):
     responder = attach(tun, "tc")
-    responder.ignores(tun.query(NAME, cksum=1, nonce=bytes(8)), "bad_checksum", By.XDP)
+    responder.ignores(tun.query(NAME, cksum=1, nonce=bytes(8)), "malformed", By.XDP)
     responder.ignores(tun.domain_request(THEIRS_IPV4, OURS_IPV4, cksum=1, identifier=0, sequence=0),
-                      "bad_checksum", By.XDP)
+                      "malformed", By.XDP)
 
 
 def test_addresses_are_not_taken_for_an_ethernet_header(server, tun):
     """Bytes 12 and 13 of a packet, where a frame has its EtherType, lie in the source address."""
     server.ip("route add ::/0 dev tun0", "route add 0.0.0.0/0 dev tun0")
-    responder = attach(tun, "tc", "--allow", "::/0,0.0.0.0/0")
-    name = ttl() + dns_name("web1")
+    responder = attach(tun, "tc", "--allow", "::/0,0.0.0.0/0", "--name", "web1.example.org")
+    name = ttl() + dns_name("web1.example.org")
     for source in "2001:db8:86dd:6000::8", "2001:db8:800:4500::8", "2001:db8:8100::8":
         responder.answers(tun.query(NAME, src=source, dst=OURS_GLOBAL), name)
     for source in "134.221.96.0", "8.0.69.0":
