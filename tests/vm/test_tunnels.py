@@ -31,7 +31,7 @@ NO_REMOTE, EXTERNAL, UNKNOWN = "no fixed unicast remote", "is external", "this k
 ENDS = f"local {SERVER_IPV4} remote {CLIENT_IPV4}"
 LEFT_TO_THE_STACK = {
     "sit": (NO_REMOTE, f"sit local {SERVER_IPV4}"),
-    "isatap": (NO_REMOTE, f"sit isatap local {SERVER_IPV4} remote 192.0.2.9"),
+    "isatap": ("is ISATAP", f"sit isatap local {SERVER_IPV4} remote 192.0.2.9"),
     "gre": (NO_REMOTE, f"gre local {SERVER_IPV4}"),
     "gre-group": (NO_REMOTE, f"gre local {SERVER_IPV4} remote 239.0.0.1 dev eth0"),
     "gre-ext": (EXTERNAL, "gre external"),
@@ -182,3 +182,7 @@ def test_the_mode_follows_the_remote(server, client, veth):
     server.wait_for_mode("tc", "vpn")
     with server.answering({"xdp": 1}, "vpn"):
         assert client.ask("name", f"{SERVER}%vpn") == NAME
+
+    server.attach("--mode tc", "vpn")
+    server.ip("link set vpn type ip6tnl remote any")
+    server.wait_until(lambda: server.status("vpn")["fast_path"], "paused")

@@ -15,12 +15,12 @@ from scapy.layers.inet6 import ICMPv6EchoRequest, IPv6, IPv6ExtHdrDestOpt, IPv6E
 from lib import frames
 from lib.frames import G, IPV4, IPV6, L, NAME, NOOP, QTYPES, address_list, dns_name, ttl
 from lib.instance import (assert_answers, assert_nothing_left, pids, program_id, send_signal,
-                          stopped, wait_for_address)
+                          stopped, wait_for_address, wait_until_served)
 from lib.lab import Port
 from lib.odd_frames import Choices, FieldValues, OddFrames
 from lib.probe import ETHERNET_SIZE, Probe, Reply, reply_to
 from lib.responder import BATCH, UNLIMITED, By, Responder
-from lib.wait import wait_until_equal
+from lib.wait import wait_for, wait_until_equal
 
 TUNSETIFF, TUNSETLINK = 0x400454ca, 0x400454cd
 IFF_TUN, IFF_TAP, IFF_NAPI, IFF_NO_PI, IFF_VNET_HDR = 0x0001, 0x0002, 0x0010, 0x1000, 0x4000
@@ -236,6 +236,16 @@ def test_one_program_serves_a_tun_and_a_veth(server, probe, tun):
     for each in probe, tun, probe:
         Responder(each, "tc").answers(each.query(IPV6, flags=L),
                                       address_list(each.target.link_local), flags=L)
+
+
+def test_a_tun_that_comes_later_joins_the_veths_program(lab, server, probe):
+    server.nixdp("attach", "eth0", "tun*")
+    tun = TunProbe(lab, server)
+    wait_until_served(server, "eth0", "tun0")
+    wait_for_address(server, OURS, "tun0")
+    wait_for(lambda: program_id(server, "tun0") == program_id(server, "eth0"), "one program")
+    for each in probe, tun:
+        Responder(each, "tc").answers(each.query(NOOP))
 
 
 @pytest.mark.parametrize("kind, poses_as", [(IFF_TUN, ARPHRD_ETHER), (IFF_TAP, ARPHRD_NONE)])

@@ -62,11 +62,12 @@ static enum link_hindrance check_tunnel(const struct tunnel_kind *kind, const st
 
 	if (netlink_nested(data, kind->external))
 		return HINDRANCE_EXTERNAL;
-	/* ISATAP goes by the next hop even if it has a remote. This flag is in host order. */
+	/* Unlike the flags of GRE, these are in host order. */
 	if (strcmp(kind->name, "sit") == 0)
 		netlink_value(&flags, sizeof(flags), netlink_nested(data, IFLA_IPTUN_FLAGS));
-	if (flags & SIT_ISATAP ||
-	    !get_address(&remote, kind->family, netlink_nested(data, kind->remote)) ||
+	if (flags & SIT_ISATAP)
+		return HINDRANCE_ISATAP;
+	if (!get_address(&remote, kind->family, netlink_nested(data, kind->remote)) ||
 	    address_is_unspecified(&remote) || address_is_multicast(&remote))
 		return HINDRANCE_NO_REMOTE;
 	return HINDRANCE_NONE;

@@ -213,6 +213,7 @@ const char *link_lacks_fast_path(const struct link *link)
 			"the fast path is not known to work on this kind of link",
 		[HINDRANCE_NO_REMOTE] =
 			"the tunnel has no fixed unicast remote, so only the stack can address a reply",
+		[HINDRANCE_ISATAP] = "the tunnel is ISATAP, so only the stack can address a reply",
 		[HINDRANCE_EXTERNAL] =
 			"the tunnel is external, so only the stack can address a reply",
 		[HINDRANCE_FALSE_TYPE] =

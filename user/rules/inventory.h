@@ -21,6 +21,7 @@ enum link_hindrance {
 	HINDRANCE_NONE,
 	HINDRANCE_UNKNOWN_KIND, /* it has no Ethernet header, and nobody has tried its kind */
 	HINDRANCE_NO_REMOTE,    /* a tunnel that has no one unicast address as its other end */
+	HINDRANCE_ISATAP,       /* a sit that goes by the next hop, even if it has a remote */
 	HINDRANCE_EXTERNAL,     /* a tunnel that takes its other end from each packet's metadata */
 	HINDRANCE_FALSE_TYPE,   /* a tun or tap that poses as another type, through TUNSETLINK */
 	HINDRANCE_COUNT,
