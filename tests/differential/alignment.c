@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
-/* Both programs pass the verifier as it is on a CPU that needs aligned access. */
+/* All programs pass the verifier as it is on a CPU that needs aligned access. */
 #include <bpf/bpf.h>
+#include <bpf/btf.h>
 
 #include "base/memory.h"
 #include "fastpath/program.h"
@@ -8,10 +9,12 @@
 #include "suites.h"
 #include "unit/check.h"
 
-static void load_strictly(enum mode mode, bool icmp4)
+static void load_strictly(enum mode mode, const struct program_options *options)
 {
-	const struct ni_xdp__rodata constants = {.icmp4 = icmp4};
-	struct bpf_object *object = program_open_object(mode);
+	const struct ni_xdp__rodata constants = {.icmp4 = options->icmp4,
+						 .bare_links = options->bare_links,
+						 .namespace_cookie = options->namespace_cookie};
+	struct bpf_object *object = program_open_object(mode, options);
 	struct bpf_program *code;
 
 	assert_non_null(object);
@@ -24,13 +27,29 @@ static void load_strictly(enum mode mode, bool icmp4)
 	bpf_object__close(object);
 }
 
-static void both_programs_load_under_strict_alignment(void **state)
+/* Asks the kernel, since the product falls back to the plain tc program whatever the cause. */
+static bool kernel_shows_namespaces(void)
 {
+	struct btf *kernel = btf__parse_raw("/sys/kernel/btf/vmlinux");
+	bool shows =
+		kernel && btf__find_by_name_kind(kernel, "bpf_cast_to_kern_ctx", BTF_KIND_FUNC) > 0;
+
+	btf__free(kernel);
+	return shows;
+}
+
+static void all_programs_load_under_strict_alignment(void **state)
+{
+	uint64_t cookies = kernel_shows_namespaces() ? 2 : 1;
+
 	(void)state;
-	load_strictly(MODE_NATIVE, false);
-	load_strictly(MODE_NATIVE, true);
-	load_strictly(MODE_TC, false);
-	load_strictly(MODE_TC, true);
+	for (int icmp4 = 0; icmp4 < 2; icmp4++) {
+		load_strictly(MODE_NATIVE, &(struct program_options){.icmp4 = icmp4});
+		for (int bare = 0; bare < 2; bare++)
+			for (uint64_t cookie = 0; cookie < cookies; cookie++)
+				load_strictly(MODE_TC,
+					      &(struct program_options){icmp4, bare, cookie});
+	}
 }
 
 static void the_flag_refuses_a_word_at_the_start_of_a_frame(void **state)
@@ -58,7 +77,7 @@ static void the_flag_refuses_a_word_at_the_start_of_a_frame(void **state)
 int test_alignment(void)
 {
 	const struct CMUnitTest tests[] = {
-		cmocka_unit_test(both_programs_load_under_strict_alignment),
+		cmocka_unit_test(all_programs_load_under_strict_alignment),
 		cmocka_unit_test(the_flag_refuses_a_word_at_the_start_of_a_frame),
 	};
 

@@ -1,8 +1,7 @@
 // SPDX-License-Identifier: MIT
 /*
  * Limits so high that CPUs take their tokens in batches. No test could flood that fast, so the
- * buckets refill at one token a second instead, and a limit shows as the size of its burst. All
- * sources share one set of buckets.
+ * buckets refill at one token a second instead, and a limit shows as the size of its burst.
  */
 #include <sched.h>
 
@@ -25,7 +24,7 @@ enum path {
 	BOTH_PATHS = FAST_PATH | CONTROL_PLANE,
 };
 
-static const struct table_sizes capacity = {64, 16 * NI_COLUMNS, 64, 1, 1};
+static const struct table_sizes capacity = {1, 64, 16 * NI_COLUMNS, 64, 1};
 static struct sample sample;
 static struct rig rig;
 static cpu_set_t cpus;
@@ -60,8 +59,8 @@ static void limit(uint32_t interface, uint32_t source)
 	uint64_t before = clock_coarse_ns();
 
 	limiter_set_rates(&rig.limiter, interface, source);
-	slow_down(&rig.limiter.rates->interface);
-	slow_down(&rig.limiter.rates->source);
+	slow_down(&rig.limiter.own->rates.interface);
+	slow_down(&rig.limiter.own->rates.source);
 	/* A CPU looks for new rates when the clock has moved. */
 	while (clock_coarse_ns() < before + 30 * NS_PER_MS)
 		sched_yield();
@@ -95,7 +94,17 @@ static uint32_t credit_of(uint32_t number)
 	const struct address source = source_of(number);
 	const struct ni_ip key = address_key(&source);
 
-	return ni_slot(ni_ip_hash(&key, rig.limiter.rates->seed), NI_SOURCE_SETS_MAX);
+	return ni_slot(ni_ip_hash(&key, rig.limiter.own->rates.seed), NI_SOURCE_SETS);
+}
+
+/* Another source with the same credit and the same set. */
+static uint32_t neighbour_of(uint32_t number)
+{
+	uint32_t other = number + 1;
+
+	while (credit_of(other) != credit_of(number))
+		other++;
+	return other;
 }
 
 static bool ask_once(uint32_t number, enum path path)
@@ -149,16 +158,15 @@ static void many_sources_get_the_interfaces_limit_together(void **state)
 /* The accomplice always draws the batch, and leaves all the rest of it. */
 static void a_source_gains_nothing_from_anothers_batches(void **state)
 {
-	uint32_t accomplice = 1;
+	uint32_t accomplice;
 	size_t answered = 0;
 
 	(void)state;
 	limit(0, RATE);
-	while (credit_of(accomplice) != credit_of(0))
-		accomplice++;
+	accomplice = neighbour_of(0);
 	change_cpu();
 	for (size_t i = 0; i < 3 * BURST; i++) {
-		if (i % rig.limiter.rates->source.batch == 0)
+		if (i % rig.limiter.own->rates.source.batch == 0)
 			ask_once(accomplice, FAST_PATH);
 		else
 			answered += ask_once(0, FAST_PATH);
@@ -170,8 +178,9 @@ static void a_flood_leaves_its_neighbour_half_a_burst(void **state)
 {
 	(void)state;
 	limit(0, RATE);
-	ask(1, 2 * BURST, FAST_PATH);
-	assert_in_range(ask(2, 2 * BURST, FAST_PATH), BURST / 2 - TOLERANCE, BURST + TOLERANCE);
+	ask(0, 2 * BURST, FAST_PATH);
+	assert_in_range(ask(neighbour_of(0), 2 * BURST, FAST_PATH), BURST / 2 - TOLERANCE,
+			BURST + TOLERANCE);
 }
 
 static void a_source_does_not_pay_for_what_the_interface_refuses(void **state)
@@ -179,7 +188,7 @@ static void a_source_does_not_pay_for_what_the_interface_refuses(void **state)
 	(void)state;
 	limit(RATE / 4, RATE);
 	assert_in_range(ask(1, 2 * BURST, BOTH_PATHS), 1, BURST / 4 + TOLERANCE);
-	rig.limiter.rates->interface.interval = 0;
+	rig.limiter.own->rates.interface.interval = 0;
 	assert_in_range(ask(1, 2 * BURST, BOTH_PATHS), 3 * BURST / 4 - TOLERANCE, BURST);
 }
 
@@ -187,7 +196,7 @@ static void new_rates_discard_the_tokens_that_cpus_hold(void **state)
 {
 	(void)state;
 	limit(0, 0);
-	for (uint32_t number = 0; number < 4 * NI_SOURCE_SETS_MAX; number++)
+	for (uint32_t number = 0; number < 4 * NI_SOURCE_SETS; number++)
 		assert_int_equal(ask(number, 1, FAST_PATH), 1);
 	limit(0, 1);
 	assert_int_equal(ask(1, BURST, FAST_PATH), 100);

@@ -22,8 +22,8 @@ enum {
 	FRAMES_PER_HOST = 250,
 };
 
-static const struct table_sizes large = {1024, 16 * NI_COLUMNS, 2048, 2, 1};
-static const struct table_sizes small = {24, 4 * NI_COLUMNS, 12, 2, 1};
+static const struct table_sizes large = {1, 1024, 16 * NI_COLUMNS, 2048, 2};
+static const struct table_sizes small = {1, 24, 6 * NI_COLUMNS, 12, 2};
 
 struct run {
 	struct rig rig;
@@ -91,7 +91,7 @@ static void check_counters(struct run *run)
 	struct ni_counters counted;
 	struct error error;
 
-	assert_int_equal(counters_read(run->rig.maps->counters, &counted, &error), 0);
+	assert_int_equal(counters_read(run->rig.maps->counters, 0, &counted, &error), 0);
 	for (enum ni_kind kind = 0; kind < NI_KIND_COUNT; kind++) {
 		*ni_counter(&counted, kind, NI_PASSED) = 0;
 		for (enum ni_outcome outcome = 0; outcome < NI_OUTCOME_COUNT; outcome++)
@@ -111,8 +111,8 @@ static void try_hook(struct run *run, enum mode mode, const struct table_sizes *
 	rig_open(&run->rig, mode, capacity, icmp4);
 	/* The limiters run, but never refuse: the oracle has no clock. */
 	limiter_set_rates(&run->rig.limiter, 0, 0);
-	run->rig.limiter.rates->error.interval = 0;
-	run->rig.limiter.rates->stranger.interval = 0;
+	run->rig.limiter.own->rates.error.interval = 0;
+	run->rig.limiter.own->rates.stranger.interval = 0;
 	while (run->frames < frames) {
 		const struct rulebook *book = random_host(&sample, icmp4);
 

@@ -6,37 +6,38 @@
 #include <errno.h>
 #include <linux/pkt_cls.h>
 
-#include "fastpath/tables.h"
 #include "unit/check.h"
+#include "unit/sample.h"
 
 void rig_open(struct rig *rig, enum mode mode, const struct table_sizes *capacity, bool icmp4)
 {
+	const struct program_options options = {.icmp4 = icmp4};
 	int fds[SHARED_COUNT];
+	uint32_t entry;
 	struct error error;
 
-	*rig = (struct rig){mode, .program = program_load(mode, capacity, icmp4, -1, &error)};
+	*rig = (struct rig){mode, .program = program_load(mode, capacity, &options, &error)};
 	if (!rig->program)
 		assert_string_equal(error.text, "");
 	assert_int_equal(program_share(rig->program, fds, &error), 0);
 	rig->maps = maps_open(fds, capacity, &error);
 	assert_non_null(rig->maps);
-	rig->limiter = limiter_in(rig->maps);
+	assert_int_equal(program_add_link(rig->program, LO, &entry, &error), 0);
+	rig->maps->links->ifindex = LO;
+	rig->tables = tables_new(rig->maps);
+	rig->limiter = limiter_in(rig->maps, entry);
 }
 
 void rig_close(struct rig *rig)
 {
+	tables_free(rig->tables);
 	maps_close(rig->maps);
 	program_free(rig->program);
 }
 
 void rig_publish(const struct rig *rig, const struct rulebook *book)
 {
-	const struct tables_input input = {.book = book};
-	struct tables_usage usage;
-
-	assert_false(tables_are_current(rig->maps, &input, &usage));
-	tables_publish(rig->maps, &input);
-	assert_true(tables_are_current(rig->maps, &input, &usage));
+	tables_publish(rig->tables, &(struct tables_input){.book = book}, 1);
 }
 
 static __u32 as_xdp_action(int verdict)
@@ -54,7 +55,7 @@ __u32 rig_run(const struct rig *rig, const struct frame *in, struct frame *out)
 		    .data_out = out->bytes, .data_size_out = sizeof(out->bytes));
 	int result;
 
-	maps_renew_lease(rig->maps);
+	lease_renew(rig->maps->links);
 	result = bpf_prog_test_run_opts(rig->program->fd, &options);
 	/* Newer kernels make no socket buffer of a frame that ends within its IP header. */
 	if (rig->mode == MODE_TC && result == -EINVAL &&

@@ -6,12 +6,14 @@
 
 #include "fastpath/limiter.h"
 #include "fastpath/program.h"
+#include "fastpath/tables.h"
 #include "frames.h"
 
 struct rig {
 	enum mode mode;
 	struct program *program;
 	struct maps *maps;
+	struct tables *tables;
 	struct limiter limiter;
 };
 

@@ -12,15 +12,15 @@ enum {
 	ALLOWED = BURST + RATE * MILLISECONDS / 1000,
 };
 
-static struct ni_rates rates;
-static struct ni_totals totals;
-static struct ni_source_set set;
-static const struct limiter limiter = {&rates, &totals, &set, 1};
+static struct ni_limiter own;
+static struct ni_source_set sets[NI_SOURCE_SETS];
+static const struct limiter limiter = {&own, sets};
 
 static void limit(uint32_t interface, uint32_t source)
 {
 	limiter_set_rates(&limiter, 0, 0);
 	limiter_set_rates(&limiter, interface, source);
+	own.rates.seed = 1;
 }
 
 static size_t ask(uint32_t number, size_t count, uint64_t ms)
