@@ -9,7 +9,7 @@
  *
  * Links share the sets that hold the sources' buckets. A set belongs to one link at a time, and
  * changes hands only when it has no debt. A link that can't have it uses a spare set of its own.
- * So a flood on one link neither limits another's sources nor frees them.
+ * So no link's sources inherit another's debts, or lose their own.
  */
 #pragma once
 

@@ -88,8 +88,8 @@ def test_the_map_grows_without_losing_a_query(server, ports, probe):
         probe.ask(probe.query(NAME, ipv4(2 * capacity - 1)))
 
 
-def test_other_links_addresses_never_swap_the_program(server, probe):
-    server.attach(*UNLIMITED)
+def test_other_links_addresses_never_swap_an_xdp_program(server, probe):
+    server.attach("--mode", "native", *UNLIMITED)
     before = server.status()
     count = 2 * before["maps"]["capacity"]
     add_addresses(server, range(1, count), per_link=8)
@@ -104,12 +104,12 @@ def test_other_links_addresses_never_swap_the_program(server, probe):
     assert server.status()["program_id"] == before["program_id"]
 
     server.nixdp("detach", "eth0")
-    server.attach()
+    server.attach("--mode", "native")
     assert server.status()["maps"]["uncached"] == 0
 
 
 def test_past_the_maps_capacity_the_control_plane_answers(server, probe):
-    count = MAP_CAPACITY_MAX + 512
+    count = MAP_CAPACITY_MAX + 513
     add_addresses(server, range(1, count))
     server.attach(*UNLIMITED)
     status = server.status()

@@ -42,12 +42,12 @@ def test_a_map_id_in_the_state_file_leads_nowhere(lab, server, probe):
         host.attach()
     other = Probe(asking, theirs)
     other.ask(other.query(NOOP))
-    own, foreign = (map_ids(host)["ni_counters"] for host in (server, theirs.host))
+    foreign = map_ids(theirs.host)["ni_counters"]
     boot = server.path("/proc/sys/kernel/random/boot_id").read_bytes()[:36]
     overwrite_state(server, struct.pack("II", 1, foreign) + boot)
     assert server.counters() == {}
     server.attach("--icmp4")
-    assert map_ids(server)["ni_counters"] == own
+    assert server.counters() == {} and map_ids(server)["ni_counters"] != foreign
 
 
 @contextlib.contextmanager

@@ -118,9 +118,6 @@ def test_swaps_leak_no_descriptor_program_or_map(server, hook):
     wait_for(lambda: all(count <= before[role] for role, count in descriptors().items()),
              "no more descriptors than at first")
     wait_until_equal(lambda: programs & set(loaded(server, "prog")), set())
-    wait_until_equal(lambda: [each["name"] for number, each in loaded(server, "map").items()
-                              if number in maps], ["ni_counters"])
-    server.nixdp("detach", "eth0")
     wait_until_equal(lambda: maps & set(loaded(server, "map")), set())
 
 

@@ -27,7 +27,7 @@ def next_event(monitor):
 
 
 def is_watched(server):
-    return dump_map(server, "ni_xdp.bss")[0]["value"][".bss"][0]["state"]["watched"]
+    return dump_map(server, "ni_links")[0]["value"]["watched"]
 
 
 def test_each_query_is_shown_once_by_the_path_that_ends_it(server, probe, mode, dual_stack):

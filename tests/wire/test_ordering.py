@@ -17,11 +17,11 @@ def first_use(register, instructions):
             return instruction
 
 
-@pytest.mark.parametrize("program", ["ni_xdp", "ni_tc"])
+@pytest.mark.parametrize("program", ["ni_xdp", "ni_tc", "ni_tcx"])
 def test_the_live_half_is_found_by_arithmetic_and_not_by_a_branch(program):
     (load_place,) = [f"bpf/{path.name}:{number}" for path in ROOT.glob("bpf/*.h")
                      for number, text in enumerate(path.read_text().splitlines(), 1)
-                     if "state.live" in text]
+                     if "link->live" in text]
     listing = run("llvm-objdump", "--disassemble", "--line-numbers", "--no-show-raw-insn",
                   NIXDP.parent / f"bpf/{program}.bpf.o")
     places, instructions, place = [], [], ""

@@ -94,13 +94,13 @@ def test_a_link_that_fails_does_not_keep_the_earlier_set_alive(server):
 def test_a_hung_worker_is_replaced_for_all_its_links(server, probe):
     add_links(server, "eth1")
     server.nixdp("attach", "--all")
-    program, worker = program_id(server), pids(server)["worker"]
+    worker = pids(server)["worker"]
     with stopped(worker):
         statuses = json.loads(server.nixdp("status", "--json", check=False).stdout)
         assert [status["health"] for status in statuses] == ["unresponsive"] * 2
         server.nixdp("detach", "eth1")
         wait_until_served(server, "eth0")
-    assert pids(server)["worker"] != worker and program_id(server) == program
+    assert pids(server)["worker"] != worker and server.status()["fast_path"] == "active"
     assert_answers(probe)
 
 

@@ -199,29 +199,29 @@ def test_limits_and_counters_are_each_links_own(server, probe, wire):
     assert server.counters("eth1") == {"xdp.noop.answered": 50}
 
 
-def test_a_link_of_a_large_set_answers_for_the_others_too(server, probe):
+def test_a_link_of_a_set_answers_for_the_others_too(server, probe, hook):
     names = [f"more{number}" for number in range(8)]
     add_links(server, *names)
     server.ip(*(f"address add 10.{number}.0.{host}/32 dev {name}"
                 for number, name in enumerate(names) for host in range(1, 11)))
-    server.nixdp("attach", "--all")
+    server.path(CONFIG).write_text(f"mode = generic\n[eth0]\nmode = {hook}\n")
+    server.nixdp("attach", *names, "eth0")
     status = server.status()
-    assert status["maps"]["uncached"] and status["warnings"] == []
+    assert (status["maps"]["uncached"], status["warnings"]) == (0, [])
     for subject in "10.0.0.1", "10.7.0.10":
         assert probe.ask(probe.query(NAME, subject)).data.endswith(b"web1\0\0")
-    counters = server.counters()
-    assert counters["xdp.name.answered"] == counters["control.name.answered"] == 1
+    assert server.counters() == {"xdp.name.answered": 2}
 
 
-def test_status_tells_when_later_links_find_no_room(server):
-    server.attach()
+def test_status_tells_when_later_links_find_no_room_in_an_xdp_program(server):
+    server.attach("--mode", "native")
     names = [f"more{number}" for number in range(40)]
     add_links(server, *names)
     server.ip(*(f"address add 10.0.0.{number + 1}/32 dev {name}"
                 for number, name in enumerate(names)))
     wait_for(lambda: "left to the control plane" in server.nixdp("status").stdout, "full maps")
     server.nixdp("detach", "eth0")
-    server.attach()
+    server.attach("--mode", "native")
     assert "left to" not in server.nixdp("status").stdout
 
 
@@ -257,11 +257,10 @@ def test_links_with_different_users_get_a_worker_each(server, probe, wire):
 def test_attaching_a_set_again_replaces_it(server, ports):
     add_links(server, "docker0")
     server.nixdp("attach", "--all", *UNLIMITED)
-    program = program_id(server)
     with Stream(ports[1], "fe80::1", query(NAME, "fe80::1")) as stream:
         server.nixdp("attach", "--all", "--exclude", "docker*", "--name", "again", *UNLIMITED)
     assert server.counters() == {"xdp.name.answered": stream.count}
-    assert program_id(server) == program and program_id(server, "docker0") is None
+    assert program_id(server, "docker0") is None
     add_links(server, "docker1", "new0")
     wait_until_served(server, "eth0", "new0")
     assert server.processes() == set(pids(server).values())

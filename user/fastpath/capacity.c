@@ -6,6 +6,7 @@
 enum {
 	KIND_ANSWERS = NI_CLASS_COUNT * NI_KIND_COUNT,
 	NAME_CELLS = 2 * NI_BODY_CELLS_MAX, /* Node Name and Domain Name */
+	SPARE_POLICIES = 3,                 /* for links that get settings of their own */
 };
 
 static const struct table_sizes least = {1, 256 * SLOTS_PER_ADDRESS, KIND_ANSWERS + 32 * NI_COLUMNS,
@@ -25,7 +26,8 @@ struct table_sizes capacity_plan(const struct table_sizes *needed)
 		.slots = with_headroom(needed->slots, 0, least.slots, largest.slots),
 		.answers = with_headroom(needed->answers, 0, least.answers, largest.answers),
 		.cells = with_headroom(needed->cells, NAME_CELLS, least.cells, largest.cells),
-		.policies = with_headroom(needed->policies, 0, least.policies, largest.policies),
+		.policies = with_headroom(needed->policies, needed->links > 1 ? SPARE_POLICIES : 0,
+					  least.policies, largest.policies),
 	};
 }
 

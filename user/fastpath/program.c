@@ -418,12 +418,20 @@ bool program_needs_filter(int fd)
 	return find_map(&list, "ni_entries").id && !read_constants(&list).namespace_cookie;
 }
 
-int program_open_counters(int fd)
+int program_open_counters(int fd, int link, uint32_t *entry)
 {
 	struct map_list list;
+	uint32_t id;
+	int entries;
+	bool found;
 
 	list_maps(fd, &list);
-	return counters_open(find_map(&list, shared_names[SHARED_COUNTERS]).id);
+	id = find_map(&list, "ni_entries").id;
+	entries = id ? bpf_map_get_fd_by_id(id) : -1;
+	*entry = 0;
+	found = !id || bpf_map_lookup_elem(entries, &link, entry) == 0;
+	close_if_open(entries);
+	return found ? counters_open(find_map(&list, shared_names[SHARED_COUNTERS]).id) : -1;
 }
 
 int program_new_ring(struct error *error)

@@ -62,8 +62,8 @@ bool program_met_split_headers(const struct program *program);
 /* Whether a tc program could take a link of another namespace for one of ours, if tcx ran it. */
 bool program_needs_filter(int fd);
 
-/* The counters of any release's program, or -1. */
-int program_open_counters(int fd);
+/* The counters of any release's program, and the link's entry there; or -1. */
+int program_open_counters(int fd, int link, uint32_t *entry);
 
 /* A ring for maps_set_ring(). */
 int program_new_ring(struct error *error);

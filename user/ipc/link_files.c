@@ -79,18 +79,20 @@ static int open_held_counters(pid_t supervisor)
 	return fd;
 }
 
-/* Those of the link's program, or else those that the supervisor holds. -1 sets errno. */
-static int open_format_1_counters(int link, pid_t supervisor)
+/* Those of the link's program, or else those that a supervisor of format 1 holds. -1 sets errno. */
+static int open_unrecorded_counters(struct link_files *files)
 {
 	enum mode mode;
-	uint32_t id = hook_find(link, &mode).program_id;
-	int program = bpf_prog_get_fd_by_id(id);
-	int fd;
+	int program = bpf_prog_get_fd_by_id(hook_find(files->link, &mode).program_id);
+	int fd = -1;
 
 	/* Without the right to ask, no id is any good. */
 	if (program == -EPERM)
 		return -1;
-	fd = program < 0 ? open_held_counters(supervisor) : program_open_counters(program);
+	if (program >= 0)
+		fd = program_open_counters(program, files->link, &files->record.counters_entry);
+	else if (files->record.format == 1)
+		fd = open_held_counters(lock_holder(files->fd, LOCK_SUPERVISOR));
 	close_if_open(program);
 	errno = ENOENT;
 	return fd;
@@ -189,8 +191,8 @@ int link_files_try_acquire(struct link_files *files, int link, struct error *err
 		return cannot_use(files, FILE_STATE, error);
 	if (lock_try(files->fd, LOCK_CHANGE) && !lock_holder(files->fd, LOCK_STARTING)) {
 		link_files_refresh(files);
-		/* Then it is from another boot. */
-		if (!files->attached)
+		/* Then it is from another boot, and not of a later format. */
+		if (!files->attached && !lock_holder(files->fd, LOCK_SUPERVISOR))
 			unlink(files->paths[FILE_UNDO_LOG].sun_path);
 		return 0;
 	}
@@ -296,12 +298,17 @@ bool link_files_may_have_program(const struct link_files *files)
 					  : files->record.counters_map);
 }
 
-int link_files_open_counters(const struct link_files *files)
+int link_files_open_counters(struct link_files *files)
 {
+	uint32_t id = files->record.counters_map;
+	int fd;
+
 	errno = ENOENT;
-	if (files->record.format == 1)
-		return open_format_1_counters(files->link, lock_holder(files->fd, LOCK_SUPERVISOR));
-	return counters_open(files->record.counters_map);
+	fd = counters_open(id);
+	/* The map is gone if a supervisor was killed just after it had replaced the program. */
+	if (files->record.format == 1 || (id && fd < 0 && errno == ENOENT))
+		return open_unrecorded_counters(files);
+	return fd;
 }
 
 int link_files_carry_counters(struct link_files *files, struct ni_counters *before,
@@ -318,7 +325,7 @@ int link_files_carry_counters(struct link_files *files, struct ni_counters *befo
 	return write_record_file(files, &file, sizeof(file), error);
 }
 
-static int read_map(const struct link_files *files, struct ni_counters *xdp, struct error *error)
+static int read_map(struct link_files *files, struct ni_counters *xdp, struct error *error)
 {
 	int fd = link_files_open_counters(files), result;
 

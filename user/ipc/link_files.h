@@ -140,7 +140,7 @@ struct link_peek link_files_peek(int link);
 bool link_files_may_have_program(const struct link_files *files);
 
 /* A descriptor of XDP's counters, or -1 with errno set. */
-int link_files_open_counters(const struct link_files *files);
+int link_files_open_counters(struct link_files *files);
 
 /*
  * Saves the record, and adds to the counts that it carries over from earlier maps what `now` has

@@ -111,11 +111,10 @@ static int take_entry(struct handover *next, struct program *program, bool is_ne
 		return -1;
 	next->program = program;
 	next->new_entry = is_new;
-	if (program == served->program)
-		next->entry = served->entry;
-	else if (program_add_link(program, served->link.index, &next->entry, error))
+	if (program != served->program &&
+	    program_add_link(program, served->link.index, &next->entry, error))
 		return -1;
-	next->counters = program_open_counters(program->fd);
+	next->counters = program_open_counters(program->fd, served->link.index, &next->entry);
 	if (next->counters < 0)
 		return fail_errno(error, "cannot open the map ni_counters");
 	if (is_new && (read_old_counters(next, &next->counted, error) ||

@@ -79,11 +79,11 @@ struct served_link *served_new(struct common *common, const struct link *link,
 		.control_listener = -1,
 		.info_listener = -1,
 		.sockets = {-1, -1},
-		.counters = link_files_open_counters(files),
 		.own_groups = groups_new(link->index),
 		.proxy_groups = groups_new(link->index),
 		.ipv6_resets = watcher_ipv6_resets(common->watcher, link->index),
 	};
+	served->counters = link_files_open_counters(&served->files);
 	served->files.record.by_pattern = !named;
 	LIST_INSERT_HEAD(&common->served, served, others);
 	return served;

@@ -88,6 +88,8 @@ static void review_served(struct set *set, struct served_link *served, const str
 {
 	bool renamed = strcmp(served->link.name, link->name) != 0;
 
+	served->tasks[TASK_REPLAN] |=
+		link_lacks_fast_path(link) != link_lacks_fast_path(&served->link);
 	served->link = *link;
 	if (served->named)
 		return;

@@ -55,6 +55,8 @@ static const char *pause_reason(const struct publisher *publisher)
 
 	if (inventory_is_port(node->inventory, node->link))
 		return "it has become a port of another interface";
+	if (link_lacks_fast_path(node->link))
+		return link_lacks_fast_path(node->link);
 	if (publisher->link->split_headers)
 		return "the driver keeps the headers of frames out of XDP's sight; use --mode tc";
 	if (mode_is_xdp(publisher->mode) &&
@@ -78,8 +80,8 @@ static void wait_for_readers(const struct worker_program *program, uint64_t idle
 	if (schedule->waits >= idle_after)
 		return;
 	if (maps_set_ring(program->maps, schedule->ring, &error)) {
-		TAILQ_FOREACH(publisher, &program->publishers, others)
-		lease_end(publisher->link);
+		TAILQ_FOREACH (publisher, &program->publishers, others)
+			lease_end(publisher->link);
 		log_error("%s", error.text);
 		exit(EXIT_FAILURE);
 	}
@@ -147,10 +149,23 @@ static void write_views(struct worker_program *program)
 
 	if (!program->views_due || is_behind(program))
 		return;
-	TAILQ_FOREACH(publisher, &program->publishers, others)
-	write_view(publisher);
+	TAILQ_FOREACH (publisher, &program->publishers, others)
+		write_view(publisher);
 	program->views_due = false;
 	program->next_views_ms = clock_ms() + VIEW_PAUSE_MS;
+}
+
+static size_t address_count(const struct tables_input *input)
+{
+	size_t count;
+
+	inventory_addresses(input->book->node.inventory, input->book->node.link, &count);
+	return count;
+}
+
+static int compare_sizes(const void *a, const void *b)
+{
+	return (address_count(a) > address_count(b)) - (address_count(a) < address_count(b));
 }
 
 static void publish(struct worker_program *program)
@@ -160,8 +175,7 @@ static void publish(struct worker_program *program)
 	size_t count = 0;
 
 	program->as_of = program->schedule->host->changes;
-	TAILQ_FOREACH(publisher, &program->publishers, others)
-	{
+	TAILQ_FOREACH (publisher, &program->publishers, others) {
 		const struct rulebook *book = model_book(publisher->model);
 
 		if (book) {
@@ -179,10 +193,13 @@ static void publish(struct worker_program *program)
 	}
 	if (!program->schedule->host->stale && (count || program->maps->capacity.links > 1)) {
 		wait_for_readers(program, program->idle_after);
+		/* The smallest first, so that a link that outgrows the maps takes no other's room.
+		 */
+		qsort(inputs, count, sizeof(*inputs), compare_sizes);
 		tables_publish(program->tables, inputs, count);
-		TAILQ_FOREACH(publisher, &program->publishers, others)
-		if (model_book(publisher->model))
-			go_live(publisher);
+		TAILQ_FOREACH (publisher, &program->publishers, others)
+			if (model_book(publisher->model))
+				go_live(publisher);
 	}
 	free(inputs);
 	program->views_due = true;
