@@ -9,6 +9,8 @@ def assert_shows_every_step(output):
     answers = re.findall(r"bytes from fe80::11%lan: (\S+?)\.?;", output)
     assert answers == ["web1.example.org", "2001:db8::11", "192.0.2.11"]
     assert "(no such queries)" in output
+    assert '"link": "eth0"' in output and '"names": "web1.example.org"' in output
+    assert '"addresses_told": "2001:db8::11, fe80::11, 192.0.2.11"' in output
     for kind in "name", "ipv6", "ipv4":
         assert f'"{kind}": "answered": 1' in output
     for name, number in ("web1", 11), ("db1", 12):

@@ -16,3 +16,18 @@ def map_ids(host, interface="eth0"):
 
 def dump_map(host, name, interface="eth0"):
     return _bpftool(host, "map", "dump", "id", map_ids(host, interface)[name])
+
+
+def views(host, interface="eth0"):
+    """By link name, those of all links that share this one's program."""
+    return {each["value"]["link"]: each["value"] for each in dump_map(host, "ni_view", interface)}
+
+
+def link_state(host, interface="eth0"):
+    """Its struct ni_link, at either hook."""
+    if "ni_xdp.bss" in map_ids(host, interface):
+        return dump_map(host, "ni_xdp.bss", interface)[0]["value"][".bss"][0]["state"]
+    index = host.link(interface)["ifindex"]
+    (state,) = [each["value"] for each in dump_map(host, "ni_links", interface)
+                if each["value"]["ifindex"] == index]
+    return state

@@ -3,16 +3,13 @@
 
 import os
 import re
-from ipaddress import ip_address
 
-from lib.frames import A, IPV4, NAME, NOOP, address_list, dns_name, ttl
+from lib.frames import A, IPV4, NAME, address_list, dns_name, ttl
 from lib.host import NIXDP, ROOT
 from lib.maps import map_ids
 
 MAPS = (ROOT / "docs/maps.md").read_text()
 SECURITY = (ROOT / "docs/security.md").read_text()
-# Too long for the part of a reply that ni_answers holds.
-LONG_NAME = "a" * 60 + ".example.com"
 
 
 def first_block(language, text):
@@ -24,25 +21,37 @@ def shell(host, script):
     return host.run("sh", "-ec", script, env=environment).stdout
 
 
-def test_the_map_recipes_show_the_host_and_what_it_was_asked(server, probe, dual_stack, hook):
-    server.attach("--mode", hook, "--name", LONG_NAME, "--allow", "2001:db8::2", "--icmp4")
-    for _ in range(3):
-        probe.ask(probe.query(NAME))
-    probe.ask(probe.query(NOOP, src="2001:db8::2"))
-    addresses = "::ffff:192.0.2.1", "2001:db8::1", probe.target.link_local
+def as_pattern(printed):
+    """A line of dots stands for any lines. Ids and pids differ from run to run."""
+    text = re.escape(printed).replace(re.escape("...\n"), r"(?:.*\n)*")
+    return re.sub(r'(id\\ |pid":\\ )\d+', r"\1\\d+", text)
 
-    prelude, *recipes = MAPS.partition("\n## Recipes")[2].split("\n### ")
-    printed = {recipe.splitlines()[0]:
-               sorted(shell(server, first_block("sh", prelude) + first_block("sh", recipe)).split())
-               for recipe in recipes}
-    assert printed == {
-        "Node Name replies sent": ["3"],
-        "The interface's MAC": [probe.target.mac.replace(":", "")],
-        "The host's addresses": sorted(ip_address(each).packed.hex() for each in addresses),
-        "The data of the Node Name reply": [(ttl() + dns_name(LONG_NAME)).hex()],
-        "How many sources have had a token bucket": ["2"],
-        "Whether RFC 1788 is on": ["true"],
-    }
+
+def test_the_bpftool_commands_print_what_the_manual_shows(lab, server, probe):
+    probe.target.add_address("2001:db8::1/64", "192.0.2.1/24")
+    lab.spare_link(server, "docker0", "172.17.0.1/16")
+    shell(server, first_block("sh", MAPS))
+    probe.ask(probe.query(NAME))
+
+    ids = map_ids(server)
+    sessions = re.findall(r"```console\n# (.*?)\n(.*?)```", MAPS, re.S)
+    assert len(sessions) == 2
+    for command, printed in sessions:
+        # Other tests' maps have the same names.
+        command = re.sub(r"id \d+", f"id {ids['ni_counters']}", command)
+        output = shell(server, command.replace("name ni_view", f"id {ids['ni_view']}"))
+        assert re.fullmatch(as_pattern(printed), output), output
+
+
+def test_the_readme_shows_a_real_view(lab):
+    host = lab.host("web1")
+    host.ip("link add eth0 type veth peer name peer0", "link set eth0 addrgenmode none up",
+            *(f"address add {each} dev eth0 nodad" for each in ("fe80::11/64", "2001:db8::11/64")),
+            "address add 192.0.2.11/24 dev eth0")
+    host.attach("--name", "web1.example.org")
+    printed = re.search(r"name ni_view\n(.*?)```", (ROOT / "README.md").read_text(), re.S)[1]
+    output = shell(host, f"bpftool map dump id {map_ids(host)['ni_view']}")
+    assert re.fullmatch(as_pattern(printed), output), output
 
 
 def test_every_map_is_explained(server, hook):
