@@ -10,7 +10,8 @@ int link_by_index(struct link *link, int index, struct error *error);
 
 /*
  * A number that stays with a link for life, through renames and moves, and that the next link with
- * its index won't have. It is 0 if it can't be had, as where /sys is another namespace's.
+ * its index won't have. It is 0 if it can't be had, as where /sys is another namespace's, or
+ * no link has a MAC by which to tell whose it is.
  */
 uint64_t link_serial(const struct link *link);
 
@@ -39,6 +40,12 @@ void link_mark_matches(const struct inventory *inventory, const char *pattern, b
 int link_check_not_port(const struct link *link, struct error *error);
 
 int link_set_mtu(const struct link *link, uint32_t mtu, struct error *error);
+
+/*
+ * Why no program may answer on this link, or NULL if one may: at the tc hook only, unless it has an
+ * Ethernet header. One reason is always the same pointer. A tunnel's can change while it is up.
+ */
+const char *link_lacks_fast_path(const struct link *link);
 
 bool link_is_bond(const struct link *link);
 
