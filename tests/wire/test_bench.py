@@ -5,6 +5,7 @@ import importlib.util
 import json
 import shutil
 import subprocess
+import sys
 from bisect import bisect_left, bisect_right
 from ipaddress import ip_address, ip_network
 from xml.etree import ElementTree
@@ -15,7 +16,7 @@ from lib.host import NIXDP, ROOT
 
 ROWS = ["floor-noop", "global-noop", "floor-ipv6", "load-ipv6", "floor-ipv4", "load-many",
         "load-split", "icmp4", "tc", "bulk-auto", "control", "bystander-tcp6", "bystander-tcp6-tc",
-        "flood-forged", "flood-name", "latency-xdp"]
+        "bystander-tcp6-tun", "flood-forged", "flood-name", "latency-xdp"]
 
 
 def bench(*arguments):
@@ -26,6 +27,26 @@ def bench(*arguments):
 def publish(results, page):
     return subprocess.run([ROOT / "tools/bench/publish.py", results, page], capture_output=True,
                           text=True)
+
+
+def small_study(build, call):
+    """Runs a study of sets.py on a few links, and prints its rows as JSON."""
+    script = f"""if True:
+        import dataclasses, json, pathlib, sandbox, scale, sets, testbed
+        sandbox.enter_sandbox()
+        sets.SECONDS_TO_SETTLE = 0
+        bed = testbed.Testbed(pathlib.Path({str(build)!r}), [])
+        print(json.dumps([dataclasses.asdict(row) for row in {call}]))"""
+    return subprocess.run([sys.executable, "-c", script], cwd=ROOT / "tools/bench",
+                          capture_output=True, text=True)
+
+
+def wrapped_build(path, script):
+    """A build whose nixdp is a shell script, which finds the real one in $NIXDP."""
+    (path / "tools").symlink_to(NIXDP.parent / "tools")
+    (path / "nixdp").write_text(f'#!/bin/bash\nNIXDP="{NIXDP}"\n{script}\n')
+    (path / "nixdp").chmod(0o755)
+    return path
 
 
 def test_short_run_is_reported_and_published(tmp_path):
@@ -72,11 +93,32 @@ def test_the_scan_is_set_beside_arp_scan(tmp_path):
 
 def test_wrong_replies_end_the_run(tmp_path):
     """The responder is given another name of the same length behind the benchmark's back."""
-    (tmp_path / "tools").symlink_to(NIXDP.parent / "tools")
-    (tmp_path / "nixdp").write_text(f'#!/bin/bash\nexec "{NIXDP}" "${{@/bench./wrong.}}"\n')
-    (tmp_path / "nixdp").chmod(0o755)
-    result = bench("--build", tmp_path, "name")
+    build = wrapped_build(tmp_path, 'exec "$NIXDP" "${@/bench./wrong.}"')
+    result = bench("--build", build, "name")
     assert result.returncode == 1 and "wrong reply" in result.stderr
+
+
+def test_a_program_that_does_not_answer_gets_no_figure(tmp_path):
+    build = wrapped_build(tmp_path, '[ "$1" = attach ] && set -- "$@" --deny ::/0 --deny fe80::/10'
+                                    '\nexec "$NIXDP" "$@"')
+    result = bench("--build", build, "bystander-tcp6-tc")
+    assert result.returncode == 1 and "wrong reply" in result.stderr
+    result = small_study(build, "setattr(scale, 'TIMEOUT', 0.2) or sets.changes(bed, 2)")
+    assert result.returncode == 1 and "never showed in the replies" in result.stderr
+
+
+def test_many_links_are_set_beside_the_last_release(tmp_path):
+    (tmp_path / "nixdp").symlink_to(NIXDP)
+    (tmp_path / "release").mkdir()
+    (tmp_path / "release/build").symlink_to(NIXDP.parent)
+    result = small_study(tmp_path, "sets.against_release(bed, (6,), 1) + sets.changes(bed, 2)")
+    assert result.returncode == 0, result.stderr
+    attach, memory, changes = rows = json.loads(result.stdout)
+    assert [row["key"] for row in rows] == ["release-6-attach", "release-6-memory",
+                                            "release-changes"]
+    assert attach["figure"] == attach["value"] / attach["baseline"]
+    assert "maps" in memory["note"] and memory["value"] > 0 and memory["baseline"] > 0
+    assert changes["value"] > 0 and changes["note"].startswith("last release: ")
 
 
 def test_the_load_has_its_sources_and_rules_and_no_rule_denies_a_source():
@@ -99,12 +141,12 @@ def test_the_load_has_its_sources_and_rules_and_no_rule_denies_a_source():
 def test_rows_for_the_last_release_need_its_build(tmp_path):
     (tmp_path / "tools").symlink_to(NIXDP.parent / "tools")
     (tmp_path / "nixdp").symlink_to(NIXDP)
-    result = bench("--build", tmp_path, "release-noop", "noop")
+    result = bench("--build", tmp_path, "release", "noop")
     assert result.returncode == 0 and "leaving out the rows named release" in result.stderr
     assert "last release" not in result.stdout
     (tmp_path / "release").mkdir()
     (tmp_path / "release/build").symlink_to(NIXDP.parent)
-    assert "last release" in bench("--build", tmp_path, "release-noop").stdout
+    assert "last release" in bench("--build", tmp_path, "release-noop-tc").stdout
 
 
 @pytest.mark.parametrize("arguments, message", [

@@ -7,6 +7,7 @@ import os
 import platform
 import re
 import sys
+from collections.abc import Callable
 from pathlib import Path
 
 import chart
@@ -21,9 +22,11 @@ from testbed import Testbed
 ROUNDS, ROUND_MS = 21, 40
 CROWDED = ("the machine had too many other XDP programs, which makes the ratios look too good; "
            "run again when `bpftool prog show` lists few")
-STUDIES = {"scale-proxy": scale.proxy_files, "scale-large": scale.large_host,
-           "scan-crowd": scan.crowded_link, "scan-mixed": scan.mixed_link, "set": sets.study,
-           "scale-growth": scale.growth}
+STUDIES: dict[str, Callable[[Testbed], list[Result]]] = {
+    "scale-proxy": scale.proxy_files, "scale-large": scale.large_host,
+    "scan-crowd": scan.crowded_link, "scan-mixed": scan.mixed_link, "set": sets.study,
+    "scale-growth": scale.growth, "release-links": sets.against_release,
+    "release-changes": sets.changes}
 KEYS = [*(row.key for row in speed.ROWS), *STUDIES]
 
 
@@ -114,9 +117,9 @@ def main(arguments: argparse.Namespace) -> int:
         raise Failure("some of the rows need two cores; name the others")
     enter_sandbox()
     bed = Testbed(arguments.build, cpus)
-    if not bed.release.exists() and any(row.needs_release for row in rows):
+    if not bed.release.exists() and arguments.rows & set(matching("release")):
         progress(f"leaving out the rows named release, since there is no {bed.release}")
-        rows = [row for row in rows if not row.needs_release]
+        rows = [row for row in rows if row.key not in matching("release")]
         arguments.rows -= set(matching("release"))
     if not arguments.rows:
         raise Failure("no row is left")

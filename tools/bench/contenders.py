@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Protocol
 
 from frames import Exchange
-from sandbox import COMMAND_TIMEOUT, Failure, Namespace, run, urgently
+from sandbox import COMMAND_TIMEOUT, Failure, Namespace, urgently
 from testbed import INTERFACE, Counts, Host, Setup, Testbed, wait_for
 
 NS_PER_SECOND = 1_000_000_000
@@ -159,16 +159,24 @@ class Alone:
 
 @dataclass(frozen=True)
 class Repeat(Alone):
-    """On one frame, which it passes or drops."""
+    """On one frame, which it passes or drops. A `proof` that it answers shows it to be at work."""
 
     frame: bytes
     verdict: int = XDP_PASS
+    proof: Exchange | None = None
 
     def measure(self, bed: Testbed, seconds: float) -> Round:
+        # The tc program is shared, and serves only what comes from one of its links.
+        at_tc = self.setup and self.setup.mode == "tc"
         command = self.command(bed, "repeat", seconds, cpu=bed.cpus[0], frame=self.frame.hex(),
-                               verdict=self.verdict)
+                               verdict=self.verdict, tc_interface=INTERFACE if at_tc else "",
+                               query=self.proof.query.hex() if self.proof else "")
+        namespace = bed.hosts[self.setup].namespace if self.setup else bed.peer
         with urgently():
-            return Round(json.loads(run(*command))["ns"])
+            found = json.loads(namespace.run(*command))
+        if self.proof:
+            check_samples([found["reply"]], self.proof)
+        return Round(found["ns"])
 
 
 @dataclass(frozen=True)

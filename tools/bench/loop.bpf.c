@@ -2,6 +2,8 @@
 /* The benchmark's XDP programs: those that make load, and the baselines. */
 #include <linux/bpf.h>
 #include <linux/if_ether.h>
+#include <linux/ip.h>
+#include <linux/ipv6.h>
 #include <linux/pkt_cls.h>
 #include <stdbool.h>
 
@@ -9,11 +11,11 @@
 #include <bpf/bpf_helpers.h>
 
 #include "lane.h"
-#include "ni_wire.h"
 
 enum {
-	TYPE_OFFSET_IPV6 = ETH_HLEN + NI_IPV6_HEADER_SIZE,
-	TYPE_OFFSET_IPV4 = ETH_HLEN + NI_IPV4_HEADER_SIZE,
+	TYPE_REPLY = 140,
+	TYPE_OFFSET_IPV6 = ETH_HLEN + sizeof(struct ipv6hdr),
+	TYPE_OFFSET_IPV4 = ETH_HLEN + sizeof(struct iphdr),
 	FLOW_LABEL_OFFSET = ETH_HLEN + 2,
 	SOURCE_OFFSET = ETH_HLEN + 8,
 	LAST_QUARTER = 12, /* of an address */
@@ -155,7 +157,7 @@ static __always_inline int send_back(struct xdp_md *context)
 
 	if (type + 1 > frame_end(context))
 		return XDP_PASS;
-	*type = NI_TYPE_REPLY;
+	*type = TYPE_REPLY;
 	return XDP_TX;
 }
 

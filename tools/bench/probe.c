@@ -3,6 +3,7 @@
 
 #include <bpf/bpf.h>
 #include <err.h>
+#include <linux/if_ether.h>
 #include <net/if.h>
 #include <sched.h>
 #include <stdio.h>
@@ -57,6 +58,15 @@ size_t argument_bytes(const char *key, uint8_t *bytes, size_t capacity)
 		bytes[i] = (uint8_t)strtoul(digits, NULL, 16);
 	}
 	return size;
+}
+
+json_t *bytes_to_json(const uint8_t *bytes, size_t size)
+{
+	char text[2 * ETH_FRAME_LEN + 1] = "";
+
+	for (size_t at = 0; at < size && at < ETH_FRAME_LEN; at++)
+		snprintf(text + 2 * at, sizeof(text) - 2 * at, "%02x", bytes[at]);
+	return json_string(text);
 }
 
 int must(int result, const char *action)

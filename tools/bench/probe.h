@@ -18,6 +18,8 @@ uint64_t argument_number(const char *key, uint64_t max);
 /* Decodes hexadecimal, and returns the number of bytes. */
 size_t argument_bytes(const char *key, uint8_t *bytes, size_t capacity);
 
+json_t *bytes_to_json(const uint8_t *bytes, size_t size);
+
 /* Returns `result`, or exits with errno's message if it is negative. */
 int must(int result, const char *action);
 

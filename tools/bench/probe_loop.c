@@ -7,7 +7,6 @@
 #include <linux/if_packet.h>
 #include <sched.h>
 #include <stdbool.h>
-#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/mman.h>
@@ -113,14 +112,9 @@ static void drain(int fd, struct lane *lane, uint64_t window)
 static json_t *samples_to_json(const struct lane *lane)
 {
 	json_t *samples = json_array();
-	char text[2 * SEED_SIZE + 1] = "";
 
-	for (size_t i = 0; i < SAMPLES && i < lane->sampled; i++) {
-		for (size_t at = 0; at < lane->reply_size; at++)
-			snprintf(text + 2 * at, sizeof(text) - 2 * at, "%02x",
-				 lane->samples[i][at]);
-		json_array_append_new(samples, json_string(text));
-	}
+	for (size_t i = 0; i < SAMPLES && i < lane->sampled; i++)
+		json_array_append_new(samples, bytes_to_json(lane->samples[i], lane->reply_size));
 	return samples;
 }
 

@@ -78,8 +78,9 @@ def target_text(result: Result) -> str:
 def comparison_text(result: Result) -> str:
     if result.is_difference:
         return f"{result.figure:+.2f} {result.unit}"
-    # Rounded down, so that a near miss does not read like its target.
-    return f"{math.floor(result.figure * 1000) / 1000:.3f}"
+    # So that a near miss does not read like its target.
+    rounded = math.ceil if result.target and result.target.at_most else math.floor
+    return f"{rounded(result.figure * 1000) / 1000:.3f}"
 
 
 def page_cells(result: Result) -> dict[str, str]:

@@ -2,26 +2,27 @@
 """What large hosts and large proxy files cost in time and memory."""
 
 import contextlib
-import json
 import re
 import select
 import socket
 import statistics
 import time
+from collections.abc import Collection, Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import frames
 from results import Result, Target
-from sandbox import Failure, run, urgently
-from testbed import ADDRESSES_PER_LINK, INTERFACE, LARGE, TIMEOUT, Host, Setup, Testbed
+from sandbox import Failure, urgently
+from testbed import ADDRESSES_PER_LINK, INTERFACE, LARGE, TIMEOUT, Host, Setup, Testbed, loaded
 
 ATTACHES, CHANGES = 5, 10
 # After each update nixdp rests for as long as the update took. The changes come further apart.
 SECONDS_BETWEEN_CHANGES, SECONDS_BETWEEN_QUERIES, IDLE_SECONDS = 0.4, 0.0005, 4
 GROWTH = 10
 MS, MB = 1000, 1_000_000
+PARTS = "supervisor", "worker"
 
 
 def figure(key: str, title: str, value: float, unit: str, note: str = "",
@@ -73,26 +74,39 @@ def resident_mb(pid: int) -> float:
     return sum(int(kb) for name, kb in mappings if "bpf-map" not in name) * 1024 / MB
 
 
-def maps_mb(statuses: list[Any]) -> float:
-    """The maps of one worker's programs, and any other that it holds."""
-    def loaded(kind: str) -> dict[int, Any]:
-        return {each["id"]: each for each in json.loads(run("bpftool", "--json", kind, "show"))}
-
+def maps_mb(statuses: list[Any], pids: Iterable[int]) -> float:
+    """The maps of the links' programs, and any other that a process holds, each counted once."""
     programs, maps = loaded("prog"), loaded("map")
     ids = {each for status in statuses for each in programs[status["program_id"]]["map_ids"]}
-    for descriptor in Path(f"/proc/{statuses[0]['worker_pid']}/fdinfo").iterdir():
+    for descriptor in (each for pid in pids for each in Path(f"/proc/{pid}/fdinfo").iterdir()):
         with contextlib.suppress(FileNotFoundError):
             ids.update(map(int, re.findall(r"map_id:\s*(\d+)", descriptor.read_text())))
     return sum(int(maps[each]["bytes_memlock"]) for each in ids) / MB
 
 
-def idle_percent(pids: list[int]) -> float:
-    def busy_ns() -> int:
-        return sum(int(Path(f"/proc/{pid}/schedstat").read_text().split()[0]) for pid in pids)
+def processes(statuses: list[Any]) -> dict[int, str]:
+    return {status[f"{part}_pid"]: part for status in statuses for part in PARTS}
 
-    start, before = time.monotonic_ns(), busy_ns()
+
+def memory_mb(statuses: list[Any]) -> dict[str, float]:
+    pids = processes(statuses)
+    return {part: sum(resident_mb(pid) for pid in pids if pids[pid] == part)
+            for part in PARTS} | {"maps": maps_mb(statuses, pids)}
+
+
+def memory_note(memory: dict[str, float]) -> str:
+    return ", ".join(f"{part} {mb:.1f}" for part, mb in memory.items())
+
+
+def busy_seconds(pids: Iterable[int]) -> float:
+    return sum(int((thread / "schedstat").read_text().split()[0])
+               for pid in pids for thread in Path(f"/proc/{pid}/task").iterdir()) / 1e9
+
+
+def idle_percent(pids: Collection[int]) -> float:
+    start, before = time.monotonic(), busy_seconds(pids)
     time.sleep(IDLE_SECONDS)
-    return 100 * (busy_ns() - before) / (time.monotonic_ns() - start)
+    return 100 * (busy_seconds(pids) - before) / (time.monotonic() - start)
 
 
 def footprint(bed: Testbed, setup: Setup, worst: bool) -> list[Result]:
@@ -103,10 +117,7 @@ def footprint(bed: Testbed, setup: Setup, worst: bool) -> list[Result]:
         attach, changes, status = attach_ms(host), change_ms(host), host.status()
         if status["host"]["addresses"] < links * ADDRESSES_PER_LINK:
             raise Failure(f"nixdp knows only {status['host']['addresses']} of the addresses")
-        pids = {part: status[f"{part}_pid"] for part in ("supervisor", "worker")}
-        memory = {part: resident_mb(pid) for part, pid in pids.items()}
-        memory["maps"] = maps_mb([status])
-        idle = idle_percent(list(pids.values()))
+        memory, idle = memory_mb([status]), idle_percent(processes([status]))
         host.nixdp("detach")
     finally:
         host.remove_other_addresses()
@@ -116,8 +127,7 @@ def footprint(bed: Testbed, setup: Setup, worst: bool) -> list[Result]:
             figure("change", f"{title}: a change shows",
                    max(changes) if worst else statistics.median(changes), "ms",
                    note=f"{'slowest' if worst else 'median'} of {CHANGES}"),
-            figure("memory", f"{title}: memory", sum(memory.values()), "MB",
-                   note=", ".join(f"{part} {mb:.1f}" for part, mb in memory.items())),
+            figure("memory", f"{title}: memory", sum(memory.values()), "MB", memory_note(memory)),
             figure("idle", f"{title}: CPU when idle", idle, "%")]
 
 

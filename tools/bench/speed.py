@@ -22,7 +22,7 @@ RESIZE = Setup(program="resize")
 KERNEL = Setup(program="pass")
 SMALL = Setup()
 TC = Setup(mode="tc")
-RELEASE = Setup(released=True)
+TC_AND_TUN = Setup(mode="tc", tunnel=True)
 DEFAULT_LIMITS = Setup(options=())
 LOW_SOURCE_LIMIT = Setup(options=("--rate-limit", "100000000", "--source-rate-limit", "10000"))
 WIDE = Setup(more_addresses=tuple(MORE_ADDRESSES))
@@ -42,6 +42,10 @@ TO_GLOBAL = Ends(destination=frames.HOST_GLOBAL)
 SOURCES, MANY_SOURCES = 4096, 65536
 ECHO = Loop(KERNEL, frames.echo())
 NAME_SUBJECT = Loop(SMALL, frames.name_subject(), expected_path="control")
+# With the empty program and its verdict. That of XDP is attached, or the kernel would take
+# milliseconds to start a run.
+HOOKS: list[tuple[str, str, Setup, Setup | str, int]] = [
+    ("", "XDP", SMALL, KERNEL, XDP_PASS), ("-tc", "tc", TC, "pass_tc", TC_NEXT)]
 # Two identical responders differ by up to this much: see the row same-twin.
 NOTHING_MEASURABLE = Target(0.97)
 
@@ -59,10 +63,6 @@ class Row:
     @property
     def setups(self) -> list[Setup]:
         return [side.setup for side in (self.contender, self.baseline) if side.setup]
-
-    @property
-    def needs_release(self) -> bool:
-        return RELEASE in self.setups
 
 
 def real_load(exchange: Callable[[Ends], Exchange] = frames.node_addresses,
@@ -99,8 +99,6 @@ def answer_rows() -> Iterator[Row]:
     for key, title, exchange, target in ANSWERS:
         one, title = exchange(Ends()), f"{title}, one link-local source"
         yield Row(key, title, Loop(SMALL, one), "bounce", bounce(one), target)
-        yield Row(f"release-{key}", title, Loop(SMALL, one), "last release", Loop(RELEASE, one),
-                  Target(0.97, 1.1))
     wide = frames.node_addresses(more=MORE_ADDRESSES)
     yield Row("wide", "Node Addresses, 61 entries", Loop(WIDE, wide, expected_path=None), "floor",
               floor(wide))
@@ -110,6 +108,20 @@ def answer_rows() -> Iterator[Row]:
     for key, title, exchange, _ in ANSWERS:
         yield Row(f"large-{key}", f"{title}, 10,000 addresses", Loop(LARGE, exchange(TO_GLOBAL)),
                   "3 addresses", Loop(SMALL, exchange(TO_GLOBAL)), Target(0.9, 1))
+
+
+def release_rows() -> Iterator[Row]:
+    def row(key: str, title: str, setup: Setup, exchange: Exchange) -> Row:
+        return Row(f"release-{key}", title, Loop(setup, exchange), "last release",
+                   Loop(replace(setup, released=True), exchange), Target(0.97, 1))
+
+    for suffix, hook, setup, _, verdict in HOOKS:
+        for key, title, exchange, _target in ANSWERS:
+            yield row(key + suffix, f"{title}, real load at {hook}", setup, real_load(exchange))
+        passing = Repeat(setup, frames.bystander(6, IPPROTO_TCP), verdict, proof=NOOP)
+        yield Row(f"release-tcp6{suffix}", f"Passing TCP over IPv6 at {hook}", passing,
+                  "last release", replace(passing, program=replace(setup, released=True)))
+    yield row("local", "Node Addresses, one link-local source", SMALL, IPV6)
 
 
 def tc_rows() -> Iterator[Row]:
@@ -155,16 +167,15 @@ def option_rows() -> Iterator[Row]:
 
 
 def bystander_rows() -> Iterator[Row]:
-    # For an XDP program that is not attached, the kernel takes milliseconds to start a run.
-    hooks: list[tuple[str, str, Setup, Setup | str, int]] = [
-        ("", "XDP", SMALL, KERNEL, XDP_PASS), ("-tc", "tc", TC, "pass_tc", TC_NEXT)]
+    hooks = [*HOOKS, ("-tun", "tc, with a tun link too", TC_AND_TUN, "pass_tc", TC_NEXT)]
     protocols = ("TCP", IPPROTO_TCP), ("UDP", IPPROTO_UDP)
     for (key, hook, setup, empty, verdict), (name, protocol), version in product(hooks, protocols,
                                                                                  (4, 6)):
         frame = frames.bystander(version, protocol)
         yield Row(f"bystander-{name.lower()}{version}{key}",
-                  f"Passing {name} over IPv{version} at {hook}", Repeat(setup, frame, verdict),
-                  "empty program", Repeat(empty, frame, verdict), Target(2, 1, at_most=True))
+                  f"Passing {name} over IPv{version} at {hook}",
+                  Repeat(setup, frame, verdict, proof=NOOP), "empty program",
+                  Repeat(empty, frame, verdict), Target(2, 1, at_most=True))
 
 
 def flood_rows() -> Iterator[Row]:
@@ -187,8 +198,8 @@ def latency_rows() -> Iterator[Row]:
                   replace(ECHO, window=1))
 
 
-ROWS = [*load_rows(), *answer_rows(), *tc_rows(), *control_plane_rows(), *core_rows(),
-        *option_rows(), *bystander_rows(), *flood_rows(), *latency_rows()]
+ROWS = [*load_rows(), *answer_rows(), *release_rows(), *tc_rows(), *control_plane_rows(),
+        *core_rows(), *option_rows(), *bystander_rows(), *flood_rows(), *latency_rows()]
 
 
 def measure(bed: Testbed, rows: list[Row], rounds: int, seconds: float) -> list[Result]:

@@ -17,7 +17,7 @@ from typing import Any
 import frames
 from sandbox import RESPONDER_PRIORITY, Failure, Namespace, raise_priority, run
 
-INTERFACE = "eth0"
+INTERFACE, TUNNEL = "eth0", "tun0"
 # Both limiters count without ever refusing.
 HIGH_LIMITS = ("--rate-limit", "1000000000", "--source-rate-limit", "100000000")
 ADDRESSES_PER_LINK = 10
@@ -42,6 +42,7 @@ class Setup:
     more_addresses: tuple[str, ...] = ()
     ipv6_links: int = 0  # other links, with ten addresses each
     ipv4_links: int = 0
+    tunnel: bool = False  # its program also serves a link with no Ethernet header
     proxied: int = 0
     killed_monitor: bool = False
     released: bool = False  # the last release runs it
@@ -59,13 +60,16 @@ def wait_for(condition: Callable[[], object], what: str) -> None:
         time.sleep(0.005)
 
 
-def count_xdp_programs() -> int:
-    """On the whole machine. bpftool fails if one is unloaded just as it is being listed."""
+def loaded(kind: str) -> dict[int, Any]:
+    """The machine's programs or maps. bpftool fails if one goes just as it is being listed."""
     for _ in range(3):
         with contextlib.suppress(Failure):
-            programs = json.loads(run("bpftool", "--json", "prog", "show"))
-            return sum(program.get("type") == "xdp" for program in programs)
-    raise Failure("bpftool cannot list the machine's programs")
+            return {each["id"]: each for each in json.loads(run("bpftool", "--json", kind, "show"))}
+    raise Failure(f"`bpftool {kind} show` fails")
+
+
+def count_xdp_programs() -> int:
+    return sum(program.get("type") == "xdp" for program in loaded("prog").values())
 
 
 def proxied_name(number: int) -> str:
@@ -106,6 +110,9 @@ class Host:
             *(f"address add {address} dev {INTERFACE}" for address in own + setup.more_addresses),
             *(f"neighbour add {address} lladdr {frames.PEER_MAC} dev {INTERFACE}"
               for address in (frames.PEER_LINK_LOCAL, frames.PEER_IPV4))])
+        if setup.tunnel:
+            self.namespace.ip([f"tuntap add {TUNNEL} mode tun", f"link set {TUNNEL} up",
+                               f"address add {frames.HOST_LINK_LOCAL}/64 dev {TUNNEL}"])
         # Whenever a link with IPv6 comes or goes the kernel walks every IPv6 route.
         self.add_links("four", setup.ipv4_links, MTU_WITHOUT_IPV6)
         self.add_links("six", setup.ipv6_links, MTU)
@@ -130,7 +137,7 @@ class Host:
         options = ("--mode", self.setup.mode, "--name", frames.HOST_NAME, *frames.full_policy(),
                    *self.setup.options, *proxy_options(self.setup.proxied))
         start = time.monotonic()
-        self.nixdp("attach", "--config", os.devnull, *options)
+        self.nixdp("attach", *[TUNNEL] * self.setup.tunnel, "--config", os.devnull, *options)
         return time.monotonic() - start
 
     def start(self) -> None:
@@ -144,6 +151,10 @@ class Host:
         if self.setup.program != "nixdp":
             return
         self.attach()
+        if self.setup.tunnel:
+            first, second = json.loads(self.nixdp("status", TUNNEL, "--json"))
+            if first["program_id"] != second["program_id"]:
+                raise Failure(f"{INTERFACE} and {TUNNEL} do not share a program")
         # The control plane gets no second core that the kernel's echo would not have.
         worker = self.status()["worker_pid"]
         os.sched_setaffinity(worker, self.bed.cpus[:1])
