@@ -99,8 +99,8 @@ def test_wrong_replies_end_the_run(tmp_path):
 
 
 def test_a_program_that_does_not_answer_gets_no_figure(tmp_path):
-    build = wrapped_build(tmp_path, '[ "$1" = attach ] && set -- "$@" --deny ::/0 --deny fe80::/10'
-                                    '\nexec "$NIXDP" "$@"')
+    build = wrapped_build(tmp_path, '[ "$1" = attach ] && set -- "$@" --deny fe80::/10\n'
+                                    'exec "$NIXDP" "$@"')
     result = bench("--build", build, "bystander-tcp6-tc")
     assert result.returncode == 1 and "wrong reply" in result.stderr
     result = small_study(build, "setattr(scale, 'TIMEOUT', 0.2) or sets.changes(bed, 2)")
