@@ -49,6 +49,10 @@ def test_alone_it_uses_the_dispatcher_where_that_works(kernel, server, client, v
     assert ("libxdp 1.5.5" in output) != shares
     assert server.status()["attachment"] == ("dispatcher" if shares else "direct")
     assert_answers(server, client, "xdp")
+    program = server.run(f"bpftool prog show id {server.status()['program_id']}").stdout
+    views = re.findall(r"^(\d+):", server.run("bpftool map show name ni_view").stdout, re.M)
+    (view,) = set(views) & set(re.search(r"map_ids (\S+)", program)[1].split(","))
+    assert '"link": "eth0"' in server.run(f"bpftool map dump id {view}").stdout
     server.attach(f"--mode {xdp_mode}")
     assert_answers(server, client, "xdp")
     server.run("nixdp detach eth0")

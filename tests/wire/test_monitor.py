@@ -10,7 +10,7 @@ import pytest
 
 from lib.frames import G, IPV6, NAME, NOOP
 from lib.host import NIXDP
-from lib.maps import dump_map
+from lib.maps import link_state
 from lib.probe import Probe
 from lib.responder import UNLIMITED
 from lib.wait import wait_for, wait_until_equal
@@ -27,7 +27,7 @@ def next_event(monitor):
 
 
 def is_watched(server):
-    return dump_map(server, "ni_links")[0]["value"]["watched"]
+    return link_state(server)["watched"]
 
 
 def test_each_query_is_shown_once_by_the_path_that_ends_it(server, probe, mode, dual_stack):

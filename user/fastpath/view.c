@@ -18,7 +18,6 @@ enum {
 	/* All of the operator's and the defaults. Only a link's IPv4 subnets can make more. */
 	RULES_READ_MAX = 2 * POLICY_RULES_MAX,
 	NOTE_SIZE = 32,
-	GROUPS = 8, /* of an IPv6 address */
 };
 
 /* One of the view's lists. */
@@ -41,8 +40,7 @@ struct published {
 	const struct maps *maps;
 	const struct rulebook *book;
 	const struct ni_host *host;
-	bool takes_ipv6; /* the fast path has an address at which to take Node Information Queries
-			  */
+	bool takes_ipv6; /* it has an address at which to take queries */
 };
 
 /* Adds the whole item, or nothing. */
@@ -68,38 +66,6 @@ static char *put_link_name(char *out, const struct link *link)
 			out += snprintf(out, sizeof("%NN"), "%%%02X", *at);
 	}
 	*out = '\0';
-	return out;
-}
-
-/* The same text as address_format(), whose sprintf() for each group would be most of a view's cost.
- */
-static char *put_address(char *out, const struct address *address)
-{
-	const uint16_t *groups = address->in6.s6_addr16;
-	size_t gap = GROUPS, gap_size = 1; /* the first of the longest runs of zeros */
-
-	if (!groups[0])
-		return out + strlen(address_format(address, out));
-	for (size_t i = 0, run = 0; i < GROUPS; i++) {
-		run = groups[i] ? 0 : run + 1;
-		if (run > gap_size) {
-			gap_size = run;
-			gap = i + 1 - run;
-		}
-	}
-	for (size_t i = 0; i < GROUPS; i++) {
-		unsigned int group = ntohs(groups[i]);
-
-		if (i == gap)
-			out = stpcpy(out, "::");
-		if (i >= gap && i < gap + gap_size)
-			continue;
-		if (i && i != gap + gap_size)
-			*out++ = ':';
-		for (int shift = 12; shift >= 0; shift -= 4)
-			if (group >> shift || !shift)
-				*out++ = "0123456789abcdef"[group >> shift & 0xf];
-	}
 	return out;
 }
 
@@ -224,7 +190,7 @@ static bool show_address(struct list lists[FATE_COUNT], const struct published *
 {
 	const struct node *node = &published->book->node;
 	char text[ADDRESS_TEXT_SIZE + sizeof(" on ") + NI_VIEW_LINK_SIZE + NOTE_SIZE];
-	char *end = put_address(text, &entry->address);
+	char *end = text + strlen(address_format(&entry->address, text));
 	const char *note = "";
 	enum fate fate = fate_of(published, entry, &note);
 
