@@ -2,11 +2,13 @@
 """Responders, each in its own namespace, joined by veth to one peer."""
 
 import contextlib
+import fcntl
 import json
 import os
 import select
 import signal
 import socket
+import struct
 import time
 from collections import Counter
 from collections.abc import Callable, Iterable
@@ -22,6 +24,7 @@ INTERFACE, TUNNEL = "eth0", "tun0"
 HIGH_LIMITS = ("--rate-limit", "1000000000", "--source-rate-limit", "100000000")
 ADDRESSES_PER_LINK = 10
 MTU, MTU_WITHOUT_IPV6 = 1500, 1000
+TUNSETIFF, IFF_TUN = 0x400454CA, 1
 TIMEOUT = 20
 # The kernel calls this many attached XDP programs directly, and any more through a pointer. That
 # can add a third to the floor's time, and would flatter every ratio.
@@ -111,12 +114,19 @@ class Host:
             *(f"neighbour add {address} lladdr {frames.PEER_MAC} dev {INTERFACE}"
               for address in (frames.PEER_LINK_LOCAL, frames.PEER_IPV4))])
         if setup.tunnel:
-            self.namespace.ip([f"tuntap add {TUNNEL} mode tun", f"link set {TUNNEL} up",
-                               f"address add {frames.HOST_LINK_LOCAL}/64 dev {TUNNEL}"])
+            self.add_tunnel()
         # Whenever a link with IPv6 comes or goes the kernel walks every IPv6 route.
         self.add_links("four", setup.ipv4_links, MTU_WITHOUT_IPV6)
         self.add_links("six", setup.ipv6_links, MTU)
         self.namespace.ip(f"address add {text} noprefixroute" for text in other_addresses(setup))
+
+    def add_tunnel(self) -> None:
+        """Its descriptor stays open to the end, or it would have no carrier."""
+        with self.namespace.entered():
+            fcntl.ioctl(os.open("/dev/net/tun", os.O_RDWR), TUNSETIFF,
+                        struct.pack("16sH22x", TUNNEL.encode(), IFF_TUN))
+        self.namespace.ip([f"link set {TUNNEL} up",
+                           f"address add {frames.HOST_LINK_LOCAL}/64 dev {TUNNEL}"])
 
     def add_links(self, stem: str, count: int, mtu: int) -> None:
         self.namespace.ip([
