@@ -18,6 +18,11 @@ char LICENSE[] SEC("license") = "Dual MIT/GPL";
 /* Unlike TC_ACT_OK, it lets any filter behind this one run. */
 #define TC_NEXT TC_ACT_UNSPEC
 
+enum {
+	IP_VERSION_MASK = 0xd0,
+	IP_VERSION_4_OR_6 = 0x40,
+};
+
 struct ni_tokens {
 	__u32 word;
 };
@@ -233,12 +238,16 @@ NI_VERIFIED_ONCE int ni_on_domain_request(struct __sk_buff *skb, __u64 size)
 /* The headers may not all be in the first buffer. Pulling them in would change other traffic. */
 NI_OUT_OF_LINE int on_candidate(struct __sk_buff *skb)
 {
-	struct ni_cpu *cpu = element(&ni_cpu, 0);
 	enum verdict verdict = VERDICT_PASS;
 	const struct ni_link *link;
+	struct ni_cpu *cpu;
 	enum frame_type type;
 	__u64 size;
 
+	if (skb->protocol != bpf_htons(ETH_P_IPV6) &&
+	    !(icmp4 && skb->protocol == bpf_htons(ETH_P_IP)))
+		return TC_NEXT;
+	cpu = element(&ni_cpu, 0);
 	/* The kernel has taken any tag out of the frame by now. It belongs to the VLAN. */
 	if (!cpu || skb->vlan_present || !is_at_home(skb) || !(link = find_link(skb, cpu)))
 		return TC_NEXT;
@@ -263,27 +272,21 @@ NI_OUT_OF_LINE int on_candidate(struct __sk_buff *skb)
  * Only its link tells whether a frame starts with its IP header, and looking that up is too slow
  * for other traffic. So the frame is read that way too. Few MACs pass for the start of a query.
  */
-NI_INLINE bool may_be_bare_query(const struct __sk_buff *skb, const void *start, const void *end)
+NI_INLINE bool may_be_bare_query(__u32 ethertype, const void *start, const void *end)
 {
-	const __be16 type = (__be16)skb->protocol;
-
-	return fits(start, sizeof(struct domain_packet), end) &&
-	       first_byte(start) >> 4 == (type == bpf_htons(ETH_P_IPV6) ? 6 : 4) &&
-	       classify_packet(type, start, end) != FRAME_OTHER;
+	return (first_byte(start) & IP_VERSION_MASK) == IP_VERSION_4_OR_6 &&
+	       classify_packet(ethertype, start, end) != FRAME_OTHER;
 }
 
 SEC("tc")
 int nixdp(struct __sk_buff *skb)
 {
-	const void *start, *end;
+	const void *start = (void *)(long)skb->data, *end = (void *)(long)skb->data_end;
+	__u32 ethertype = skb->protocol;
 
-	if (skb->protocol != bpf_htons(ETH_P_IPV6) &&
-	    !(icmp4 && skb->protocol == bpf_htons(ETH_P_IP)))
-		return TC_NEXT;
-	start = (void *)(long)skb->data;
-	end = (void *)(long)skb->data_end;
-	if (likely(classify_frame(start, end) == FRAME_OTHER) &&
-	    !(bare_links && may_be_bare_query(skb, start, end)))
+	if (has_headers(start, end, true) &&
+	    !(bare_links && may_be_bare_query(ethertype, start, end)) &&
+	    classify_packet(ethertype, start + ETH_HLEN, end) == FRAME_OTHER)
 		return TC_NEXT;
 	return on_candidate(skb);
 }

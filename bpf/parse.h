@@ -52,7 +52,10 @@ typedef __u64 __attribute__((may_alias)) word64;
 
 /* For frame_peek(). */
 union scratch {
-	struct ethhdr eth;
+	struct {
+		__u8 skew[NI_FRAME_SKEW];
+		struct ethhdr eth;
+	};
 	struct ipv6hdr ip6;
 	struct iphdr ip4;
 	struct ni_header ni;
@@ -96,8 +99,10 @@ NI_INLINE struct ni_ip source_of(const struct ethhdr *eth, const bool ipv4)
 /* Our MAC lies as it does in a frame, so that both are read in the same aligned pieces. */
 NI_INLINE bool is_for_our_mac(const struct ni_host *host, const struct ethhdr *eth)
 {
-	return *(const word32 *)&host->mac[2] == *(const word32 *)&eth->h_dest[2] &&
-	       *(const word16 *)host->mac == *(const word16 *)eth->h_dest;
+	/* Through its packed field, clang would load each byte apart. */
+	const word16 *theirs = (const void *)eth, *ours = (const void *)host->mac;
+
+	return *(const word32 *)&ours[1] == *(const word32 *)&theirs[1] && ours[0] == theirs[0];
 }
 
 NI_INLINE __u8 first_byte(const void *bytes)

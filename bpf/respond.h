@@ -19,29 +19,28 @@ enum {
 	CLASSIFIED_SIZE = ETH_HLEN + sizeof(struct ipv6hdr) + 1,
 };
 
-NI_INLINE enum frame_type classify_ipv6(const struct node_packet *node, const void *end)
+/*
+ * A struct domain_packet fits at `packet`. This is all that other traffic pays, and a jump that is
+ * taken costs more than the rest. In this order, with IPv4 cut out, it takes one: that to the exit.
+ */
+NI_INLINE enum frame_type classify_packet(__u32 ethertype, const void *packet, const void *end)
 {
-	if (node->ip.nexthdr != IPPROTO_ICMPV6) {
-		if (likely(is_plain_payload(node->ip.nexthdr)))
-			return FRAME_OTHER;
-		return is_extension(node->ip.nexthdr) ? FRAME_EXTENDED : FRAME_OTHER;
+	const struct domain_packet *domain = packet;
+	const struct node_packet *node = packet;
+
+	if (icmp4) {
+		/* Or clang tests this first, and the verifier can't cut that out. */
+		barrier_var(ethertype);
+		if (ethertype == bpf_htons(ETH_P_IP))
+			return domain->ip.protocol == IPPROTO_ICMP ? FRAME_ICMP4 : FRAME_OTHER;
 	}
+	if (ethertype != bpf_htons(ETH_P_IPV6) || is_plain_payload(node->ip.nexthdr))
+		return FRAME_OTHER;
+	if (node->ip.nexthdr != IPPROTO_ICMPV6)
+		return is_extension(node->ip.nexthdr) ? FRAME_EXTENDED : FRAME_OTHER;
 	if (unlikely(!fits(&node->ni, sizeof(node->ni.type), end)))
 		return FRAME_CUT_SHORT;
 	return node->ni.type == NI_TYPE_QUERY ? FRAME_NODE_QUERY : FRAME_OTHER;
-}
-
-/* `type` is the EtherType. The caller has seen that a struct domain_packet fits. */
-NI_INLINE enum frame_type classify_packet(__be16 type, const void *packet, const void *end)
-{
-	const struct domain_packet *domain = packet;
-
-	/* clang keeps this order, in which IPv6 takes one jump fewer. At tc it has the most. */
-	if (type == bpf_htons(ETH_P_IPV6))
-		return classify_ipv6(packet, end);
-	if (icmp4 && type == bpf_htons(ETH_P_IP) && domain->ip.protocol == IPPROTO_ICMP)
-		return FRAME_ICMP4;
-	return FRAME_OTHER;
 }
 
 NI_INLINE enum frame_type classify_frame(const struct ethhdr *eth, const void *end)
