@@ -1,11 +1,11 @@
 // SPDX-License-Identifier: MIT
 /* All programs pass the verifier as it is on a CPU that needs aligned access. */
 #include <bpf/bpf.h>
-#include <bpf/btf.h>
 
 #include "base/memory.h"
 #include "fastpath/program.h"
 #include "ni_xdp.skel.h"
+#include "rig.h"
 #include "suites.h"
 #include "unit/check.h"
 
@@ -25,17 +25,6 @@ static void load_strictly(enum mode mode, const struct program_options *options)
 	bpf_program__set_flags(code, bpf_program__flags(code) | BPF_F_STRICT_ALIGNMENT);
 	assert_int_equal(bpf_object__load(object), 0);
 	bpf_object__close(object);
-}
-
-/* Asks the kernel, since the product falls back to the plain tc program whatever the cause. */
-static bool kernel_shows_namespaces(void)
-{
-	struct btf *kernel = btf__parse_raw("/sys/kernel/btf/vmlinux");
-	bool shows =
-		kernel && btf__find_by_name_kind(kernel, "bpf_cast_to_kern_ctx", BTF_KIND_FUNC) > 0;
-
-	btf__free(kernel);
-	return shows;
 }
 
 static void all_programs_load_under_strict_alignment(void **state)

@@ -5,6 +5,7 @@
 #include <netinet/ip.h>
 #include <netinet/ip6.h>
 #include <string.h>
+#include <sys/param.h>
 
 #include "hosts.h"
 #include "unit/chance.h"
@@ -103,13 +104,29 @@ void frame_build(struct frame *frame, const uint8_t *to_mac, const uint8_t *from
 		frame->size = ETH_ZLEN;
 }
 
-static struct address mostly_ours(const struct inventory *inventory, int family)
+void frame_empty_query(struct frame *frame, const struct address *source, uint16_t qtype)
+{
+	const struct ni_header query = {NI_TYPE_QUERY, NI_SUBJECT_NAME, .qtype = htons(qtype)};
+	static const uint8_t ours[ETH_ALEN], querier[ETH_ALEN] = {2};
+
+	frame_build(frame, ours, querier,
+		    &(struct datagram){*source, address_of("fe80::1"), (const uint8_t *)&query,
+				       sizeof(query)});
+}
+
+static struct address mostly_ours(const struct node *node, int family)
 {
 	for (int tries = 0; tries < 20 && !one_in(30); tries++) {
-		struct address own = inventory->addresses[below(inventory->address_count)].address;
+		const struct host_address *ours = node->inventory->addresses;
+		size_t count = node->inventory->address_count;
 
-		if (own.family == family)
-			return own;
+		if (one_in(2))
+			ours = inventory_addresses(node->inventory, node->link, &count);
+		if (!count)
+			continue;
+		ours += below(count);
+		if (ours->address.family == family)
+			return ours->address;
 	}
 	return pool_address(family);
 }
@@ -124,7 +141,7 @@ static size_t write_subject(uint8_t *data, uint8_t *code, const struct node *nod
 		return node->name_count && one_in(2) ? name_write_subject(node->names, data) : 0;
 	}
 	if (one_in(2))
-		subject = mostly_ours(node->inventory, one_in(2) ? AF_INET : AF_INET6);
+		subject = mostly_ours(node, one_in(2) ? AF_INET : AF_INET6);
 	*code = subject.family == AF_INET ? NI_SUBJECT_IPV4 : NI_SUBJECT_IPV6;
 	memcpy(data, address_bytes(&subject), address_size(&subject));
 	return address_size(&subject);
@@ -200,12 +217,34 @@ static void damage(struct frame *frame, bool ipv4)
 	}
 }
 
+/*
+ * A test run takes a socket buffer's protocol from where an EtherType would be. With no Ethernet
+ * header that is within the source address, so only some sources get as far as the program's rules.
+ */
+static void put_ethertype(struct address *source)
+{
+	if (source->family == AF_INET)
+		source->in6.s6_addr16[6] = htons(ETHERTYPE_IP);
+	else
+		source->in6.s6_addr16[2] = htons(ETHERTYPE_IPV6);
+}
+
+static void make_bare(struct frame *frame)
+{
+	const size_t type = offsetof(struct ether_header, ether_type);
+
+	frame->bare = true;
+	/* Newer kernels run no test on less than they take for two headers. */
+	frame->size = MAX(frame->size, 2 * (size_t)ETH_HLEN + sizeof(struct iphdr));
+	memset(frame->bytes, 0, type);
+	memcpy(&frame->bytes[type], &frame->bytes[ETH_HLEN + type], ETHER_TYPE_LEN);
+}
+
 void random_frame(struct frame *frame, const struct node *node)
 {
 	int family = one_in(5) ? AF_INET : AF_INET6;
 	uint8_t message[sizeof(struct ni_header) + 2 * (size_t)NAME_SUBJECT_MAX] = {0};
-	struct datagram datagram = {pool_address(family), mostly_ours(node->inventory, family),
-				    message, 0};
+	struct datagram datagram = {pool_address(family), mostly_ours(node, family), message, 0};
 	uint8_t querier[ETH_ALEN];
 
 	if (family == AF_INET6 && one_in(2))
@@ -216,6 +255,10 @@ void random_frame(struct frame *frame, const struct node *node)
 		if (rule->prefix.base.family == family)
 			datagram.source = edge_of(&rule->prefix, one_in(2), one_in(2));
 	}
+	if (one_in(30))
+		datagram.source = mostly_ours(node, family);
+	if (!node->link->ethernet)
+		put_ethertype(&datagram.source);
 	datagram.size = family == AF_INET ? write_domain_request(message)
 					  : write_node_query(message, node, &datagram.destination);
 	/* Damage that the checksum vouches for. */
@@ -230,4 +273,6 @@ void random_frame(struct frame *frame, const struct node *node)
 		insert_extension(frame);
 	if (one_in(4))
 		damage(frame, family == AF_INET);
+	if (!node->link->ethernet)
+		make_bare(frame);
 }

@@ -6,6 +6,7 @@
 
 struct frame {
 	size_t size;
+	bool bare; /* its link has no Ethernet header, so the program gets it without */
 	uint8_t bytes[ETH_FRAME_LEN];
 };
 
@@ -24,6 +25,9 @@ void frame_build(struct frame *frame, const uint8_t *to_mac, const uint8_t *from
 /* Zero if the checksum is right. */
 uint16_t datagram_checksum(const struct datagram *datagram);
 uint16_t plain_checksum(const void *bytes, size_t size);
+
+/* A query with no subject to fe80::1, on a link whose MAC is zeros. Only a NOOP is well formed. */
+void frame_empty_query(struct frame *frame, const struct address *source, uint16_t qtype);
 
 /* Mostly a query for this host, and often one that is damaged. */
 void random_frame(struct frame *frame, const struct node *node);

@@ -2,6 +2,7 @@
 #include "hosts.h"
 
 #include <stdio.h>
+#include <string.h>
 
 #include "base/memory.h"
 #include "unit/chance.h"
@@ -10,6 +11,8 @@
 enum {
 	HOSTS_PER_NETWORK = 200,
 	LONGEST_LABEL = 63,
+	CROWD = 250,
+	INDEX_STEP = 3, /* so that a link's index can't pass for its place */
 };
 
 #define ANY_OF(array) ((array)[below(ARRAY_SIZE(array))])
@@ -23,7 +26,7 @@ struct address pool_address(int family)
 	};
 	static const char *const ipv4[] = {"192.0.2.0",    "192.0.2.0",   "192.0.2.128",
 					   "198.51.100.0", "169.254.0.0", "127.0.0.0",
-					   "0.0.0.0",      "224.0.0.0"};
+					   "0.0.0.0",      "224.0.0.0",   "8.0.0.0"};
 	struct address address = address_of(family == AF_INET ? ANY_OF(ipv4) : ANY_OF(ipv6));
 
 	address.in6.s6_addr[15] ^=
@@ -44,27 +47,82 @@ static struct prefix any_prefix(const struct address *address)
 			     (unsigned int)(one_in(2) ? bits - below(9) : below(bits + 1)));
 }
 
-/* A crowded host has lists long enough to be cut. */
-static void add_addresses(struct sample *sample)
+static int index_at(size_t place)
 {
-	size_t count = one_in(5) ? SAMPLE_ADDRESSES_MAX - sample->address_count : below(12);
-	int only_family = one_in(4) ? any_family() : 0;
+	return LO + (int)place * INDEX_STEP;
+}
 
-	while (count--) {
-		struct address address = pool_address(only_family ? only_family : any_family());
-		int link = one_in(2) ? sample->attached : LO + (int)below(SAMPLE_LINKS);
-		char text[ADDRESS_TEXT_SIZE];
-		struct host_address *added;
+/* The first is lo. The next two may be VRFs, and the others in those, or on an earlier link. */
+static struct link random_link(size_t place, bool plain)
+{
+	struct link link = {
+		.index = index_at(place),
+		.mtu = one_in(4) ? ETH_MIN_MTU + (uint32_t)below(ETH_DATA_LEN) : ETH_DATA_LEN,
+		.up = !place || !one_in(12),
+		.loopback = !place,
+		.ethernet = !place || !one_in(5),
+	};
 
-		if (address_is_unspecified(&address))
-			address = address_of("fe80::1");
-		added = sample_add_address(sample, link, address_format(&address, text));
-		added->subnet = any_prefix(&address);
-		added->tentative = one_in(12);
-		added->deprecated = one_in(6);
-		added->temporary = address.family == AF_INET6 && one_in(8);
-		added->expires_ms = one_in(6) ? below(100000) : EXPIRES_NEVER;
+	if (link.ethernet) {
+		random_bytes(link.mac, ETH_ALEN);
+		link.mac[0] &= ~1;
 	}
+	if (plain || !place)
+		return link;
+	if (place <= 2 && one_in(2))
+		strcpy(link.kind, "vrf");
+	if (place > 2 && one_in(3))
+		link.master = index_at(1 + below(2));
+	if (place > 2 && one_in(3))
+		link.parent = index_at(1 + below(place - 1));
+	return link;
+}
+
+static struct host_address lasting(struct address address, int link)
+{
+	return (struct host_address){address, any_prefix(&address), .link = link,
+				     .expires_ms = EXPIRES_NEVER};
+}
+
+static struct host_address random_entry(struct address address, int link)
+{
+	struct host_address entry =
+		lasting(address_is_unspecified(&address) ? address_of("fe80::1") : address, link);
+
+	entry.tentative = one_in(12);
+	entry.deprecated = one_in(6);
+	entry.temporary = address.family == AF_INET6 && one_in(8);
+	if (one_in(6))
+		entry.expires_ms = below(100000);
+	return entry;
+}
+
+/* A crowded link has lists long enough to be cut. */
+static void take_inventory(struct inventory *inventory)
+{
+	struct link *links = allocate(HOST_LINKS, sizeof(*links));
+	struct host_address *addresses = allocate(2 * (size_t)CROWD, sizeof(*addresses));
+	size_t crowded = one_in(4) ? below(HOST_LINKS) : HOST_LINKS, count = 0;
+	bool plain = one_in(2);
+
+	addresses[count++] = lasting(address_of("::1"), LO);
+	addresses[count++] = lasting(address_of("127.0.0.1"), LO);
+	for (size_t i = 0; i < HOST_LINKS; i++) {
+		int only_family = one_in(4) ? any_family() : 0;
+
+		links[i] = random_link(i, plain);
+		if (i && only_family != AF_INET)
+			addresses[count++] = lasting(address_of("fe80::1"), links[i].index);
+		for (size_t more = i == crowded ? CROWD : below(6); more; more--) {
+			struct address address =
+				!only_family && one_in(8)
+					? addresses[below(count)].address
+					: pool_address(only_family ?: any_family());
+
+			addresses[count++] = random_entry(address, links[i].index);
+		}
+	}
+	inventory_init(inventory, links, HOST_LINKS, addresses, count);
 }
 
 /* Their lengths vary, so that bodies end at every offset in a cell. */
@@ -100,26 +158,47 @@ static void choose_policy(struct policy *policy, bool icmp4)
 	policy->icmp4 = icmp4;
 }
 
-const struct rulebook *random_host(struct sample *sample, bool icmp4)
+static void choose_profile(struct sample *profile, bool icmp4)
 {
 	static const char *const proxied[][2] = {
 		{"2001:db8::2", "printer"}, {"192.0.2.2", "printer"}, {"fe80::3", "camera"}};
-	const struct rulebook *book;
 
-	sample_init(sample);
-	sample->attached = one_in(10) ? LO : ETH0;
-	sample->mtu = one_in(4) ? ETH_MIN_MTU + (uint32_t)below(ETH_DATA_LEN) : ETH_DATA_LEN;
-	add_addresses(sample);
-	for (size_t i = 0; i < SAMPLE_LINKS; i++)
-		sample->hidden[i] = one_in(6);
-	add_names(sample);
-	choose_policy(&sample->policy, icmp4);
+	sample_init(profile);
+	add_names(profile);
+	choose_policy(&profile->policy, icmp4);
 	if (one_in(3))
-		sample_set_proxy(sample, proxied, ARRAY_SIZE(proxied));
-	book = sample_book(sample);
-	for (size_t i = 0; i < sample->inventory.link_count; i++) {
-		random_bytes(sample->inventory.links[i].mac, ETH_ALEN);
-		sample->inventory.links[i].mac[0] &= ~1;
+		sample_set_proxy(profile, proxied, ARRAY_SIZE(proxied));
+	sample_book(profile);
+}
+
+void host_init(struct host *host, bool icmp4)
+{
+	take_inventory(&host->inventory);
+	for (size_t i = 0; i < HOST_PROFILES; i++) {
+		choose_profile(&host->profiles[i], icmp4 && !one_in(5));
+		for (size_t link = 0; link < HOST_LINKS; link++)
+			host->hidden[i][link] = one_in(5);
 	}
-	return book;
+}
+
+void host_free(struct host *host)
+{
+	for (size_t i = 0; i < HOST_PROFILES; i++)
+		sample_free(&host->profiles[i]);
+	inventory_free(&host->inventory);
+}
+
+struct tables_input host_serve(const struct host *host, size_t place, struct rulebook *book)
+{
+	static struct address anycast;
+	size_t profile = one_in(2) ? 0 : below(HOST_PROFILES);
+	struct node node = host->profiles[profile].book.node;
+
+	node.inventory = &host->inventory;
+	node.link = &host->inventory.links[place];
+	node.hidden = one_in(3) ? NULL : host->hidden[one_in(4) ? below(HOST_PROFILES) : profile];
+	rulebook_init(book, &node);
+	anycast = address_of("2001:db8:a::");
+	return (struct tables_input){book, profile, .paused = one_in(12), .anycast = &anycast,
+				     .anycast_count = one_in(4)};
 }

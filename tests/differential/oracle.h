@@ -4,9 +4,19 @@
 
 #include "frames.h"
 
+/* How much of what tables_measure() asks for the maps have. */
+enum room {
+	ROOM_SHORT,
+	ROOM_FOR_LINKS,
+	ROOM_FOR_HOST,
+	ROOM_NEVER, /* no maps have so much */
+};
+
 struct expectation {
 	/* A plain unicast query on this interface. Any other frame is not XDP's to touch. */
 	bool is_ours;
+	bool is_forged; /* from an address of ours, so it gets no reply if that is listed */
+	enum room finished_with; /* with this much, the fast path may not pass it up */
 	enum ni_kind kind;
 	enum ni_outcome outcome;
 	struct frame reply; /* if the outcome is one */

@@ -4,3 +4,5 @@
 
 int test_alignment(void);
 int test_batches(void);
+int test_entries(void);
+int test_links(void);
