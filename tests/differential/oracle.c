@@ -99,11 +99,13 @@ static bool ends_here(const struct node *node, const struct address *destination
 }
 
 /* The shortcut for link-local sources does not know a temporary one as ours. */
-static bool is_forged(const struct node *node, const struct address *source)
+static enum room room_to_see_forgery(const struct node *node, const struct address *source)
 {
 	const struct host_address *own = inventory_find(node->inventory, source, node->link->index);
 
-	return own && !node->link->loopback && !(own->temporary && address_is_link_local(source));
+	if (!own || node->link->loopback || (own->temporary && address_is_link_local(source)))
+		return ROOM_NEVER;
+	return own->link == node->link->index ? ROOM_FOR_LINKS : ROOM_FOR_HOST;
 }
 
 static bool is_plain_source(const struct node *node, const struct address *source)
@@ -162,7 +164,8 @@ void expect(struct expectation *expected, const struct rulebook *book, const str
 	struct query query;
 	struct reply reply;
 
-	*expected = (struct expectation){.finished_with = ROOM_NEVER};
+	*expected =
+		(struct expectation){.forgery_seen_with = ROOM_NEVER, .finished_with = ROOM_NEVER};
 	expected->is_ours =
 		receive(node, frame, &datagram) && ends_here(node, &datagram.destination);
 	if (!expected->is_ours)
@@ -172,7 +175,7 @@ void expect(struct expectation *expected, const struct rulebook *book, const str
 	decision = rulebook_decide(book, &query, false);
 	expected->kind = query.kind;
 	expected->outcome = datagram_checksum(&datagram) ? NI_MALFORMED : decision.outcome;
-	expected->is_forged = is_forged(node, &datagram.source);
+	expected->forgery_seen_with = room_to_see_forgery(node, &datagram.source);
 	if (frame->size <= PADDED_MAX && expected->outcome != NI_MALFORMED &&
 	    is_plain_query(book, &query, datagram.size))
 		expected->finished_with = room_to_finish(book, &query, &decision);

@@ -15,8 +15,8 @@ enum room {
 struct expectation {
 	/* A plain unicast query on this interface. Any other frame is not XDP's to touch. */
 	bool is_ours;
-	bool is_forged; /* from an address of ours, so it gets no reply if that is listed */
-	enum room finished_with; /* with this much, the fast path may not pass it up */
+	enum room forgery_seen_with; /* with this much it gets no reply, being from ourselves */
+	enum room finished_with;     /* with this much, the fast path may not pass it up */
 	enum ni_kind kind;
 	enum ni_outcome outcome;
 	struct frame reply; /* if the outcome is one */

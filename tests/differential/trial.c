@@ -51,7 +51,7 @@ static bool is_right(const struct served *link, const struct expectation *expect
 	if (!ni_is_reply(expected->outcome))
 		return action == XDP_DROP;
 	return action == XDP_TX && same(&expected->reply, out) &&
-	       !(expected->is_forged && link->room == ROOM_FOR_HOST);
+	       link->room < expected->forgery_seen_with;
 }
 
 __u32 trial_run(struct trial *trial, const struct served *link, const struct frame *in)
@@ -71,7 +71,7 @@ __u32 trial_run(struct trial *trial, const struct served *link, const struct fra
 	}
 	trial->frames++;
 	/* In full maps, whether a forged source is noticed depends on the tables' seeds. */
-	if (!expected.is_forged)
+	if (expected.forgery_seen_with == ROOM_NEVER)
 		trial->verdicts = trial->verdicts * 31 + action;
 	trial->musts += !link->input.paused && link->room >= expected.finished_with;
 	if (action != XDP_PASS)
