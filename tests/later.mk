@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: MIT
 #
 # A copy of the program with one more counter, as a later release might have: what policy denies is
-# counted as "extra". tests/wire/test_new_counter.py lets it take over from this build.
+# counted as "extra", in the first spare counter. tests/wire/test_new_counter.py lets it take over.
 
 LATER := $(BUILD)/later
 LATER_SOURCES := Makefile bpf include tools user

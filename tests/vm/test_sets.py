@@ -3,19 +3,19 @@
 
 import json
 
-import pytest
-
+from features import lacks_tcx, only_if
 from network import NAME, assert_answers, start_link, start_vlan
 
-pytestmark = pytest.mark.usefixtures("cards")
+
+def statuses(server):
+    return json.loads(server.run("nixdp status --json", check=False).stdout)
 
 
 def served(server):
-    return sorted(each["interface"]
-                  for each in json.loads(server.run("nixdp status --json", check=False).stdout))
+    return sorted(each["interface"] for each in statuses(server))
 
 
-def test_a_card_gets_native_xdp_only_once_it_is_up(server, client):
+def test_a_card_gets_native_xdp_only_once_it_is_up(cards, server, client):
     server.attach(interface="'eth*'")
     assert server.status()["mode"] == "tc"
     assert "xdp" not in server.link()
@@ -30,7 +30,7 @@ def test_a_card_gets_native_xdp_only_once_it_is_up(server, client):
     server.assert_nothing_attached()
 
 
-def test_a_card_that_joins_a_bond_leaves_it_the_hook(server, client):
+def test_a_card_that_joins_a_bond_leaves_it_the_hook(cards, server, client):
     server.run("ethtool --change eth0 speed 1000 duplex full")
     server.ip("link set eth0 up")
     server.run(f"nixdp attach --all --exclude up0 --exclude eth2 --name {NAME}")
@@ -49,7 +49,7 @@ def test_a_card_that_joins_a_bond_leaves_it_the_hook(server, client):
     server.wait_until(lambda: served(server), ["eth0"])
 
 
-def test_a_new_vlan_is_served_beside_its_parent(server, client):
+def test_a_new_vlan_is_served_beside_its_parent(cards, server, client):
     start_link(server, client)
     server.run(f"nixdp attach --all --exclude up0 --exclude eth2 --name {NAME}")
     server.ip("link add link eth0 name vlan10 type vlan id 10")
@@ -59,3 +59,35 @@ def test_a_new_vlan_is_served_beside_its_parent(server, client):
         assert client.ask("name", "fe80::1%vlan10") == NAME
     assert not server.counters("eth0")
     assert_answers(server, client, "xdp")
+
+
+@only_if(lacks_tcx)
+def test_filters_share_a_program_and_a_link_that_moves_loses_its_own(network, server, client, veth):
+    """This program can't tell a frame's namespace, so nothing else keeps it from answering."""
+    tenant = network.node("tenant")
+    network.connect(server, client, "eth1")
+    start_link(server, client, "eth1")
+    server.attach(interface="'eth*'")
+    first, second = statuses(server)
+    assert first["program_id"] == second["program_id"]
+    assert second["attachment"] == "clsact"
+    assert client.ask("name", "fe80::1%eth1") == NAME
+
+    processes = f"{first['supervisor_pid']} {first['worker_pid']}"
+    server.guest.run(f"kill -STOP {processes}")
+    server.ip("link set eth1 netns tenant")
+    tenant.bring_up("eth1", "fe80::1")
+    client.echo("fe80::1%eth1")
+    assert tenant.link("eth1")["ifindex"] == second["ifindex"]
+    assert tenant.run("tc filter show dev eth1 ingress").stdout == ""
+    assert client.is_ignored("name", "fe80::1%eth1")
+    assert tenant.snmp6("Icmp6InType139", "eth1") == 1
+
+    tenant.ip("link set eth1 netns server")
+    server.guest.run(f"kill -CONT {processes}")
+    server.bring_up("eth1", "fe80::1")
+    server.wait_until(lambda: [(each.get("program_id"), each.get("fast_path"))
+                               for each in statuses(server)], [(first["program_id"], "active")] * 2)
+    client.echo("fe80::1%eth1")
+    with server.answering({"xdp": 1}, "eth1"):
+        assert client.ask("name", "fe80::1%eth1") == NAME

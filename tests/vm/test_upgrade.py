@@ -1,6 +1,8 @@
 # SPDX-License-Identifier: MIT
 """What a release has done to a link, and only a VM can show, is undone by this build."""
 
+import re
+
 import pytest
 
 from features import lacks_tcx, only_if, shares_through_libxdp
@@ -34,13 +36,21 @@ def test_lro_comes_back_from_its_footprint_file(cards, server, ending):
 
 
 @only_if(lacks_tcx)
-def test_the_qdisc_that_it_made_goes_after_a_takeover(server, client, veth):
-    attach_release(server, "0.2.0", "eth0 --mode tc")
+def test_its_filters_get_one_program_and_its_qdiscs_go_after_a_takeover(server, client, veth):
+    server.ip("link add eth1 up type veth")
+    attach_release(server, "0.2.0", "'eth*' --mode tc")
     assert server.status()["attachment"] == "clsact"
-    server.attach("--icmp4")
+    assert client.ask("name") == NAME
+    server.attach(interface="'eth*'")
+    assert server.counters() == {"xdp.name.answered": 1}
+    program = server.status()["program_id"]
+    for name in "eth0", "eth1":
+        listing = server.run(f"tc filter show dev {name} ingress").stdout
+        assert re.findall(r" id (\d+)", listing) == [str(program)]
     assert_answers(server, client, "xdp")
-    server.run("nixdp detach eth0")
-    server.assert_nothing_attached()
+    server.run("nixdp detach --all")
+    for name in "eth0", "eth1":
+        server.assert_nothing_attached(name)
 
 
 @only_if(shares_through_libxdp)

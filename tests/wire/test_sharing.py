@@ -7,7 +7,9 @@ import json
 import os
 import re
 import signal
+import struct
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -21,7 +23,7 @@ from lib.instance import (assert_answers, assert_nothing_left, lasting_descripto
                           run_time_file, run_time_files, send_signal, stopped, wait_until_served)
 from lib.lab import Port
 from lib.load import Stream
-from lib.maps import dump_map
+from lib.maps import dump_map, map_ids
 from lib.probe import Probe, reply_to
 from lib.responder import UNLIMITED
 from lib.sets import CONFIG, add_links
@@ -186,8 +188,8 @@ def test_each_link_keeps_its_settings_counters_and_monitor(server, probe, wire):
     named, strict, discreet = wire("named", "strict", "discreet")
     server.ip("address add 2001:db8::1/64 dev eth0 nodad",
               *(f"address add 192.0.2.1/24 dev {name}" for name in ("eth0", "named")))
-    server.path(CONFIG).write_text("[named]\nname = other.example\nicmp4 = yes\n[strict]\ndeny = fe80::2\n"
-                                   "[discreet]\nhide = eth0\n")
+    server.path(CONFIG).write_text("[named]\nname = other.example\nicmp4 = yes\n"
+                                   "[strict]\ndeny = fe80::2\n[discreet]\nhide = eth0\n")
     server.nixdp("attach", "--all")
     one_program(server, "eth0", "named", "strict", "discreet")
     monitors = {name: server.spawn(NIXDP, "monitor", name, "--json") for name in ("eth0", "strict")}
@@ -229,7 +231,7 @@ def test_a_flood_of_forged_sources_neither_limits_nor_frees_those_of_another_lin
     greedy = [bytes(other.query(NOOP))] * 2 * BURST
     assert BURST <= outcomes_of(other, greedy)["answered"] < BURST + TIMEOUT
 
-    # Every bucket that it can get is in debt for most of a minute.
+    # This leaves a debt of many seconds in every bucket that eth0 can get.
     probe.socket.close()
     flooder = probe.port.host.socket(probe.socket.family, probe.socket.type)
     flooder.bind(("eth0", 0))
@@ -387,8 +389,7 @@ def test_a_link_in_another_namespace_never_answers_for_us(lab, server, ports, pr
     elsewhere = lab.host("elsewhere")
     server.nixdp("attach", "eth*", "--rate-limit", 1, "--multicast-delay", 0)
     program, number = one_program(server, "eth0", "eth1"), server.link(index)["ifindex"]
-    counters = next(each for kind, each in objects_of(server, program) if kind == "map" and
-                    "ni_counters" in server.run("bpftool", "map", "show", "id", each).stdout)
+    counters = map_ids(server)["ni_counters"]
     zeros = server.run("bpftool", "map", "dump", "id", counters).stdout
 
     with contextlib.ExitStack() as stack:
@@ -425,26 +426,46 @@ def test_a_link_in_another_namespace_never_answers_for_us(lab, server, ports, pr
 
 # Processes that hang or die
 
-def test_the_links_of_a_hung_worker_lapse_alone_and_get_one_program_from_the_next(server, probe,
-                                                                                  wire):
-    def lapses(each):
-        seen = server.queries_seen_by_stack()
-        each.send(each.query(NOOP))
-        wait_for(lambda: server.queries_seen_by_stack() > seen or each.receive(0))
-        return server.queries_seen_by_stack() > seen
+def renew_lease(host, links_map, entry):
+    """Does for one link what its worker would. `lease_end` is the first field."""
+    where = "id", links_map, "key", *struct.pack("I", entry)
+    value = json.loads(host.run("bpftool", "-j", "map", "lookup", *where).stdout)["value"]
+    host.run("bpftool", "map", "update", *where, "value",
+             *struct.pack("Q", time.monotonic_ns() + 3 * 10**9), *value[8:])
 
+
+def answering(server, probes):
+    """The links that answer queries which follow each other within one tick of the clock."""
+    def ended():
+        for probe in probes:
+            while probe.receive(timeout=0):
+                answered.append(probe.target.name)
+        return len(answered) + server.queries_seen_by_stack() - seen
+
+    seen, answered = server.queries_seen_by_stack(), []
+    for probe, request in [(probe, bytes(probe.query(NOOP))) for probe in probes] * 5:
+        probe.send(request)
+    wait_until_equal(ended, 5 * len(probes))
+    return set(answered)
+
+
+def test_each_link_of_a_hung_worker_lapses_by_its_own_lease_until_the_next_worker(server, probe,
+                                                                                  wire):
     second, _, own = wire("eth1", "eth2", "own0")
+    probes = second, probe, own
     server.path(CONFIG).write_text("[own0]\nuser = daemon\n")
-    server.nixdp("attach", "--all")
-    before, worker = programs(server), pids(server)["worker"]
+    server.nixdp("attach", "--all", *UNLIMITED)
+    before, entry = programs(server), entries(server)[second.target.index]
+    links_map = map_ids(server)["ni_links"]
     objects = objects_of(server, before["eth0"])
     for each in probe, second:
         assert_kernel_answers(each)
-    with stopped(worker):
+    with stopped(pids(server)["worker"]):
+        wait_until_equal(lambda: answering(server, probes), {"own0"})
+        wait_until_equal(lambda: renew_lease(server, links_map, entry) or answering(server, probes),
+                         {"eth1", "own0"})
         # The supervisor finds out when it next needs the worker.
         server.ip("link delete eth2")
-        wait_for(lambda: lapses(probe) or pids(server).get("worker") not in (worker, None))
-        assert not lapses(own)
         wait_until_freed(server, objects)
     wait_until_served(server, "eth0", "eth1", "own0")
     after = programs(server)

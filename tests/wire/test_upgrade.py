@@ -84,6 +84,30 @@ def wait_for_counts(server, expected, interface="eth0"):
     wait_until_equal(lambda: dict(server.counters(interface)), expected)
 
 
+def record_format(server, interface="eth0"):
+    return struct.unpack_from("I", run_time_file(server, "record", interface).read_bytes())[0]
+
+
+def assert_converted(server, at_least, interface="eth0"):
+    """The link is this build's, and its entry in ni_counters goes on from the release's counts.
+
+    What the old program counted during the takeover itself is in the record instead.
+    """
+    def dump(name):
+        return json.loads(server.run("bpftool", "map", "dump", "id", maps[name]).stdout)
+
+    status = server.status(interface)
+    assert record_format(server, interface) == 3
+    assert status["program_id"] == program_id(server, interface)
+    if status["mode"] == "none":
+        return
+    maps, entry = map_ids(server, interface), 0
+    if status["mode"] == "tc":
+        entry = {each["key"]: each["value"] for each in dump("ni_entries")}[status["ifindex"]]
+    in_map = sum(cpu["value"]["name"]["answered"] for cpu in dump("ni_counters")[entry]["values"])
+    assert at_least <= in_map <= server.counters(interface)["xdp.name.answered"]
+
+
 def streams(port):
     """One that the fast path can answer, and one for the control plane."""
     return (Stream(port, "fe80::1", query(NAME, subject)) for subject in ("fe80::1", "web1"))
@@ -150,15 +174,17 @@ def test_a_monitor_shows_its_queries_and_follows_the_takeover(server, probe, old
     assert_shows_both_paths()
 
 
-# A program that is the same as this build's is kept, unless --icmp4 asks for another.
-@pytest.mark.parametrize("arguments", ["eth0", "--all", "eth0 --icmp4"])
+@pytest.mark.parametrize("arguments", ["eth0", "--all --icmp4"])
 def test_it_is_taken_over_with_no_query_or_count_lost(server, ports, old, arguments):
     fast, slow = streams(ports[1])
     with fast, slow:
+        before = fast.count
         server.nixdp("attach", *arguments.split(), "--mode", old.mode, *UNLIMITED)
+        since = fast.count
     assert old.wait(TIMEOUT) == 0
     # Had the hook been empty for a moment, the control plane would have answered more.
     wait_for_counts(server, counts(old.mode, fast.count, slow.count))
+    assert_converted(server, before + max(fast.count - since - 1, 0))
     assert_one_instance(server)
     server.nixdp("detach", "--all")
     assert_nothing_left(server)
@@ -201,6 +227,7 @@ def test_a_dead_one_is_recovered(server, probe, old, command):
     if command == "attach":
         assert server.counters() == counts(old.mode, 1, 1)
         assert_answers(probe)
+        assert_converted(server, 1 if old.mode == "none" else 2)
         server.nixdp("detach", "eth0")
     assert_nothing_left(server)
 
@@ -346,6 +373,8 @@ def test_a_set_is_taken_over_with_no_query_or_count_lost(lab, server, ports, rec
         server.nixdp("attach", links, "--exclude", "eth2", *UNLIMITED)
     wait_for_counts(server, counts("tc", fast.count, slow.count))
     wait_for_counts(server, counts("tc", 1, 1), "eth1")
+    assert_converted(server, 1, "eth1")
+    assert program_id(server) == program_id(server, "eth1")
     assert program_id(server, "eth2") is None
 
     add_links(server, "eth3")
@@ -357,11 +386,43 @@ def test_a_set_is_taken_over_with_no_query_or_count_lost(lab, server, ports, rec
         assert_nothing_left(server, name)
 
 
-def test_one_link_is_taken_from_a_set_that_goes_on(server, probe, recent):
+@pytest.mark.parametrize("killed", [False, True], ids=["alive", "killed"])
+def test_a_set_in_several_modes_and_links_of_each_release_become_one_set(lab, server, ports, recent,
+                                                                         killed):
+    modes = {"eth0": "tc", "eth1": "tc", "eth2": "native", "eth3": "none", "first0": "generic"}
+    client = ports[1].host
+    links = [ports, *(lab.connect(server, client, (name, name)) for name in list(modes)[1:])]
+    server.path(CONFIG).write_text("".join(f"[{name}]\nmode = {mode}\n"
+                                           for name, mode in modes.items() if mode != "tc"))
+    server.run(recent, "attach", "eth*")
+    server.run(released_program("0.1.0"), "attach", "first0")
+    # No two have the same counts, so that none can pass with another's.
+    for count, (ours, theirs) in enumerate(links, 1):
+        client.run("ping", "-Nname", f"-c{count}", "-i0.002", f"{ours.link_local}%{theirs.name}")
+    if killed:
+        kill_all(server)
+
+    server.nixdp("attach", "--all")
+    assert_one_instance(server)
+    for count, (name, mode) in enumerate(modes.items(), 1):
+        assert (server.status(name)["mode"], server.counters(name)) == (mode, counts(mode, count))
+        assert_converted(server, count, name)
+    assert program_id(server) == program_id(server, "eth1")
+    server.nixdp("detach", "--all")
+    for name in modes:
+        assert_nothing_left(server, name)
+
+
+def test_one_link_is_taken_from_a_set_that_goes_on(server, ports, probe, recent):
     add_links(server, "eth1")
-    server.run(recent, "attach", "--all")
-    before = pids(server, "eth1")
-    server.attach("--name", "own")
+    server.run(recent, "attach", "--all", *UNLIMITED)
+    before, program = pids(server, "eth1"), program_id(server, "eth1")
+    with Stream(ports[1], "fe80::1", query(NAME, "fe80::1")) as stream:
+        server.attach("--name", "own", *UNLIMITED)
+    assert server.counters() == counts("tc", stream.count)
+    assert (record_format(server), record_format(server, "eth1")) == (3, 2)
+    assert program_id(server) != program_id(server, "eth1") == program
+    probe.collect(stream.count)
     add_links(server, "eth2")
     wait_until_equal(lambda: names_of(server), {"eth0": "own", "eth1": "web1", "eth2": "web1"})
     assert pids(server, "eth2") == before != pids(server)
