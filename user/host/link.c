@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 #include "host/link.h"
 
+#include <dirent.h>
 #include <errno.h>
 #include <limits.h>
 #include <linux/if.h>
@@ -19,6 +20,7 @@
 
 enum {
 	ALTERNATIVE_NAME_SIZE = 128,
+	SYSFS_LINE_SIZE = 32,
 };
 
 /*
@@ -94,23 +96,52 @@ static bool read_sysfs(const struct link *link, const char *attribute, char *tex
 	return found;
 }
 
+static bool sysfs_has_index(const struct link *link)
+{
+	char text[SYSFS_LINE_SIZE];
+
+	return read_sysfs(link, "ifindex", text, sizeof(text)) &&
+	       strtol(text, NULL, 10) == link->index;
+}
+
+/* Another namespace may well have a link of this name and index, but hardly with this MAC. */
+static bool shows_that_sysfs_is_ours(const struct link *link)
+{
+	char text[SYSFS_LINE_SIZE];
+	struct ether_addr mac;
+
+	return link->ethernet && !link->loopback && !mac_equal(link->mac, (uint8_t[ETH_ALEN]){0}) &&
+	       sysfs_has_index(link) && read_sysfs(link, "address", text, sizeof(text)) &&
+	       ether_aton_r(text, &mac) && mac_equal(mac.ether_addr_octet, link->mac);
+}
+
+/* For a link with no MAC. A search of all links is too dear to repeat for each of hundreds. */
+static bool another_link_shows_that_sysfs_is_ours(void)
+{
+	static bool searched, found;
+	DIR *links = searched ? NULL : opendir(SYSFS_LINKS);
+	struct link link;
+
+	searched = true;
+	if (!links)
+		return found;
+	for (const struct dirent *entry; !found && (entry = readdir(links));)
+		found = get_link(&link, 0, entry->d_name) == 0 && shows_that_sysfs_is_ours(&link);
+	closedir(links);
+	return found;
+}
+
 /* Netlink has nothing of the kind, but sysfs never gives out an inode number twice. */
 uint64_t link_serial(const struct link *link)
 {
-	char text[PATH_MAX];
-	struct ether_addr mac;
+	char path[PATH_MAX];
 	struct stat directory;
 
-	/* Every namespace has the same one, so it does not show whose /sys this is. */
-	if (link->loopback || !link->ethernet)
+	if (link->ethernet ? !shows_that_sysfs_is_ours(link)
+			   : !sysfs_has_index(link) || !another_link_shows_that_sysfs_is_ours())
 		return 0;
-	if (!read_sysfs(link, "ifindex", text, sizeof(text)) ||
-	    strtol(text, NULL, 10) != link->index ||
-	    !read_sysfs(link, "address", text, sizeof(text)) || !ether_aton_r(text, &mac) ||
-	    memcmp(&mac, link->mac, sizeof(mac)) != 0)
-		return 0;
-	snprintf(text, sizeof(text), SYSFS_LINKS "/%s", link->name);
-	return stat(text, &directory) ? 0 : directory.st_ino;
+	snprintf(path, sizeof(path), SYSFS_LINKS "/%s", link->name);
+	return stat(path, &directory) ? 0 : directory.st_ino;
 }
 
 void link_visit_altnames(int index, void (*visit)(const char *name, void *context), void *context)
@@ -173,6 +204,23 @@ int link_set_mtu(const struct link *link, uint32_t mtu, struct error *error)
 	if (netlink_ask_once(&request, NETLINK_DATAGRAM_MAX, NULL, NULL) < 0)
 		return fail_errno(error, "cannot set the MTU of %s to %u", link->name, mtu);
 	return 0;
+}
+
+const char *link_lacks_fast_path(const struct link *link)
+{
+	static const char *const reasons[HINDRANCE_COUNT] = {
+		[HINDRANCE_UNKNOWN_KIND] =
+			"the fast path is not known to work on this kind of link",
+		[HINDRANCE_NO_REMOTE] =
+			"the tunnel has no fixed unicast remote, so only the stack can address a reply",
+		[HINDRANCE_ISATAP] = "the tunnel is ISATAP, so only the stack can address a reply",
+		[HINDRANCE_EXTERNAL] =
+			"the tunnel is external, so only the stack can address a reply",
+		[HINDRANCE_FALSE_TYPE] =
+			"its owner has changed the link's type, so its headers are in doubt",
+	};
+
+	return reasons[link->hindrance];
 }
 
 bool link_is_bond(const struct link *link)
