@@ -315,8 +315,6 @@ def test_a_link_notices_nothing_while_the_program_is_replaced(server, ports, cha
     names = [*numbered("old", 5), "eth0"]
     add_links(server, *names[:-1])
     server.nixdp("attach", "--all", *UNLIMITED)
-    # It has been served for the shortest time, so it is the last to be given room.
-    server.nixdp("reload", "eth0")
     monitor = server.spawn(NIXDP, "monitor", "eth0", "--json")
     assert "watching" in monitor.stderr.readline()
     with ThreadPoolExecutor(1) as pool, contextlib.ExitStack() as stack:
@@ -324,6 +322,9 @@ def test_a_link_notices_nothing_while_the_program_is_replaced(server, ports, cha
         pool.submit(lambda: [lines.append(line) for line in monitor.stdout])
         stack.callback(monitor.terminate)
         with counted_stream(ports) as stream:
+            # This also makes it the link that the worker has served for the shortest time.
+            for _ in range(3):
+                server.nixdp("reload", "eth0")
             for change in changes:
                 old = one_program(server, *names)
                 objects = objects_of(server, old)
