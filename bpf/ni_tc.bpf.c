@@ -171,12 +171,32 @@ NI_INLINE void frame_fill(void *ctx, const struct frame *frame, const struct ni_
 		(ipv4 ? ni_copy_cells4 : ni_copy_cells6)(frame->size, answer->cell);
 }
 
+/* For a query with no Data or with an IPv6 address, in one buffer, plain loads beat the helper. */
+NI_INLINE bool load_directly(const struct __sk_buff *skb, void *copy)
+{
+	const void *start = (void *)(long)skb->data, *end = (void *)(long)skb->data_end;
+	const __u32 headers = body_offset(false);
+
+	if (!fits(start, headers, end))
+		return false;
+	/* Only behind the first MAC is the frame aligned for whole words. */
+	copy_words(copy, start, sizeof(word16));
+	copy_words(copy + sizeof(word16), start + sizeof(word16), sizeof(word32));
+	copy_words(copy + ETH_ALEN, start + ETH_ALEN, headers - ETH_ALEN);
+	if (!fits(start, QUERY_SIZE_MAX, end))
+		return skb->len == headers;
+	copy_words(copy + headers, start + headers, QUERY_SIZE_MAX - headers);
+	return skb->len == QUERY_SIZE_MAX;
+}
+
 /* Copies as much of the frame as a query can have. Returns its whole size, or 0 on failure. */
 NI_INLINE __u64 load(struct __sk_buff *skb, struct ethhdr *copy, const bool bare)
 {
 	const __u32 missing = bare ? ETH_HLEN : 0;
 	__u64 last = skb->len - 1UL;
 
+	if (likely(!bare && load_directly(skb, copy)))
+		return last + 1;
 	barrier_var(last);
 	if (last >= QUERY_FRAME_MAX)
 		last = QUERY_FRAME_MAX - 1;

@@ -15,7 +15,6 @@ enum {
 	/* Of the 256 bytes before a frame, the kernel and some drivers need the rest to send it. */
 	HEADROOM_SPARE = 192,
 	WHOLE_CELLS_MASK = 0x7ff & -NI_CELL_SIZE, /* covers the longest reply */
-	QUERY_SIZE_MAX = ETH_HLEN + sizeof(struct node_packet) + sizeof(struct in6_addr),
 };
 
 /* A variable needs no lookup at all. bpftool shows it as the map ni_xdp.bss. */

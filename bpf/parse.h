@@ -39,6 +39,11 @@ struct domain_packet {
 	__u8 data[];
 };
 
+enum {
+	/* Of those that the fast path answers, without padding. */
+	QUERY_SIZE_MAX = ETH_HLEN + sizeof(struct node_packet) + sizeof(struct in6_addr),
+};
+
 struct fragment_header {
 	__u8 nexthdr;
 	__u8 reserved;

@@ -252,12 +252,18 @@ static struct ni_table write_host_table(struct tables *tables, const struct outl
 {
 	const struct inventory *inventory = book->node.inventory;
 	struct entries entries = begin_table(tables, NI_TABLE_HOST);
+	struct ni_table table;
 
 	add_link(tables, &entries, outlook, book, book->node.link);
 	for (size_t i = 0; i < inventory->link_count; i++)
 		if (&inventory->links[i] != book->node.link)
 			add_link(tables, &entries, outlook, book, &inventory->links[i]);
-	return end_table(tables, NI_TABLE_HOST, &entries);
+	table = end_table(tables, NI_TABLE_HOST, &entries);
+	/* An empty slot would tell the program that no link has the address. These match none. */
+	for (uint32_t i = 0; i < table.count && entries.count < entries.wanted; i++)
+		if (!tables->maps->addresses[table.first + i].flags)
+			tables->maps->addresses[table.first + i].flags = NI_ADDRESS_IPV4;
+	return table;
 }
 
 static bool has_uppers(struct tables *tables, const struct inventory *inventory,

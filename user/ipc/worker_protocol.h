@@ -8,9 +8,10 @@
 #pragma once
 
 #include "config/settings.h"
-#include "fastpath/attachment.h"
+
 #include "fastpath/maps.h"
 #include "host/hostname.h"
+#include "ipc/link_facts.h"
 
 /* Only the first three get a result. */
 enum worker_request_kind {
@@ -20,15 +21,6 @@ enum worker_request_kind {
 	WORKER_ABANDON, /* forget what was prepared */
 	WORKER_FACTS,
 	WORKER_HOSTNAME,
-};
-
-/* What only root can find out about a link. */
-struct link_facts {
-	struct attachment attachment;
-	bool foreign_vlans;
-	bool searched;             /* this answers WORKER_STACK_CHANGED */
-	struct error leftover;     /* why an earlier program is still attached; or empty */
-	struct error join_failure; /* or empty */
 };
 
 /* The descriptors that come with WORKER_PREPARE. */

@@ -69,7 +69,7 @@ int plan_attachment(struct attachment *attachment, enum mode wanted, const struc
 bool handover_needs_room(const struct served_link *served)
 {
 	const struct program_request request = {served, served->profile, served->worker,
-						served->facts.attachment.mode};
+						served->facts->attachment.mode};
 
 	return served->program && programs_need_room(&request, served->program);
 }
@@ -273,7 +273,7 @@ static int plan(struct handover *next, struct error *error)
 		links,
 		inventory_link(links, served->link.index),
 		.unsettled = !served->named && !served->link.up &&
-			     served->facts.attachment.mode != MODE_NATIVE,
+			     served->facts->attachment.mode != MODE_NATIVE,
 		.split_headers = served->split_headers,
 	};
 
@@ -426,11 +426,11 @@ static int commit(struct handover *next, struct warnings *warnings, struct error
 	served->entry = next->entry;
 	served->worker = next->worker;
 	served->worker_number = next->worker->number;
-	served->facts = next->facts;
+	served_join_groups(served, &next->facts.join_failure);
+	link_facts_set(&served->facts, &next->facts);
 	programs_gather(served);
-	served_join_groups(served);
 	close_unused_socket(served);
-	request.facts = served->facts;
+	request.facts = *served->facts;
 	/* A worker that hangs now is replaced, and the link handed to that one. */
 	if (worker_ask(served->worker, &request, NULL, warnings, error) &&
 	    served->worker_number == served->worker->number)
@@ -460,7 +460,7 @@ int handover(struct served_link *served, struct profile *profile, enum trigger t
 	warnings->count = warnings->inactive = 0;
 	if (trigger != ON_ATTACH)
 		served_verify_groups(served);
-	next.facts = served->facts;
+	next.facts = *served->facts;
 	/* First, so that a new one reads the host while the program loads. */
 	next.worker = workers_get(&served->common->workers, profile->settings.user, error);
 	failed = !next.worker || plan(&next, error) || open_sockets(&next, error) ||

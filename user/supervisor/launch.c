@@ -149,7 +149,7 @@ static void announce(struct served_link *served, const struct warnings *warnings
 	struct string line;
 
 	supervisor_watch(served);
-	attachment_describe(&served->facts.attachment, &line);
+	attachment_describe(&served->facts->attachment, &line);
 	launch_print(served->link.name, served_verb(served), &line);
 	for (size_t i = 0; i < warnings->count; i++)
 		log_warning("%s: %s", served->link.name, warnings->items[i].text);

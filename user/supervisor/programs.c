@@ -18,7 +18,7 @@ enum {
 static bool is_fellow(const struct program_request *request, const struct served_link *other)
 {
 	return request->mode == MODE_TC && other != request->served && other->program &&
-	       other->facts.attachment.mode == MODE_TC && other->worker == request->worker;
+	       other->facts->attachment.mode == MODE_TC && other->worker == request->worker;
 }
 
 static struct program_options options_for(const struct program_request *request)
@@ -148,7 +148,7 @@ static bool gets_whole_host(const struct program_request *request)
 
 	LIST_FOREACH (other, &request->served->common->served, others) {
 		if (other != request->served && other->program &&
-		    mode_is_xdp(other->facts.attachment.mode)) {
+		    mode_is_xdp(other->facts->attachment.mode)) {
 			total.links++;
 			total.slots += other->program->capacity.slots;
 			total.answers += other->program->capacity.answers;
@@ -183,7 +183,7 @@ bool programs_need_room(const struct program_request *request, const struct prog
 void programs_gather(const struct served_link *served)
 {
 	const struct program_request request = {served, served->profile, served->worker,
-						served->facts.attachment.mode};
+						served->facts->attachment.mode};
 	struct served_link *other;
 
 	if (request.mode != MODE_TC || served->worker->program == served->program)

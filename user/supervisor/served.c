@@ -84,6 +84,7 @@ struct served_link *served_new(struct common *common, const struct link *link,
 		.ipv6_resets = watcher_ipv6_resets(common->watcher, link->index),
 	};
 	served->counters = link_files_open_counters(&served->files);
+	link_facts_set(&served->facts, &(struct link_facts){0});
 	served->files.record.by_pattern = !named;
 	LIST_INSERT_HEAD(&common->served, served, others);
 	return served;
@@ -122,6 +123,7 @@ void served_free(struct served_link *served)
 	workers_leave_program(&served->common->workers, served->program, served->entry);
 	LIST_REMOVE(served, others);
 	profile_put(served->profile);
+	link_facts_set(&served->facts, NULL);
 	free(served);
 }
 
@@ -131,7 +133,7 @@ void served_yield(const struct served_link *served)
 	struct hooks hooks = link_files_hooks(&served->files);
 
 	if (!lock_holder(served->files.fd, LOCK_ADOPTED))
-		hook_remove(&hooks, served->facts.attachment.position.program_id, IGNORE_ERROR);
+		hook_remove(&hooks, served->facts->attachment.position.program_id, IGNORE_ERROR);
 }
 
 int served_remove(struct served_link *served, struct error *error)
@@ -165,10 +167,11 @@ struct profile *served_get_profile(const struct served_link *served, struct erro
 	return profile_get(&served->common->profiles, &names, error);
 }
 
-void served_tell_facts(const struct served_link *served, bool searched)
+void served_tell_facts(struct served_link *served, const struct link_facts *facts, bool searched)
 {
-	struct worker_request request = {WORKER_FACTS, served->link.index, .facts = served->facts};
+	struct worker_request request = {WORKER_FACTS, served->link.index, .facts = *facts};
 
+	link_facts_set(&served->facts, facts);
 	request.facts.searched = searched;
 	worker_tell(served->worker, &request);
 }
@@ -191,9 +194,8 @@ static bool wants_groups(const struct profile *profile)
 	return profile && profile->settings.policy.multicast != MULTICAST_OFF;
 }
 
-void served_join_groups(struct served_link *served)
+void served_join_groups(struct served_link *served, struct error *failure)
 {
-	struct error *failure = &served->facts.join_failure;
 	size_t count;
 	const struct name *names =
 		settings_names(&served->profile->settings, &served->common->hostname, &count);
@@ -220,20 +222,21 @@ int served_join_proxy_groups(struct served_link *served, const struct profile *p
 
 static void rejoin(struct served_link *served, bool forgotten)
 {
-	struct error before = served->facts.join_failure, error;
+	struct link_facts facts = *served->facts;
+	struct error error;
 
 	if (forgotten) {
 		groups_clear(served->own_groups);
 		groups_clear(served->proxy_groups);
 	}
-	served_join_groups(served);
+	served_join_groups(served, &facts.join_failure);
 	if ((forgotten || served->proxy_groups_due) &&
 	    served_join_proxy_groups(served, served->profile, &error)) {
 		served->proxy_groups_due = true;
-		served->facts.join_failure = error;
+		facts.join_failure = error;
 	}
-	if (strcmp(before.text, served->facts.join_failure.text) != 0)
-		served_tell_facts(served, false);
+	if (strcmp(facts.join_failure.text, served->facts->join_failure.text) != 0)
+		served_tell_facts(served, &facts, false);
 }
 
 void served_update_groups(struct served_link *served, bool renamed)
@@ -241,7 +244,7 @@ void served_update_groups(struct served_link *served, bool renamed)
 	unsigned int resets = watcher_ipv6_resets(served->common->watcher, served->link.index);
 	bool forgotten = resets != served->ipv6_resets;
 	/* The kernel announces a larger MTU before IPv6 is back, so a first try may fail. */
-	bool due = served->facts.join_failure.text[0] || served->proxy_groups_due;
+	bool due = served->facts->join_failure.text[0] || served->proxy_groups_due;
 
 	served->ipv6_resets = resets;
 	if (forgotten || renamed || (due && link_fits_ipv6(&served->link)))

@@ -76,7 +76,7 @@ struct served_link {
 	uint32_t entry;          /* in that */
 	struct worker_process *worker;
 	uint64_t worker_number; /* of the process that it was handed to */
-	struct link_facts facts;
+	const struct link_facts *facts;
 	bool inactive;       /* as of the last handover */
 	uint32_t dispatcher; /* the id of the last one that was found to hold the program */
 	bool split_headers;  /* the driver was found to keep headers from XDP */
@@ -119,14 +119,15 @@ struct link_names served_names(const struct served_link *served);
 /* Its settings by the last reading of the configuration, or NULL. */
 struct profile *served_get_profile(const struct served_link *served, struct error *error);
 
-void served_tell_facts(const struct served_link *served, bool searched);
+/* Replaces its facts, here and in the worker. */
+void served_tell_facts(struct served_link *served, const struct link_facts *facts, bool searched);
 
 /* With `failure`, or else with the other two. */
 void served_answer_reloaders(struct served_link *served, const struct error *failure,
 			     const struct warnings *warnings, const struct notes *notes);
 
 /* These keep the link in the groups of the host's names and of the proxy's, and out of others. */
-void served_join_groups(struct served_link *served);
+void served_join_groups(struct served_link *served, struct error *failure);
 int served_join_proxy_groups(struct served_link *served, const struct profile *profile,
 			     struct error *error);
 

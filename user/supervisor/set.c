@@ -89,7 +89,8 @@ static void review_served(struct set *set, struct served_link *served, const str
 	bool renamed = strcmp(served->link.name, link->name) != 0;
 
 	served->tasks[TASK_REPLAN] |=
-		link_lacks_fast_path(link) != link_lacks_fast_path(&served->link);
+		link->hindrance != served->link.hindrance ||
+		(served->facts->attachment.provisional && link->up && !served->link.up);
 	served->link = *link;
 	if (served->named)
 		return;
@@ -97,7 +98,6 @@ static void review_served(struct set *set, struct served_link *served, const str
 		served->tasks[TASK_RENAME] = true;
 	served->tasks[TASK_DETACH] |= !selected || (renamed && is_claimed_by_newer(set, link));
 	served->tasks[TASK_RENAME] |= renamed;
-	served->tasks[TASK_REPLAN] |= served->facts.attachment.provisional && link->up;
 }
 
 static void save_unserved(const struct set *set)

@@ -27,7 +27,7 @@ static bool has_left_dispatcher(struct served_link *served)
 
 static enum tc_order hook_order(struct served_link *served)
 {
-	const struct attachment *attachment = &served->facts.attachment;
+	const struct attachment *attachment = &served->facts->attachment;
 
 	if (attachment->position.method == METHOD_DISPATCHER)
 		return has_left_dispatcher(served) ? TC_GONE : TC_LAST;
@@ -38,7 +38,7 @@ static enum tc_order hook_order(struct served_link *served)
 
 static bool may_step_down(const struct served_link *served)
 {
-	return served->facts.attachment.automatic && served->facts.attachment.mode == MODE_NATIVE;
+	return served->facts->attachment.automatic && served->facts->attachment.mode == MODE_NATIVE;
 }
 
 /* Asking the driver takes the kernel's lock on all links, so it waits for a sign of change. */
@@ -47,7 +47,7 @@ static bool native_is_unfit(struct served_link *served)
 	const struct inventory *links = &served->common->links;
 	uint64_t changes = watcher_stack_changes(served->common->watcher, served->link.index);
 	struct mode_input input = {links, inventory_link(links, served->link.index),
-				   .foreign_vlans = served->facts.foreign_vlans};
+				   .foreign_vlans = served->facts->foreign_vlans};
 	struct obstacles obstacles;
 
 	if (!input.link || clock_ms() < served->next_mode_check_ms ||
@@ -86,9 +86,11 @@ void tasks_check_events(struct served_link *served)
 	if (clock_ms() < served->next_events_ms)
 		return;
 	if (take_event(served, WORKER_STACK_CHANGED) &&
-	    mode_is_xdp(served->facts.attachment.mode)) {
-		served->facts.foreign_vlans = foreign_vlans_exist(served->link.index);
-		served_tell_facts(served, true);
+	    mode_is_xdp(served->facts->attachment.mode)) {
+		struct link_facts facts = *served->facts;
+
+		facts.foreign_vlans = foreign_vlans_exist(served->link.index);
+		served_tell_facts(served, &facts, true);
 	}
 	if (take_event(served, WORKER_SPLIT_HEADERS) && may_step_down(served) &&
 	    program_met_split_headers(served->program)) {
@@ -107,7 +109,7 @@ const char *served_verb(const struct served_link *served)
 void served_log_mode(const struct served_link *served, const char *event,
 		     const struct warnings *warnings)
 {
-	const struct attachment *attachment = &served->facts.attachment;
+	const struct attachment *attachment = &served->facts->attachment;
 
 	log_info("%s: %s%s%s %s mode (%s)", served->link.name, event ? event : "",
 		 event ? "; " : "", served_verb(served), mode_name(attachment->mode),
@@ -171,7 +173,8 @@ static void hand_over_again(struct served_link *served, enum trigger trigger, co
 
 static void fix_hook(struct served_link *served)
 {
-	struct hook_position *position = &served->facts.attachment.position;
+	struct link_facts facts = *served->facts;
+	struct hook_position *position = &facts.attachment.position;
 	struct hooks hooks = link_files_hooks(&served->files);
 	enum tc_order state = hook_order(served);
 	struct error error;
@@ -184,7 +187,7 @@ static void fix_hook(struct served_link *served)
 	} else if (hook_move_last(&hooks, served->program->fd, position, &error)) {
 		log_warning("%s: %s", served->link.name, error.text);
 	}
-	served_tell_facts(served, false);
+	served_tell_facts(served, &facts, false);
 }
 
 void task_run(struct set *set, struct served_link *served, enum task task)
@@ -200,7 +203,7 @@ void task_run(struct set *set, struct served_link *served, enum task task)
 		hand_over_again(served, ON_RESYNC, "restore its state after lost news");
 		break;
 	case TASK_REPLAN:
-		served->facts.attachment.provisional = false;
+
 		hand_over_again(served, ON_LINK_CHANGE, "change the mode");
 		break;
 	case TASK_GROW:

@@ -63,7 +63,7 @@ static struct string *next(struct warnings *warnings)
 /* Of a tc program, and of one among others under the dispatcher, the supervisor tells. */
 static bool was_evicted(const struct worker_link *link)
 {
-	const struct hook_position *position = &link->facts.attachment.position;
+	const struct hook_position *position = &link->facts->attachment.position;
 
 	if (position->method == METHOD_DIRECT)
 		return xdp_hook_program_id(link->model.link) != position->program_id;
@@ -77,8 +77,8 @@ static void warn_of_hook(const struct worker_link *link, bool evicted, struct wa
 	const struct node *node = &link->model.book.node;
 	struct error cause;
 
-	if (link->facts.leftover.text[0])
-		string_set(next(warnings), "%s", link->facts.leftover.text);
+	if (link->facts->leftover.text[0])
+		string_set(next(warnings), "%s", link->facts->leftover.text);
 	if (evicted) {
 		string_set(next(warnings),
 			   "the program is no longer attached, so the control plane answers; "
@@ -90,7 +90,7 @@ static void warn_of_hook(const struct worker_link *link, bool evicted, struct wa
 			next(warnings),
 			"the last query reached the control plane without passing the fast path; "
 			"a tc program or filter before nixdp may be accepting queries");
-	if (link->facts.attachment.mode == MODE_NATIVE &&
+	if (link->facts->attachment.mode == MODE_NATIVE &&
 	    attachment_check_mtu(node->inventory, node->link, &cause))
 		string_set(next(warnings), "%s", cause.text);
 }
@@ -166,8 +166,8 @@ static void find_groups(struct health *health, const struct worker_link *link)
 		if (group_set_has(wanted, &joined->groups[i]))
 			joined->groups[kept++] = joined->groups[i];
 	joined->count = kept;
-	if (link->facts.join_failure.text[0])
-		string_set(next(&health->warnings), "%s", link->facts.join_failure.text);
+	if (link->facts->join_failure.text[0])
+		string_set(next(&health->warnings), "%s", link->facts->join_failure.text);
 	else if (kept < wanted->count)
 		string_set(next(&health->warnings),
 			   "%zu of the name groups are not joined; 'nixdp reload' joins them",

@@ -23,7 +23,7 @@ struct bypass {
 struct worker_link {
 	struct schedule *schedule;
 	struct model model;
-	struct link_facts facts;
+	const struct link_facts *facts;
 	struct state *state;
 	struct raw_sockets sockets;
 	int listener; /* until `info` has it */

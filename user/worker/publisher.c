@@ -337,8 +337,11 @@ void publisher_start(struct publisher *publisher)
 	/* Until now another worker may have been writing the maps. */
 	if (!program->tables && publisher->link->ifindex)
 		retire_host(program, publisher->entry);
-	if (!program->tables)
+	if (!program->tables) {
+		/* One that was killed may have left it set, and its own ring in place. */
+		publisher->link->watched = false;
 		program->tables = tables_new(program->maps);
+	}
 	TAILQ_INSERT_TAIL(&program->publishers, publisher, others);
 	publisher->started = true;
 	if (append(publisher, true))

@@ -140,7 +140,7 @@ static json_t *add_object(json_t *status, const char *key)
 /* The values in ipc/status.def and config/settings.def use the variables of this function. */
 json_t *status_to_json(const struct worker_link *link)
 {
-	const struct attachment *attachment = &link->facts.attachment;
+	const struct attachment *attachment = &link->facts->attachment;
 	const struct publisher *publisher = &link->publisher;
 	const struct model *model = &link->model;
 	const struct settings *settings = &model->profile->settings;

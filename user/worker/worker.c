@@ -42,6 +42,7 @@ static void free_link(struct worker_link *link)
 	publisher_close(&link->publisher);
 	model_close(&link->model);
 
+	link_facts_set(&link->facts, NULL);
 	free(link->private_limiter);
 	if (link->state != MAP_FAILED)
 		munmap(link->state, STATE_SIZE);
@@ -85,11 +86,8 @@ static void take_maps(struct worker_link *link)
 	const struct settings *settings = &link->model.profile->settings;
 
 	limiter_set_rates(&link->limiter, settings->rate_limit, settings->source_rate_limit);
-	if (!link->publisher.maps)
-		return;
-	/* A worker that was killed may have left it set, and its own ring in place. */
-	link->publisher.link->watched = false;
-	publisher_start(&link->publisher);
+	if (link->publisher.maps)
+		publisher_start(&link->publisher);
 }
 
 /* Takes over the descriptors. `present` may be NULL. */
@@ -103,7 +101,7 @@ static struct worker_link *prepare_link(const struct worker_request *request,
 
 	*link = (struct worker_link){
 		.schedule = &worker.schedule,
-		.facts = request->facts,
+
 		.state = mmap(NULL, STATE_SIZE, PROT_READ | PROT_WRITE, MAP_SHARED,
 			      fds[LINK_FD_STATE], 0),
 		.sockets = {fds[LINK_FD_IPV6], fds[LINK_FD_IPV4]},
@@ -111,6 +109,7 @@ static struct worker_link *prepare_link(const struct worker_request *request,
 		.new_entry = setup->new_entry,
 		.started_ms = setup->started_ms,
 	};
+	link_facts_set(&link->facts, &request->facts);
 	result = link->state == MAP_FAILED ? fail_errno(error, "cannot map the state file") : 0;
 	result |= open_maps(link, request, fds, error);
 	model_open(&link->model, &worker.host, profile_copy_get(setup, fds[LINK_FD_PROXY], error),
@@ -149,7 +148,7 @@ static void commit_link(struct worker_link *link, struct worker_link *previous,
 {
 	struct health health;
 
-	link->facts = request->facts;
+	link_facts_set(&link->facts, &request->facts);
 	if (!link->new_entry)
 		take_maps(link);
 	if (previous)
@@ -171,7 +170,7 @@ static void commit_link(struct worker_link *link, struct worker_link *previous,
 
 static void take_facts(struct worker_link *link, const struct link_facts *facts)
 {
-	link->facts = *facts;
+	link_facts_set(&link->facts, facts);
 	link->model.foreign_vlans = facts->foreign_vlans;
 	if (facts->searched) {
 		link->searching = false;
@@ -191,7 +190,7 @@ static void ask_for_vlans(struct worker_link *link)
 {
 	uint64_t changes = watcher_stack_changes(worker.host.watcher, link->model.link);
 
-	if (!mode_is_xdp(link->facts.attachment.mode) || link->searching ||
+	if (!mode_is_xdp(link->facts->attachment.mode) || link->searching ||
 	    changes == link->stack_changes || !tell(link, WORKER_STACK_CHANGED))
 		return;
 	link->stack_changes = changes;
@@ -200,7 +199,7 @@ static void ask_for_vlans(struct worker_link *link)
 
 static void ask_for_program(struct worker_link *link)
 {
-	const struct attachment *attachment = &link->facts.attachment;
+	const struct attachment *attachment = &link->facts->attachment;
 	bool headers_hidden = attachment->automatic && attachment->mode == MODE_NATIVE &&
 			      link->publisher.link->split_headers;
 	struct tables_usage usage = publisher_usage(&link->publisher);

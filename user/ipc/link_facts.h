@@ -1,0 +1,16 @@
+/* SPDX-License-Identifier: MIT */
+/* What only root can find out about a link. It is mostly text, and most links have the same. */
+#pragma once
+
+#include "fastpath/attachment.h"
+
+struct link_facts {
+	struct attachment attachment;
+	bool foreign_vlans;
+	bool searched;             /* this answers WORKER_STACK_CHANGED */
+	struct error leftover;     /* why an earlier program is still attached; or empty */
+	struct error join_failure; /* or empty */
+};
+
+/* Points `held` at a shared copy of `facts`, and lets go of its last one. Either may be NULL. */
+void link_facts_set(const struct link_facts **held, const struct link_facts *facts);
