@@ -330,7 +330,8 @@ def test_a_link_notices_nothing_while_the_program_is_replaced(server, ports, cha
                 objects = objects_of(server, old)
                 change(server, names)
                 wait_until_freed(server, objects)
-                assert tc_programs(server) == [one_program(server, *names)] != [old]
+                new = one_program(server, *names)
+                assert tc_programs(server) == [new] != [old]
         wait_until_equal(lambda: sum(json.loads(line).get("lost", "path" in line)
                                      for line in lines), stream.count)
     assert server.queries_seen_by_stack() == 0
