@@ -7,7 +7,7 @@ import signal
 import pytest
 
 from lib.host import NIXDP
-from lib.instance import (assert_answers, assert_nothing_left, pids, program_id, send_signal,
+from lib.instance import (assert_answers, assert_nothing_left, pids, send_signal,
                           stopped, wait_until_served)
 from lib.sets import CONFIG, add_links, names_of
 from lib.wait import TIMEOUT, wait_for, wait_until_equal
