@@ -3,7 +3,7 @@
 # This file builds the program. The other targets live beside what they run, in tests/*.mk and
 # tools/*/*.mk. Everything built goes under $(BUILD).
 
-VERSION := 0.2.0
+VERSION := 0.3.0
 BUILD ?= build
 
 CLANG ?= clang
