@@ -152,6 +152,18 @@ static void a_debt_follows_its_source_out_of_the_spare_set(void **state)
 	}
 }
 
+static void a_debt_in_either_bucket_keeps_a_set(void **state)
+{
+	(void)state;
+	for (uint32_t debtor = 0; debtor < 2; debtor++) {
+		limit(0, RATE);
+		limit_link(&other, 0, RATE);
+		assert_int_equal(ask(0, 1, 0) + ask(1, 1, 0) + ask(debtor, BURST, 0), 1 + BURST);
+		assert_int_equal(ask_on(&other, 0, BURST, 10), BURST);
+		assert_int_equal(ask(debtor, BURST, 10), 10);
+	}
+}
+
 static void new_rates_forgive_only_their_own_link(void **state)
 {
 	(void)state;
@@ -178,6 +190,7 @@ int main(void)
 		cmocka_unit_test(quiet_sources_are_answered_beside_a_flood),
 		cmocka_unit_test(a_flood_on_another_link_changes_nothing),
 		cmocka_unit_test(a_debt_follows_its_source_out_of_the_spare_set),
+		cmocka_unit_test(a_debt_in_either_bucket_keeps_a_set),
 		cmocka_unit_test(new_rates_forgive_only_their_own_link),
 	};
 
