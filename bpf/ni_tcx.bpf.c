@@ -28,7 +28,8 @@ struct sk_buff {
 
 extern void *bpf_cast_to_kern_ctx(void *context) __ksym;
 
-#define is_at_home(skb) \
-	(((struct sk_buff *)bpf_cast_to_kern_ctx(skb))->dev->nd_net.net->net_cookie == namespace_cookie)
+#define is_at_home(skb)                                                                \
+	(((struct sk_buff *)bpf_cast_to_kern_ctx(skb))->dev->nd_net.net->net_cookie == \
+	 namespace_cookie)
 
 #include "ni_tc.bpf.c" /* NOLINT(bugprone-suspicious-include) */

@@ -361,10 +361,12 @@ static const struct ni_host *kinds_for(struct tables *tables, const struct table
 	uint32_t mtu = MIN(link->mtu, NI_PACKET_MAX);
 	struct kinds *kinds;
 
-	for (kinds = tables->kinds; kinds < tables->kinds + tables->kinds_count; kinds++)
+	for (size_t i = 0; i < tables->kinds_count; i++) {
+		kinds = &tables->kinds[i];
 		if (kinds->profile == input->profile && kinds->mtu == mtu &&
 		    kinds->loopback == link->loopback && kinds->ethernet == link->ethernet)
 			return &kinds->host;
+	}
 	tables->kinds = grow(tables->kinds, tables->kinds_count, sizeof(*kinds));
 	kinds = &tables->kinds[tables->kinds_count++];
 	*kinds = (struct kinds){input->profile, mtu, link->loopback, .ethernet = link->ethernet};
@@ -502,16 +504,17 @@ void tables_publish(struct tables *tables, const struct tables_input *inputs, si
 	bool half = !tables->half;
 
 	forget(tables);
-	*tables = (struct tables){
-		.maps = maps,
-		.half = half,
-		.seeds = {hash_seed(), hash_seed()},
-		.slots = {region_of(half, capacity->slots),
-			  region_of(HALVES + half, capacity->slots)},
-		.policies = region_of(half, capacity->policies),
-		.store = {maps->answers, maps->bodies, region_of(half, capacity->answers),
-			  region_of(half, capacity->cells)},
-	};
+	memset(tables, 0, sizeof(*tables));
+	tables->maps = maps;
+	tables->half = half;
+	tables->seeds[0] = hash_seed();
+	tables->seeds[1] = hash_seed();
+	for (uint32_t scope = 0; scope < NI_TABLE_COUNT; scope++)
+		tables->slots[scope] = region_of(scope * HALVES + half, capacity->slots);
+	tables->policies = region_of(half, capacity->policies);
+	tables->store = (struct answer_store){maps->answers, maps->bodies,
+					      region_of(half, capacity->answers),
+					      region_of(half, capacity->cells)};
 	write_links(tables, inputs, count, false);
 }
 
