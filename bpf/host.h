@@ -60,6 +60,17 @@ NI_INLINE const struct ni_address *probe(const struct ni_table *table, const str
 	return NULL;
 }
 
+/*
+ * Linux accepts a packet for any of its addresses on any link. But one for another VRF is nobody's,
+ * and one for a device that may be stacked on ours is that device's.
+ */
+NI_INLINE bool receives_for(const struct ni_host *host, const struct ni_address *entry,
+			    const bool ipv4)
+{
+	return host->takes_family[ipv4] && entry->vrf == host->vrf &&
+	       !(host->stack && entry->stack == host->stack);
+}
+
 /* Returns the address's first entry of the family meant, if that has every flag in `flags`. */
 NI_INLINE const struct ni_address *find_address(const struct ni_host *host, const struct ni_ip *ip,
 						const __u32 flags)
@@ -67,10 +78,13 @@ NI_INLINE const struct ni_address *find_address(const struct ni_host *host, cons
 	const __u32 family = flags & NI_ADDRESS_IPV4;
 	const struct ni_address *entry = probe(&host->tables[NI_TABLE_OWN], ip, 0, family);
 
-	if (unlikely(!entry))
-		entry = probe(&host->tables[NI_TABLE_OWN], ip, 1, family)
-		   ?: probe(&host->tables[NI_TABLE_HOST], ip, 0, family)
-		   ?: probe(&host->tables[NI_TABLE_HOST], ip, 1, family);
+	if (unlikely(!entry) && !(entry = probe(&host->tables[NI_TABLE_OWN], ip, 1, family))) {
+		entry = probe(&host->tables[NI_TABLE_HOST], ip, 0, family)
+				?: probe(&host->tables[NI_TABLE_HOST], ip, 1, family);
+		if (!entry ||
+		    (flags & NI_ADDRESS_DESTINATION && !receives_for(host, entry, family)))
+			return NULL;
+	}
 	return likely(entry && (entry->flags & flags) == flags) ? entry : NULL;
 }
 

@@ -69,6 +69,9 @@ struct ni_address {
 	__u32 row; /* where its link's answers start in ni_answers */
 	__u16 flags;
 	__u16 sum; /* of the address, for checksums */
+	/* In the host's table, these two say which links take queries to it. */
+	__u32 vrf;
+	__u32 stack; /* the lowest link below its own, or 0 */
 };
 
 /* A cuckoo table in ni_addresses: an address is in one of two slots, or nowhere. */
@@ -107,6 +110,11 @@ struct ni_host {
 	__u32 welcomes_link_local;           /* all of fe80::/64 but the address below is allowed */
 	struct ni_address usual_destination; /* may be empty */
 	struct ni_table tables[NI_TABLE_COUNT];
+	/* Which of other links' addresses it takes queries to. */
+	__u8 takes_family[2]; /* IPv6 and IPv4 */
+	__u32 vrf;
+	__u32 stack; /* the lowest link of its stack, if any stands on it; and else 0 */
+
 	__u32 policies[2]; /* the indexes in ni_policy, for IPv6 and for IPv4 */
 	__u32 node_row;    /* the answers for A=1 */
 	/* Where the answers by kind of query start in ni_answers, for each source class. */

@@ -129,7 +129,7 @@ static void a_paused_link_counts_what_it_passes_up(void **state)
 /* A program that can't tell must say so, and is then attached where it can't leave home. */
 static void the_same_index_in_another_namespace_gets_nothing(void **state)
 {
-	bool blind = program_needs_filter(rig.program->fd);
+	bool blind = !rig.program->options.namespace_cookie;
 
 	assert_int_equal(blind, !kernel_shows_namespaces());
 	assert_answers(FIRST);

@@ -3,6 +3,7 @@
  * One tc program with many links of a random host. Some are published together, and the others are
  * appended, or replace one. Each must answer as if it had the program to itself.
  */
+#include "fastpath/capacity.h"
 #include "hosts.h"
 #include "suites.h"
 #include "trial.h"
@@ -44,10 +45,31 @@ static void plan(size_t published)
 	}
 }
 
+static void check_coverage(const struct served *link)
+{
+	const struct node *node = &link->book.node;
+	const struct maps *maps = trial.rig.maps;
+	struct tables_coverage expected = {0},
+			       coverage = tables_coverage(trial.rig.tables, link->input.entry);
+
+	for (size_t i = 0; i < node->inventory->address_count && !link->input.paused; i++) {
+		const struct host_address *entry = &node->inventory->addresses[i];
+		const struct ni_address *found =
+			tables_find(maps, tables_host(maps, link->input.entry), &entry->address);
+
+		if (node_find(node, &entry->address) == entry)
+			++*(found && tables_answers(maps, found->row) ? &expected.cached
+								      : &expected.uncached);
+	}
+	assert_int_equal(coverage.cached, expected.cached);
+	assert_int_equal(coverage.uncached, expected.uncached);
+}
+
 static void went_live(struct served *link, enum room room)
 {
 	struct probe *own = probes[link->input.entry];
 
+	check_coverage(link);
 	link->room = room;
 	live[link->input.entry] = link;
 	for (struct probe *probe = own; probe < own + PROBES; probe++) {
@@ -67,6 +89,14 @@ static void assert_nothing_changed(void)
 					probes[entry][i].verdict);
 }
 
+static enum room room_left(void)
+{
+	const struct table_sizes *capacity = &trial.rig.part.capacity;
+	struct tables_usage usage = tables_usage(trial.rig.tables);
+
+	return capacity_is_outgrown(capacity, &usage.for_host) ? ROOM_FOR_LINKS : ROOM_FOR_HOST;
+}
+
 static void append(struct served *link, bool must_fit)
 {
 	bool use = !one_in(5);
@@ -76,7 +106,7 @@ static void append(struct served *link, bool must_fit)
 	refused += !fits;
 	appended += fits && use;
 	if (fits && use)
-		went_live(link, ROOM_FOR_HOST);
+		went_live(link, room_left());
 }
 
 /* Publishes other settings, and then stands where a run that had started before that would. */

@@ -133,6 +133,18 @@ static bool is_plain_query(const struct rulebook *book, const struct query *quer
 	return query->kind != NI_KIND_QTYPES && query->subject.form == SUBJECT_ADDRESS;
 }
 
+/* In the middle of a stack, the program does not tell the devices above from those beside. */
+static bool may_seem_stacked(const struct node *node, const struct host_address *entry)
+{
+	const struct inventory *inventory = node->inventory;
+	bool has_uppers = false;
+
+	for (size_t i = 0; i < inventory->link_count; i++)
+		has_uppers |= inventory->links[i].parent == node->link->index;
+	return has_uppers && node->link->parent && entry->link != node->link->index &&
+	       inventory_link(inventory, entry->link)->parent;
+}
+
 static enum room room_to_finish(const struct rulebook *book, const struct query *query,
 				const struct decision *decision)
 {
@@ -143,7 +155,7 @@ static enum room room_to_finish(const struct rulebook *book, const struct query 
 	struct body body = {0};
 
 	if (!destination || destination->temporary || !is_delivered(node, destination) ||
-	    !subject || subject->temporary)
+	    may_seem_stacked(node, destination) || !subject || subject->temporary)
 		return ROOM_NEVER;
 	if (decision->outcome == NI_ANSWERED)
 		body_write(&body, book, query->kind, query->flags, &decision->match, 0);

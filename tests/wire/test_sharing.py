@@ -4,8 +4,10 @@
 import contextlib
 import itertools
 import json
+import operator
 import os
 import re
+import resource
 import signal
 import struct
 import threading
@@ -263,6 +265,44 @@ def test_each_of_many_links_answers_for_all_the_others_in_the_kernel(server, wir
     assert server.queries_seen_by_stack() == 0
     assert {(stats["xdp"]["name"]["answered"], stats["xdp"]["ipv6"]["answered"])
             for stats in json.loads(server.nixdp("stats", "--json").stdout)} == {(1, 1)}
+
+
+def test_links_with_stacked_devices_share_one_table_of_the_host(server, wire):
+    names = numbered("low", 40)
+    probes = wire(*names)
+    server.ip(*(f"link add up{number} link {name} type macvlan\n"
+                f"link set up{number} addrgenmode none\n"
+                f"link set up{number} up\n"
+                f"address add 2001:db8:{number}::1/64 dev up{number} nodad"
+                for number, name in enumerate(names)))
+    server.nixdp("attach", "low*")
+    assert server.status("low1")["maps"] == {"addresses": 41, "capacity": 256, "uncached": 0}
+    for number in 1, 2:
+        probes[1].ask(probes[1].query(NOOP, dst=f"2001:db8:{number}::1"))
+    assert server.counters("low1") == {
+        "xdp.noop.answered": 1, "xdp.noop.passed": 1, "control.noop.answered": 1}
+
+
+def test_a_link_that_fails_to_attach_leaves_the_others_their_entries(server, probe):
+    def entries():
+        return {each["key"]: each["value"] for each in dump_map(server, "ni_entries")}
+
+    server.nixdp("attach", "eth*")
+    supervisor, before = pids(server)["supervisor"], entries()
+    limits = resource.prlimit(supervisor, resource.RLIMIT_NOFILE)
+    for spare in range(2, 9):
+        used = set(map(int, os.listdir(f"/proc/{supervisor}/fd")))
+        free = [fd for fd in range(len(used) + spare + 1) if fd not in used]
+        resource.prlimit(supervisor, resource.RLIMIT_NOFILE, (free[spare], limits[1]))
+        server.ip("link add eth1 up type bridge")
+        wait_for(lambda: "eth1" in "".join(operator.attrgetter("stdout", "stderr")(
+            server.nixdp("status", check=False))), "a try")
+        resource.prlimit(supervisor, resource.RLIMIT_NOFILE, limits)
+        server.ip("link delete eth1")
+        wait_until_equal(entries, before)
+        wait_for(lambda: "eth1" not in server.nixdp("status", check=False).stderr)
+    with server.counting({"xdp.noop.answered": 1}):
+        probe.ask(probe.query(NOOP))
 
 
 # Changes to one link, while another is asked

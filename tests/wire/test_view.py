@@ -8,12 +8,12 @@ import time
 from bisect import bisect_left
 from collections import Counter
 from ipaddress import IPv6Address, ip_address, ip_network
-from itertools import product
 
 import pytest
 
 from lib.frames import (A, G, IPV4, IPV6, L, NAME, NOOP, REFUSED, address_list, dns_name,
                         parse_address_list, ttl)
+from lib.hooks import remove_tc_program
 from lib.instance import pids, rename_link, send_signal, stopped
 from lib.maps import dump_map, link_state, map_ids, views
 from lib.probe import Probe
@@ -330,16 +330,20 @@ def test_a_large_host_is_cut_between_items_and_the_rest_is_counted(server, probe
                                          "addresses": len(own) + len(others) + 3}
 
 
-def test_addresses_are_written_as_other_programs_write_them(server):
-    server.attach()
+def test_a_link_whose_program_was_removed_does_not_claim_to_answer(server, ports, hook):
+    add_links(server, "eth1")
+    server.path(CONFIG).write_text(f"[eth0]\nmode = {hook}\n")
+    server.nixdp("attach", "eth0", "eth1")
     read = follow(server)
-    choices = [("0", digits) for digits in ("db8", "a", "f0", "100", "abcd", "1", "2")]
-    every_gap = [IPv6Address(":".join(groups)) for groups in product(["2001"], *choices)]
-    for at in range(0, len(every_gap), 26):
-        some = set(map(str, every_gap[at:at + 26]))
-        server.ip("address flush dev eth0 scope global",
-                  *(f"address add {each}/128 dev eth0 nodad" for each in some))
-        wait_until_equal(lambda: addresses(read()["eth0"][TOLD]), some | {"fe80::1"})
+    if hook == "tc":
+        remove_tc_program(server, server.status()["program_id"])
+    else:
+        server.ip("link set eth0 xdpdrv off")
+    wait_for(lambda: read()["eth0"]["fast_path"].startswith("off: the program is no longer"))
+    assert read()["eth0"][TOLD] == ""
+    assert not view_of(server, "eth1")["fast_path"].startswith("off")
+    server.nixdp("reload")
+    assert view_of(server)["fast_path"].startswith("answering")
 
 
 @pytest.mark.parametrize("name, shown", [

@@ -31,6 +31,14 @@ struct table_sizes capacity_plan(const struct table_sizes *needed)
 	};
 }
 
+struct table_sizes capacity_with_margin(const struct table_sizes *needed)
+{
+	return (struct table_sizes){needed->links, needed->slots + needed->slots / 8,
+				    needed->answers + needed->answers / 8,
+				    needed->cells + needed->cells / 8,
+				    needed->policies + needed->policies / 8};
+}
+
 bool capacity_is_outgrown(const struct table_sizes *capacity, const struct table_sizes *needed)
 {
 	return MIN(needed->slots, largest.slots) > capacity->slots ||

@@ -8,6 +8,9 @@
 /* Room for all that is needed to grow by half, and for any names and rules that a reload brings. */
 struct table_sizes capacity_plan(const struct table_sizes *needed);
 
+/* An eighth more. */
+struct table_sizes capacity_with_margin(const struct table_sizes *needed);
+
 /* Whether larger maps would hold more of what is needed. */
 bool capacity_is_outgrown(const struct table_sizes *capacity, const struct table_sizes *needed);
 

@@ -45,14 +45,14 @@ static int attach_xdp(const struct hooks *hooks, const struct inventory *invento
 	return result;
 }
 
-static int attach_tc(const struct hooks *hooks, int fd, struct hook_position *position,
-		     struct error *error)
+static int attach_tc(const struct hooks *hooks, int fd, bool fits_tcx,
+		     struct hook_position *position, struct error *error)
 {
 	struct undo_log undo_log;
 
 	undo_log_read(&undo_log, hooks->undo_log);
 	if (undo_log_write(&undo_log, hooks->undo_log, error) ||
-	    tc_hook_attach(hooks, fd, position, error))
+	    tc_hook_attach(hooks, fd, fits_tcx, position, error))
 		return -1;
 	record_program(hooks, MODE_TC, position->program_id);
 	return 0;
@@ -62,7 +62,8 @@ int hook_attach(const struct hooks *hooks, const struct inventory *inventory, en
 		const struct program *program, struct hook_position *position, struct error *error)
 {
 	if (mode == MODE_TC)
-		return attach_tc(hooks, program->fd, position, error);
+		return attach_tc(hooks, program->fd, program->options.namespace_cookie, position,
+				 error);
 	return attach_xdp(hooks, inventory, mode, program, position, error);
 }
 
@@ -162,6 +163,7 @@ struct hook_backup hook_back_up(const struct hooks *hooks)
 	/* One under the dispatcher stays beside its successor. */
 	if (position.program_id && position.method != METHOD_DISPATCHER) {
 		backup.id = position.program_id;
+		backup.method = position.method;
 		backup.fd = bpf_prog_get_fd_by_id(backup.id);
 	}
 	return backup;
@@ -175,7 +177,8 @@ static void restore_backup(const struct hooks *hooks, const struct hook_backup *
 	remove_programs(hooks, (struct selection){backup->id, true}, IGNORE_ERROR);
 	if (backup->mode == MODE_TC) {
 		if (!tc_hook_find(hooks->link).program_id)
-			attach_tc(hooks, backup->fd, &position, IGNORE_ERROR);
+			attach_tc(hooks, backup->fd, backup->method == METHOD_TCX, &position,
+				  IGNORE_ERROR);
 		return;
 	}
 	xdp_hook_put_back(hooks->link, backup->mode, backup->fd);
@@ -191,14 +194,14 @@ void hook_end_backup(const struct hooks *hooks, const struct hook_backup *backup
 	close_if_open(backup->fd);
 }
 
-int hook_move_last(const struct hooks *hooks, int fd, struct hook_position *position,
-		   struct error *error)
+int hook_move_last(const struct hooks *hooks, const struct program *program,
+		   struct hook_position *position, struct error *error)
 {
 	/* tcx takes a program only once, so the control plane answers for a moment. */
 	if (hook_remove(hooks, position->program_id, error) < 0)
 		return -1;
 	position->method = METHOD_NONE;
-	return attach_tc(hooks, fd, position, error);
+	return hook_attach(hooks, NULL, MODE_TC, program, position, error);
 }
 
 /* Returns whether it was raised. An MTU that someone else has set meanwhile stays. */

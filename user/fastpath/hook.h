@@ -39,11 +39,12 @@ struct hook_backup {
 	int fd; /* -1 if there is none */
 	uint32_t id;
 	enum mode mode;
+	enum hook_method method;
 };
 
 struct hook_backup hook_back_up(const struct hooks *hooks);
 void hook_end_backup(const struct hooks *hooks, const struct hook_backup *backup, bool restore);
 
-/* Makes a tc program, of which `fd` is a descriptor, the last again. On failure it is off. */
-int hook_move_last(const struct hooks *hooks, int fd, struct hook_position *position,
-		   struct error *error);
+/* Makes a tc program the last again. On failure it is off. */
+int hook_move_last(const struct hooks *hooks, const struct program *program,
+		   struct hook_position *position, struct error *error);

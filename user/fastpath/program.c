@@ -410,14 +410,6 @@ bool program_met_split_headers(const struct program *program)
 	return flags.raised;
 }
 
-bool program_needs_filter(int fd)
-{
-	struct map_list list;
-
-	list_maps(fd, &list);
-	return find_map(&list, "ni_entries").id && !read_constants(&list).namespace_cookie;
-}
-
 int program_open_counters(int fd, int link, uint32_t *entry)
 {
 	struct map_list list;

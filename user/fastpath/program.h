@@ -59,9 +59,6 @@ int program_share(const struct program *program, int fds[SHARED_COUNT], struct e
 /* Whether it has met a frame whose headers went on in a second buffer. */
 bool program_met_split_headers(const struct program *program);
 
-/* Whether a tc program could take a link of another namespace for one of ours, if tcx ran it. */
-bool program_needs_filter(int fd);
-
 /* The counters of any release's program, and the link's entry there; or -1. */
 int program_open_counters(int fd, int link, uint32_t *entry);
 

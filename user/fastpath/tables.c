@@ -7,15 +7,14 @@
 
 #include "base/memory.h"
 #include "fastpath/answers.h"
-#include "fastpath/limiter.h"
+
 #include "fastpath/spans.h"
 #include "rules/reply.h"
 #include "wire/checksum.h"
 
 enum {
-	EVICTIONS_MAX = 64,
-	SEED_ATTEMPTS = 32,
 	NETWORK_BITS = 64,
+	SHORT_LIST = 4,
 };
 
 /* All that a link's answers by kind and its IPv6 rules follow from. */
@@ -25,28 +24,30 @@ struct kinds {
 	bool loopback, ethernet;
 
 	struct ni_host host; /* with just those filled in */
+	bool fitted;
 };
 
 /* All that a link's table of the host follows from. */
 struct outlook {
 	const struct dialect *dialect;
 	bool *hidden;
-	int vrf;
-	int lower;       /* the link, if others are stacked on it */
-	bool ipv6, ipv4; /* it takes queries to other links' addresses of the family */
 
 	struct ni_table table;
+	struct tables_coverage coverage;
 	uint32_t node_row; /* for a link that is not hidden itself; 0 until it is stored */
 };
 
 /* With no maps it only measures. */
 struct tables {
 	struct maps *maps;
+	struct tables_coverage *coverage; /* by entry */
 	bool half;
-	__u64 seeds[2];
+
 	struct region slots[NI_TABLE_COUNT], policies;
 	struct answer_store store;
 	struct table_sizes for_links;
+	bool overfilled; /* by the last publication, so that another would make no room for other
+			    links */
 
 	/* What the half holds, so that the next link can share it. */
 	struct kinds *kinds;
@@ -63,40 +64,19 @@ struct entries {
 	uint32_t count;
 	uint32_t room;   /* for so many */
 	uint32_t wanted; /* with those that had none */
+	struct tables_coverage coverage;
+};
+
+/* What is made for one link. */
+struct draft {
+	struct ni_host host;
+	bool complete; /* its own table is; else the host's would be wrong for the rest of its
+			  addresses */
+	bool has_own;  /* all that it needs to answer for itself fitted */
+	struct tables_coverage coverage;
 };
 
 static const struct ni_table no_table = {.first = BLANK};
-
-static struct ni_address *slot_for(const struct maps *maps, const struct ni_table *table,
-				   const void *address, int choice)
-{
-	uint64_t hash = ni_ip_hash(address, table->seeds[choice]);
-
-	return &maps->addresses[table->first + ni_slot(hash, table->count)];
-}
-
-static bool place(const struct maps *maps, const struct ni_table *table, struct ni_address entry)
-{
-	struct ni_address *slot = slot_for(maps, table, entry.address, 0);
-
-	/*
-	 * Addresses that came earlier matter more, and keep the slot that is probed first. The
-	 * program takes an empty first slot as proof that an address is not listed.
-	 */
-	if (slot->flags)
-		slot = slot_for(maps, table, entry.address, 1);
-	for (int i = 0; i < EVICTIONS_MAX; i++) {
-		struct ni_address evicted = *slot;
-
-		*slot = entry;
-		if (!evicted.flags)
-			return true;
-		entry = evicted;
-		slot = slot_for(maps, table, entry.address,
-				slot == slot_for(maps, table, entry.address, 0));
-	}
-	return false;
-}
 
 static struct entries begin_table(const struct tables *tables, enum ni_table_scope scope)
 {
@@ -106,13 +86,14 @@ static struct entries begin_table(const struct tables *tables, enum ni_table_sco
 					SLOTS_PER_ADDRESS};
 }
 
-static void add_entry(struct entries *entries, const struct address *address, uint32_t row,
-		      uint32_t flags)
+/* NULL if there is no room. */
+static struct ni_address *add_entry(struct entries *entries, const struct address *address,
+				    uint32_t row, uint32_t flags)
 {
 	struct ni_address *entry;
 
 	if (++entries->wanted > entries->room)
-		return;
+		return NULL;
 	entries->items = grow(entries->items, entries->count, sizeof(*entries->items));
 	entry = &entries->items[entries->count++];
 	*entry = (struct ni_address){
@@ -122,6 +103,12 @@ static void add_entry(struct entries *entries, const struct address *address, ui
 		.sum = checksum_sum(&address->in6, sizeof(address->in6)),
 	};
 	memcpy(entry->address, &address->in6, sizeof(entry->address));
+	return entry;
+}
+
+static struct tables_coverage none_of(struct tables_coverage coverage)
+{
+	return (struct tables_coverage){0, coverage.cached + coverage.uncached};
 }
 
 /* Frees the entries. A program's only link gets all slots, since a sparse table is faster. */
@@ -131,24 +118,16 @@ static struct ni_table end_table(struct tables *tables, enum ni_table_scope scop
 	struct region *region = &tables->slots[scope];
 	struct ni_table table = {.first = region->first + region->needed,
 				 .count = entries->count * SLOTS_PER_ADDRESS};
-	uint32_t placed = 0;
 
 	region->needed += entries->wanted * SLOTS_PER_ADDRESS;
 	if (entries->count && tables->maps->capacity.links == 1)
 		table.count = region->capacity;
-	for (int attempt = 0; placed < entries->count && attempt < SEED_ATTEMPTS; attempt++) {
-		for (int i = 0; i < 2; i++)
-			table.seeds[i] = tables->seeds[i] =
-				attempt ? hash_seed() : tables->seeds[i];
-		memset(&tables->maps->addresses[table.first], 0,
-		       table.count * sizeof(struct ni_address));
-		for (placed = 0; placed < entries->count &&
-				 place(tables->maps, &table, entries->items[placed]);)
-			placed++;
+	if (entries->count &&
+	    !cuckoo_fill(tables->maps->addresses, &table, entries->items, entries->count)) {
+		entries->count = 0;
+		entries->coverage = none_of(entries->coverage);
 	}
 	free(entries->items);
-	if (placed < entries->count)
-		entries->count = 0;
 	return entries->count ? table : no_table;
 }
 
@@ -165,33 +144,75 @@ static uint32_t row_for(struct tables *tables, const struct rulebook *book, cons
 	return *row;
 }
 
-/* For an address that is not hidden. */
-static void add_visible(struct tables *tables, struct entries *entries, const struct rulebook *book,
-			const struct host_address *entry, bool destination)
+static uint32_t vrf_of(const struct inventory *inventory, const struct link *link)
 {
-	uint32_t flags = NI_ADDRESS_SUBJECT | (destination ? NI_ADDRESS_DESTINATION : 0) |
-			 (body_expires_with(book, entry) ? 0 : NI_ADDRESS_NAMED);
-	/* An address with no slot needs no row. */
-	uint32_t row =
-		!tables->maps || entries->wanted < entries->room
-			? row_for(tables, book, inventory_link(book->node.inventory, entry->link))
-			: BLANK;
+	const struct link *master = link->master ? inventory_link(inventory, link->master) : NULL;
 
-	add_entry(entries, &entry->address, row, entry->temporary ? 0 : flags);
+	if (link_is_vrf(link))
+		return (uint32_t)link->index;
+	return master && link_is_vrf(master) ? (uint32_t)master->index : 0;
 }
 
-/* Returns whether it has them all. */
-static bool write_own_table(struct tables *tables, const struct tables_input *input,
-			    struct ni_host *host)
+static uint32_t lowest_of(const struct inventory *inventory, const struct link *link)
+{
+	const struct link *lower;
+
+	for (int depth = 0;
+	     depth < LINK_STACK_DEPTH_MAX && (lower = inventory_link(inventory, link->parent));
+	     depth++)
+		link = lower;
+	return (uint32_t)link->index;
+}
+
+/* For an address of `link` that is not hidden. */
+static void add_visible(struct tables *tables, struct entries *entries, const struct rulebook *book,
+			const struct link *link, const struct host_address *address)
+{
+	uint32_t flags = NI_ADDRESS_SUBJECT | NI_ADDRESS_DESTINATION |
+			 (body_expires_with(book, address) ? 0 : NI_ADDRESS_NAMED);
+	/* An address with no slot needs no row. */
+	uint32_t row = !tables->maps || entries->wanted < entries->room
+			       ? row_for(tables, book, link)
+			       : BLANK;
+	struct ni_address *entry =
+		add_entry(entries, &address->address, row, address->temporary ? 0 : flags);
+
+	++*(row != BLANK ? &entries->coverage.cached : &entries->coverage.uncached);
+	if (entry) {
+		entry->vrf = vrf_of(book->node.inventory, link);
+		entry->stack = link->parent ? lowest_of(book->node.inventory, link) : 0;
+	}
+}
+
+static bool is_link_scoped(const struct address *address)
+{
+	return address_is_link_local(address) || address_is_loopback(address);
+}
+
+/* A link can have an address twice. node_find() is slow for one that hundreds of links have. */
+static bool is_first(const struct node *node, const struct host_address *own, size_t count,
+		     size_t at)
+{
+	if (count > SHORT_LIST)
+		return node_find(node, &own[at].address) == &own[at];
+	for (size_t i = 0; i < at; i++)
+		if (address_equal(&own[i].address, &own[at].address))
+			return false;
+	return true;
+}
+
+static void write_own_table(struct tables *tables, const struct tables_input *input,
+			    struct draft *draft)
 {
 	const struct node *node = &input->book->node;
 	struct entries entries = begin_table(tables, NI_TABLE_OWN);
+	struct ni_host *host = &draft->host;
 	size_t count;
 	const struct host_address *own = inventory_addresses(node->inventory, node->link, &count);
 
 	for (size_t i = 0; i < count; i++)
-		if (node_find(node, &own[i].address) == &own[i])
-			add_visible(tables, &entries, input->book, &own[i], true);
+		if (is_first(node, own, count, i))
+			add_visible(tables, &entries, input->book, node->link, &own[i]);
 	for (size_t i = 0; i < input->anycast_count; i++)
 		add_entry(&entries, &input->anycast[i], BLANK, 0);
 	for (uint32_t i = 0; i < entries.count && !host->usual_destination.flags; i++)
@@ -199,27 +220,8 @@ static bool write_own_table(struct tables *tables, const struct tables_input *in
 		    IN6_IS_ADDR_LINKLOCAL((const struct in6_addr *)entries.items[i].address))
 			host->usual_destination = entries.items[i];
 	host->tables[NI_TABLE_OWN] = end_table(tables, NI_TABLE_OWN, &entries);
-	return entries.count == entries.wanted;
-}
-
-static int vrf_of(const struct inventory *inventory, const struct link *link)
-{
-	const struct link *master = inventory_link(inventory, link->master);
-
-	if (link_is_vrf(link))
-		return link->index;
-	return master && link_is_vrf(master) ? master->index : 0;
-}
-
-/*
- * Linux accepts a packet for any of its addresses on any link. But one for a device stacked on
- * ours is that device's, and one for another VRF is nobody's.
- */
-static bool receives_for(const struct outlook *outlook, const struct node *node,
-			 const struct link *owner)
-{
-	return vrf_of(node->inventory, owner) == outlook->vrf &&
-	       !(outlook->lower && inventory_is_stacked_on(node->inventory, owner, node->link));
+	draft->complete = entries.count == entries.wanted;
+	draft->coverage = entries.coverage;
 }
 
 /* As any link sees them that has none of them itself. Of a shared address, one entry counts. */
@@ -227,19 +229,19 @@ static void add_link(struct tables *tables, struct entries *entries, const struc
 		     const struct rulebook *book, const struct link *link)
 {
 	const struct inventory *inventory = book->node.inventory;
-	bool receives = receives_for(outlook, &book->node, link);
+
 	size_t count;
 	const struct host_address *own = inventory_addresses(inventory, link, &count);
 
 	for (size_t i = 0; i < count; i++) {
 		const struct address *address = &own[i].address;
-		const struct host_address *visible =
-			inventory_find_visible(inventory, outlook->hidden, address, 0);
+		const struct host_address *visible;
 
+		if (is_link_scoped(address))
+			continue;
+		visible = inventory_find_visible(inventory, outlook->hidden, address, 0);
 		if (visible == &own[i])
-			add_visible(tables, entries, book, visible,
-				    receives && (address->family == AF_INET ? outlook->ipv4
-									    : outlook->ipv6));
+			add_visible(tables, entries, book, link, visible);
 		/* A flood to a hidden one is shed all the same. */
 		else if (!visible && inventory_find(inventory, address, 0) == &own[i])
 			add_entry(entries, address, BLANK, 0);
@@ -247,8 +249,8 @@ static void add_link(struct tables *tables, struct entries *entries, const struc
 }
 
 /* The book's link goes first, so that its addresses are the last to be left out. */
-static struct ni_table write_host_table(struct tables *tables, const struct outlook *outlook,
-					const struct rulebook *book)
+static void write_host_table(struct tables *tables, struct outlook *outlook,
+			     const struct rulebook *book)
 {
 	const struct inventory *inventory = book->node.inventory;
 	struct entries entries = begin_table(tables, NI_TABLE_HOST);
@@ -259,11 +261,10 @@ static struct ni_table write_host_table(struct tables *tables, const struct outl
 		if (&inventory->links[i] != book->node.link)
 			add_link(tables, &entries, outlook, book, &inventory->links[i]);
 	table = end_table(tables, NI_TABLE_HOST, &entries);
-	/* An empty slot would tell the program that no link has the address. These match none. */
-	for (uint32_t i = 0; i < table.count && entries.count < entries.wanted; i++)
-		if (!tables->maps->addresses[table.first + i].flags)
-			tables->maps->addresses[table.first + i].flags = NI_ADDRESS_IPV4;
-	return table;
+	if (table.count && entries.count < entries.wanted)
+		cuckoo_mark_partial(tables->maps->addresses, &table);
+	outlook->table = table;
+	outlook->coverage = entries.coverage;
 }
 
 static bool has_uppers(struct tables *tables, const struct inventory *inventory,
@@ -296,8 +297,7 @@ static bool takes_family(const struct node *node, int family)
 
 static bool are_alike(const struct outlook *a, const struct outlook *b, size_t links)
 {
-	return a->dialect == b->dialect && a->vrf == b->vrf && a->lower == b->lower &&
-	       a->ipv6 == b->ipv6 && a->ipv4 == b->ipv4 &&
+	return a->dialect == b->dialect &&
 	       (a->hidden && b->hidden ? memcmp(a->hidden, b->hidden, links) == 0
 				       : a->hidden == b->hidden);
 }
@@ -306,14 +306,7 @@ static struct outlook *outlook_for(struct tables *tables, const struct rulebook 
 {
 	const struct node *node = &book->node;
 	size_t links = node->inventory->link_count;
-	struct outlook outlook = {
-		.dialect = node->policy->dialect,
-		.hidden = (bool *)node->hidden,
-		.vrf = vrf_of(node->inventory, node->link),
-		.lower = has_uppers(tables, node->inventory, node->link) ? node->link->index : 0,
-		.ipv6 = takes_family(node, AF_INET6),
-		.ipv4 = node->policy->icmp4 && takes_family(node, AF_INET),
-	};
+	struct outlook outlook = {node->policy->dialect, .hidden = (bool *)node->hidden};
 
 	for (size_t i = 0; i < tables->outlook_count; i++)
 		if (are_alike(&tables->outlooks[i], &outlook, links))
@@ -355,7 +348,7 @@ static uint32_t write_policy(struct tables *tables, const struct access *access)
 	return index;
 }
 
-static const struct ni_host *kinds_for(struct tables *tables, const struct tables_input *input)
+static const struct kinds *kinds_for(struct tables *tables, const struct tables_input *input)
 {
 	const struct link *link = input->book->node.link;
 	uint32_t mtu = MIN(link->mtu, NI_PACKET_MAX);
@@ -365,24 +358,27 @@ static const struct ni_host *kinds_for(struct tables *tables, const struct table
 		kinds = &tables->kinds[i];
 		if (kinds->profile == input->profile && kinds->mtu == mtu &&
 		    kinds->loopback == link->loopback && kinds->ethernet == link->ethernet)
-			return &kinds->host;
+			return kinds;
 	}
 	tables->kinds = grow(tables->kinds, tables->kinds_count, sizeof(*kinds));
 	kinds = &tables->kinds[tables->kinds_count++];
 	*kinds = (struct kinds){input->profile, mtu, link->loopback, .ethernet = link->ethernet};
 	answers_store_kinds(&tables->store, input->book, &kinds->host);
 	kinds->host.policies[0] = write_policy(tables, &input->book->ipv6_access);
-	return &kinds->host;
+	kinds->fitted =
+		region_has_room(&tables->store.rows) && region_has_room(&tables->store.cells);
+	return kinds;
 }
 
-/* Returns whether the link may have a table of the host, which would be wrong for its own. */
-static bool write_link(struct tables *tables, const struct tables_input *input,
-		       struct ni_host *host)
+static void write_link(struct tables *tables, const struct tables_input *input, struct draft *draft)
 {
+	const struct inventory *inventory = input->book->node.inventory;
+	const struct kinds *kinds = kinds_for(tables, input);
+	struct ni_host *host = &draft->host;
 	const struct rulebook *book = input->book;
 	const struct link *link = book->node.link;
 
-	*host = *kinds_for(tables, input);
+	*draft = (struct draft){.host = kinds->host};
 	memcpy(host->mac, link->mac, sizeof(host->mac));
 	host->loopback = link->loopback;
 	host->bare = !link->ethernet;
@@ -391,25 +387,61 @@ static bool write_link(struct tables *tables, const struct tables_input *input,
 	host->welcomes_link_local = allows_link_local(book);
 	host->policies[1] = host->icmp4 ? write_policy(tables, &book->ipv4_access) : BLANK;
 	host->tables[NI_TABLE_OWN] = host->tables[NI_TABLE_HOST] = no_table;
-	host->node_row = BLANK;
-	return !input->paused && write_own_table(tables, input, host);
+	host->takes_family[0] = takes_family(&book->node, AF_INET6);
+	host->takes_family[1] = takes_family(&book->node, AF_INET);
+	host->vrf = vrf_of(inventory, link);
+	host->stack = has_uppers(tables, inventory, link) ? lowest_of(inventory, link) : 0;
+	if (!input->paused)
+		write_own_table(tables, input, draft);
+	draft->has_own = kinds->fitted && draft->complete && !draft->coverage.uncached &&
+			 region_has_room(&tables->policies);
 }
 
-static void write_host(struct tables *tables, const struct rulebook *book, struct ni_host *host,
-		       bool with_table)
+/* What the host's table adds to the link's own. */
+static struct tables_coverage cover_others(const struct tables *tables,
+					   const struct outlook *outlook, const struct node *node)
 {
-	struct outlook *outlook = outlook_for(tables, book);
+	struct tables_coverage coverage = outlook->coverage;
+	size_t count;
+	const struct host_address *own = inventory_addresses(node->inventory, node->link, &count);
 
-	if (inventory_hides(book->node.inventory, book->node.hidden, book->node.link->index, 0))
-		host->node_row = answers_store_lists(&tables->store, book, NULL);
+	for (size_t i = 0; i < count; i++) {
+		const struct address *address = &own[i].address;
+		const struct ni_address *entry;
+
+		if (is_link_scoped(address) || !is_first(node, own, count, i))
+			continue;
+		entry = cuckoo_find(tables->maps->addresses, &outlook->table, address);
+		if (entry && entry->row != BLANK)
+			coverage.cached--;
+		else if (inventory_find_visible(node->inventory, outlook->hidden, address, 0))
+			coverage.uncached--;
+	}
+	return coverage;
+}
+
+static void write_host(struct tables *tables, const struct rulebook *book, struct draft *draft)
+{
+	const struct node *node = &book->node;
+	struct outlook *outlook = outlook_for(tables, book);
+	struct tables_coverage others;
+
+	if (inventory_hides(node->inventory, node->hidden, node->link->index, 0))
+		draft->host.node_row = answers_store_lists(&tables->store, book, NULL);
 	else
-		host->node_row = outlook->node_row =
+		draft->host.node_row = outlook->node_row =
 			outlook->node_row ?: answers_store_lists(&tables->store, book, NULL);
-	if (!with_table)
-		return;
 	if (!outlook->table.first)
-		outlook->table = write_host_table(tables, outlook, book);
-	host->tables[NI_TABLE_HOST] = outlook->table;
+		write_host_table(tables, outlook, book);
+	if (!tables->maps || draft->host.paused)
+		return;
+	others = cover_others(tables, outlook, node);
+	if (draft->complete)
+		draft->host.tables[NI_TABLE_HOST] = outlook->table;
+	else
+		others = none_of(others);
+	draft->coverage.cached += others.cached;
+	draft->coverage.uncached += others.uncached;
 }
 
 static struct table_sizes needed_so_far(const struct tables *tables)
@@ -423,12 +455,13 @@ static struct table_sizes needed_so_far(const struct tables *tables)
 	};
 }
 
-static void make_live(const struct tables *tables, uint32_t entry, const struct ni_host *host)
+static void make_live(const struct tables *tables, uint32_t entry, const struct draft *draft)
 {
 	struct ni_link *link = &tables->maps->links[entry];
 	bool idle = !(link->live & 1);
 
-	link->hosts[idle] = *host;
+	tables->coverage[entry] = draft->coverage;
+	link->hosts[idle] = draft->host;
 	__atomic_store_n(&link->live, idle, __ATOMIC_RELEASE);
 }
 
@@ -436,19 +469,25 @@ static void make_live(const struct tables *tables, uint32_t entry, const struct 
 static void write_links(struct tables *tables, const struct tables_input *inputs, size_t count,
 			bool own_only)
 {
-	struct ni_host *hosts = allocate(count, sizeof(*hosts));
-	bool *complete = allocate(count, sizeof(*complete));
+	struct draft *drafts = allocate(count, sizeof(*drafts));
 
 	for (size_t i = 0; i < count; i++)
-		complete[i] = write_link(tables, &inputs[i], &hosts[i]);
+		write_link(tables, &inputs[i], &drafts[i]);
 	tables->for_links = needed_so_far(tables);
 	for (size_t i = 0; i < count && !own_only; i++) {
-		write_host(tables, inputs[i].book, &hosts[i], complete[i] || !tables->maps);
+		write_host(tables, inputs[i].book, &drafts[i]);
 		if (tables->maps)
-			make_live(tables, inputs[i].entry, &hosts[i]);
+			make_live(tables, inputs[i].entry, &drafts[i]);
 	}
-	free(hosts);
-	free(complete);
+	free(drafts);
+}
+
+static bool has_room(const struct tables *tables)
+{
+	return region_has_room(&tables->slots[NI_TABLE_OWN]) &&
+	       region_has_room(&tables->slots[NI_TABLE_HOST]) &&
+	       region_has_room(&tables->store.rows) && region_has_room(&tables->store.cells) &&
+	       region_has_room(&tables->policies);
 }
 
 static void forget(struct tables *tables)
@@ -481,14 +520,17 @@ struct tables *tables_new(struct maps *maps)
 	struct tables *tables = allocate(1, sizeof(*tables));
 
 	/* An only link is never appended, so its hosts and the halves go in step. */
-	*tables = (struct tables){maps, .half = maps->links->live & 1};
+	*tables = (struct tables){maps, allocate(maps->capacity.links, sizeof(*tables->coverage)),
+				  .half = maps->links->live & 1};
 	return tables;
 }
 
 void tables_free(struct tables *tables)
 {
-	if (tables)
-		forget(tables);
+	if (!tables)
+		return;
+	forget(tables);
+	free(tables->coverage);
 	free(tables);
 }
 
@@ -501,14 +543,15 @@ void tables_publish(struct tables *tables, const struct tables_input *inputs, si
 {
 	struct maps *maps = tables->maps;
 	const struct table_sizes *capacity = &maps->capacity;
+	struct tables_coverage *coverage = tables->coverage;
 	bool half = !tables->half;
 
 	forget(tables);
 	memset(tables, 0, sizeof(*tables));
 	tables->maps = maps;
+	tables->coverage = coverage;
 	tables->half = half;
-	tables->seeds[0] = hash_seed();
-	tables->seeds[1] = hash_seed();
+
 	for (uint32_t scope = 0; scope < NI_TABLE_COUNT; scope++)
 		tables->slots[scope] = region_of(scope * HALVES + half, capacity->slots);
 	tables->policies = region_of(half, capacity->policies);
@@ -516,26 +559,27 @@ void tables_publish(struct tables *tables, const struct tables_input *inputs, si
 					      region_of(half, capacity->answers),
 					      region_of(half, capacity->cells)};
 	write_links(tables, inputs, count, false);
-}
-
-static bool has_room(const struct tables *tables)
-{
-	return region_has_room(&tables->slots[NI_TABLE_OWN]) &&
-	       region_has_room(&tables->slots[NI_TABLE_HOST]) &&
-	       region_has_room(&tables->store.rows) && region_has_room(&tables->store.cells) &&
-	       region_has_room(&tables->policies);
+	tables->overfilled = !has_room(tables);
 }
 
 bool tables_append(struct tables *tables, const struct tables_input *input, bool use)
 {
-	struct ni_host host;
+	struct draft draft;
 
 	if (tables->maps->capacity.links == 1 || !tables->policies.capacity)
 		return false;
-	write_host(tables, input->book, &host, write_link(tables, input, &host));
-	if (use && has_room(tables))
-		make_live(tables, input->entry, &host);
-	return has_room(tables);
+	write_link(tables, input, &draft);
+	write_host(tables, input->book, &draft);
+	if (!has_room(tables) && !(tables->overfilled && draft.has_own))
+		return false;
+	if (use)
+		make_live(tables, input->entry, &draft);
+	return true;
+}
+
+struct tables_coverage tables_coverage(const struct tables *tables, uint32_t entry)
+{
+	return tables->coverage[entry];
 }
 
 const struct ni_host *tables_host(const struct maps *maps, uint32_t entry)
@@ -556,36 +600,6 @@ const struct ni_policy *tables_policy(const struct maps *maps, uint32_t index)
 const struct ni_address *tables_find(const struct maps *maps, const struct ni_host *host,
 				     const struct address *address)
 {
-	const struct ni_ip key = address_key(address);
-
-	for (const struct ni_table *table = host->tables; table < &host->tables[NI_TABLE_COUNT];
-	     table++) {
-		for (int choice = 0; choice < 2 && table->count; choice++) {
-			const struct ni_address *entry = slot_for(maps, table, &key, choice);
-
-			if (entry->flags && memcmp(entry->address, &key, sizeof(key)) == 0 &&
-			    !(entry->flags & NI_ADDRESS_IPV4) == (address->family == AF_INET6))
-				return entry;
-		}
-	}
-	return NULL;
-}
-
-struct tables_coverage tables_coverage(const struct maps *maps, uint32_t entry,
-				       const struct rulebook *book)
-{
-	const struct inventory *inventory = book->node.inventory;
-	const struct ni_host *host = tables_host(maps, entry);
-	struct tables_coverage coverage = {0};
-
-	for (size_t i = 0; i < inventory->address_count && !host->paused; i++) {
-		const struct address *address = &inventory->addresses[i].address;
-		const struct ni_address *found;
-
-		if (node_find(&book->node, address) != &inventory->addresses[i])
-			continue;
-		found = tables_find(maps, host, address);
-		++*(found && found->row != BLANK ? &coverage.cached : &coverage.uncached);
-	}
-	return coverage;
+	return cuckoo_find(maps->addresses, &host->tables[NI_TABLE_OWN], address)
+		       ?: cuckoo_find(maps->addresses, &host->tables[NI_TABLE_HOST], address);
 }

@@ -2,13 +2,9 @@
 /* Fills the maps with what the rule book would say. Links share all that they have alike. */
 #pragma once
 
+#include "fastpath/cuckoo.h"
 #include "fastpath/maps.h"
 #include "rules/rulebook.h"
-
-enum {
-	/* A cuckoo table of two choices stops working at half full. */
-	SLOTS_PER_ADDRESS = 3,
-};
 
 /* One link. The books of all that are published together are about one inventory. */
 struct tables_input {
@@ -45,13 +41,21 @@ void tables_free(struct tables *tables);
 void tables_publish(struct tables *tables, const struct tables_input *inputs, size_t count);
 
 /*
- * Adds a link behind what the live half holds, at far less cost, and returns whether all fitted.
- * The inventory must be that of the last publication. If so, and with `use`, it is made live, and
- * then no run may still be reading its idle host.
+ * Adds a link behind what the live half holds, at far less cost. The inventory must be that of the
+ * last publication. It returns false if another publication is needed to make room. Else, with
+ * `use`, the link is made live, and then no run may still be reading its idle host.
  */
 bool tables_append(struct tables *tables, const struct tables_input *input, bool use);
 
 struct tables_usage tables_usage(const struct tables *tables);
+
+/* Of the addresses that a link answers for. */
+struct tables_coverage {
+	size_t cached;   /* all their answers fitted */
+	size_t uncached; /* the control plane must answer */
+};
+
+struct tables_coverage tables_coverage(const struct tables *tables, uint32_t entry);
 
 /* These read what was published as the program does, and return NULL for what is not there. */
 const struct ni_host *tables_host(const struct maps *maps, uint32_t entry);
@@ -59,12 +63,3 @@ const struct ni_answer *tables_answers(const struct maps *maps, uint32_t row);
 const struct ni_policy *tables_policy(const struct maps *maps, uint32_t index);
 const struct ni_address *tables_find(const struct maps *maps, const struct ni_host *host,
 				     const struct address *address);
-
-/* Of the addresses that the book lets a link answer for. */
-struct tables_coverage {
-	size_t cached;   /* all their answers fitted */
-	size_t uncached; /* the control plane must answer */
-};
-
-struct tables_coverage tables_coverage(const struct maps *maps, uint32_t entry,
-				       const struct rulebook *book);

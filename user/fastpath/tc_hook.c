@@ -256,7 +256,7 @@ bool tc_hook_has_tcx(int link)
 	return tcx.exists;
 }
 
-int tc_hook_attach(const struct hooks *hooks, int fd, struct hook_position *position,
+int tc_hook_attach(const struct hooks *hooks, int fd, bool fits_tcx, struct hook_position *position,
 		   struct error *error)
 {
 	struct tcx tcx;
@@ -264,7 +264,7 @@ int tc_hook_attach(const struct hooks *hooks, int fd, struct hook_position *posi
 
 	if (list_tcx(hooks->link, &tcx, error))
 		return -1;
-	as_filter = !tcx.exists || has_foreign_filters(hooks->link) || program_needs_filter(fd);
+	as_filter = !tcx.exists || !fits_tcx || has_foreign_filters(hooks->link);
 	/* A link that has been away may still have it, and tcx takes a program only once. */
 	if (as_filter ? attach_filter(hooks, fd, error)
 		      : !is_listed(&tcx, program_info(fd).id) &&

@@ -18,7 +18,7 @@ enum tc_order {
 bool tc_hook_has_tcx(int link);
 
 /* A program of ours that is in the right place is replaced there. One that is elsewhere stays. */
-int tc_hook_attach(const struct hooks *hooks, int fd, struct hook_position *position,
+int tc_hook_attach(const struct hooks *hooks, int fd, bool fits_tcx, struct hook_position *position,
 		   struct error *error);
 
 int tc_hook_remove(int link, struct selection selection, struct error *error);

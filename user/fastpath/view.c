@@ -293,7 +293,8 @@ static bool has_ipv6(const struct node *node, const struct ni_host *host)
 	return found;
 }
 
-static void show_state(struct ni_view *view, const struct published *published, const char *pause)
+static void show_state(struct ni_view *view, const struct published *published,
+		       const struct view_input *input)
 {
 	const struct ni_host *host = published->host;
 	const char *state = "answering", *detail = ", for as long as its worker runs";
@@ -301,9 +302,12 @@ static void show_state(struct ni_view *view, const struct published *published, 
 	if (!published->book->node.link->up) {
 		state = "idle: ";
 		detail = "the link is down";
-	} else if (pause) {
+	} else if (input->evicted) {
+		state = "off: ";
+		detail = "the program is no longer attached, so the control plane answers";
+	} else if (input->pause) {
 		state = "paused: ";
-		detail = pause;
+		detail = input->pause;
 	} else if (!published->takes_ipv6) {
 		state = host->icmp4 && host->tables[NI_TABLE_OWN].count ? "answering only ICMPv4: "
 									: "idle: ";
@@ -341,8 +345,8 @@ int view_write(const struct maps *maps, const struct view_input *input, struct e
 	const struct node *node = &input->book->node;
 	const struct ni_host *host = tables_host(maps, input->entry);
 	const struct ni_rates *rates = &maps->links[input->entry].limiter.rates;
-	const struct published published = {maps, input->book, host,
-					    !host->paused && has_ipv6(node, host)};
+	const struct published published = {
+		maps, input->book, host, !host->paused && !input->evicted && has_ipv6(node, host)};
 	struct ni_view view = {0};
 	struct list left_out = LIST_IN(view.left_out_of_this_view);
 
@@ -350,7 +354,7 @@ int view_write(const struct maps *maps, const struct view_input *input, struct e
 	view.worker_pid = (uint32_t)worker;
 	put_link_name(view.link, node->link);
 	stpcpy(view.mode, mode_name(input->mode));
-	show_state(&view, &published, input->pause);
+	show_state(&view, &published, input);
 	show_query_types(&view, &published);
 	show_rate(view.reply_limit, sizeof(view.reply_limit), &rates->interface);
 	show_rate(view.reply_limit_per_source, sizeof(view.reply_limit_per_source), &rates->source);

@@ -11,6 +11,7 @@ struct view_input {
 	uint32_t counters_map;       /* the id of ni_counters */
 	enum mode mode;
 	const char *pause; /* why the program passes everything up, or NULL */
+	bool evicted;      /* it is no longer on the link */
 };
 
 int view_write(const struct maps *maps, const struct view_input *input, struct error *error);

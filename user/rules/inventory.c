@@ -129,6 +129,8 @@ const struct host_address *inventory_find_visible(const struct inventory *invent
 			return entry;
 		if (!elsewhere && !inventory_hides(inventory, hidden, entry->link, from))
 			elsewhere = entry;
+		if (elsewhere && !from)
+			break;
 	}
 	return address_is_link_local(address) || address_is_loopback(address) ? NULL : elsewhere;
 }

@@ -106,15 +106,17 @@ static int take_entry(struct handover *next, struct program *program, bool is_ne
 		      struct error *error)
 {
 	const struct served_link *served = next->served;
+	uint32_t entry;
 
 	if (!program)
 		return -1;
 	next->program = program;
+	next->entry = served->entry;
 	next->new_entry = is_new;
 	if (program != served->program &&
 	    program_add_link(program, served->link.index, &next->entry, error))
 		return -1;
-	next->counters = program_open_counters(program->fd, served->link.index, &next->entry);
+	next->counters = program_open_counters(program->fd, served->link.index, &entry);
 	if (next->counters < 0)
 		return fail_errno(error, "cannot open the map ni_counters");
 	if (is_new && (read_old_counters(next, &next->counted, error) ||

@@ -88,17 +88,21 @@ static void add_link(struct sample *sample, int index, const struct profile *pro
 	sample->inputs[sample->count++] = (struct tables_input){book, .profile = profile->id};
 }
 
-/* Links are taken in the order of their indexes, so those behind this one stand in for the rest. */
+/* Links that are not served stand in for those that are about to be, the ones with addresses first.
+ */
 static void add_awaited(struct sample *sample, const struct program_request *request, size_t served)
 {
 	const struct inventory *host = sample->host;
-	size_t first = (size_t)(sample->books->node.link - host->links);
-	size_t awaited = request->served->common->link_count, end;
+	size_t awaited = request->served->common->link_count;
+	size_t end = sample->count + (awaited > served ? awaited - served : 0), addresses;
 
-	end = sample->count + (awaited > served ? awaited - served : 0);
-	for (size_t i = 1; i < host->link_count && sample->count < end; i++)
-		add_link(sample, host->links[(first + i) % host->link_count].index,
-			 request->profile, true);
+	for (size_t i = 0; i < 2 * host->link_count && sample->count < end; i++) {
+		const struct link *link = &host->links[i % host->link_count];
+
+		inventory_addresses(host, link, &addresses);
+		if (i >= host->link_count || (addresses && !link->loopback))
+			add_link(sample, link->index, request->profile, true);
+	}
 }
 
 /* For an XDP program it hides nothing, since a reload could end that. */
@@ -176,8 +180,13 @@ bool programs_need_room(const struct program_request *request, const struct prog
 {
 	struct tables_usage usage;
 
-	return measure(request, false, &usage, IGNORE_ERROR) == 0 &&
-	       capacity_is_outgrown(&program->capacity, capacity_must_hold(&usage, request->mode));
+	if (measure(request, false, &usage, IGNORE_ERROR))
+		return false;
+	/* With less to spare, nearly each link's reload would make the worker rewrite all tables.
+	 */
+	if (request->mode == MODE_TC)
+		usage.for_host = capacity_with_margin(&usage.for_host);
+	return capacity_is_outgrown(&program->capacity, capacity_must_hold(&usage, request->mode));
 }
 
 void programs_gather(const struct served_link *served)

@@ -184,7 +184,7 @@ static void fix_hook(struct served_link *served)
 	if (state == TC_GONE) {
 		position->method = METHOD_NONE;
 		log_warning("%s: someone has removed the program", served->link.name);
-	} else if (hook_move_last(&hooks, served->program->fd, position, &error)) {
+	} else if (hook_move_last(&hooks, served->program, position, &error)) {
 		log_warning("%s: %s", served->link.name, error.text);
 	}
 	served_tell_facts(served, &facts, false);

@@ -61,7 +61,7 @@ static struct string *next(struct warnings *warnings)
 }
 
 /* Of a tc program, and of one among others under the dispatcher, the supervisor tells. */
-static bool was_evicted(const struct worker_link *link)
+bool health_was_evicted(const struct worker_link *link)
 {
 	const struct hook_position *position = &link->facts->attachment.position;
 
@@ -103,21 +103,18 @@ static void warn_of_addresses(const struct publisher *publisher, struct warnings
 	struct table_sizes needed = *capacity_must_hold(&usage, publisher->mode);
 	bool may_grow = capacity_is_outgrown(capacity, &needed);
 	struct string *warning;
-	size_t uncached;
+	size_t uncached = publisher_coverage(publisher).uncached;
 
-	if (usage.for_host.slots <= capacity->slots && needed.answers <= capacity->answers &&
-	    needed.cells <= capacity->cells)
-		return;
-	uncached = tables_coverage(publisher->maps, publisher->entry, &publisher->model->book)
-			   .uncached;
-	if (!uncached)
+	if (!uncached || (usage.for_host.slots <= capacity->slots &&
+			  needed.answers <= capacity->answers && needed.cells <= capacity->cells))
 		return;
 	warning = next(warnings);
 	string_set(warning, "the maps are full; the control plane answers for %zu of the addresses",
 		   uncached);
 	if (!may_grow && !capacity_is_largest(capacity) && publisher->mode != MODE_TC)
-		string_append(warning, "; ",
-			      "to make room for other links', detach and attach again");
+		string_append(
+			warning, "; ",
+			"to make room for other links', detach and attach again, naming only this link");
 }
 
 static void warn_of_rules(const struct publisher *publisher, struct warnings *warnings)
@@ -188,7 +185,7 @@ void health_find(struct health *health, const struct worker_link *link)
 	const struct publisher *publisher = &link->publisher;
 	const struct node *node = &link->model.book.node;
 	struct warnings *warnings = &health->warnings;
-	bool evicted = was_evicted(link);
+	bool evicted = health_was_evicted(link);
 	struct readiness readiness = {
 		.cause = {"not answering until the host's addresses are known again"}};
 

@@ -15,6 +15,9 @@ struct health {
 void health_find(struct health *health, const struct worker_link *link);
 void health_free(struct health *health);
 
+/* Whether someone has taken the program off the link. At the XDP hook it asks the kernel. */
+bool health_was_evicted(const struct worker_link *link);
+
 /* Starts to look for queries that miss the fast path. Call this before the program is attached. */
 void bypass_watch(struct worker_link *link);
 

@@ -37,6 +37,7 @@ struct worker_link {
 	struct info *info;
 	struct responder *responder; /* NULL until the commit */
 
-	uint64_t stack_changes; /* as of the last search for foreign VLANs */
-	bool searching;         /* the supervisor has yet to answer */
+	uint64_t hook_checked_as_of; /* by watcher_stack_changes() */
+	uint64_t stack_changes;      /* as of the last search for foreign VLANs */
+	bool searching;              /* the supervisor has yet to answer */
 };

@@ -132,7 +132,7 @@ static void write_view(const struct publisher *publisher)
 	else if (view_write(publisher->maps,
 			    &(struct view_input){&publisher->model->book, publisher->entry,
 						 publisher->program->counters_map, publisher->mode,
-						 publisher->pause},
+						 publisher->pause, publisher->evicted},
 			    &error))
 		log_warning("%s", error.text);
 }
@@ -376,15 +376,32 @@ struct tables_usage publisher_usage(const struct publisher *publisher)
 	return tables_usage(publisher->program->tables);
 }
 
+struct tables_coverage publisher_coverage(const struct publisher *publisher)
+{
+	return publisher->started ? tables_coverage(publisher->program->tables, publisher->entry)
+				  : (struct tables_coverage){0};
+}
+
 bool publisher_fits(struct publisher *publisher)
 {
-	struct tables_usage usage = publisher_usage(publisher);
+	struct tables_usage usage;
 
-	if (publisher->started)
-		return !capacity_is_outgrown(&publisher->maps->capacity, &usage.for_host);
-	if (is_behind(publisher->program))
-		publish(publisher->program);
-	return append(publisher, false);
+	if (!publisher->started) {
+		if (is_behind(publisher->program))
+			publish(publisher->program);
+		append(publisher, false);
+	}
+	usage = publisher_usage(publisher);
+	return !capacity_is_outgrown(&publisher->maps->capacity, &usage.for_host);
+}
+
+void publisher_set_evicted(struct publisher *publisher, bool evicted)
+{
+	if (!publisher->started || publisher->evicted == evicted)
+		return;
+	publisher->evicted = evicted;
+	if (!is_behind(publisher->program))
+		write_view(publisher);
 }
 
 bool publisher_may_ask(const struct publisher *publisher)

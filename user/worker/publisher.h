@@ -42,6 +42,7 @@ struct publisher {
 	const char *pause; /* why the program passes everything up, or NULL */
 
 	struct worker_program *program;
+	bool evicted;
 	bool started; /* and not yet replaced */
 	TAILQ_ENTRY(publisher) others;
 	uint32_t mtu; /* as of the last tables */
@@ -66,6 +67,11 @@ bool publisher_fits(struct publisher *publisher);
 
 /* Of all links of its program. */
 struct tables_usage publisher_usage(const struct publisher *publisher);
+
+struct tables_coverage publisher_coverage(const struct publisher *publisher);
+
+/* Someone has taken the program off the link, or it is back. Only the view shows that. */
+void publisher_set_evicted(struct publisher *publisher, bool evicted);
 
 /* Whether to ask for another program now, which is done only so often. */
 bool publisher_may_ask(const struct publisher *publisher);

@@ -151,9 +151,7 @@ json_t *status_to_json(const struct worker_link *link)
 		inventory_addresses(node->inventory, node->link, &address_count);
 	json_t *status = json_object(), *object = status;
 	char text[ADDRESS_TEXT_SIZE];
-	struct tables_coverage coverage =
-		publisher->maps ? tables_coverage(publisher->maps, publisher->entry, book)
-				: (struct tables_coverage){0};
+	struct tables_coverage coverage = publisher_coverage(publisher);
 	struct health health;
 
 	health_find(&health, link);

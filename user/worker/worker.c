@@ -168,6 +168,12 @@ static void commit_link(struct worker_link *link, struct worker_link *previous,
 	health_free(&health);
 }
 
+static void check_hook(struct worker_link *link)
+{
+	link->hook_checked_as_of = watcher_stack_changes(worker.host.watcher, link->model.link);
+	publisher_set_evicted(&link->publisher, health_was_evicted(link));
+}
+
 static void take_facts(struct worker_link *link, const struct link_facts *facts)
 {
 	link_facts_set(&link->facts, facts);
@@ -177,6 +183,7 @@ static void take_facts(struct worker_link *link, const struct link_facts *facts)
 		link->model.foreign_vlans_as_of = link->stack_changes;
 	}
 	publisher_review(&link->publisher);
+	check_hook(link);
 }
 
 static bool tell(const struct worker_link *link, enum worker_event_kind kind)
@@ -225,6 +232,10 @@ static void tick_link(struct worker_link *link)
 	if (link->publisher.maps && model_book(&link->model)) {
 		ask_for_program(link);
 		ask_for_vlans(link);
+		/* The kernel announces a link whose XDP program has changed. */
+		if (link->hook_checked_as_of !=
+		    watcher_stack_changes(worker.host.watcher, link->model.link))
+			check_hook(link);
 	}
 }
 
