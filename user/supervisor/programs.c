@@ -96,12 +96,14 @@ static void add_awaited(struct sample *sample, const struct program_request *req
 	size_t awaited = request->served->common->link_count;
 	size_t end = sample->count + (awaited > served ? awaited - served : 0), addresses;
 
-	for (size_t i = 0; i < 2 * host->link_count && sample->count < end; i++) {
-		const struct link *link = &host->links[i % host->link_count];
+	for (int any = 0; any < 2; any++) {
+		for (size_t i = 0; i < host->link_count && sample->count < end; i++) {
+			const struct link *link = &host->links[i];
 
-		inventory_addresses(host, link, &addresses);
-		if (i >= host->link_count || (addresses && !link->loopback))
-			add_link(sample, link->index, request->profile, true);
+			inventory_addresses(host, link, &addresses);
+			if (any || (addresses && !link->loopback))
+				add_link(sample, link->index, request->profile, true);
+		}
 	}
 }
 
