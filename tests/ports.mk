@@ -25,9 +25,9 @@ $(PORTS:%=port-%): port-%: $(BUILD)/ports/%/system $(BUILD)/ports/%/vm/bootable
 		CC='$(PORT_TRIPLET_$*)-gcc --sysroot=$(PORT_SYSTEM)' AR=$(PORT_TRIPLET_$*)-ar \
 		PKG_CONFIG='$(PORT_PKG_CONFIG)' all $(BUILD)/ports/$*/tests/differential/differential
 
-$(BUILD)/ports/%/system:
+$(BUILD)/ports/%/system: tests/ports/make-system
 	tests/ports/make-system $* $@.part
-	mv $@.part $@
+	$(RM) -r $@ && mv $@.part $@
 
 $(BUILD)/ports/%/vm/unpacked:
 	tests/vm/boot/unpack-kernels $* $(PORT_FLAVOUR_$*) $(@D)
