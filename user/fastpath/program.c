@@ -337,13 +337,13 @@ void program_remove_link(struct program *program, uint32_t entry)
 		program_free(program);
 }
 
-uint32_t program_id(const struct program *program)
+struct bpf_prog_info program_info(int fd)
 {
 	struct bpf_prog_info info = {0};
 	__u32 size = sizeof(info);
 
-	bpf_obj_get_info_by_fd(program->fd, &info, &size);
-	return info.id;
+	bpf_obj_get_info_by_fd(fd, &info, &size);
+	return info;
 }
 
 struct bpf_object *program_open_copy(const struct program *program)

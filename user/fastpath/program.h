@@ -2,6 +2,8 @@
 /* The fast path's program, as root holds it. Its maps are never in root's memory. */
 #pragma once
 
+#include <linux/bpf.h>
+
 #include "fastpath/maps.h"
 #include "fastpath/mode.h"
 
@@ -45,7 +47,8 @@ void program_free(struct program *program);
 int program_add_link(struct program *program, int link, uint32_t *entry, struct error *error);
 void program_remove_link(struct program *program, uint32_t entry);
 
-uint32_t program_id(const struct program *program);
+/* Of any program; zeros on failure. */
+struct bpf_prog_info program_info(int fd);
 
 /* Of an XDP program: a copy on the same maps, for libxdp to load as an extension. */
 struct bpf_object *program_open_copy(const struct program *program);

@@ -46,8 +46,7 @@ struct tables {
 	struct region slots[NI_TABLE_COUNT], policies;
 	struct answer_store store;
 	struct table_sizes for_links;
-	bool overfilled; /* by the last publication, so that another would make no room for other
-			    links */
+	bool overfilled; /* the last publication did not fit, so another would not either */
 
 	/* What the half holds, so that the next link can share it. */
 	struct kinds *kinds;
@@ -70,8 +69,7 @@ struct entries {
 /* What is made for one link. */
 struct draft {
 	struct ni_host host;
-	bool complete; /* its own table is; else the host's would be wrong for the rest of its
-			  addresses */
+	bool complete; /* its own table; else the host's would be wrong for what that lacks */
 	bool has_own;  /* all that it needs to answer for itself fitted */
 	struct tables_coverage coverage;
 };
@@ -182,11 +180,6 @@ static void add_visible(struct tables *tables, struct entries *entries, const st
 		entry->vrf = vrf_of(book->node.inventory, link);
 		entry->stack = link->parent ? lowest_of(book->node.inventory, link) : 0;
 	}
-}
-
-static bool is_link_scoped(const struct address *address)
-{
-	return address_is_link_local(address) || address_is_loopback(address);
 }
 
 /* A link can have an address twice. node_find() is slow for one that hundreds of links have. */

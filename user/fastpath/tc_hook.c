@@ -209,15 +209,6 @@ static bool is_listed(const struct tcx *tcx, uint32_t id)
 	return false;
 }
 
-static struct bpf_prog_info program_info(int fd)
-{
-	struct bpf_prog_info info = {0};
-	__u32 size = sizeof(info);
-
-	bpf_obj_get_info_by_fd(fd, &info, &size);
-	return info;
-}
-
 /* A descriptor, or else a negated errno, which is ENOENT if the program is not ours. */
 static int open_ours(uint32_t id)
 {

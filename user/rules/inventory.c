@@ -132,7 +132,7 @@ const struct host_address *inventory_find_visible(const struct inventory *invent
 		if (elsewhere && !from)
 			break;
 	}
-	return address_is_link_local(address) || address_is_loopback(address) ? NULL : elsewhere;
+	return is_link_scoped(address) ? NULL : elsewhere;
 }
 
 const struct host_address *inventory_find_subnet(const struct inventory *inventory,

@@ -93,9 +93,15 @@ bool inventory_is_stacked_on(const struct inventory *inventory, const struct lin
 const struct host_address *inventory_addresses(const struct inventory *inventory,
 					       const struct link *link, size_t *count);
 
+/* Such an address counts only on its own link. */
+static inline bool is_link_scoped(const struct address *address)
+{
+	return address_is_link_local(address) || address_is_loopback(address);
+}
+
 /*
- * The entry that an address means to someone on link `from`, or NULL. Link-local and loopback
- * addresses count only on their own link. Where links share an address, `from` comes first.
+ * The entry that an address means to someone on link `from`, or NULL. Where links share an address,
+ * `from` comes first. With a `from` of 0, it is as seen from any link that does not have it.
  */
 const struct host_address *inventory_find(const struct inventory *inventory,
 					  const struct address *address, int from);

@@ -164,7 +164,7 @@ static int choose_program(struct handover *next, bool larger, struct error *erro
 		return take_entry(next, programs_load(&request, error), true, error);
 	if (shared == next->served->program)
 		*position = tc_hook_find(next->served->link.index);
-	if (position->program_id != program_id(shared))
+	if (position->program_id != program_info(shared->fd).id)
 		*position = (struct hook_position){0};
 	return take_entry(next, shared, shared != next->served->program, error);
 }

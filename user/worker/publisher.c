@@ -24,7 +24,7 @@ struct worker_program {
 	struct maps *maps;
 	struct tables *tables;
 	size_t users;
-	TAILQ_HEAD(, publisher) publishers; /* that are started, the oldest first */
+	TAILQ_HEAD(, publisher) publishers; /* started; of equal ones the oldest get room first */
 	LIST_ENTRY(worker_program) others;
 
 	uint64_t as_of; /* the host's changes, as of the last tables; 0 if they are due anyway */
@@ -142,7 +142,7 @@ static bool is_behind(const struct worker_program *program)
 	return program->as_of != program->schedule->host->changes;
 }
 
-/* They cost more than the tables, so a run of changes is shown only a few times a second. */
+/* Each costs a system call, so a run of changes is shown only a few times a second. */
 static void write_views(struct worker_program *program)
 {
 	struct publisher *publisher;
@@ -311,7 +311,7 @@ static void stop(struct publisher *publisher)
 	publisher->started = false;
 }
 
-/* It takes no wait, and no time that grows with the other links. */
+/* It leaves the other links' tables alone, and waits only if this entry changed a moment ago. */
 static bool append(struct publisher *publisher, bool use)
 {
 	struct worker_program *program = publisher->program;
@@ -334,10 +334,10 @@ void publisher_start(struct publisher *publisher)
 		other = TAILQ_NEXT(other, others);
 	if (other)
 		stop(other);
-	/* Until now another worker may have been writing the maps. */
-	if (!program->tables && publisher->link->ifindex)
-		retire_host(program, publisher->entry);
 	if (!program->tables) {
+		/* Until now another worker may have been writing the maps. */
+		if (publisher->link->ifindex)
+			retire_host(program, publisher->entry);
 		/* One that was killed may have left it set, and its own ring in place. */
 		publisher->link->watched = false;
 		program->tables = tables_new(program->maps);
