@@ -70,7 +70,8 @@ static int preview(const char *interface, const struct inventory *inventory,
 		   struct error *error)
 {
 	bool may_use_xdp = settings->mode == MODE_AUTO || mode_is_xdp(settings->mode);
-	struct mode_input input = {inventory, link, .unsettled = !named && !link->up};
+	struct mode_input input = {inventory, link, .by_pattern = !named,
+				   .unsettled = !named && !link->up};
 	struct attachment attachment;
 	struct readiness readiness;
 	struct string text;

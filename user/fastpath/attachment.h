@@ -10,7 +10,8 @@ struct mode_input {
 	const struct link *link;
 	struct undo_log undo_log; /* offloads that we turned off count as on */
 	bool foreign_vlans;       /* by foreign_vlans_exist() */
-	bool unsettled;           /* nobody named it, and it may not have been set up yet */
+	bool by_pattern;          /* nobody named it */
+	bool unsettled;           /* also, it may not have been set up yet */
 	bool split_headers;       /* XDP has met frames with their headers in a second buffer */
 };
 

@@ -274,6 +274,7 @@ static int plan(struct handover *next, struct error *error)
 	struct mode_input input = {
 		links,
 		inventory_link(links, served->link.index),
+		.by_pattern = !served->named,
 		.unsettled = !served->named && !served->link.up &&
 			     served->facts->attachment.mode != MODE_NATIVE,
 		.split_headers = served->split_headers,
