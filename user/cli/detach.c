@@ -1,12 +1,21 @@
 // SPDX-License-Identifier: MIT
 #include <getopt.h>
 #include <stdlib.h>
+#include <sys/param.h>
+#include <sys/resource.h>
+#include <unistd.h>
 
 #include "base/log.h"
 #include "cli/commands.h"
 #include "cli/links.h"
 #include "host/link.h"
+#include "host/watcher.h"
+#include "ipc/strays.h"
 #include "ipc/sweep.h"
+
+enum {
+	DESCRIPTORS_MIN = 1024,
+};
 
 static const char help[] =
 	"Usage: nixdp detach IFACE...\n"
@@ -53,33 +62,52 @@ static void drop_patterns(const struct set_file *set, const struct selector *pat
 			shrink(set, REQUEST_DROP_PATTERN, patterns->items[i].word, total);
 }
 
-/* With NULL, all. */
+/* One that has lost its files takes no request, so it can only be ended as a whole. */
+static void end_lost(const struct selector *patterns, struct detach_result *total)
+{
+	struct error error;
+	int fd, lock;
+	pid_t pid;
+
+	if (!patterns && client_end_lost(&error)) {
+		print_error(total, "", &error);
+	} else if (patterns && (pid = strays_find_lost(&fd, &lock))) {
+		close(fd);
+		error_set(&error, 0,
+			  "process %d has lost its files in %s, and may take more links; "
+			  "'nixdp detach --all' ends it",
+			  pid, RUN_DIRECTORY);
+		print_error(total, "", &error);
+	}
+}
+
+/* With NULL, all. Any link may have a program, whatever the files say. */
 static void detach_matches(const struct selector *patterns, struct detach_result *total)
 {
+	struct inventory host = {0};
 	struct set_file *sets;
 	struct error error;
-	struct link link;
 	size_t count;
-	int *indexes;
 
 	if (set_files_list(&sets, &count, &error))
 		print_error(total, "", &error);
 	for (size_t i = 0; i < count; i++)
 		drop_patterns(&sets[i], patterns, total);
 	set_files_free(sets, count);
-	link_files_list(&indexes, &count, &error);
-	for (size_t i = 0; i < count; i++) {
+	end_lost(patterns, total);
+	if (watcher_read_once(WATCH_LINKS, &host, &error))
+		print_error(total, "", &error);
+	for (const struct link *link = host.links; link < host.links + host.link_count; link++) {
 		int result;
 
-		if (link_by_index(&link, indexes[i], &error) ||
-		    (patterns && !selector_matches(patterns, SELECT_PATTERN, link.name)))
+		if (patterns && !selector_matches(patterns, SELECT_PATTERN, link->name))
 			continue;
-		result = client_detach(link.index, &error);
+		result = client_detach(link->index, &error);
 		if (result < 0)
-			print_error(total, link.name, &error);
+			print_error(total, link->name, &error);
 		total->done += result != NOT_ATTACHED;
 	}
-	free(indexes);
+	inventory_free(&host);
 }
 
 static int detach_pattern_links(const struct selector *patterns)
@@ -89,7 +117,7 @@ static int detach_pattern_links(const struct selector *patterns)
 	struct error error;
 	int lock = set_files_lock(&error);
 
-	if (lock < 0) {
+	if (lock < 0 && !run_has_no_room()) {
 		print_error(&total, "", &error);
 		return total.status;
 	}
@@ -135,6 +163,17 @@ static int detach_name(const char *name)
 	return total.status;
 }
 
+/* Stopping takes few descriptors, and must not fail for want of them. */
+static void raise_descriptor_limit(void)
+{
+	struct rlimit now;
+
+	if (getrlimit(RLIMIT_NOFILE, &now) == 0 && now.rlim_cur < DESCRIPTORS_MIN &&
+	    setrlimit(RLIMIT_NOFILE,
+		      &(struct rlimit){DESCRIPTORS_MIN, MAX(now.rlim_max, DESCRIPTORS_MIN)}))
+		setrlimit(RLIMIT_NOFILE, &(struct rlimit){now.rlim_max, now.rlim_max});
+}
+
 int command_detach(int argc, char **argv)
 {
 	struct selector patterns = {0};
@@ -150,6 +189,7 @@ int command_detach(int argc, char **argv)
 						: "name an interface, or give --all");
 	status = take_patterns(argv[0], &argv[optind], &count, &patterns);
 	if (status == GO_ON) {
+		raise_descriptor_limit();
 		sweep_all();
 		status = all || patterns.count ? detach_pattern_links(all ? NULL : &patterns)
 					       : EXIT_SUCCESS;

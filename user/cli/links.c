@@ -9,6 +9,7 @@
 #include "cli/commands.h"
 #include "host/link.h"
 #include "ipc/link_files.h"
+#include "ipc/strays.h"
 
 enum {
 	VISITS_MAX = 8,
@@ -79,25 +80,15 @@ static int warn(void *context, char *line, struct error *error)
 	return 0;
 }
 
-static void for_each_set(void (*visit)(const struct set_file *set))
+void sets_warn_of_failures(void)
 {
 	struct set_file *sets;
 	size_t count;
 
 	set_files_list(&sets, &count, IGNORE_ERROR);
 	for (size_t i = 0; i < count; i++)
-		visit(&sets[i]);
+		lines_read(sets[i].unserved.sun_path, warn, NULL, IGNORE_ERROR);
 	set_files_free(sets, count);
-}
-
-static void warn_of_failures(const struct set_file *set)
-{
-	lines_read(set->unserved.sun_path, warn, NULL, IGNORE_ERROR);
-}
-
-void sets_warn_of_failures(void)
-{
-	for_each_set(warn_of_failures);
 }
 
 static bool has_link(const struct set_file *set)
@@ -134,9 +125,40 @@ static void tell_of_wait(const struct set_file *set)
 		log_info("%s: waiting for a link to serve", words.text);
 }
 
-void sets_tell_of_waits(void)
+bool sets_tell_of_waits(void)
 {
-	for_each_set(tell_of_wait);
+	bool all_respond = true;
+	struct set_file *sets;
+	struct string words;
+	size_t count;
+
+	set_files_list(&sets, &count, IGNORE_ERROR);
+	for (size_t i = 0; i < count; i++) {
+		if (!selector_is_open(&sets[i].selector) || client_set_responds(&sets[i])) {
+			tell_of_wait(&sets[i]);
+			continue;
+		}
+		all_respond = false;
+		selector_describe(&sets[i].selector, &words);
+		log_warning(
+			"%s: the supervisor is not responding, so no new link is served; attach "
+			"again, or detach",
+			words.text);
+	}
+	set_files_free(sets, count);
+	return all_respond;
+}
+
+static void describe_unattached(const struct link *link, struct error *error)
+{
+	struct link_files files;
+	int result = link_files_open(&files, link->index, error) || strays_check(&files, error);
+
+	link_files_close(&files);
+	if (!result) {
+		error_set(error, 0, "not attached");
+		explain_absence(link->name, error);
+	}
 }
 
 static int visit_link(const struct link *link, bool named, link_visitor *visit, void *context,
@@ -155,12 +177,10 @@ static int visit_link(const struct link *link, bool named, link_visitor *visit, 
 			result = attached ? visit(&files, link, context, error) : NOT_ATTACHED;
 		link_files_close(&files);
 	}
-	if (result == NOT_ATTACHED && named) {
-		error_set(error, 0, "not attached");
-		explain_absence(link->name, error);
-	} else if (result >= 0) {
+	if (result == NOT_ATTACHED && named)
+		describe_unattached(link, error);
+	else if (result >= 0)
 		return 0;
-	}
 	return fail_within(error, "%s", link->name);
 }
 
@@ -186,7 +206,7 @@ static int visit_all(link_visitor *visit, void *context)
 		    visit_link(&link, false, visit, context, &error))
 			status = print_error(&error);
 	free(indexes);
-	return status;
+	return strays_warn() ? EXIT_FAILURE : status;
 }
 
 int visit_links(char *const *names, size_t count, link_visitor *visit, void *context)

@@ -26,5 +26,8 @@ bool set_awaits(const struct set_file *set, const char *name);
 /* Warns of each link that a set could not serve. */
 void sets_warn_of_failures(void);
 
-/* Tells of the followed names that no link has, and of the sets that have no link. */
-void sets_tell_of_waits(void);
+/*
+ * Tells of the followed names that no link has, and of the sets that have no link. Returns false if
+ * the supervisor of one that takes more links hangs.
+ */
+bool sets_tell_of_waits(void);

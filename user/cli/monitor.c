@@ -67,7 +67,8 @@ static int monitor(struct link_files *files, const struct link *link, void *json
 	json_t *welcome;
 
 	while (!ferror(stdout) && result == READ_NOTHING &&
-	       (result = client_open_info(&stream, files, REQUEST_MONITOR, &welcome)) == READ_OK) {
+	       (result = client_open_info(&stream, files, REQUEST_MONITOR, TIMEOUT_FULL,
+					  &welcome)) == READ_OK) {
 		bool admitted = json_is_true(json_object_get(welcome, "watching"));
 
 		json_decref(welcome);

@@ -227,12 +227,12 @@ static int read_link(struct link_files *files, const struct link *link, void *co
 	for (size_t i = 0; i < stats->now.count; i++)
 		if (stats->now.items[i].link == link->index)
 			return 0;
-	result = client_open_info(&stream, files, REQUEST_STATUS, &status);
+	result = client_open_info(&stream, files, REQUEST_STATUS, TIMEOUT_BRIEF, &status);
 	if (result == READ_DETACHED)
 		return NOT_ATTACHED;
-	item.up = result == READ_OK;
+	item.up = result == READ_OK && client_supervisor_responds(files);
 	item.time_ns = clock_ns();
-	if (item.up) {
+	if (result == READ_OK) {
 		item.answering = report_says(status, "health", "ok");
 		item.in_kernel = report_says(status, "fast_path", "active");
 		json_decref(status);

@@ -263,7 +263,7 @@ int command_status(int argc, char **argv)
 	json_decref(found.all);
 	if (optind == argc) {
 		sets_warn_of_failures();
-		sets_tell_of_waits();
+		found.not_answering |= !sets_tell_of_waits();
 	}
 	return found.not_answering ? EXIT_FAILURE : result;
 }

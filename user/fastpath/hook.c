@@ -109,14 +109,16 @@ static int remove_programs(const struct hooks *hooks, struct selection selection
 	return tc < 0 ? tc : xdp + tc;
 }
 
+/* A qdisc of ours has its mark, so it goes even if the undo log is lost. */
 static void undo_changes(const struct hooks *hooks)
 {
 	struct undo_log undo_log;
+	bool recorded = undo_log_read(&undo_log, hooks->undo_log);
 	struct error error;
 
-	if (!undo_log_read(&undo_log, hooks->undo_log))
-		return;
 	tc_hook_remove_qdisc(hooks->link, &undo_log);
+	if (!recorded)
+		return;
 	/* They stay off beside someone else's XDP program too, which could not work with them. */
 	if (!xdp_hook_program_id(hooks->link) && undo_log_restore_offloads(&undo_log, &error))
 		log_warning("%s", error.text);

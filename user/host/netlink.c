@@ -12,7 +12,7 @@ static union {
 
 static struct mnl_socket *shared_socket;
 
-static void close_keeping_errno(struct mnl_socket *socket)
+void netlink_close(struct mnl_socket *socket)
 {
 	int saved = errno;
 
@@ -25,7 +25,7 @@ static struct mnl_socket *open_bus(int bus, unsigned int groups)
 	struct mnl_socket *socket = mnl_socket_open2(bus, SOCK_CLOEXEC);
 
 	if (socket && mnl_socket_bind(socket, groups, MNL_SOCKET_AUTOPID) < 0) {
-		close_keeping_errno(socket);
+		netlink_close(socket);
 		return NULL;
 	}
 	return socket;
@@ -39,6 +39,11 @@ struct mnl_socket *netlink_open(unsigned int groups)
 struct mnl_socket *netlink_open_generic(void)
 {
 	return open_bus(NETLINK_GENERIC, 0);
+}
+
+struct mnl_socket *netlink_open_diag(void)
+{
+	return open_bus(NETLINK_SOCK_DIAG, 0);
 }
 
 void *netlink_begin(union netlink_request *request, uint16_t type, uint16_t flags,
@@ -140,7 +145,7 @@ int netlink_ask_once(union netlink_request *request, size_t batch, netlink_handl
 	/* The kernel sizes a dump's datagrams by the largest read that it has seen so far. */
 	if (netlink_poke(socket) == 0 && receive(socket, batch) >= 0)
 		result = ask(socket, &request->header, batch, handler, context);
-	close_keeping_errno(socket);
+	netlink_close(socket);
 	return result;
 }
 

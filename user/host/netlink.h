@@ -28,9 +28,13 @@ typedef void netlink_handler(const struct nlmsghdr *message, void *context);
  */
 void netlink_keep(const struct nlmsghdr *message, void *pointer);
 
-/* `groups` is a mask of RTMGRP_* to subscribe to. Close it with mnl_socket_close(). */
+/* `groups` is a mask of RTMGRP_* to subscribe to. */
 struct mnl_socket *netlink_open(unsigned int groups);
 struct mnl_socket *netlink_open_generic(void);
+struct mnl_socket *netlink_open_diag(void);
+
+/* As mnl_socket_close(), but leaves errno as it was. */
+void netlink_close(struct mnl_socket *socket);
 
 /* Starts a request, and returns its zeroed family header. Add attributes with libmnl. */
 void *netlink_begin(union netlink_request *request, uint16_t type, uint16_t flags,

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 #include "ipc/client.h"
 
+#include <errno.h>
 #include <signal.h>
 #include <stdlib.h>
 #include <sys/pidfd.h>
@@ -11,90 +12,70 @@
 #include "base/loop.h"
 #include "base/memory.h"
 #include "fastpath/hook.h"
+#include "host/processes.h"
+#include "ipc/strays.h"
 
 enum {
-	LIMIT_MS = 120000,
 	POLL_MS = 50,
 	PAUSE_US = 1000,
-	HUNG_FOR_MS = 1000,
 	NO_ANSWER = 2, /* in place of 0 or -1 */
 };
 
-/*
- * How long a command waits for a control plane. One that is silent has CONTROL_TIMEOUT_MS, while
- * one that root's locks show to be at work, or in the midst of a change, has LIMIT_MS.
- */
-struct timeout {
+/* A timeout, and whose locks can lengthen it. */
+struct wait {
+	struct timeout timeout;
 	const struct link_files *files; /* or NULL */
 	int set;
-	uint64_t deadline_ms;
-	uint64_t limit_ms;
 };
 
-/* Waiting anew for each link of a hung process would take minutes, so it is remembered briefly. */
-static pid_t hung;
-static uint64_t hung_until_ms;
-
-static struct timeout timeout_for_set(int number)
+static struct wait wait_for_set(const struct set_file *set, enum timeout_length length)
 {
-	return (struct timeout){NULL, number, clock_ms() + CONTROL_TIMEOUT_MS,
-				clock_ms() + LIMIT_MS};
+	return (struct wait){timeout_start(length, lock_holder(set->fd, LOCK_SET)), NULL,
+			     set->number};
 }
 
-static struct timeout timeout_for_link(const struct link_files *files)
+static struct wait wait_for_link(const struct link_files *files, enum timeout_length length)
 {
-	struct timeout timeout = timeout_for_set(files->record.set);
-
-	timeout.files = files;
-	return timeout;
+	return (struct wait){timeout_start(length, lock_holder(files->fd, LOCK_SUPERVISOR)), files,
+			     files->record.set};
 }
 
-static bool timeout_has_time(struct timeout *timeout)
+static pid_t find_busy(const struct wait *wait)
 {
-	if ((timeout->files && lock_holder(timeout->files->fd, LOCK_CHANGE)) ||
-	    set_holder(timeout->set, LOCK_BUSY))
-		timeout->deadline_ms = clock_ms() + CONTROL_TIMEOUT_MS;
-	return clock_ms() < timeout->deadline_ms && clock_ms() < timeout->limit_ms;
+	pid_t changer = wait->files ? lock_holder(wait->files->fd, LOCK_CHANGE) : 0;
+
+	return changer ? changer : set_holder(wait->set, LOCK_BUSY);
 }
 
-/* The same, after a short sleep. */
-static bool timeout_sleep(struct timeout *timeout)
+static bool has_time(struct wait *wait)
 {
+	return timeout_has_time(&wait->timeout, find_busy(wait));
+}
+
+/* The same, with a short sleep. */
+static bool pause_for(struct wait *wait)
+{
+	if (!has_time(wait))
+		return false;
 	usleep(PAUSE_US);
-	return timeout_has_time(timeout);
-}
-
-/* Returns whether `fd` became readable in time. */
-static bool timeout_wait(struct timeout *timeout, int fd)
-{
-	while (!wait_readable(fd, POLL_MS))
-		if (!timeout_has_time(timeout))
-			return false;
 	return true;
 }
 
-static void mark_hung(pid_t pid)
+/* Returns whether `fd` became readable in time. */
+static bool await_input(struct wait *wait, int fd)
 {
-	hung = pid;
-	hung_until_ms = clock_ms() + HUNG_FOR_MS;
-}
-
-static bool is_marked_hung(pid_t pid)
-{
-	return pid > 0 && pid == hung && clock_ms() < hung_until_ms;
-}
-
-static int check_reachable(pid_t supervisor, struct error *error)
-{
-	return supervisor < 0
-		       ? fail(error,
-			      "its nixdp runs in another PID namespace; run this command there")
-		       : 0;
+	while (has_time(wait))
+		if (wait_readable(fd, POLL_MS))
+			return true;
+	return wait_readable(fd, 0);
 }
 
 int client_check_reachable(const struct link_files *files, struct error *error)
 {
-	return check_reachable(lock_holder(files->fd, LOCK_SUPERVISOR), error);
+	return lock_holder(files->fd, LOCK_SUPERVISOR) < 0
+		       ? fail(error,
+			      "its nixdp runs in another PID namespace; run this command there")
+		       : 0;
 }
 
 static void read_output(int fd, struct reload_output *output)
@@ -102,7 +83,8 @@ static void read_output(int fd, struct reload_output *output)
 	struct string line;
 	ssize_t size;
 
-	while ((size = recv(fd, line.text, sizeof(line.text) - 1, 0)) > 0) {
+	while (wait_readable(fd, CONTROL_TIMEOUT_MS) &&
+	       (size = recv(fd, line.text, sizeof(line.text) - 1, 0)) > 0) {
 		line.text[size] = '\0';
 		if (line.text[0] == RELOAD_WARNING)
 			log_warning("%s: %s", output->link, &line.text[1]);
@@ -121,12 +103,12 @@ struct supervisor_request {
 
 /* Returns 0, -1 with the supervisor's words, or NO_ANSWER. */
 static int ask(const struct sockaddr_un *address, const struct supervisor_request *request,
-	       struct timeout *timeout, struct error *error)
+	       struct wait *wait, struct error *error)
 {
 	int fd = control_request(address, OF_SUPERVISOR, request->code, request->word);
 	ssize_t size = -1;
 
-	if (fd >= 0 && timeout_wait(timeout, fd))
+	if (fd >= 0 && await_input(wait, fd))
 		size = message_receive(fd, error->text, sizeof(error->text) - 1, request->fds,
 				       request->fds ? 2 : 0);
 	if (size > 0 && request->output)
@@ -140,41 +122,22 @@ static int ask(const struct sockaddr_un *address, const struct supervisor_reques
 
 void client_fetch_sockets(const struct link_files *files, struct raw_sockets *sockets)
 {
-	struct timeout timeout = timeout_for_link(files);
+	struct wait wait = wait_for_link(files, TIMEOUT_FULL);
 	int fds[2];
 
 	if (ask(&files->paths[FILE_CONTROL],
-		&(struct supervisor_request){REQUEST_SOCKETS, .fds = fds}, &timeout,
+		&(struct supervisor_request){REQUEST_SOCKETS, .fds = fds}, &wait,
 		IGNORE_ERROR) == 0)
 		*sockets = (struct raw_sockets){fds[0], fds[1]};
 }
 
-/* A descriptor that stands for the lock's holder and no other process, or -1. */
-static int open_holder(int fd, int lock)
-{
-	pid_t pid = lock_holder(fd, lock);
-	int process = pid > 0 ? pidfd_open(pid, 0) : -1;
-
-	if (process >= 0 && lock_holder(fd, lock) != pid) {
-		close(process);
-		return -1;
-	}
-	return process;
-}
-
-static bool kill_hung(int process)
-{
-	return pidfd_send_signal(process, SIGKILL, NULL, 0) == 0 &&
-	       wait_readable(process, CONTROL_TIMEOUT_MS);
-}
-
 static bool ask_to_leave(const struct link_files *files, int process)
 {
-	struct timeout timeout = timeout_for_link(files);
+	struct wait wait = wait_for_link(files, TIMEOUT_FULL);
 
 	lock_try(files->fd, LOCK_WANTED);
 	pidfd_send_signal(process, SIGUSR1, NULL, 0);
-	while (lock_holder(files->fd, LOCK_SUPERVISOR) && timeout_sleep(&timeout))
+	while (lock_holder(files->fd, LOCK_SUPERVISOR) && pause_for(&wait))
 		continue;
 	lock_release(files->fd, LOCK_WANTED);
 	return !lock_holder(files->fd, LOCK_SUPERVISOR);
@@ -183,23 +146,27 @@ static bool ask_to_leave(const struct link_files *files, int process)
 int client_stop(const struct link_files *files, bool await_exit, struct error *error)
 {
 	pid_t pid = lock_holder(files->fd, LOCK_SUPERVISOR);
-	int process = open_holder(files->fd, LOCK_SUPERVISOR);
+	int process = holder_open(files->fd, LOCK_SUPERVISOR);
 	int result = 0;
 
-	if (!ask_to_leave(files, process)) {
-		if (kill_hung(process))
-			log_warning(
-				"killed process %d, which hung; any other link of its needs 'nixdp attach' again",
-				pid);
-		else
-			result = fail(error, "cannot stop the running nixdp, process %d", pid);
-	}
-	if (process >= 0) {
-		/* A supervisor that will end gives up its set before its last link. */
-		if (!result && await_exit && set_holder(files->record.set, LOCK_SET) != pid)
-			wait_readable(process, CONTROL_TIMEOUT_MS);
-		close(process);
-	}
+	if (pid > 0 && process < 0 && lock_holder(files->fd, LOCK_SUPERVISOR))
+		return fail_errno(error, "cannot signal process %d", pid);
+	if (!ask_to_leave(files, process))
+		result = holder_kill(process, pid, error);
+	/* A supervisor that will end gives up its set before its last link. */
+	if (process >= 0 && !result && await_exit && set_holder(files->record.set, LOCK_SET) != pid)
+		wait_readable(process, CONTROL_TIMEOUT_MS);
+	close_if_open(process);
+	return result;
+}
+
+/* Returns 1 if a supervisor that has lost its files served the link, and else 0 or -1. */
+static int stop_lost(int link, struct error *error)
+{
+	struct link_files lost = {.link = link, .fd = strays_open_lost(link)};
+	int result = lost.fd < 0 ? 0 : client_stop(&lost, false, error) ? -1 : 1;
+
+	link_files_close(&lost);
 	return result;
 }
 
@@ -207,18 +174,20 @@ static int detach(const struct link_files *files, struct error *error)
 {
 	bool attached = files->attached || lock_holder(files->fd, LOCK_SUPERVISOR);
 	struct hooks hooks = link_files_hooks(files);
-	int removed;
+	int lost = stop_lost(files->link, error), removed = -1;
 
-	if (client_check_reachable(files, error))
-		return -1;
 	/* The program goes first: if the driver won't let it, the link is served as before. */
-	removed = hook_remove_except(&hooks, 0, error);
+	if (lost >= 0 && !client_check_reachable(files, error) && !strays_check(files, error))
+		removed = hook_remove_except(&hooks, 0, error);
 	if (removed < 0 && !attached)
 		link_files_remove(files);
 	if (removed < 0 || client_stop(files, true, error))
 		return -1;
 	link_files_remove(files);
-	return attached || removed ? 0 : NOT_ATTACHED;
+	if (attached && !run_is_deleted(files->fd))
+		log_warning("cannot remove %s, so 'nixdp status' will show its link as dead",
+			    files->paths[FILE_STATE].sun_path);
+	return attached || removed || lost ? 0 : NOT_ATTACHED;
 }
 
 int client_detach(int link, struct error *error)
@@ -226,10 +195,32 @@ int client_detach(int link, struct error *error)
 	struct link_files files;
 	int result;
 
-	if (link_files_acquire(&files, link, error))
+	/* Where no file can be made, nobody can be attaching the link either. */
+	if (link_files_acquire(&files, link, error) &&
+	    (!run_has_no_room() || link_files_open(&files, link, error)))
 		return -1;
 	result = detach(&files, error);
 	link_files_close(&files);
+	return result;
+}
+
+int client_end_lost(struct error *error)
+{
+	int fd, lock, result = 0;
+
+	for (pid_t pid; !result && (pid = strays_find_lost(&fd, &lock));) {
+		struct timeout timeout = timeout_start(TIMEOUT_FULL, pid);
+		int process = holder_open(fd, lock);
+
+		if (pidfd_send_signal(process, SIGTERM, NULL, 0) && lock_holder(fd, lock))
+			result = fail(error, "cannot signal process %d, which has lost its files",
+				      pid);
+		while (process >= 0 && !result && !wait_readable(process, POLL_MS))
+			if (!timeout_has_time(&timeout, pid))
+				result = holder_kill(process, pid, error);
+		close_if_open(process);
+		close(fd);
+	}
 	return result;
 }
 
@@ -243,18 +234,15 @@ static int no_answer(bool alive, struct error *error)
 int client_reload(const struct link_files *files, struct reload_output *output, struct error *error)
 {
 	const struct supervisor_request reload = {REQUEST_RELOAD, .output = output};
-	struct timeout timeout = timeout_for_link(files);
-	pid_t supervisor = lock_holder(files->fd, LOCK_SUPERVISOR);
+	struct wait wait = wait_for_link(files, TIMEOUT_FULL);
 	int result = NO_ANSWER;
 
-	if (is_marked_hung(supervisor))
-		return no_answer(true, error);
 	while (result == NO_ANSWER && link_files_is_alive(files) && !run_is_deleted(files->fd)) {
-		result = ask(&files->paths[FILE_CONTROL], &reload, &timeout, error);
-		if (result == NO_ANSWER && !timeout_sleep(&timeout)) {
-			mark_hung(supervisor);
+		if (!has_time(&wait))
 			return no_answer(true, error);
-		}
+		result = ask(&files->paths[FILE_CONTROL], &reload, &wait, error);
+		if (result == NO_ANSWER)
+			usleep(PAUSE_US);
 	}
 	if (result != NO_ANSWER)
 		return result;
@@ -264,12 +252,12 @@ int client_reload(const struct link_files *files, struct reload_output *output, 
 static int ask_set(const struct set_file *set, const struct supervisor_request *request,
 		   struct error *error)
 {
-	struct timeout timeout = timeout_for_set(set->number);
+	struct wait wait = wait_for_set(set, TIMEOUT_FULL);
 	int result;
 
 	do
-		result = ask(&set->control, request, &timeout, error);
-	while (result == NO_ANSWER && lock_holder(set->fd, LOCK_SET) && timeout_sleep(&timeout));
+		result = ask(&set->control, request, &wait, error);
+	while (result == NO_ANSWER && lock_holder(set->fd, LOCK_SET) && pause_for(&wait));
 	return result == NO_ANSWER && !lock_holder(set->fd, LOCK_SET) ? 0 : result;
 }
 
@@ -278,31 +266,60 @@ int client_reload_set(const struct set_file *set, struct reload_output *output, 
 	int result =
 		ask_set(set, &(struct supervisor_request){REQUEST_RELOAD, .output = output}, error);
 
-	if (result != NO_ANSWER)
-		return result;
-	mark_hung(lock_holder(set->fd, LOCK_SET));
-	return no_answer(true, error);
+	return result == NO_ANSWER ? no_answer(true, error) : result;
 }
 
 int client_shrink_set(const struct set_file *set, enum request_code request, const char *word,
 		      struct error *error)
 {
 	pid_t pid = lock_holder(set->fd, LOCK_SET);
-	int process = open_holder(set->fd, LOCK_SET);
+	int process = holder_open(set->fd, LOCK_SET);
 	int result = ask_set(set, &(struct supervisor_request){request, .word = word}, error);
 
-	if (result == NO_ANSWER && check_reachable(pid, error))
-		result = -1;
-	else if (result == NO_ANSWER)
-		result = kill_hung(process)
-				 ? 0
-				 : fail(error, "cannot stop the running nixdp, process %d", pid);
-	if (process >= 0) {
-		if (!result && !lock_holder(set->fd, LOCK_SET))
-			wait_readable(process, CONTROL_TIMEOUT_MS);
-		close(process);
-	}
+	if (result == NO_ANSWER)
+		result = holder_kill(process, pid, error);
+	if (process >= 0 && !result && !lock_holder(set->fd, LOCK_SET))
+		wait_readable(process, CONTROL_TIMEOUT_MS);
+	close_if_open(process);
 	return result;
+}
+
+/* One that is at work answers only afterwards, so its progress will do. So will its end. */
+static bool responds(struct wait *wait, const struct sockaddr_un *address, int locked, int lock)
+{
+	static pid_t last;
+	static uint64_t last_ms;
+	pid_t pid = wait->timeout.awaited;
+	uint64_t cpu_ns = process_cpu_ns(pid);
+	bool alive = pid > 0 && pid == last && clock_ms() - last_ms < POLL_MS;
+	int fd = -1;
+
+	while (!alive && has_time(wait)) {
+		if (fd < 0)
+			fd = control_request(address, OF_SUPERVISOR, REQUEST_PING, NULL);
+		alive = wait_readable(fd, 1) || lock_holder(locked, lock) != pid ||
+			(find_busy(wait) && process_cpu_ns(pid) != cpu_ns);
+		last = alive ? pid : 0;
+		last_ms = clock_ms();
+	}
+	alive = alive || wait_readable(fd, 0);
+	close_if_open(fd);
+	return alive;
+}
+
+bool client_set_responds(const struct set_file *set)
+{
+	struct wait wait = wait_for_set(set, TIMEOUT_BRIEF);
+
+	return responds(&wait, &set->control, set->fd, LOCK_SET);
+}
+
+bool client_supervisor_responds(const struct link_files *files)
+{
+	struct wait wait = wait_for_link(files, TIMEOUT_BRIEF);
+
+	return !wait.timeout.awaited ||
+	       responds(&wait, &files->paths[FILE_CONTROL], files->fd, LOCK_SUPERVISOR);
 }
 
 void client_close_info(struct info_stream *stream)
@@ -312,13 +329,13 @@ void client_close_info(struct info_stream *stream)
 	*stream = (struct info_stream){.fd = -1};
 }
 
-/* With no `timeout` it waits for ever. With one, a worker gains no time by sending slowly. */
-static bool read_more(struct info_stream *stream, struct timeout *timeout)
+/* With no `wait` it waits for ever. With one, a worker gains no time by sending slowly. */
+static bool read_more(struct info_stream *stream, struct wait *wait)
 {
 	ssize_t size;
 
-	if (timeout ? !timeout_has_time(timeout) || !timeout_wait(timeout, stream->fd)
-		    : !wait_readable(stream->fd, -1))
+	if (wait ? !has_time(wait) || !await_input(wait, stream->fd)
+		 : !wait_readable(stream->fd, -1))
 		return false;
 	size = recv(stream->fd, stream->buffer + stream->end, stream->capacity - stream->end, 0);
 	stream->end += size > 0 ? (size_t)size : 0;
@@ -326,7 +343,7 @@ static bool read_more(struct info_stream *stream, struct timeout *timeout)
 }
 
 static enum read_result read_line(struct info_stream *stream, enum report_kind kind,
-				  struct timeout *timeout, json_t **report)
+				  struct wait *wait, json_t **report)
 {
 	size_t searched = stream->start;
 	const char *line, *end;
@@ -338,7 +355,7 @@ static enum read_result read_line(struct info_stream *stream, enum report_kind k
 		stream->start = 0;
 		if (stream->end == stream->capacity)
 			return READ_INVALID;
-		if (!read_more(stream, timeout))
+		if (!read_more(stream, wait))
 			return READ_NOTHING;
 	}
 	line = stream->buffer + stream->start;
@@ -353,8 +370,7 @@ enum read_result client_read_event(struct info_stream *stream, json_t **report)
 }
 
 static enum read_result ask_once(struct info_stream *stream, const struct link_files *files,
-				 enum request_code request, struct timeout *timeout,
-				 json_t **report)
+				 enum request_code request, struct wait *wait, json_t **report)
 {
 	enum report_kind kind = request == REQUEST_STATUS ? REPORT_STATUS : REPORT_WELCOME;
 	enum read_result result;
@@ -364,18 +380,30 @@ static enum read_result ask_once(struct info_stream *stream, const struct link_f
 		.buffer = allocate(report_size_max(kind), 1),
 		.capacity = report_size_max(kind),
 	};
-	result = stream->fd < 0 ? READ_NOTHING : read_line(stream, kind, timeout, report);
+	result = stream->fd < 0 ? READ_NOTHING : read_line(stream, kind, wait, report);
 	if (result != READ_OK)
 		client_close_info(stream);
 	return result;
 }
 
-enum read_result client_open_info(struct info_stream *stream, struct link_files *files,
-				  enum request_code request, json_t **report)
+/* The recorded pids mean nothing in another PID namespace. */
+static pid_t find_worker(const struct link_files *files)
 {
-	struct timeout timeout = timeout_for_link(files);
+	pid_t supervisor = lock_holder(files->fd, LOCK_SUPERVISOR);
+
+	if (!supervisor)
+		return lock_holder(files->fd, LOCK_CHANGE);
+	return supervisor == files->record.supervisor_pid ? files->record.worker_pid : 0;
+}
+
+enum read_result client_open_info(struct info_stream *stream, struct link_files *files,
+				  enum request_code request, enum timeout_length length,
+				  json_t **report)
+{
+	struct wait wait = wait_for_link(files, length);
 	enum read_result result = READ_NOTHING;
 
+	wait.timeout.awaited = find_worker(files);
 	/* The files go before the locks do, so they are looked at after them. */
 	while (result == READ_NOTHING) {
 		bool alive = link_files_is_alive(files);
@@ -384,15 +412,11 @@ enum read_result client_open_info(struct info_stream *stream, struct link_files 
 			return READ_DETACHED;
 		if (!alive)
 			return READ_DEAD;
-		if (is_marked_hung(files->record.worker_pid))
+		if (!has_time(&wait))
 			return READ_NOTHING;
-		if (!timeout_has_time(&timeout)) {
-			mark_hung(files->record.worker_pid);
-			return READ_NOTHING;
-		}
-		result = ask_once(stream, files, request, &timeout, report);
+		result = ask_once(stream, files, request, &wait, report);
 		if (result == READ_NOTHING)
-			timeout_sleep(&timeout);
+			usleep(PAUSE_US);
 	}
 	/* Another supervisor may have taken over meanwhile. */
 	link_files_refresh(files);
@@ -418,6 +442,15 @@ static json_t *status_of_failure(enum read_result result)
 			 result == READ_DEAD ? "dead" : "unresponsive", "warnings", causes[result]);
 }
 
+static void note_hung_supervisor(json_t *status)
+{
+	json_object_set_new(status, "health", json_string("unresponsive"));
+	json_array_insert_new(
+		json_object_get(status, "warnings"), 0,
+		json_string("the supervisor is not responding, so it follows no new link "
+			    "and no reload, though answers go on; attach again, or detach"));
+}
+
 /* Scripts signal these, so they come from root. */
 static void correct_pids(json_t *status, const struct link_files *files)
 {
@@ -436,13 +469,16 @@ json_t *client_status(struct link_files *files, const struct link *link)
 {
 	struct info_stream stream;
 	json_t *status;
-	enum read_result result = client_open_info(&stream, files, REQUEST_STATUS, &status);
+	enum read_result result =
+		client_open_info(&stream, files, REQUEST_STATUS, TIMEOUT_FULL, &status);
 
 	if (result == READ_DETACHED)
 		return NULL;
 	if (result == READ_OK) {
 		client_close_info(&stream);
 		correct_pids(status, files);
+		if (!client_supervisor_responds(files))
+			note_hung_supervisor(status);
 	} else {
 		status = status_of_failure(result);
 	}

@@ -6,6 +6,7 @@
 #include "ipc/link_files.h"
 #include "ipc/report.h"
 #include "ipc/set_file.h"
+#include "ipc/timeout.h"
 #include "rules/inventory.h"
 
 enum {
@@ -25,8 +26,14 @@ void client_fetch_sockets(const struct link_files *files, struct raw_sockets *so
  */
 int client_stop(const struct link_files *files, bool await_exit, struct error *error);
 
-/* Stops serving the link, and removes its program and files, in whatever state it was left. */
+/*
+ * Stops serving the link, and removes its program and files, in whatever state it was left, and
+ * whether or not it has files. Fails for a nixdp that has its own run directory.
+ */
 int client_detach(int link, struct error *error);
+
+/* Ends every supervisor that has lost its files, and kills those that hang. */
+int client_end_lost(struct error *error);
 
 /* What a reload has to say. Its warnings are logged at once, behind the link's name. */
 struct reload_output {
@@ -47,6 +54,10 @@ int client_reload_set(const struct set_file *set, struct reload_output *output,
  */
 int client_shrink_set(const struct set_file *set, enum request_code request, const char *word,
 		      struct error *error);
+
+/* Whether the supervisor shows at once that it runs. One that has ended does not hang. */
+bool client_set_responds(const struct set_file *set);
+bool client_supervisor_responds(const struct link_files *files);
 
 /* What came of a request to a worker. */
 enum read_result {
@@ -69,7 +80,8 @@ struct info_stream {
  * the answer. Only after READ_OK is there a report to release and a stream to close.
  */
 enum read_result client_open_info(struct info_stream *stream, struct link_files *files,
-				  enum request_code request, json_t **report);
+				  enum request_code request, enum timeout_length length,
+				  json_t **report);
 void client_close_info(struct info_stream *stream);
 
 /* Waits for a monitor's next line. READ_NOTHING means that the worker has hung up. */

@@ -81,11 +81,10 @@ int control_request(const struct sockaddr_un *address, enum socket_owner owner,
 		    enum request_code request, const char *word)
 {
 	char bytes[1 + PATTERN_SIZE];
-	int fd = socket(AF_UNIX, (int)owner | SOCK_CLOEXEC, 0);
+	int fd = control_socket(owner, IGNORE_ERROR);
 
 	if (fd < 0)
 		return -1;
-	set_timeouts(fd);
 	snprintf(bytes, sizeof(bytes), "%c%s", request, word ? word : "");
 	if (connect(fd, (const struct sockaddr *)address, sizeof(*address)) == 0 &&
 	    send(fd, bytes, strlen(bytes), MSG_NOSIGNAL) > 0)

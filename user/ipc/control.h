@@ -21,6 +21,7 @@ enum request_code {
 	REQUEST_CLOSE = 'c',        /* of a set: take no more links, and detach those not named */
 	REQUEST_DROP_NAME = 'n',    /* of a set: stop waiting for the link that the word names */
 	REQUEST_DROP_PATTERN = 'p', /* of a set: do without that pattern */
+	REQUEST_PING = '?', /* any answer shows that it runs, also an earlier release's error */
 	/* To a worker. Lines of JSON come back. */
 	REQUEST_STATUS = 's',
 	REQUEST_MONITOR = 'm',
@@ -58,7 +59,7 @@ struct raw_sockets {
 int control_socket(enum socket_owner owner, struct error *error);
 int control_listen(int fd, const struct sockaddr_un *address, struct error *error);
 
-/* Returns the connection, or -1. `word` may be NULL. */
+/* Returns the connection, or -1. Neither it nor a read from that ever waits. `word` may be NULL. */
 int control_request(const struct sockaddr_un *address, enum socket_owner owner,
 		    enum request_code request, const char *word);
 

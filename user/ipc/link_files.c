@@ -16,12 +16,11 @@
 #include "base/loop.h"
 #include "fastpath/counters.h"
 #include "fastpath/hook.h"
+#include "ipc/timeout.h"
 
 #define MAP_ID_KEY "map_id:"
 
 enum {
-	ACQUIRE_TIMEOUT_MS = 60000,
-	ACQUIRE_PAUSE_US = 5000,
 	RECORD_ROOM = 1024,
 	READ_ATTEMPTS = 8,
 };
@@ -106,6 +105,11 @@ static int name_files(struct link_files *files, uint64_t cookie, int link)
 	return cookie ? 0 : -1;
 }
 
+struct sockaddr_un link_files_state_path(uint64_t cookie, int link)
+{
+	return run_path(cookie, "", link, suffixes[FILE_STATE]);
+}
+
 static int cannot_use(const struct link_files *files, enum link_file file, struct error *error)
 {
 	return run_cannot_use(files->paths[file].sun_path, error);
@@ -180,38 +184,48 @@ int link_files_open(struct link_files *files, int link, struct error *error)
 	return link_files_open_in(files, run_cookie(error), link, error);
 }
 
-int link_files_try_acquire(struct link_files *files, int link, struct error *error)
+/* After LINK_BUSY the state file is open. */
+static int try_lock(struct link_files *files, int link, struct error *error)
 {
-	pid_t holder;
-
 	if (name_files(files, run_cookie(error), link) || run_directory_make(error))
 		return -1;
 	files->fd = run_open(&files->paths[FILE_STATE], O_RDWR | O_CREAT);
 	if (files->fd < 0)
 		return cannot_use(files, FILE_STATE, error);
-	if (lock_try(files->fd, LOCK_CHANGE) && !lock_holder(files->fd, LOCK_STARTING)) {
-		link_files_refresh(files);
-		/* Then it is from another boot, and not of a later format. */
-		if (!files->attached && !lock_holder(files->fd, LOCK_SUPERVISOR))
-			unlink(files->paths[FILE_UNDO_LOG].sun_path);
-		return 0;
-	}
-	holder = lock_holder(files->fd, LOCK_CHANGE);
-	error_set(error, 0, "process %d has been changing it for a minute; end that process first",
-		  holder ? holder : lock_holder(files->fd, LOCK_STARTING));
-	link_files_close(files);
-	return LINK_BUSY;
+	if (!lock_try(files->fd, LOCK_CHANGE) || lock_holder(files->fd, LOCK_STARTING))
+		return LINK_BUSY;
+	link_files_refresh(files);
+	/* Then it is from another boot, and not of a later format. */
+	if (!files->attached && !lock_holder(files->fd, LOCK_SUPERVISOR))
+		unlink(files->paths[FILE_UNDO_LOG].sun_path);
+	return 0;
+}
+
+int link_files_try_acquire(struct link_files *files, int link, struct error *error)
+{
+	int result = try_lock(files, link, error);
+
+	if (result)
+		link_files_close(files);
+	return result;
 }
 
 int link_files_acquire(struct link_files *files, int link, struct error *error)
 {
-	uint64_t deadline = clock_ms() + ACQUIRE_TIMEOUT_MS;
+	struct timeout timeout = timeout_start(TIMEOUT_FULL, 0);
 	int result;
 
-	while ((result = link_files_try_acquire(files, link, error)) == LINK_BUSY &&
-	       clock_ms() < deadline)
-		usleep(ACQUIRE_PAUSE_US);
-	return result ? -1 : 0;
+	while ((result = try_lock(files, link, error)) == LINK_BUSY) {
+		lock_release(files->fd, LOCK_CHANGE);
+		result = timeout_await_lock(
+			&timeout, files->fd,
+			lock_holder(files->fd, LOCK_STARTING) ? LOCK_STARTING : LOCK_CHANGE, error);
+		link_files_close(files);
+		errno = EBUSY;
+		if (result)
+			break;
+	}
+	return result;
 }
 
 /* It is one write of less than a page, which a kill can't cut in two. */

@@ -101,13 +101,18 @@ struct link_files {
 	struct sockaddr_un paths[FILE_COUNT];
 };
 
+struct sockaddr_un link_files_state_path(uint64_t cookie, int link);
+
 /* For looking. It also succeeds if the link is not attached. */
 int link_files_open(struct link_files *files, int link, struct error *error);
 
 /* The same, in another namespace. */
 int link_files_open_in(struct link_files *files, uint64_t cookie, int link, struct error *error);
 
-/* For changing: both return with LOCK_CHANGE held. One waits for it, and one says LINK_BUSY. */
+/*
+ * For changing: both return with LOCK_CHANGE held, or -1 with errno set. One waits for it, and
+ * kills a holder that hangs. The other says LINK_BUSY.
+ */
 int link_files_acquire(struct link_files *files, int link, struct error *error);
 int link_files_try_acquire(struct link_files *files, int link, struct error *error);
 

@@ -23,6 +23,11 @@ int run_cannot_use(const char *path, struct error *error)
 	return fail_errno(error, "cannot use %s", path);
 }
 
+bool run_has_no_room(void)
+{
+	return errno == ENOSPC || errno == EDQUOT || errno == EROFS || errno == ENOENT;
+}
+
 int run_directory_make(struct error *error)
 {
 	struct stat directory;
@@ -122,9 +127,11 @@ static struct flock range(int start, int length, short type)
 
 bool lock_try(int fd, int lock)
 {
-	struct flock wanted = range(lock, 1, F_WRLCK);
+	struct flock wanted = range(lock, 1, F_WRLCK), shared = range(lock, 1, F_RDLCK);
 
-	return fcntl(fd, F_SETLK, &wanted) == 0 && !run_is_deleted(fd);
+	return (fcntl(fd, F_SETLK, &wanted) == 0 ||
+		(errno == EBADF && fcntl(fd, F_SETLK, &shared) == 0)) &&
+	       !run_is_deleted(fd);
 }
 
 void lock_release(int fd, int lock)

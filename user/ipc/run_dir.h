@@ -32,13 +32,20 @@ int run_list(const char *kind, const char *suffix, int **numbers, size_t *count,
 /* Describes the failure in errno. */
 int run_cannot_use(const char *path, struct error *error);
 
+/* Whether errno says that no file can be made there. That must not keep nixdp from stopping. */
+bool run_has_no_room(void);
+
 /* Opens it with `flags`. A new file is root's alone. */
 int run_open(const struct sockaddr_un *path, int flags);
 
 /* Whether the file has been deleted since it was opened. */
 bool run_is_deleted(int fd);
 
-/* A lock is one byte of a file. One on a file that its last holder deleted is not taken. */
+/*
+ * A lock is one byte of a file. One on a file that its last holder deleted does not count as taken.
+ * A read-only descriptor gets a shared one, which others see, and which keeps out all who can
+ * write.
+ */
 bool lock_try(int fd, int lock);
 void lock_release(int fd, int lock);
 

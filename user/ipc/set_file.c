@@ -11,14 +11,10 @@
 
 #include "base/loop.h"
 #include "base/memory.h"
+#include "ipc/timeout.h"
 
 #define KIND "s"
 #define SUFFIX "set"
-
-enum {
-	LOCK_TIMEOUT_MS = 120000,
-	LOCK_PAUSE_US = 5000,
-};
 
 /* This process's set, whose file it must not open again. */
 static int own_number;
@@ -36,42 +32,43 @@ static struct set_file name_files(int number)
 	};
 }
 
-/* No set has the number 0, and its file is for set_files_lock(). */
-static struct sockaddr_un lock_path(void)
+struct sockaddr_un set_file_path(int number)
 {
-	return name_files(0).path;
+	return name_files(number).path;
 }
 
+/* No set has the number 0, so its file is for this. */
 int set_files_lock(struct error *error)
 {
-	uint64_t deadline = clock_ms() + LOCK_TIMEOUT_MS;
-	struct sockaddr_un path = lock_path();
-	pid_t holder;
+	struct timeout timeout = timeout_start(TIMEOUT_FULL, 0);
+	struct sockaddr_un path = set_file_path(0);
+	int result = 0;
 
 	if (!run_cookie(error) || run_directory_make(error))
 		return -1;
-	do {
+	while (!result) {
 		int fd = run_open(&path, O_RDWR | O_CREAT);
 
 		if (fd < 0)
 			return run_cannot_use(path.sun_path, error);
 		if (lock_try(fd, LOCK_SET))
 			return fd;
-		holder = lock_holder(fd, LOCK_SET);
+		result = timeout_await_lock(&timeout, fd, LOCK_SET, error);
 		close(fd);
-		usleep(LOCK_PAUSE_US);
-	} while (clock_ms() < deadline);
-	return fail(
-		error,
-		"process %d has been attaching or detaching for two minutes; end that process first",
-		holder);
+	}
+	errno = EBUSY;
+	return -1;
 }
 
 void set_files_unlock(int lock)
 {
-	struct sockaddr_un path = lock_path();
+	struct sockaddr_un path = set_file_path(0);
 
-	unlink(path.sun_path);
+	if (lock < 0)
+		return;
+	/* If it has been deleted, the name may be another holder's by now. */
+	if (!run_is_deleted(lock))
+		unlink(path.sun_path);
 	close(lock);
 }
 

@@ -25,10 +25,12 @@ struct set_file {
 /*
  * Supervisors of one namespace start one at a time, or two could each wait for the other to give up
  * a link. A detach of many links takes this lock too, or it might get half of a new set. Returns a
- * descriptor for set_files_unlock().
+ * descriptor for set_files_unlock(), or -1 with errno set.
  */
 int set_files_lock(struct error *error);
 void set_files_unlock(int lock);
+
+struct sockaddr_un set_file_path(int number);
 
 /* Needs set_files_lock(). Returns with both locks held. */
 int set_file_create(struct set_file *set, const struct selector *selector, struct error *error);

@@ -14,6 +14,7 @@
 #include "host/namespaces.h"
 #include "ipc/client.h"
 #include "ipc/link_files.h"
+#include "ipc/strays.h"
 
 enum {
 	/* The kernel frees a namespace and its programs a moment after its last user. */
@@ -44,7 +45,7 @@ void sweep_link(int index)
 	hooks = link_files_hooks(&files);
 	if ((!files.attached || is_stale(&files)) && client_stop(&files, true, IGNORE_ERROR) == 0) {
 		hook_forget(&hooks);
-		if (files.attached)
+		if (files.attached && !strays_check(&files, IGNORE_ERROR))
 			hook_remove_except(&hooks, 0, IGNORE_ERROR);
 		link_files_remove(&files);
 	}

@@ -13,11 +13,12 @@
 #include "host/hostname.h"
 #include "ipc/link_facts.h"
 
-/* Only the first three get a result. */
+/* Only the first four get a result. */
 enum worker_request_kind {
 	WORKER_PREPARE, /* get ready to serve a link, or to serve it otherwise */
 	WORKER_COMMIT,  /* read its sockets, and write its maps, from now on */
 	WORKER_RELEASE, /* stop that */
+	WORKER_PING,
 	WORKER_ABANDON, /* forget what was prepared */
 	WORKER_FACTS,
 	WORKER_HOSTNAME,

@@ -155,9 +155,11 @@ static void announce(struct served_link *served, const struct warnings *warnings
 		log_warning("%s: %s", served->link.name, warnings->items[i].text);
 }
 
-/* A takeover can't be undone, so after the first it is better to finish. */
+/* A takeover can't be undone, so after the first it is better to finish, if that can be done. */
 static bool is_interrupted(const struct start *start)
 {
+	if (supervisor_has_lost_worker())
+		return true;
 	if (!supervisor_is_told_to_stop() &&
 	    (start->command < 0 || !wait_readable(start->command, 0)))
 		return false;
@@ -263,6 +265,7 @@ static void print_notes(struct set *set)
 	notes_free(&notes);
 }
 
+/* Succeeds only if every link that was announced is still served. */
 static int serve(const struct start *start)
 {
 	struct set *set = start->set;
@@ -270,17 +273,28 @@ static int serve(const struct start *start)
 
 	set_review(set);
 	set->common.link_count += start->target_count;
-	if (serve_named(start) || serve_matches(start)) {
-		undo(start);
-		return supervisor_is_told_to_stop() ? EXIT_SUCCESS : EXIT_FAILURE;
-	}
+	if (serve_named(start) || serve_matches(start) || supervisor_has_lost_worker())
+		return -1;
 	replace_older_sets(set);
 	if (!set->served_count) {
 		selector_describe(&set->selector, &line);
 		launch_print(line.text, "waiting", &(struct string){"for a link to serve"});
 	}
 	print_notes(set);
-	return EXIT_SUCCESS;
+	supervisor_settle();
+	return supervisor_has_lost_worker() || supervisor_is_told_to_stop() ? -1 : 0;
+}
+
+/* In the foreground, a signal is the usual way to end. */
+static int give_up(const struct start *start)
+{
+	undo(start);
+	if (!supervisor_is_told_to_stop())
+		return EXIT_FAILURE;
+	if (start->launch->foreground)
+		return EXIT_SUCCESS;
+	log_error("the supervisor process was told to stop while it was starting");
+	return EXIT_FAILURE;
 }
 
 static struct start_report start_up(struct launch *launch, int command)
@@ -299,12 +313,11 @@ static struct start_report start_up(struct launch *launch, int command)
 	if (lock < 0 || supervisor_register(&error)) {
 		log_error("%s", error.text);
 	} else {
-		report.status = serve(&start);
+		report.status = serve(&start) ? give_up(&start) : EXIT_SUCCESS;
 		supervisor_finish_start();
 		report.stays = !supervisor_is_done();
 	}
-	if (lock >= 0)
-		set_files_unlock(lock);
+	set_files_unlock(lock);
 	for (size_t i = 0; i < start.target_count; i++)
 		profile_put(start.targets[i].profile);
 	free(start.targets);
@@ -345,7 +358,8 @@ int launch(struct launch *launch)
 	struct start_report report = {EXIT_FAILURE, false};
 	struct error error;
 	pid_t pid = -1;
-	int ends[2];
+	int ends[2], status = 0;
+	bool reported;
 
 	process_tidy();
 	if (launch->foreground)
@@ -358,10 +372,13 @@ int launch(struct launch *launch)
 	if (!pid)
 		_exit(supervise_in_child(launch, ends[1]));
 	close(ends[1]);
-	if (recv(ends[0], &report, sizeof(report), 0) != sizeof(report))
-		log_error("the supervisor process ended while it was starting");
+	reported = recv(ends[0], &report, sizeof(report), 0) == sizeof(report);
 	close(ends[0]);
 	if (!report.stays)
-		waitpid(pid, NULL, 0);
+		waitpid(pid, &status, 0);
+	if (!reported)
+		log_error(
+			"the supervisor process ended while it was starting (%s); attach again, or detach",
+			WIFSIGNALED(status) ? strsignal(WTERMSIG(status)) : "it exited");
 	return report.status;
 }

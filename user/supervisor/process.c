@@ -6,6 +6,7 @@
 #include <signal.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/prctl.h>
 #include <sys/resource.h>
 #include <sys/socket.h>
 #include <sys/un.h>
@@ -16,6 +17,7 @@
 #include "base/loop.h"
 #include "base/memory.h"
 #include "host/capabilities.h"
+#include "host/processes.h"
 
 static const struct {
 	const char *name;
@@ -91,6 +93,7 @@ void process_tidy(void)
 	while ((fd = open("/dev/null", O_RDWR)) >= 0 && fd <= STDERR_FILENO)
 		continue;
 	close_if_open(fd);
+	prctl(PR_SET_NAME, PROCESS_NAME);
 	signal(SIGPIPE, SIG_IGN);
 	signal(SIGCHLD, SIG_DFL);
 }

@@ -76,6 +76,7 @@ struct served_link *served_new(struct common *common, const struct link *link,
 		.fresh = !files->attached && !lock_holder(files->fd, LOCK_SUPERVISOR),
 		.started_ms = clock_ms(),
 		.files = *files,
+		.sign = -1,
 		.control_listener = -1,
 		.info_listener = -1,
 		.sockets = {-1, -1},
@@ -109,6 +110,7 @@ void served_free(struct served_link *served)
 			   served->sockets.ipv4, served->counters};
 
 	served_release(served);
+	close_if_open(served->sign);
 	link_files_close(&served->files);
 	if (served->requests)
 		event_free(served->requests);

@@ -67,6 +67,7 @@ struct served_link {
 	uint64_t started_ms;
 
 	struct link_files files;
+	int sign; /* by strays_keep_out() */
 	int control_listener;
 	int info_listener;
 	struct raw_sockets sockets; /* open throughout, so no query is lost */

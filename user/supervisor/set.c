@@ -9,6 +9,7 @@
 #include "base/memory.h"
 #include "fastpath/hook.h"
 #include "host/link.h"
+#include "ipc/strays.h"
 #include "ipc/sweep.h"
 #include "supervisor/handover.h"
 
@@ -230,7 +231,7 @@ int set_serve(struct set *set, const struct link *link, bool named, bool take_ov
 	      struct served_link **served, struct warnings *warnings, struct error *error)
 {
 	struct link_files files;
-	int result;
+	int result, sign;
 
 	sweep_link(link->index);
 	result = (take_over ? link_files_acquire : link_files_try_acquire)(&files, link->index,
@@ -241,7 +242,15 @@ int set_serve(struct set *set, const struct link *link, bool named, bool take_ov
 		link_files_close(&files);
 		return LINK_BUSY;
 	}
+	sign = strays_keep_out(&files, error);
+	if (sign < 0) {
+		if (!files.attached && !lock_holder(files.fd, LOCK_SUPERVISOR))
+			link_files_remove(&files);
+		link_files_close(&files);
+		return -1;
+	}
 	*served = served_new(&set->common, link, &files, named);
+	(*served)->sign = sign;
 	if (begin(*served, warnings, error)) {
 		struct hooks hooks = link_files_hooks(&(*served)->files);
 

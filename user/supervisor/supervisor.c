@@ -362,7 +362,7 @@ static void on_event(struct worker_process *worker, const struct worker_event *e
 }
 
 /* The programs stay, and lapse. `status` then says that the links are dead. */
-static void check_workers(void)
+bool supervisor_has_lost_worker(void)
 {
 	for (size_t i = 0; i < self.set.served_count && !self.worker_died; i++) {
 		const struct served_link *served = self.set.served[i];
@@ -374,8 +374,9 @@ static void check_workers(void)
 		self.worker_died = !self.stopping;
 		if (self.worker_died)
 			log_error("%s; no longer answering", self.death.text);
-		return;
+		break;
 	}
+	return self.worker_died;
 }
 
 struct set *supervisor_open(const struct flags *flags, struct selector *selector,
@@ -441,26 +442,39 @@ void supervisor_watch(struct served_link *served)
 static void run_once(void)
 {
 	event_base_loop(self.set.common.loop, EVLOOP_ONCE);
-	check_workers();
+	supervisor_has_lost_worker();
 	while (self.closer_count && !is_detaching()) {
 		supervisor_is_done();
 		control_respond(self.closers[--self.closer_count], NULL, NULL);
 	}
 }
 
-static bool is_growing(void)
+static bool is_moving(void)
 {
-	for (size_t i = 0; i < self.set.served_count; i++)
-		if (self.set.served[i]->tasks[TASK_GROW] && !self.set.served[i]->missing_since_ms)
+	for (size_t i = 0; i < self.set.served_count && !self.worker_died; i++) {
+		const struct served_link *served = self.set.served[i];
+
+		if ((served->tasks[TASK_GROW] || served->worker_number != served->worker->number) &&
+		    !served->missing_since_ms)
 			return true;
+	}
 	return false;
+}
+
+void supervisor_settle(void)
+{
+	do {
+		wake();
+		while (is_detaching() || is_moving())
+			run_once();
+		workers_ping(&self.set.common.workers);
+		supervisor_has_lost_worker();
+	} while (is_detaching() || is_moving());
 }
 
 void supervisor_finish_start(void)
 {
-	wake();
-	while ((is_detaching() || is_growing()) && !self.worker_died)
-		run_once();
+	supervisor_settle();
 	set_busy(false);
 	common_trim(&self.set.common);
 }
@@ -469,8 +483,8 @@ bool supervisor_is_told_to_stop(void)
 {
 	sigset_t pending;
 
-	return sigpending(&pending) == 0 &&
-	       (sigismember(&pending, SIGTERM) || sigismember(&pending, SIGINT));
+	return self.stopping || (sigpending(&pending) == 0 &&
+				 (sigismember(&pending, SIGTERM) || sigismember(&pending, SIGINT)));
 }
 
 int supervisor_run(void)

@@ -18,13 +18,22 @@ int supervisor_register(struct error *error);
 /* Starts to take requests about a link that the set has begun to serve. */
 void supervisor_watch(struct served_link *served);
 
-/* Runs until no link is left that is to be detached, or to move to another program. */
+/* Whether a worker that had links has ended, which is logged, and ends the supervisor. */
+bool supervisor_has_lost_worker(void);
+
+/*
+ * Runs until no link is left that is to be detached, or to move to another program or worker, and
+ * every worker has answered.
+ */
+void supervisor_settle(void);
+
+/* The same, and lets others know that it is no longer at work. */
 void supervisor_finish_start(void);
 
 /* Whether there is nothing more to do, which also removes the set's files. */
 bool supervisor_is_done(void);
 
-/* Whether SIGTERM or SIGINT awaits supervisor_run(). */
+/* Whether SIGTERM or SIGINT has come. */
 bool supervisor_is_told_to_stop(void);
 
 /* Returns the exit status. */

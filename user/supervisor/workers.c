@@ -26,7 +26,17 @@ enum {
 	START_TIMEOUT_MS = 50000,
 	REQUEST_TIMEOUT_MS = 5000,
 	STOP_TIMEOUT_MS = 1000,
+	WAKE_MS = 50,
 };
+
+/* Others take a supervisor that uses no CPU time for hung, so it wakes while it waits. */
+static bool await_worker(bool (*wait)(int fd, int timeout_ms), int fd, int timeout_ms)
+{
+	for (; timeout_ms > 0; timeout_ms -= WAKE_MS)
+		if (wait(fd, WAKE_MS))
+			return true;
+	return false;
+}
 
 static void end_with(pid_t supervisor)
 {
@@ -161,7 +171,7 @@ void worker_put(struct worker_process *worker)
 		/* The socket closes when it exits, after it has counted what it still had to. */
 		shutdown(worker->requests, SHUT_WR);
 		if (worker->started)
-			wait_readable(worker->requests, STOP_TIMEOUT_MS);
+			await_worker(wait_readable, worker->requests, STOP_TIMEOUT_MS);
 		reap(worker, IGNORE_ERROR);
 	}
 	LIST_REMOVE(worker, others);
@@ -210,8 +220,8 @@ static int await_result(struct worker_process *worker, struct warnings *warnings
 {
 	struct worker_result result;
 
-	if (!wait_readable(worker->requests,
-			   worker->started ? REQUEST_TIMEOUT_MS : START_TIMEOUT_MS))
+	if (!await_worker(wait_readable, worker->requests,
+			  worker->started ? REQUEST_TIMEOUT_MS : START_TIMEOUT_MS))
 		return worker->started ? replace(worker, error) : lose(worker, error);
 	if (recv(worker->requests, &result, sizeof(result), MSG_DONTWAIT) != sizeof(result))
 		return lose(worker, error);
@@ -245,7 +255,7 @@ static int send_request(struct worker_process *worker, struct worker_request *re
 			return lose(worker, error);
 		if (errno != EAGAIN)
 			return fail_errno(error, "cannot reach the worker");
-		if (!wait_writable(worker->requests, REQUEST_TIMEOUT_MS))
+		if (!await_worker(wait_writable, worker->requests, REQUEST_TIMEOUT_MS))
 			return replace(worker, error);
 	}
 	return 0;
@@ -264,6 +274,15 @@ int worker_ask(struct worker_process *worker, struct worker_request *request, co
 void worker_tell(struct worker_process *worker, struct worker_request *request)
 {
 	send_request(worker, request, NULL, IGNORE_ERROR);
+}
+
+void workers_ping(struct workers *workers)
+{
+	struct worker_process *worker;
+
+	LIST_FOREACH (worker, &workers->list, others)
+		worker_ask(worker, &(struct worker_request){.kind = WORKER_PING}, NULL, NULL,
+			   IGNORE_ERROR);
 }
 
 void workers_tell_hostname(struct workers *workers)

@@ -54,4 +54,7 @@ int worker_ask(struct worker_process *worker, struct worker_request *request, co
 	       struct warnings *warnings, struct error *error);
 void worker_tell(struct worker_process *worker, struct worker_request *request);
 
+/* Afterwards each has answered, has been replaced, or is known to have ended. */
+void workers_ping(struct workers *workers);
+
 void workers_tell_hostname(struct workers *workers);

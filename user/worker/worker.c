@@ -332,6 +332,8 @@ static void handle_request(const struct worker_request *request, const int *fds)
 	case WORKER_RELEASE:
 		free_link(unlist(link));
 		break;
+	case WORKER_PING:
+		break;
 	case WORKER_ABANDON:
 		abandon();
 		return;
