@@ -432,6 +432,28 @@ int config_check_proxies(const struct config *config, struct error *error)
 	return 0;
 }
 
+void config_visit(const struct config *config, enum setting setting,
+		  void (*visit)(void *context, const char *value), void *context)
+{
+	for (size_t i = 0; i <= config->section_count; i++) {
+		const struct assignments *list = i < config->section_count
+							 ? &config->sections[i].assignments
+							 : &config->flags->assignments;
+
+		for (size_t j = 0; j < list->count; j++)
+			if (list->items[j].setting == setting)
+				visit(context, list->items[j].value);
+	}
+}
+
+bool config_has_link_sections(const struct config *config)
+{
+	for (size_t i = 0; i < config->section_count; i++)
+		if (!config->sections[i].is_general)
+			return true;
+	return false;
+}
+
 /* One link's settings. */
 
 /* [eth0] and [Eth0] may be meant for two links, so they are not mixed. */

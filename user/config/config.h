@@ -72,6 +72,13 @@ int config_check_proxies(const struct config *config, struct error *error);
 int config_settings(const struct config *config, const struct link_names *link,
 		    struct settings *settings, struct assignments *applied, struct error *error);
 
+/* Hands over each value that any section or flag gives the setting. */
+void config_visit(const struct config *config, enum setting setting,
+		  void (*visit)(void *context, const char *value), void *context);
+
+/* Whether any section is for some links only. */
+bool config_has_link_sections(const struct config *config);
+
 /* Two values can fail in use. These add its line to the error. The first returns -1. */
 int config_fail_proxy(const struct config *config, const struct link_names *link,
 		      struct error *error);

@@ -18,6 +18,11 @@
 #define RANK_PRESENT_NAME (1ULL << 32)
 #define RANK_BELOW_FORMER_NAMES (RANK_NAME - USED_NAMES_MAX - 1)
 
+uint64_t link_names_hash(const struct link *link)
+{
+	return (uint64_t)index_hash(link->name, strlen(link->name)) << 32 | link->altnames_hash;
+}
+
 bool used_names_add(struct used_names *used, const char *name)
 {
 	size_t count = 0;

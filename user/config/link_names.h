@@ -10,6 +10,8 @@
 #include <stddef.h>
 #include <stdint.h>
 
+#include "rules/inventory.h"
+
 /* The higher rank wins. Patterns and former names lie between the first two. */
 #define RANK_GENERAL 0
 #define RANK_NAME (UINT64_MAX - 1)
@@ -29,6 +31,9 @@ struct link_names {
 	const struct used_names *used; /* or NULL */
 	int index;                     /* for its alternative names; 0 if it does not exist */
 };
+
+/* Takes another value when the link is renamed, or its alternative names change. Never 0. */
+uint64_t link_names_hash(const struct link *link);
 
 /* Returns whether the name is new. When they are too many, the second makes way. */
 bool used_names_add(struct used_names *used, const char *name);

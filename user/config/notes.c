@@ -11,6 +11,8 @@
 #include "host/link.h"
 
 #define MATCHES_NOTHING "no link matches this at present"
+#define BY_FORMER_NAME \
+	"this holds for a link by a former name, and so only until all are detached; give its present name"
 
 enum {
 	LINK_PREFIX_BITS = 64,
@@ -220,13 +222,13 @@ static void check_rules(const struct link_check *check)
 /* Hide, where a mistyped name would reveal addresses without a word. */
 
 /* How many links a pattern matches, not counting `but`. */
-static size_t count_matches(const struct inventory *host, const char *pattern,
-			    const struct link *but)
+static size_t count_matches(const struct inventory *host, const struct hidden_links *hidden,
+			    const char *pattern, const struct link *but)
 {
 	bool *marks = allocate(host->link_count, sizeof(*marks));
 	size_t count = 0;
 
-	link_mark_matches(host, pattern, marks);
+	hidden_links_mark(hidden, host, pattern, marks);
 	for (size_t i = 0; i < host->link_count; i++)
 		count += marks[i] && &host->links[i] != but;
 	free(marks);
@@ -236,12 +238,15 @@ static size_t count_matches(const struct inventory *host, const char *pattern,
 static void check_hidden(const struct link_check *check, const struct assignment *item)
 {
 	const struct inventory *host = check->subject->host;
+	const struct hidden_links *hidden = check->subject->hidden;
 	bool for_one_link = item->rank == RANK_NAME || check->subject->alone;
 
-	if (!count_matches(host, item->value, NULL))
+	if (!count_matches(host, hidden, item->value, NULL))
 		add_note(check, item, MATCHES_NOTHING);
+	else if (!count_matches(host, NULL, item->value, NULL))
+		add_note(check, item, BY_FORMER_NAME);
 	else if (for_one_link && !pattern_has_wildcards(item->value) &&
-		 !count_matches(host, item->value, check->link))
+		 !count_matches(host, hidden, item->value, check->link))
 		add_note(check, item,
 			 "a link's addresses are hidden only on other links, not on itself");
 }
@@ -448,20 +453,27 @@ static void check_section(const struct config *config, const struct section *sec
 	}
 }
 
+static void check_exception(const struct known_links *known, const char *word, struct notes *notes)
+{
+	bool *former = allocate(known->host->link_count, sizeof(*former));
+	struct string note;
+
+	hidden_links_mark_excluded(known->hidden, known->host, word, former);
+	string_set(&note, "--exclude %s: %s", word,
+		   memchr(former, true, known->host->link_count) ? BY_FORMER_NAME
+								 : MATCHES_NOTHING);
+	if (!count_matches(known->host, NULL, word, NULL))
+		notes_add(notes, note.text);
+	free(former);
+}
+
 void notes_on_names(const struct config *config, const struct known_links *known,
 		    struct notes *notes)
 {
-	struct string note;
-
 	for (size_t i = 0; i < config->section_count && !notes_are_full(notes); i++)
 		if (!config->sections[i].is_general)
 			check_section(config, &config->sections[i], known, notes);
-	for (size_t i = 0; i < known->selector->count; i++) {
-		const struct selector_item *item = &known->selector->items[i];
-
-		if (item->kind == SELECT_EXCEPT && !count_matches(known->host, item->word, NULL)) {
-			string_set(&note, "--exclude %s: " MATCHES_NOTHING, item->word);
-			notes_add(notes, note.text);
-		}
-	}
+	for (size_t i = 0; i < known->selector->count; i++)
+		if (known->selector->items[i].kind == SELECT_EXCEPT)
+			check_exception(known, known->selector->items[i].word, notes);
 }

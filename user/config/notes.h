@@ -4,6 +4,7 @@
 
 #include "base/notes.h"
 #include "config/config.h"
+#include "config/hidden_links.h"
 #include "config/selector.h"
 
 /* One link, whose settings are valid. */
@@ -12,7 +13,8 @@ struct link_config {
 	const struct link_names *link; /* NULL for the general settings */
 	const struct inventory *host;  /* with icmp4, it must have the addresses */
 	size_t proxied_nodes;
-	bool alone; /* the flags are for this link only */
+	bool alone;                        /* the flags are for this link only */
+	const struct hidden_links *hidden; /* or NULL */
 };
 
 void notes_on_link(const struct link_config *subject, struct notes *notes);
@@ -23,6 +25,7 @@ struct known_links {
 	const struct selector *selector;
 	const struct used_names *used; /* of the links that are attached */
 	size_t used_count;
+	const struct hidden_links *hidden; /* or NULL */
 };
 
 /* On sections and on --exclude. */

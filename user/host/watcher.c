@@ -63,6 +63,8 @@ struct watcher {
 	unsigned int dumps;  /* that `next` is made of */
 	uint64_t mirrors;    /* that have been `current` */
 	uint64_t resyncs;
+	name_listener *listener;
+	void *context;
 };
 
 typedef int comparison(const void *a, const void *b);
@@ -357,7 +359,22 @@ struct update {
 	unsigned int dump;
 	bool changed;
 	bool deletions;
+	const struct watcher *reporter; /* or NULL */
 };
+
+static void report_names(const struct watcher *watcher, const struct link *link,
+			 const struct nlmsghdr *message)
+{
+	const struct nlattr *list = link_attribute(message, IFLA_PROP_LIST), *name;
+
+	watcher->listener(watcher->context, link, link->name);
+	if (!list)
+		return;
+	mnl_attr_for_each_nested (name, list)
+		if (mnl_attr_get_type(name) == IFLA_ALT_IFNAME &&
+		    mnl_attr_validate(name, MNL_TYPE_NUL_STRING) == 0)
+			watcher->listener(watcher->context, link, mnl_attr_get_str(name));
+}
 
 static void apply_message(const struct nlmsghdr *message, void *context)
 {
@@ -368,6 +385,8 @@ static void apply_message(const struct nlmsghdr *message, void *context)
 		return;
 	update->changed |= mirror_apply(update->mirror, &change, update->dump);
 	update->deletions |= change.type == CHANGE_LINK_GONE || change.type == CHANGE_ADDRESS_GONE;
+	if (update->reporter && change.type == CHANGE_LINK && change.link.up)
+		report_names(update->reporter, &change.link, message);
 }
 
 /* Reads all that is waiting, but does not chase what keeps coming. ENOBUFS means loss. */
@@ -458,7 +477,8 @@ static int resynchronise(struct watcher *watcher, struct error *error)
 
 int watcher_read(struct watcher *watcher, struct error *error)
 {
-	struct update update = {.mirror = &watcher->current, .dump = MIRROR_NOTIFIED};
+	struct update update = {&watcher->current, MIRROR_NOTIFIED,
+				.reporter = watcher->listener ? watcher : NULL};
 	int result;
 
 	if (!watcher->stale) {
@@ -517,6 +537,19 @@ int watcher_read_once(enum watch scope, struct inventory *inventory, struct erro
 int watcher_fd(const struct watcher *watcher)
 {
 	return mnl_socket_get_fd(watcher->socket);
+}
+
+void watcher_listen(struct watcher *watcher, name_listener *listener, void *context)
+{
+	watcher->listener = listener;
+	watcher->context = context;
+}
+
+const struct link *watcher_link(const struct watcher *watcher, int link)
+{
+	const struct link_node *node = find_link(&watcher->current, link);
+
+	return node && is_described(node) ? &node->link : NULL;
 }
 
 void watcher_snapshot(const struct watcher *watcher, struct inventory *inventory)

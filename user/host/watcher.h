@@ -29,6 +29,17 @@ int watcher_fd(const struct watcher *watcher);
  */
 int watcher_read(struct watcher *watcher, struct error *error);
 
+/*
+ * Has watcher_read() report each name, also an alternative one, that an event shows a link to have
+ * while it is up. A snapshot misses those that have come and gone. The kernel announces no change
+ * to the alternative names of a link that is down.
+ */
+typedef void name_listener(void *context, const struct link *link, const char *name);
+void watcher_listen(struct watcher *watcher, name_listener *listener, void *context);
+
+/* As of the last watcher_read(), and valid until the next. NULL if there is none. */
+const struct link *watcher_link(const struct watcher *watcher, int link);
+
 /* The state that the host had at the last watcher_read(). Takes linear time. */
 void watcher_snapshot(const struct watcher *watcher, struct inventory *inventory);
 

@@ -7,9 +7,10 @@
 struct link_facts {
 	struct attachment attachment;
 	bool foreign_vlans;
-	bool searched;             /* this answers WORKER_STACK_CHANGED */
-	struct error leftover;     /* why an earlier program is still attached; or empty */
-	struct error join_failure; /* or empty */
+	bool searched;                 /* this answers WORKER_STACK_CHANGED */
+	struct error leftover;         /* why an earlier program is still attached; or empty */
+	struct error join_failure;     /* or empty */
+	struct error settings_failure; /* why those for its present names can't be had; or empty */
 };
 
 /* Points `held` at a shared copy of `facts`, and lets go of its last one. Either may be NULL. */

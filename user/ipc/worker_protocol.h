@@ -7,8 +7,7 @@
  */
 #pragma once
 
-#include "config/settings.h"
-
+#include "config/hidden_links.h"
 #include "fastpath/maps.h"
 #include "host/hostname.h"
 #include "ipc/link_facts.h"
@@ -21,6 +20,7 @@ enum worker_request_kind {
 	WORKER_ABANDON, /* forget what was prepared */
 	WORKER_FACTS,
 	WORKER_HOSTNAME,
+	WORKER_HIDDEN, /* a link has been up under a name that is to be hidden */
 };
 
 /* The descriptors that come with WORKER_PREPARE. */
@@ -55,7 +55,10 @@ struct worker_request {
 	int link;
 	bool reloaded; /* with WORKER_COMMIT */
 	struct hostname hostname;
+	struct hidden_link hidden;
 	struct link_facts facts;
+	/* With the facts: what its settings are for, by link_names_hash(), or 0 for any names. */
+	uint64_t names;
 	struct link_setup setup;
 };
 

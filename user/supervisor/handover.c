@@ -11,6 +11,7 @@
 #include "host/foreign_vlans.h"
 #include "host/icmp_socket.h"
 #include "host/link.h"
+#include "supervisor/hiding.h"
 #include "supervisor/process.h"
 #include "supervisor/programs.h"
 
@@ -32,6 +33,8 @@ struct handover {
 	uint32_t old_entry;         /* in the map that `served` has */
 	struct ni_counters counted; /* there, when it was last read */
 	struct link_facts facts;
+	uint64_t names;
+	bool keeps_mode;
 	struct hook_backup backup;
 	bool touched_hooks;
 };
@@ -173,9 +176,12 @@ static int send_setup(const struct handover *next, struct warnings *warnings, st
 {
 	const struct served_link *served = next->served;
 	const struct profile *profile = next->profile;
-	struct worker_request request = {WORKER_PREPARE, served->link.index, .facts = next->facts};
+	struct worker_request request =
+		served_request(served, WORKER_PREPARE, &next->facts, next->names);
 	int fds[LINK_FD_COUNT], result;
 
+	if (hiding_tell(served->common, next->worker, error))
+		return -1;
 	request.setup = (struct link_setup){
 		.profile = profile->id,
 		.settings = profile->settings,
@@ -219,12 +225,12 @@ static int attach_program(struct handover *next, struct error *error)
 	return 0;
 }
 
-/* The mode can't be had. Only with these two triggers is the profile sure to be the file's. */
+/* The mode can't be had. Only with these three triggers is the profile sure to be the file's. */
 static int fail_mode(const struct handover *next, struct error *error)
 {
 	const struct link_names names = served_names(next->served);
 
-	if (next->trigger <= ON_RELOAD && next->profile->settings.mode != MODE_AUTO)
+	if (next->trigger <= ON_RENAME && next->profile->settings.mode != MODE_AUTO)
 		config_cite_mode(next->served->common->profiles.config, &names, error);
 	return -1;
 }
@@ -262,7 +268,7 @@ static int set_up_program(struct handover *next, struct error *error)
 		/* Maps that are too small still beat none. */
 		if (larger)
 			larger = false;
-		else if (next->trigger >= ON_RESYNC || attachment_step_down(attachment, error))
+		else if (next->keeps_mode || attachment_step_down(attachment, error))
 			return fail_mode(next, error);
 	}
 }
@@ -284,7 +290,7 @@ static int plan(struct handover *next, struct error *error)
 	    served->generation != watcher_generation(served->common->watcher, served->link.index))
 		return fail(error, "the interface has gone");
 	/* A move to XDP might restart the NIC, at a moment that nobody chose. */
-	if (next->trigger >= ON_RESYNC)
+	if (next->keeps_mode)
 		return 0;
 	served->mode_checked_as_of =
 		watcher_stack_changes(served->common->watcher, served->link.index);
@@ -406,7 +412,8 @@ static int commit(struct handover *next, struct warnings *warnings, struct error
 {
 	struct served_link *served = next->served;
 	struct worker_request request = {WORKER_COMMIT, served->link.index,
-					 .reloaded = next->trigger == ON_RELOAD};
+					 .reloaded = next->trigger == ON_RELOAD ||
+						     next->trigger == ON_RENAME};
 
 	clear_hooks(next);
 	/* A program at the other hook was counting until now. The file has its room. */
@@ -425,6 +432,7 @@ static int commit(struct handover *next, struct warnings *warnings, struct error
 		served->tasks[TASK_GROW] &= !next->new_entry;
 	}
 	served->profile = next->profile;
+	served->names = next->names;
 	served->program = next->program;
 	served->entry = next->entry;
 	served->worker = next->worker;
@@ -463,7 +471,14 @@ int handover(struct served_link *served, struct profile *profile, enum trigger t
 	warnings->count = warnings->inactive = 0;
 	if (trigger != ON_ATTACH)
 		served_verify_groups(served);
+	hiding_update(served->common);
 	next.facts = *served->facts;
+	next.names = trigger <= ON_RENAME ? served->names_read : served->names;
+	if (trigger <= ON_RENAME)
+		next.facts.settings_failure.text[0] = '\0';
+	next.keeps_mode =
+		trigger >= ON_RESYNC ||
+		(trigger == ON_RENAME && profile->settings.mode == served->profile->settings.mode);
 	/* First, so that a new one reads the host while the program loads. */
 	next.worker = workers_get(&served->common->workers, profile->settings.user, error);
 	failed = !next.worker || plan(&next, error) || open_sockets(&next, error) ||

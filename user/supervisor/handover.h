@@ -18,6 +18,7 @@ int plan_attachment(struct attachment *attachment, enum mode wanted, const struc
 enum trigger {
 	ON_ATTACH, /* takes over from whoever serves the link */
 	ON_RELOAD,
+	ON_RENAME, /* it keeps the mode, unless the settings ask for another */
 	ON_LINK_CHANGE,
 	/* These keep the mode. */
 	ON_RESYNC,
@@ -25,7 +26,10 @@ enum trigger {
 	ON_NEW_WORKER,
 };
 
-/* Needs LOCK_CHANGE. `served` takes its own reference to the profile. */
+/*
+ * Needs LOCK_CHANGE. With the first three triggers the profile is fresh from served_get_profile().
+ * `served` takes its own reference to it.
+ */
 int handover(struct served_link *served, struct profile *profile, enum trigger trigger,
 	     struct warnings *warnings, struct error *error);
 

@@ -6,7 +6,6 @@
 #include "base/memory.h"
 #include "fastpath/capacity.h"
 #include "fastpath/tc_hook.h"
-#include "host/link.h"
 
 enum {
 	SPARE_ENTRIES = 3,
@@ -53,21 +52,12 @@ struct program *programs_find_shared(const struct program_request *request, bool
 struct sample {
 	const struct inventory *host;
 	const struct hostname *hostname;
+	const struct hidden_links *hidden;
 	struct rulebook *books;
 	bool *passed; /* by the host's links */
 	struct tables_input *inputs;
 	size_t count;
 };
-
-static const bool *find_hidden(const struct sample *sample, const struct settings *settings)
-{
-	bool *hidden =
-		settings->hide_count ? allocate(sample->host->link_count, sizeof(bool)) : NULL;
-
-	for (size_t i = 0; i < settings->hide_count; i++)
-		link_mark_matches(sample->host, settings->hide[i], hidden);
-	return hidden;
-}
 
 /* With no profile, the link is only passed over. */
 static void add_link(struct sample *sample, int index, const struct profile *profile, bool hides)
@@ -82,7 +72,8 @@ static void add_link(struct sample *sample, int index, const struct profile *pro
 	sample->passed[link - sample->host->links] = true;
 	if (!profile)
 		return;
-	node.hidden = hides ? find_hidden(sample, &profile->settings) : NULL;
+	node.hidden =
+		hides ? hidden_links_find(sample->hidden, sample->host, &profile->settings) : NULL;
 	node.names = settings_names(&profile->settings, sample->hostname, &node.name_count);
 	rulebook_init(book, &node);
 	sample->inputs[sample->count++] = (struct tables_input){book, .profile = profile->id};
@@ -121,7 +112,9 @@ static int measure(const struct program_request *request, bool ahead, struct tab
 
 	if (!host)
 		return -1;
-	sample = (struct sample){host, &common->hostname,
+	sample = (struct sample){host,
+				 &common->hostname,
+				 &common->hidden,
 				 allocate(host->link_count, sizeof(*sample.books)),
 				 allocate(host->link_count, sizeof(*sample.passed)),
 				 .inputs = allocate(host->link_count, sizeof(*sample.inputs))};

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 #include "supervisor/served.h"
 
+#include <errno.h>
 #include <malloc.h>
 #include <stdlib.h>
 #include <unistd.h>
@@ -8,10 +9,24 @@
 #include "base/memory.h"
 #include "fastpath/hook.h"
 #include "fastpath/xdp_hook.h"
+#include "host/link.h"
 
 enum {
 	HOST_LIFETIME_MS = 5000,
 };
+
+/* Even a name that is gone again by the next review counts. */
+static void see_name(void *context, const struct link *link, const char *name)
+{
+	struct common *common = context;
+	struct served_link *served;
+
+	hidden_links_see(&common->hidden, link, name);
+	LIST_FOREACH (served, &common->served, others)
+		if (served->link.index == link->index)
+			served->tasks[TASK_RENAME] |=
+				used_names_add(&served->files.record.used_names, link->name);
+}
 
 int common_open(struct common *common, const struct flags *flags, struct error *error)
 {
@@ -22,6 +37,8 @@ int common_open(struct common *common, const struct flags *flags, struct error *
 	common->watcher = watcher_open(WATCH_LINKS, error);
 	if (!common->watcher)
 		return -1;
+	common->hidden.watcher = common->watcher;
+	watcher_listen(common->watcher, see_name, common);
 	watcher_snapshot(common->watcher, &common->links);
 	common->link_changes = 1;
 	return 0;
@@ -160,16 +177,36 @@ struct link_names served_names(const struct served_link *served)
 				   served->link.index};
 }
 
-struct profile *served_get_profile(const struct served_link *served, struct error *error)
+struct profile *served_get_profile(struct served_link *served, struct error *error)
 {
 	const struct link_names names = served_names(served);
+	struct link link = served->link, now;
+	int result = link_by_index(&now, link.index, error);
 
+	/* Sections go by the kernel's alternative names, which may have changed with no event. */
+	if (!result)
+		link.altnames_hash = now.altnames_hash;
+	served->names_read = link_names_hash(&link);
+	/* A link that has just gone is no fault of the settings. */
+	if (result && errno != ENODEV)
+		return NULL;
 	return profile_get(&served->common->profiles, &names, error);
+}
+
+struct worker_request served_request(const struct served_link *served,
+				     enum worker_request_kind kind, const struct link_facts *facts,
+				     uint64_t names)
+{
+	const struct common *common = served->common;
+	bool matter = common->excludes || config_has_link_sections(common->profiles.config);
+
+	return (struct worker_request){kind, served->link.index, .facts = *facts,
+				       .names = matter ? names : 0};
 }
 
 void served_tell_facts(struct served_link *served, const struct link_facts *facts, bool searched)
 {
-	struct worker_request request = {WORKER_FACTS, served->link.index, .facts = *facts};
+	struct worker_request request = served_request(served, WORKER_FACTS, facts, served->names);
 
 	link_facts_set(&served->facts, facts);
 	request.facts.searched = searched;

@@ -24,6 +24,10 @@ struct common {
 	uint64_t link_changes;
 	bool stale; /* `links` can't be trusted for now */
 
+	struct hidden_links hidden;
+	uint64_t hidden_as_of; /* by watcher_rebuilds() */
+	bool excludes;         /* its selector has exceptions */
+
 	struct inventory host;
 	uint64_t host_as_of_ms;
 };
@@ -47,7 +51,7 @@ void common_trim(struct common *common);
 enum task {
 	TASK_DETACH,
 	TASK_RELOAD,
-	TASK_RENAME, /* a pattern took it, and it has a new name, or is first up under this one */
+	TASK_RENAME, /* its names have changed, or it is first up under this one */
 	TASK_REPLAN, /* `auto` would now choose another mode, or the link has been away */
 	TASK_RESYNC, /* events were lost, so anything of ours may be gone */
 	TASK_GROW, /* its maps are too small, or the other tc links have moved to another program */
@@ -72,6 +76,8 @@ struct served_link {
 	struct raw_sockets sockets; /* open throughout, so no query is lost */
 	int counters;               /* the map that the record names, or -1 */
 	struct profile *profile;
+	uint64_t names; /* by link_names_hash(): the profile is for these, or has failed for them */
+	uint64_t names_read;     /* as of the last served_get_profile() */
 	struct program *program; /* or NULL */
 	uint32_t entry;          /* in that */
 	struct worker_process *worker;
@@ -117,7 +123,12 @@ int served_remove(struct served_link *served, struct error *error);
 struct link_names served_names(const struct served_link *served);
 
 /* Its settings by the last reading of the configuration, or NULL. */
-struct profile *served_get_profile(const struct served_link *served, struct error *error);
+struct profile *served_get_profile(struct served_link *served, struct error *error);
+
+/* A request with facts. The worker will answer only under `names`, if any others could matter. */
+struct worker_request served_request(const struct served_link *served,
+				     enum worker_request_kind kind, const struct link_facts *facts,
+				     uint64_t names);
 
 /* Replaces its facts, here and in the worker. */
 void served_tell_facts(struct served_link *served, const struct link_facts *facts, bool searched);

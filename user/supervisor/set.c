@@ -11,6 +11,7 @@
 #include "host/link.h"
 #include "ipc/sweep.h"
 #include "supervisor/handover.h"
+#include "supervisor/hiding.h"
 
 enum {
 	/* A link that was named may only be on its way through another namespace. */
@@ -37,7 +38,7 @@ static size_t position_of(const struct set *set, const struct link *link)
 }
 
 /* Of the sets that select a link, the one that was started last gets it. */
-static bool is_claimed_by_newer(const struct set *set, const struct link *link)
+static bool is_claimed_by_newer(struct set *set, const struct link *link)
 {
 	struct set_file *others;
 	bool claimed = false;
@@ -49,7 +50,7 @@ static bool is_claimed_by_newer(const struct set *set, const struct link *link)
 
 		if (others[i].number <= set->file.number)
 			continue;
-		selected = selector_apply(&others[i].selector, &set->common.links);
+		selected = hiding_select(&set->common, &others[i].selector);
 		claimed = selected[position_of(set, link)];
 		free(selected);
 	}
@@ -83,21 +84,23 @@ static const struct link *follow(struct set *set, struct served_link *served, bo
 	return NULL;
 }
 
+/* `wanted` is whether the selector still has it. */
 static void review_served(struct set *set, struct served_link *served, const struct link *link,
-			  enum selected selected)
+			  bool wanted)
 {
-	bool renamed = strcmp(served->link.name, link->name) != 0;
+	bool renamed = link_names_hash(link) != link_names_hash(&served->link);
 
 	served->tasks[TASK_REPLAN] |=
 		link->hindrance != served->link.hindrance ||
 		(served->facts->attachment.provisional && link->up && !served->link.up);
+	served->tasks[TASK_RENAME] |= renamed || (served->facts->settings_failure.text[0] &&
+						  link->up && !served->link.up);
 	served->link = *link;
-	if (served->named)
-		return;
-	if (link->up && used_names_add(&served->files.record.used_names, link->name))
+	served->tasks[TASK_DETACH] |=
+		!wanted || (renamed && !served->named && is_claimed_by_newer(set, link));
+	if (link->up && (used_names_add(&served->files.record.used_names, link->name) ||
+			 link_names_hash(link) != served->names))
 		served->tasks[TASK_RENAME] = true;
-	served->tasks[TASK_DETACH] |= !selected || (renamed && is_claimed_by_newer(set, link));
-	served->tasks[TASK_RENAME] |= renamed;
 }
 
 static void save_unserved(const struct set *set)
@@ -162,7 +165,8 @@ static bool review_candidate(const struct set *set, struct candidate *candidate,
 static void review(struct set *set)
 {
 	const struct inventory *links = &set->common.links;
-	enum selected *selected = selector_apply(&set->selector, links);
+	enum selected *selected = hiding_select(&set->common, &set->selector);
+	bool *excepted = selector_exceptions(&set->selector, links);
 	bool *listed = allocate(links->link_count, sizeof(*listed));
 	bool lost_changes = set->rebuilds != watcher_rebuilds(set->common.watcher);
 
@@ -173,7 +177,9 @@ static void review(struct set *set)
 
 		served->tasks[TASK_RESYNC] |= lost_changes;
 		if (link)
-			review_served(set, served, link, selected[position_of(set, link)]);
+			review_served(set, served, link,
+				      served->named ? !excepted[position_of(set, link)]
+						    : selected[position_of(set, link)]);
 		/* Its files are in the way of any other link with that index too. */
 		link = inventory_link(links, served->link.index);
 		if (link)
@@ -196,6 +202,7 @@ static void review(struct set *set)
 				->named = selected[i] == SELECTED_BY_NAME;
 	set->common.link_count = set->served_count + set->candidate_count;
 	free(selected);
+	free(excepted);
 	free(listed);
 }
 
@@ -205,6 +212,7 @@ void set_review(struct set *set)
 	if (set->common.stale || set->reviewed_as_of == set->common.link_changes)
 		return;
 	set->reviewed_as_of = set->common.link_changes;
+	set->common.excludes = selector_has(&set->selector, SELECT_EXCEPT, NULL);
 	review(set);
 }
 
@@ -296,7 +304,7 @@ struct candidate *set_next_candidate(const struct set *set)
 }
 
 /* Another set that a pattern gave the link to is about to let go, if the link is ours by right. */
-static bool belongs_to_another(const struct set *set, const struct candidate *candidate)
+static bool belongs_to_another(struct set *set, const struct candidate *candidate)
 {
 	struct link_peek peek = link_files_peek(candidate->link.index);
 	bool held = peek.served &&
@@ -366,6 +374,7 @@ int set_reload(struct set *set, struct error *error)
 	int result = profiles_read(&set->common.profiles, error) ? -1 : check_config(set, error);
 
 	profiles_end_read(&set->common.profiles, !result);
+	hiding_update(&set->common);
 	return result;
 }
 
@@ -411,6 +420,7 @@ static void add_notes(struct set *set, const struct link_names *link, const stru
 			.host = host ? host : &common->links,
 			.proxied_nodes = profile->proxy ? profile->proxy->nodes : 0,
 			.alone = set->served_count == 1 && !selector_is_open(&set->selector),
+			.hidden = &common->hidden,
 		},
 		notes);
 }
@@ -462,7 +472,10 @@ void note_set_names(const struct config *config, const struct inventory *host,
 		used[i] = own ? own->files.record.used_names
 			      : link_files_peek(links[i]).record.used_names;
 	}
-	notes_on_names(config, &(struct known_links){host, selector, used, count}, notes);
+	notes_on_names(config,
+		       &(struct known_links){host, selector, used, count,
+					     set ? &set->common.hidden : NULL},
+		       notes);
 	free(used);
 	free(links);
 }

@@ -132,7 +132,9 @@ static void reload(struct set *set, struct served_link *served)
 	profiles_end_read(profiles, !failed);
 	profile_put(profile);
 	if (failed) {
-		log_warning("%s: %s; the old settings stay", served->link.name, error.text);
+		log_warning("%s: %s; %s", served->link.name, error.text,
+			    served->facts->settings_failure.text[0] ? "still not answering"
+								    : "the old settings stay");
 	} else {
 		served_log_mode(served, "reloaded", &warnings);
 		set_note_selection(set, &notes);
@@ -143,19 +145,31 @@ static void reload(struct set *set, struct served_link *served)
 	notes_free(&notes);
 }
 
+/* After a failure nothing is answered, since the new settings may be the stricter. */
 static void follow_rename(struct served_link *served)
 {
+	struct link_facts facts = *served->facts;
+	struct error *failure = &facts.settings_failure;
+	struct profile *profile = served_get_profile(served, failure);
+	bool same = profile == served->profile;
 	struct warnings warnings;
 	struct error error;
-	struct profile *profile = served_get_profile(served, &error);
 
-	if (profile == served->profile) {
+	if (profile && !same && handover(served, profile, ON_RENAME, &warnings, failure) == 0) {
+		served_log_mode(served, "its names have changed", &warnings);
+	} else {
+		if (same) {
+			failure->text[0] = '\0';
+		} else {
+			error_prefix(
+				failure,
+				"not answering until 'nixdp reload' can apply the settings for its new names");
+			log_warning("%s: %s", served->link.name, failure->text);
+		}
+		served->names = served->names_read;
+		served_tell_facts(served, &facts, false);
 		if (link_files_save_record(&served->files, &error))
 			log_warning("%s: %s", served->link.name, error.text);
-	} else if (!profile || handover(served, profile, ON_RELOAD, &warnings, &error)) {
-		log_warning("%s: %s; the old settings stay", served->link.name, error.text);
-	} else {
-		served_log_mode(served, "renamed", &warnings);
 	}
 	profile_put(profile);
 }

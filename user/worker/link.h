@@ -35,7 +35,7 @@ struct worker_link {
 	struct publisher publisher;
 	struct bypass bypass;
 	struct info *info;
-	struct responder *responder; /* NULL until the commit */
+	struct responder *responder; /* NULL until the commit, and while it awaits settings */
 
 	uint64_t hook_checked_as_of; /* by watcher_stack_changes() */
 	uint64_t stack_changes;      /* as of the last search for foreign VLANs */

@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: MIT
 #include "worker/model.h"
 
-#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/mman.h>
@@ -9,26 +8,19 @@
 #include "base/clock.h"
 #include "base/log.h"
 #include "base/memory.h"
+#include "config/link_names.h"
 #include "config/proxy_file.h"
-#include "config/settings.h"
-#include "host/link.h"
 
 enum {
 	HOSTNAME_WAIT_MS = 900,
 };
 
-/* A link that has been up under a name that was to be hidden. It stays hidden when renamed. */
-struct hidden_link {
-	char name[PATTERN_SIZE];
-	int link;
-	uint64_t generation;
-};
-
-/* They outlast the settings, so that a reload reveals nothing. */
-static struct hidden_link *hidden_links;
-static size_t hidden_link_count;
-
 static LIST_HEAD(, profile_copy) profiles;
+
+static void see_name(void *hidden, const struct link *link, const char *name)
+{
+	hidden_links_see(hidden, link, name);
+}
 
 int host_state_open(struct host_state *host, const struct hostname *hostname, struct error *error)
 {
@@ -39,7 +31,24 @@ int host_state_open(struct host_state *host, const struct hostname *hostname, st
 		.changes = 1,
 		.name_changes = 1,
 	};
-	return host->watcher ? 0 : -1;
+	if (!host->watcher)
+		return -1;
+	host->hidden.watcher = host->watcher;
+	watcher_listen(host->watcher, see_name, &host->hidden);
+	return 0;
+}
+
+/* The supervisor may tell of a link that is still missing here, after a loss of events. */
+static void review_hidden(struct hidden_links *hidden)
+{
+	for (size_t i = hidden->count; i-- > 0;) {
+		struct hidden_link *item = &hidden->items[i];
+
+		if (!item->generation)
+			item->generation = watcher_generation(hidden->watcher, item->link);
+		else if (!hidden_link_is_present(hidden, item))
+			*item = hidden->items[--hidden->count];
+	}
 }
 
 void host_state_update(struct host_state *host)
@@ -54,6 +63,17 @@ void host_state_update(struct host_state *host)
 			    error.text);
 	host->stale = result < 0;
 	host->changes++;
+	review_hidden(&host->hidden);
+}
+
+void host_state_take_hidden(struct host_state *host, const struct hidden_link *item)
+{
+	struct hidden_link own = *item;
+	size_t before = host->hidden.count;
+
+	own.generation = watcher_generation(host->watcher, item->link);
+	hidden_links_add(&host->hidden, &own);
+	host->changes += host->hidden.count != before;
 }
 
 static void use_hostname(struct host_state *host, const struct hostname *hostname)
@@ -92,61 +112,6 @@ const struct inventory *host_state_inventory(struct host_state *host)
 		host->inventory_as_of = host->changes;
 	}
 	return &host->inventory;
-}
-
-static void forget_deleted_links(const struct host_state *host)
-{
-	for (size_t i = hidden_link_count; i-- > 0;)
-		if (hidden_links[i].generation !=
-		    watcher_generation(host->watcher, hidden_links[i].link))
-			hidden_links[i] = hidden_links[--hidden_link_count];
-}
-
-static void remember(const struct host_state *host, const char *name, int link)
-{
-	for (size_t i = 0; i < hidden_link_count; i++)
-		if (hidden_links[i].link == link && strcmp(hidden_links[i].name, name) == 0)
-			return;
-	hidden_links = grow(hidden_links, hidden_link_count, sizeof(*hidden_links));
-	hidden_links[hidden_link_count] = (struct hidden_link){
-		.link = link, .generation = watcher_generation(host->watcher, link)};
-	snprintf(hidden_links[hidden_link_count++].name, PATTERN_SIZE, "%s", name);
-}
-
-static void mark_by_name(struct host_state *host, const char *name, bool *hidden)
-{
-	const struct inventory *inventory = host_state_inventory(host);
-	bool *named = allocate(inventory->link_count, sizeof(*named));
-
-	link_mark_matches(inventory, name, named);
-	for (size_t i = 0; i < inventory->link_count; i++) {
-		hidden[i] |= named[i];
-		if (named[i] && inventory->links[i].up)
-			remember(host, name, inventory->links[i].index);
-	}
-	free(named);
-	for (size_t i = 0; i < hidden_link_count; i++) {
-		const struct link *link = inventory_link(inventory, hidden_links[i].link);
-
-		if (link && strcmp(hidden_links[i].name, name) == 0)
-			hidden[link - inventory->links] = true;
-	}
-}
-
-/* A flag for each link of the host's inventory, for free(). */
-static bool *find_hidden_links(const struct settings *settings, struct host_state *host)
-{
-	const struct inventory *inventory = host_state_inventory(host);
-	bool *hidden = allocate(inventory->link_count, sizeof(*hidden));
-
-	forget_deleted_links(host);
-	for (size_t i = 0; i < settings->hide_count; i++) {
-		if (pattern_has_wildcards(settings->hide[i]))
-			link_mark_matches(inventory, settings->hide[i], hidden);
-		else
-			mark_by_name(host, settings->hide[i], hidden);
-	}
-	return hidden;
 }
 
 static int read_proxy(const struct link_setup *setup, int fd, struct proxy **proxy,
@@ -208,8 +173,15 @@ static void adopt_names(struct profile_copy *profile, const struct host_state *h
 
 static void find_hidden(struct profile_copy *profile, struct host_state *host)
 {
+	const struct inventory *inventory = host_state_inventory(host);
+	const struct settings *settings = &profile->settings;
+
+	for (size_t i = 0; i < settings->hide_count; i++) {
+		hidden_links_track(&host->hidden, settings->hide[i]);
+		hidden_links_look(&host->hidden, inventory, settings->hide[i]);
+	}
 	free(profile->hidden);
-	profile->hidden = find_hidden_links(&profile->settings, host);
+	profile->hidden = hidden_links_find(&host->hidden, inventory, settings);
 	profile->hidden_as_of = host->changes;
 }
 
@@ -222,15 +194,38 @@ static void profile_copy_refresh(struct profile_copy *profile, struct host_state
 }
 
 void model_open(struct model *model, struct host_state *host, struct profile_copy *profile,
-		int link)
+		const struct worker_request *request)
 {
 	*model = (struct model){
 		.host = host,
 		.profile = profile,
-		.link = link,
-		.generation = watcher_generation(host->watcher, link),
-		.foreign_vlans_as_of = watcher_stack_changes(host->watcher, link),
+		.link = request->link,
+		.generation = watcher_generation(host->watcher, request->link),
+		.foreign_vlans_as_of = watcher_stack_changes(host->watcher, request->link),
 	};
+	model_take_facts(model, request);
+}
+
+bool model_awaits_settings(const struct model *model)
+{
+	const struct link *link =
+		model->names ? watcher_link(model->host->watcher, model->link) : NULL;
+
+	return link && link->up && link_names_hash(link) != model->names;
+}
+
+static bool must_withhold(const struct model *model)
+{
+	return model->settings_failed || model_awaits_settings(model);
+}
+
+void model_take_facts(struct model *model, const struct worker_request *request)
+{
+	model->names = request->names;
+	model->settings_failed = request->facts.settings_failure.text[0];
+	model->foreign_vlans = request->facts.foreign_vlans;
+	if (model->book_as_of && model->withheld != must_withhold(model))
+		model->host->changes++;
 }
 
 void model_close(struct model *model)
@@ -247,6 +242,7 @@ static void rebuild(struct model *model)
 	rulebook_free(&model->book);
 	model->book.node.link = NULL;
 	model->book_as_of = model->host->changes;
+	model->withheld = must_withhold(model);
 	if (!model->generation ||
 	    model->generation != watcher_generation(model->host->watcher, model->link))
 		return;
@@ -272,5 +268,6 @@ bool model_refresh(struct model *model)
 
 const struct rulebook *model_book(struct model *model)
 {
-	return !model->host->stale && model_refresh(model) ? &model->book : NULL;
+	return !model->host->stale && model_refresh(model) && !model->withheld ? &model->book
+									       : NULL;
 }

@@ -14,6 +14,7 @@
 struct host_state {
 	struct watcher *watcher;
 	struct hostname hostname;
+	struct hidden_links hidden;
 	bool stale;            /* netlink events were lost, and not yet made up for */
 	uint64_t changes;      /* of anything in it; never 0 */
 	uint64_t name_changes; /* of the host name; never 0 */
@@ -31,6 +32,9 @@ void host_state_update(struct host_state *host);
 
 /* The supervisor follows the host name, since that takes files. */
 void host_state_take_hostname(struct host_state *host, const struct hostname *hostname);
+
+/* What the supervisor knows from before this worker's time, or from events that this has lost. */
+void host_state_take_hidden(struct host_state *host, const struct hidden_link *item);
 
 /* If the supervisor is late with a new name, it is used without a domain. */
 void host_state_check_hostname(struct host_state *host);
@@ -66,19 +70,28 @@ struct model {
 	uint64_t generation; /* by watcher_generation() */
 	struct rulebook book;
 	uint64_t book_as_of;
+	bool withheld; /* the settings may not be those for the link's present names */
 
 	/* The supervisor finds these out. */
+	uint64_t names; /* as in a request */
+	bool settings_failed;
 	bool foreign_vlans;
 	uint64_t foreign_vlans_as_of; /* by watcher_stack_changes() */
 };
 
 /* Takes over the profile. The model is of the link that has the index now, and of no later one. */
 void model_open(struct model *model, struct host_state *host, struct profile_copy *profile,
-		int link);
+		const struct worker_request *request);
 void model_close(struct model *model);
+
+/* From a request that has facts. */
+void model_take_facts(struct model *model, const struct worker_request *request);
+
+/* Whether the link is up under names of which the supervisor has yet to say anything. */
+bool model_awaits_settings(const struct model *model);
 
 /* Brings `book` up to the state of the host. Returns false once the link is gone. */
 bool model_refresh(struct model *model);
 
-/* The book, valid until the host changes. NULL while its state is stale, or the link is gone. */
+/* The book, valid until the host changes. NULL while it is stale or withheld, or the link gone. */
 const struct rulebook *model_book(struct model *model);

@@ -29,6 +29,7 @@ static struct {
 	struct schedule schedule;
 	struct worker_link **links;
 	size_t link_count;
+	uint64_t responders_as_of; /* by the host's changes */
 	struct worker_link *prepared;
 	struct ni_source_set sources[NI_SOURCE_SETS]; /* of the links with no program */
 } worker;
@@ -113,8 +114,7 @@ static struct worker_link *prepare_link(const struct worker_request *request,
 	result = link->state == MAP_FAILED ? fail_errno(error, "cannot map the state file") : 0;
 	result |= open_maps(link, request, fds, error);
 	model_open(&link->model, &worker.host, profile_copy_get(setup, fds[LINK_FD_PROXY], error),
-		   request->link);
-	link->model.foreign_vlans = request->facts.foreign_vlans;
+		   request);
 	close(fds[LINK_FD_STATE]);
 	close_if_open(fds[LINK_FD_PROXY]);
 	if (!result && link->model.profile && !model_refresh(&link->model))
@@ -142,6 +142,17 @@ static void replace(struct worker_link *link, struct worker_link *previous)
 	free_link(previous);
 }
 
+/* While a link awaits its settings, its queries wait in the sockets. */
+static void review_responder(struct worker_link *link)
+{
+	if (model_awaits_settings(&link->model)) {
+		responder_stop(link->responder);
+		link->responder = NULL;
+	} else if (!link->responder) {
+		link->responder = responder_start(link, worker.loop);
+	}
+}
+
 /* Starts to answer in the place of `previous`, which may be NULL, and is freed. */
 static void commit_link(struct worker_link *link, struct worker_link *previous,
 			const struct worker_request *request, struct warnings *warnings)
@@ -160,7 +171,7 @@ static void commit_link(struct worker_link *link, struct worker_link *previous,
 	link->listener = -1;
 	publisher_flush(&link->publisher);
 	info_set_link(link->info, link, request->reloaded);
-	link->responder = responder_start(link, worker.loop);
+	review_responder(link);
 	if (!model_refresh(&link->model))
 		return;
 	health_find(&health, link);
@@ -174,11 +185,13 @@ static void check_hook(struct worker_link *link)
 	publisher_set_evicted(&link->publisher, health_was_evicted(link));
 }
 
-static void take_facts(struct worker_link *link, const struct link_facts *facts)
+static void take_facts(struct worker_link *link, const struct worker_request *request)
 {
-	link_facts_set(&link->facts, facts);
-	link->model.foreign_vlans = facts->foreign_vlans;
-	if (facts->searched) {
+	link_facts_set(&link->facts, &request->facts);
+	model_take_facts(&link->model, request);
+	review_responder(link);
+	schedule_catch_up(&worker.schedule);
+	if (request->facts.searched) {
 		link->searching = false;
 		link->model.foreign_vlans_as_of = link->stack_changes;
 	}
@@ -224,9 +237,6 @@ static void tick_link(struct worker_link *link)
 	publisher_tick(&link->publisher);
 	if (!link->responder)
 		return;
-	/* A link that is to be hidden must be seen under its name, even if no query comes. */
-	if (link->model.profile->settings.hide_count)
-		model_refresh(&link->model);
 	responder_count_drops(link->responder);
 	bypass_check(link);
 	if (link->publisher.maps && model_book(&link->model)) {
@@ -337,7 +347,11 @@ static void handle_request(const struct worker_request *request, const int *fds)
 		return;
 	case WORKER_FACTS:
 		if (link)
-			take_facts(link, &request->facts);
+			take_facts(link, request);
+		return;
+	case WORKER_HIDDEN:
+		host_state_take_hidden(&worker.host, &request->hidden);
+		schedule_catch_up(&worker.schedule);
 		return;
 	case WORKER_HOSTNAME:
 		host_state_take_hostname(&worker.host, &request->hostname);
@@ -377,6 +391,16 @@ int worker_open(int requests, int events, const struct hostname *hostname, struc
 	return 0;
 }
 
+/* Between callbacks, since any of them may read the host's changes. */
+static void review_responders(void)
+{
+	if (worker.responders_as_of == worker.host.changes)
+		return;
+	worker.responders_as_of = worker.host.changes;
+	for (size_t i = 0; i < worker.link_count; i++)
+		review_responder(worker.links[i]);
+}
+
 void worker_run(void)
 {
 	log_throttle();
@@ -384,7 +408,8 @@ void worker_run(void)
 	loop_watch(worker.loop, watcher_fd(worker.host.watcher), on_host, NULL);
 	loop_watch(worker.loop, worker.requests, on_request, NULL);
 	on_tick(-1, 0, NULL);
-	event_base_dispatch(worker.loop);
+	while (event_base_loop(worker.loop, EVLOOP_ONCE) == 0 && !event_base_got_break(worker.loop))
+		review_responders();
 	while (worker.link_count)
 		free_link(worker.links[--worker.link_count]);
 }
