@@ -11,6 +11,7 @@
 
 #include "base/loop.h"
 #include "base/memory.h"
+#include "ipc/hidden_files.h"
 
 #define KIND "s"
 #define SUFFIX "set"
@@ -157,6 +158,7 @@ void set_file_remove(struct set_file *set)
 	unlink(set->path.sun_path);
 	close(set->fd);
 	set->fd = -1;
+	hidden_files_sweep();
 }
 
 int set_files_list(struct set_file **sets, size_t *count, struct error *error)
@@ -218,4 +220,5 @@ void set_files_sweep(void)
 			set_file_remove(&set);
 	}
 	free(numbers);
+	hidden_files_sweep();
 }

@@ -190,7 +190,13 @@ void health_find(struct health *health, const struct worker_link *link)
 		.cause = {"not answering until the host's addresses are known again"}};
 
 	*health = (struct health){0};
-	if (!link->model.host->stale)
+	if (link->model.settings_failed)
+		readiness.cause = link->facts->settings_failure;
+	else if (link->model.withheld)
+		error_set(
+			&readiness.cause, 0,
+			"not answering until the supervisor has found the settings for its new names");
+	else if (!link->model.host->stale)
 		link_readiness(&readiness, node->inventory, node->link, node->policy);
 	warnings->inactive = !readiness.answers;
 	health->fast_path = fast_path_state(link, evicted, warnings->inactive);
@@ -202,7 +208,7 @@ void health_find(struct health *health, const struct worker_link *link)
 	warn_of_hook(link, evicted, warnings);
 	if (publisher->pause && readiness.answers)
 		string_set(next(warnings), "the fast path is paused: %s", publisher->pause);
-	if (publisher->maps && !link->model.host->stale) {
+	if (publisher->maps && !link->model.host->stale && !link->model.withheld) {
 		warn_of_addresses(publisher, warnings);
 		warn_of_rules(publisher, warnings);
 	}

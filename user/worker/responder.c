@@ -232,12 +232,20 @@ static void note_arrival(const struct responder *responder, const struct icmp_pa
 		bypass_note_query(responder->link);
 }
 
+/* A query can't be put back, so the link's names are checked before any is read. */
+static bool must_wait(const struct worker_link *link)
+{
+	if (link->model.names)
+		schedule_catch_up(link->schedule);
+	return model_awaits_settings(&link->model);
+}
+
 static void on_packets(evutil_socket_t fd, short what, void *context)
 {
 	const struct channel *channel = context;
 	struct responder *responder = channel->responder;
 	uint32_t queued = responder->link->state->queue.count;
-	size_t count = icmp_receive(fd, channel->family, inbox);
+	size_t count = must_wait(responder->link) ? 0 : icmp_receive(fd, channel->family, inbox);
 
 	(void)what;
 	/* Whatever changed before a query was read must show in its reply, even after a stall. */
