@@ -214,11 +214,12 @@ void icmp_send(int fd, int link, const struct icmp_packet *packets, size_t count
 	}
 }
 
-uint32_t icmp_socket_drops(int fd)
+struct icmp_memory icmp_socket_memory(int fd)
 {
 	uint32_t memory[SK_MEMINFO_VARS] = {0};
 	socklen_t size = sizeof(memory);
 
 	getsockopt(fd, SOL_SOCKET, SO_MEMINFO, memory, &size);
-	return memory[SK_MEMINFO_DROPS];
+	return (struct icmp_memory){memory[SK_MEMINFO_DROPS], memory[SK_MEMINFO_WMEM_ALLOC],
+				    memory[SK_MEMINFO_SNDBUF]};
 }

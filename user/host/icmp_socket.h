@@ -44,5 +44,10 @@ size_t icmp_receive(int fd, int family, struct icmp_inbox *inbox);
 /* Sends at most a batch, all of one family, and gives each packet 0 or an errno value. */
 void icmp_send(int fd, int link, const struct icmp_packet *packets, size_t count, int *failures);
 
-/* How many packets the kernel has dropped at this socket. It wraps. */
-uint32_t icmp_socket_drops(int fd);
+struct icmp_memory {
+	uint32_t drops;       /* how many packets the kernel has dropped on arrival. It wraps */
+	uint32_t unsent;      /* what the kernel charges for packets that have yet to leave */
+	uint32_t send_buffer; /* its size */
+};
+
+struct icmp_memory icmp_socket_memory(int fd);

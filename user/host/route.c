@@ -12,23 +12,104 @@
 enum {
 	/* Any port would do: nothing is sent. */
 	DISCARD_PORT = 9,
+	DEFAULT_NEIGHBOUR_LIMIT = 1024,
 };
 
-bool route_is_anycast(const struct address *destination, int link)
+static void put_address(union netlink_request *request, uint16_t type,
+			const struct address *address)
+{
+	mnl_attr_put(&request->header, type, address_size(address), address_bytes(address));
+}
+
+/* The route, if it is of that type. `way` is RTA_IIF or RTA_OIF, and `source` may be NULL. */
+static const struct nlmsghdr *find_route(const struct address *source,
+					 const struct address *destination, uint16_t way, int link,
+					 uint8_t type)
 {
 	union netlink_request request;
 	struct rtmsg *header = netlink_begin(&request, RTM_GETROUTE, 0, sizeof(*header));
 	const struct nlmsghdr *answer = NULL;
 	const struct rtmsg *route;
 
-	if (destination->family != AF_INET6)
-		return false;
-	header->rtm_family = AF_INET6;
-	mnl_attr_put(&request.header, RTA_DST, sizeof(destination->in6), &destination->in6);
-	mnl_attr_put_u32(&request.header, RTA_IIF, (uint32_t)link);
+	header->rtm_family = (uint8_t)destination->family;
+	put_address(&request, RTA_DST, destination);
+	if (source)
+		put_address(&request, RTA_SRC, source);
+	mnl_attr_put_u32(&request.header, way, (uint32_t)link);
 	netlink_ask_shared(&request, netlink_keep, &answer);
 	route = netlink_header(answer, sizeof(*route));
-	return route && answer->nlmsg_type == RTM_NEWROUTE && route->rtm_type == RTN_ANYCAST;
+	return route && answer->nlmsg_type == RTM_NEWROUTE && route->rtm_type == type ? answer
+										      : NULL;
+}
+
+bool route_is_anycast(const struct address *destination, int link)
+{
+	return destination->family == AF_INET6 &&
+	       find_route(NULL, destination, RTA_IIF, link, RTN_ANYCAST);
+}
+
+static bool read_route(const struct nlmsghdr *route, uint16_t type, void *value, size_t size)
+{
+	return netlink_value(value, size, netlink_attribute(route, sizeof(struct rtmsg), type));
+}
+
+enum hop_state route_next_hop(const struct address *source, const struct address *destination,
+			      int link, struct address *hop)
+{
+	const struct nlmsghdr *route = find_route(source, destination, RTA_OIF, link, RTN_UNICAST);
+	struct {
+		uint16_t family;
+		uint8_t bytes[sizeof(struct in6_addr)];
+	} via;
+	int egress = 0;
+
+	*hop = *destination;
+	read_route(route, RTA_OIF, &egress, sizeof(egress));
+	/* Given a source, IPv6 only prefers the link, whereas our sockets are bound to it. */
+	if (route && source && egress != link)
+		route = find_route(NULL, destination, RTA_OIF, link, RTN_UNICAST);
+	if (!route)
+		return HOP_RESOLVED;
+	if (read_route(route, RTA_GATEWAY, via.bytes, address_size(destination)))
+		*hop = address_from(destination->family, via.bytes);
+	else if (read_route(route, RTA_VIA, &via, sizeof(via)))
+		*hop = address_from(AF_INET6, via.bytes);
+	return route_hop_state(hop, link);
+}
+
+enum hop_state route_hop_state(const struct address *hop, int link)
+{
+	union netlink_request request;
+	struct ndmsg *header = netlink_begin(&request, RTM_GETNEIGH, 0, sizeof(*header));
+	const struct nlmsghdr *answer = NULL;
+	const struct ndmsg *entry;
+
+	header->ndm_family = (uint8_t)hop->family;
+	header->ndm_ifindex = link;
+	put_address(&request, NDA_DST, hop);
+	netlink_ask_shared(&request, netlink_keep, &answer);
+	entry = netlink_header(answer, sizeof(*entry));
+	if (!entry || entry->ndm_state == NUD_NONE || entry->ndm_state & NUD_FAILED)
+		return HOP_UNKNOWN;
+	return entry->ndm_state & NUD_INCOMPLETE ? HOP_PENDING : HOP_RESOLVED;
+}
+
+static void keep_limit(const struct nlmsghdr *message, void *limit)
+{
+	netlink_value(limit, sizeof(uint32_t),
+		      netlink_attribute(message, sizeof(struct ndtmsg), NDTA_THRESH3));
+}
+
+uint32_t route_neighbour_limit(int family)
+{
+	union netlink_request request;
+	struct ndtmsg *header =
+		netlink_begin(&request, RTM_GETNEIGHTBL, NLM_F_DUMP, sizeof(*header));
+	uint32_t limit = DEFAULT_NEIGHBOUR_LIMIT;
+
+	header->ndtm_family = (uint8_t)family;
+	netlink_ask_shared(&request, keep_limit, &limit);
+	return limit;
 }
 
 int route_probe_socket(void)

@@ -12,6 +12,7 @@
 #include "host/icmp_socket.h"
 #include "host/route.h"
 #include "rules/reply.h"
+#include "worker/backlog.h"
 #include "worker/health.h"
 #include "worker/info.h"
 
@@ -21,6 +22,8 @@ enum {
 	QUERY_SIZE_MAX = 2048,
 	/* Errors wait only in a queue this short. More of them would not get past their limit. */
 	ERROR_QUEUE_MAX = 100,
+	/* The rest of the queue is for sources whose next hop is resolved. */
+	OPEN_QUEUE_MAX = DELAY_QUEUE_SLOTS / 2,
 };
 
 struct channel {
@@ -29,6 +32,7 @@ struct channel {
 	int family;
 	uint32_t drops;
 	struct event *watch;
+	struct backlog *backlog;
 };
 
 /* The replies of one batch, each beside the query that it will be counted for. */
@@ -87,18 +91,20 @@ static void delay_queue_trim(struct delay_queue *queue)
 		madvise(second, (size_t)(page_of(queue + 1) - second), MADV_REMOVE);
 }
 
-/* Returns false if the queue or its disk is full, or the source has had its share. */
+/*
+ * Returns false if the queue or its disk is full, or the source has had its share. That is never
+ * more slots than are free, so busy sources leave some for a quiet one.
+ */
 static bool delay_queue_add(struct delay_queue *queue, const struct icmp_packet *packet,
 			    uint64_t due_ms)
 {
 	struct delayed_query *query;
 	size_t held = 0;
 
-	if (queue->count == DELAY_QUEUE_SLOTS)
-		return false;
 	for (size_t i = 0; i < queue->count; i++)
 		held += address_equal(&queue->slots[i].source, &packet->source);
-	if (held >= DELAY_QUEUE_SLOTS_PER_SOURCE || !make_room(&queue->slots[queue->count]))
+	if (held >= MIN(DELAY_QUEUE_SLOTS_PER_SOURCE, DELAY_QUEUE_SLOTS - queue->count) ||
+	    !make_room(&queue->slots[queue->count]))
 		return false;
 
 	query = &queue->slots[queue->count];
@@ -161,12 +167,16 @@ static void post_reply(struct responder *responder, const struct rulebook *book,
 {
 	struct icmp_packet *packet = &outbox.packets[outbox.count];
 	struct reply *reply = &outbox.replies[outbox.count];
+	const struct channel *channel =
+		query->source.family == AF_INET ? &responder->ipv4 : &responder->ipv6;
 	enum ni_outcome outcome = limiter_check(&responder->link->limiter, &query->source,
 						decision->outcome, clock_coarse_ns());
 
 	packet->source = query->destination;
-	if (ni_is_reply(outcome) && decision->needs_source &&
-	    !route_choose_source(&book->node, &query->source, &packet->source))
+	if (ni_is_reply(outcome) &&
+	    ((decision->needs_source &&
+	      !route_choose_source(&book->node, &query->source, &packet->source)) ||
+	     !backlog_admit(channel->backlog, &packet->source, &query->source)))
 		outcome = NI_SEND_FAILED;
 	if (!ni_is_reply(outcome)) {
 		account(responder, query, outcome);
@@ -199,6 +209,18 @@ static void set_delay_timer(const struct responder *responder)
 		timer_set(responder->delay_timer, delay_queue_next(queue));
 }
 
+/*
+ * Only a reply shows whether a source is there, so in a crowded queue one that may not be gets its
+ * reply at once. That puts no more than a solicitation on the link, unless it is there.
+ */
+static bool may_queue(const struct responder *responder, const struct address *source)
+{
+	struct address hop;
+
+	return responder->link->state->queue.count < OPEN_QUEUE_MAX ||
+	       route_next_hop(NULL, source, responder->link->model.link, &hop) == HOP_RESOLVED;
+}
+
 /* Takes up to ICMP_BATCH packets between two calls of send_replies(). */
 static void handle(struct responder *responder, const struct icmp_packet *packet, bool may_delay)
 {
@@ -218,6 +240,8 @@ static void handle(struct responder *responder, const struct icmp_packet *packet
 	else if (decision.outcome != NI_ANSWERED &&
 		 responder->link->state->queue.count >= ERROR_QUEUE_MAX)
 		account(responder, query, NI_LIMITED_ERROR);
+	else if (!may_queue(responder, &query->source))
+		post_reply(responder, book, query, &decision);
 	else if (!delay_queue_add(&responder->link->state->queue, packet,
 				  clock_ms() + arc4random_uniform(delay_ms + 1)))
 		account(responder, query, NI_QUEUE_FULL);
@@ -242,6 +266,7 @@ static void on_packets(evutil_socket_t fd, short what, void *context)
 	(void)what;
 	/* Whatever changed before a query was read must show in its reply, even after a stall. */
 	schedule_catch_up(responder->link->schedule);
+	backlog_review(channel->backlog);
 	for (size_t i = 0; i < count; i++)
 		handle(responder, &inbox->packets[i], true);
 	send_replies(channel);
@@ -267,6 +292,7 @@ static void on_delay_over(evutil_socket_t fd, short what, void *context)
 	(void)fd;
 	(void)what;
 	schedule_catch_up(responder->link->schedule);
+	backlog_review(responder->ipv6.backlog);
 	for (size_t i = 0; i < ICMP_BATCH; i++) {
 		if (!delay_queue_take(&responder->link->state->queue, clock_ms(), &due))
 			break;
@@ -286,11 +312,20 @@ static void on_delay_over(evutil_socket_t fd, short what, void *context)
 static void open_channel(struct channel *channel, struct responder *responder, int fd, int family,
 			 struct event_base *loop)
 {
-	*channel = (struct channel){responder, fd, family, 0, NULL};
+	*channel = (struct channel){responder, fd, family, 0, NULL, NULL};
 	if (fd < 0)
 		return;
-	channel->drops = icmp_socket_drops(fd);
+	channel->drops = icmp_socket_memory(fd).drops;
 	channel->watch = loop_watch(loop, fd, on_packets, channel);
+	channel->backlog = backlog_open(fd, family, responder->link->model.link);
+}
+
+static void close_channel(const struct channel *channel)
+{
+	if (channel->fd < 0)
+		return;
+	event_free(channel->watch);
+	backlog_close(channel->backlog);
 }
 
 struct responder *responder_start(struct worker_link *link, struct event_base *loop)
@@ -313,16 +348,15 @@ void responder_stop(struct responder *responder)
 	if (!responder)
 		return;
 	responder_count_drops(responder);
-	event_free(responder->ipv6.watch);
-	if (responder->ipv4.watch)
-		event_free(responder->ipv4.watch);
+	close_channel(&responder->ipv6);
+	close_channel(&responder->ipv4);
 	event_free(responder->delay_timer);
 	free(responder);
 }
 
 static void count_drops(struct channel *channel, enum ni_kind kind)
 {
-	uint32_t drops = channel->fd < 0 ? 0 : icmp_socket_drops(channel->fd);
+	uint32_t drops = channel->fd < 0 ? 0 : icmp_socket_memory(channel->fd).drops;
 
 	/* An idle responder does not dirty the state file. */
 	if (drops != channel->drops)
