@@ -11,6 +11,7 @@ from pathlib import Path
 
 import pytest
 
+from lib.frames import ALL_NODES, NOOP
 from lib.host import AS_NOBODY, NIXDP
 from lib.instance import (assert_answers, assert_nothing_left, assert_one_instance, open_files,
                           pids, process_status, run_time_file, run_time_files, stopped,
@@ -71,6 +72,21 @@ def test_the_worker_is_filtered_and_has_no_terminal_or_file(server, tmp_path):
         assert {target for _, target in open_files(worker) if target[0] == "/"} == {"/dev/null"}
         assert shared_files(worker) == {run_time_file(server, "state").name}
         assert shared_files(supervisor) == set()
+
+
+@pytest.mark.parametrize("tunables", [
+    "glibc.mem.decorate_maps=1:glibc.malloc.mmap_threshold=0",
+    "glibc.malloc.hugetlb=1:glibc.malloc.trim_threshold=0:glibc.malloc.top_pad=0",
+    "glibc.malloc.hugetlb=2:glibc.malloc.mmap_threshold=0:glibc.pthread.rseq=0"])
+def test_the_filter_lets_libc_follow_its_tunables(server, ports, probe, tunables):
+    """libc ignores those that it is too old for."""
+    server.attach("--multicast-delay", 1, env={**os.environ, "GLIBC_TUNABLES": tunables})
+    before = pids(server)
+    ports[0].add_address(*(f"2001:db8::{number}/64" for number in range(1, 300)))
+    wait_for_address(server, "2001:db8::299")
+    assert probe.ask(probe.query(NOOP, dst=ALL_NODES))
+    assert_answers(probe)
+    assert pids(server) == before
 
 
 def test_the_host_name_is_followed_while_the_supervisor_hangs(server, probe):

@@ -7,14 +7,24 @@
 #include <linux/sockios.h>
 #include <pwd.h>
 #include <seccomp.h>
+#include <signal.h>
 #include <string.h>
 #include <sys/capability.h>
 #include <sys/ioctl.h>
 #include <sys/mman.h>
+#include <sys/prctl.h>
 #include <sys/resource.h>
 #include <sys/socket.h>
+#include <sys/syscall.h>
+#include <unistd.h>
 
 #include "base/memory.h"
+
+/* Calls that are newer than Linux 6.1, such as mseal. libc must be able to do without any. */
+enum {
+	NEWER_CALLS_FIRST = __NR_set_mempolicy_home_node + 1,
+	NEWER_CALLS_COUNT = 60,
+};
 
 int confine_to_user(const char *user, struct error *error)
 {
@@ -36,23 +46,32 @@ static const char *const allowed[] = {
 	/* Memory */
 	"brk", "madvise", "mremap", "munmap", "sysinfo",
 	/* Time, chance, and who we are */
-	"clock_gettime", "clock_gettime64", "gettimeofday", "time", "getrandom", "getpid", "getppid",
-	"gettid", "uname",
+	"clock_getres", "clock_getres_time64", "clock_gettime", "clock_gettime64", "gettimeofday",
+	"time", "getrandom", "getpid", "getppid", "gettid", "uname",
+	/* These can't fail, so their callers would take an error for an ID */
+	"getegid", "getegid32", "geteuid", "geteuid32", "getgid", "getgid32", "getuid", "getuid32",
 	/* Waiting */
 	"epoll_create1", "epoll_ctl", "epoll_pwait", "epoll_pwait2", "epoll_wait", "futex",
-	"futex_time64", "restart_syscall",
+	"futex_time64", "restart_syscall", "sched_yield",
 	/* Descriptors that it has */
-	"accept4", "bind", "close", "getsockname", "getsockopt", "readv", "recv", "recvfrom",
+	"accept4", "bind", "close", "getsockname", "getsockopt", "read", "readv", "recv", "recvfrom",
 	"recvmmsg", "recvmmsg_time64", "recvmsg", "send", "sendmmsg", "sendmsg", "sendto",
-	"setsockopt", "writev",
+	"setsockopt", "write", "writev",
 	/* Ending */
 	"exit", "exit_group", "rt_sigprocmask", "rt_sigreturn", "sigreturn",
 };
 
 /* libc and the libraries may look for optional files, and do without them. */
 static const char *const refused[] = {
-	"access", "faccessat", "faccessat2", "fstatat64", "newfstatat", "open", "openat", "stat",
-	"stat64", "statx",
+	"access", "faccessat", "faccessat2", "fstat", "fstat64", "fstatat64", "fstatfs", "fstatfs64",
+	"getcwd", "lstat", "lstat64", "newfstatat", "open", "openat", "openat2", "readlink",
+	"readlinkat", "stat", "stat64", "statfs", "statfs64", "statx",
+};
+
+/* They also do without these, which tune a process or ask about the machine. */
+static const char *const absent[] = {
+	"getcpu", "getrlimit", "membarrier", "prlimit64", "rseq", "rt_sigaction",
+	"sched_getaffinity", "set_robust_list", "sigaltstack", "ugetrlimit",
 };
 /* clang-format on */
 
@@ -82,9 +101,32 @@ static int add_rule(scmp_filter_ctx filter, uint32_t action, const struct condit
 						condition->arguments);
 }
 
+static int add_calls(scmp_filter_ctx filter, uint32_t action, const char *const *calls,
+		     size_t count)
+{
+	int result = 0;
+
+	for (size_t i = 0; i < count && !result; i++)
+		result = add_rule(filter, action, &(struct condition){.call = calls[i]});
+	return result;
+}
+
 static int add_rules(scmp_filter_ctx filter, int probe)
 {
+	const struct {
+		int number;
+		struct condition condition;
+	} failures[] = {
+		/* glibc then stops naming its mappings. */
+		{EINVAL, {"prctl", 1, {IS(0, PR_SET_VMA)}}},
+		/* syslog(), and stdio when it flushes at exit. */
+		{EACCES, {"socket", 2, {IS(0, AF_UNIX), IS(1, SOCK_DGRAM | SOCK_CLOEXEC)}}},
+		{ESPIPE, {.call = "lseek"}},
+		{ESPIPE, {.call = "_llseek"}},
+	};
 	const struct condition conditions[] = {
+		/* abort(), so that a failed assertion is not reported as a forbidden call. */
+		{"tgkill", 2, {IS(0, getpid()), IS(2, SIGABRT)}},
 		{"mmap", 1, {LACKS(2, PROT_EXEC)}},
 		{"mmap2", 1, {LACKS(2, PROT_EXEC)}},
 		{"mprotect", 1, {LACKS(2, PROT_EXEC)}},
@@ -98,13 +140,18 @@ static int add_rules(scmp_filter_ctx filter, int probe)
 		{"bpf", 1, {IS(0, BPF_MAP_DELETE_ELEM)}},
 		{"bpf", 1, {IS(0, BPF_OBJ_GET_INFO_BY_FD)}},
 	};
-	int result = 0;
+	int result = add_calls(filter, SCMP_ACT_ALLOW, allowed, ARRAY_SIZE(allowed));
 
-	for (size_t i = 0; i < ARRAY_SIZE(allowed) && !result; i++)
-		result = add_rule(filter, SCMP_ACT_ALLOW, &(struct condition){.call = allowed[i]});
-	for (size_t i = 0; i < ARRAY_SIZE(refused) && !result; i++)
-		result = add_rule(filter, SCMP_ACT_ERRNO(EACCES),
-				  &(struct condition){.call = refused[i]});
+	if (!result)
+		result = add_calls(filter, SCMP_ACT_ERRNO(EACCES), refused, ARRAY_SIZE(refused));
+	if (!result)
+		result = add_calls(filter, SCMP_ACT_ERRNO(ENOSYS), absent, ARRAY_SIZE(absent));
+	/* By number, since libseccomp may not know their names. */
+	for (int i = 0; i < NEWER_CALLS_COUNT && !result; i++)
+		result = seccomp_rule_add(filter, SCMP_ACT_ERRNO(ENOSYS), NEWER_CALLS_FIRST + i, 0);
+	for (size_t i = 0; i < ARRAY_SIZE(failures) && !result; i++)
+		result = add_rule(filter, SCMP_ACT_ERRNO(failures[i].number),
+				  &failures[i].condition);
 	for (size_t i = 0; i < ARRAY_SIZE(conditions) && !result; i++)
 		result = add_rule(filter, SCMP_ACT_ALLOW, &conditions[i]);
 	return result;

@@ -9,6 +9,7 @@ int confine_to_user(const char *user, struct error *error);
 
 /*
  * Allows only the system calls that a worker makes. It can then open no file, start no process,
- * signal none, and make no socket but netlink's. `probe` is the one that it may connect.
+ * signal no other, and make no socket but netlink's. `probe` is the one that it may connect.
+ * Harmless calls that libc makes unasked succeed or fail. Any other ends the process.
  */
 int confine_system_calls(int probe, struct error *error);
