@@ -3,12 +3,13 @@
 
 import time
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import pytest
 from scapy.layers.inet6 import (IPv6, IPv6ExtHdrDestOpt, IPv6ExtHdrFragment, IPv6ExtHdrHopByHop,
                                 IPv6ExtHdrRouting)
 
-from lib.frames import ALL_NODES, NAME, NOOP, multicast_mac
+from lib.frames import ALL_NODES, NAME, NOOP, dns_name, multicast_mac, ttl
 from lib.host import NIXDP
 from lib.instance import lasting_descriptors, pids, process_status, stopped
 from lib.load import flood
@@ -22,6 +23,9 @@ QUEUE_SLOTS, QUEUE_SLOTS_PER_SOURCE = 1024, 256
 LOG_LINES_PER_MINUTE = 20
 TOLERANCE = 0.1
 COUNT = 10000
+WAITING_BYTES_MAX = 7 << 20
+NEWCOMER = "fe80::22"
+FULL_NAME = "web1.example.org"
 
 
 def ideal_bucket(times, rate, burst):
@@ -140,6 +144,7 @@ def test_the_delay_queue_is_bounded_and_shared_fairly(server, ports, probe):
     server.attach("--multicast-delay", 600_000, *UNLIMITED)
 
     def fill(addresses, slots):
+        ports[1].announce(*addresses)
         before = server.counters().total()
         requests = [probe.query(NOOP, src=source, dst=ALL_NODES) for source in addresses]
         flood(ports[1], requests, QUEUE_SLOTS)
@@ -238,3 +243,72 @@ def test_refusals_leave_half_of_the_interfaces_burst(server, ports, probe, mode)
     probe.send(*[stranger] * ERROR_BURST)
     assert total(settled(server, BURST // 2 + ERROR_BURST), "limited_interface") > 0
     ask_amid(ports, probe, [stranger], [probe.query(NOOP) for _ in range(BURST // 2 - 1)])
+
+
+@pytest.fixture
+def newcomer(server, client):
+    """The client gets addresses that the server has not resolved, and no solicitation times out."""
+    client.ip(f"address add {NEWCOMER}/64 dev eth0 nodad", "address add 10.0.0.2/8 dev eth0")
+    server.ip("address add 10.0.0.1/8 dev eth0", "address add 2001:db8::1/64 dev eth0 nodad")
+    for family in "ipv4", "ipv6":
+        server.sysctl(f"net/{family}/neigh/eth0/retrans_time_ms", 600_000)
+
+
+def waiting_bytes(host):
+    """What the kernel charges the host's raw sockets for packets that have not left."""
+    return sum(int(line.split()[4].split(":")[0], 16) for table in ("raw", "raw6")
+               for line in Path(f"/proc/{host.pid}/net/{table}").read_text().splitlines()[1:])
+
+
+@pytest.mark.parametrize("way, count, mode", [
+    ("ipv6", 64, "tc"), ("ipv6", 200, "none"), ("ipv4", 64, "none"), ("routed", 200, "tc")])
+def test_sources_that_ignore_solicitations_starve_nobody(server, ports, probe, newcomer, way, count,
+                                                         mode):
+    """Routed sources are behind 64 dead routers, and the welcome one behind a new router."""
+    def request(source):
+        return (probe.domain_request(source, "10.0.0.1") if way == "ipv4"
+                else probe.query(NAME, "web1", src=source))
+
+    welcome, deaf = {
+        "ipv6": (NEWCOMER, sources(count)),
+        "ipv4": ("10.0.0.2", [f"10.1.0.{number + 1}" for number in range(count)]),
+        "routed": ("2001:db8:2::1", [f"2001:db8:1::{number + 1:x}" for number in range(count)]),
+    }[way]
+    if way == "routed":
+        server.ip(f"route add {welcome} via {NEWCOMER} dev eth0",
+                  *(f"route add {source} via {sources(64)[number % 64]} dev eth0"
+                    for number, source in enumerate(deaf)))
+    server.attach("--mode", mode, "--name", FULL_NAME, "--icmp4", "--allow", "::/0", *UNLIMITED)
+    sent = len(flood(ports[1], map(request, deaf), 6000))
+    settled(server, sent)
+    assert 0 < waiting_bytes(server) < WAITING_BYTES_MAX
+
+    queries = [request(welcome) for _ in range(5)]
+    before = total(server.counters(), "answered")
+    probe.send(*queries)
+    assert probe.collect(5) == [reply_to(query, ttl() + dns_name(FULL_NAME)) for query in queries]
+    assert total(settled(server, sent + 5), "answered") == before + 5
+
+
+def test_nor_do_they_take_a_neighbours_place_in_the_delay_queue(server, ports, probe, newcomer):
+    server.attach("--multicast-delay", 600_000, *UNLIMITED)
+    flood(ports[1], [probe.query(NOOP, src=source, dst=ALL_NODES) for source in sources(64)],
+          QUEUE_SLOTS)
+    probe.replies_to(*[probe.query(NOOP, dst=ALL_NODES)] * 100)
+    query = probe.query(NOOP, src=NEWCOMER, dst=ALL_NODES)
+    probe.send(query)
+    assert reply_to(query, src="fe80::1") in iter(probe.receive, None)
+
+    probe.replies_to(*[query] * 150)
+    assert total(server.counters(), "queue_full") == 0
+
+
+def test_busy_neighbours_leave_room_in_the_delay_queue(server, ports, probe):
+    ports[1].announce(*sources(64))
+    server.attach("--multicast-delay", 600_000, *UNLIMITED)
+    flood(ports[1], [probe.query(NOOP, src=source, dst=ALL_NODES) for source in sources(64)],
+          QUEUE_SLOTS)
+    probe.replies_to()
+    refused = total(server.counters(), "queue_full")
+    probe.replies_to(*[probe.query(NOOP, dst=ALL_NODES)] * 3)
+    assert 0 < refused == total(server.counters(), "queue_full")

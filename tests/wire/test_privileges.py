@@ -75,7 +75,7 @@ def test_the_worker_is_filtered_and_has_no_terminal_or_file(server, tmp_path):
 
 
 @pytest.mark.parametrize("tunables", [
-    "glibc.mem.decorate_maps=1:glibc.malloc.mmap_threshold=0",
+    "glibc.mem.decorate_maps=1",
     "glibc.malloc.hugetlb=1:glibc.malloc.trim_threshold=0:glibc.malloc.top_pad=0",
     "glibc.malloc.hugetlb=2:glibc.malloc.mmap_threshold=0:glibc.pthread.rseq=0"])
 def test_the_filter_lets_libc_follow_its_tunables(server, ports, probe, tunables):
