@@ -6,6 +6,7 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "base/loop.h"
 #include "base/memory.h"
 #include "host/change.h"
 #include "host/namespaces.h"
@@ -22,8 +23,13 @@ struct id_list {
 
 struct search {
 	int link;
-	int home; /* our namespace's id for itself */
+	bool may_use_ids;
+	int home;                  /* a descriptor of our namespace, or -1 without /proc */
+	struct mnl_socket *socket; /* in it */
+	struct id_list entered;
+	struct id_list parents; /* the namespaces in which a dump's VLANs stand on our index */
 	bool found;
+	bool incomplete;
 };
 
 static bool has_vlan_driver(void)
@@ -31,54 +37,52 @@ static bool has_vlan_driver(void)
 	return access("/proc/self/net/vlan", F_OK) == 0 || access("/proc/self/net", F_OK) != 0;
 }
 
-static void keep_id(const struct nlmsghdr *message, void *context)
+static void add_id(struct id_list *list, int id)
 {
-	struct id_list *list = context;
-	int id;
-
-	if (!netlink_value(&id, sizeof(id),
-			   netlink_attribute(message, sizeof(struct rtgenmsg), NETNSA_NSID)))
-		return;
 	list->ids = grow(list->ids, list->count, sizeof(id));
 	list->ids[list->count++] = id;
 }
 
-/* `by` says whether `value` is a pid or a descriptor. A namespace that has an id keeps it. */
-static void give_id(struct mnl_socket *socket, uint16_t by, int value)
+static bool has_id(const struct id_list *list, int id)
+{
+	for (size_t i = 0; i < list->count; i++)
+		if (list->ids[i] == id)
+			return true;
+	return false;
+}
+
+static void keep_id(const struct nlmsghdr *message, void *list)
+{
+	int id;
+
+	if (netlink_value(&id, sizeof(id),
+			  netlink_attribute(message, sizeof(struct rtgenmsg), NETNSA_NSID)) &&
+	    id != NETNSA_NSID_NOT_ASSIGNED)
+		add_id(list, id);
+}
+
+/* Adds the id that a namespace has in that of the socket, if any. With no `fd`, it is ours. */
+static void find_id(struct mnl_socket *socket, int fd, struct id_list *list)
+{
+	union netlink_request request;
+
+	netlink_begin(&request, RTM_GETNSID, 0, sizeof(struct rtgenmsg));
+	if (fd >= 0)
+		mnl_attr_put_u32(&request.header, NETNSA_FD, (uint32_t)fd);
+	else
+		mnl_attr_put_u32(&request.header, NETNSA_PID, (uint32_t)getpid());
+	netlink_ask(socket, &request, keep_id, list);
+}
+
+/* A namespace that has an id keeps it. */
+static void give_id(struct mnl_socket *socket, int fd)
 {
 	union netlink_request request;
 
 	netlink_begin(&request, RTM_NEWNSID, NLM_F_ACK, sizeof(struct rtgenmsg));
-	mnl_attr_put_u32(&request.header, by, (uint32_t)value);
+	mnl_attr_put_u32(&request.header, NETNSA_FD, (uint32_t)fd);
 	mnl_attr_put_u32(&request.header, NETNSA_NSID, (uint32_t)NETNSA_NSID_NOT_ASSIGNED);
 	netlink_ask(socket, &request, NULL, NULL);
-}
-
-static void give_id_by_descriptor(int fd, void *socket)
-{
-	give_id(socket, NETNSA_FD, fd);
-}
-
-/* Netlink reaches into a namespace only by id, and a VLAN made in place there earns it none. */
-static void give_ids(struct mnl_socket *socket)
-{
-	give_id(socket, NETNSA_PID, getpid());
-	namespaces_visit(give_id_by_descriptor, socket);
-}
-
-/* Our own comes first, and then again among the rest. */
-static struct id_list list_ids(struct mnl_socket *socket)
-{
-	union netlink_request request;
-	struct id_list list = {0};
-
-	netlink_begin(&request, RTM_GETNSID, 0, sizeof(struct rtgenmsg));
-	mnl_attr_put_u32(&request.header, NETNSA_PID, (uint32_t)getpid());
-	if (netlink_ask(socket, &request, keep_id, &list) == 0) {
-		netlink_begin(&request, RTM_GETNSID, NLM_F_DUMP, sizeof(struct rtgenmsg));
-		netlink_ask(socket, &request, keep_id, &list);
-	}
-	return list;
 }
 
 static void check_link(const struct nlmsghdr *message, void *context)
@@ -87,47 +91,108 @@ static void check_link(const struct nlmsghdr *message, void *context)
 	struct change change;
 
 	if (change_parse(&change, message, 0) && strcmp(change.link.kind, "vlan") == 0 &&
-	    change.foreign_parent == search->link && change.parent_namespace == search->home)
-		search->found = true;
+	    change.foreign_parent == search->link)
+		add_id(&search->parents, change.parent_namespace);
 }
 
-static void search_namespace(struct mnl_socket *socket, int id, struct search *search)
+/* With no `id`, it is the socket's own namespace. */
+static void search_namespace(struct search *search, struct mnl_socket *socket, const int *id)
 {
 	union netlink_request request;
+	struct id_list home = {0};
 	struct nlattr *filter;
 
 	netlink_begin(&request, RTM_GETLINK, NLM_F_DUMP, sizeof(struct ifinfomsg));
-	mnl_attr_put_u32(&request.header, IFLA_TARGET_NETNSID, (uint32_t)id);
+	if (id)
+		mnl_attr_put_u32(&request.header, IFLA_TARGET_NETNSID, (uint32_t)*id);
 	mnl_attr_put_u32(&request.header, IFLA_EXT_MASK, RTEXT_FILTER_SKIP_STATS);
 	filter = mnl_attr_nest_start(&request.header, IFLA_LINKINFO);
 	mnl_attr_put_strz(&request.header, IFLA_INFO_KIND, "vlan");
 	mnl_attr_nest_end(&request.header, filter);
+	search->parents.count = 0;
 	/* A failure means that the namespace has gone, or is closed to us. */
-	for (int i = 0; i < DUMP_ATTEMPTS && !search->found; i++)
+	for (int i = 0; i < DUMP_ATTEMPTS; i++)
 		if (netlink_ask(socket, &request, check_link, search) <= 0)
 			break;
+	/* Only now, since a dump by id is what gives our namespace an id for itself. */
+	if (search->parents.count)
+		find_id(socket, search->home, &home);
+	search->found |= home.count && has_id(&search->parents, home.ids[0]);
+	free(home.ids);
+}
+
+static void search_from_within(void *context)
+{
+	struct search *search = context;
+	struct mnl_socket *socket = netlink_open(0);
+
+	/* A needless pause costs only speed. */
+	search->found |= !socket;
+	if (!socket)
+		return;
+	search_namespace(search, socket, NULL);
+	mnl_socket_close(socket);
+}
+
+static void visit(int fd, void *context)
+{
+	struct search *search = context;
+
+	if (search->found)
+		return;
+	if (namespaces_enter(fd, search->home, search_from_within, search))
+		find_id(search->socket, fd, &search->entered);
+	else if (search->may_use_ids)
+		give_id(search->socket, fd); /* A VLAN that was made in place earns it none. */
+	else
+		search->incomplete = true;
+}
+
+static void search_by_ids(struct search *search)
+{
+	union netlink_request request;
+	struct id_list all = {0};
+
+	netlink_begin(&request, RTM_GETNSID, NLM_F_DUMP, sizeof(struct rtgenmsg));
+	netlink_ask(search->socket, &request, keep_id, &all);
+	for (size_t i = 0; i < all.count && !search->found; i++) {
+		if (has_id(&search->entered, all.ids[i]))
+			continue;
+		if (search->may_use_ids)
+			search_namespace(search, search->socket, &all.ids[i]);
+		else
+			search->incomplete = true;
+	}
+	free(all.ids);
+}
+
+static bool run(struct search *search)
+{
+	if (!has_vlan_driver())
+		return false;
+	search->socket = netlink_open(0);
+	if (!search->socket)
+		return true;
+	search->home = namespaces_open_home();
+	namespaces_visit(visit, search);
+	search_by_ids(search);
+	free(search->entered.ids);
+	free(search->parents.ids);
+	close_if_open(search->home);
+	mnl_socket_close(search->socket);
+	return search->found;
 }
 
 bool foreign_vlans_exist(int link)
 {
-	struct search search = {.link = link};
-	struct mnl_socket *socket;
-	struct id_list list;
+	return run(&(struct search){.link = link, .may_use_ids = true});
+}
 
-	if (!has_vlan_driver())
-		return false;
-	socket = netlink_open(0);
-	/* A needless pause costs only speed. */
-	if (!socket)
-		return true;
-	give_ids(socket);
-	list = list_ids(socket);
-	for (size_t i = 1; i < list.count; i++) {
-		search.home = list.ids[0];
-		if (list.ids[i] != search.home)
-			search_namespace(socket, list.ids[i], &search);
-	}
-	free(list.ids);
-	mnl_socket_close(socket);
-	return search.found;
+bool foreign_vlans_peek(int link, bool *unsure)
+{
+	struct search search = {.link = link};
+	bool found = run(&search);
+
+	*unsure = !found && search.incomplete;
+	return found;
 }

@@ -46,6 +46,26 @@ void namespaces_visit(void (*visit)(int fd, void *context), void *context)
 	globfree(&paths);
 }
 
+int namespaces_open_home(void)
+{
+	return open("/proc/self/ns/net", O_RDONLY | O_CLOEXEC);
+}
+
+bool namespaces_enter(int fd, int home, void (*visit)(void *context), void *context)
+{
+	/* The way back is tried first. */
+	if (setns(home, CLONE_NEWNET))
+		return false;
+	if (setns(fd, CLONE_NEWNET))
+		return errno == EINVAL;
+	visit(context);
+	if (setns(home, CLONE_NEWNET)) {
+		log_error("cannot return to the network namespace");
+		exit(EXIT_FAILURE);
+	}
+	return true;
+}
+
 struct walk {
 	void (*visit)(void *context);
 	void *context;
@@ -57,27 +77,16 @@ static void enter(int fd, void *context)
 {
 	struct walk *walk = context;
 
-	if (setns(fd, CLONE_NEWNET)) {
-		/* That is for a name with no namespace mounted on it. */
-		walk->complete &= errno == EINVAL;
-		return;
-	}
-	walk->visit(walk->context);
-	if (setns(walk->home, CLONE_NEWNET)) {
-		log_error("cannot return to the network namespace");
-		exit(EXIT_FAILURE);
-	}
+	walk->complete &= namespaces_enter(fd, walk->home, walk->visit, walk->context);
 }
 
 bool namespaces_enter_each(void (*visit)(void *context), void *context)
 {
-	struct walk walk = {visit, context, open("/proc/self/ns/net", O_RDONLY | O_CLOEXEC), false};
+	struct walk walk = {visit, context, namespaces_open_home(), true};
 
 	if (walk.home < 0)
 		return false;
-	walk.complete = setns(walk.home, CLONE_NEWNET) == 0;
-	if (walk.complete)
-		namespaces_visit(enter, &walk);
+	namespaces_visit(enter, &walk);
 	close(walk.home);
 	return walk.complete;
 }
