@@ -9,7 +9,7 @@ from features import only_if
 from guest import KERNELS
 from network import NAME, SERVER, start_link
 
-pytestmark = only_if(lambda kernel: kernel == list(KERNELS)[-1])
+pytestmark = only_if(lambda kernel: kernel == KERNELS[-1])
 
 TABLE_SIZE = 1024  # the kernel's default
 OPTIONS = "--mode none --rate-limit 0 --multicast-delay 0"
