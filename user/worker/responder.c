@@ -213,12 +213,12 @@ static void set_delay_timer(const struct responder *responder)
  * Only a reply shows whether a source is there, so in a crowded queue one that may not be gets its
  * reply at once. That puts no more than a solicitation on the link, unless it is there.
  */
-static bool may_queue(const struct responder *responder, const struct address *source)
+static bool skips_queue(const struct responder *responder, const struct address *source)
 {
 	struct address hop;
 
-	return responder->link->state->queue.count < OPEN_QUEUE_MAX ||
-	       route_next_hop(NULL, source, responder->link->model.link, &hop) == HOP_RESOLVED;
+	return responder->link->state->queue.count >= OPEN_QUEUE_MAX &&
+	       route_next_hop(NULL, source, responder->link->model.link, &hop) != HOP_RESOLVED;
 }
 
 /* Takes up to ICMP_BATCH packets between two calls of send_replies(). */
@@ -235,13 +235,12 @@ static void handle(struct responder *responder, const struct icmp_packet *packet
 		decision = decide(responder, book, query);
 	if (!book || !ni_is_reply(decision.outcome))
 		account(responder, query, decision.outcome);
-	else if (!decision.delayed || !delay_ms)
+	else if (!decision.delayed || !delay_ms ||
+		 (decision.outcome == NI_ANSWERED && skips_queue(responder, &query->source)))
 		post_reply(responder, book, query, &decision);
 	else if (decision.outcome != NI_ANSWERED &&
 		 responder->link->state->queue.count >= ERROR_QUEUE_MAX)
 		account(responder, query, NI_LIMITED_ERROR);
-	else if (!may_queue(responder, &query->source))
-		post_reply(responder, book, query, &decision);
 	else if (!delay_queue_add(&responder->link->state->queue, packet,
 				  clock_ms() + arc4random_uniform(delay_ms + 1)))
 		account(responder, query, NI_QUEUE_FULL);
