@@ -28,7 +28,7 @@
 	X(LIMITED_INTERFACE, limited_interface, "over the limit for the interface")           \
 	X(LIMITED_ERROR, limited_error, "over the limit for error replies")                   \
 	X(QUEUE_FULL, queue_full, "no room in the queue of delayed replies")                  \
-	X(SEND_FAILED, send_failed, "the kernel could not send the reply")                    \
+	X(SEND_FAILED, send_failed, "the reply could not be sent")                            \
 	X(SHED, shed, "dropped in XDP to keep a flood off the control plane")                 \
 	X(PASSED, passed, "left to the control plane")                                        \
 	X(LAPSED, lapsed, "the control plane was not running, or had lost track of the host") \

@@ -290,6 +290,20 @@ def test_sources_that_ignore_solicitations_starve_nobody(server, ports, probe, n
     assert total(settled(server, sent + 5), "answered") == before + 5
 
 
+def test_nor_do_they_use_up_the_interfaces_burst(server, ports, probe, newcomer):
+    server.attach("--mode", "none", "--rate-limit", 50 * BURST, "--source-rate-limit", 0)
+    deaf = [probe.query(NOOP, src="fe80::bad")]
+    sent = 0
+    while total(settled(server, sent), "send_failed") < BURST:
+        sent += len(flood(ports[1], deaf, 5 * BURST))
+        assert sent < 10 * COUNT
+    queries = [probe.query(NOOP) for _ in range(BURST // 4)]
+    with stopped(pids(server)["worker"]):
+        flood(ports[1], deaf, 5 * BURST)
+        probe.send(*queries)
+    assert probe.collect(len(queries)) == list(map(reply_to, queries))
+
+
 def test_nor_do_they_take_a_neighbours_place_in_the_delay_queue(server, ports, probe, newcomer):
     server.attach("--multicast-delay", 600_000, *UNLIMITED)
     flood(ports[1], [probe.query(NOOP, src=source, dst=ALL_NODES) for source in sources(64)],

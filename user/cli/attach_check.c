@@ -51,11 +51,17 @@ static int try_planning(struct attachment *attachment, struct mode_input *input,
 {
 	struct link_files files;
 	struct error warning;
+	bool unsure = false;
 	int result;
 
 	/* If we may not open the files, the link counts as not attached. */
 	link_files_open(&files, input->link->index, error);
-	result = plan_attachment(attachment, settings->mode, &files, input, error);
+	result = plan_attachment(attachment, settings->mode, &files, input, &unsure, error);
+	if (!result && unsure && attachment->automatic && attachment->mode == MODE_NATIVE &&
+	    link_may_hide_vlans(input->inventory, input->link, true, true))
+		log_warning("%s: a namespace that this check can't enter may have a VLAN on it; "
+			    "attach would then choose tc",
+			    input->link->name);
 	if (!result && attachment->mode == MODE_NATIVE &&
 	    attachment_check_mtu(input->inventory, input->link, &warning))
 		log_warning("%s: %s", input->link->name, warning.text);
@@ -123,8 +129,7 @@ static int find_settings(struct checker *checker, const char *name, bool with_no
 			 struct error *error)
 {
 	const struct launch *launch = checker->launch;
-	const struct link *link =
-		inventory_link(&checker->host, name ? (int)if_nametoindex(name) : 0);
+	const struct link *link = inventory_link(&checker->host, name ? link_index(name) : 0);
 	struct link_config subject = {
 		checker->config, name ? &checker->names : NULL, &checker->host,
 		.alone = launch->name_count == 1 && !selector_is_open(&launch->selector)};
@@ -163,7 +168,7 @@ static void print_valid(const struct checker *checker)
 
 static int check_link(struct checker *checker, const char *name, bool named, struct error *error)
 {
-	const struct link *link = inventory_link(&checker->host, (int)if_nametoindex(name));
+	const struct link *link = inventory_link(&checker->host, link_index(name));
 	struct error failure;
 
 	if (find_settings(checker, name, true, error))
@@ -200,8 +205,7 @@ static int check_links(struct checker *checker, struct error *error)
 	if (!launch->name_count || selector_is_open(&launch->selector))
 		result = check_file(checker, error);
 	for (size_t i = 0; i < launch->name_count && !result; i++) {
-		const struct link *link =
-			inventory_link(links, (int)if_nametoindex(launch->names[i]));
+		const struct link *link = inventory_link(links, link_index(launch->names[i]));
 
 		if (link)
 			selected[link - links->links] = NOT_SELECTED;

@@ -12,6 +12,7 @@
 
 #include "base/memory.h"
 #include "config/proxy_file.h"
+#include "host/link.h"
 
 #define COMMENT_MARKS "#;"
 
@@ -284,7 +285,7 @@ static void mark_general_sections(struct config *config)
 		const char *heading = config->sections[i].heading;
 		int word = find_general_word(heading);
 
-		if (word >= 0 && (if_nametoindex(heading) || if_nametoindex(general_words[word])))
+		if (word >= 0 && (link_index(heading) || link_index(general_words[word])))
 			is_link[word] = true;
 	}
 	for (size_t i = 0; i < config->section_count; i++) {

@@ -113,6 +113,12 @@ enum ni_outcome limiter_check(const struct limiter *limiter, const struct addres
 	return outcome;
 }
 
+void limiter_refund(const struct limiter *limiter)
+{
+	__sync_fetch_and_sub(&limiter->own->totals.replies.interface_full_at,
+			     ni_cost(&limiter->own->rates.interface, 1));
+}
+
 struct ni_ip address_key(const struct address *address)
 {
 	struct ni_ip key;

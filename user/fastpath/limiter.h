@@ -20,6 +20,9 @@ void limiter_set_rates(const struct limiter *limiter, uint32_t interface, uint32
 enum ni_outcome limiter_check(const struct limiter *limiter, const struct address *source,
 			      enum ni_outcome outcome, uint64_t coarse_ns);
 
+/* For a reply that was paid for and not sent. Its source gets nothing back. */
+void limiter_refund(const struct limiter *limiter);
+
 /* The form in which the maps hold an address. */
 struct ni_ip address_key(const struct address *address);
 

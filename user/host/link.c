@@ -64,6 +64,13 @@ static int get_link(struct link *link, int index, const char *name)
 	return 0;
 }
 
+int link_index(const char *name)
+{
+	struct link link;
+
+	return get_link(&link, 0, name) ? 0 : link.index;
+}
+
 int link_by_name(struct link *link, const char *name, struct error *error)
 {
 	if (get_link(link, 0, name) == 0)

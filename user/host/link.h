@@ -8,6 +8,9 @@
 int link_by_name(struct link *link, const char *name, struct error *error);
 int link_by_index(struct link *link, int index, struct error *error);
 
+/* 0 if there is none. if_nametoindex() would load the module that makes a link such as gre0. */
+int link_index(const char *name);
+
 /*
  * A number that stays with a link for life, through renames and moves, and that the next link with
  * its index won't have. It is 0 if it can't be had, as where /sys is another namespace's, or

@@ -44,14 +44,15 @@ static bool may_use_xdp(enum mode wanted, const struct link *link)
 }
 
 int plan_attachment(struct attachment *attachment, enum mode wanted, const struct link_files *files,
-		    struct mode_input *input, struct error *error)
+		    struct mode_input *input, bool *unsure, struct error *error)
 {
 	struct error lack;
 
 	if (files->attached)
 		undo_log_read(&input->undo_log, link_files_hooks(files).undo_log);
-	input->foreign_vlans =
-		may_use_xdp(wanted, input->link) && foreign_vlans_exist(input->link->index);
+	if (may_use_xdp(wanted, input->link))
+		input->foreign_vlans = unsure ? foreign_vlans_peek(input->link->index, unsure)
+					      : foreign_vlans_exist(input->link->index);
 	if (attachment_plan(attachment, wanted, input, error))
 		return -1;
 	if (geteuid() != 0 || process_check_privileges(true, &lack) == 0)
@@ -289,7 +290,7 @@ static int plan(struct handover *next, struct error *error)
 	served->mode_checked_as_of =
 		watcher_stack_changes(served->common->watcher, served->link.index);
 	if (plan_attachment(&next->facts.attachment, next->profile->settings.mode, &served->files,
-			    &input, error))
+			    &input, NULL, error))
 		return fail_mode(next, error);
 	next->facts.foreign_vlans = input.foreign_vlans;
 	return 0;

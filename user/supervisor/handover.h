@@ -10,10 +10,11 @@
 
 /*
  * Adds to `input` what only root can know, and plans as attachment_plan() does. Run by another user
- * than root, it judges from what that user can see.
+ * than root, it judges from what that user can see. Given `unsure`, it changes nothing, and sets
+ * that if a VLAN may be hidden from it.
  */
 int plan_attachment(struct attachment *attachment, enum mode wanted, const struct link_files *files,
-		    struct mode_input *input, struct error *error);
+		    struct mode_input *input, bool *unsure, struct error *error);
 
 enum trigger {
 	ON_ATTACH, /* takes over from whoever serves the link */

@@ -437,7 +437,7 @@ void set_note_selection(struct set *set, struct notes *notes)
 	for (size_t i = 0; i < set->selector.count; i++) {
 		const struct selector_item *item = &set->selector.items[i];
 
-		if (item->kind == SELECT_NAME && !if_nametoindex(item->word))
+		if (item->kind == SELECT_NAME && !link_index(item->word))
 			note_absent_link(set, &(struct link_names){.name = item->word}, notes);
 		else if (item->kind != SELECT_NAME && item->kind != SELECT_EXCEPT &&
 			 !set->served_count)

@@ -176,8 +176,11 @@ static void post_reply(struct responder *responder, const struct rulebook *book,
 	if (ni_is_reply(outcome) &&
 	    ((decision->needs_source &&
 	      !route_choose_source(&book->node, &query->source, &packet->source)) ||
-	     !backlog_admit(channel->backlog, &packet->source, &query->source)))
+	     !backlog_admit(channel->backlog, &packet->source, &query->source))) {
+		/* Or the queries that pile up in a short stall would take the whole burst. */
+		limiter_refund(&responder->link->limiter);
 		outcome = NI_SEND_FAILED;
+	}
 	if (!ni_is_reply(outcome)) {
 		account(responder, query, outcome);
 		return;
