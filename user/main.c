@@ -3,10 +3,18 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "base/descriptors.h"
+#include "base/json.h"
 #include "base/log.h"
 #include "base/memory.h"
 #include "cli/commands.h"
 #include "host/capabilities.h"
+
+/* The spare descriptors that a command must find. The supervisor and the querier ask for more. */
+enum {
+	TO_LOOK = 6,
+	TO_LOAD = 18, /* a program */
+};
 
 static int command_help(int argc, char **argv);
 
@@ -16,19 +24,24 @@ static const struct command {
 	const char *arguments;
 	const char *summary;
 	bool asks; /* so it may use a CAP_NET_RAW that setcap gave */
+	int descriptors;
 } commands[] = {
 	{"attach", command_attach, "IFACE...", "start answering, or change the options in place",
-	 false},
-	{"detach", command_detach, "IFACE...", "stop answering", false},
+	 false, TO_LOAD},
+	{"detach", command_detach, "IFACE...", "stop answering", false, 0},
 	{"reload", command_reload, "[IFACE...]", "read the configuration and proxy files again",
-	 false},
-	{"status", command_status, "[IFACE...]", "show mode, names, policy and health", false},
-	{"stats", command_stats, "[IFACE...]", "count queries by type, outcome and path", false},
-	{"monitor", command_monitor, "IFACE", "print a line for each query", false},
-	{"query", command_query, "TARGET", "ask an address, a group or a name who it is", true},
-	{"scan", command_scan, "[IFACE]", "list the nodes on a link", true},
-	{"resolve", command_resolve, "NAME", "print an address of the node with this name", true},
-	{"help", command_help, "[COMMAND]", "show this, or a command's options", false},
+	 false, TO_LOOK},
+	{"status", command_status, "[IFACE...]", "show mode, names, policy and health", false,
+	 TO_LOOK},
+	{"stats", command_stats, "[IFACE...]", "count queries by type, outcome and path", false,
+	 TO_LOOK},
+	{"monitor", command_monitor, "IFACE", "print a line for each query", false, TO_LOOK},
+	{"query", command_query, "TARGET", "ask an address, a group or a name who it is", true,
+	 TO_LOOK},
+	{"scan", command_scan, "[IFACE]", "list the nodes on a link", true, TO_LOOK},
+	{"resolve", command_resolve, "NAME", "print an address of the node with this name", true,
+	 TO_LOOK},
+	{"help", command_help, "[COMMAND]", "show this, or a command's options", false, 0},
 };
 
 static void print_usage(FILE *out)
@@ -55,7 +68,8 @@ static int run(int argc, char **argv)
 	const struct command *command = find_command(argv[0]);
 	struct error error;
 
-	if (!(command && command->asks) && capabilities_drop_raw(&error)) {
+	if ((!(command && command->asks) && capabilities_drop_raw(&error)) ||
+	    (command && descriptors_check(command->descriptors, &error))) {
 		log_error("%s", error.text);
 		return EXIT_FAILURE;
 	}
@@ -67,7 +81,10 @@ static int run(int argc, char **argv)
 		puts("nixdp " NIXDP_VERSION);
 		return EXIT_SUCCESS;
 	}
-	log_error("unknown command '%s' (see 'nixdp --help')", argv[0]);
+	if (argv[0][0] == '-')
+		log_error("a command must come before %s (see 'nixdp --help')", argv[0]);
+	else
+		log_error("unknown command '%s' (see 'nixdp --help')", argv[0]);
 	return EXIT_USAGE;
 }
 
@@ -81,15 +98,18 @@ static int command_help(int argc, char **argv)
 
 int main(int argc, char **argv)
 {
+	struct error error;
 	int status;
 
 	if (argc < 2) {
 		print_usage(stderr);
 		return EXIT_USAGE;
 	}
+	descriptors_prepare();
+	json_prepare();
 	status = run(argc - 1, argv + 1);
-	if (fflush(stdout) || ferror(stdout)) {
-		log_error("cannot write to standard output");
+	if (descriptors_flush_output(&error)) {
+		log_error("%s", error.text);
 		return EXIT_FAILURE;
 	}
 	return status;

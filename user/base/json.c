@@ -7,6 +7,16 @@
 #include "base/memory.h"
 #include "base/text.h"
 
+static void *allocate_bytes(size_t size)
+{
+	return allocated(malloc(size));
+}
+
+void json_prepare(void)
+{
+	json_set_alloc_funcs(allocate_bytes, free);
+}
+
 json_t *json_text(const char *text)
 {
 	size_t size = text ? TEXT_ESCAPED_SIZE(strlen(text)) : 0;

@@ -10,4 +10,7 @@ json_t *json_text(const char *text);
 /* One value a line, so that a stream of them is easy to read. Times keep their microseconds. */
 #define JSON_LINE_FLAGS (JSON_COMPACT | JSON_REAL_PRECISION(16))
 
+/* Makes jansson run out of memory as allocate() does, where it would leave a value out. */
+void json_prepare(void);
+
 void print_json_line(const json_t *value);

@@ -34,7 +34,7 @@ static int read_exactly(int fd, size_t size, struct text_file *text, struct erro
 		if (count == 0)
 			return 0;
 		if (count < 0 && errno != EINTR)
-			return fail(error, "%s", strerror(errno));
+			return fail(error, "%s", error_cause(errno).text);
 		if (count > 0)
 			text->size += (size_t)count;
 	}
@@ -48,13 +48,13 @@ static int read_file(const char *path, struct text_file *text, struct error *err
 
 	/* Look first, since merely opening a device can have an effect. */
 	if (stat(path, &file))
-		return fail(error, "%s", strerror(errno));
+		return fail(error, "%s", error_cause(errno).text);
 	if (!S_ISREG(file.st_mode) && !is_null_device(&file))
 		return fail(error, "not a regular file");
 	fd = open(path, O_RDONLY | O_CLOEXEC | O_NONBLOCK | O_NOCTTY);
 	/* The size must be that of the file we hold: an editor may just have replaced it. */
 	if (fd < 0 || fstat(fd, &file))
-		result = fail(error, "%s", strerror(errno));
+		result = fail(error, "%s", error_cause(errno).text);
 	else if (file.st_size > LINES_FILE_MAX)
 		result = fail(error, "larger than the limit of %d MiB", LINES_FILE_MAX >> 20);
 	else

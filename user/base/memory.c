@@ -9,7 +9,7 @@
 void *allocated(void *memory)
 {
 	if (!memory) {
-		log_error("out of memory");
+		log_error("out of memory; see 'ulimit -v' and 'ulimit -d'");
 		exit(EXIT_FAILURE);
 	}
 	return memory;

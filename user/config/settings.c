@@ -3,6 +3,7 @@
 
 #include <assert.h>
 #include <ctype.h>
+#include <errno.h>
 #include <fcntl.h>
 #include <pwd.h>
 #include <stdio.h>
@@ -16,6 +17,7 @@
 #include "base/memory.h"
 #include "ni_outcomes.h"
 
+#define PASSWD_PATH "/etc/passwd"
 #define FILLERS LINES_BLANKS "-_"
 #define SEPARATORS LINES_BLANKS ","
 #define QTYPE_CHOICE(constant, field) "|" #field
@@ -340,8 +342,15 @@ static int set_proxy(struct draft *draft, const char *value, struct error *error
 static int set_user(struct draft *draft, const char *name, struct error *error)
 {
 	struct settings *settings = draft->settings;
-	const struct passwd *user = getpwnam(name);
+	const struct passwd *user;
 
+	errno = 0;
+	user = getpwnam(name);
+	/* A name service may report these for a name that it lacks. */
+	if (!user && errno && errno != ENOENT && errno != ESRCH && errno != EBADF && errno != EPERM)
+		return fail_errno(error, "cannot look up the user");
+	if (!user && access(PASSWD_PATH, R_OK))
+		return fail_errno(error, "cannot read " PASSWD_PATH);
 	if (!user || strlen(name) >= sizeof(settings->user))
 		return fail(error, "no such user; name an unprivileged account that exists");
 	if (user->pw_uid == 0)

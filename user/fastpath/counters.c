@@ -10,6 +10,7 @@
 
 #include "base/loop.h"
 #include "base/memory.h"
+#include "fastpath/library_log.h"
 
 static struct bpf_map_info describe(int fd)
 {
@@ -49,16 +50,26 @@ bool counters_may_exist(uint32_t id)
 	return fd >= 0 || (id && errno != ENOENT);
 }
 
+int counters_count_cpus(struct error *error)
+{
+	int cpus;
+
+	library_log_capture();
+	cpus = libbpf_num_possible_cpus();
+	if (cpus == -ENOENT)
+		return fail(error, "cannot count the CPUs, since /sys is not mounted");
+	return cpus < 0 ? fail_errno(error, "cannot count the CPUs in /sys") : cpus;
+}
+
 int counters_add_up(int fd, uint32_t entry, void *total, size_t size, struct error *error)
 {
-	int cpus = libbpf_num_possible_cpus();
+	int cpus = counters_count_cpus(error);
 	size_t words = size / sizeof(__u64);
 	__u64 *each, *sums = memset(total, 0, size);
-
 	int result = 0;
 
 	if (cpus < 0)
-		return fail(error, "cannot count the CPUs; is /sys mounted?");
+		return -1;
 	each = allocate((size_t)cpus, size);
 	if (bpf_map_lookup_elem(fd, &entry, each))
 		result = fail_errno(error, "cannot read the XDP counters");
@@ -84,11 +95,11 @@ int counters_read(int fd, uint32_t entry, struct ni_counters *total, struct erro
 
 int counters_write(int fd, uint32_t entry, const struct ni_counters *total, struct error *error)
 {
-	int cpus = libbpf_num_possible_cpus(), result = 0;
+	int cpus = counters_count_cpus(error), result = 0;
 	struct ni_counters *each;
 
 	if (cpus < 0)
-		return fail(error, "cannot count the CPUs; is /sys mounted?");
+		return -1;
 	each = allocate((size_t)cpus, sizeof(*each));
 	each[0] = *total;
 	if (bpf_map_update_elem(fd, &entry, each, BPF_ANY))

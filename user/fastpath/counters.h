@@ -21,6 +21,9 @@ int counters_open(uint32_t id);
 /* False only if the kernel says that it does not. */
 bool counters_may_exist(uint32_t id);
 
+/* How many a per-CPU map has values for, or -1. */
+int counters_count_cpus(struct error *error);
+
 /* Adds up all CPUs, for any map whose values are `size` bytes of 64-bit words. */
 int counters_add_up(int fd, uint32_t entry, void *total, size_t size, struct error *error);
 

@@ -48,5 +48,8 @@ void library_log_capture(void)
 
 const char *library_log_cause(int number)
 {
-	return cause[0] ? cause : strerror(number);
+	static struct string fallback;
+
+	fallback = error_cause(number);
+	return cause[0] ? cause : fallback.text;
 }

@@ -4,6 +4,7 @@
 #include <bpf/bpf.h>
 #include <bpf/btf.h>
 #include <md5.h>
+#include <sys/utsname.h>
 #include <unistd.h>
 
 #include "base/loop.h"
@@ -15,6 +16,7 @@
 #include "ni_xdp.skel.h"
 
 #define OBJECT_NAME "ni_xdp"
+#define OLDEST_KERNEL "6.1"
 #define KERNEL_BTF "/sys/kernel/btf/vmlinux"
 
 enum {
@@ -119,28 +121,38 @@ static const char *verifier_error(char *log)
 	return cause;
 }
 
+static bool kernel_is_too_old(void)
+{
+	struct utsname system;
+
+	return uname(&system) == 0 && strverscmp(system.release, OLDEST_KERNEL) < 0;
+}
+
 static int load(struct program *program, struct error *error)
 {
-	char *log = allocate(VERIFIER_LOG_SIZE, 1);
+	/* Only a refusal needs the log, so a lack of memory for it is no reason to fail. */
+	char *log = calloc(VERIFIER_LOG_SIZE, 1);
 	const char *cause;
 	int result;
 
-	bpf_program__set_log_buf(code(program), log, VERIFIER_LOG_SIZE);
-	result = bpf_object__load(program->object);
-	cause = verifier_error(log);
+	if (log)
+		bpf_program__set_log_buf(code(program), log, VERIFIER_LOG_SIZE);
+	result = -bpf_object__load(program->object);
+	/* A load that runs out of something leaves a log too, which ends with no complaint. */
+	cause = result == ENOMEM || result == EMFILE || result == ENFILE ? NULL
+									 : verifier_error(log);
 	if (result && cause)
-		result = fail(error,
-			      "the kernel's verifier refused the program, which needs Linux 6.1 "
-			      "or later: %s",
-			      cause);
-	else if (result == -EPERM)
-		result = fail(error, "not permitted to load BPF programs, which takes root outside "
-				     "any user namespace");
+		error_set(error, 0, "the kernel's verifier refused the program: %s", cause);
+	else if (result == EPERM)
+		error_set(error, 0,
+			  "not permitted to load BPF programs, which takes root outside any user "
+			  "namespace, and no sandbox that forbids bpf(2)");
 	else if (result)
-		result = fail(error, "cannot load the program, which needs Linux 6.1 or later: %s",
-			      strerror(-result));
+		error_set(error, result, "cannot load the program");
+	if (result && kernel_is_too_old())
+		error_append(error, "; ", "nixdp needs Linux " OLDEST_KERNEL " or later");
 	free(log);
-	return result;
+	return result ? -1 : 0;
 }
 
 /* An XDP program has its one link in a variable, and lacks the maps that many need. */
@@ -212,6 +224,8 @@ struct program *program_load(enum mode mode, const struct table_sizes *capacity,
 	struct program_options blind = *options;
 	struct program *program = NULL;
 
+	if (counters_count_cpus(error) < 0)
+		return NULL;
 	if (options->namespace_cookie && access(KERNEL_BTF, F_OK) == 0)
 		program = try_load(mode, capacity, options, error);
 	blind.namespace_cookie = 0;

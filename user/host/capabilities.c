@@ -5,6 +5,7 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/prctl.h>
+#include <sys/statvfs.h>
 #include <unistd.h>
 
 static const cap_value_t raw = CAP_NET_RAW;
@@ -56,19 +57,20 @@ int capabilities_fail_raw(struct error *error)
 	char buffer[PATH_MAX];
 	/* setcap refuses a symbolic link, as the one in sbin is. */
 	const char *path = realpath("/proc/self/exe", buffer);
+	bool withheld = geteuid() == 0 || cap_get_bound(raw) != 1 ||
+			prctl(PR_GET_NO_NEW_PRIVS, 0, 0, 0, 0) == 1;
+	struct statvfs mount;
 	const char *quote;
 
+	error_set(error, 0, "asking takes CAP_NET_RAW%s use sudo",
+		  withheld ? ", which this container or sandbox withholds; outside it," : ";");
+	/* A file's capabilities count for nothing there. */
+	if (path && statvfs(path, &mount) == 0 && mount.f_flag & ST_NOSUID)
+		return -1;
 	if (!path || strchr(path, '\''))
 		path = "PATH_OF_NIXDP";
 	quote = strpbrk(path, " \t!\"#$&()*;<>?[\\]`{|}~") ? "'" : "";
-	error_set(error, 0, "asking takes CAP_NET_RAW");
-	if (geteuid() == 0 || cap_get_bound(raw) != 1 ||
-	    prctl(PR_GET_NO_NEW_PRIVS, 0, 0, 0, 0) == 1)
-		error_append(error, ", ", "which this container or sandbox withholds; outside it,");
-	else
-		error_append(error, "", ";");
-	error_append(error, " ",
-		     "use sudo, or let every user ask with: sudo setcap cap_net_raw+p %s%s%s",
+	error_append(error, ", ", "or let every user ask with: sudo setcap cap_net_raw+p %s%s%s",
 		     quote, path, quote);
 	return -1;
 }

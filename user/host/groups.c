@@ -161,7 +161,7 @@ static int fail_to_join(const struct in6_addr *group, struct error *error)
 		return fail(error,
 			    "can't join %s: the interface has no IPv6; is its MTU below 1280?",
 			    address_format(&address, text));
-	return fail_errno(error, "can't join %s", address_format(&address, text));
+	return fail_socket_option(error, "can't join %s", address_format(&address, text));
 }
 
 int groups_set(struct groups *groups, const struct in6_addr *wanted, size_t count,

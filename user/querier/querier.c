@@ -4,6 +4,7 @@
 #include <errno.h>
 #include <stdlib.h>
 
+#include "base/descriptors.h"
 #include "base/memory.h"
 #include "host/capabilities.h"
 #include "host/route.h"
@@ -14,6 +15,8 @@ enum {
 	ROUND_INTERVAL_MS = 250,
 	QUERY_ROUNDS = 2,
 	SCAN_ROUNDS = 4,
+	/* The NI socket, the event loop, and one lookup at a time. */
+	DESCRIPTORS = 6,
 	OBSERVE_INTERVAL_NS = 100 * NS_PER_MS,
 };
 
@@ -321,7 +324,8 @@ int querier_run(struct querier *querier, querier_observer *observer, struct erro
 			     .error = error};
 	struct query_loop loop = {.step = ni_step, .context = &run};
 
-	if (plan->questions && transport_open_ni(&querier->transport, error))
+	if (descriptors_check(DESCRIPTORS, error) ||
+	    (plan->questions && transport_open_ni(&querier->transport, error)))
 		return -1;
 	for (size_t i = 0; plan->kind == PLAN_NAME && i < plan->link_count; i++)
 		route_find_source(&address_all_nodes, plan->links[i], &run.link_locals[i]);
@@ -344,7 +348,9 @@ int querier_run(struct querier *querier, querier_observer *observer, struct erro
 	run_loop(&loop);
 	/* A raw socket is a privilege, and printing the result can block for long. */
 	transport_close_ni(&querier->transport);
-	return run.result ? -1 : neighbours_read(peers_note_neighbour, &querier->peers, error);
+	if (run.result || transport_check_sent(&querier->transport, error))
+		return -1;
+	return neighbours_read(peers_note_neighbour, &querier->peers, error);
 }
 
 void querier_run_probes(struct querier *querier, querier_step *step, void *context)

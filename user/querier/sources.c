@@ -70,7 +70,7 @@ static int join_group(struct name_client *client, const struct link *link,
 	if (socket_set_int(fd, SOL_SOCKET, SO_REUSEADDR, 1) || bind(fd, &at.any, sizeof(at)) ||
 	    setsockopt(fd, group.family == AF_INET ? IPPROTO_IP : IPPROTO_IPV6, MCAST_JOIN_GROUP,
 		       &request, sizeof(request)))
-		return fail_errno(error, "cannot join %s on %s", text, link->name);
+		return fail_socket_option(error, "cannot join %s on %s", text, link->name);
 	return 0;
 }
 

@@ -71,12 +71,15 @@ static int bind_source(int fd, const struct plan *plan, struct error *error)
 	if (plan->kind == PLAN_LINK &&
 	    (!route_find_source(&address_all_nodes, plan->links[0], &own) ||
 	     icmp_bind(fd, &own, plan->links[0])))
-		return fail(error, "the interface has no usable IPv6 address; check that it has a "
-				   "carrier and that IPv6 is enabled on it, or use --ipv4");
-	if (plan->source.family && icmp_bind(fd, &plan->source, plan->links[0]))
-		return fail_errno(error, "cannot send from %s",
-				  address_format(&plan->source, text));
-	return 0;
+		return fail_errno(error, "cannot send from the interface's IPv6 address");
+	if (!plan->source.family || !icmp_bind(fd, &plan->source, plan->links[0]))
+		return 0;
+	if (errno == EADDRNOTAVAIL)
+		return fail(error,
+			    "cannot send from %s: --source takes a usable address of this %s",
+			    address_format(&plan->source, text),
+			    IN6_IS_ADDR_LINKLOCAL(&plan->source.in6) ? "interface" : "host");
+	return fail_errno(error, "cannot send from %s", address_format(&plan->source, text));
 }
 
 int transport_open_ni(struct transport *transport, struct error *error)
@@ -133,6 +136,10 @@ static int send_request(struct transport *transport, int fd, const struct addres
 	transport->sent[transport->sent_count++] = (struct sent_request){request, clock_ns()};
 	packet.size = request_write(&request, &plan->subject, plan->flags, message);
 	icmp_send(fd, request.to.link, &packet, 1, &failure);
+	if (fd == transport->ni) {
+		transport->ni_sends++;
+		transport->ni_unbuffered += failure == ENOBUFS;
+	}
 	return failure == EAGAIN || failure == ENOBUFS ? 0 : failure;
 }
 
@@ -212,6 +219,14 @@ void transport_receive_probes(const struct transport *transport, claim_handler *
 	receive(&receiver, transport->icmp6, AF_INET6, transport->probe_inbox);
 	receive(&receiver, transport->icmp4, AF_INET, transport->probe_inbox);
 	arp_receive(transport->arp, transport->inventory, on_claim, context);
+}
+
+int transport_check_sent(const struct transport *transport, struct error *error)
+{
+	if (!transport->ni_sends || transport->ni_unbuffered < transport->ni_sends)
+		return 0;
+	return fail(error, "the kernel had no buffer for any query; see the sysctl "
+			   "net.core.optmem_max, and whether the neighbour table is full");
 }
 
 void transport_forget_requests(struct transport *transport)

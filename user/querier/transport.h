@@ -21,6 +21,7 @@ struct transport {
 	struct icmp_inbox *ni_inbox, *probe_inbox;
 	struct sent_request *sent;
 	size_t sent_count;
+	size_t ni_sends, ni_unbuffered; /* on the NI socket: all, and those that met ENOBUFS */
 	struct index by_nonce;
 };
 
@@ -60,6 +61,9 @@ void transport_receive_ni(const struct transport *transport, response_handler *o
 			  void *context);
 void transport_receive_probes(const struct transport *transport, claim_handler *on_claim,
 			      response_handler *on_echo, void *context);
+
+/* Fails if the kernel had room for no request at all, so that silence says nothing of the peers. */
+int transport_check_sent(const struct transport *transport, struct error *error);
 
 /* Responses to the requests sent so far will be ignored. */
 void transport_forget_requests(struct transport *transport);

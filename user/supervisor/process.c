@@ -1,12 +1,12 @@
 // SPDX-License-Identifier: MIT
 #include "supervisor/process.h"
 
+#include <errno.h>
 #include <fcntl.h>
 #include <limits.h>
 #include <signal.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/resource.h>
 #include <sys/socket.h>
 #include <sys/un.h>
 #include <syslog.h>
@@ -35,16 +35,29 @@ static const struct {
 int process_check_privileges(bool uses_bpf, struct error *error)
 {
 	cap_t held = cap_get_proc();
-	int result = 0;
+	struct string missing = {""};
 
-	for (size_t i = 0; i < ARRAY_SIZE(needed) && !result; i++)
+	for (size_t i = 0; i < ARRAY_SIZE(needed); i++)
 		if (!capabilities_include(held, needed[i].value, CAP_EFFECTIVE) &&
 		    (uses_bpf || !needed[i].only_for_bpf))
-			result = fail(error, "this process lacks %s; run as root", needed[i].name);
+			string_append(&missing, ", ", "%s", needed[i].name);
 	cap_free(held);
-	if (!result && geteuid() != 0)
-		return fail(error, "the run-time files must belong to root; run as root");
-	return result;
+	if (!missing.text[0])
+		return geteuid()
+			       ? fail(error, "the run-time files must belong to root; run as root")
+			       : 0;
+	return fail(error, "this process lacks %s; %s", missing.text,
+		    geteuid() ? "run as root" : "its container or unit must grant that");
+}
+
+pid_t process_fork(struct error *error)
+{
+	pid_t pid = fork();
+
+	if (pid < 0 && errno == EAGAIN)
+		return fail(error, "too many processes; raise 'ulimit -u', a unit's TasksMax= or a "
+				   "container's limit on pids");
+	return pid < 0 ? fail(error, "%s", error_cause(errno).text) : pid;
 }
 
 void process_close_others(const int *keep, size_t count)
@@ -71,6 +84,9 @@ void process_leave_streams(void)
 {
 	int null = open("/dev/null", O_RDWR);
 
+	/* The caller may be waiting for its pipes to close, so anything is better than those. */
+	if (null < 0)
+		null = open("/", O_PATH);
 	if (chdir("/"))
 		log_warning("cannot leave the working directory");
 	for (int fd = STDIN_FILENO; fd <= STDERR_FILENO; fd++)
@@ -81,16 +97,6 @@ void process_leave_streams(void)
 
 void process_tidy(void)
 {
-	struct rlimit files;
-	int fd;
-
-	if (getrlimit(RLIMIT_NOFILE, &files) == 0) {
-		files.rlim_cur = files.rlim_max;
-		setrlimit(RLIMIT_NOFILE, &files);
-	}
-	while ((fd = open("/dev/null", O_RDWR)) >= 0 && fd <= STDERR_FILENO)
-		continue;
-	close_if_open(fd);
 	signal(SIGPIPE, SIG_IGN);
 	signal(SIGCHLD, SIG_DFL);
 }
@@ -110,9 +116,9 @@ void process_notify_ready(void)
 	if (path[0] == '@')
 		address.sun_path[0] = '\0';
 	fd = socket(AF_UNIX, SOCK_DGRAM | SOCK_CLOEXEC, 0);
-	if (fd < 0)
-		return;
-	sendto(fd, message, strlen(message), MSG_NOSIGNAL, (const struct sockaddr *)&address,
-	       (socklen_t)(offsetof(struct sockaddr_un, sun_path) + length));
-	close(fd);
+	if (fd < 0 ||
+	    sendto(fd, message, strlen(message), MSG_NOSIGNAL, (const struct sockaddr *)&address,
+		   (socklen_t)(offsetof(struct sockaddr_un, sun_path) + length)) < 0)
+		log_warning("cannot tell the service manager at %s: %s", path, strerror(errno));
+	close_if_open(fd);
 }

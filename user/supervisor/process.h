@@ -4,11 +4,15 @@
 
 #include <stdbool.h>
 #include <stddef.h>
+#include <sys/types.h>
 
 #include "base/error.h"
 
 /* Fails, naming what is missing, unless this process could attach and detach. */
 int process_check_privileges(bool uses_bpf, struct error *error);
+
+/* fork(). Its error is only the cause. */
+pid_t process_fork(struct error *error);
 
 /* Closes all but the standard descriptors and those listed. A -1 in the list is ignored. */
 void process_close_others(const int *keep, size_t count);
@@ -16,10 +20,7 @@ void process_close_others(const int *keep, size_t count);
 /* Leaves the working directory and the standard streams. */
 void process_leave_streams(void);
 
-/*
- * Whatever the caller left behind, descriptors 0 to 2 are taken, children can be waited for, and as
- * many files can be open as the hard limit allows.
- */
+/* Whatever the caller left behind, children can be waited for, and a broken pipe is no signal. */
 void process_tidy(void);
 
 /* Tells the service manager, if there is one. */

@@ -111,11 +111,13 @@ static int start(struct worker_process *worker, struct error *error)
 
 	if (socketpair(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC, 0, requests) == 0 &&
 	    socketpair(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC, 0, events) == 0)
-		pid = fork();
+		pid = process_fork(error);
+	else
+		error_set(error, 0, "%s", error_cause(errno).text);
 	if (!pid)
 		_exit(become_worker(worker, requests[1], events[1], supervisor));
 	if (pid < 0) {
-		(void)fail_errno(error, "cannot start a worker");
+		error_prefix(error, "cannot start a worker");
 		close(requests[0]);
 		close(events[0]);
 	}
@@ -244,7 +246,7 @@ static int send_request(struct worker_process *worker, struct worker_request *re
 		if (errno == EPIPE || errno == ECONNRESET)
 			return lose(worker, error);
 		if (errno != EAGAIN)
-			return fail_errno(error, "cannot reach the worker");
+			return fail_socket_option(error, "cannot reach the worker");
 		if (!wait_writable(worker->requests, REQUEST_TIMEOUT_MS))
 			return replace(worker, error);
 	}
