@@ -131,11 +131,14 @@ int generator_open(struct generator *generator, const struct plan *plan, struct 
 	int control = open(CONTROL, O_WRONLY | O_CLOEXEC);
 
 	*generator = (struct generator){.plan = plan, .control = control, .lock = -1};
+	if (control < 0 && errno == ENOENT && access("/proc/net", F_OK))
+		return fail(error, "pktgen's files are in /proc, which is not mounted");
 	if (control < 0 && errno == ENOENT)
 		return fail(error, "this kernel has no pktgen; try `modprobe pktgen`, or write the "
 				   "frames for another generator with --pcap");
 	if (control < 0)
-		return fail_errno(error, "only root can use pktgen: " CONTROL);
+		return fail_errno(error, "%s " CONTROL,
+				  errno == EACCES ? "only root can use pktgen:" : "cannot open");
 	if (take_lock(generator, error))
 		return -1;
 	for (unsigned int thread = 0; thread < plan->threads; thread++)

@@ -9,6 +9,7 @@
 #include <unistd.h>
 
 #include "base/clock.h"
+#include "base/descriptors.h"
 #include "base/memory.h"
 #include "base/text.h"
 #include "generator.h"
@@ -19,6 +20,7 @@
 enum {
 	EXIT_USAGE = 2,
 	POLL_US = 10000,
+	DESCRIPTORS = 12, /* for pktgen's files, and the programs with their maps */
 };
 
 static volatile sig_atomic_t interrupted;
@@ -101,6 +103,8 @@ static int run(struct plan *plan, struct error *error)
 		return -1;
 	if (plan->pcap)
 		return plan_write_pcap(plan, error);
+	if (descriptors_check(DESCRIPTORS, error))
+		return -1;
 	catch_signals();
 	result = generator_open(&generator, plan, error) || offer(&generator, &hooks, error);
 	/* In this order, or pktgen's bare UDP could get out. */
@@ -127,9 +131,10 @@ int main(int argc, char **argv)
 		complain(&error, " (see 'nixdp-pktgen --help')");
 		return EXIT_USAGE;
 	}
-	if (plan.wants_help) {
+	descriptors_prepare();
+	if (plan.wants_help)
 		fputs(plan_help, stdout);
-	} else if (run(&plan, &error)) {
+	if ((!plan.wants_help && run(&plan, &error)) || descriptors_flush_output(&error)) {
 		complain(&error, "");
 		return EXIT_FAILURE;
 	}

@@ -1,10 +1,11 @@
 // SPDX-License-Identifier: MIT
-#include <getopt.h>
+#include <limits.h>
 #include <netinet/ether.h>
 #include <string.h>
 #include <sys/param.h>
 
 #include "base/memory.h"
+#include "base/options.h"
 #include "base/text.h"
 #include "plan.h"
 #include "wire/name.h"
@@ -33,18 +34,33 @@ const char plan_help[] =
 	"                    --source and --source-mac, no interface is needed\n"
 	"  --help            show this\n";
 
+/* No character, since these have no short form. */
+enum {
+	FLAG_INTERFACE = UCHAR_MAX + 1,
+	FLAG_TARGET,
+	FLAG_TARGET_MAC,
+	FLAG_SOURCE,
+	FLAG_SOURCE_MAC,
+	FLAG_TYPE,
+	FLAG_SUBJECT,
+	FLAG_COUNT,
+	FLAG_RATE,
+	FLAG_THREADS,
+	FLAG_PCAP,
+};
+
 static const struct option options[] = {
-	{"interface", required_argument, NULL, 'i'},
-	{"target", required_argument, NULL, 't'},
-	{"target-mac", required_argument, NULL, 'T'},
-	{"source", required_argument, NULL, 's'},
-	{"source-mac", required_argument, NULL, 'S'},
-	{"type", required_argument, NULL, 'y'},
-	{"subject", required_argument, NULL, 'u'},
-	{"count", required_argument, NULL, 'c'},
-	{"rate", required_argument, NULL, 'r'},
-	{"threads", required_argument, NULL, 'j'},
-	{"pcap", required_argument, NULL, 'p'},
+	{"interface", required_argument, NULL, FLAG_INTERFACE},
+	{"target", required_argument, NULL, FLAG_TARGET},
+	{"target-mac", required_argument, NULL, FLAG_TARGET_MAC},
+	{"source", required_argument, NULL, FLAG_SOURCE},
+	{"source-mac", required_argument, NULL, FLAG_SOURCE_MAC},
+	{"type", required_argument, NULL, FLAG_TYPE},
+	{"subject", required_argument, NULL, FLAG_SUBJECT},
+	{"count", required_argument, NULL, FLAG_COUNT},
+	{"rate", required_argument, NULL, FLAG_RATE},
+	{"threads", required_argument, NULL, FLAG_THREADS},
+	{"pcap", required_argument, NULL, FLAG_PCAP},
 	{"help", no_argument, NULL, 'h'},
 	{0},
 };
@@ -114,28 +130,28 @@ static int parse_positive(uint64_t *number, int max, const char *text, struct er
 static int parse_option(struct plan *plan, int option, const char *text, struct error *error)
 {
 	switch (option) {
-	case 't':
+	case FLAG_TARGET:
 		return parse_address(&plan->target, text, error);
-	case 'T':
+	case FLAG_TARGET_MAC:
 		return parse_mac(&plan->target, text, error);
-	case 's':
+	case FLAG_SOURCE:
 		return parse_address(&plan->source, text, error);
-	case 'S':
+	case FLAG_SOURCE_MAC:
 		return parse_mac(&plan->source, text, error);
-	case 'y':
+	case FLAG_TYPE:
 		return parse_type(plan, text, error);
-	case 'u':
+	case FLAG_SUBJECT:
 		return parse_subject(plan, text, error);
-	case 'c':
+	case FLAG_COUNT:
 		return parse_positive(&plan->count, COUNT_MAX, text, error);
-	case 'r':
+	case FLAG_RATE:
 		return parse_positive(&plan->rate, RATE_MAX, text, error);
-	case 'j':
+	case FLAG_THREADS:
 		return parse_positive(&plan->threads, THREADS_MAX, text, error);
-	case 'i':
+	case FLAG_INTERFACE:
 		plan->interface = text;
 		return 0;
-	case 'p':
+	case FLAG_PCAP:
 		plan->pcap = text;
 		return 0;
 	default:
@@ -148,8 +164,10 @@ static int complete(struct plan *plan, struct error *error)
 {
 	bool takes_subject = !plan->is_udp && plan->qtype != NI_QTYPE_NOOP;
 
-	if (!plan->target.address.family || !plan->target.has_mac)
+	if (!plan->target.address.family && !plan->target.has_mac)
 		return fail(error, "--target and --target-mac are required");
+	if (!plan->target.address.family || !plan->target.has_mac)
+		return fail(error, "--target%s is required", plan->target.has_mac ? "" : "-mac");
 	if (!plan->interface && !plan->pcap)
 		return fail(error, "--interface is required");
 	if (!plan->interface && !(plan->source.address.family && plan->source.has_mac))
@@ -167,18 +185,16 @@ static int complete(struct plan *plan, struct error *error)
 
 int plan_parse(struct plan *plan, int argc, char **argv, struct error *error)
 {
-	int option, index;
+	const struct option *option;
+	int result;
 
 	*plan = (struct plan){
 		.count = COUNT_DEFAULT, .threads = 1, .subject_code = NI_SUBJECT_NAME};
-	for (int at = optind; (option = getopt_long(argc, argv, "+:", options, &index)) != -1;
-	     at = optind) {
-		if (option == ':')
-			return fail(error, "%s needs a value", argv[at]);
-		if (option == '?')
-			return fail(error, "unknown option %s", argv[at]);
-		if (parse_option(plan, option, optarg, error))
-			return fail_within(error, "--%s %s", options[index].name, optarg);
+	while ((result = options_next(argc, argv, options, &option, error)) != OPTIONS_END) {
+		if (result)
+			return -1;
+		if (parse_option(plan, option->val, optarg, error))
+			return fail_within(error, "--%s %s", option->name, optarg);
 	}
 	if (optind < argc)
 		return fail(error, "unexpected argument %s", argv[optind]);

@@ -1,16 +1,19 @@
 // SPDX-License-Identifier: MIT
-#include <getopt.h>
+#include <errno.h>
 #include <limits.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
+#include "base/log.h"
 #include "base/memory.h"
+#include "base/options.h"
 #include "cli/commands.h"
 #include "cli/links.h"
+#include "host/link.h"
 #include "supervisor/launch.h"
 
-/* What getopt_long() returns. Distinct values make it report an ambiguous abbreviation. */
+/* The `val` of each option. Distinct values make an abbreviation ambiguous. */
 enum {
 	FLAG_HELP = 'h',
 	FLAG_CONFIG = UCHAR_MAX + 1,
@@ -142,21 +145,73 @@ static int take_flag(struct arguments *arguments, int flag, struct error *error)
 	}
 }
 
+static bool is_no_link(const char *name)
+{
+	return link_by_name(&(struct link){0}, name, IGNORE_ERROR) && errno == ENODEV;
+}
+
+/*
+ * `word` follows a setting's flag, and so is an IFACE. In `--icmp4 no` and `--deny A B` it is
+ * clearly meant for the flag, and --follow and --check would take it for a link yet to come.
+ */
+static int check_stray_value(enum setting setting, const char *word, struct error *error)
+{
+	const struct setting_spec *spec = &setting_specs[setting];
+	struct settings trial = {0};
+
+	if ((!spec->implied && setting != SETTING_ALLOW && setting != SETTING_DENY &&
+	     setting != SETTING_QTYPES) ||
+	    draft_apply(&(struct draft){.settings = &trial}, setting, word, IGNORE_ERROR) ||
+	    !is_no_link(word))
+		return 0;
+	if (spec->implied)
+		return fail(error, "'%s' is no interface; write --%s=%s", word, spec->key, word);
+	return fail(error, "'%s' is no interface; join the values of --%s with commas", word,
+		    spec->key);
+}
+
 static int parse_arguments(struct arguments *arguments, int argc, char **argv)
 {
 	struct option list[SETTING_COUNT + ARRAY_SIZE(own_flags) + ARRAY_SIZE(abbreviations) + 1] =
 		{0};
+	const struct option *flag;
 	struct error error;
-	int flag;
+	int result;
 
 	list_flags(list);
-	while (!arguments->help && (flag = getopt_long(argc, argv, ":h", list, NULL)) != -1) {
-		if (flag == '?' || flag == ':')
-			return option_error(flag, argv);
-		if (take_flag(arguments, flag, &error))
+	while (!arguments->help &&
+	       (result = options_next(argc, argv, list, &flag, &error)) != OPTIONS_END)
+		if (result || take_flag(arguments, flag->val, &error) ||
+		    (flag->val >= FLAG_FIRST_SETTING && optind < argc &&
+		     check_stray_value(flag->val - FLAG_FIRST_SETTING, argv[optind], &error)))
 			return usage_error(argv[0], "%s", error.text);
-	}
 	return EXIT_SUCCESS;
+}
+
+/* --check takes a link that is yet to come, but not one that never can. */
+static int check_names(const struct launch *launch)
+{
+	struct error error;
+
+	for (size_t i = 0; i < launch->name_count; i++) {
+		if (pattern_check(launch->names[i], &error) && is_no_link(launch->names[i])) {
+			log_error("'%s': %s", launch->names[i], error.text);
+			return -1;
+		}
+	}
+	return 0;
+}
+
+/* --all was short for --allow before it was an option. */
+static int refuse_beside_all(char **words, size_t count)
+{
+	for (size_t i = 0; i < count; i++)
+		if (prefix_parse(&(struct prefix){0}, words[i], IGNORE_ERROR) == 0)
+			return usage_error(
+				"attach",
+				"--all takes no value such as '%s'; write --allow in full",
+				words[i]);
+	return usage_error("attach", "--all takes no interface such as '%s'", words[0]);
 }
 
 static int run(struct arguments *arguments, char **words, size_t count)
@@ -167,10 +222,7 @@ static int run(struct arguments *arguments, char **words, size_t count)
 	if (arguments->help)
 		return print_help();
 	if (arguments->all && count)
-		return usage_error(
-			"attach",
-			"--all takes no interface, and no value such as '%s'; write --allow in full",
-			words[0]);
+		return refuse_beside_all(words, count);
 	if (!arguments->all && !arguments->check && !count)
 		return usage_error("attach", "name the interface to answer on, or give --all");
 	if (arguments->all)
@@ -181,7 +233,9 @@ static int run(struct arguments *arguments, char **words, size_t count)
 	wanted->names = words;
 	wanted->name_count = count;
 	wanted->flags = arguments->flags;
-	return arguments->check ? attach_check(wanted) : launch(wanted);
+	if (!arguments->check)
+		return launch(wanted);
+	return check_names(wanted) ? EXIT_FAILURE : attach_check(wanted);
 }
 
 int command_attach(int argc, char **argv)

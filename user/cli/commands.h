@@ -14,8 +14,8 @@ enum {
 /* Prints the message with a pointer to `nixdp COMMAND --help`, and returns EXIT_USAGE. */
 int usage_error(const char *command, const char *format, ...) PRINTF_LIKE(2, 3);
 
-/* The same, for the '?' or ':' that getopt_long() returned. Its option string starts with ':'. */
-int option_error(int result, char **argv);
+/* The same, unless just one argument follows the options. `request` is like "give one name". */
+int check_one_operand(int argc, char **argv, const char *request);
 
 /* A list of these ends with one that has no name. */
 struct command_option {

@@ -90,7 +90,8 @@ static int monitor(struct link_files *files, const struct link *link, void *json
 		return fail(
 			error,
 			"the worker sent a line that makes no sense, and can't be trusted; attach again");
-	return fail(error, "the control plane is not responding; see 'nixdp status'");
+	return fail(error, "the control plane %s; see 'nixdp status'",
+		    result == READ_DEAD ? "has died" : "is not responding");
 }
 
 int command_monitor(int argc, char **argv)
@@ -101,7 +102,7 @@ int command_monitor(int argc, char **argv)
 
 	if (status != GO_ON)
 		return status;
-	if (argc - optind != 1)
-		return usage_error(argv[0], "name one interface");
+	if (check_one_operand(argc, argv, "name one interface"))
+		return EXIT_USAGE;
 	return visit_links(&argv[optind], 1, monitor, &json);
 }

@@ -100,29 +100,44 @@ static int read_options(struct query_options *options, int argc, char **argv)
 
 	if (parse_options(argc, argv, table, NULL) != GO_ON)
 		return EXIT_USAGE;
-	if (!options->help && argc - optind != 1)
-		return usage_error(argv[0], "give one address, group or name");
-	return EXIT_SUCCESS;
+	return options->help ? 0 : check_one_operand(argc, argv, "give one address, group or name");
 }
 
-/* Refuses the options that would have no effect. Returns why, or NULL. */
-static const char *conflict(const struct plan *plan, const struct query_options *options)
+static const char *option_only_for_ipv6(const struct query_options *options)
 {
-	if (plan->destination.family == AF_INET &&
-	    (options->questions & ~ASK(QUESTION_NAME) || options->subject || options->scopes ||
-	     options->all_interfaces))
-		return "an IPv4 address can be asked only for its own name (RFC 1788)";
+	if (options->questions & ~ASK(QUESTION_NAME))
+		return "--type";
+	if (options->subject)
+		return "--subject";
+	if (options->scopes)
+		return "--scope";
+	return options->all_interfaces ? "--all-interfaces" : NULL;
+}
+
+/* Refuses the options that would have no effect. */
+static int check_conflicts(const struct plan *plan, const struct query_options *options,
+			   struct error *error)
+{
+	if (plan->destination.family == AF_INET && option_only_for_ipv6(options))
+		return fail(
+			error,
+			"an IPv4 address can be asked only for its own name (RFC 1788); drop %s",
+			option_only_for_ipv6(options));
 	if (options->subject && plan->kind == PLAN_NAME)
-		return "a name as the target is already the subject; drop --subject";
+		return fail(error, "a name as the target is already the subject; drop --subject");
 	if (options->subject && options->questions && !(options->questions & ASK_OVERVIEW))
-		return "noop and qtypes queries have no subject; drop --subject";
-	return NULL;
+		return fail(error, "noop and qtypes queries have no subject; drop --subject");
+	return 0;
 }
 
 static int set_source(struct plan *plan, const char *text, struct error *error)
 {
-	if (!address_parse(&plan->source, text) || plan->source.family != plan->destination.family)
-		return fail(error, "--source takes an address of the target's family, not '%s'",
+	if (strchr(text, '%'))
+		return fail(error, "--source '%s' can't have a zone; give that with -I", text);
+	if (!address_parse(&plan->source, text) || address_is_multicast(&plan->source) ||
+	    plan->source.family != plan->destination.family)
+		return fail(error,
+			    "--source takes a unicast address of the target's family, not '%s'",
 			    text);
 	if (IN6_IS_ADDR_LINKLOCAL(&plan->source.in6) && plan->link_count != 1)
 		return fail(error, "a link-local --source needs -I IFACE");
@@ -132,10 +147,8 @@ static int set_source(struct plan *plan, const char *text, struct error *error)
 static int apply_options(struct plan *plan, const struct query_options *options,
 			 struct error *error)
 {
-	const char *problem = conflict(plan, options);
-
-	if (problem)
-		return fail(error, "%s", problem);
+	if (check_conflicts(plan, options, error))
+		return -1;
 	if (options->subject && plan_set_subject(plan, options->subject, error))
 		return fail_within(error, "--subject");
 	if (options->questions)
@@ -347,7 +360,7 @@ static const char *hint_for_list(const struct peer *peer, const struct plan *pla
 	if (peer_listed_all_instead(peer))
 		return "ipv6: the node listed nothing for this interface, so it was asked for the "
 		       "addresses of all its interfaces";
-	if (answer->truncated)
+	if (answer->truncated && __builtin_popcount(plan->flags & ~NI_FLAG_ALL) > 1)
 		return "truncated: the list does not fit one reply; ask for one --scope at a time";
 	if (!answer->address_count && !(plan->flags & NI_FLAG_ALL) &&
 	    !(peer->sent & ASK(QUESTION_ALL_IPV6)) && !peer_is_proxy(peer, plan))

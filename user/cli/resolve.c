@@ -47,8 +47,8 @@ static int read_options(struct resolve_options *options, int argc, char **argv)
 
 	if (parse_options(argc, argv, table, NULL) != GO_ON)
 		return EXIT_USAGE;
-	if (!options->help && argc - optind != 1)
-		return usage_error(argv[0], "give one name");
+	if (!options->help && check_one_operand(argc, argv, "give one name"))
+		return EXIT_USAGE;
 	if (options->ipv4 && options->ipv6)
 		return usage_error(argv[0], "give -4 or -6, or neither for any address");
 	return EXIT_SUCCESS;
@@ -129,9 +129,9 @@ static int print_address(struct resolve *resolve, const struct resolve_options *
 	if (count > 1)
 		return fail_for_several(nodes, count, name, error);
 	if (resolve->replies.overflowed)
-		return fail(error,
-			    "more than %d replies answer for %s; choose a link with -I IFACE",
-			    NAME_REPLIES_MAX, name);
+		return fail(error, "more than %d replies answer for %s%s", NAME_REPLIES_MAX, name,
+			    resolve->querier.plan->link_count > 1 ? "; choose a link with -I IFACE"
+								  : "");
 	choice = replies_choose(&resolve->replies, family);
 	if (!choice)
 		return fail_for_no_address(nodes[0], family, name, error);

@@ -50,8 +50,8 @@ static int read_options(struct scan_options *options, int argc, char **argv)
 
 	if (parse_options(argc, argv, table, NULL) != GO_ON)
 		return EXIT_USAGE;
-	if (!options->help && argc - optind > 1)
-		return usage_error(argv[0], "name one interface");
+	if (!options->help && optind < argc && check_one_operand(argc, argv, "name one interface"))
+		return EXIT_USAGE;
 	if (options->ipv4 && options->ni_only)
 		return usage_error(argv[0], "--ipv4 sends ARP, which --ni-only rules out");
 	return EXIT_SUCCESS;
@@ -170,7 +170,8 @@ static int report(struct scan *scan, const struct scan_options *options)
 		log_error("found no %snode on %s; %s%s%s", options->ipv4 ? "" : "IPv6 ",
 			  scan->link->name,
 			  options->wait ? "" : "--wait also finds responders that ignore ping; ",
-			  options->ipv4 ? "" : "--ipv4 finds IPv4 devices; ", FIREWALL_HINT);
+			  scan_could_sweep(scan) ? "--ipv4 finds IPv4 devices; " : "",
+			  FIREWALL_HINT);
 	free(result.vendors);
 	rows_free(&result.rows);
 	return count ? EXIT_SUCCESS : EXIT_FAILURE;

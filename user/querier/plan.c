@@ -77,11 +77,14 @@ static bool has_link(const struct plan *plan, int index)
 	return plan_link_position(plan, index) < plan->link_count;
 }
 
-/* Replies to a port are delivered to its master. */
+/* Replies to a port are delivered to its master, or to that one's if it is a port too. */
 static bool is_port(const struct link *link, struct link *master)
 {
-	return link_check_not_port(link, IGNORE_ERROR) &&
-	       !link_by_index(master, link->master, IGNORE_ERROR);
+	*master = *link;
+	while (link_check_not_port(master, IGNORE_ERROR) &&
+	       !link_by_index(master, master->master, IGNORE_ERROR))
+		continue;
+	return master->index != link->index;
 }
 
 /* Takes a name or, as a zone may be, an index. */
@@ -225,7 +228,13 @@ static int start_query(struct plan *plan, const char *target, const char *interf
 		.grace_ms = GRACE_MS,
 		.retry_ms = QUERY_RETRY_MS,
 	};
-	result = set_target(plan, strsep(&zone, "%"), error);
+	strsep(&zone, "%");
+	if (zone && (!*text || !*zone))
+		result = fail_usage(error,
+				    "'%s' needs a target before the %%, and an interface after it",
+				    target);
+	else
+		result = set_target(plan, text, error);
 	if (!result)
 		result = choose_links(plan, zone, interface, or_ipv4, error);
 	if (plan->kind != PLAN_ADDRESS)

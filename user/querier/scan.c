@@ -3,6 +3,7 @@
 
 #include <stdlib.h>
 
+#include "host/route.h"
 #include "host/socket.h"
 #include "host/watcher.h"
 
@@ -322,6 +323,34 @@ static int open_sockets(struct scan *scan, struct error *error)
 	return 0;
 }
 
+bool scan_could_sweep(const struct scan *scan)
+{
+	const struct querier *querier = &scan->querier;
+	struct subnets subnets = {0};
+	bool could = !querier->plan->sweep && !querier->plan->ni_only &&
+		     !subnets_find_sweep(&subnets, &querier->inventory, scan->link, IGNORE_ERROR);
+
+	free(subnets.list);
+	return could;
+}
+
+/* The NI socket sends from the link's own address. */
+static int check_source(const struct scan *scan, struct error *error)
+{
+	struct address own;
+
+	if (!scan->querier.plan->questions ||
+	    route_find_source(&address_all_nodes, scan->link->index, &own))
+		return 0;
+	if (scan->link->loopback)
+		return fail(error, "%s has no neighbours; name another interface",
+			    scan->link->name);
+	return fail(error,
+		    "%s has no usable IPv6 address; check that it has a carrier and that IPv6 is "
+		    "enabled on it%s",
+		    scan->link->name, scan_could_sweep(scan) ? ", or use --ipv4" : "");
+}
+
 int scan_open(struct scan *scan, const struct plan *plan, struct error *error)
 {
 	struct querier *querier = &scan->querier;
@@ -339,6 +368,8 @@ int scan_open(struct scan *scan, const struct plan *plan, struct error *error)
 	if (!scan->link)
 		return fail(error, "the interface has just gone");
 	if (plan->sweep && subnets_find_sweep(&scan->sweep, &querier->inventory, scan->link, error))
+		return -1;
+	if (check_source(scan, error))
 		return -1;
 	return plan->ni_only ? 0 : open_sockets(scan, error);
 }

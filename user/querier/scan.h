@@ -20,6 +20,9 @@ struct scan {
 int scan_open(struct scan *scan, const struct plan *plan, struct error *error);
 void scan_close(struct scan *scan);
 
+/* Whether --ipv4 is worth suggesting: it is not given, and would be accepted. */
+bool scan_could_sweep(const struct scan *scan);
+
 /* The result, once its querier has run. */
 void scan_finish(struct scan *scan, struct scan_rows *rows);
 
