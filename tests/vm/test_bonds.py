@@ -65,6 +65,9 @@ def test_a_port_is_refused(server, bond):
     result = server.attach(check=False)
     assert result.returncode == 1
     assert "eth0 is a port of bond0; attach bond0 instead" in result.stderr
+    server.ip("link add br0 up type bridge", "link set bond0 master br0")
+    assert "attach br0 instead" in server.attach(check=False).stderr
+    assert "ask on br0 instead" in server.run("nixdp scan eth0", check=False).stderr
     server.assert_nothing_attached()
 
 

@@ -1,8 +1,10 @@
 // SPDX-License-Identifier: MIT
 #include "cli/links.h"
 
+#include <errno.h>
 #include <stdlib.h>
 
+#include "base/descriptors.h"
 #include "base/lines.h"
 #include "base/log.h"
 #include "base/pattern.h"
@@ -12,6 +14,7 @@
 
 enum {
 	VISITS_MAX = 8,
+	DESCRIPTORS_BESIDE_SETS = 3,
 };
 
 struct search {
@@ -79,12 +82,25 @@ static int warn(void *context, char *line, struct error *error)
 	return 0;
 }
 
+int sets_open(struct set_file **sets, size_t *count)
+{
+	struct error error;
+
+	set_files_list(sets, count, IGNORE_ERROR);
+	if (descriptors_check(DESCRIPTORS_BESIDE_SETS, &error) == 0)
+		return 0;
+	log_error("%s", error.text);
+	set_files_free(*sets, *count);
+	return -1;
+}
+
 static void for_each_set(void (*visit)(const struct set_file *set))
 {
 	struct set_file *sets;
 	size_t count;
 
-	set_files_list(&sets, &count, IGNORE_ERROR);
+	if (sets_open(&sets, &count))
+		return;
 	for (size_t i = 0; i < count; i++)
 		visit(&sets[i]);
 	set_files_free(sets, count);
@@ -182,8 +198,9 @@ static int visit_all(link_visitor *visit, void *context)
 		return print_error(&error);
 	/* A supervisor that was killed may have left its files behind a link that is gone. */
 	for (size_t i = 0; i < count; i++)
-		if (link_by_index(&link, indexes[i], &error) == 0 &&
-		    visit_link(&link, false, visit, context, &error))
+		if (link_by_index(&link, indexes[i], &error)
+			    ? errno != ENODEV
+			    : visit_link(&link, false, visit, context, &error))
 			status = print_error(&error);
 	free(indexes);
 	return status;

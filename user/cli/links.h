@@ -28,3 +28,6 @@ void sets_warn_of_failures(void);
 
 /* Tells of the followed names that no link has, and of the sets that have no link. */
 void sets_tell_of_waits(void);
+
+/* set_files_list(), which holds a descriptor for each set. Prints why if that leaves too few. */
+int sets_open(struct set_file **sets, size_t *count);

@@ -37,7 +37,8 @@ static int reload_sets(const char *name, struct reloading *reloading)
 	struct set_file *sets;
 	size_t count;
 
-	set_files_list(&sets, &count, &error);
+	if (sets_open(&sets, &count))
+		return EXIT_FAILURE;
 	for (size_t i = 0; i < count; i++) {
 		if (name ? !set_awaits(&sets[i], name) : !selector_is_open(&sets[i].selector))
 			continue;

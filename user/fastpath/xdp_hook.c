@@ -13,6 +13,7 @@
 #include <unistd.h>
 #include <xdp/libxdp.h>
 
+#include "base/descriptors.h"
 #include "fastpath/library_log.h"
 #include "host/link.h"
 #include "host/nic.h"
@@ -20,6 +21,7 @@
 enum {
 	DISPATCHER_PRIORITY = 90, /* after filters (xdp-filter has 10) and the default of 50 */
 	LEAK_GUARD_DESCRIPTORS = 128,
+	DISPATCHER_DESCRIPTORS = 30,
 };
 
 /*
@@ -221,6 +223,9 @@ static int attach_to_free_hook(int link, enum mode mode, const struct program *p
 	int result = -1;
 
 	if (xdp_hook_has_bpffs()) {
+		/* libxdp would take a lack of them for a kernel that can't run its dispatcher. */
+		if (descriptors_check(DISPATCHER_DESCRIPTORS, error))
+			return -1;
 		leak_guard_begin(&leaks);
 		result = attach_by_libxdp(link, mode, program, position);
 		leak_guard_end(&leaks);

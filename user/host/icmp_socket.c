@@ -88,7 +88,7 @@ static int open_socket(int family, int link, int (*configure)(int fd), int buffe
 		return fail_errno(error, "cannot open a raw %s socket", protocol);
 	if ((link && socket_set_int(fd, SOL_SOCKET, SO_BINDTOIFINDEX, link)) ||
 	    (configure && configure(fd))) {
-		(void)fail_errno(error, "cannot set up the raw %s socket", protocol);
+		(void)fail_socket_option(error, "cannot set up the raw %s socket", protocol);
 		close(fd);
 		return -1;
 	}

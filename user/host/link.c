@@ -66,11 +66,18 @@ static int get_link(struct link *link, int index, const char *name)
 
 int link_by_name(struct link *link, const char *name, struct error *error)
 {
+	/* `ip` shows eth0@if2 and eth0:1, of which only eth0 is the name. */
+	const char *mark = strpbrk(name, "@:");
+
 	if (get_link(link, 0, name) == 0)
 		return 0;
-	if (errno == ENODEV)
-		return fail(error, "%s: no such interface; `ip link` lists them", name);
-	return fail_errno(error, "can't look up interface %s", name);
+	if (errno != ENODEV)
+		return fail_errno(error, "can't look up interface %s", name);
+	error_set(error, 0, "%.*s: no such interface; `ip link` lists them", ALTERNATIVE_NAME_SIZE,
+		  *name ? name : "''");
+	if (mark)
+		error_append(error, ", ", "and a name ends before any '%c'", *mark);
+	return -1;
 }
 
 int link_by_index(struct link *link, int index, struct error *error)
@@ -182,7 +189,7 @@ void link_mark_matches(const struct inventory *inventory, const char *pattern, b
 
 int link_check_not_port(const struct link *link, struct error *error)
 {
-	struct link master;
+	struct link master, top, next;
 
 	if (!link->master)
 		return 0;
@@ -190,8 +197,11 @@ int link_check_not_port(const struct link *link, struct error *error)
 		return fail_within(error, "%s is a port of another interface", link->name);
 	if (link_is_vrf(&master))
 		return 0;
+	top = master;
+	while (link_by_index(&next, top.master, IGNORE_ERROR) == 0 && !link_is_vrf(&next))
+		top = next;
 	return fail(error, "%s is a port of %s; attach %s instead", link->name, master.name,
-		    master.name);
+		    top.name);
 }
 
 int link_set_mtu(const struct link *link, uint32_t mtu, struct error *error)

@@ -123,9 +123,10 @@ static const char *boot_id(void)
 	return id;
 }
 
+/* Without /proc the id is unknown, and a live attachment must not be overlooked for that. */
 static bool is_this_boot(const char *id)
 {
-	return memcmp(id, boot_id(), BOOT_ID_SIZE) == 0;
+	return !id[0] || !boot_id()[0] || memcmp(id, boot_id(), BOOT_ID_SIZE) == 0;
 }
 
 /* Returns whether there was anything to read. */

@@ -46,7 +46,8 @@ uint64_t run_cookie(struct error *error)
 	socklen_t size = sizeof(cookie);
 
 	if (fd < 0 || getsockopt(fd, SOL_SOCKET, SO_NETNS_COOKIE, &cookie, &size))
-		(void)fail_errno(error, "cannot identify the network namespace (needs Linux 6.1)");
+		(void)fail_errno(error, "cannot identify the network namespace%s",
+				 errno == ENOPROTOOPT ? " (needs Linux 6.1)" : "");
 	close_if_open(fd);
 	return cookie;
 }

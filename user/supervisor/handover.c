@@ -3,8 +3,8 @@
 
 #include <unistd.h>
 
+#include "base/descriptors.h"
 #include "base/log.h"
-
 #include "fastpath/counters.h"
 #include "fastpath/hook.h"
 #include "fastpath/tc_hook.h"
@@ -17,6 +17,10 @@
 enum {
 	/* A predecessor that leaves a group which the kernel had forgotten takes ours with it. */
 	PREDECESSOR_EXIT_MS = 5000,
+	/* Descriptors. A new link's include a worker, so room for a reload is left after it. */
+	FOR_LOOKUPS = 4,
+	FOR_PROGRAM = 22,
+	FOR_NEW_LINK = 10,
 };
 
 /* What `served` will hold if all goes well. */
@@ -452,6 +456,17 @@ static void roll_back(struct handover *next)
 	close_unused_socket(next->served);
 }
 
+/* libbpf remembers a probe that failed as a feature that the kernel lacks. */
+static int check_descriptors(const struct handover *next, struct error *error)
+{
+	int count = next->profile->settings.mode == MODE_NONE ? FOR_LOOKUPS : FOR_PROGRAM;
+
+	if (descriptors_check(count + (next->trigger == ON_ATTACH ? FOR_NEW_LINK : 0), error) == 0)
+		return 0;
+	error_append(error, ", ", "and attach again");
+	return -1;
+}
+
 int handover(struct served_link *served, struct profile *profile, enum trigger trigger,
 	     struct warnings *warnings, struct error *error)
 {
@@ -461,6 +476,8 @@ int handover(struct served_link *served, struct profile *profile, enum trigger t
 	bool failed;
 
 	warnings->count = warnings->inactive = 0;
+	if (check_descriptors(&next, error))
+		return -1;
 	if (trigger != ON_ATTACH)
 		served_verify_groups(served);
 	next.facts = *served->facts;

@@ -7,6 +7,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include "base/descriptors.h"
 #include "base/log.h"
 #include "base/loop.h"
 #include "base/memory.h"
@@ -302,6 +303,9 @@ static struct start_report start_up(struct launch *launch, int command)
 		report.status = serve(&start);
 		supervisor_finish_start();
 		report.stays = !supervisor_is_done();
+		/* No failure, since that would say that the host does not answer. */
+		if (descriptors_flush_output(&error))
+			log_warning("%s", error.text);
 	}
 	if (lock >= 0)
 		set_files_unlock(lock);
@@ -350,9 +354,10 @@ int launch(struct launch *launch)
 	process_tidy();
 	if (launch->foreground)
 		return supervise_here(launch);
-	if (socketpair(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC, 0, ends) || (pid = fork()) < 0) {
-		(void)fail_errno(&error, "cannot start a process");
-		log_error("%s", error.text);
+	if ((socketpair(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC, 0, ends) &&
+	     fail_errno(&error, "no socket for it")) ||
+	    (pid = process_fork(&error)) < 0) {
+		log_error("cannot start the supervisor: %s", error.text);
 		return EXIT_FAILURE;
 	}
 	if (!pid)

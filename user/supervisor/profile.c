@@ -56,7 +56,9 @@ static int seal(const struct text_file *text, struct error *error)
 {
 	int fd = memfd_create("proxy", MFD_CLOEXEC | MFD_ALLOW_SEALING);
 
-	if (fd >= 0 && write(fd, text->bytes, text->size + 1) == (ssize_t)text->size + 1 &&
+	/* A write that a limit cuts short would not say why. */
+	if (fd >= 0 && ftruncate(fd, (off_t)text->size + 1) == 0 &&
+	    write(fd, text->bytes, text->size + 1) == (ssize_t)text->size + 1 &&
 	    fcntl(fd, F_ADD_SEALS, F_SEAL_SEAL | F_SEAL_SHRINK | F_SEAL_GROW | F_SEAL_WRITE) == 0)
 		return fd;
 	(void)fail_errno(error, "cannot keep a copy of the proxy file");
