@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: MIT
 #include <getopt.h>
 #include <stdlib.h>
-#include <sys/param.h>
 #include <sys/resource.h>
 #include <unistd.h>
 
@@ -168,10 +167,8 @@ static void raise_descriptor_limit(void)
 {
 	struct rlimit now;
 
-	if (getrlimit(RLIMIT_NOFILE, &now) == 0 && now.rlim_cur < DESCRIPTORS_MIN &&
-	    setrlimit(RLIMIT_NOFILE,
-		      &(struct rlimit){DESCRIPTORS_MIN, MAX(now.rlim_max, DESCRIPTORS_MIN)}))
-		setrlimit(RLIMIT_NOFILE, &(struct rlimit){now.rlim_max, now.rlim_max});
+	if (getrlimit(RLIMIT_NOFILE, &now) == 0 && now.rlim_max < DESCRIPTORS_MIN)
+		setrlimit(RLIMIT_NOFILE, &(struct rlimit){DESCRIPTORS_MIN, DESCRIPTORS_MIN});
 }
 
 int command_detach(int argc, char **argv)

@@ -1,8 +1,10 @@
 // SPDX-License-Identifier: MIT
 #include "cli/links.h"
 
+#include <errno.h>
 #include <stdlib.h>
 
+#include "base/descriptors.h"
 #include "base/lines.h"
 #include "base/log.h"
 #include "base/pattern.h"
@@ -13,6 +15,7 @@
 
 enum {
 	VISITS_MAX = 8,
+	DESCRIPTORS_BESIDE_SETS = 3,
 };
 
 struct search {
@@ -80,12 +83,25 @@ static int warn(void *context, char *line, struct error *error)
 	return 0;
 }
 
+int sets_open(struct set_file **sets, size_t *count)
+{
+	struct error error;
+
+	set_files_list(sets, count, IGNORE_ERROR);
+	if (descriptors_check(DESCRIPTORS_BESIDE_SETS, &error) == 0)
+		return 0;
+	log_error("%s", error.text);
+	set_files_free(*sets, *count);
+	return -1;
+}
+
 void sets_warn_of_failures(void)
 {
 	struct set_file *sets;
 	size_t count;
 
-	set_files_list(&sets, &count, IGNORE_ERROR);
+	if (sets_open(&sets, &count))
+		return;
 	for (size_t i = 0; i < count; i++)
 		lines_read(sets[i].unserved.sun_path, warn, NULL, IGNORE_ERROR);
 	set_files_free(sets, count);
@@ -132,7 +148,8 @@ bool sets_tell_of_waits(void)
 	struct string words;
 	size_t count;
 
-	set_files_list(&sets, &count, IGNORE_ERROR);
+	if (sets_open(&sets, &count))
+		return false;
 	for (size_t i = 0; i < count; i++) {
 		if (!selector_is_open(&sets[i].selector) || client_set_responds(&sets[i])) {
 			tell_of_wait(&sets[i]);
@@ -202,8 +219,9 @@ static int visit_all(link_visitor *visit, void *context)
 		return print_error(&error);
 	/* A supervisor that was killed may have left its files behind a link that is gone. */
 	for (size_t i = 0; i < count; i++)
-		if (link_by_index(&link, indexes[i], &error) == 0 &&
-		    visit_link(&link, false, visit, context, &error))
+		if (link_by_index(&link, indexes[i], &error)
+			    ? errno != ENODEV
+			    : visit_link(&link, false, visit, context, &error))
 			status = print_error(&error);
 	free(indexes);
 	return strays_warn() ? EXIT_FAILURE : status;

@@ -31,3 +31,6 @@ void sets_warn_of_failures(void);
  * the supervisor of one that takes more links hangs.
  */
 bool sets_tell_of_waits(void);
+
+/* set_files_list(), which holds a descriptor for each set. Prints why if that leaves too few. */
+int sets_open(struct set_file **sets, size_t *count);
