@@ -11,6 +11,7 @@
 #include "config/proxy_file.h"
 #include "fastpath/xdp_hook.h"
 #include "host/link.h"
+#include "ipc/strays.h"
 #include "supervisor/handover.h"
 #include "supervisor/launch.h"
 #include "supervisor/set.h"
@@ -56,7 +57,10 @@ static int try_planning(struct attachment *attachment, struct mode_input *input,
 
 	/* If we may not open the files, the link counts as not attached. */
 	link_files_open(&files, input->link->index, error);
-	result = plan_attachment(attachment, settings->mode, &files, input, &unsure, error);
+	result = geteuid() == 0 && strays_check(&files, error)
+			 ? -1
+			 : plan_attachment(attachment, settings->mode, &files, input, &unsure,
+					   error);
 	if (!result && unsure && attachment->automatic && attachment->mode == MODE_NATIVE &&
 	    link_may_hide_vlans(input->inventory, input->link, true, true))
 		log_warning("%s: a namespace that this check can't enter may have a VLAN on it; "
