@@ -170,6 +170,19 @@ def test_it_is_renamed_while_a_process_is_stopped(server, probe, dual_stack, vic
     assert_told(server, probe, OWN)
 
 
+def test_a_former_name_outlasts_a_restart_but_not_a_detach(server, probe, dual_stack):
+    server.ip(*ADD_SECRET)
+    for renames in RENAME, []:
+        unit = server.spawn(NIXDP, "attach", "eth0", "--hide", "secret", "--foreground")
+        assert "answering" in unit.stdout.readline()
+        server.ip(*renames)
+        assert_told(server, probe, OWN)
+        unit.terminate()
+        assert unit.wait(TIMEOUT) == 0
+    server.nixdp("detach", "--all")
+    assert_nothing_left(server)
+
+
 def test_it_is_renamed_while_nixdp_is_dead(server, probe, dual_stack):
     server.ip(*ADD_SECRET)
     server.attach("--hide", "secret")

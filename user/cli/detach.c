@@ -9,6 +9,7 @@
 #include "cli/links.h"
 #include "host/link.h"
 #include "host/watcher.h"
+#include "ipc/hidden_files.h"
 #include "ipc/strays.h"
 #include "ipc/sweep.h"
 
@@ -195,6 +196,7 @@ int command_detach(int argc, char **argv)
 				status = EXIT_FAILURE;
 		/* A hung supervisor that had to be killed has left its set's files. */
 		set_files_sweep();
+		hidden_files_sweep(true);
 	}
 	selector_free(&patterns);
 	return status;

@@ -11,6 +11,7 @@
 #include <unistd.h>
 
 #include "base/loop.h"
+#include "host/link.h"
 #include "ipc/run_dir.h"
 
 #define PREFIX RUN_DIRECTORY "/%" PRIu64 "-"
@@ -61,20 +62,29 @@ void hidden_file_remove(const struct hidden_link *item)
 	unlink(path.text);
 }
 
+/* The name and the link of a path from list(). */
+static struct hidden_link parse(const char *path)
+{
+	char *dot;
+	struct hidden_link item = {.link = (int)strtol(strchr(path, '-') + 2, &dot, 10)};
+
+	if (*dot == '.')
+		snprintf(item.name, sizeof(item.name), "%s", dot + 1);
+	return item;
+}
+
 void hidden_files_read(struct hidden_links *hidden, const char *name)
 {
 	glob_t found = list("h*");
 
 	for (size_t i = 0; i < found.gl_pathc; i++) {
 		const char *path = found.gl_pathv[i];
-		char *dot;
-		struct hidden_link item = {.link = (int)strtol(strchr(path, '-') + 2, &dot, 10)};
+		struct hidden_link item = parse(path);
 		struct contents contents = {0};
 		int fd;
 
-		if (*dot != '.' || strcmp(dot + 1, name) != 0)
+		if (strcmp(item.name, name) != 0)
 			continue;
-		snprintf(item.name, sizeof(item.name), "%s", name);
 		fd = open(path, O_RDONLY | O_NOFOLLOW | O_CLOEXEC);
 		if (fd >= 0 && read(fd, &contents, sizeof(contents)) > 0) {
 			item.serial = contents.serial;
@@ -86,13 +96,23 @@ void hidden_files_read(struct hidden_links *hidden, const char *name)
 	globfree(&found);
 }
 
-void hidden_files_sweep(void)
+static bool is_former_name(const char *path)
+{
+	struct hidden_link item = parse(path);
+	struct link link;
+
+	return link_by_index(&link, item.link, IGNORE_ERROR) == 0 &&
+	       (link_by_name(&link, item.name, IGNORE_ERROR) || link.index != item.link);
+}
+
+void hidden_files_sweep(bool former_too)
 {
 	/* The file of set 0 is only a lock. */
 	glob_t hidden = list("h*"), users = list("{[0-9]*.state,s[1-9]*.set}");
 
 	for (size_t i = 0; i < hidden.gl_pathc && !users.gl_pathc; i++)
-		unlink(hidden.gl_pathv[i]);
+		if (former_too || !is_former_name(hidden.gl_pathv[i]))
+			unlink(hidden.gl_pathv[i]);
 	globfree(&hidden);
 	globfree(&users);
 }

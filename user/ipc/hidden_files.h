@@ -1,8 +1,7 @@
 /* SPDX-License-Identifier: MIT */
 /*
  * The hidden links of a namespace, for the supervisors to come. Each has a file that is named for
- * its index and the name that hides it. So supervisors need no lock to add
- * to each other's.
+ * its index and the name that hides it. So supervisors need no lock to add to each other's.
  */
 #pragma once
 
@@ -14,5 +13,8 @@ void hidden_file_remove(const struct hidden_link *item);
 /* Adds those that this name hides, each with no generation. */
 void hidden_files_read(struct hidden_links *hidden, const char *name);
 
-/* Removes all, if the namespace has no link's or set's files left. */
-void hidden_files_sweep(void);
+/*
+ * Removes them, if the namespace has no link's or set's files left. Those for a name that the link
+ * has lost must outlast a unit's restart, so only `detach` asks for `former_too`.
+ */
+void hidden_files_sweep(bool former_too);

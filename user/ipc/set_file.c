@@ -155,7 +155,7 @@ void set_file_remove(struct set_file *set)
 	unlink(set->path.sun_path);
 	close(set->fd);
 	set->fd = -1;
-	hidden_files_sweep();
+	hidden_files_sweep(false);
 }
 
 int set_files_list(struct set_file **sets, size_t *count, struct error *error)
@@ -217,5 +217,4 @@ void set_files_sweep(void)
 			set_file_remove(&set);
 	}
 	free(numbers);
-	hidden_files_sweep();
 }
