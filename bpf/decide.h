@@ -7,9 +7,19 @@
 
 #include "policy.h"
 
+/* A reply to our own MAC would not leave a bridge. But lo and links with no header have zeros. */
+NI_INLINE bool is_from_its_target(const struct ethhdr *eth)
+{
+	const word16 *to = (const void *)eth, *from = to + ETH_ALEN / sizeof(word16);
+
+	return unlikely(from[2] == to[2]) && from[1] == to[1] && from[0] == to[0] &&
+	       (to[0] | to[1] | to[2]);
+}
+
 NI_INLINE bool is_unicast_frame(const struct ni_host *host, const struct ethhdr *eth)
 {
-	return is_for_our_mac(host, eth) && !(eth->h_source[0] & MAC_GROUP_BIT);
+	return is_for_our_mac(host, eth) && !(eth->h_source[0] & MAC_GROUP_BIT) &&
+	       !is_from_its_target(eth);
 }
 
 /* ::/64 holds the unspecified, loopback and mapped addresses, which the stack treats specially. */
@@ -181,6 +191,7 @@ NI_INLINE const struct ni_answer *decide_domain_request(const struct ni_link *li
 	enum access access = access_of(host, &source, true);
 
 	if (packet->ip.version != 4 || packet->ip.ihl != sizeof(packet->ip) / sizeof(word32) ||
+	    packet->ip.frag_off & bpf_htons(IPV4_MORE_FRAGMENTS) ||
 	    packet->ip.tot_len != bpf_htons(sizeof(*packet)) ||
 	    !sum_is_valid(sum_words(&packet->ip, sizeof(packet->ip))) ||
 	    !is_unicast_frame(host, eth) || !is_plain_ipv4_source(host, &packet->ip.saddr) ||

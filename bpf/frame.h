@@ -40,6 +40,9 @@ NI_INLINE long frame_load(void *ctx, __u32 offset, void *to, __u32 size);
 /* The headers of a query that is being passed up say that the frame is this long. */
 NI_INLINE void frame_expect(void *ctx, long size);
 
+/* Whether the kernel is known to have accepted the checksum, so that the stack won't check it. */
+NI_INLINE bool frame_is_verified(void *ctx);
+
 /* Both keep the query's headers at the start. If growing fails, nothing has changed. */
 NI_INLINE bool frame_grow(void *ctx, struct frame *frame, long size, bool ipv4);
 NI_INLINE bool frame_shrink(void *ctx, struct frame *frame, long size, bool ipv4);

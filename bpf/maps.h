@@ -94,6 +94,7 @@ struct {
 /* These are set before loading. The verifier removes all that handles what is off. */
 const volatile bool icmp4;      /* some link answers RFC 1788 */
 const volatile bool bare_links; /* some link has no Ethernet header */
+const volatile bool no_ipsec;   /* the kernel lacks the helper that tells of it */
 /* Tells a supervisor whether an attached program is the one that it would load itself. */
 const volatile __u64 build_id;
 const volatile __u64 namespace_cookie;

@@ -11,6 +11,7 @@ typedef struct __sk_buff hook_context;
 
 #include "respond.h"
 
+#include <linux/if_packet.h>
 #include <linux/pkt_cls.h>
 
 char LICENSE[] SEC("license") = "Dual MIT/GPL";
@@ -118,6 +119,11 @@ NI_INLINE void frame_expect(void *ctx, long size)
 	(void)size;
 }
 
+NI_INLINE bool frame_is_verified(void *ctx)
+{
+	return bpf_csum_level(ctx, BPF_CSUM_LEVEL_QUERY) >= 0;
+}
+
 /* The socket buffer is resized last, so a query that the limits drop costs no allocation. */
 NI_INLINE bool frame_grow(void *ctx, struct frame *frame, long size, const bool ipv4)
 {
@@ -206,12 +212,14 @@ NI_INLINE __u64 load(struct __sk_buff *skb, struct ethhdr *copy, const bool bare
 									    : skb->len + missing;
 }
 
-/* A tunnel routes, queues and labels its outer packet by these. The stack's reply has none. */
-NI_INLINE void forget_arrival(struct __sk_buff *skb)
+/* Filters, qdiscs, VLANs and tunnels go by these. The stack's reply has none of the query's. */
+NI_INLINE bool forget_arrival(struct __sk_buff *skb)
 {
 	skb->mark = 0;
 	skb->priority = 0;
+	skb->tc_index = 0;
 	bpf_set_hash_invalid(skb);
+	return likely(!skb->vlan_present) || !bpf_skb_vlan_pop(skb);
 }
 
 /* Fails only for want of memory. */
@@ -220,13 +228,26 @@ NI_INLINE bool store(struct __sk_buff *skb, const struct frame *reply, const boo
 	const __u32 missing = bare ? ETH_HLEN : 0;
 	__u64 last = reply->size - missing - 1;
 
-	if (bare)
-		forget_arrival(skb);
+	if (!forget_arrival(skb))
+		return false;
 	barrier_var(last);
 	return last < REPLY_FRAME_MAX &&
 	       (skb->len == last + 1 || !bpf_skb_change_tail(skb, last + 1, 0)) &&
 	       !bpf_skb_store_bytes(skb, 0, (void *)reply->eth + missing, last + 1,
 				    BPF_F_RECOMPUTE_CSUM);
+}
+
+/*
+ * Whether the kernel knows nothing beside the query's bytes that makes it the stack's affair. A
+ * reply in a GSO buffer is dropped on its way out, and one to a decrypted query must be encrypted.
+ */
+NI_INLINE bool is_plain_buffer(struct __sk_buff *skb, const struct ni_link *link)
+{
+	struct bpf_xfrm_state ipsec;
+
+	return skb->pkt_type != PACKET_OTHERHOST && !skb->gso_size &&
+	       (!skb->vlan_present || owns_priority_tags(link)) &&
+	       (no_ipsec || bpf_skb_get_xfrm_state(skb, 0, &ipsec, sizeof(ipsec), 0));
 }
 
 /* As respond(). The caller passes up: the stack frames of a chain of calls may total 512 bytes. */
@@ -238,7 +259,7 @@ NI_INLINE enum verdict on_query(struct __sk_buff *skb, __u64 size, const bool ip
 	struct frame frame;
 
 	barrier_var(size);
-	if (!link || size > QUERY_FRAME_MAX)
+	if (!link || size > QUERY_FRAME_MAX || unlikely(!is_plain_buffer(skb, link)))
 		return VERDICT_PASS;
 	frame = (struct frame){copy_in(cpu), (void *)copy_in(cpu) + size, (long)size};
 	verdict = respond(skb, link, &frame, ipv4);
@@ -268,8 +289,9 @@ NI_OUT_OF_LINE int on_candidate(struct __sk_buff *skb)
 	    !(icmp4 && skb->protocol == bpf_htons(ETH_P_IP)))
 		return TC_NEXT;
 	cpu = element(&ni_cpu, 0);
-	/* The kernel has taken any tag out of the frame by now. It belongs to the VLAN. */
-	if (!cpu || skb->vlan_present || !is_at_home(skb) || !(link = find_link(skb, cpu)))
+	/* The kernel has taken any tag out of the frame by now. One with an ID is a VLAN's. */
+	if (!cpu || (skb->vlan_present && skb->vlan_tci & VLAN_ID_BITS) || !is_at_home(skb) ||
+	    !(link = find_link(skb, cpu)))
 		return TC_NEXT;
 	size = load(skb, copy_in(cpu), is_bare());
 	type = classify_frame(copy_in(cpu),

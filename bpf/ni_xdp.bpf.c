@@ -2,8 +2,8 @@
 /*
  * The fast path at the XDP hook, where a query becomes its reply in place. nixdp() lets other
  * traffic go after a few compares, with no map lookup. The work is in functions of its own, so that
- * the entry does not pay for their registers and stack. Inlining on_node_query() would gain queries
- * up to 5%, and cost every other frame 1 to 2 ns on CPUs with return thunks.
+ * the entry does not pay for their registers and stack. Inlining ni_on_node_query() would gain
+ * queries up to 5%, and cost every other frame 1 to 2 ns on CPUs with return thunks.
  */
 typedef struct xdp_md hook_context;
 
@@ -64,10 +64,12 @@ NI_INLINE long frame_size(const void *start, const void *end)
 /* Sees only the first buffer. */
 NI_INLINE const void *frame_peek(void *ctx, __u32 offset, __u32 size, void *scratch)
 {
-	const void *at = frame_start(ctx) + offset;
+	/* If it may load these ahead of a loop, clang 14 keeps only 32 bits of each. */
+	const volatile struct xdp_md *fresh = ctx;
+	const void *at = (void *)(long)fresh->data + offset;
 
 	(void)scratch;
-	if (!fits(at, size, frame_end(ctx)))
+	if (!fits(at, size, (void *)(long)fresh->data_end))
 		return NULL;
 	__builtin_assume(at != NULL);
 	return at;
@@ -103,6 +105,12 @@ NI_INLINE void frame_expect(void *ctx, long size)
 {
 	if (unlikely(size > frame_size(frame_start(ctx), frame_end(ctx))))
 		on_cut_short(ctx);
+}
+
+NI_INLINE bool frame_is_verified(void *ctx)
+{
+	(void)ctx;
+	return false;
 }
 
 /* Takes fresh pointers after a change of size, and says whether the first buffer has that size. */
@@ -218,41 +226,85 @@ NI_INLINE void frame_fill(void *ctx, const struct frame *frame, const struct ni_
 	(ipv4 ? ni_copy_cells4 : ni_copy_cells6)(ctx, answer->cell);
 }
 
-NI_INLINE enum verdict on_query(struct xdp_md *ctx, struct ethhdr *eth, const void *end,
-				const bool ipv4)
+NI_INLINE enum verdict on_query(struct xdp_md *ctx, const bool ipv4)
 {
+	struct ethhdr *eth = frame_start(ctx);
+	const void *end = frame_end(ctx);
 	struct frame frame = {eth, end, frame_size(eth, end)};
 	enum verdict verdict = respond(ctx, &state, &frame, ipv4);
 
 	return unlikely(verdict == VERDICT_PASS) ? ni_pass_up(ctx, ipv4) : verdict;
 }
 
-NI_OUT_OF_LINE enum verdict on_node_query(struct xdp_md *ctx, struct ethhdr *eth, const void *end)
+NI_VERIFIED_ONCE int ni_on_node_query(struct xdp_md *ctx)
 {
-	return on_query(ctx, eth, end, false);
+	return on_query(ctx, false);
 }
 
-NI_OUT_OF_LINE enum verdict on_icmp4(struct xdp_md *ctx)
+NI_VERIFIED_ONCE int ni_on_icmp4(struct xdp_md *ctx)
 {
-	return is_domain_request(ctx) ? on_query(ctx, frame_start(ctx), frame_end(ctx), true)
-				      : VERDICT_PASS;
+	return icmp4 && is_domain_request(ctx) ? on_query(ctx, true) : VERDICT_PASS;
+}
+
+/* Moves the start of the frame by `change`, and writes `size` bytes there. */
+NI_INLINE bool replace_head(struct xdp_md *ctx, int change, const void *head, __u32 size)
+{
+	return !bpf_xdp_adjust_head(ctx, change) &&
+	       !bpf_xdp_store_bytes(ctx, 0, (void *)head, size);
+}
+
+/* The tag comes off, as the stack's reply has none. A frame that is passed up gets it back. */
+NI_INLINE enum verdict on_priority_tag(struct xdp_md *ctx, const struct tagged_header *frame,
+				       const void *end)
+{
+	enum frame_type type = classify_packet(frame->ethertype, frame + 1, end);
+	struct tagged_header header;
+	enum verdict verdict;
+
+	if (type == FRAME_OTHER || type == FRAME_UNUSUAL)
+		return VERDICT_PASS;
+	header = *frame;
+	if (!replace_head(ctx, sizeof(header) - ETH_HLEN, header.macs, sizeof(header.macs)))
+		return VERDICT_PASS;
+	if (type == FRAME_ICMP4 && !is_domain_request(ctx))
+		verdict = VERDICT_PASS;
+	else if (type == FRAME_EXTENDED || !owns_priority_tags(&state))
+		verdict = ni_pass_up(ctx, type == FRAME_ICMP4);
+	else
+		verdict = type == FRAME_ICMP4 ? ni_on_icmp4(ctx) : ni_on_node_query(ctx);
+	if (verdict == VERDICT_PASS)
+		replace_head(ctx, ETH_HLEN - (int)sizeof(header), &header, sizeof(header));
+	return verdict;
+}
+
+/* As one call, both cases lie behind the entry's exit, and other traffic need not jump over them.
+ */
+NI_OUT_OF_LINE enum verdict on_unusual(struct xdp_md *ctx)
+{
+	const struct tagged_header *frame = frame_start(ctx);
+	const void *end = frame_end(ctx);
+
+	if (fits(frame + 1, sizeof(struct domain_packet), end) &&
+	    (frame->tag_type == bpf_htons(ETH_P_8021Q) ||
+	     frame->tag_type == bpf_htons(ETH_P_8021AD)))
+		return on_priority_tag(ctx, frame, end);
+	return on_cut_short(ctx);
 }
 
 SEC("xdp.frags")
 int nixdp(struct xdp_md *ctx)
 {
 	struct ethhdr *eth = frame_start(ctx);
-	const void *end = frame_end(ctx);
 
-	switch (classify_frame(eth, end)) {
+	switch (classify_frame(eth, frame_end(ctx))) {
 	case FRAME_NODE_QUERY:
-		return on_node_query(ctx, eth, end);
+		return ni_on_node_query(ctx);
 	case FRAME_ICMP4:
-		return on_icmp4(ctx);
+		return ni_on_icmp4(ctx);
 	case FRAME_EXTENDED:
 		return ni_pass_up(ctx, false);
-	case FRAME_CUT_SHORT:
-		return on_cut_short(ctx);
+	case FRAME_UNUSUAL:
+		return on_unusual(ctx);
 	default:
 		return XDP_PASS;
 	}

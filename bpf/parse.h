@@ -18,8 +18,12 @@ enum {
 	QUERY_FRAME_MAX = 256,
 	EXTENSION_HEADERS_MAX = 4,
 	EXTENSION_UNIT = 8,
-	IPV6_FRAGMENT_BITS = 0xfff9, /* the offset, and "more fragments" */
-	IPV4_FRAGMENT_BITS = 0x3fff,
+	IPV6_FRAGMENT_OFFSET = 0xfff8,
+	IPV6_MORE_FRAGMENTS = 0x0001,
+	IPV4_FRAGMENT_OFFSET = 0x1fff,
+	IPV4_MORE_FRAGMENTS = 0x2000,
+	NEVER_SHED = 0x1, /* added to an offset, which is even */
+	VLAN_ID_BITS = 0x0fff,
 	IPV4_LOOPBACK_NET = 127,
 	LINK_LOCAL_FIRST_BYTE = 0xfe,
 	MAC_GROUP_BIT = 0x01,
@@ -42,6 +46,13 @@ struct domain_packet {
 enum {
 	/* Of those that the fast path answers, without padding. */
 	QUERY_SIZE_MAX = ETH_HLEN + sizeof(struct node_packet) + sizeof(struct in6_addr),
+};
+
+struct tagged_header {
+	__u8 macs[2 * ETH_ALEN];
+	__be16 tag_type;
+	__be16 tag;
+	__be16 ethertype;
 };
 
 struct fragment_header {
@@ -131,12 +142,12 @@ NI_INLINE bool is_extension(__u8 next_header)
 }
 
 /*
- * The offset in the frame of the ICMPv6 header, or 0. A true fragment has none here: dropping it
+ * The offset in the frame of the ICMPv6 header, or 0. A first fragment adds NEVER_SHED: dropping it
  * would leave its siblings holding reassembly memory that other traffic needs.
  */
 NI_VERIFIED_ONCE int ni_find_icmp6(hook_context *ctx, __u8 next)
 {
-	__u32 offset = ETH_HLEN + sizeof(struct ipv6hdr);
+	__u32 offset = ETH_HLEN + sizeof(struct ipv6hdr), never_shed = 0;
 	union scratch scratch;
 
 	for (int i = 0; i < EXTENSION_HEADERS_MAX && is_extension(next); i++) {
@@ -147,15 +158,18 @@ NI_VERIFIED_ONCE int ni_find_icmp6(hook_context *ctx, __u8 next)
 		if (!header)
 			return 0;
 		if (next == IPPROTO_FRAGMENT &&
-		    fragment->offset_and_flags & bpf_htons(IPV6_FRAGMENT_BITS))
+		    fragment->offset_and_flags & bpf_htons(IPV6_FRAGMENT_OFFSET))
 			return 0;
+		if (next == IPPROTO_FRAGMENT &&
+		    fragment->offset_and_flags & bpf_htons(IPV6_MORE_FRAGMENTS))
+			never_shed = NEVER_SHED;
 		/* A routed packet may be on its way to another node. */
 		if (next == IPPROTO_ROUTING && ((const struct ipv6_rt_hdr *)header)->segments_left)
-			return 0;
+			never_shed = NEVER_SHED;
 		next = header->nexthdr;
 		offset += (header->hdrlen + 1U) * EXTENSION_UNIT;
 	}
-	return next == IPPROTO_ICMPV6 ? (int)offset : 0;
+	return next == IPPROTO_ICMPV6 ? (int)(offset + never_shed) : 0;
 }
 
 /* Words are summed as they lie in memory, which is right in either byte order (RFC 1071). */

@@ -18,6 +18,7 @@ struct query_summary {
 	__u32 offset; /* of the ICMP header */
 	enum ni_kind kind;
 	bool ipv4;
+	bool never_shed;
 	bool link_group; /* sent to a link-scope group, which no router forwards */
 };
 
@@ -26,12 +27,13 @@ NI_INLINE bool summarise_ipv6(void *ctx, struct query_summary *query)
 	union scratch ip_scratch, scratch;
 	const struct ipv6hdr *ip = frame_peek(ctx, ETH_HLEN, sizeof(*ip), &ip_scratch);
 	const struct ni_header *ni;
-	__u64 offset;
+	__u64 found, offset;
 
 	/* Tested only later, this costs Linux 7.3 three passes over the whole program. */
 	if (!ip)
 		return false;
-	offset = ni_find_icmp6(ctx, ip->nexthdr) & ~1UL;
+	found = ni_find_icmp6(ctx, ip->nexthdr);
+	offset = found & ~(__u64)NEVER_SHED;
 	/* The verifier must see that it is even, and bounded, on the very register that is used. */
 	barrier_var(offset);
 	if (!offset || offset > ICMP6_OFFSET_MAX)
@@ -46,6 +48,7 @@ NI_INLINE bool summarise_ipv6(void *ctx, struct query_summary *query)
 		.destination = *as_ip(&ip->daddr),
 		.offset = offset,
 		.kind = ni ? ni_kind_of(bpf_ntohs(ni->qtype)) : NI_KIND_OTHER,
+		.never_shed = found & NEVER_SHED,
 		.link_group = (ip->daddr.s6_addr16[0] & bpf_htons(0xff0f)) == bpf_htons(0xff02),
 	};
 	return true;
@@ -65,6 +68,7 @@ NI_INLINE bool summarise_ipv4(void *ctx, struct query_summary *query)
 		.offset = ETH_HLEN + ip->ihl * sizeof(word32),
 		.kind = NI_KIND_DOMAIN,
 		.ipv4 = true,
+		.never_shed = ip->frag_off & bpf_htons(IPV4_MORE_FRAGMENTS),
 	};
 	return true;
 }
@@ -73,7 +77,7 @@ NI_INLINE bool summarise_ipv4(void *ctx, struct query_summary *query)
 NI_INLINE bool ends_here(const struct ni_host *host, const struct ethhdr *eth,
 			 const struct query_summary *query)
 {
-	if (host->paused)
+	if (host->paused || query->never_shed)
 		return false;
 	if (query->link_group)
 		return true;

@@ -11,7 +11,7 @@ enum frame_type {
 	FRAME_NODE_QUERY,
 	FRAME_ICMP4,
 	FRAME_EXTENDED, /* IPv6 with extension headers */
-	FRAME_CUT_SHORT,
+	FRAME_UNUSUAL,  /* cut short, or perhaps tagged with VLAN 0 */
 };
 
 enum {
@@ -39,14 +39,27 @@ NI_INLINE enum frame_type classify_packet(__u32 ethertype, const void *packet, c
 	if (node->ip.nexthdr != IPPROTO_ICMPV6)
 		return is_extension(node->ip.nexthdr) ? FRAME_EXTENDED : FRAME_OTHER;
 	if (unlikely(!fits(&node->ni, sizeof(node->ni.type), end)))
-		return FRAME_CUT_SHORT;
+		return FRAME_UNUSUAL;
 	return node->ni.type == NI_TYPE_QUERY ? FRAME_NODE_QUERY : FRAME_OTHER;
+}
+
+/* In one compare, at the price of letting through a few EtherTypes that nobody uses. */
+NI_INLINE bool may_have_priority_tag(const struct tagged_header *frame)
+{
+	const __u32 either = bpf_htons(ETH_P_8021Q ^ ETH_P_8021AD);
+	__u32 differences = ((frame->tag_type ^ bpf_htons(ETH_P_8021Q)) & ~either) |
+			    (frame->tag & bpf_htons(VLAN_ID_BITS));
+
+	barrier_var(differences);
+	return !differences;
 }
 
 NI_INLINE enum frame_type classify_frame(const struct ethhdr *eth, const void *end)
 {
 	if (unlikely(!has_headers(eth, end, true)))
-		return FRAME_CUT_SHORT;
+		return FRAME_UNUSUAL;
+	if (unlikely(may_have_priority_tag((const void *)eth)))
+		return FRAME_UNUSUAL;
 	/* The header is packed, so reading the field would take a load for each byte. */
 	return classify_packet(
 		((const word16 *)eth)[offsetof(struct ethhdr, h_proto) / sizeof(word16)], eth + 1,
@@ -59,10 +72,16 @@ NI_INLINE bool is_domain_request(void *ctx)
 	const struct iphdr *ip = frame_peek(ctx, ETH_HLEN, sizeof(*ip), &scratch);
 	const __u8 *type;
 
-	if (!ip || ip->frag_off & bpf_htons(IPV4_FRAGMENT_BITS))
+	if (!ip || ip->frag_off & bpf_htons(IPV4_FRAGMENT_OFFSET))
 		return false;
 	type = frame_peek(ctx, ETH_HLEN + ip->ihl * sizeof(word32), sizeof(*type), &scratch);
 	return type && *type == NI_TYPE_DOMAIN_REQUEST;
+}
+
+/* The stack takes a frame of VLAN 0 as untagged, unless that VLAN has a device on the link. */
+NI_INLINE bool owns_priority_tags(const struct ni_link *link)
+{
+	return !live_host(link)->stack;
 }
 
 NI_INLINE __u32 icmp_offset(const bool ipv4)
@@ -75,6 +94,24 @@ NI_INLINE __u64 source_hash(const struct ni_link *link, const struct frame *fram
 	const struct ni_ip source = source_of(frame->eth, ipv4);
 
 	return hash_of(link, &source);
+}
+
+/*
+ * Whether the stack accepts a query in spite of its checksum. A sender on this machine may leave
+ * the checksum to an offload that never comes, and the field then holds the sum of the
+ * pseudo-header.
+ */
+NI_INLINE bool is_excused(void *ctx, const struct frame *frame, const bool ipv4)
+{
+	const struct node_packet *packet = (const void *)(frame->eth + 1);
+
+	/* The control plane checks an RFC 1788 request itself. */
+	if (ipv4)
+		return false;
+	return frame_is_verified(ctx) ||
+	       packet->ni.checksum ==
+		       fold(sum_words(&packet->ip.saddr, 2 * sizeof(struct in6_addr)) +
+			    packet->ip.payload_len + bpf_htons(IPPROTO_ICMPV6));
 }
 
 /* Pays for the reply, counts it and writes it. The frame is long enough by now. */
@@ -120,7 +157,8 @@ NI_INLINE enum verdict respond(void *ctx, const struct ni_link *link, struct fra
 	if (unlikely(!cpu || !lease_holds(cpu)))
 		return VERDICT_PASS;
 	if (unlikely(!ni_is_reply(answer->outcome)))
-		return answer->outcome == NI_PASSED
+		return answer->outcome == NI_PASSED || (answer->outcome == NI_MALFORMED &&
+							is_excused(ctx, frame, ipv4))
 			       ? VERDICT_PASS
 			       : ni_drop(ctx, icmp_offset(ipv4), answer->kind, answer->outcome);
 	tokens = tokens_of(link, cpu);

@@ -47,6 +47,7 @@ static int set_up(enum mode mode, uint32_t links)
 		 &(struct program_options){0});
 	sample_init(&sample);
 	sample_book(&sample);
+	memcpy(sample.inventory.links[ETH0 - LO].mac, empty_query_mac, ETH_ALEN);
 	tables_publish(rig.tables, inputs, links);
 	for (uint32_t entry = 0; entry < links; entry++)
 		limiters[entry] = limiter_in(rig.maps, entry);

@@ -27,6 +27,7 @@ static int set_up(void **state)
 		 &(struct program_options){.namespace_cookie = rig_namespace_cookie()});
 	sample_init(&sample);
 	sample_book(&sample);
+	memcpy(sample.inventory.links[ETH0 - LO].mac, empty_query_mac, ETH_ALEN);
 	for (uint32_t entry = 0; entry < RIG_LINKS; entry++)
 		inputs[entry] = (struct tables_input){&sample.book, .entry = entry};
 	tables_publish(rig.tables, inputs, RIG_LINKS);

@@ -11,6 +11,8 @@
 #include "unit/chance.h"
 #include "unit/scatter.h"
 
+const uint8_t empty_query_mac[ETH_ALEN] = {2, 0, 0, 0, 0, 1};
+
 static uint32_t add_bytes(uint32_t sum, const void *bytes, size_t size)
 {
 	for (size_t i = 0; i < size; i += 2) {
@@ -107,11 +109,21 @@ void frame_build(struct frame *frame, const uint8_t *to_mac, const uint8_t *from
 void frame_empty_query(struct frame *frame, const struct address *source, uint16_t qtype)
 {
 	const struct ni_header query = {NI_TYPE_QUERY, NI_SUBJECT_NAME, .qtype = htons(qtype)};
-	static const uint8_t ours[ETH_ALEN], querier[ETH_ALEN] = {2};
+	static const uint8_t querier[ETH_ALEN] = {2};
 
-	frame_build(frame, ours, querier,
+	frame_build(frame, empty_query_mac, querier,
 		    &(struct datagram){*source, address_of("fe80::1"), (const uint8_t *)&query,
 				       sizeof(query)});
+}
+
+void frame_add_tag(struct frame *frame, uint16_t type, uint16_t tag)
+{
+	const uint16_t words[] = {htons(type), htons(tag)};
+	const size_t at = offsetof(struct ether_header, ether_type);
+
+	memmove(&frame->bytes[at + sizeof(words)], &frame->bytes[at], frame->size - at);
+	memcpy(&frame->bytes[at], words, sizeof(words));
+	frame->size += sizeof(words);
 }
 
 static struct address mostly_ours(const struct node *node, int family)

@@ -26,8 +26,12 @@ void frame_build(struct frame *frame, const uint8_t *to_mac, const uint8_t *from
 uint16_t datagram_checksum(const struct datagram *datagram);
 uint16_t plain_checksum(const void *bytes, size_t size);
 
-/* A query with no subject to fe80::1, on a link whose MAC is zeros. Only a NOOP is well formed. */
+extern const uint8_t empty_query_mac[ETH_ALEN];
+
+/* A query with no subject to fe80::1, at that MAC. Only a NOOP is well formed. */
 void frame_empty_query(struct frame *frame, const struct address *source, uint16_t qtype);
+
+void frame_add_tag(struct frame *frame, uint16_t type, uint16_t tag);
 
 /* Mostly a query for this host, and often one that is damaged. */
 void random_frame(struct frame *frame, const struct node *node);

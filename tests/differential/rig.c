@@ -5,6 +5,9 @@
 #include <bpf/btf.h>
 #include <errno.h>
 #include <linux/pkt_cls.h>
+#include <net/if_arp.h>
+#include <string.h>
+#include <sys/ioctl.h>
 #include <sys/socket.h>
 #include <unistd.h>
 
@@ -12,8 +15,11 @@
 #include "unit/check.h"
 #include "unit/network.h"
 
+static uint8_t macs[RIG_STRANGER + 1][ETH_ALEN]; /* by index, as last set */
+
 int rig_enter_network(void **state)
 {
+	memset(macs, 0, sizeof(macs));
 	if (network_enter(state))
 		return -1;
 	network_ip_many("link add pair%d-%d type veth", RIG_LINKS / 2 - 1);
@@ -92,6 +98,23 @@ static __u32 as_xdp_action(int verdict)
 	return verdict == TC_ACT_SHOT ? XDP_DROP : XDP_ABORTED;
 }
 
+/* Or the kernel marks the frame as another host's, and the program never looks at its MAC. */
+static void address_link(int index, const uint8_t *mac)
+{
+	struct ifreq request = {.ifr_ifindex = index};
+	int fd;
+
+	if (mac[0] & 1 || mac_equal(mac, (uint8_t[ETH_ALEN]){0}) || mac_equal(mac, macs[index]))
+		return;
+	fd = socket(AF_UNIX, SOCK_DGRAM | SOCK_CLOEXEC, 0);
+	assert_return_code(ioctl(fd, SIOCGIFNAME, &request), errno);
+	request.ifr_hwaddr.sa_family = index == 1 ? ARPHRD_LOOPBACK : ARPHRD_ETHER;
+	memcpy(request.ifr_hwaddr.sa_data, mac, ETH_ALEN);
+	assert_return_code(ioctl(fd, SIOCSIFHWADDR, &request), errno);
+	close(fd);
+	memcpy(macs[index], mac, ETH_ALEN);
+}
+
 __u32 rig_run_on(const struct rig *rig, int index, const struct frame *in, struct frame *out)
 {
 	const struct __sk_buff skb = {.ifindex = (__u32)index};
@@ -102,6 +125,7 @@ __u32 rig_run_on(const struct rig *rig, int index, const struct frame *in, struc
 	int result;
 
 	if (rig->mode == MODE_TC) {
+		address_link(index, options.data_in);
 		options.ctx_in = &skb;
 		options.ctx_size_in = sizeof(skb);
 	}

@@ -9,6 +9,9 @@
 
 enum {
 	DEFAULT_FRAMES = 200000,
+	TAGGED_SHARE = 7,
+	PRIORITY_SHIFT = 12,
+	VLAN_ID_MAX = 4095,
 };
 
 static size_t setting(const char *name, size_t fallback)
@@ -54,11 +57,53 @@ static bool is_right(const struct served *link, const struct expectation *expect
 	       link->room < expected->forgery_seen_with;
 }
 
+static void assert_passes(const struct trial *trial, uint32_t entry, const struct frame *in)
+{
+	struct frame out;
+
+	assert_int_equal(rig_run(&trial->rig, entry, in, &out), XDP_PASS);
+	assert_true(same(in, &out));
+}
+
+/*
+ * At the XDP hook some frames get a tag of VLAN 0, which must change nothing. This draws no random
+ * number, so that both hooks get the same frames. The wire tests have the tags of the tc hook.
+ */
+static __u32 run(const struct trial *trial, const struct served *link, const struct frame *in,
+		 struct frame *out)
+{
+	const struct node *node = &link->book.node;
+	uint16_t type = trial->frames % 2 ? ETH_P_8021Q : ETH_P_8021AD;
+	uint16_t tag = (uint16_t)(trial->frames << PRIORITY_SHIFT);
+	uint32_t entry = link->input.entry;
+	struct frame tagged = *in;
+	__u32 action;
+
+	if (trial->rig.mode == MODE_TC || trial->frames % TAGGED_SHARE)
+		return rig_run(&trial->rig, entry, in, out);
+	frame_add_tag(&tagged, type, (uint16_t)(tag + 1 + trial->frames % VLAN_ID_MAX));
+	assert_passes(trial, entry, &tagged);
+	tagged = *in;
+	frame_add_tag(&tagged, type, tag);
+	for (size_t i = 0; i < node->inventory->link_count; i++) {
+		if (node->inventory->links[i].parent == node->link->index) {
+			assert_passes(trial, entry, &tagged);
+			return rig_run(&trial->rig, entry, in, out);
+		}
+	}
+	action = rig_run(&trial->rig, entry, &tagged, out);
+	if (action == XDP_PASS) {
+		assert_true(same(&tagged, out));
+		*out = *in;
+	}
+	return action;
+}
+
 __u32 trial_run(struct trial *trial, const struct served *link, const struct frame *in)
 {
 	struct expectation expected;
 	struct frame out;
-	__u32 action = rig_run(&trial->rig, link->input.entry, in, &out);
+	__u32 action = run(trial, link, in, &out);
 
 	expect(&expected, &link->book, in, below(100000));
 	if (!is_right(link, &expected, action, in, &out)) {

@@ -6,16 +6,17 @@ import signal
 import socket
 
 import pytest
-from scapy.layers.inet6 import IPv6
+from scapy.layers.inet import fragment
+from scapy.layers.inet6 import IPv6, IPv6ExtHdrFragment
 from scapy.layers.l2 import Dot1AD, Dot1Q, Ether
 
-from lib.frames import NAME, NOOP, dns_name, ttl
+from lib.frames import ICMPV6, NAME, NOOP, dns_name, ttl
 from lib.hooks import (TCX_DROP, TCX_NEXT, TCX_PASS, add_tc_program, filters, qdiscs,
                        remove_tc_program, tc_programs, tcx_programs)
 from lib.host import NIXDP
 from lib.instance import (assert_answers, assert_nothing_left, pids, program_id, run_time_files,
                           send_signal)
-from lib.probe import ETH_P_ALL, FRAME_MAX, reply_to
+from lib.probe import ETH_P_ALL, ETHERNET_SIZE, FRAME_MAX, IPV6_SIZE, reply_to
 from lib.wait import wait_for, wait_until_equal
 
 # Classic BPF: drop if the last byte of the IPv6 source is 0xad, and else go on to the next filter.
@@ -138,6 +139,19 @@ def test_the_hosts_own_queries_are_no_sign_of_that(server):
     server.attach()
     assert "web1" in server.run("ping", "-c1", "-N", "name", "fe80::1%eth0").stdout
     assert server.status()["fast_path"] == "active"
+
+
+def test_fragments_are_no_sign_of_that(server, probe, dual_stack, tmp_path):
+    add_tc_program(server, TCX_NEXT, tmp_path)
+    message = bytes(probe.query(NAME))[ETHERNET_SIZE + IPV6_SIZE:]
+    for kind, pieces in (
+            ("name", [probe.frame(IPv6ExtHdrFragment(nh=ICMPV6, offset=at // 8, m=at == 0)
+                                  / message[at:at + 16]) for at in (0, 16)]),
+            ("domain", fragment(probe.domain_request("192.0.2.2", "192.0.2.1", data=bytes(8)), 8))):
+        server.attach("--icmp4")
+        with server.counting({f"xdp.{kind}.passed": 1, f"control.{kind}.answered": 1}):
+            probe.ask(*pieces)
+        assert server.status()["fast_path"] == "active"
 
 
 def test_status_says_when_the_program_was_removed(server, probe):

@@ -18,14 +18,14 @@ from lib.instance import (assert_answers, assert_nothing_left, pids, program_id,
                           stopped, wait_for_address, wait_until_served)
 from lib.lab import Port
 from lib.odd_frames import Choices, FieldValues, OddFrames
-from lib.probe import ETHERNET_SIZE, Probe, Reply, reply_to
+from lib.probe import ETHERNET_SIZE, IPV6_SIZE, Probe, Reply, reply_to
 from lib.responder import BATCH, UNLIMITED, By, Responder
 from lib.wait import wait_for, wait_until_equal
 
 TUNSETIFF, TUNSETLINK = 0x400454ca, 0x400454cd
 IFF_TUN, IFF_TAP, IFF_NAPI, IFF_NO_PI, IFF_VNET_HDR = 0x0001, 0x0002, 0x0010, 0x1000, 0x4000
 ARPHRD_ETHER, ARPHRD_NONE = 1, 0xfffe
-VNET_HEADER_SIZE, VNET_NEEDS_CSUM = 10, 1
+VNET_HEADER_SIZE, VNET_NEEDS_CSUM, VNET_GSO_UDP = 10, 1, 3
 NO_MAC = "00:00:00:00:00:00"
 OURS, THEIRS = "fe80::7", "fe80::8"
 OURS_GLOBAL, THEIRS_GLOBAL = "2001:db8:7::7", "2001:db8:7::8"
@@ -132,6 +132,17 @@ def test_replies_are_the_stacks_byte_for_byte(lab, server, flags):
             replies += map(tun.ask, passed_up)
         packets[mode] = [reply.frame for reply in replies]
     assert packets["tc"] == packets["none"]
+
+
+def test_a_query_in_a_gso_buffer_is_left_to_the_stack(lab, server):
+    """A reply of the same size would stay in that buffer, which no link can cut into segments."""
+    tun = TunProbe(lab, server, IFF_TUN | IFF_NO_PI | IFF_VNET_HDR)
+    query = tun.query(NOOP)
+    offloads = struct.pack("BBHHHH", VNET_NEEDS_CSUM, VNET_GSO_UDP, 0, 4, IPV6_SIZE, 2)
+    for mode in "none", "tc":
+        with attach(tun, mode).expecting({"noop.answered": 1}, By.CONTROL):
+            tun.socket.file.write(offloads + bytes(query)[ETHERNET_SIZE:])
+        assert tun.collect(1) == [reply_to(query)]
 
 
 def test_a_short_ipv4_reply_is_not_padded(tun):

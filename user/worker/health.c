@@ -52,7 +52,7 @@ void bypass_check(struct worker_link *link)
 		bypass->settled_ms = clock_ms() + SETTLING_MS;
 		bypass->arrived = false;
 	}
-	bypass->suspected = bypass->arrived;
+	bypass->suspected = bypass->arrived && !link->publisher.pause;
 }
 
 static struct string *next(struct warnings *warnings)
