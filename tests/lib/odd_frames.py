@@ -35,6 +35,7 @@ class FieldValues:
     sources: dict  # by IP version
     destinations: dict
     names: list
+    wrong_checksums: bool = True
 
 
 class OddFrames:
@@ -57,6 +58,8 @@ class OddFrames:
         """With its checksum, or a wrong one."""
         right = checksum(pseudo_header + message)
         value = self.pick(right, 0, 0xffff, right ^ 1, right ^ 0x8000)
+        if not self.values.wrong_checksums:
+            value = right
         return message[:2] + struct.pack("!H", value) + message[4:]
 
     def node_query(self, number, source, destination):

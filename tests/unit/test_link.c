@@ -76,6 +76,32 @@ static bool hides_vlans(const char *kind, const char *middle, const char *top)
 	return result;
 }
 
+/* Each link is hindered by one with a higher index, so one pass over them would not do. */
+static void hindrances_spread_through_a_stack(void **state)
+{
+	const struct link stack[] = {
+		{1, .ethernet = true, .kind = "vrf"},
+		{2, .master = 1, .parent = 3, .ethernet = true},
+		{3, .ethernet = true},
+		{4, .master = 3, .ethernet = true, .hindrance = HINDRANCE_EXTERNAL},
+		{5, .master = 3, .ethernet = true},
+		{6, .parent = 4, .kind = "sit"},
+		{7, .ethernet = true},
+		{8, .parent = 7, .ethernet = true, .shares_frames = true},
+	};
+	const enum link_hindrance expected[] = {
+		HINDRANCE_NONE, HINDRANCE_INHERITED, HINDRANCE_INHERITED,  HINDRANCE_EXTERNAL,
+		HINDRANCE_NONE, HINDRANCE_NONE,      HINDRANCE_TAKEN_OVER, HINDRANCE_NONE};
+	struct inventory inventory;
+
+	(void)state;
+	inventory_init(&inventory, memcpy(allocate(1, sizeof(stack)), stack, sizeof(stack)),
+		       ARRAY_SIZE(stack), allocate(0, 1), 0);
+	for (size_t i = 0; i < ARRAY_SIZE(stack); i++)
+		assert_int_equal(inventory.links[i].hindrance, expected[i]);
+	inventory_free(&inventory);
+}
+
 static void set_offloads(const char *command)
 {
 	/* NOLINTNEXTLINE(cert-env33-c): the callers pass constants. */
@@ -104,6 +130,7 @@ int main(void)
 		cmocka_unit_test_setup(finds_links_by_any_name, network_enter),
 		cmocka_unit_test_setup(a_missing_link_is_enodev, network_enter),
 		cmocka_unit_test_setup(a_port_is_refused_with_its_masters_name, network_enter),
+		cmocka_unit_test(hindrances_spread_through_a_stack),
 		cmocka_unit_test_setup(tags_are_hidden_by_offload_or_by_a_virtual_link,
 				       network_enter),
 	};

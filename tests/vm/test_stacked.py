@@ -34,6 +34,28 @@ def test_an_ipvlan_device_answers_for_itself(server, client, veth):
     assert client.is_ignored("name")
 
 
+def test_an_ipvlan_that_routes(network, server, client, veth):
+    """In mode l3s the kernel hands it its packets only within IP."""
+    address, tenant = "2001:db8::77", network.node("tenant")
+    server.ip("link add link eth0 name upper netns tenant type ipvlan mode l3")
+    tenant.bring_up("upper", UPPER, address)
+    client.ip("address add 2001:db8::2/64 dev eth0",
+              f"route add {address} via {SERVER} dev eth0")
+    tenant.attach("--allow 2001:db8::/64", "upper")
+    with tenant.answering({"xdp": 1}, "upper"):
+        assert client.ask("name", address) == NAME
+    tenant.ip("link set upper type ipvlan mode l3s")
+    tenant.wait_for_mode("none", "upper")
+    assert "no hook" in tenant.status("upper")["mode_reason"]
+    assert client.ask("name", address) == NAME
+
+
+def test_a_vrf_device_takes_no_fast_path(server):
+    server.ip("link add blue up type vrf table 10")
+    refusal = server.attach("--mode tc", "blue", check=False)
+    assert refusal.returncode == 1 and "no hook" in refusal.stderr
+
+
 @pytest.mark.parametrize("mode", ["native", "tc", "none"])
 def test_a_member_of_a_vrf_answers(network, server, client, mode):
     network.connect(server, client)

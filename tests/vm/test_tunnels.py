@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: MIT
-"""Tunnels with no Ethernet header. Attaching is slow here, so each test has many at once."""
+"""Tunnels. Attaching is slow here, so each test has many at once."""
 
 import json
 
@@ -28,6 +28,7 @@ TUNNELS = [
 WIREGUARD_PORT, WIREGUARD_OVERHEAD, WIREGUARD_BLOCK = 51820, 32, 16
 
 NO_REMOTE, EXTERNAL, UNKNOWN = "no fixed unicast remote", "is external", "this kind of link"
+INHERITED = "a tunnel below"
 ENDS = f"local {SERVER_IPV4} remote {CLIENT_IPV4}"
 LEFT_TO_THE_STACK = {
     "sit": (NO_REMOTE, f"sit local {SERVER_IPV4}"),
@@ -38,6 +39,15 @@ LEFT_TO_THE_STACK = {
     "ip6gre": (NO_REMOTE, "ip6gre local 2001:db8::1"),
     "ip6gre-ext": (EXTERNAL, "ip6gre external"),
     "ip6tnl-ext": (EXTERNAL, "ip6tnl external"),
+    "gretap": (NO_REMOTE, f"gretap local {SERVER_IPV4}"),
+    "gretap-ext": (EXTERNAL, "gretap external"),
+    "ip6gretap": (NO_REMOTE, "ip6gretap local 2001:db8::7"),
+    "erspan-ext": (EXTERNAL, "erspan external"),
+    "geneve-ext": (EXTERNAL, "geneve external"),
+    "vxlan-ext": (EXTERNAL, "vxlan dstport 4789 external"),
+    "vxlan-gpe": (UNKNOWN, "vxlan dstport 4790 external gpe"),
+    "bond": (INHERITED, "bond"),
+    "vlan": (INHERITED, "vlan id 5"),
     "vti": (UNKNOWN, f"vti {ENDS} key 1"),
     "xfrm": (UNKNOWN, "xfrm dev eth0 if_id 1"),
 }
@@ -153,8 +163,9 @@ def test_replies_take_the_way_of_the_stacks(server, client, veth):
 
 
 def test_other_tunnels_are_left_to_the_stack(server, client, veth):
-    server.ip(*(f"link add vpn-{name} type {kind}"
+    server.ip(*(f"link add vpn-{name} {'link vpn-bond' * (name == 'vlan')} type {kind}"
                 for name, (_, kind) in LEFT_TO_THE_STACK.items()),
+              "link add port type geneve dstport 6082 external", "link set port master vpn-bond",
               "link set vpn-sit up", f"address add {SERVER}/64 dev vpn-sit",
               f"route add {CLIENT} via ::{CLIENT_IPV4} dev vpn-sit onlink")
     client.ip(f"link add vpn type sit local {CLIENT_IPV4} remote {SERVER_IPV4}")
@@ -168,6 +179,51 @@ def test_other_tunnels_are_left_to_the_stack(server, client, veth):
         status = statuses[f"vpn-{name}"]
         assert status["mode"] == "none" and reason in status["mode_reason"], name
     assert client.ask("name", f"{SERVER}%vpn") == NAME
+
+
+def test_tunnels_with_an_ethernet_header_and_macsec(server, client, veth):
+    key = "00" * 16
+    for node, end, other_end in (server, 1, 2), (client, 2, 1):
+        ends = f"local 192.0.2.{end} remote 192.0.2.{other_end}"
+        kinds = {"gretap": f"type gretap {ends}",
+                 "erspan": f"type erspan {ends} seq key 7 erspan_ver 1 erspan 1",
+                 "ip6gretap": f"type ip6gretap local 2001:db8:1::{end} "
+                              f"remote 2001:db8:1::{other_end}",
+                 "geneve": f"type geneve id 5 remote 192.0.2.{other_end}",
+                 "macsec": f"link eth0 type macsec sci {end} encrypt on"}
+        node.ip(f"address add 2001:db8:1::{end}/64 dev eth0",
+                *(line for name, kind in kinds.items() for line in (
+                    f"link add vpn-{name} {kind}", f"link set vpn-{name} up",
+                    f"address add fe80::{end}/64 dev vpn-{name}")),
+                f"macsec add vpn-macsec tx sa 0 pn 1 on key 0{end} {key}",
+                f"macsec add vpn-macsec rx sci {other_end}",
+                f"macsec add vpn-macsec rx sci {other_end} sa 0 pn 1 on key 0{other_end} {key}")
+    server.attach(interface="'vpn-*' eth0")
+    for name in kinds:
+        assert client.ask("name", f"{SERVER}%vpn-{name}") == NAME, name
+    assert {interface: stats["xdp"]["name"]["answered"]
+            for interface, stats in report(server, "stats").items()} == {
+                "eth0": 0, **{f"vpn-{name}": 1 for name in kinds}}
+    assert "MACsec" in server.status()["mode_reason"]
+
+
+def test_a_query_that_came_through_ipsec_is_answered_through_it(server, client, veth):
+    """Once decrypted it passes the tc hook again, and the client accepts no reply in the clear."""
+    hosts = {1: "2001:db8:7::1", 2: "2001:db8:7::2"}
+    for node, end, other_end in (server, 1, 2), (client, 2, 1):
+        lines = [f"address add {hosts[end]}/64 dev eth0"]
+        for direction, source, target in ("out", end, other_end), ("in", other_end, end):
+            tunnel = f"src 192.0.2.{source} dst 192.0.2.{target} proto esp"
+            lines += [f"xfrm state add {tunnel} spi {source} mode tunnel flag af-unspec "
+                      f"aead rfc4106(gcm(aes)) 0x{'01' * 20} 128",
+                      *(f"xfrm policy add src {hosts[source]} dst {hosts[target]} proto 58 "
+                        f"type {kind} dir {direction} tmpl {tunnel} mode tunnel"
+                        for kind in (frames.QUERY, frames.REPLY))]
+        node.ip(*lines)
+    server.attach("--allow 2001:db8:7::/64")
+    with server.answering({"control": 1}):
+        assert client.ask("name", hosts[1]) == NAME
+    assert server.counters()["xdp.name.passed"] == 1
 
 
 def test_the_mode_follows_the_remote(server, client, veth):

@@ -134,6 +134,27 @@ def test_a_vlan_device_answers_for_itself(network, server, client):
     server.attach("--mode generic", "vlan10")
     assert_answers(server, client, "xdp", "vlan10")
 
+    server.ip("link set vlan10 type vlan reorder_hdr off")
+    server.wait_until(lambda: server.status("vlan10")["fast_path"], "paused")
+    assert "reorder_hdr" in server.status("vlan10")["warnings"][0]
+    assert client.ask("name", ON_VLAN) == NAME
+
+
+def test_priority_tags_are_the_parents_until_vlan_0_has_a_device(server, client, veth):
+    client.ip("link add link eth0 name vlan0 type vlan id 0")
+    client.bring_up("vlan0", "fe80::3")
+    client.ip(f"neighbour add {SERVER} lladdr {server.link()['address']} dev vlan0")
+    server.attach()
+    with server.answering({"xdp": 1}):
+        assert client.is_ignored("name", f"{SERVER}%vlan0"), "an untagged reply goes to eth0"
+
+    server.ip("link add link eth0 name vlan0 type vlan id 0")
+    server.bring_up("vlan0", SERVER)
+    server.attach(interface="vlan0", name="tagged")
+    assert client.ask("name", f"{SERVER}%vlan0") == "tagged"
+    with server.answering({"xdp": 1}):
+        assert client.ask("name") == NAME
+
 
 def test_parent_and_vlan_each_give_their_own_answer(server, client, veth, fast_mode):
     server.ip(ADD_VLAN, "address add 2001:db8:10::1/64 dev vlan10")

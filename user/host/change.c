@@ -4,6 +4,7 @@
 #include <limits.h>
 #include <linux/if_tun.h>
 #include <linux/if_tunnel.h>
+#include <linux/if_vlan.h>
 #include <net/if_arp.h>
 #include <string.h>
 
@@ -14,8 +15,8 @@
 #define LIFETIME_FOREVER UINT32_MAX
 
 /*
- * With a fixed remote, these show the tc hook a bare IP packet, and send one that has no route.
- * Without, they need the route's next hop, and gre and ip6gre expect an outer header as well.
+ * With a fixed remote, these send a packet that has no route. Without, they need the route's next
+ * hop, and gre and ip6gre expect an outer header as well.
  */
 static const struct tunnel_kind {
 	const char *name;
@@ -23,8 +24,12 @@ static const struct tunnel_kind {
 	uint16_t remote;   /* an attribute... */
 	uint16_t external; /* ...and another */
 } tunnel_kinds[] = {
+	{"erspan", AF_INET, IFLA_GRE_REMOTE, IFLA_GRE_COLLECT_METADATA},
 	{"gre", AF_INET, IFLA_GRE_REMOTE, IFLA_GRE_COLLECT_METADATA},
+	{"gretap", AF_INET, IFLA_GRE_REMOTE, IFLA_GRE_COLLECT_METADATA},
+	{"ip6erspan", AF_INET6, IFLA_GRE_REMOTE, IFLA_GRE_COLLECT_METADATA},
 	{"ip6gre", AF_INET6, IFLA_GRE_REMOTE, IFLA_GRE_COLLECT_METADATA},
+	{"ip6gretap", AF_INET6, IFLA_GRE_REMOTE, IFLA_GRE_COLLECT_METADATA},
 	{"ip6tnl", AF_INET6, IFLA_IPTUN_REMOTE, IFLA_IPTUN_COLLECT_METADATA},
 	{"ipip", AF_INET, IFLA_IPTUN_REMOTE, IFLA_IPTUN_COLLECT_METADATA},
 	{"sit", AF_INET, IFLA_IPTUN_REMOTE, IFLA_IPTUN_COLLECT_METADATA},
@@ -73,10 +78,55 @@ static enum link_hindrance check_tunnel(const struct tunnel_kind *kind, const st
 	return HINDRANCE_NONE;
 }
 
+static uint8_t get_byte(const struct nlattr *data, uint16_t type)
+{
+	uint8_t value = 0;
+
+	netlink_value(&value, sizeof(value), netlink_nested(data, type));
+	return value;
+}
+
+/* The stack's reply goes to its next hop's MAC, which may be all that the VXLAN knows. */
+static enum link_hindrance check_vxlan(const struct nlattr *data)
+{
+	if (get_byte(data, IFLA_VXLAN_COLLECT_METADATA))
+		return HINDRANCE_EXTERNAL;
+	if (netlink_nested(data, IFLA_VXLAN_GBP))
+		return HINDRANCE_GROUP_POLICY;
+	if (get_byte(data, IFLA_VXLAN_LEARNING) || netlink_nested(data, IFLA_VXLAN_GROUP) ||
+	    netlink_nested(data, IFLA_VXLAN_GROUP6))
+		return HINDRANCE_NONE;
+	return HINDRANCE_NO_LEARNING;
+}
+
+static bool is_kind(const struct link *link, const char *kind)
+{
+	return strcmp(link->kind, kind) == 0;
+}
+
+static enum link_hindrance check_ethernet(const struct link *link, const struct nlattr *data)
+{
+	struct ifla_vlan_flags vlan = {0}; /* the kernel leaves them out if none is set */
+	uint16_t mode = IPVLAN_MODE_L2;
+
+	if (is_kind(link, "vxlan"))
+		return check_vxlan(data);
+	if (is_kind(link, "geneve") && netlink_nested(data, IFLA_GENEVE_COLLECT_METADATA))
+		return HINDRANCE_EXTERNAL;
+	if (is_kind(link, "ipvlan") || is_kind(link, "ipvtap"))
+		netlink_value(&mode, sizeof(mode), netlink_nested(data, IFLA_IPVLAN_MODE));
+	if (mode == IPVLAN_MODE_L3S || link_is_vrf(link))
+		return HINDRANCE_NO_HOOK;
+	if (!is_kind(link, "vlan"))
+		return HINDRANCE_NONE;
+	netlink_value(&vlan, sizeof(vlan), netlink_nested(data, IFLA_VLAN_FLAGS));
+	return vlan.flags & VLAN_FLAG_REORDER_HDR ? HINDRANCE_NONE : HINDRANCE_KEPT_TAG;
+}
+
 static enum link_hindrance find_hindrance(const struct link *link, uint16_t type,
 					  const struct nlattr *data)
 {
-	if (strcmp(link->kind, "tun") == 0) {
+	if (is_kind(link, "tun")) {
 		uint8_t mode = IFF_TAP;
 
 		netlink_value(&mode, sizeof(mode), netlink_nested(data, IFLA_TUN_TYPE));
@@ -84,13 +134,23 @@ static enum link_hindrance find_hindrance(const struct link *link, uint16_t type
 			       ? HINDRANCE_NONE
 			       : HINDRANCE_FALSE_TYPE;
 	}
-	/* WireGuard finds the peer by the packet's destination alone. */
-	if (link->ethernet || strcmp(link->kind, "wireguard") == 0)
-		return HINDRANCE_NONE;
 	for (size_t i = 0; i < ARRAY_SIZE(tunnel_kinds); i++)
-		if (strcmp(link->kind, tunnel_kinds[i].name) == 0)
+		if (is_kind(link, tunnel_kinds[i].name))
 			return check_tunnel(&tunnel_kinds[i], data);
-	return HINDRANCE_UNKNOWN_KIND;
+	if (link->ethernet)
+		return check_ethernet(link, data);
+	/* WireGuard finds the peer by the packet's destination alone. */
+	return is_kind(link, "wireguard") ? HINDRANCE_NONE : HINDRANCE_UNKNOWN_KIND;
+}
+
+/* Both have their parent's MAC. MACsec gets plain frames if it is offloaded, or not strict. */
+static bool shares_frames(const struct link *link, const struct nlattr *data)
+{
+	uint32_t mode = 0;
+
+	if (is_kind(link, "macvlan") || is_kind(link, "macvtap"))
+		netlink_value(&mode, sizeof(mode), netlink_nested(data, IFLA_MACVLAN_MODE));
+	return mode == MACVLAN_MODE_PASSTHRU || is_kind(link, "macsec");
 }
 
 static void get_kind(struct link *link, uint16_t type, const struct nlattr *info)
@@ -98,10 +158,11 @@ static void get_kind(struct link *link, uint16_t type, const struct nlattr *info
 	const struct nlattr *data = netlink_nested(info, IFLA_INFO_DATA);
 
 	get_text(link->kind, sizeof(link->kind), netlink_nested(info, IFLA_INFO_KIND));
-	if (strcmp(link->kind, "bond") == 0)
+	if (is_kind(link, "bond"))
 		netlink_value(&link->bond_mode, sizeof(link->bond_mode),
 			      netlink_nested(data, IFLA_BOND_MODE));
 	link->hindrance = find_hindrance(link, type, data);
+	link->shares_frames = shares_frames(link, data);
 }
 
 /* For these, IFLA_LINK names the other end and not a link below. */

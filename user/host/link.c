@@ -218,6 +218,17 @@ const char *link_lacks_fast_path(const struct link *link)
 			"the tunnel is external, so only the stack can address a reply",
 		[HINDRANCE_FALSE_TYPE] =
 			"its owner has changed the link's type, so its headers are in doubt",
+		[HINDRANCE_NO_HOOK] = "the link's packets pass no hook of its own",
+		[HINDRANCE_KEPT_TAG] =
+			"the VLAN has reorder_hdr off, so its frames keep their tags",
+		[HINDRANCE_TAKEN_OVER] =
+			"a MACsec device or a passthru macvlan on the link takes frames to its MAC",
+		[HINDRANCE_INHERITED] =
+			"only the stack can send a reply through a tunnel below the link",
+		[HINDRANCE_NO_LEARNING] =
+			"the VXLAN does not learn and has no remote, so only the stack can address a reply",
+		[HINDRANCE_GROUP_POLICY] =
+			"the VXLAN carries a group policy, which a reply must not take from its query",
 	};
 
 	return reasons[link->hindrance];

@@ -28,6 +28,39 @@ static void spread_temporary(struct inventory *inventory, const struct address *
 		entry->temporary = true;
 }
 
+static bool hinders_uppers(const struct link *link)
+{
+	return link && link->ethernet && link->hindrance >= HINDRANCE_INHERITED;
+}
+
+/* Returns whether that changed the link. */
+static bool hinder(const struct link *link, enum link_hindrance hindrance)
+{
+	if (!link || link->hindrance == hindrance || hinders_uppers(link))
+		return false;
+	((struct link *)link)->hindrance = hindrance;
+	return true;
+}
+
+static void spread_hindrances(const struct inventory *inventory)
+{
+	for (bool changed = true; changed;) {
+		changed = false;
+		for (size_t i = 0; i < inventory->link_count; i++) {
+			const struct link *link = &inventory->links[i];
+			const struct link *parent = inventory_link(inventory, link->parent);
+
+			if (link->shares_frames)
+				hinder(parent, HINDRANCE_TAKEN_OVER);
+			if (link->ethernet && hinders_uppers(parent))
+				changed |= hinder(link, HINDRANCE_INHERITED);
+			if (hinders_uppers(link) && inventory_is_port(inventory, link))
+				changed |= hinder(inventory_link(inventory, link->master),
+						  HINDRANCE_INHERITED);
+		}
+	}
+}
+
 void inventory_init(struct inventory *inventory, struct link *links, size_t link_count,
 		    struct host_address *addresses, size_t address_count)
 {
@@ -50,6 +83,7 @@ void inventory_init(struct inventory *inventory, struct link *links, size_t link
 	for (size_t i = 0; i < kept; i++)
 		if (addresses[i].temporary)
 			spread_temporary(inventory, &addresses[i].address);
+	spread_hindrances(inventory);
 }
 
 void inventory_free(struct inventory *inventory)

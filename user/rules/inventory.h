@@ -20,10 +20,17 @@ enum {
 enum link_hindrance {
 	HINDRANCE_NONE,
 	HINDRANCE_UNKNOWN_KIND, /* it has no Ethernet header, and nobody has tried its kind */
+	HINDRANCE_FALSE_TYPE,   /* a tun or tap that poses as another type, through TUNSETLINK */
+	HINDRANCE_NO_HOOK,      /* a VRF or an l3s ipvlan, which gets its packets within IP */
+	HINDRANCE_KEPT_TAG,     /* a VLAN that leaves its tag in the frame, with reorder_hdr off */
+	HINDRANCE_TAKEN_OVER,   /* a link on it has `shares_frames` */
+	/* The rest are about sending, so a bridge, a bond or a link on top of it inherits them. */
+	HINDRANCE_INHERITED,
 	HINDRANCE_NO_REMOTE,    /* a tunnel that has no one unicast address as its other end */
+	HINDRANCE_NO_LEARNING,  /* a VXLAN that may know no way back to a query's MAC */
 	HINDRANCE_ISATAP,       /* a sit that goes by the next hop, even if it has a remote */
 	HINDRANCE_EXTERNAL,     /* a tunnel that takes its other end from each packet's metadata */
-	HINDRANCE_FALSE_TYPE,   /* a tun or tap that poses as another type, through TUNSETLINK */
+	HINDRANCE_GROUP_POLICY, /* a VXLAN that sends the mark, which XDP can't clear */
 	HINDRANCE_COUNT,
 };
 
@@ -35,9 +42,12 @@ struct link {
 	uint32_t altnames_hash; /* shows a change of its alternative names; 0 if it has none */
 	bool up;                /* administratively */
 	bool loopback;
-	bool ethernet;     /* frames start with an Ethernet header; true of lo too */
-	uint8_t bond_mode; /* BOND_MODE_*, if it is a bond */
-	uint8_t hindrance; /* enum link_hindrance */
+	bool ethernet;      /* frames start with an Ethernet header; true of lo too */
+	bool shares_frames; /* it takes frames that its parent's hooks can't tell from the parent's
+			     */
+	uint8_t bond_mode;  /* BOND_MODE_*, if it is a bond */
+	uint8_t hindrance;  /* enum link_hindrance; only an inventory knows those due to other links
+			     */
 	uint8_t mac[ETH_ALEN];
 	char name[IF_NAMESIZE];
 	char kind[LINK_KIND_SIZE]; /* "veth", "vlan", "bond"...; empty for hardware and lo */
