@@ -73,6 +73,27 @@ def test_an_empty_qdisc_of_someone_elses_stays(server, client, veth, qdisc):
 
 
 @only_if(lacks_tcx)
+def test_scripts_beside_its_qdisc_fare_as_the_manual_says(server, client, veth):
+    rule = f"protocol ipv6 flower src_ip {BLOCKED} action drop"
+    old_script = "tc qdisc add dev eth0 ingress", f"tc filter add dev eth0 parent ffff: {rule}"
+
+    def assert_both_work():
+        assert client.is_ignored("name", options=f"-I {BLOCKED}%eth0")
+        with server.answering({"xdp": 1}):
+            assert client.ask("name") == NAME
+
+    client.ip(f"address add {BLOCKED}/64 dev eth0 preferred_lft 0")
+    server.attach()
+    for command in *old_script, "tc qdisc add dev eth0 clsact", "tc qdisc replace dev eth0 ingress":
+        assert server.run(command, check=False).returncode, command
+    server.run("tc qdisc replace dev eth0 clsact", f"tc filter add dev eth0 ingress {rule}")
+    assert_both_work()
+
+    server.run("tc qdisc delete dev eth0 clsact", *old_script, "nixdp reload")
+    assert_both_work()
+
+
+@only_if(lacks_tcx)
 def test_its_qdisc_goes_with_a_change_of_mode(server, veth):
     before = tc_state(server)
     server.attach()
