@@ -213,12 +213,14 @@ NI_INLINE __u64 load(struct __sk_buff *skb, struct ethhdr *copy, const bool bare
 }
 
 /* Filters, qdiscs, VLANs and tunnels go by these. The stack's reply has none of the query's. */
-NI_INLINE bool forget_arrival(struct __sk_buff *skb)
+NI_INLINE bool forget_arrival(struct __sk_buff *skb, const bool bare)
 {
 	skb->mark = 0;
 	skb->priority = 0;
 	skb->tc_index = 0;
-	bpf_set_hash_invalid(skb);
+	/* This takes a call. On Ethernet the query's hash does no harm: it only picks a path. */
+	if (bare)
+		bpf_set_hash_invalid(skb);
 	return likely(!skb->vlan_present) || !bpf_skb_vlan_pop(skb);
 }
 
@@ -228,7 +230,7 @@ NI_INLINE bool store(struct __sk_buff *skb, const struct frame *reply, const boo
 	const __u32 missing = bare ? ETH_HLEN : 0;
 	__u64 last = reply->size - missing - 1;
 
-	if (!forget_arrival(skb))
+	if (!forget_arrival(skb, bare))
 		return false;
 	barrier_var(last);
 	return last < REPLY_FRAME_MAX &&
