@@ -277,8 +277,7 @@ NI_INLINE enum verdict on_priority_tag(struct xdp_md *ctx, const struct tagged_h
 	return verdict;
 }
 
-/* As one call, both cases lie behind the entry's exit, and other traffic need not jump over them.
- */
+/* As one call, both cases lie behind the entry's exit, so other traffic jumps over neither. */
 NI_OUT_OF_LINE enum verdict on_unusual(struct xdp_md *ctx)
 {
 	const struct tagged_header *frame = frame_start(ctx);

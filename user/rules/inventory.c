@@ -33,10 +33,10 @@ static bool hinders_uppers(const struct link *link)
 	return link && link->ethernet && link->hindrance >= HINDRANCE_INHERITED;
 }
 
-/* Returns whether that changed the link. */
+/* Returns whether that changed the link. A hindrance only rises, so spreading comes to an end. */
 static bool hinder(const struct link *link, enum link_hindrance hindrance)
 {
-	if (!link || link->hindrance == hindrance || hinders_uppers(link))
+	if (!link || link->hindrance >= hindrance)
 		return false;
 	((struct link *)link)->hindrance = hindrance;
 	return true;

@@ -43,11 +43,9 @@ struct link {
 	bool up;                /* administratively */
 	bool loopback;
 	bool ethernet;      /* frames start with an Ethernet header; true of lo too */
-	bool shares_frames; /* it takes frames that its parent's hooks can't tell from the parent's
-			     */
+	bool shares_frames; /* it takes frames that look like its parent's own */
 	uint8_t bond_mode;  /* BOND_MODE_*, if it is a bond */
-	uint8_t hindrance;  /* enum link_hindrance; only an inventory knows those due to other links
-			     */
+	uint8_t hindrance;  /* enum link_hindrance; an inventory adds what other links cause */
 	uint8_t mac[ETH_ALEN];
 	char name[IF_NAMESIZE];
 	char kind[LINK_KIND_SIZE]; /* "veth", "vlan", "bond"...; empty for hardware and lo */
