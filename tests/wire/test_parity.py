@@ -19,6 +19,8 @@ from scapy.utils import checksum
 
 from lib.frames import ICMPV6, IPV6, NAME, NOOP, dns_name, multicast_mac, ttl
 from lib.hooks import compile_program
+from lib.host import NIXDP
+from lib.instance import wait_for_periodic_checks
 from lib.lab import Port
 from lib.odd_frames import Choices, FieldValues, OddFrames
 from lib.probe import ETH_P_ALL, ETHERNET_SIZE, FRAME_MAX, IPV6_SIZE, PARSERS, Reply, reply_to
@@ -210,6 +212,15 @@ def test_a_link_on_which_only_the_stack_can_reply(server, probe, reason):
         refusal = server.attach("--mode", mode, check=False)
         assert refusal.returncode == 1
         assert reason in refusal.stderr and "--mode none" in refusal.stderr
+
+
+@pytest.mark.parametrize("ports", ["vxlan-external-bridge"], indirect=True)
+def test_a_port_that_was_there_from_the_start_is_no_change(server):
+    process = server.spawn(NIXDP, "attach", "eth0", "--foreground")
+    assert "none mode" in process.stdout.readline()
+    wait_for_periodic_checks(server)
+    process.terminate()
+    assert "has changed" not in process.communicate()[1]
 
 
 @pytest.mark.parametrize("ports", ["bridge"], indirect=True)

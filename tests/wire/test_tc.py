@@ -7,7 +7,7 @@ import socket
 
 import pytest
 from scapy.layers.inet import fragment
-from scapy.layers.inet6 import IPv6, IPv6ExtHdrFragment
+from scapy.layers.inet6 import IPv6, IPv6ExtHdrDestOpt, IPv6ExtHdrFragment
 from scapy.layers.l2 import Dot1AD, Dot1Q, Ether
 
 from lib.frames import ICMPV6, NAME, NOOP, dns_name, ttl
@@ -139,6 +139,22 @@ def test_the_hosts_own_queries_are_no_sign_of_that(server):
     server.attach()
     assert "web1" in server.run("ping", "-c1", "-N", "name", "fe80::1%eth0").stdout
     assert server.status()["fast_path"] == "active"
+
+
+def test_it_blames_no_filter_where_there_is_none(server, probe, tmp_path):
+    """The program does not look behind so many headers."""
+    def state_after_a_query():
+        probe.ask(unseen)
+        return server.status()["fast_path"]
+
+    option = IPv6ExtHdrDestOpt()
+    unseen = probe.query(NOOP, header=option / option / option / option / option)
+    server.attach()
+    assert (state_after_a_query(), server.status()["warnings"]) == ("active", [])
+    add_tc_program(server, TCX_PASS, tmp_path)
+    wait_until_equal(state_after_a_query, "bypassed")
+    remove_tc_program(server, tc_programs(server)[0])
+    wait_until_equal(state_after_a_query, "active")
 
 
 def test_fragments_are_no_sign_of_that(server, probe, dual_stack, tmp_path):

@@ -53,6 +53,7 @@ static inline const char *method_name(enum hook_method method)
 struct hook_position {
 	uint32_t program_id;
 	enum hook_method method;
+	bool has_company; /* at the tc hook: someone else's program or filter runs first */
 };
 
 /* Picks among our programs: the one with this id, or all others. No program has the id 0. */

@@ -151,12 +151,32 @@ static int size_map(const struct program *program, const char *name, uint32_t co
 	return map && count ? bpf_map__set_max_entries(map, count) : 0;
 }
 
+/* Without CONFIG_XFRM the verifier refuses this call. Older libbpf's probe misreads newer kernels.
+ */
+static bool lacks_ipsec(void)
+{
+	const struct bpf_insn call[] = {
+		{BPF_ALU64 | BPF_MOV | BPF_K, BPF_REG_2, 0, 0, 0},
+		{BPF_ALU64 | BPF_MOV | BPF_X, BPF_REG_3, BPF_REG_10, 0, 0},
+		{BPF_ALU64 | BPF_ADD, BPF_REG_3, 0, 0, -(int)sizeof(__u64)},
+		{BPF_ALU64 | BPF_MOV | BPF_K, BPF_REG_4, 0, 0, sizeof(__u64)},
+		{BPF_ALU64 | BPF_MOV | BPF_K, BPF_REG_5, 0, 0, 0},
+		{BPF_JMP | BPF_CALL, 0, 0, 0, BPF_FUNC_skb_get_xfrm_state},
+		{BPF_JMP | BPF_EXIT, 0, 0, 0, 0},
+	};
+	int fd = bpf_prog_load(BPF_PROG_TYPE_SCHED_CLS, NULL, "GPL", call, ARRAY_SIZE(call), NULL);
+
+	close_if_open(fd);
+	return fd == -EINVAL;
+}
+
 static int prepare(struct program *program, enum mode mode, struct error *error)
 {
 	const struct program_options *options = &program->options;
 	const constants values = {
 		.icmp4 = options->icmp4,
 		.bare_links = options->bare_links,
+		.no_ipsec = mode == MODE_TC && lacks_ipsec(),
 		.build_id = mode == MODE_TC ? 0 : build_id(),
 		.namespace_cookie = options->namespace_cookie,
 	};

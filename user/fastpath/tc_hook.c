@@ -228,6 +228,24 @@ static bool is_ours(uint32_t id)
 	return fd >= 0;
 }
 
+static bool has_foreign_programs(const struct tcx *tcx)
+{
+	for (uint32_t i = 0; i < tcx->count; i++)
+		if (!is_ours(tcx->ids[i]))
+			return true;
+	return false;
+}
+
+static struct hook_position position_of(int link, uint32_t id, enum hook_method method,
+					const struct tcx *tcx)
+{
+	/* The check that it is still last comes often, so one program alone is not opened. */
+	return (struct hook_position){
+		id, method,
+		method == METHOD_TCX ? tcx->count > is_listed(tcx, id) && has_foreign_programs(tcx)
+				     : has_foreign_programs(tcx) || has_foreign_filters(link)};
+}
+
 static int attach_tcx(int link, const struct tcx *tcx, int fd, struct error *error)
 {
 	int last = tcx->count ? open_ours(tcx->ids[tcx->count - 1]) : -1;
@@ -261,8 +279,8 @@ int tc_hook_attach(const struct hooks *hooks, int fd, bool fits_tcx, struct hook
 		      : !is_listed(&tcx, program_info(fd).id) &&
 				attach_tcx(hooks->link, &tcx, fd, error))
 		return -1;
-	*position =
-		(struct hook_position){program_info(fd).id, as_filter ? METHOD_CLSACT : METHOD_TCX};
+	*position = position_of(hooks->link, program_info(fd).id,
+				as_filter ? METHOD_CLSACT : METHOD_TCX, &tcx);
 	return 0;
 }
 
@@ -310,28 +328,30 @@ struct hook_position tc_hook_find(int link)
 	uint32_t filter = find_filter(link);
 	struct tcx tcx;
 
-	if (is_ours(filter))
-		return (struct hook_position){filter, METHOD_CLSACT};
 	list_tcx(link, &tcx, IGNORE_ERROR);
-	while (tcx.count)
-		if (is_ours(tcx.ids[--tcx.count]))
-			return (struct hook_position){tcx.ids[tcx.count], METHOD_TCX};
+	if (is_ours(filter))
+		return position_of(link, filter, METHOD_CLSACT, &tcx);
+	for (uint32_t i = tcx.count; i--;)
+		if (is_ours(tcx.ids[i]))
+			return position_of(link, tcx.ids[i], METHOD_TCX, &tcx);
 	return (struct hook_position){0};
 }
 
 enum tc_order tc_hook_order(int link, const struct hook_position *position)
 {
+	uint32_t id = position->program_id;
 	struct tcx tcx;
 
-	if (position->method == METHOD_CLSACT && find_filter(link) == position->program_id)
-		return TC_LAST;
 	list_tcx(link, &tcx, IGNORE_ERROR);
 	/* Someone has cleared the link's filters, and ours with them. */
-	if (position->method == METHOD_CLSACT)
+	if (position->method == METHOD_CLSACT && find_filter(link) != id)
 		return tcx.exists ? TC_MISPLACED : TC_GONE;
-	if (!is_listed(&tcx, position->program_id))
+	if (position->method == METHOD_TCX && !is_listed(&tcx, id))
 		return TC_GONE;
-	return tcx.ids[tcx.count - 1] == position->program_id && !has_foreign_filters(link)
+	if (position->method == METHOD_TCX &&
+	    (tcx.ids[tcx.count - 1] != id || has_foreign_filters(link)))
+		return TC_MISPLACED;
+	return position_of(link, id, position->method, &tcx).has_company == position->has_company
 		       ? TC_LAST
-		       : TC_MISPLACED;
+		       : TC_NEW_COMPANY;
 }

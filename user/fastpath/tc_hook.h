@@ -11,7 +11,8 @@
 
 enum tc_order {
 	TC_LAST,
-	TC_MISPLACED, /* removing it and attaching it again would make it last */
+	TC_MISPLACED,   /* removing it and attaching it again would make it last */
+	TC_NEW_COMPANY, /* it is last, but `has_company` is out of date */
 	TC_GONE,
 };
 

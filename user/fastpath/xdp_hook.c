@@ -350,9 +350,9 @@ struct hook_position xdp_hook_find(int link, enum mode *mode)
 	if (hook_open(&hook, link, IGNORE_ERROR))
 		return position;
 	if (hook.ours)
-		position =
-			(struct hook_position){xdp_program__id(hook.ours),
-					       hook.dispatcher ? METHOD_DISPATCHER : METHOD_DIRECT};
+		position = (struct hook_position){xdp_program__id(hook.ours),
+						  .method = hook.dispatcher ? METHOD_DISPATCHER
+									    : METHOD_DIRECT};
 	*mode = hook.mode;
 	hook_close(&hook);
 	return position;

@@ -286,6 +286,7 @@ static int plan(struct handover *next, struct error *error)
 	/* A move to XDP might restart the NIC, at a moment that nobody chose. */
 	if (next->trigger >= ON_RESYNC)
 		return 0;
+	served->link.hindrance = input.link->hindrance;
 	served->mode_checked_as_of =
 		watcher_stack_changes(served->common->watcher, served->link.index);
 	if (plan_attachment(&next->facts.attachment, next->profile->settings.mode, &served->files,

@@ -184,6 +184,8 @@ static void fix_hook(struct served_link *served)
 	if (state == TC_GONE) {
 		position->method = METHOD_NONE;
 		log_warning("%s: someone has removed the program", served->link.name);
+	} else if (state == TC_NEW_COMPANY) {
+		position->has_company = !position->has_company;
 	} else if (hook_move_last(&hooks, served->program, position, &error)) {
 		log_warning("%s: %s", served->link.name, error.text);
 	}

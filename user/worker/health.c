@@ -34,11 +34,17 @@ void bypass_watch(struct worker_link *link)
 	link->bypass = (struct bypass){.watching = true, .seen = count_seen(&link->publisher)};
 }
 
+/* Some queries look like other traffic to the program, such as those within ESP. */
+static bool has_suspects(const struct worker_link *link)
+{
+	return link->facts->attachment.position.has_company && !link->publisher.pause;
+}
+
 void bypass_note_query(struct worker_link *link)
 {
 	struct bypass *bypass = &link->bypass;
 
-	if (bypass->watching && !bypass->arrived)
+	if (bypass->watching && !bypass->arrived && has_suspects(link))
 		bypass->arrived = clock_ms() >= bypass->settled_ms;
 }
 
@@ -52,7 +58,8 @@ void bypass_check(struct worker_link *link)
 		bypass->settled_ms = clock_ms() + SETTLING_MS;
 		bypass->arrived = false;
 	}
-	bypass->suspected = bypass->arrived && !link->publisher.pause;
+	bypass->arrived &= has_suspects(link);
+	bypass->suspected = bypass->arrived;
 }
 
 static struct string *next(struct warnings *warnings)
