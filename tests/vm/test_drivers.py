@@ -1,17 +1,19 @@
 # SPDX-License-Identifier: MIT
 """Real drivers, on the emulated cards of the fixture `cards`. Those on the hub have no offloads."""
 
+import json
 import re
 from collections import namedtuple
 
 import pytest
 
 from features import has_xdp_on_vmxnet3, limits_virtio_mtu_under_xdp, only_if
+from lib.disguise import compile_disguise, describe_nic
 from lib.hooks import compile_program
 from lib.split import LONG_FRAME, compile_splitter, load_splitter
 from network import CLIENT, NAME, SERVER, assert_answers, start_link, start_vlan
 
-Refusal = namedtuple("Refusal", "interface message")
+Refusal = namedtuple("Refusal", "interface message most")
 LRO = "large-receive-offload"
 
 pytestmark = pytest.mark.usefixtures("cards")
@@ -20,8 +22,8 @@ pytestmark = pytest.mark.usefixtures("cards")
 def refusal(kernel):
     """A card whose driver has XDP, but not at MTU 9000."""
     if limits_virtio_mtu_under_xdp(kernel):
-        return Refusal("eth0", "virtio_net: MTU too large to enable XDP")
-    return Refusal("eth2", "vmxnet3: MTU 9000 too large for XDP")
+        return Refusal("eth0", "virtio_net: MTU too large to enable XDP", 3498)
+    return Refusal("eth2", "vmxnet3: MTU 9000 too large for XDP", 3494)
 
 
 @pytest.fixture
@@ -76,6 +78,30 @@ def test_auto_on_a_bond_is_native_if_its_policy_allows(server, client, policy, m
     assert_answers(server, client, "xdp", "bond0")
 
 
+@only_if(has_xdp_on_vmxnet3)
+def test_auto_loses_no_reply_in_a_bond_that_hashes(server, client, share, tmp_path):
+    """The port passes for an mlx5, which sends for another port only on some CPUs."""
+    def attach(options):
+        return server.run(f"env {disguise} nixdp attach {options} --name {NAME}").stdout
+
+    disguise = (f"LD_PRELOAD={share(compile_disguise(tmp_path))} "
+                f"DISGUISE={share(describe_nic(tmp_path / 'nic', 'mlx5_core'))}")
+    make_bonds(server, client, "balance-xor")
+    assert "in native mode" in server.attach("--check", "bond0").stdout
+    assert "in tc mode (eth0 may drop the replies" in attach("bond0")
+    assert "eth0 may drop replies from XDP" in attach("bond0 --mode native")
+    assert server.status("bond0")["fast_path"] == "active"
+
+    attach("'bond*'")
+    status = server.status("bond0")
+    assert (status["mode"], status["fast_path"]) == ("native", "paused")
+    assert_answers(server, client, "control", "bond0")
+
+    server.ip("link add bond1 type bond mode active-backup", "link delete bond0",
+              "link set eth0 master bond1")
+    assert "in native mode" in attach("bond1 --check")
+
+
 def test_a_bond_whose_ports_keep_tags_stays_native_under_a_vlan(server, client):
     make_bonds(server, client, "active-backup")
     server.ip("link add link bond0 name vlan10 type vlan id 10")
@@ -106,10 +132,11 @@ def test_a_refusal_shows_the_drivers_message(kernel, server, refusing_card):
     server.assert_nothing_attached(refusing_card)
 
 
-def test_at_a_jumbo_mtu_that_the_driver_refuses_auto_uses_tc(server, client, refusing_card):
+def test_at_a_jumbo_mtu_that_the_driver_refuses_auto_uses_tc(kernel, server, client, refusing_card):
     client.bring_up("eth0", CLIENT)
     client.echo()
-    assert "lower the MTU to 3498" in server.attach(interface=refusing_card).stdout
+    most = refusal(kernel).most
+    assert f"lower the MTU to {most}," in server.attach(interface=refusing_card).stdout
     assert server.status(refusing_card)["mode"] == "tc"
     with server.answering({"xdp": 1}, refusing_card):
         assert client.ask("name") == NAME
@@ -189,6 +216,28 @@ def test_lro_comes_back_on_a_bonds_ports_too(server):
     server.run("nixdp detach bond0")
     assert server.offload(LRO, "bond0")
     assert server.offload(LRO, "eth2")
+
+
+@only_if(has_xdp_on_vmxnet3)
+def test_a_pattern_never_drops_the_carrier(server, client, vmxnet3):
+    def carrier_changes():
+        (link,) = json.loads(server.run("ip -json -stats -stats link show eth2").stdout)
+        return link["stats64"]["tx"]["carrier_changes"]
+
+    server.run("ethtool -K eth2 lro off")
+    before = carrier_changes()
+    assert "in tc mode (native XDP may reset" in server.attach(interface="'eth[2]'").stdout
+    assert carrier_changes() == before
+    assert "in native mode" in server.attach(interface="eth2").stdout
+    assert carrier_changes() != before
+
+    before = carrier_changes()
+    server.attach(interface="'eth[2]'")
+    server.ip("link add link eth2 name vlan10 type vlan id 10")
+    server.run("nixdp reload")
+    status = server.status("eth2")
+    assert (status["mode"], status["fast_path"], carrier_changes()) == ("native", "paused", before)
+    assert client.ask("name") == NAME
 
 
 @only_if(has_xdp_on_vmxnet3)

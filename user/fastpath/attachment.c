@@ -3,46 +3,12 @@
 
 #include <linux/if_bonding.h>
 #include <string.h>
+#include <sys/param.h>
 
-#include "base/memory.h"
 #include "fastpath/xdp_hook.h"
 #include "host/link.h"
-#include "host/nic.h"
 
-enum driver_quirk {
-	/* It has no XDP on kernels too old to report that, which are those before 6.3. */
-	QUIRK_NO_XDP_YET = 0x01,
-	/* It takes frames longer than a page, whatever it reports. */
-	QUIRK_LONG_FRAMES = 0x02,
-	/* It takes long frames, but then leaves XDP's first buffer empty. */
-	QUIRK_HIDES_HEADERS = 0x04,
-};
-
-#define RESET "the NIC resets at attach and detach"
-#define RESET_ALWAYS "the NIC may restart at every attach, reload and detach"
-
-/* What native XDP does to a driver, where the link does not say. The manual has the sources. */
-static const struct driver {
-	const char *name; /* as `ethtool -i` shows it */
-	const char *cost;
-	unsigned int quirks;
-} drivers[] = {
-	{"bnxt_en", RESET_ALWAYS ", and LRO and hardware GRO can't be on", QUIRK_LONG_FRAMES},
-	{"ena", RESET ", and refuses a jumbo MTU meanwhile", 0},
-	{"gve", RESET_ALWAYS, QUIRK_NO_XDP_YET},
-	{"hv_netvsc", "each packet on the synthetic path is copied to a new page", 0},
-	{"i40e", RESET, 0},
-	{"ice", RESET, 0},
-	{"ixgbe", RESET ", and refuses a jumbo MTU and SR-IOV meanwhile", 0},
-	{"mana", RESET_ALWAYS, 0},
-	{"mlx5_core", RESET ", and each packet takes a whole page", QUIRK_HIDES_HEADERS},
-	{"tun", "large frames are copied, as in generic mode", QUIRK_LONG_FRAMES},
-	{"veth", "the peer loses TSO, which slows bulk TCP, and needs GRO or XDP to get replies",
-	 QUIRK_LONG_FRAMES},
-	{"virtio_net", "the hypervisor must segment and checksum all that it delivers", 0},
-	{"vmxnet3", "the carrier drops at attach and detach, and LRO can't be on",
-	 QUIRK_NO_XDP_YET},
-};
+#define SET_NATIVE "set 'mode = native' in the link's section of the configuration file"
 
 const char attachment_direct_notice[] =
 	"attached directly, which shuts other XDP tools out (libxdp 1.5.5 cures that, given a bpffs)";
@@ -56,20 +22,13 @@ static const char *const costs[MODE_COUNT] = {
 
 /* The obstacles to native XDP so far. */
 struct findings {
-	struct string reason;
+	struct string reason; /* the first one, or the first with no remedy */
 	struct string steps;
 	bool permanent;      /* one of them has no remedy */
 	bool virtual_nic;    /* only an explicit mode gets past that */
 	bool unknown_driver; /* it may have no XDP in any case */
+	bool loses_frames;   /* a driver may have taken an MTU that it can't serve */
 };
-
-static const struct driver *driver_find(const char *name)
-{
-	for (size_t i = 0; i < ARRAY_SIZE(drivers); i++)
-		if (strcmp(drivers[i].name, name) == 0)
-			return &drivers[i];
-	return NULL;
-}
 
 /* `step` clears the obstacle, or is NULL if nothing does. */
 static void add_obstacle(struct findings *found, const char *reason, const char *step)
@@ -121,16 +80,34 @@ static void check_offloads(struct findings *found, const struct mode_input *inpu
 	}
 }
 
-static int check_nic_mtu(const struct nic *nic, const struct link *link, struct error *error)
+static void check_mtu(struct findings *found, const struct nic *nic, const struct link *link)
 {
 	const struct driver *driver = driver_find(nic->driver);
-	unsigned int quirks = driver ? driver->quirks : 0;
+	struct string step = {"lower the MTU"};
+	struct error error;
 
-	if (link->mtu <= xdp_plain_mtu_max() || quirks & QUIRK_LONG_FRAMES ||
-	    (nic->takes_long_frames && !(quirks & QUIRK_HIDES_HEADERS)))
-		return 0;
-	return fail(error, "an MTU of %u is more than %s is known to serve with XDP", link->mtu,
-		    nic->driver);
+	if (!driver_check_mtu(nic, link, &error))
+		return;
+	if (driver_mtu_max(driver))
+		string_append(&step, " ", "to %u", driver_mtu_max(driver));
+	add_obstacle(found, error.text, step.text);
+	found->loses_frames |= !driver->name;
+}
+
+static void check_channels(struct findings *found, const struct link *link)
+{
+	struct channels channels = nic_read_channels(link);
+	uint32_t fit = MIN(channels.transmit_max / 2, MIN(channels.receive, channels.transmit));
+	struct string reason, step;
+
+	if (channels.receive == fit && channels.transmit == fit)
+		return;
+	string_set(&reason, "%s has no spare channel for XDP beside each one in use", link->name);
+	if (channels.combined)
+		string_set(&step, "run 'ethtool -L %s combined %u'", link->name, fit);
+	else
+		string_set(&step, "run 'ethtool -L %s rx %u tx %u'", link->name, fit, fit);
+	add_obstacle(found, reason.text, fit ? step.text : NULL);
 }
 
 static void check_hardware(struct findings *found, const struct mode_input *input,
@@ -138,17 +115,15 @@ static void check_hardware(struct findings *found, const struct mode_input *inpu
 {
 	struct nic nic = nic_describe(link);
 	const struct driver *driver = driver_find(nic.driver);
-	bool may_have_xdp = driver && !(driver->quirks & QUIRK_NO_XDP_YET);
-	struct string reason, step;
-	struct error error;
+	bool may_have_xdp = driver->name && !(driver->quirks & QUIRK_NO_XDP_YET);
+	struct string reason;
 
 	check_offloads(found, input, link);
-	if (check_nic_mtu(&nic, link, &error)) {
-		string_set(&step, "lower the MTU to %u", xdp_plain_mtu_max());
-		add_obstacle(found, error.text, step.text);
-	}
-	found->unknown_driver |= !nic.reports_xdp && !driver;
-	if (nic.reports_xdp ? nic.takes_xdp : !driver || may_have_xdp)
+	check_mtu(found, &nic, link);
+	if (driver->quirks & QUIRK_DOUBLES_CHANNELS)
+		check_channels(found, link);
+	found->unknown_driver |= !nic.reports_xdp && !driver->name;
+	if (nic.reports_xdp ? nic.takes_xdp : !driver->name || may_have_xdp)
 		return;
 	/* Some drivers report no XDP for as long as one of the obstacles above stands. */
 	string_set(&reason, "%s offers no native XDP here", nic.driver);
@@ -162,7 +137,7 @@ static int check_kind(const struct link *link, struct error *error)
 	if (link->loopback)
 		return fail(error, "loopback has no native XDP");
 	if (!link_is_bond(link))
-		return link->kind[0] && !driver_find(link->kind)
+		return link->kind[0] && !driver_find(link->kind)->name
 			       ? fail(error, "%s devices have no native XDP", link->kind)
 			       : 0;
 	if (link->bond_mode == BOND_MODE_BROADCAST || link->bond_mode == BOND_MODE_TLB ||
@@ -174,7 +149,6 @@ static int check_kind(const struct link *link, struct error *error)
 static void check_nic(struct findings *found, const struct mode_input *input,
 		      const struct link *nic)
 {
-	const struct driver *driver = driver_find(nic->kind);
 	struct string reason;
 	struct error error;
 
@@ -182,7 +156,7 @@ static void check_nic(struct findings *found, const struct mode_input *input,
 		add_obstacle(found, error.text, NULL);
 	} else if (!nic->kind[0]) {
 		check_hardware(found, input, nic);
-	} else if (driver) {
+	} else if (driver_find(nic->kind)->name) {
 		string_set(&reason, "native XDP would slow the other traffic of a %s", nic->kind);
 		add_obstacle(found, reason.text, "");
 		found->virtual_nic = true;
@@ -191,28 +165,105 @@ static void check_nic(struct findings *found, const struct mode_input *input,
 	}
 }
 
-bool attachment_find_obstacles(const struct mode_input *input, struct obstacles *obstacles)
+/* Returns whether native XDP would cost the link an offload, be blind, or be refused. */
+static bool find_obstacles(struct findings *found, const struct mode_input *input)
 {
 	const struct link *nic = link_next_nic(input->inventory, input->link, NULL);
-	struct findings found = {0};
+	const struct link *lossy = driver_find_lossy_port(input->inventory, input->link);
 	struct error error;
 
+	*found = (struct findings){.unknown_driver = !nic};
 	if (check_kind(input->link, &error))
-		add_obstacle(&found, error.text, NULL);
+		add_obstacle(found, error.text, NULL);
 	else if (!nic)
-		add_obstacle(&found, "the bond has no ports yet", "add its ports");
+		add_obstacle(found, "the bond has no ports yet", "add its ports");
 	for (; nic; nic = link_next_nic(input->inventory, input->link, nic))
-		check_nic(&found, input, nic);
+		check_nic(found, input, nic);
+	if (lossy) {
+		error_set(&error, 0, "%s may drop the replies that the bond hands it from XDP",
+			  lossy->name);
+		add_obstacle(found, error.text, NULL);
+	}
 	if (input->split_headers)
-		add_obstacle(&found, "the driver keeps headers out of XDP's sight", NULL);
+		add_obstacle(found, "the driver keeps headers out of XDP's sight", NULL);
+	return found->reason.text[0];
+}
 
-	*obstacles = (struct obstacles){.reason = found.reason};
-	if (found.virtual_nic && !found.permanent)
-		string_set(&obstacles->hint, "for native XDP, use --mode native");
-	else if (found.steps.text[0] && !found.permanent)
-		string_set(&obstacles->hint, "for native XDP%s, %s, then attach or reload",
-			   found.unknown_driver ? ", if the driver has it" : "", found.steps.text);
-	return found.reason.text[0];
+/* The link or a port of it, or NULL. */
+static const struct link *find_nic_with_vfs(const struct mode_input *input)
+{
+	for (const struct link *nic = NULL;
+	     (nic = link_next_nic(input->inventory, input->link, nic));)
+		if (!nic->kind[0] && nic_has_vfs(nic))
+			return nic;
+	return NULL;
+}
+
+/* Whether a person has named the link, and is there to read what it costs. */
+static bool is_attended(const struct mode_input *input)
+{
+	return !input->by_pattern && !input->service;
+}
+
+enum resets attachment_unasked_resets(const struct mode_input *input)
+{
+	enum resets resets = find_nic_with_vfs(input) ? RESETS_AT_ATTACH : RESETS_NEVER;
+
+	if (resets == RESETS_NEVER && is_attended(input))
+		return resets;
+	for (const struct link *each = NULL;
+	     (each = link_next_nic(input->inventory, input->link, each));) {
+		struct nic nic = nic_describe(each);
+
+		resets = MAX(resets, driver_find(nic.driver)->resets);
+	}
+	return resets;
+}
+
+/* Leaving resets the NIC as attaching does. Where XDP is blind or lossy, the worker pauses it. */
+static bool must_stay_native(const struct findings *found, const struct mode_input *input)
+{
+	return !found->loses_frames && attachment_unasked_resets(input) != RESETS_NEVER;
+}
+
+bool attachment_leaves_native(const struct mode_input *input)
+{
+	struct findings found;
+
+	return find_obstacles(&found, input) && !must_stay_native(&found, input);
+}
+
+static void check_resets(struct findings *found, const struct mode_input *input)
+{
+	const struct link *shared = find_nic_with_vfs(input);
+	bool portless = !link_next_nic(input->inventory, input->link, NULL);
+	struct string reason, step;
+
+	if (shared) {
+		string_set(&reason, "%s has active VFs, which native XDP may interrupt",
+			   shared->name);
+		string_set(&step, "remove the VFs of %s", shared->name);
+		add_obstacle(found, reason.text, step.text);
+	}
+	if (!is_attended(input) && (portless || attachment_unasked_resets(input) != RESETS_NEVER))
+		add_obstacle(found,
+			     input->by_pattern
+				     ? "native XDP may reset the NIC, and nobody named it"
+				     : "native XDP may reset the NIC, and a service attaches it",
+			     SET_NATIVE);
+}
+
+static void give_hint(struct string *hint, const struct findings *found,
+		      const struct mode_input *input)
+{
+	if (found->permanent)
+		return;
+	if (found->virtual_nic && is_attended(input))
+		string_set(hint, "for native XDP, use --mode native");
+	else
+		string_set(hint, "for native XDP%s, %s, then attach or reload",
+			   found->unknown_driver ? ", if the driver has it" : "",
+			   found->virtual_nic ? SET_NATIVE : found->steps.text);
 }
 
 int attachment_check_mtu(const struct inventory *inventory, const struct link *link,
@@ -221,10 +272,10 @@ int attachment_check_mtu(const struct inventory *inventory, const struct link *l
 	for (const struct link *each = NULL; (each = link_next_nic(inventory, link, each));) {
 		struct nic nic;
 
-		if (each->mtu <= xdp_plain_mtu_max())
+		if (each->mtu <= ETH_DATA_LEN)
 			continue;
 		nic = nic_describe(each);
-		if (check_nic_mtu(&nic, each, error)) {
+		if (driver_check_mtu(&nic, each, error)) {
 			error_append(
 				error, ", ",
 				"so frames may be lost or go unseen; lower it, or use --mode tc");
@@ -237,6 +288,8 @@ int attachment_check_mtu(const struct inventory *inventory, const struct link *l
 /* What other traffic pays for native XDP there. */
 static void describe_native_cost(const struct mode_input *input, struct string *cost)
 {
+	const struct link *lossy = driver_find_lossy_port(input->inventory, input->link);
+	const struct link *shared = find_nic_with_vfs(input);
 	char names[OFFLOADS_TEXT_SIZE];
 	uint32_t lost = 0;
 
@@ -244,18 +297,21 @@ static void describe_native_cost(const struct mode_input *input, struct string *
 	for (const struct link *each = NULL;
 	     (each = link_next_nic(input->inventory, input->link, each));) {
 		struct nic nic = nic_describe(each);
-		const struct driver *driver = driver_find(nic.driver);
 		struct offloads offloads;
 		struct string part;
 
 		nic_read_offloads(each, &offloads, IGNORE_ERROR);
 		lost |= offloads.on | undo_log_offloads(&input->undo_log, each->index);
-		string_set(&part, "on %s, %s", nic.driver,
-			   driver ? driver->cost
-				  : "not known; many NICs reset at attach and detach");
+		string_set(&part, "on %s, %s", nic.driver, driver_find(nic.driver)->cost);
 		if (!strstr(cost->text, part.text))
 			string_append(cost, "; ", "%s", part.text);
 	}
+	if (shared)
+		string_append(cost, "; ", "the VFs of %s may be interrupted too", shared->name);
+	if (lossy)
+		string_append(cost, "; ",
+			      "%s may drop replies from XDP, which still count as answered",
+			      lossy->name);
 	if (link_is_bond(input->link))
 		string_append(cost, "; ", "the bond takes no new port that lacks XDP");
 	if (lost & OFFLOADS_MERGING)
@@ -278,25 +334,38 @@ static void fall_back_to_tc(struct attachment *attachment, const struct error *r
 		   "for native XDP, remove that cause, then attach or reload");
 }
 
-static void choose_by_link(struct attachment *attachment, const struct mode_input *input)
+/* It asks the kernel, so it knows the programs of other releases and of dead processes too. */
+static bool is_native(const struct link *link)
 {
-	const struct link *link = input->link;
-	const char *lack = link_lacks_fast_path(link);
-	struct obstacles obstacles;
-	struct error refusal;
+	enum mode mode;
 
-	if (lack) {
-		choose(attachment, MODE_NONE, lack);
-	} else if (!link->ethernet) {
-		choose(attachment, MODE_TC, "the link has no Ethernet header");
-	} else if (link_is_vrf(link)) {
-		choose(attachment, MODE_NONE, "a VRF's packets pass no hook of its own");
-	} else if (attachment_find_obstacles(input, &obstacles)) {
-		choose(attachment, MODE_TC, obstacles.reason.text);
-		attachment->native_hint = obstacles.hint;
-	} else if (xdp_hook_check(link->index, MODE_NATIVE, &refusal)) {
+	return xdp_hook_find(link->index, &mode).program_id && mode == MODE_NATIVE;
+}
+
+static void choose_by_nics(struct attachment *attachment, const struct mode_input *input)
+{
+	struct findings found;
+	struct error refusal;
+	bool native = !check_kind(input->link, IGNORE_ERROR) && is_native(input->link);
+	bool refused = false;
+
+	find_obstacles(&found, input);
+	if (native && must_stay_native(&found, input)) {
+		choose(attachment, MODE_NATIVE, "it was native, and leaving may reset the NIC");
+		return;
+	}
+	if (!found.permanent && !found.virtual_nic) {
+		check_resets(&found, input);
+		refused = xdp_hook_check(input->link->index, MODE_NATIVE, &refusal);
+	}
+	if (found.reason.text[0]) {
+		if (refused)
+			add_obstacle(&found, refusal.text, "free the XDP hook");
+		choose(attachment, MODE_TC, found.reason.text);
+		give_hint(&attachment->native_hint, &found, input);
+	} else if (refused) {
 		fall_back_to_tc(attachment, &refusal);
-	} else if (input->unsettled) {
+	} else if (input->unsettled && !native) {
 		/* Under XDP, some drivers refuse a larger MTU, and a bond refuses the port. */
 		choose(attachment, MODE_TC, "the link is down, and may still be set up");
 		string_set(&attachment->native_hint, "native XDP follows when it comes up");
@@ -304,6 +373,30 @@ static void choose_by_link(struct attachment *attachment, const struct mode_inpu
 	} else {
 		choose(attachment, MODE_NATIVE, "XDP turns off no LRO or hardware GRO here");
 	}
+}
+
+static void choose_by_link(struct attachment *attachment, const struct mode_input *input)
+{
+	const struct link *link = input->link;
+	const char *lack = link_lacks_fast_path(link);
+
+	if (lack)
+		choose(attachment, MODE_NONE, lack);
+	else if (!link->ethernet)
+		choose(attachment, MODE_TC, "the link has no Ethernet header");
+	else if (link_is_vrf(link))
+		choose(attachment, MODE_NONE, "a VRF's packets pass no hook of its own");
+	else
+		choose_by_nics(attachment, input);
+}
+
+/* Once the network is online, a service resets no NIC that is in use unless it is told to reload.
+ */
+static bool must_await_reload(const struct mode_input *input)
+{
+	return input->service && !input->may_reset &&
+	       (input->link->up || find_nic_with_vfs(input)) &&
+	       attachment_unasked_resets(input) != RESETS_NEVER && !is_native(input->link);
 }
 
 int attachment_plan(struct attachment *attachment, enum mode wanted, const struct mode_input *input,
@@ -323,6 +416,12 @@ int attachment_plan(struct attachment *attachment, enum mode wanted, const struc
 	if ((wanted == MODE_NATIVE && check_kind(link, error)) ||
 	    (mode_is_xdp(wanted) && xdp_hook_check(link->index, wanted, error)))
 		return attachment_step_down(attachment, error);
+	if (wanted == MODE_NATIVE && must_await_reload(input)) {
+		choose(attachment, MODE_TC,
+		       "native XDP may reset the NIC, which a service does only at boot or reload");
+		string_set(&attachment->native_hint, "for native XDP, run 'nixdp reload %s'",
+			   link->name);
+	}
 	if (attachment->mode == MODE_NATIVE)
 		describe_native_cost(input, &attachment->cost);
 	return 0;

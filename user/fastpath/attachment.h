@@ -2,6 +2,7 @@
 /* Chooses the mode for a link, and says why and at what cost. Nothing here changes the link. */
 #pragma once
 
+#include "fastpath/drivers.h"
 #include "fastpath/mode.h"
 #include "fastpath/undo_log.h"
 
@@ -12,17 +13,16 @@ struct mode_input {
 	bool foreign_vlans;       /* by foreign_vlans_exist() */
 	bool by_pattern;          /* nobody named it */
 	bool unsettled;           /* also, it may not have been set up yet */
+	bool service;             /* a service manager has started us, and no person */
+	bool may_reset;           /* for `mode = native`, even so: this is the boot, or a reload */
 	bool split_headers;       /* XDP has met frames with their headers in a second buffer */
 };
 
-/* What speaks against native XDP on a link. Finding them needs no privileges. */
-struct obstacles {
-	struct string reason; /* the first one */
-	struct string hint;   /* how to clear them all; empty if that can't be done */
-};
+/* Whether MODE_AUTO would take a native program off the link. It needs no privileges. */
+bool attachment_leaves_native(const struct mode_input *input);
 
-/* Returns whether native XDP would cost the link an offload, be blind, or be refused. */
-bool attachment_find_obstacles(const struct mode_input *input, struct obstacles *obstacles);
+/* When a change of the XDP hook would stop traffic that nobody has asked us to touch. */
+enum resets attachment_unasked_resets(const struct mode_input *input);
 
 /* Fails if the link's MTU is more than native XDP is known to serve there. */
 int attachment_check_mtu(const struct inventory *inventory, const struct link *link,
@@ -35,7 +35,7 @@ struct attachment {
 	struct hook_position position; /* zero until it is attached, and in MODE_NONE */
 	struct string reason;
 	struct string cost;
-	struct string native_hint; /* empty unless MODE_AUTO passed over what could be had */
+	struct string native_hint; /* empty unless native XDP was passed over, and can be had */
 };
 
 /* Fails if `wanted` is sure not to work on this link. */

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 #include "host/nic.h"
 
+#include <errno.h>
 #include <linux/ethtool.h>
 #include <linux/genetlink.h>
 #include <linux/sockios.h>
@@ -11,6 +12,7 @@
 #include <unistd.h>
 
 #include "base/memory.h"
+#include "host/change.h"
 #include "host/netlink.h"
 
 enum {
@@ -204,6 +206,38 @@ struct nic nic_describe(const struct link *link)
 	snprintf(nic.driver, sizeof(nic.driver), "%.*s", (int)sizeof(nic.driver) - 1,
 		 ethtool(link, &info) && info.driver[0] ? info.driver : "this driver");
 	return nic;
+}
+
+bool nic_has_carrier(const struct link *link)
+{
+	struct ethtool_value carrier = {.cmd = ETHTOOL_GLINK};
+
+	return ethtool(link, &carrier) && carrier.data;
+}
+
+bool nic_has_vfs(const struct link *link)
+{
+	union netlink_request request;
+	struct ifinfomsg *header = netlink_begin(&request, RTM_GETLINK, 0, sizeof(*header));
+	const struct nlmsghdr *answer = NULL;
+	uint32_t count = 0;
+
+	header->ifi_index = link->index;
+	mnl_attr_put_u32(&request.header, IFLA_EXT_MASK, RTEXT_FILTER_VF | RTEXT_FILTER_SKIP_STATS);
+	/* The answer describes each VF, which fails if they are too many. */
+	if (netlink_ask_once(&request, NETLINK_DATAGRAM_MAX, netlink_keep, &answer) < 0)
+		return errno == ENOBUFS || errno == EMSGSIZE;
+	netlink_value(&count, sizeof(count), link_attribute(answer, IFLA_NUM_VF));
+	return count;
+}
+
+struct channels nic_read_channels(const struct link *link)
+{
+	struct ethtool_channels all = {.cmd = ETHTOOL_GCHANNELS};
+
+	ethtool(link, &all);
+	return (struct channels){all.max_combined, all.combined_count + all.rx_count,
+				 all.combined_count + all.tx_count, all.max_combined + all.max_tx};
 }
 
 uint32_t xdp_plain_mtu_max(void)

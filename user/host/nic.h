@@ -41,5 +41,21 @@ struct nic {
 
 struct nic nic_describe(const struct link *link);
 
+/* By the driver's own word, which is ahead of the link's flags. */
+bool nic_has_carrier(const struct link *link);
+
+/* Whether SR-IOV virtual functions are enabled on its device. */
+bool nic_has_vfs(const struct link *link);
+
+struct channels {
+	bool combined; /* ethtool sets them by that word, and not as rx and tx */
+	uint32_t receive;
+	uint32_t transmit;
+	uint32_t transmit_max;
+};
+
+/* Zeros if the driver does not tell. */
+struct channels nic_read_channels(const struct link *link);
+
 /* The largest MTU whose frames fit one XDP buffer. */
 uint32_t xdp_plain_mtu_max(void);
