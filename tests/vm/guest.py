@@ -92,13 +92,14 @@ class Guest:
 
     `nics` names QEMU's model of each network card. All are on one hub, and each appears when its
     driver is loaded with modprobe. `tap` is the descriptor of a tap device, for one more virtio-net
-    card. With `systemd`, that is process 1.
+    card. With `systemd`, that is process 1. `etc` has the text of more files for /etc, by name.
     """
 
-    def __init__(self, kernel, *, systemd=False, nics=(), tap=None, machine=THIS_MACHINE):
+    def __init__(self, kernel, *, systemd=False, etc=(), nics=(), tap=None, machine=THIS_MACHINE):
         self.kernel = kernel
         self._machine = machine
         self._systemd = systemd
+        self._etc = ETC | dict(etc)
         self._nics = nics
         self._tap = tap
         self._images = machine.build / "vm" / kernel
@@ -170,7 +171,8 @@ class Guest:
         for name in "bin", "lib", "lib64", "sbin":
             (root / name).symlink_to(f"usr/{name}")
         (root / "var/run").symlink_to("/run")
-        for name, text in ETC.items():
+        for name, text in self._etc.items():
+            (root / "etc" / name).parent.mkdir(parents=True, exist_ok=True)
             (root / "etc" / name).write_text(text)
         shared = [self._machine.system / "etc" / name
                   for name in ("ld.so.cache", "alternatives", "iproute2")]

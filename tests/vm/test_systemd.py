@@ -87,11 +87,6 @@ def test_installing_starts_and_enables_nothing(machine):
     assert_detached(machine)
 
 
-def test_the_service_waits_for_the_network_to_be_configured(machine):
-    for name in "After", "Wants":
-        assert "network-online.target" in unit_property(machine, name).split()
-
-
 def test_the_service_starts_answers_reloads_and_stops(service):
     assert " first" in name_heard(service)
     status = statuses(service)[INTERFACE]

@@ -25,6 +25,7 @@ INSTALLED_EXAMPLE = "$(DESTDIR)$(DOCDIR)/examples/nixdp.conf"
 install_template = install -D -m 644 tools/packaging/$(1).in $(2) && \
 	awk -f tools/packaging/settings.awk user/config/settings.def tools/packaging/$(1).in >$(2) && \
 	sed -i -e '/^@SERVICE@$$/r tools/packaging/service.part' -e '/^@SERVICE@$$/d' \
+	-e '/^@UNIT@$$/r tools/packaging/unit.part' -e '/^@UNIT@$$/d' \
 	-e 's|@BINDIR@|$(BINDIR)|g' -e 's|@DOCDIR@|$(DOCDIR)|g' -e 's|@VERSION@|$(VERSION)|g' $(2)
 
 .PHONY: install uninstall deb
