@@ -76,12 +76,14 @@ def prepare(machine, configuration):
 
 
 def test_at_boot_the_reset_comes_between_the_setup_and_the_target(machine):
-    (booted,) = json.loads(machine.run("cat /run/booted").stdout)
-    assert booted["mode"] == "native"
+    booted = json.loads(machine.run("cat /run/booted").stdout)
+    journal = machine.run("journalctl --output short-monotonic").stdout
+    assert [each["mode"] for each in booted] == ["native"], journal
     configured, online, after = (count(machine, f"/run/{name}")
                                  for name in ("configured", "online", "after"))
     assert configured < online == after
-    assert machine.run("journalctl --quiet --grep 'ordering cycle'", check=False).stdout == ""
+    assert "ordering cycle" not in journal
+    assert journal.index("Finished systemd-tmpfiles-setup.s") < journal.index("Starting nixdp")
 
 
 def test_the_template_has_that_order_too_and_restarts_without_a_reset(machine):
