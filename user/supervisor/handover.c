@@ -8,11 +8,13 @@
 #include "fastpath/counters.h"
 #include "fastpath/hook.h"
 #include "fastpath/tc_hook.h"
+#include "fastpath/xdp_hook.h"
 #include "host/foreign_vlans.h"
 #include "host/icmp_socket.h"
 #include "host/link.h"
 #include "supervisor/process.h"
 #include "supervisor/programs.h"
+#include "supervisor/service.h"
 
 enum {
 	/* A predecessor that leaves a group which the kernel had forgotten takes ours with it. */
@@ -66,12 +68,35 @@ int plan_attachment(struct attachment *attachment, enum mode wanted, const struc
 	return 0;
 }
 
+struct mode_input handover_mode_input(const struct served_link *served)
+{
+	const struct inventory *links = &served->common->links;
+
+	return (struct mode_input){
+		links,
+		inventory_link(links, served->link.index),
+		.foreign_vlans = served->facts->foreign_vlans,
+		.by_pattern = !served->named,
+		.unsettled = !served->named && !served->link.up,
+		.service = service_is_managed(),
+		.split_headers = served->split_headers,
+	};
+}
+
+static enum resets unasked_resets(const struct served_link *served, enum mode mode)
+{
+	struct mode_input input = handover_mode_input(served);
+
+	return mode == MODE_NATIVE && input.link ? attachment_unasked_resets(&input) : RESETS_NEVER;
+}
+
 bool handover_needs_room(const struct served_link *served)
 {
 	const struct program_request request = {served, served->profile, served->worker,
 						served->facts->attachment.mode};
 
-	return served->program && programs_need_room(&request, served->program);
+	return served->program && unasked_resets(served, request.mode) != RESETS_AT_SWAP &&
+	       programs_need_room(&request, served->program);
 }
 
 static struct program_request request_for(const struct handover *next)
@@ -139,7 +164,8 @@ static bool adopt_xdp_program(struct handover *next)
 		position = hook_find(served->link.index, &mode);
 	if (position.program_id && mode == attachment->mode &&
 	    take_entry(next, program_adopt(position.program_id), false, IGNORE_ERROR) == 0 &&
-	    next->program->options.icmp4 == next->profile->settings.policy.icmp4 &&
+	    (next->program->options.icmp4 == next->profile->settings.policy.icmp4 ||
+	     unasked_resets(served, mode) == RESETS_AT_SWAP) &&
 	    counters_id(next->counters) == counters_id(served->counters)) {
 		attachment->position = position;
 		return true;
@@ -270,22 +296,19 @@ static int set_up_program(struct handover *next, struct error *error)
 static int plan(struct handover *next, struct error *error)
 {
 	struct served_link *served = next->served;
-	const struct inventory *links = &served->common->links;
-	struct mode_input input = {
-		links,
-		inventory_link(links, served->link.index),
-		.by_pattern = !served->named,
-		.unsettled = !served->named && !served->link.up &&
-			     served->facts->attachment.mode != MODE_NATIVE,
-		.split_headers = served->split_headers,
-	};
+	struct mode_input input = handover_mode_input(served);
 
 	if (!input.link ||
 	    served->generation != watcher_generation(served->common->watcher, served->link.index))
 		return fail(error, "the interface has gone");
-	/* A move to XDP might restart the NIC, at a moment that nobody chose. */
-	if (next->trigger >= ON_RESYNC)
+	/* A move to XDP might restart the NIC, at a moment that nobody chose. So might a return. */
+	if (next->trigger >= ON_RESYNC &&
+	    (unasked_resets(served, served->facts->attachment.mode) == RESETS_NEVER ||
+	     !xdp_hook_lacks_ours(served->link.index)))
 		return 0;
+	input.may_reset = next->profile->settings.mode == MODE_NATIVE &&
+			  attachment_unasked_resets(&input) != RESETS_NEVER &&
+			  (served->reloading || service_hold_boot_for(input.link));
 	served->mode_checked_as_of =
 		watcher_stack_changes(served->common->watcher, served->link.index);
 	if (plan_attachment(&next->facts.attachment, next->profile->settings.mode, &served->files,

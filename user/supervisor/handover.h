@@ -15,6 +15,9 @@
 int plan_attachment(struct attachment *attachment, enum mode wanted, const struct link_files *files,
 		    struct mode_input *input, struct error *error);
 
+/* With no link if that has gone. */
+struct mode_input handover_mode_input(const struct served_link *served);
+
 enum trigger {
 	ON_ATTACH, /* takes over from whoever serves the link */
 	ON_RELOAD,

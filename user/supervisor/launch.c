@@ -14,6 +14,7 @@
 #include "host/link.h"
 #include "ipc/sweep.h"
 #include "supervisor/process.h"
+#include "supervisor/service.h"
 #include "supervisor/supervisor.h"
 #include "supervisor/tasks.h"
 
@@ -308,6 +309,8 @@ static struct start_report start_up(struct launch *launch, int command)
 	for (size_t i = 0; i < start.target_count; i++)
 		profile_put(start.targets[i].profile);
 	free(start.targets);
+	if (report.stays && launch->foreground)
+		service_report_ready(start.set->common.loop);
 	if (report.stays && !launch->foreground) {
 		log_to_syslog();
 		process_leave_streams();
@@ -323,7 +326,6 @@ static int supervise_here(struct launch *launch)
 
 	if (!report.stays)
 		return report.status;
-	process_notify_ready();
 	return supervisor_run();
 }
 
@@ -348,8 +350,10 @@ int launch(struct launch *launch)
 	int ends[2];
 
 	process_tidy();
-	if (launch->foreground)
+	if (launch->foreground) {
+		service_begin();
 		return supervise_here(launch);
+	}
 	if (socketpair(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC, 0, ends) || (pid = fork()) < 0) {
 		(void)fail_errno(&error, "cannot start a process");
 		log_error("%s", error.text);

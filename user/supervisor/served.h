@@ -79,6 +79,7 @@ struct served_link {
 	const struct link_facts *facts;
 	bool inactive;       /* as of the last handover */
 	uint32_t dispatcher; /* the id of the last one that was found to hold the program */
+	bool reloading;      /* on request, and not for a new name */
 	bool split_headers;  /* the driver was found to keep headers from XDP */
 
 	struct groups *own_groups;

@@ -46,15 +46,13 @@ static bool native_is_unfit(struct served_link *served)
 {
 	const struct inventory *links = &served->common->links;
 	uint64_t changes = watcher_stack_changes(served->common->watcher, served->link.index);
-	struct mode_input input = {links, inventory_link(links, served->link.index),
-				   .foreign_vlans = served->facts->foreign_vlans};
-	struct obstacles obstacles;
+	struct mode_input input = handover_mode_input(served);
 
 	if (!input.link || clock_ms() < served->next_mode_check_ms ||
 	    (changes == served->mode_checked_as_of &&
 	     !link_may_hide_vlans(links, input.link, true, input.foreign_vlans)))
 		return false;
-	if (!attachment_find_obstacles(&input, &obstacles)) {
+	if (!attachment_leaves_native(&input)) {
 		served->mode_checked_as_of = changes;
 		return false;
 	}
@@ -93,7 +91,7 @@ void tasks_check_events(struct served_link *served)
 		served_tell_facts(served, &facts, true);
 	}
 	if (take_event(served, WORKER_SPLIT_HEADERS) && may_step_down(served) &&
-	    program_met_split_headers(served->program)) {
+	    !served->split_headers && program_met_split_headers(served->program)) {
 		served->split_headers = true;
 		served->tasks[TASK_REPLAN] = true;
 	}
@@ -194,7 +192,9 @@ void task_run(struct set *set, struct served_link *served, enum task task)
 {
 	switch (task) {
 	case TASK_RELOAD:
+		served->reloading = true;
 		reload(set, served);
+		served->reloading = false;
 		break;
 	case TASK_RENAME:
 		follow_rename(served);

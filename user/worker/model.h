@@ -68,6 +68,7 @@ struct model {
 	uint64_t book_as_of;
 
 	/* The supervisor finds these out. */
+	bool automatic; /* MODE_AUTO chose the mode */
 	bool foreign_vlans;
 	uint64_t foreign_vlans_as_of; /* by watcher_stack_changes() */
 };

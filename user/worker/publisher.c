@@ -7,6 +7,7 @@
 #include "base/log.h"
 #include "base/memory.h"
 #include "fastpath/capacity.h"
+#include "fastpath/drivers.h"
 #include "fastpath/view.h"
 #include "host/link.h"
 
@@ -66,6 +67,9 @@ static const char *pause_reason(const struct publisher *publisher)
 	if (publisher->mode == MODE_NATIVE && link_loses_xdp_frames(node->inventory, node->link))
 		return "the veth's peer would drop its replies; run 'ethtool -K PEER gro on', or use "
 		       "--mode tc";
+	if (publisher->mode == MODE_NATIVE && publisher->model->automatic &&
+	    driver_find_lossy_port(node->inventory, node->link))
+		return "a port of the bond may drop its replies; use --mode tc";
 	return NULL;
 }
 

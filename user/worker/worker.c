@@ -114,6 +114,7 @@ static struct worker_link *prepare_link(const struct worker_request *request,
 	result |= open_maps(link, request, fds, error);
 	model_open(&link->model, &worker.host, profile_copy_get(setup, fds[LINK_FD_PROXY], error),
 		   request->link);
+	link->model.automatic = request->facts.attachment.automatic;
 	link->model.foreign_vlans = request->facts.foreign_vlans;
 	close(fds[LINK_FD_STATE]);
 	close_if_open(fds[LINK_FD_PROXY]);
