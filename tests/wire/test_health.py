@@ -174,7 +174,7 @@ def test_only_the_groups_that_are_joined_are_listed(server, probe):
         server.set_hostname("db2")
         wait_until_equal(lambda: server.status()["names"], ["db2"])
         status = server.status()
-        assert status["groups"] == [] and "not joined" in status["warnings"][0]
+        assert status["groups"] == [] and "not joined" in status["warnings"][-1]
         assert probe.replies_to(*(probe.query(NOOP, dst=group)
                                   for group in name_groups("db2"))) == []
     wait_until_equal(lambda: set(server.status()["groups"]), set(name_groups("db2")))

@@ -7,12 +7,13 @@ import signal
 import pytest
 
 from lib.frames import A, G, IPV4, IPV6, NAME, NOOP, address_list, dns_name, ttl
+from lib.host import NIXDP
 from lib.instance import (assert_nothing_left, pids, run_time_files, send_signal, stopped,
                           wait_until_served)
 from lib.probe import Probe
 from lib.responder import By, Responder
 from lib.sets import CONFIG, add_links
-from lib.wait import wait_until_equal
+from lib.wait import TIMEOUT, wait_until_equal
 
 HIDDEN6, HIDDEN4 = "2001:db8:d::1", "172.17.0.1"
 

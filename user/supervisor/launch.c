@@ -15,6 +15,7 @@
 #include "host/link.h"
 #include "ipc/sweep.h"
 #include "supervisor/process.h"
+#include "supervisor/service.h"
 #include "supervisor/supervisor.h"
 #include "supervisor/tasks.h"
 
@@ -325,6 +326,8 @@ static struct start_report start_up(struct launch *launch, int command)
 	for (size_t i = 0; i < start.target_count; i++)
 		profile_put(start.targets[i].profile);
 	free(start.targets);
+	if (report.stays && launch->foreground)
+		service_report_ready(start.set->common.loop);
 	if (report.stays && !launch->foreground) {
 		log_to_syslog();
 		process_leave_streams();
@@ -340,7 +343,6 @@ static int supervise_here(struct launch *launch)
 
 	if (!report.stays)
 		return report.status;
-	process_notify_ready();
 	return supervisor_run();
 }
 
@@ -366,8 +368,10 @@ int launch(struct launch *launch)
 	bool reported;
 
 	process_tidy();
-	if (launch->foreground)
+	if (launch->foreground) {
+		service_begin();
 		return supervise_here(launch);
+	}
 	if ((socketpair(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC, 0, ends) &&
 	     fail_errno(&error, "no socket for it")) ||
 	    (pid = process_fork(&error)) < 0) {

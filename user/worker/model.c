@@ -223,6 +223,7 @@ void model_take_facts(struct model *model, const struct worker_request *request)
 {
 	model->names = request->names;
 	model->settings_failed = request->facts.settings_failure.text[0];
+	model->automatic = request->facts.attachment.automatic;
 	model->foreign_vlans = request->facts.foreign_vlans;
 	if (model->book_as_of && model->withheld != must_withhold(model))
 		model->host->changes++;

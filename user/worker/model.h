@@ -75,6 +75,7 @@ struct model {
 	/* The supervisor finds these out. */
 	uint64_t names; /* as in a request */
 	bool settings_failed;
+	bool automatic; /* MODE_AUTO chose the mode */
 	bool foreign_vlans;
 	uint64_t foreign_vlans_as_of; /* by watcher_stack_changes() */
 };
