@@ -239,7 +239,7 @@ def test_under_a_pattern_the_hint_for_a_veth_is_its_section(server):
 
 @pytest.mark.parametrize("word, online, wanted", [("eth0", False, "native"), ("eth0", True, "tc"),
                                                   ("eth*", False, "tc")])
-def test_a_service_gets_native_from_auto_only_by_name_and_at_boot(nic, server, word, online, wanted):
+def test_auto_gives_a_service_native_only_by_name_and_at_boot(nic, server, word, online, wanted):
     nic.becomes("igb")
     nic.start_service("--follow", word, online=online).recv(64)
     program = xdp_program_id(server)
@@ -249,9 +249,9 @@ def test_a_service_gets_native_from_auto_only_by_name_and_at_boot(nic, server, w
 
 def test_a_native_link_that_loses_its_fast_path_is_not_reset(nic, server):
     nic.becomes("igb")
-    server.attach()
+    nic.attach("eth0")
     program = xdp_program_id(server)
-    server.nixdp("attach", "eth*")
+    nic.attach("eth*")
     server.ip("link add over link eth0 type macvlan mode passthru")
     server.nixdp("reload")
     assert (server.status()["fast_path"], xdp_program_id(server)) == ("paused", program)

@@ -48,9 +48,11 @@ def test_a_nixdp_with_another_run_directory_is_refused(server, probe, version, f
     server.run(build(version), "attach", "eth0", "--mode", first, "--deny", "fe80::/10")
     before = pids(server), program_id(server)
     for command in (["attach", "eth0"], ["attach", "--all", "--mode", "none"],
-                    ["attach", "eth0", "--check"], ["detach", "eth0"], ["detach", "--all"]):
+                    ["detach", "eth0"], ["detach", "--all"]):
         assert_refused(server.run(*contained(NIXDP, *command, own_pids=own_pids), check=False),
                        "detach that one where it runs")
+    assert "attaching would fail" in server.run(
+        *contained(NIXDP, "attach", "eth0", "--check", own_pids=own_pids)).stderr
     assert (pids(server), program_id(server)) == before
     assert_one_instance(server)
     assert probe.ask(probe.query(NAME)).data == b""

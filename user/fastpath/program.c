@@ -444,45 +444,36 @@ bool program_met_split_headers(const struct program *program)
 	return flags.raised;
 }
 
-static bool find_entry(const struct map_list *list, int link, uint32_t *entry)
-{
-	uint32_t id = find_map(list, "ni_entries").id;
-	int entries = id ? bpf_map_get_fd_by_id(id) : -1;
-	bool found;
-
-	*entry = 0;
-	found = !id || bpf_map_lookup_elem(entries, &link, entry) == 0;
-	close_if_open(entries);
-	return found;
-}
-
 int program_open_counters(int fd, int link, uint32_t *entry)
 {
 	struct map_list list;
+	uint32_t id;
+	int entries;
+	bool found;
 
 	list_maps(fd, &list);
-	return find_entry(&list, link, entry)
-		       ? counters_open(find_map(&list, shared_names[SHARED_COUNTERS]).id)
-		       : -1;
+	id = find_map(&list, "ni_entries").id;
+	entries = id ? bpf_map_get_fd_by_id(id) : -1;
+	*entry = 0;
+	found = !id || bpf_map_lookup_elem(entries, &link, entry) == 0;
+	close_if_open(entries);
+	return found ? counters_open(find_map(&list, shared_names[SHARED_COUNTERS]).id) : -1;
 }
 
-/* In every release, a link's entry starts with its lease. */
-uint64_t program_lease_end(uint32_t id, int link)
+/* In every release, the one variable of such a program starts with the lease. */
+uint64_t program_lease_end(uint32_t id)
 {
 	int program = bpf_prog_get_fd_by_id(id), fd;
-	struct bpf_map_info links;
+	struct bpf_map_info state;
 	struct map_list list;
 	uint64_t *value, end = 0;
-	uint32_t entry;
 
 	list_maps(program, &list);
 	close_if_open(program);
-	links = find_map(&list, find_map(&list, "ni_entries").id ? shared_names[SHARED_LINKS]
-								 : OBJECT_NAME ".bss");
-	fd = bpf_map_get_fd_by_id(links.id);
-	value = allocate(1, links.value_size + sizeof(*value));
-	if (links.type == BPF_MAP_TYPE_ARRAY && find_entry(&list, link, &entry) &&
-	    bpf_map_lookup_elem(fd, &entry, value) == 0)
+	state = find_map(&list, OBJECT_NAME ".bss");
+	fd = bpf_map_get_fd_by_id(state.id);
+	value = allocate(1, state.value_size + sizeof(*value));
+	if (bpf_map_lookup_elem(fd, &(uint32_t){0}, value) == 0)
 		end = *value;
 	free(value);
 	close_if_open(fd);

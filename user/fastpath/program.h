@@ -65,8 +65,11 @@ bool program_met_split_headers(const struct program *program);
 /* The counters of any release's program, and the link's entry there; or -1. */
 int program_open_counters(int fd, int link, uint32_t *entry);
 
-/* When the link's lease ends in any release's program, by clock_coarse_ns(); or 0. */
-uint64_t program_lease_end(uint32_t id, int link);
+/*
+ * By clock_coarse_ns(), for any release's program that serves one link. A shared one gives 0, since
+ * its entry for an index may be another namespace's.
+ */
+uint64_t program_lease_end(uint32_t id);
 
 /* A ring for maps_set_ring(). */
 int program_new_ring(struct error *error);

@@ -122,7 +122,7 @@ static bool is_held(const struct held_file *held)
 static const struct held_file *find_held(int link)
 {
 	search_processes();
-	for (size_t i = 0; i < held_count; i++)
+	for (size_t i = 0; held_files && i < held_count; i++)
 		if (held_files[i].link == link && is_held(&held_files[i]))
 			return &held_files[i];
 	return NULL;
@@ -230,10 +230,10 @@ static bool has_live_program(const struct link_files *files)
 	if (!id || id == undo_log.xdp_program || id == undo_log.tc_program)
 		return false;
 	clock_find_offset();
-	first = lease = program_lease_end(id, files->link);
+	first = lease = program_lease_end(id);
 	while (lease == first && lease > clock_coarse_ns() && clock_ms() < deadline_ms) {
 		usleep(PAUSE_US);
-		lease = program_lease_end(id, files->link);
+		lease = program_lease_end(id);
 	}
 	return lease > first;
 }
