@@ -400,10 +400,9 @@ enum read_result client_open_info(struct info_stream *stream, struct link_files 
 				  enum request_code request, enum timeout_length length,
 				  json_t **report)
 {
-	struct wait wait = wait_for_link(files, length);
+	struct wait wait = {timeout_start(length, find_worker(files)), files, files->record.set};
 	enum read_result result = READ_NOTHING;
 
-	wait.timeout.awaited = find_worker(files);
 	/* The files go before the locks do, so they are looked at after them. */
 	while (result == READ_NOTHING) {
 		bool alive = link_files_is_alive(files);

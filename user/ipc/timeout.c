@@ -69,7 +69,15 @@ static void remember_hang(const struct timeout *timeout)
 
 struct timeout timeout_start(enum timeout_length length, pid_t awaited)
 {
-	return (struct timeout){length, awaited, clock_ms(), clock_ms(), 0};
+	return (struct timeout){length,     awaited, clock_ms(), process_cpu_ns(awaited),
+				clock_ms(), 0};
+}
+
+/* One that has had a second on a CPU, and holds no lock to show for it, only spins. */
+static bool is_held_up(const struct timeout *timeout)
+{
+	return process_is_active(timeout->awaited) &&
+	       process_cpu_ns(timeout->awaited) < timeout->started_cpu_ns + NS_PER_SECOND;
 }
 
 bool timeout_has_time(struct timeout *timeout, pid_t busy)
@@ -86,7 +94,7 @@ bool timeout_has_time(struct timeout *timeout, pid_t busy)
 	if (now < timeout->progress_ms + silence_ms)
 		return true;
 	if (now < timeout->progress_ms + lengths[timeout->length].active_ms &&
-	    (busy < 0 || process_is_active(busy) || process_is_active(timeout->awaited)))
+	    (busy < 0 || process_is_active(busy) || is_held_up(timeout)))
 		return true;
 	remember_hang(timeout);
 	return false;

@@ -20,6 +20,7 @@ struct timeout {
 	enum timeout_length length;
 	pid_t awaited; /* as lock_holder() tells it */
 	uint64_t started_ms;
+	uint64_t started_cpu_ns; /* of `awaited` */
 	uint64_t progress_ms;
 	uint64_t cpu_ns; /* of whoever was last at work */
 };
