@@ -30,8 +30,7 @@ NI_INLINE __u32 *tokens_of(const struct ni_link *link, struct ni_cpu *cpu);
 /* A frame that came with no Ethernet header gets one with MACs of zeros, and offsets count it. */
 NI_INLINE const struct ethhdr *frame_ethernet(void *ctx, struct ethhdr *scratch);
 
-/* Later bytes of the frame as it came, or NULL. They may be copied to the word-aligned `scratch`.
- */
+/* Later bytes of the frame as it came, or NULL. They may be copied to `scratch`, word-aligned. */
 NI_INLINE const void *frame_peek(void *ctx, __u32 offset, __u32 size, void *scratch);
 
 /* Copies bytes of the frame as it came. Returns 0 on success. */

@@ -29,8 +29,7 @@ struct hidden_links {
 	size_t count;
 };
 
-/* Looks out for a value of `hide` or --exclude from now on. Returns whether it is a name, and a new
- * one. */
+/* Looks out for a value of `hide` or --exclude from now on. Returns whether it is a new name. */
 bool hidden_links_track(struct hidden_links *hidden, const char *name);
 
 /* Takes what watcher_listen() reports. */

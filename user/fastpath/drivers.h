@@ -1,6 +1,5 @@
 /* SPDX-License-Identifier: MIT */
-/* What native XDP does to each driver, where a link does not say. docs/limits.md has the sources.
- */
+/* What native XDP does to each driver, where a link does not say. Sources: docs/limits.md. */
 #pragma once
 
 #include "host/nic.h"
@@ -36,8 +35,7 @@ struct driver {
 /* Never NULL: the worst is assumed of a driver that is not known. */
 const struct driver *driver_find(const char *name);
 
-/* The largest MTU that it takes with XDP in one buffer on this machine, or 0 if that's not known.
- */
+/* The largest MTU that it takes with XDP in one buffer on this machine, or 0 if unknown. */
 uint32_t driver_mtu_max(const struct driver *driver);
 
 /* Fails if the link's MTU is more than its driver is known to serve with XDP. */

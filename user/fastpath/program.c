@@ -163,8 +163,7 @@ static int size_map(const struct program *program, const char *name, uint32_t co
 	return map && count ? bpf_map__set_max_entries(map, count) : 0;
 }
 
-/* Without CONFIG_XFRM the verifier refuses this call. Older libbpf's probe misreads newer kernels.
- */
+/* Without CONFIG_XFRM the verifier refuses this call. Old libbpf's probe misreads new kernels. */
 static bool lacks_ipsec(void)
 {
 	const struct bpf_insn call[] = {

@@ -18,6 +18,5 @@ bool process_is_active(pid_t pid);
 /* Whether root started it, and its name has PROCESS_NAME in it. */
 bool process_is_nixdp(pid_t pid);
 
-/* Hands over each descriptor of each such process but this one: its path in /proc, and its target.
- */
+/* Hands over each descriptor of each such process but this one: its /proc path and its target. */
 void processes_visit_files(void (*visit)(pid_t pid, const char *path, const char *target));

@@ -34,8 +34,8 @@ struct timeout timeout_start(enum timeout_length length, pid_t awaited);
 bool timeout_has_time(struct timeout *timeout, pid_t busy);
 
 /*
- * For one who has just failed to get a lock that `holder` has: sleeps a moment, and kills a holder
- * that hangs. Fails if it is no use trying again. `fd` has the lock's file.
+ * For one who has just failed to get a lock of the file `fd`: sleeps a moment, and kills a holder
+ * that hangs. Fails if it is no use trying again.
  */
 int timeout_await_lock(struct timeout *timeout, int fd, int lock, struct error *error);
 

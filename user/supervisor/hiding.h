@@ -1,6 +1,5 @@
 /* SPDX-License-Identifier: MIT */
-/* Root's list of hidden and excluded links. It keeps the files and the workers in step with that.
- */
+/* Keeps the files and the workers in step with root's list of hidden and excluded links. */
 #pragma once
 
 #include "config/selector.h"

@@ -79,8 +79,7 @@ static void add_link(struct sample *sample, int index, const struct profile *pro
 	sample->inputs[sample->count++] = (struct tables_input){book, .profile = profile->id};
 }
 
-/* Links that are not served stand in for those that are about to be, the ones with addresses first.
- */
+/* Links that are not served stand in for those about to be, the ones with addresses first. */
 static void add_awaited(struct sample *sample, const struct program_request *request, size_t served)
 {
 	const struct inventory *host = sample->host;
@@ -177,8 +176,7 @@ bool programs_need_room(const struct program_request *request, const struct prog
 
 	if (measure(request, false, &usage, IGNORE_ERROR))
 		return false;
-	/* With less to spare, nearly each link's reload would make the worker rewrite all tables.
-	 */
+	/* With less to spare, nearly each link's reload would have all tables rewritten. */
 	if (request->mode == MODE_TC)
 		usage.for_host = capacity_with_margin(&usage.for_host);
 	return capacity_is_outgrown(&program->capacity, capacity_must_hold(&usage, request->mode));

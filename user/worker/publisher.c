@@ -197,8 +197,7 @@ static void publish(struct worker_program *program)
 	}
 	if (!program->schedule->host->stale && (count || program->maps->capacity.links > 1)) {
 		wait_for_readers(program, program->idle_after);
-		/* The smallest first, so that a link that outgrows the maps takes no other's room.
-		 */
+		/* Smallest first, so that a link that outgrows the maps takes no other's room. */
 		qsort(inputs, count, sizeof(*inputs), compare_sizes);
 		tables_publish(program->tables, inputs, count);
 		TAILQ_FOREACH (publisher, &program->publishers, others)

@@ -31,8 +31,7 @@ void schedule_catch_up(struct schedule *schedule);
 /* Call this well within each lease. It brings the views up to date. */
 void schedule_tick(const struct schedule *schedule);
 
-/* One link's part in a program. For others to read. While it is zero, only opening does anything.
- */
+/* One link's part in a program, for others to read. While it is zero, only opening acts. */
 struct publisher {
 	struct model *model;
 	struct maps *maps;
