@@ -242,6 +242,7 @@ NI_INLINE bool store(struct __sk_buff *skb, const struct frame *reply, const boo
 /*
  * Whether the kernel knows nothing beside the query's bytes that makes it the stack's affair. A
  * reply in a GSO buffer is dropped on its way out, and one to a decrypted query must be encrypted.
+ * Only a helper tells of that, and the call costs a reply 4% on CPUs with return thunks.
  */
 NI_INLINE bool is_plain_buffer(struct __sk_buff *skb, const struct ni_link *link)
 {
