@@ -194,9 +194,19 @@ void link_mark_matches(const struct inventory *inventory, const char *pattern, b
 			    pattern_matches(pattern, inventory->links[i].name);
 }
 
+struct link link_top_master(const struct link *link)
+{
+	struct link top = *link, next;
+
+	while (top.master && link_by_index(&next, top.master, IGNORE_ERROR) == 0 &&
+	       !link_is_vrf(&next))
+		top = next;
+	return top;
+}
+
 int link_check_not_port(const struct link *link, struct error *error)
 {
-	struct link master, top, next;
+	struct link master;
 
 	if (!link->master)
 		return 0;
@@ -204,11 +214,8 @@ int link_check_not_port(const struct link *link, struct error *error)
 		return fail_within(error, "%s is a port of another interface", link->name);
 	if (link_is_vrf(&master))
 		return 0;
-	top = master;
-	while (link_by_index(&next, top.master, IGNORE_ERROR) == 0 && !link_is_vrf(&next))
-		top = next;
 	return fail(error, "%s is a port of %s; attach %s instead", link->name, master.name,
-		    top.name);
+		    link_top_master(&master).name);
 }
 
 int link_set_mtu(const struct link *link, uint32_t mtu, struct error *error)

@@ -39,6 +39,9 @@ int link_read_xdp(int index, struct link_xdp *xdp);
 /* Flags the links that a pattern matches. One with no wildcard may be any name of a link. */
 void link_mark_matches(const struct inventory *inventory, const char *pattern, bool *marks);
 
+/* Where a port's packets are delivered, however many masters up; or else the link itself. */
+struct link link_top_master(const struct link *link);
+
 /* Fails, naming the master, for a port of a bridge, a bond or any other master but a VRF. */
 int link_check_not_port(const struct link *link, struct error *error);
 

@@ -77,16 +77,6 @@ static bool has_link(const struct plan *plan, int index)
 	return plan_link_position(plan, index) < plan->link_count;
 }
 
-/* Replies to a port are delivered to its master, or to that one's if it is a port too. */
-static bool is_port(const struct link *link, struct link *master)
-{
-	*master = *link;
-	while (link_check_not_port(master, IGNORE_ERROR) &&
-	       !link_by_index(master, master->master, IGNORE_ERROR))
-		continue;
-	return master->index != link->index;
-}
-
 /* Takes a name or, as a zone may be, an index. */
 static int use_link(struct plan *plan, const char *text, struct error *error)
 {
@@ -102,7 +92,8 @@ static int use_link(struct plan *plan, const char *text, struct error *error)
 		errno = ENETDOWN;
 		return fail(error, "%s is down; bring it up first", link.name);
 	}
-	if (is_port(&link, &master)) {
+	master = link_top_master(&link);
+	if (master.index != link.index) {
 		errno = EBUSY;
 		return fail(error, "%s is a port of %s; ask on %s instead", link.name, master.name,
 			    master.name);
