@@ -270,3 +270,16 @@ bool change_parse(struct change *change, const struct nlmsghdr *message, uint64_
 	return (type == RTM_NEWADDR || type == RTM_DELADDR) &&
 	       parse_address(change, message, now_ms);
 }
+
+void change_visit_altnames(const struct nlmsghdr *message,
+			   void (*visit)(const char *name, void *context), void *context)
+{
+	const struct nlattr *list = link_attribute(message, IFLA_PROP_LIST), *name;
+
+	if (!list)
+		return;
+	mnl_attr_for_each_nested (name, list)
+		if (mnl_attr_get_type(name) == IFLA_ALT_IFNAME &&
+		    mnl_attr_validate(name, MNL_TYPE_NUL_STRING) == 0)
+			visit(mnl_attr_get_str(name), context);
+}

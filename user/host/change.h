@@ -25,6 +25,10 @@ struct change {
 /* Reads `nlmsg_len` bytes. Returns false for a message that is malformed or of no interest. */
 bool change_parse(struct change *change, const struct nlmsghdr *message, uint64_t now_ms);
 
+/* Hands over each alternative name in a message about a link. */
+void change_visit_altnames(const struct nlmsghdr *message,
+			   void (*visit)(const char *name, void *context), void *context);
+
 /* An attribute of a message about a link, as netlink_attribute() finds it. */
 static inline const struct nlattr *link_attribute(const struct nlmsghdr *message, uint16_t type)
 {

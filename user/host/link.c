@@ -160,14 +160,7 @@ uint64_t link_serial(const struct link *link)
 
 void link_visit_altnames(int index, void (*visit)(const char *name, void *context), void *context)
 {
-	const struct nlattr *list = link_attribute(ask_about(index, NULL), IFLA_PROP_LIST), *name;
-
-	if (!list)
-		return;
-	mnl_attr_for_each_nested (name, list)
-		if (mnl_attr_get_type(name) == IFLA_ALT_IFNAME &&
-		    mnl_attr_validate(name, MNL_TYPE_NUL_STRING) == 0)
-			visit(mnl_attr_get_str(name), context);
+	change_visit_altnames(ask_about(index, NULL), visit, context);
 }
 
 int link_read_xdp(int index, struct link_xdp *xdp)

@@ -362,18 +362,16 @@ struct update {
 	const struct watcher *reporter; /* or NULL */
 };
 
-static void report_names(const struct watcher *watcher, const struct link *link,
-			 const struct nlmsghdr *message)
-{
-	const struct nlattr *list = link_attribute(message, IFLA_PROP_LIST), *name;
+struct report {
+	const struct watcher *watcher;
+	const struct link *link;
+};
 
-	watcher->listener(watcher->context, link, link->name);
-	if (!list)
-		return;
-	mnl_attr_for_each_nested (name, list)
-		if (mnl_attr_get_type(name) == IFLA_ALT_IFNAME &&
-		    mnl_attr_validate(name, MNL_TYPE_NUL_STRING) == 0)
-			watcher->listener(watcher->context, link, mnl_attr_get_str(name));
+static void report_name(const char *name, void *context)
+{
+	const struct report *report = context;
+
+	report->watcher->listener(report->watcher->context, report->link, name);
 }
 
 static void apply_message(const struct nlmsghdr *message, void *context)
@@ -385,8 +383,12 @@ static void apply_message(const struct nlmsghdr *message, void *context)
 		return;
 	update->changed |= mirror_apply(update->mirror, &change, update->dump);
 	update->deletions |= change.type == CHANGE_LINK_GONE || change.type == CHANGE_ADDRESS_GONE;
-	if (update->reporter && change.type == CHANGE_LINK && change.link.up)
-		report_names(update->reporter, &change.link, message);
+	if (update->reporter && change.type == CHANGE_LINK && change.link.up) {
+		struct report report = {update->reporter, &change.link};
+
+		report_name(change.link.name, &report);
+		change_visit_altnames(message, report_name, &report);
+	}
 }
 
 /* Reads all that is waiting, but does not chase what keeps coming. ENOBUFS means loss. */
