@@ -10,7 +10,7 @@
 #include <string.h>
 
 #include "base/memory.h"
-#include "host/watcher.h"
+#include "host/mirror.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
 

@@ -66,20 +66,3 @@ uint64_t watcher_rebuilds(const struct watcher *watcher);
 
 /* How often events were lost or a dump was interrupted. */
 uint64_t watcher_resyncs(const struct watcher *watcher);
-
-/* The watcher's copy of the kernel's state. It needs no socket. Starts zeroed. */
-struct mirror {
-	void *links; /* a tsearch(3) tree */
-	unsigned int ipv6_resets;
-};
-
-enum {
-	MIRROR_NOTIFIED = 0, /* the `dump` of a change that came as an event */
-};
-
-/* Returns whether anything changed. `dump` numbers the dump that the change was part of. */
-bool mirror_apply(struct mirror *mirror, const struct change *change, unsigned int dump);
-void mirror_clear(struct mirror *mirror);
-
-/* A link lists IPv6 addresses, then IPv4 primaries, then secondaries, each by value. */
-void mirror_snapshot(const struct mirror *mirror, struct inventory *inventory);
