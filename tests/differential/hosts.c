@@ -153,6 +153,7 @@ static void choose_policy(struct policy *policy, bool icmp4)
 	policy->qtypes = one_in(4) ? (unsigned int)below(POLICY_ALL_QTYPES + 1) : POLICY_ALL_QTYPES;
 	policy->refuse_silently = one_in(3);
 	policy->answer_privacy_addresses = one_in(2);
+	policy->hide_other_links = one_in(6);
 	policy->multicast = (enum multicast_policy)below(MULTICAST_OFF + 1);
 	policy->dialect = &dialects[below(DIALECT_COUNT)];
 	policy->icmp4 = icmp4;
@@ -191,12 +192,15 @@ void host_free(struct host *host)
 struct tables_input host_serve(const struct host *host, size_t place, struct rulebook *book)
 {
 	static struct address anycast;
+	static bool every_link[HOST_LINKS];
 	size_t profile = one_in(2) ? 0 : below(HOST_PROFILES);
 	struct node node = host->profiles[profile].book.node;
 
 	node.inventory = &host->inventory;
 	node.link = &host->inventory.links[place];
 	node.hidden = one_in(3) ? NULL : host->hidden[one_in(4) ? below(HOST_PROFILES) : profile];
+	if (node.policy->hide_other_links)
+		node.hidden = memset(every_link, true, sizeof(every_link));
 	rulebook_init(book, &node);
 	anycast = address_of("2001:db8:a::");
 	return (struct tables_input){book, profile, .paused = one_in(12), .anycast = &anycast,

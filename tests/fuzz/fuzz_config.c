@@ -15,14 +15,18 @@ static void check_notes(const struct config *config, const struct link_names *li
 	static size_t first_address[2];
 	static struct host_address none;
 	const struct inventory host = {&eth0, 1, &none, .first_address = first_address};
-	const struct selector selector = {0};
+	struct selector selector = {0};
 	struct notes notes = {0};
 
+	selector_add(&selector, SELECT_ALL, "");
+	config_choose_links(config, &selector);
+	assert(!config_choose_links(config, &selector));
 	notes_on_link(&(struct link_config){config, link, .host = &host}, &notes);
 	notes_on_names(config, &(struct known_links){&host, .selector = &selector}, &notes);
 	for (size_t i = 0; i < notes.count && i < NOTES_MAX - 1; i++)
 		assert(strstr(notes.texts[i], path));
 	notes_free(&notes);
+	selector_free(&selector);
 }
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)

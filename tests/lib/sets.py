@@ -1,7 +1,10 @@
 # SPDX-License-Identifier: MIT
 """For tests in which a host serves many links."""
 
+import re
+
 CONFIG = "/etc/nixdp.conf"
+NO_FAST_PATH = "in none mode, from the control plane\n  reason: "
 
 
 def add_links(host, *names):
@@ -10,3 +13,14 @@ def add_links(host, *names):
 
 def names_of(host):
     return {name: status["names"][0] for name, status in host.served().items()}
+
+
+def paragraphs(output):
+    """What `attach` prints for each link: the rest of its first line, and the indented ones."""
+    found = re.findall(r"^(\S.*?): (.*\n(?:  .*\n)*)", output, re.M)
+    return {link: text for links, text in found for link in links.split(", ")}
+
+
+def without_guest_note(errors):
+    """A test's links are veths, so a pattern that takes one draws this."""
+    return re.sub(r"nixdp: note: guests and containers .*\n", "", errors)

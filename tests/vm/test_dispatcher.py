@@ -204,7 +204,7 @@ def test_beside_a_dispatcher_that_it_cannot_read_auto_says_why(cards, server, cl
     start_link(server, client)
     server.load_xdp(share(compile_future_dispatcher(tmp_path)))
     other = server.link()["xdp"]
-    assert "in tc mode (its XDP dispatcher is of a version" in server.attach().stdout
+    assert "reason: its XDP dispatcher is of a version" in server.attach().stdout
     assert_answers(server, client, "xdp")
     server.run("nixdp detach eth0")
     assert server.link()["xdp"] == other

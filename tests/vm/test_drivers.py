@@ -88,7 +88,7 @@ def test_auto_loses_no_reply_in_a_bond_that_hashes(server, client, share, tmp_pa
                 f"DISGUISE={share(describe_nic(tmp_path / 'nic', 'mlx5_core'))}")
     make_bonds(server, client, "balance-xor")
     assert "in native mode" in server.attach("--check", "bond0").stdout
-    assert "in tc mode (eth0 may drop the replies" in attach("bond0")
+    assert "reason: eth0 may drop the replies" in attach("bond0")
     assert "eth0 may drop replies from XDP" in attach("bond0 --mode native")
     assert server.status("bond0")["fast_path"] == "active"
 
@@ -146,7 +146,7 @@ def test_after_a_refusal_that_it_did_not_foresee_auto_uses_tc(server, client, sh
     """A bond refuses XDP if one of its ports has a program of its own."""
     make_bonds(server, client, "active-backup")
     server.load_xdp(share(compile_program(tmp_path, "xdp", "return XDP_PASS;")))
-    assert "in tc mode (the driver refused native XDP (" in server.attach(interface="bond0").stdout
+    assert "reason: the driver refused native XDP (" in server.attach(interface="bond0").stdout
     assert_answers(server, client, "xdp", "bond0")
 
 
@@ -202,7 +202,7 @@ def test_lro_comes_back(kernel, server, vmxnet3, ending):
         assert "in tc mode" in server.attach(interface="eth2").stdout
     elif ending == "stop":
         server.guest.run(f"kill {server.status('eth2')['supervisor_pid']}")
-        server.wait_until(lambda: server.run("nixdp status", check=False).stdout, "")
+        server.wait_until(lambda: server.run("nixdp status --json", check=False).stdout, "[]\n")
     else:
         server.run("nixdp detach eth2")
     assert server.offload(LRO, "eth2")
@@ -226,7 +226,7 @@ def test_a_pattern_never_drops_the_carrier(server, client, vmxnet3):
 
     server.run("ethtool -K eth2 lro off")
     before = carrier_changes()
-    assert "in tc mode (native XDP may reset" in server.attach(interface="'eth[2]'").stdout
+    assert "reason: native XDP may reset" in server.attach(interface="'eth[2]'").stdout
     assert carrier_changes() == before
     assert "in native mode" in server.attach(interface="eth2").stdout
     assert carrier_changes() != before

@@ -11,9 +11,16 @@ from lib.hooks import compile_future_dispatcher, qdiscs
 from lib.host import AS_NOBODY, NIXDP
 from lib.instance import (assert_answers, assert_nothing_left,
                           assert_ping_is_answered_in_the_kernel, xdp_program_id)
+from lib.sets import NO_FAST_PATH
 from lib.wait import TIMEOUT, wait_for
 
-LINE = re.compile(r"eth0: answering in (\w+) mode \((.*?)\), (.*); cost: (.*)\n")
+LINES = re.compile(r"eth0: answering in (\w+) mode.*\n  reason: (.*)\n((?:  (?:cost|hint): .*\n)+)")
+
+
+def attach(server, *options):
+    """The mode, the reason, and the costs and hints as `status` joins them."""
+    mode, reason, rest = LINES.fullmatch(server.attach(*options).stdout).groups()
+    return mode, reason, "; ".join(line.split(": ", 1)[1] for line in rest.splitlines())
 
 
 def offloads(*hosts):
@@ -27,7 +34,7 @@ def shown_cost(server):
 
 def test_on_veth_it_is_tc_and_changes_no_offload(server, client, ports):
     before = offloads(server, client)
-    mode, reason, _, cost = LINE.fullmatch(server.attach().stdout).groups()
+    mode, reason, cost = attach(server)
     assert mode == "tc" and "veth" in reason
     assert_ping_is_answered_in_the_kernel(ports[0], client)
     assert offloads(server, client) == before
@@ -40,7 +47,7 @@ def test_on_veth_it_is_tc_and_changes_no_offload(server, client, ports):
 @pytest.mark.parametrize("asked, word", [("native", "TSO"), ("generic", "slower"),
                                          ("tc", "compares"), ("none", "flood")])
 def test_each_mode_names_its_cost(server, asked, word):
-    mode, _, _, cost = LINE.fullmatch(server.attach("--mode", asked).stdout).groups()
+    mode, _, cost = attach(server, "--mode", asked)
     assert mode == asked and word in cost
     assert shown_cost(server).startswith(cost)
     assert server.status()["native_hint"] is None
@@ -62,13 +69,13 @@ def test_detach_leaves_every_offload_as_it_was(server, client, mode):
 @pytest.mark.parametrize("asked", ["auto", "native", "generic", "tc", "none"])
 def test_check_tells_the_same_and_touches_nothing(server, asked):
     before = server.link("eth0"), qdiscs(server), offloads(server)
-    foreseen = server.attach("--check", "--mode", asked).stdout.splitlines()[1]
+    foreseen = server.attach("--check", "--mode", asked).stdout.splitlines()[1:]
     assert (server.link("eth0"), qdiscs(server), offloads(server)) == before
     assert_nothing_left(server)
-    mode, reason, _, cost = LINE.fullmatch(server.attach("--mode", asked).stdout).groups()
-    assert f"would answer in {mode} mode ({reason})" in foreseen
-    assert foreseen.endswith(f"; cost: {cost}")
-    assert ("libxdp 1.5.5" in foreseen) == (asked in ("native", "generic"))
+    told = server.attach("--mode", asked).stdout.splitlines()
+    assert f"would answer in {server.status()['mode']} mode" in foreseen[0]
+    assert foreseen[1:] == told[1:]
+    assert ("libxdp 1.5.5" in foreseen[-1]) == (asked in ("native", "generic"))
 
 
 def test_check_warns_of_what_would_fail(server):
@@ -89,7 +96,7 @@ def test_check_does_not_guess_at_a_hook_that_it_may_not_read(server, public_nixd
                                             ("-sys_admin,-bpf", "CAP_SYS_ADMIN")])
 def test_without_a_capability_it_steps_down_and_detaches(server, probe, dropped, named):
     limited = ["setpriv", f"--bounding-set={dropped}", NIXDP]
-    assert f"in none mode (this process lacks {named}" in server.run(*limited, "attach",
+    assert f"{NO_FAST_PATH}this process lacks {named}" in server.run(*limited, "attach",
                                                                      "eth0").stdout
     assert_answers(probe)
     server.run(*limited, "detach", "eth0")
@@ -112,7 +119,7 @@ def test_in_a_user_namespace_it_steps_down_and_detaches(lab, client):
     inside("sh", "-ec", "ip link set eth0 up; ip address add fe80::1/64 dev eth0 nodad")
     try:
         for options in ["--check"], []:
-            assert "in none mode (not permitted to load BPF" in inside(
+            assert f"{NO_FAST_PATH}not permitted to load BPF" in inside(
                 NIXDP, "attach", "eth0", "--name", "boxed", *options)
         wait_for(lambda: "boxed" in client.run("ping", "-c1", "-W1", "-N", "name", "fe80::1%lan",
                                                check=False).stdout, "a reply")

@@ -133,9 +133,9 @@ def test_check_needs_no_privileges_or_interface_and_changes_nothing(lab, server,
         return server.run(*AS_NOBODY, public_nixdp, "attach", "--check", *interfaces, cwd="/",
                           check=False)
 
-    present, preview, absent = check("eth0", "eth7").stdout.splitlines()
+    present, absent, preview, *_ = check("eth0", "eth7").stdout.splitlines()
     assert present == f"eth0: settings are valid ({CONFIG})"
-    assert preview.startswith("eth0: would answer in tc mode (")
+    assert preview == "eth0: would answer in tc mode"
     assert absent == f"eth7: settings are valid ({CONFIG}; 2 proxied nodes)"
     assert check().returncode == 0
     write(server, PROXY, "192.0.2.1\n")

@@ -6,6 +6,7 @@ import fcntl
 import json
 import os
 import signal
+import subprocess
 from pathlib import Path
 
 import pytest
@@ -19,26 +20,38 @@ from lib.wait import TIMEOUT, wait_for, wait_until_equal
 
 LINKS = [f"br{number}" for number in range(40)]
 PAGE = 4096
+# A supervisor listens on one socket for its set, and on two for each link.
+PAUSE = """
+    #include <sys/syscall.h>
+    #include <unistd.h>
+
+    int listen(int fd, int backlog)
+    {
+        static int calls;
+
+        if (++calls == 21)
+            read(STDIN_FILENO, &(char){0}, 1);
+        return syscall(SYS_listen, fd, backlog);
+    }
+"""
 
 
 @contextlib.contextmanager
 def attaching(server, *options, program=NIXDP):
-    """`attach --all`, held up by its output after some of its links. Yields it, and its pids."""
+    """`attach --all`, held up in its tenth link until its input ends. Yields it, and its pids."""
     add_links(server, *LINKS)
-    reader, writer = os.pipe()
-    fcntl.fcntl(writer, fcntl.F_SETPIPE_SZ, PAGE)
-    command = server.spawn(program, "attach", "--all", *options, stdout=writer)
-    os.close(writer)
+    server.run("gcc", "-shared", "-fPIC", "-o/run/pause.so", "-xc", "-", input=PAUSE)
+    command = server.spawn("env", "LD_PRELOAD=/run/pause.so", program, "attach", "--all", *options,
+                           stdin=subprocess.PIPE)
 
     def held_up():
         return [pid for pid in server.processes()
-                if "pipe_write" in Path(f"/proc/{pid}/wchan").read_text()]
+                if "pipe_read" in Path(f"/proc/{pid}/wchan").read_text()]
 
-    with open(reader) as command.stdout:
-        (supervisor,) = wait_for(held_up, "the pipe to fill")
-        (worker,) = [pid for pid in server.processes()
-                     if process_status(pid)["PPid"] == str(supervisor)]
-        yield command, {"supervisor": supervisor, "worker": worker}
+    (supervisor,) = wait_for(held_up, "the pause")
+    (worker,) = [pid for pid in server.processes()
+                 if process_status(pid)["PPid"] == str(supervisor)]
+    yield command, {"supervisor": supervisor, "worker": worker}
 
 
 @pytest.mark.parametrize("options", [[], ["--foreground"]])

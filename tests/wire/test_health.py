@@ -100,8 +100,8 @@ def test_a_link_that_a_pattern_took_is_only_listed(server, probe):
     server.ip("link add eth1 type veth")
     server.nixdp("attach", "eth*")
     wait_until_served(server, "eth0", inactive=["eth1"])
-    for names in [], ["eth1"]:
-        assert "health: inactive" in server.nixdp("status", *names).stdout
+    for words in ["--verbose"], ["eth1"]:
+        assert "health: inactive" in server.nixdp("status", *words).stdout
     assert_answers(probe)
     server.attach(interface="eth1")
     assert server.nixdp("status", check=False).returncode == 1

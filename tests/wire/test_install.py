@@ -22,6 +22,7 @@ FILES = {
     "share/man/man5/nixdp.conf.5": 0o644,
     "share/bash-completion/completions/nixdp": 0o644,
     "share/doc/nixdp/examples/nixdp.conf": 0o644,
+    "share/doc/nixdp/examples/nixdp.rules.yml": 0o644,
 }
 # On systemd's scale, where a service without any hardening scores 96.
 EXPOSURE_MAX = 40

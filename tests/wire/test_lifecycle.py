@@ -138,7 +138,7 @@ def test_attaches_and_detaches_at_once_end_cleanly(server):
         racers = [server.spawn(NIXDP, verb, "eth0") for verb in ("attach", "detach") * 3]
         errors = [racer.communicate(timeout=TIMEOUT)[1] for racer in racers]
         assert [racer.returncode for racer in racers[::2]] == [0, 0, 0], errors
-        if server.nixdp("status").stdout:
+        if server.served():
             assert_one_instance(server)
             server.nixdp("detach", "eth0")
         assert_nothing_left(server)
@@ -276,6 +276,6 @@ def test_namespaces_with_the_same_link_do_not_collide(lab):
         assert_answers(Probe(ports[1], ports[0]), name)
     both = run_time_files(two.host)
     one.host.nixdp("detach", "eth0")
-    assert one.host.nixdp("status").stdout == ""
+    assert one.host.served() == {}
     assert len(run_time_files(two.host)) == len(both) // 2
     assert_answers(Probe(networks["two"][1], two), "two")

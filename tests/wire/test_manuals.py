@@ -49,12 +49,13 @@ def flags_of(command):
 
 
 def keys():
-    """{key: (argument, default or None)}, from the help."""
-    part = run(NIXDP, "attach", "--help").partition("Other options")[0]
+    """{key: (argument, default or None)}. The help has all but those that choose links."""
+    part = run(NIXDP, "attach", "--help").partition("also keys")[2]
     found = re.findall(rf"^  {FLAG}(?: |\[=)([^]\n]+).*\n.*?(?:default: ([^;)]+).*)?$", part,
                        re.MULTILINE)
     assert len(found) > 10
-    return {key: (argument, default or None) for key, argument, default in found}
+    return {"interfaces": ("PATTERN", "all"), "exclude": ("PATTERN", "none"),
+            **{key: (argument, default or None) for key, argument, default in found}}
 
 
 def render(page):

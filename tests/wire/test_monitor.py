@@ -53,7 +53,7 @@ def test_each_query_is_shown_once_by_the_path_that_ends_it(server, probe, mode, 
         probe.send(query)
         event = next_event(monitor)
         assert before - 0.1 <= event.pop("time") <= time.time() + 0.1
-        assert event.pop("reason")
+        assert event.pop("reason") and event.pop("interface") == "eth0"
         assert event == expected
     server.nixdp("detach", "eth0")
     assert monitor.communicate() == ("", "nixdp: eth0: detached\n")

@@ -20,7 +20,7 @@ from lib.instance import (assert_answers, pids, send_signal, wait_for_periodic_c
                           xdp_program_id)
 from lib.probe import reply_to
 from lib.releases import released_program
-from lib.sets import CONFIG
+from lib.sets import CONFIG, paragraphs
 from lib.wait import TIMEOUT, wait_for, wait_until_equal
 
 SECTION = "[eth0]\nmode = native\n"
@@ -41,15 +41,15 @@ class Nic:
         describe_nic(self.directory / "nic", driver, vfs)
 
     def attach(self, *arguments):
-        """Returns the line for eth0, which --check must have foreseen."""
-        def line(*more):
+        """Returns what it says of eth0, which --check must have foreseen."""
+        def text(*more):
             output = self.server.run(*self.command, "attach", *arguments, *more).stdout
-            return re.search(r"^eth0: .*answer\w* in (.*)", output, re.M)[1]
+            return re.search(r" in (\w+ mode).*\n  reason((?s:.*))",
+                             paragraphs(output)["eth0"]).expand(r"\1\2")
 
-        foreseen = line("--check")
-        told = line()
-        assert re.sub(", through tcx|, as the last ingress filter", "", told) == foreseen
-        return told
+        foreseen = text("--check")
+        assert text() == foreseen
+        return foreseen
 
     def start_service(self, *arguments, online=True, **options):
         """Returns the socket on which it reports being ready."""
@@ -76,7 +76,7 @@ def nic(server, library, tmp_path):
     ("unheard_of", "--all")])
 def test_a_pattern_gets_tc_and_a_hint_that_works(nic, server, probe, driver, selection):
     nic.becomes(driver)
-    assert nic.attach(selection).startswith("tc mode (native XDP may reset the NIC")
+    assert nic.attach(selection).startswith("tc mode: native XDP may reset the NIC")
     server.nixdp("reload")
     assert xdp_program_id(server) is None
     assert "set 'mode = native' in the link's section" in server.status()["native_hint"]
@@ -106,7 +106,7 @@ def test_a_name_gets_native_xdp_and_a_pattern_then_keeps_the_program(nic, server
     assert told.startswith("native mode") and "on igb, the NIC resets at attach" in told
     program = xdp_program_id(server)
     for _ in "takeover", "again":
-        assert nic.attach("--all").startswith("native mode (it was native")
+        assert nic.attach("--all").startswith("native mode: it was native")
     server.nixdp("reload")
     send_signal(signal.SIGKILL, *pids(server).values())
     nic.attach("--all")
@@ -134,7 +134,7 @@ def test_a_program_that_someone_removed_comes_back_at_tc(nic, server):
 def test_active_vfs_mean_tc_also_by_name(nic, server):
     nic.becomes("i40e", vfs=4)
     told = nic.attach("eth0")
-    assert told.startswith("tc mode (eth0 has active VFs") and "remove the VFs of eth0" in told
+    assert told.startswith("tc mode: eth0 has active VFs") and "remove the VFs of eth0" in told
     nic.becomes("i40e")
     server.nixdp("reload")
     assert server.status()["mode"] == "native"

@@ -96,7 +96,8 @@ def test_sound_settings_get_no_word(server, probe, dual_stack, config, flags, co
 
 def test_a_note_is_given_once_for_all_links_and_their_number_is_bounded(server):
     server.ip("link add eth1 type veth")
-    assert len(notes(server.nixdp("attach", "--all", "--deny", "::/0"))) == 1
+    assert len(notes(server.nixdp("attach", "--all", "--deny", "::/0", "--other-links",
+                                  "hide"))) == 1
     server.path(CONFIG).write_text("".join(f"[typo{number}]\n" for number in range(1000)))
     found = notes(server.nixdp("reload"))
     assert len(found) == 40 and "left out" in found[-1]

@@ -10,6 +10,7 @@ from lib.host import AS_NOBODY, NIXDP
 from lib.instance import assert_answers, assert_nothing_left, pids, run_time_file
 from lib.maps import dump_map
 from lib.querier import LONG_TIMEOUT, SCAN_TIMEOUT
+from lib.sets import NO_FAST_PATH
 
 # With fewer, the dynamic linker fails.
 FEWEST_FILES = 4
@@ -72,7 +73,7 @@ def test_reload_with_few_files_misses_no_set(server):
     for files in range(FEWEST_FILES, 16):
         result = limited(server, f"nofile={files}", "reload")
         assert result.returncode == 1
-        assert (result.stderr.count("unknown key") == 8
+        assert (", ".join(f"later{number}*" for number in range(8)) in result.stderr
                 or re.fullmatch(f"({FEW_FILES})+", result.stderr)), files
 
 
@@ -106,7 +107,7 @@ def test_a_file_that_cannot_be_written_is_named_and_costs_no_entry(server):
     server.ip("link add eth1 up type bridge")
     run_time_file(server, "footprint", "eth1").mkdir(parents=True)
     output = server.nixdp("attach", "eth0", "eth1").stdout
-    assert re.search(r"eth1: .* none mode \(cannot write \S+footprint: Is a directory", output)
+    assert re.search(rf"eth1: .* {NO_FAST_PATH}cannot write \S+footprint: Is a directory", output)
     assert len(dump_map(server, "ni_entries")) == 1
 
 
@@ -171,7 +172,7 @@ def test_without_proc_an_attachment_is_still_seen(server):
 def test_without_sys_the_check_foresees_the_mode(server):
     for options in ["--check"], []:
         result = after(server, "umount /sys", "attach", "eth0", *options)
-        assert "none mode (cannot count the CPUs, since /sys is not mounted)" in result.stdout
+        assert f"{NO_FAST_PATH}cannot count the CPUs, since /sys is not mounted" in result.stdout
 
 
 def test_without_passwd_no_user_is_blamed(server):

@@ -21,7 +21,7 @@ def test_one_link_that_fails_does_not_stop_the_others(server, probe):
     add_links(server, "br1", "other0")
     wait_until_served(server, "eth0", "other0")
     assert_answers(probe)
-    wait_until_equal(lambda: server.nixdp("status").stderr.count("not served: bridge devices"), 2)
+    wait_for(lambda: "br0, br1: not served: bridge devices" in server.nixdp("status").stderr)
     assert "no native XDP" in server.nixdp("status", "br1", check=False).stderr
 
     server.path(CONFIG).unlink()
@@ -37,7 +37,7 @@ def test_commands_work_on_a_link_that_failed(server):
     server.path(CONFIG).write_text("[br*]\nmode = native\n")
     result = server.nixdp("reload", "br0", check=False)
     assert result.returncode == 1 and "no native XDP" in result.stderr
-    assert server.nixdp("reload").stderr.count("not served: bridge devices") == 2
+    assert "br0, br1: not served: bridge devices" in server.nixdp("reload").stderr
     server.nixdp("detach", "br1")
     server.path(CONFIG).unlink()
     server.nixdp("reload", "br0")

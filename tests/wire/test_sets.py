@@ -12,7 +12,7 @@ from lib.instance import (assert_answers, assert_nothing_left, lasting_descripto
 from lib.load import Stream
 from lib.probe import Probe
 from lib.responder import UNLIMITED
-from lib.sets import CONFIG, add_links, names_of
+from lib.sets import CONFIG, add_links, names_of, paragraphs, without_guest_note
 from lib.wait import TIMEOUT, wait_for, wait_until_equal
 
 
@@ -31,8 +31,8 @@ def test_all_serves_every_link_but_lo_and_ports_with_two_processes(server, probe
     wire("port0")
     server.ip("link add br0 up type bridge", "link set port0 master br0",
               "link add down0 type bridge")
-    lines = server.nixdp("attach", "--all").stdout.splitlines()
-    assert [line.split(":")[0] for line in lines] == ["eth0", "wan0", "br0", "down0"]
+    assert list(paragraphs(server.nixdp("attach", "--all").stdout)) == [
+        "eth0", "wan0", "br0", "down0"]
     assert set(server.served()) == {"eth0", "wan0", "br0", "down0"}
     assert server.processes() == set(pids(server).values()) == set(pids(server, "br0").values())
     for each in probe, second:
@@ -52,8 +52,8 @@ def test_all_serves_every_link_but_lo_and_ports_with_two_processes(server, probe
 def test_patterns_and_exclusions_choose_the_links(server, arguments, expected):
     add_links(server, "eth1", "en0", "wan0", "a[1]")
     server.ip("link property add dev wan0 altname uplink")
-    checked = server.nixdp("attach", "--check", *arguments).stdout.splitlines()
-    assert {line.split(":")[0] for line in checked if "would answer" in line} == expected
+    checked = server.nixdp("attach", "--check", *arguments).stdout
+    assert {link for link, text in paragraphs(checked).items() if "would" in text} == expected
     assert server.processes() == set()
     server.nixdp("attach", *arguments)
     assert set(server.served()) == expected
@@ -82,7 +82,7 @@ def test_abbreviations_keep_the_meaning_that_they_had(server):
     daemon = server.spawn(NIXDP, "attach", "eth0", "--al", "2001:db8::/32", "--a=::2", "--fo")
     assert "answering" in daemon.stdout.readline() and daemon.poll() is None
     assert server.status()["policy"]["allow"] == ["::2/128", "2001:db8::/32", "fe80::/10"]
-    assert server.nixdp("attach", "--h").stdout.startswith("Usage")
+    assert server.nixdp("attach", "--h").stdout.startswith("Examples")
 
 
 def test_links_that_come_and_go_are_followed(server, ports, wire):
@@ -283,7 +283,7 @@ def test_sets_that_start_at_once_end_as_one(server):
     add_links(server, "a0", "b0")
     racers = [server.spawn(NIXDP, "attach", *arguments)
               for arguments in (["a0", "b0"], ["b0", "a0"], ["--all"], ["--all"])]
-    assert [(racer.communicate(timeout=TIMEOUT)[1], racer.returncode)
+    assert [(without_guest_note(racer.communicate(timeout=TIMEOUT)[1]), racer.returncode)
             for racer in racers] == [("", 0)] * len(racers)
     wait_until_served(server, "eth0", "a0", "b0")
     wait_until_equal(server.processes, {status[f"{role}_pid"] for role in ("supervisor", "worker")

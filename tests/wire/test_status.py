@@ -60,7 +60,8 @@ def test_every_json_field_is_documented(server):
 
 
 def test_nothing_attached(server):
-    assert server.nixdp("status").stdout == ""
+    for command in "status", "stats":
+        assert server.nixdp(command).stdout == "no interface is attached\n"
     assert json.loads(server.nixdp("status", "--json").stdout) == []
     for command in ("status", "stats", "monitor", "reload", "detach"):
         result = server.nixdp(command, "eth0", check=False)
@@ -72,7 +73,7 @@ def test_all_interfaces_are_shown_in_order(server):
     server.nixdp("attach", "eth0", "lo")
     assert [each["interface"] for each in json.loads(server.nixdp("status", "--json").stdout)] == [
         "lo", "eth0"]
-    assert "\n\ninterface: eth0\n" in server.nixdp("status").stdout
+    assert "\n\ninterface: eth0\n" in server.nixdp("status", "--verbose").stdout
 
 
 def test_an_odd_interface_name_stays_text(server):
@@ -103,10 +104,16 @@ def test_help_and_version(server):
 
 @pytest.mark.parametrize("command", COMMANDS)
 def test_help_and_wrong_usage(server, command):
-    assert server.nixdp(command, "--help").stdout.startswith(f"Usage: nixdp {command} ")
+    assert re.match(rf"Examples:\n(  .*nixdp {command} .*\n){{2,3}}\nUsage: nixdp {command} ",
+                    server.nixdp(command, "--help").stdout)
     result = server.nixdp(command, "--bogus", check=False)
     assert (result.returncode, result.stdout) == (2, "")
     assert "--bogus" in result.stderr and f"nixdp {command} --help" in result.stderr
+
+
+def test_the_options_for_old_drafts_come_last(server):
+    flags = re.findall(r"^  --([\w-]+)", server.nixdp("attach", "--help").stdout, re.M)
+    assert flags[-2:] == ["dialect", "icmp4"]
 
 
 def test_addresses_that_differ_in_few_bits_all_fit_the_maps(ports, server):

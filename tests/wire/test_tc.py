@@ -116,7 +116,7 @@ def test_it_does_not_run_before_a_filter_that_has_the_last_priority(server, prob
     before = tc_state(server)
     result = server.attach("--mode", "tc", check=False)
     assert result.returncode == 1 and "65535" in result.stderr
-    assert "none mode (another ingress filter has the last priority" in server.attach().stdout
+    assert "reason: another ingress filter has the last priority" in server.attach().stdout
     assert probe.replies_to(probe.query(NOOP, src=BAD)) == []
     assert tc_state(server) == before
 

@@ -93,7 +93,7 @@ def test_auto_is_tc_and_xdp_is_refused(server, tun):
         assert result.returncode == 1
         assert "XDP needs an Ethernet header; use --mode tc" in result.stderr
     said = server.attach(interface="tun0").stdout
-    assert "tc mode (the link has no Ethernet header)" in said and "native" not in said
+    assert "reason: the link has no Ethernet header" in said and "native" not in said
     assert server.status("tun0")["health"] == "ok"
     server.nixdp("detach", "tun0")
     assert_nothing_left(server, "tun0")

@@ -20,6 +20,7 @@ INSTALLED_MAN8 = "$(DESTDIR)$(MANDIR)/man8/nixdp.8"
 INSTALLED_MAN5 = "$(DESTDIR)$(MANDIR)/man5/nixdp.conf.5"
 INSTALLED_COMPLETION = "$(DESTDIR)$(COMPLETIONDIR)/nixdp"
 INSTALLED_EXAMPLE = "$(DESTDIR)$(DOCDIR)/examples/nixdp.conf"
+INSTALLED_RULES = "$(DESTDIR)$(DOCDIR)/examples/nixdp.rules.yml"
 
 # Filled in where it lands, so that `sudo make install` leaves nothing of root's in the build tree.
 install_template = install -D -m 644 tools/packaging/$(1).in $(2) && \
@@ -41,10 +42,12 @@ install: $(BUILD)/nixdp
 	$(call install_template,nixdp.conf.5,$(INSTALLED_MAN5))
 	install -D -m 644 tools/packaging/completion.bash $(INSTALLED_COMPLETION)
 	$(call install_template,nixdp.conf,$(INSTALLED_EXAMPLE))
+	install -m 644 tools/packaging/nixdp.rules.yml $(INSTALLED_RULES)
 
 uninstall:
 	$(RM) $(INSTALLED_PROGRAM) $(INSTALLED_LINK) $(INSTALLED_SERVICE) $(INSTALLED_UNIT) \
-		$(INSTALLED_MAN8) $(INSTALLED_MAN5) $(INSTALLED_COMPLETION) $(INSTALLED_EXAMPLE)
+		$(INSTALLED_MAN8) $(INSTALLED_MAN5) $(INSTALLED_COMPLETION) $(INSTALLED_EXAMPLE) \
+		$(INSTALLED_RULES)
 	rmdir "$(DESTDIR)$(DOCDIR)/examples" "$(DESTDIR)$(DOCDIR)" 2>/dev/null || true
 
 deb:

@@ -87,7 +87,7 @@ function print_key(n) {
 	print ".TP"
 	print literal(key[n]) " = " roff_argument(n)
 	print_roff(summary[n] details[n])
-	print_roff(LIST_TEXT[list[n]])
+	print_roff(has_no_flag[n] ? "This is a list." : LIST_TEXT[list[n]])
 	if (default_value[n] != "")
 		print_roff("The default is `" default_value[n] "`.")
 }
@@ -120,6 +120,8 @@ FNR == NR {
 		summary[count + 1] = details[count + 1] = example[count + 1] = section[count + 1] = ""
 	if (!/^ \*/ && match($0, /LIST_[A-Z_]+/))
 		list[count] = substr($0, RSTART, RLENGTH)
+	if (/\.chooses_links = /)
+		has_no_flag[count] = 1
 	if (/\.implied = /)
 		optional[count] = 1
 	next
@@ -127,7 +129,7 @@ FNR == NR {
 
 /^@(FLAGS|KEYS|EXAMPLES.*)@$/ {
 	for (n = 1; n <= count; n++) {
-		if ($0 == "@FLAGS@")
+		if ($0 == "@FLAGS@" && !has_no_flag[n])
 			print_flag(n)
 		else if ($0 == "@KEYS@")
 			print_key(n)

@@ -17,6 +17,16 @@ void log_throttle(void);
 
 void log_message(int priority, const char *format, ...) PRINTF_LIKE(2, 3);
 
+/* The same behind a link's name, which may be NULL. */
+void log_link(int priority, const char *link, const char *format, ...) PRINTF_LIKE(3, 4);
+
+/*
+ * Holds back what log_link() gets, until log_flush() says each message once with all its links.
+ * That also ends the holding. Any other error flushes first, since a process may end after it.
+ */
+void log_hold(void);
+void log_flush(void);
+
 #define log_info(...) log_message(LOG_INFO, __VA_ARGS__)
 #define log_warning(...) log_message(LOG_WARNING, __VA_ARGS__)
 #define log_error(...) log_message(LOG_ERR, __VA_ARGS__)

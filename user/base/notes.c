@@ -12,11 +12,18 @@ bool notes_are_full(const struct notes *notes)
 	return notes->count == NOTES_MAX;
 }
 
-void notes_add(struct notes *notes, const char *text)
+bool notes_have(const struct notes *notes, const char *text)
 {
 	for (size_t i = 0; i < notes->count; i++)
 		if (strcmp(notes->texts[i], text) == 0)
-			return;
+			return true;
+	return false;
+}
+
+void notes_add(struct notes *notes, const char *text)
+{
+	if (notes_have(notes, text))
+		return;
 	if (notes->count == NOTES_MAX - 1)
 		text = "further notes are left out";
 	if (!notes_are_full(notes))
@@ -26,7 +33,7 @@ void notes_add(struct notes *notes, const char *text)
 void notes_log(const struct notes *notes)
 {
 	for (size_t i = 0; i < notes->count; i++)
-		log_info("note: %s", notes->texts[i]);
+		log_link(LOG_INFO, NULL, "note: %s", notes->texts[i]);
 }
 
 void notes_free(struct notes *notes)

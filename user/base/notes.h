@@ -17,6 +17,7 @@ struct notes {
 
 /* A repeat is left out. */
 void notes_add(struct notes *notes, const char *text);
+bool notes_have(const struct notes *notes, const char *text);
 bool notes_are_full(const struct notes *notes);
 
 void notes_log(const struct notes *notes);

@@ -32,7 +32,8 @@ static const struct {
 	const char *argument;
 	const char *help;
 } own_flags[] = {
-	{FLAG_ALL, "all", NULL, "serve every link but lo and the ports of bridges and bonds"},
+	{FLAG_ALL, "all", NULL,
+	 "serve the links that the keys interfaces and exclude choose (default: all but lo)"},
 	{FLAG_EXCLUDE, "exclude", "PATTERN", "leave these links out; repeatable"},
 	{FLAG_FOLLOW, "follow", NULL,
 	 "wait for an interface that is named but missing, now or later"},
@@ -69,23 +70,35 @@ static void print_flag(const char *name, const char *argument, bool optional, co
 	putchar('\n');
 }
 
+static void print_settings(bool obsolete)
+{
+	for (const struct setting_spec *spec = setting_specs; spec < setting_specs + SETTING_COUNT;
+	     spec++)
+		if (!spec->chooses_links && spec->obsolete == obsolete)
+			print_flag(spec->key, spec->argument, spec->implied, spec->help,
+				   spec->default_value);
+}
+
 static int print_help(void)
 {
-	fputs("Usage: nixdp attach IFACE... [OPTIONS]\n"
+	fputs("Examples:\n"
+	      "  nixdp attach eth0                        answer on one interface\n"
+	      "  nixdp attach --all --other-links hide    on all, each with only its own addresses\n"
+	      "  nixdp attach --check 'eth*'              show what would happen, and change nothing\n\n"
+	      "Usage: nixdp attach IFACE... [OPTIONS]\n"
 	      "       nixdp attach --all [OPTIONS]\n"
 	      "       nixdp attach --check [IFACE... | --all] [OPTIONS]\n\n"
 	      "Start answering on each interface, and return once answers flow. Where nixdp is\n"
 	      "attached already, swap in the new options without losing a query. An IFACE may\n"
-	      "be a quoted pattern such as 'eth*'. That and --all also serve links that come later.\n\n"
-	      "Options that are also keys of nixdp.conf(5), over which they win:\n",
+	      "be a quoted pattern such as 'eth*'. That and --all also serve links that come later,\n"
+	      "but no port of a bridge or bond.\n\n",
 	      stdout);
-	for (const struct setting_spec *spec = setting_specs; spec < setting_specs + SETTING_COUNT;
-	     spec++)
-		print_flag(spec->key, spec->argument, spec->implied, spec->help,
-			   spec->default_value);
-	fputs("\nOther options:\n", stdout);
 	for (size_t i = 0; i < ARRAY_SIZE(own_flags); i++)
 		print_flag(own_flags[i].name, own_flags[i].argument, false, own_flags[i].help, "");
+	fputs("\nOptions that are also keys of nixdp.conf(5), over which they win:\n", stdout);
+	print_settings(false);
+	fputs("\nThe same, for old drafts and protocols:\n", stdout);
+	print_settings(true);
 	return EXIT_SUCCESS;
 }
 
@@ -94,11 +107,13 @@ static void list_flags(struct option *list)
 	const struct option *first = list;
 
 	for (int i = 0; i < SETTING_COUNT; i++)
-		*list++ = (struct option){
-			.name = setting_specs[i].key,
-			.has_arg = setting_specs[i].implied ? optional_argument : required_argument,
-			.val = FLAG_FIRST_SETTING + i,
-		};
+		if (!setting_specs[i].chooses_links)
+			*list++ = (struct option){
+				.name = setting_specs[i].key,
+				.has_arg = setting_specs[i].implied ? optional_argument
+								    : required_argument,
+				.val = FLAG_FIRST_SETTING + i,
+			};
 	for (size_t i = 0; i < ARRAY_SIZE(own_flags); i++)
 		*list++ = (struct option){
 			.name = own_flags[i].name,
@@ -214,24 +229,27 @@ static int refuse_beside_all(char **words, size_t count)
 	return usage_error("attach", "--all takes no interface such as '%s'", words[0]);
 }
 
-static int run(struct arguments *arguments, char **words, size_t count)
+static int run(struct arguments *arguments, int argc, char **argv)
 {
 	struct launch *wanted = &arguments->launch;
+	struct link_selection selection = {.patterns = wanted->selector};
+	size_t count = (size_t)(argc - optind);
 	int status;
 
 	if (arguments->help)
 		return print_help();
 	if (arguments->all && count)
-		return refuse_beside_all(words, count);
+		return refuse_beside_all(&argv[optind], count);
 	if (!arguments->all && !arguments->check && !count)
 		return usage_error("attach", "name the interface to answer on, or give --all");
-	if (arguments->all)
-		selector_add(&wanted->selector, SELECT_ALL, "");
-	status = take_patterns("attach", words, &count, &wanted->selector);
+	status = selection_parse(&selection, argc, argv);
+	wanted->selector = selection.patterns;
 	if (status != GO_ON)
 		return status;
-	wanted->names = words;
-	wanted->name_count = count;
+	if (arguments->all)
+		selector_add(&wanted->selector, SELECT_ALL, "");
+	wanted->names = selection.names;
+	wanted->name_count = selection.name_count;
 	wanted->flags = arguments->flags;
 	if (!arguments->check)
 		return launch(wanted);
@@ -244,7 +262,7 @@ int command_attach(int argc, char **argv)
 	int status = parse_arguments(&arguments, argc, argv);
 
 	if (status == EXIT_SUCCESS)
-		status = run(&arguments, argv + optind, (size_t)(argc - optind));
+		status = run(&arguments, argc, argv);
 	selector_free(&arguments.launch.selector);
 	flags_free(arguments.flags);
 	return status;

@@ -19,7 +19,9 @@
 struct checker {
 	const struct launch *launch;
 	struct config *config;
+	struct selector selector; /* with no link given, that of --all */
 	struct inventory host;
+	struct messages valid, modes;
 	struct notes notes;
 	bool sought_notes;  /* on some link */
 	bool uses_hostname; /* some link does */
@@ -63,54 +65,47 @@ static int try_planning(struct attachment *attachment, struct mode_input *input,
 					   error);
 	if (!result && unsure && attachment->automatic && attachment->mode == MODE_NATIVE &&
 	    link_may_hide_vlans(input->inventory, input->link, true, true))
-		log_warning("%s: a namespace that this check can't enter may have a VLAN on it; "
-			    "attach would then choose tc",
-			    input->link->name);
+		log_link(LOG_WARNING, input->link->name,
+			 "a namespace that this check can't enter may have a VLAN on it; "
+			 "attach would then choose tc");
 	if (!result && attachment->mode == MODE_NATIVE &&
 	    attachment_check_mtu(input->inventory, input->link, &warning))
-		log_warning("%s: %s", input->link->name, warning.text);
+		log_link(LOG_WARNING, input->link->name, "%s", warning.text);
 	link_files_close(&files);
 	return result || geteuid() != 0 ? result
 					: try_loading(attachment, settings->policy.icmp4, error);
 }
 
-/* Prints one line, unless attaching would fail. The inventory must have the addresses. */
-static int preview(const char *interface, const struct inventory *inventory,
-		   const struct link *link, bool named, const struct settings *settings,
-		   struct error *error)
+static int preview(struct checker *checker, const char *interface, const struct link *link,
+		   bool named, struct error *error)
 {
+	const struct inventory *inventory = &checker->host;
+	const struct settings *settings = &checker->settings;
 	bool may_use_xdp = settings->mode == MODE_AUTO || mode_is_xdp(settings->mode);
 	struct mode_input input = {inventory, link, .by_pattern = !named,
 				   .unsettled = !named && !link->up};
 	struct attachment attachment;
 	struct readiness readiness;
-	struct string text;
 
 	if (geteuid() != 0 && may_use_xdp && xdp_hook_program_id(link->index)) {
-		log_warning("%s: it has an XDP program, so only root can tell the mode",
-			    link->name);
+		log_link(LOG_WARNING, link->name,
+			 "it has an XDP program, so only root can tell the mode");
 		return 0;
 	}
 	if (link_check_not_port(link, error) || try_planning(&attachment, &input, settings, error))
 		return -1;
 	if (mode_is_xdp(attachment.mode) && !xdp_hook_has_bpffs())
 		attachment.position.method = METHOD_DIRECT;
-	attachment_describe(&attachment, &text);
-	launch_print(interface,
-		     attachment.mode == MODE_NATIVE ? "if the driver agrees, would answer in"
-						    : "would answer in",
-		     &text);
+	messages_add(
+		&checker->modes, LOG_INFO, interface,
+		attachment_describe(&attachment, attachment.mode == MODE_NATIVE
+							 ? "if the driver agrees, would answer in"
+							 : "would answer in")
+			.text);
 	link_readiness(&readiness, inventory, link, &settings->policy);
 	if (readiness.cause.text[0])
-		log_warning("%s: %s", link->name, readiness.cause.text);
+		log_link(LOG_WARNING, link->name, "%s", readiness.cause.text);
 	return 0;
-}
-
-static void print_escaped(const char *text, const char *after)
-{
-	char safe[TEXT_ESCAPED_SIZE(PATH_MAX)];
-
-	printf("%s%s", text_escape(safe, sizeof(safe), text, strlen(text)), after);
 }
 
 static int count_proxied_nodes(struct checker *checker, struct error *error)
@@ -130,13 +125,14 @@ static int count_proxied_nodes(struct checker *checker, struct error *error)
 
 /* Finds the settings of a link that need not exist, or with no name the general ones. */
 static int find_settings(struct checker *checker, const char *name, bool with_notes,
-			 struct error *error)
+			 bool by_pattern, struct error *error)
 {
 	const struct launch *launch = checker->launch;
 	const struct link *link = inventory_link(&checker->host, name ? link_index(name) : 0);
-	struct link_config subject = {
-		checker->config, name ? &checker->names : NULL, &checker->host,
-		.alone = launch->name_count == 1 && !selector_is_open(&launch->selector)};
+	struct link_config subject = {checker->config, name ? &checker->names : NULL,
+				      &checker->host, .by_pattern = by_pattern,
+				      .alone = launch->name_count == 1 &&
+					       !selector_is_open(&launch->selector)};
 
 	checker->names =
 		(struct link_names){link ? link->name : name, NULL, link ? link->index : 0};
@@ -158,16 +154,20 @@ static int find_settings(struct checker *checker, const char *name, bool with_no
 	return 0;
 }
 
-static void print_valid(const struct checker *checker)
+static void add_valid(struct checker *checker, const char *name)
 {
 	const char *path = checker->settings.config_path;
+	char safe[STRING_SIZE];
 	size_t nodes = checker->proxied_nodes;
+	struct string text;
 
-	fputs("settings are valid (", stdout);
-	print_escaped(*path ? path : "no configuration file", "");
+	string_set(&text, "settings are valid (%s",
+		   *path ? text_escape(safe, sizeof(safe), path, strlen(path))
+			 : "no configuration file");
 	if (checker->settings.proxy_path[0])
-		printf("; %zu proxied node%s", nodes, nodes == 1 ? "" : "s");
-	puts(")");
+		string_append(&text, "; ", "%zu proxied node%s", nodes, nodes == 1 ? "" : "s");
+	string_append(&text, "", ")");
+	messages_add(&checker->valid, LOG_INFO, name, text.text);
 }
 
 static int check_link(struct checker *checker, const char *name, bool named, struct error *error)
@@ -175,14 +175,14 @@ static int check_link(struct checker *checker, const char *name, bool named, str
 	const struct link *link = inventory_link(&checker->host, link_index(name));
 	struct error failure;
 
-	if (find_settings(checker, name, true, error))
+	if (find_settings(checker, name, true, !named, error))
 		return -1;
-	print_escaped(name, ": ");
-	print_valid(checker);
-	if (link && preview(name, &checker->host, link, named, &checker->settings, &failure)) {
+	/* Most matches of a pattern have nothing to add to what is said of the file. */
+	add_valid(checker, named || checker->settings.proxy_path[0] ? name : NULL);
+	if (link && preview(checker, name, link, named, &failure)) {
 		if (checker->settings.mode != MODE_AUTO && !inventory_is_port(&checker->host, link))
 			config_cite_mode(checker->config, &checker->names, &failure);
-		log_warning("%s: attaching would fail: %s", link->name, failure.text);
+		log_link(LOG_WARNING, link->name, "attaching would fail: %s", failure.text);
 	}
 	return 0;
 }
@@ -191,9 +191,9 @@ static int check_link(struct checker *checker, const char *name, bool named, str
 static int check_file(struct checker *checker, struct error *error)
 {
 	if (config_check_proxies(checker->config, error) ||
-	    find_settings(checker, NULL, false, error))
+	    find_settings(checker, NULL, false, false, error))
 		return -1;
-	print_valid(checker);
+	add_valid(checker, NULL);
 	return 0;
 }
 
@@ -201,9 +201,8 @@ static int check_links(struct checker *checker, struct error *error)
 {
 	const struct launch *launch = checker->launch;
 	const struct inventory *links = &checker->host;
-	enum selected *selected = selector_apply(&launch->selector, links);
-	bool *excepted = selector_exceptions(&launch->selector, links);
-	bool any_link = !launch->name_count && !selector_is_open(&launch->selector);
+	enum selected *selected = selector_apply(&checker->selector, links);
+	bool *excepted = selector_exceptions(&checker->selector, links);
 	int result = 0;
 
 	if (!launch->name_count || selector_is_open(&launch->selector))
@@ -219,31 +218,41 @@ static int check_links(struct checker *checker, struct error *error)
 	for (size_t i = 0; i < links->link_count && !result; i++) {
 		const struct link *link = &links->links[i];
 
-		if (selected[i])
+		if (selected[i] && selector_is_open(&launch->selector))
 			result = check_link(checker, link->name, false, error);
-		else if (any_link && !link->loopback && !inventory_is_port(links, link))
-			find_settings(checker, link->name, true, IGNORE_ERROR);
+		else if (selected[i])
+			find_settings(checker, link->name, true, false, IGNORE_ERROR);
 	}
 	free(selected);
 	free(excepted);
-	return result || checker->sought_notes ? result : find_settings(checker, NULL, true, error);
+	return result || checker->sought_notes ? result
+					       : find_settings(checker, NULL, true, false, error);
 }
 
-static void print_notes(struct checker *checker)
+static void copy_selection(struct checker *checker)
+{
+	const struct launch *launch = checker->launch;
+
+	for (size_t i = 0; i < launch->selector.count; i++)
+		selector_add(&checker->selector, launch->selector.items[i].kind,
+			     launch->selector.items[i].word);
+	if (!launch->name_count && !selector_is_open(&launch->selector))
+		selector_add(&checker->selector, SELECT_ALL, "");
+	config_choose_links(checker->config, &checker->selector);
+}
+
+static void print_results(struct checker *checker)
 {
 	const struct launch *launch = checker->launch;
 	struct hostname hostname = {0};
-	struct selector words = {0};
 
+	launch_print(&checker->valid);
+	launch_print(&checker->modes);
+	log_flush();
 	/* A link that is named need not exist yet. */
 	for (size_t i = 0; i < launch->name_count; i++)
-		selector_add(&words, SELECT_NAME, launch->names[i]);
-	for (size_t i = 0; i < launch->selector.count; i++)
-		selector_add(&words, launch->selector.items[i].kind,
-			     launch->selector.items[i].word);
-	note_set_names(checker->config, &checker->host, &words, NULL, &checker->notes);
-	selector_free(&words);
-	fflush(stdout);
+		selector_add(&checker->selector, SELECT_NAME, launch->names[i]);
+	note_set_names(checker->config, &checker->host, &checker->selector, NULL, &checker->notes);
 	if (checker->uses_hostname && hostname_refresh(&hostname) && hostname.problem.text[0])
 		log_warning("%s", hostname.problem.text);
 	notes_log(&checker->notes);
@@ -253,15 +262,21 @@ int attach_check(const struct launch *launch)
 {
 	struct error error;
 	struct checker checker = {launch, .config = config_read(launch->flags, &error)};
-	bool failed = !checker.config ||
-		      watcher_read_once(WATCH_ADDRESSES, &checker.host, &error) ||
-		      check_links(&checker, &error);
+	bool failed = !checker.config || watcher_read_once(WATCH_ADDRESSES, &checker.host, &error);
 
+	log_hold();
+	if (!failed) {
+		copy_selection(&checker);
+		failed = check_links(&checker, &error);
+	}
 	if (failed)
 		log_error("%s", error.text);
 	else
-		print_notes(&checker);
+		print_results(&checker);
+	messages_free(&checker.valid);
+	messages_free(&checker.modes);
 	notes_free(&checker.notes);
+	selector_free(&checker.selector);
 	inventory_free(&checker.host);
 	config_free(checker.config);
 	return failed ? EXIT_FAILURE : EXIT_SUCCESS;

@@ -6,10 +6,9 @@
 
 #include "base/log.h"
 #include "cli/commands.h"
-#include "cli/links.h"
+#include "cli/sets.h"
 #include "host/link.h"
 #include "host/watcher.h"
-#include "ipc/hidden_files.h"
 #include "ipc/strays.h"
 #include "ipc/sweep.h"
 
@@ -18,6 +17,10 @@ enum {
 };
 
 static const char help[] =
+	"Examples:\n"
+	"  nixdp detach eth0       stop answering on one interface\n"
+	"  nixdp detach 'veth*'    on all that match\n"
+	"  nixdp detach --all      everywhere, and leave nothing behind\n\n"
 	"Usage: nixdp detach IFACE...\n"
 	"       nixdp detach --all\n\n"
 	"Stop answering, remove the program and the run-time files, and undo what attaching\n"
@@ -33,7 +36,7 @@ struct detach_result {
 
 static void print_error(struct detach_result *total, const char *subject, const struct error *error)
 {
-	log_error("%s%s%s", subject, *subject ? ": " : "", error->text);
+	log_link(LOG_ERR, *subject ? subject : NULL, "%s", error->text);
 	total->status = EXIT_FAILURE;
 }
 
@@ -174,30 +177,32 @@ static void raise_descriptor_limit(void)
 
 int command_detach(int argc, char **argv)
 {
-	struct selector patterns = {0};
+	struct link_selection selection = {0};
 	bool all = false;
 	const struct command_option options[] = {{"all", .target = &all}, {0}};
 	int status = parse_options(argc, argv, options, help);
-	size_t count = (size_t)(argc - optind);
 
 	if (status != GO_ON)
 		return status;
-	if (all == (count > 0))
+	if (all == (optind < argc))
 		return usage_error(argv[0], all ? "--all takes no interface"
 						: "name an interface, or give --all");
-	status = take_patterns(argv[0], &argv[optind], &count, &patterns);
+	status = selection_parse(&selection, argc, argv);
 	if (status == GO_ON) {
 		raise_descriptor_limit();
+		log_hold();
 		sweep_all();
-		status = all || patterns.count ? detach_pattern_links(all ? NULL : &patterns)
-					       : EXIT_SUCCESS;
-		for (size_t i = 0; i < count; i++)
-			if (detach_name(argv[optind + (int)i]) != EXIT_SUCCESS)
+		status = selection_is_open(&selection)
+				 ? detach_pattern_links(all ? NULL : &selection.patterns)
+				 : EXIT_SUCCESS;
+		for (size_t i = 0; i < selection.name_count; i++)
+			if (detach_name(selection.names[i]) != EXIT_SUCCESS)
 				status = EXIT_FAILURE;
 		/* A hung supervisor that had to be killed has left its set's files. */
 		set_files_sweep();
-		hidden_files_sweep(true);
+		set_files_sweep_shared(true);
+		log_flush();
 	}
-	selector_free(&patterns);
+	selector_free(&selection.patterns);
 	return status;
 }

@@ -2,184 +2,49 @@
 #include "cli/links.h"
 
 #include <errno.h>
+#include <getopt.h>
 #include <stdlib.h>
 
-#include "base/descriptors.h"
-#include "base/lines.h"
 #include "base/log.h"
-#include "base/pattern.h"
+#include "base/memory.h"
 #include "cli/commands.h"
+#include "cli/sets.h"
 #include "host/link.h"
-#include "ipc/link_files.h"
 #include "ipc/strays.h"
 
 enum {
 	VISITS_MAX = 8,
-	DESCRIPTORS_BESIDE_SETS = 3,
 };
 
-struct search {
-	int link;
-	struct string cause;
-};
-
-/* A line of the file of unserved links is an index and the cause. */
-static int find_cause(void *context, char *line, struct error *unused)
-{
-	struct search *search = context;
-
-	(void)unused;
-	if (strtol(line, &line, 10) == search->link)
-		string_set(&search->cause, "%s", line + (*line == ' '));
-	return 0;
-}
-
-/* `cause` is empty if the link is merely absent. */
-static bool awaits(const struct set_file *set, const char *name, struct string *cause)
-{
-	struct search search = {0};
-	struct link link;
-
-	if (link_by_name(&link, name, IGNORE_ERROR) == 0) {
-		search.link = link.index;
-		lines_read(set->unserved.sun_path, find_cause, &search, IGNORE_ERROR);
-	}
-	*cause = search.cause;
-	return cause->text[0] || selector_has(&set->selector, SELECT_NAME, name);
-}
-
-bool set_awaits(const struct set_file *set, const char *name)
-{
-	return awaits(set, name, &(struct string){""});
-}
-
-/* Adds what the sets know of why the link with that name is not attached. */
-static void explain_absence(const char *name, struct error *error)
-{
-	struct set_file *sets;
-	struct string cause;
-	size_t count;
-
-	set_files_list(&sets, &count, IGNORE_ERROR);
-	for (size_t i = 0; i < count; i++) {
-		if (!awaits(&sets[i], name, &cause))
-			continue;
-		if (cause.text[0])
-			error_append(error, ": ", "%s", cause.text);
-		else
-			error_append(error, "; ", "nixdp is waiting for it");
-	}
-	set_files_free(sets, count);
-}
-
-static int warn(void *context, char *line, struct error *error)
-{
-	struct link link;
-
-	(void)context;
-	if (link_by_index(&link, (int)strtol(line, &line, 10), error) == 0)
-		log_warning("%s: not %s:%s", link.name,
-			    link_files_peek(link.index).served ? "taken over" : "served", line);
-	return 0;
-}
-
-int sets_open(struct set_file **sets, size_t *count)
+int selection_parse(struct link_selection *selection, int argc, char **argv)
 {
 	struct error error;
-
-	set_files_list(sets, count, IGNORE_ERROR);
-	if (descriptors_check(DESCRIPTORS_BESIDE_SETS, &error) == 0)
-		return 0;
-	log_error("%s", error.text);
-	set_files_free(*sets, *count);
-	return -1;
-}
-
-void sets_warn_of_failures(void)
-{
-	struct set_file *sets;
-	size_t count;
-
-	if (sets_open(&sets, &count))
-		return;
-	for (size_t i = 0; i < count; i++)
-		lines_read(sets[i].unserved.sun_path, warn, NULL, IGNORE_ERROR);
-	set_files_free(sets, count);
-}
-
-static bool has_link(const struct set_file *set)
-{
-	bool found = false;
-	size_t count;
-	int *indexes;
-
-	link_files_list(&indexes, &count, IGNORE_ERROR);
-	for (size_t i = 0; i < count && !found; i++) {
-		struct link_peek peek = link_files_peek(indexes[i]);
-
-		found = peek.attached && peek.record.set == set->number;
-	}
-	free(indexes);
-	return found;
-}
-
-static void tell_of_wait(const struct set_file *set)
-{
-	struct string words = {""};
 	struct link link;
 
-	for (size_t i = 0; i < set->selector.count; i++) {
-		const struct selector_item *item = &set->selector.items[i];
-
-		if (item->kind == SELECT_NAME && link_by_name(&link, item->word, IGNORE_ERROR))
-			string_append(&words, " ", "%s", item->word);
+	selection->names = &argv[optind];
+	for (int i = optind; i < argc; i++) {
+		if (!pattern_has_wildcards(argv[i]) || link_by_name(&link, argv[i], &error) == 0)
+			selection->names[selection->name_count++] = argv[i];
+		else if (pattern_check(argv[i], &error))
+			return usage_error(argv[0], "'%s': %s", argv[i], error.text);
+		else
+			selector_add(&selection->patterns, SELECT_PATTERN, argv[i]);
 	}
-	/* One that is at work may be starting or ending. */
-	if (!has_link(set) && !lock_holder(set->fd, LOCK_BUSY))
-		selector_describe(&set->selector, &words);
-	if (words.text[0])
-		log_info("%s: waiting for a link to serve", words.text);
+	return GO_ON;
 }
 
-bool sets_tell_of_waits(void)
+bool selection_is_open(const struct link_selection *selection)
 {
-	bool all_respond = true;
-	struct set_file *sets;
-	struct string words;
-	size_t count;
-
-	if (sets_open(&sets, &count))
-		return false;
-	for (size_t i = 0; i < count; i++) {
-		if (!selector_is_open(&sets[i].selector) || client_set_responds(&sets[i])) {
-			tell_of_wait(&sets[i]);
-			continue;
-		}
-		all_respond = false;
-		selector_describe(&sets[i].selector, &words);
-		log_warning(
-			"%s: the supervisor is not responding, so no new link is served; attach "
-			"again, or detach",
-			words.text);
-	}
-	set_files_free(sets, count);
-	return all_respond;
+	return selection_is_all(selection) || selection->patterns.count;
 }
 
-static void describe_unattached(const struct link *link, struct error *error)
+bool selection_matches(const struct link_selection *selection, const char *name)
 {
-	struct link_files files;
-	int result = link_files_open(&files, link->index, error) || strays_check(&files, error);
-
-	link_files_close(&files);
-	if (!result) {
-		error_set(error, 0, "not attached");
-		explain_absence(link->name, error);
-	}
+	return selection_is_all(selection) ||
+	       selector_matches(&selection->patterns, SELECT_PATTERN, name);
 }
 
-static int visit_link(const struct link *link, bool named, link_visitor *visit, void *context,
-		      struct error *error)
+int visit_link(const struct link *link, link_visitor *visit, void *context, struct error *error)
 {
 	int result = NOT_ATTACHED;
 	bool attached = true;
@@ -194,70 +59,109 @@ static int visit_link(const struct link *link, bool named, link_visitor *visit, 
 			result = attached ? visit(&files, link, context, error) : NOT_ATTACHED;
 		link_files_close(&files);
 	}
-	if (result == NOT_ATTACHED && named)
-		describe_unattached(link, error);
-	else if (result >= 0)
-		return 0;
-	return fail_within(error, "%s", link->name);
+	return result;
 }
 
-static int print_error(const struct error *error)
+struct tour {
+	struct link_selection *selection;
+	link_visitor *visit;
+	void *context;
+	struct link *visited;
+	size_t count;
+	int status;
+};
+
+static void log_failure(struct tour *tour, const char *subject, const struct error *error)
 {
-	log_error("%s", error->text);
-	return EXIT_FAILURE;
+	log_link(LOG_ERR, subject, "%s", error->text);
+	tour->status = EXIT_FAILURE;
 }
 
-static int visit_all(link_visitor *visit, void *context)
+static void describe_unattached(const struct link *link, struct error *error)
 {
-	int status = EXIT_SUCCESS;
+	struct link_files files;
+	int result = link_files_open(&files, link->index, error) || strays_check(&files, error);
+
+	link_files_close(&files);
+	if (!result) {
+		error_set(error, 0, "not attached");
+		sets_explain_absence(link->name, error);
+	}
+}
+
+static void visit_once(struct tour *tour, const struct link *link, bool named)
+{
+	struct error error;
+	int result;
+
+	for (size_t i = 0; i < tour->count; i++)
+		if (tour->visited[i].index == link->index)
+			return;
+	result = visit_link(link, tour->visit, tour->context, &error);
+	if (result == NOT_ATTACHED && !named)
+		return;
+	if (result == NOT_ATTACHED)
+		describe_unattached(link, &error);
+	if (result)
+		log_failure(tour, link->name, &error);
+	tour->visited = grow(tour->visited, tour->count, sizeof(*link));
+	tour->visited[tour->count++] = *link;
+}
+
+static bool has_visited_match(const struct tour *tour, const char *pattern)
+{
+	for (size_t i = 0; i < tour->count; i++)
+		if (pattern_matches(pattern, tour->visited[i].name))
+			return true;
+	return false;
+}
+
+static void visit_matches(struct tour *tour)
+{
+	struct link_selection *selection = tour->selection;
 	struct error error;
 	struct link link;
 	size_t count;
 	int *indexes;
 
-	if (link_files_list(&indexes, &count, &error))
-		return print_error(&error);
+	if (link_files_list(&indexes, &count, &error)) {
+		log_failure(tour, NULL, &error);
+		return;
+	}
 	/* A supervisor that was killed may have left its files behind a link that is gone. */
-	for (size_t i = 0; i < count; i++)
-		if (link_by_index(&link, indexes[i], &error)
-			    ? errno != ENODEV
-			    : visit_link(&link, false, visit, context, &error))
-			status = print_error(&error);
-	free(indexes);
-	return strays_warn() ? EXIT_FAILURE : status;
-}
-
-int visit_links(char *const *names, size_t count, link_visitor *visit, void *context)
-{
-	int status = count ? EXIT_SUCCESS : visit_all(visit, context);
-	struct error error;
-	struct link link;
-
 	for (size_t i = 0; i < count; i++) {
-		if (link_by_name(&link, names[i], &error)) {
-			explain_absence(names[i], &error);
-			status = print_error(&error);
-		} else if (visit_link(&link, true, visit, context, &error)) {
-			status = print_error(&error);
+		if (link_by_index(&link, indexes[i], &error) == 0) {
+			if (selection_matches(selection, link.name))
+				visit_once(tour, &link, false);
+		} else if (errno != ENODEV) {
+			log_failure(tour, NULL, &error);
 		}
 	}
-	return status;
+	free(indexes);
+	for (size_t i = 0; i < selection->patterns.count && !selection->may_match_nothing; i++)
+		if (!has_visited_match(tour, selection->patterns.items[i].word))
+			log_failure(tour, selection->patterns.items[i].word,
+				    &(struct error){"no such interface is attached"});
+	if (strays_warn(&selection->met_strays))
+		tour->status = EXIT_FAILURE;
 }
 
-int take_patterns(const char *command, char **words, size_t *count, struct selector *selector)
+int visit_links(struct link_selection *selection, link_visitor *visit, void *context)
 {
+	struct tour tour = {selection, visit, context, .status = EXIT_SUCCESS};
 	struct error error;
 	struct link link;
-	size_t kept = 0;
 
-	for (size_t i = 0; i < *count; i++) {
-		if (!pattern_has_wildcards(words[i]) || link_by_name(&link, words[i], &error) == 0)
-			words[kept++] = words[i];
-		else if (pattern_check(words[i], &error))
-			return usage_error(command, "'%s': %s", words[i], error.text);
-		else
-			selector_add(selector, SELECT_PATTERN, words[i]);
+	for (size_t i = 0; i < selection->name_count; i++) {
+		if (link_by_name(&link, selection->names[i], &error) == 0) {
+			visit_once(&tour, &link, true);
+		} else {
+			sets_explain_absence(selection->names[i], &error);
+			log_failure(&tour, NULL, &error);
+		}
 	}
-	*count = kept;
-	return GO_ON;
+	if (selection_is_open(selection))
+		visit_matches(&tour);
+	free(tour.visited);
+	return tour.status;
 }

@@ -12,6 +12,10 @@
 #include "cli/query_shared.h"
 
 static const char help[] =
+	"Examples:\n"
+	"  nixdp query fe80::1%eth0    ask a neighbour for its names and addresses\n"
+	"  nixdp query web1            find the node with this name, and ask it\n"
+	"  nixdp query ff02::1%eth0    ask every node on the link\n\n"
 	"Usage: nixdp query [OPTIONS] TARGET\n\n"
 	"Ask a node for its names and addresses, without DNS. TARGET is an IPv6 address\n"
 	"(fe80::1%eth0), a multicast group (ff02::1%eth0), a name to find on this host's\n"

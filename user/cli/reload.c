@@ -4,18 +4,23 @@
 
 #include "base/log.h"
 #include "cli/commands.h"
-#include "cli/links.h"
+#include "cli/sets.h"
 #include "host/link.h"
 
 static const char help[] =
+	"Examples:\n"
+	"  nixdp reload            apply a changed /etc/nixdp.conf\n"
+	"  nixdp reload 'veth*'    only on the interfaces that match\n\n"
 	"Usage: nixdp reload [IFACE...]\n\n"
 	"Read the configuration and proxy files again, for these interfaces or for all.\n"
-	"If they are bad, the old settings stay.\n\n"
+	"An IFACE may be a quoted pattern. If the files are bad, the old settings stay, and\n"
+	"'nixdp status' says so until a reload succeeds.\n\n"
 	"  -h, --help  show this\n";
 
 struct reloading {
 	size_t count; /* of links and sets that were asked */
 	struct reload_output output;
+	int status;
 };
 
 static int reload(struct link_files *files, const struct link *link, void *context,
@@ -28,76 +33,98 @@ static int reload(struct link_files *files, const struct link *link, void *conte
 	return client_reload(files, &reloading->output, error);
 }
 
-/* For the links that they wait for: the sets that await `name`, or with NULL all. */
-static int reload_sets(const char *name, struct reloading *reloading)
+/* `word` is a name that no attached link has, a pattern, or NULL for all. */
+static bool is_meant(const struct set_file *set, const char *word, bool is_pattern)
 {
-	int status = EXIT_SUCCESS;
+	if (!word)
+		return selector_is_open(&set->selector);
+	return is_pattern ? selector_has(&set->selector, SELECT_PATTERN, word)
+			  : set_awaits(set, word);
+}
+
+/* For the links that they wait for. Returns whether any was asked. */
+static bool reload_sets(const char *word, bool is_pattern, struct reloading *reloading)
+{
+	size_t count, before = reloading->count;
 	struct string subject;
 	struct error error;
 	struct set_file *sets;
-	size_t count;
 
-	if (sets_open(&sets, &count))
-		return EXIT_FAILURE;
+	if (sets_open(&sets, &count)) {
+		reloading->status = EXIT_FAILURE;
+		return false;
+	}
 	for (size_t i = 0; i < count; i++) {
-		if (name ? !set_awaits(&sets[i], name) : !selector_is_open(&sets[i].selector))
+		if (!is_meant(&sets[i], word, is_pattern))
 			continue;
 		reloading->count++;
 		selector_describe(&sets[i].selector, &subject);
 		reloading->output.link = subject.text;
 		if (client_reload_set(&sets[i], &reloading->output, &error)) {
-			log_error("%s: %s", subject.text, error.text);
-			status = EXIT_FAILURE;
+			/* Its links are about to say the same. */
+			log_link(LOG_ERR, set_has_link(&sets[i]) ? NULL : subject.text, "%s",
+				 error.text);
+			reloading->status = EXIT_FAILURE;
 		}
 	}
 	reloading->output.link = NULL;
 	set_files_free(sets, count);
-	return status;
+	return reloading->count > before;
 }
 
-static bool is_attached(const char *name)
+/* Takes the names that only a set knows out of the selection. */
+static void reload_awaited(struct link_selection *selection, struct reloading *reloading)
 {
-	struct link link;
+	size_t kept = 0;
 
-	return link_by_name(&link, name, IGNORE_ERROR) == 0 && link_files_peek(link.index).attached;
+	if (selection_is_all(selection))
+		reload_sets(NULL, false, reloading);
+	for (size_t i = 0; i < selection->patterns.count; i++)
+		selection->may_match_nothing |=
+			reload_sets(selection->patterns.items[i].word, true, reloading);
+	for (size_t i = 0; i < selection->name_count; i++) {
+		char *name = selection->names[i];
+		int index = link_index(name);
+
+		if ((index && link_files_peek(index).attached) ||
+		    !reload_sets(name, false, reloading) ||
+		    (index && reloading->status == EXIT_SUCCESS))
+			selection->names[kept++] = name;
+	}
+	selection->name_count = kept;
 }
 
-static int reload_name(char *name, struct reloading *reloading)
+static int reload_selection(struct link_selection *selection)
 {
-	size_t before = reloading->count;
-	int status = is_attached(name) ? EXIT_SUCCESS : reload_sets(name, reloading);
-	struct link link;
+	struct reloading reloading = {.status = EXIT_SUCCESS};
+	bool all = selection_is_all(selection);
+	struct sets_summary sets;
 
-	if (reloading->count > before &&
-	    (status != EXIT_SUCCESS || link_by_name(&link, name, IGNORE_ERROR)))
-		return status;
-	return visit_links(&name, 1, reload, reloading);
-}
-
-static int reload_all(struct reloading *reloading)
-{
-	int status = reload_sets(NULL, reloading);
-
-	if (visit_links(NULL, 0, reload, reloading) != EXIT_SUCCESS)
-		status = EXIT_FAILURE;
-	sets_warn_of_failures();
-	if (!reloading->count && status == EXIT_SUCCESS)
-		log_info("no interface is attached");
-	return status;
+	log_hold();
+	reload_awaited(selection, &reloading);
+	if (all || !selection_is_all(selection)) {
+		reloading.status |= visit_links(selection, reload, &reloading);
+		sets_summarize(&sets, selection);
+		sets_summary_log(&sets);
+		sets_summary_free(&sets);
+	}
+	notes_log(&reloading.output.notes);
+	notes_free(&reloading.output.notes);
+	log_flush();
+	if (!reloading.count && reloading.status == EXIT_SUCCESS && !selection->met_strays)
+		log_info(NOTHING_ATTACHED);
+	return reloading.status;
 }
 
 int command_reload(int argc, char **argv)
 {
 	int status = parse_options(argc, argv, &(struct command_option){0}, help);
-	struct reloading reloading = {0};
+	struct link_selection selection = {0};
 
-	if (status != GO_ON)
-		return status;
-	status = optind == argc ? reload_all(&reloading) : EXIT_SUCCESS;
-	for (int i = optind; i < argc; i++)
-		if (reload_name(argv[i], &reloading) != EXIT_SUCCESS)
-			status = EXIT_FAILURE;
-	notes_log(&reloading.output.notes);
-	notes_free(&reloading.output.notes);
+	if (status == GO_ON)
+		status = selection_parse(&selection, argc, argv);
+	if (status == GO_ON)
+		status = reload_selection(&selection);
+	selector_free(&selection.patterns);
 	return status;
 }

@@ -10,9 +10,13 @@
 
 /* Takes the list of sources. */
 static const char help[] =
+	"Examples:\n"
+	"  nixdp resolve web1             print an address of web1\n"
+	"  nixdp resolve -4 printer       an IPv4 one\n"
+	"  ssh \"$(nixdp resolve web1)\"    log in without DNS\n\n"
 	"Usage: nixdp resolve [OPTIONS] NAME\n\n"
-	"Print one address that reaches the node with this name, as in\n"
-	"ssh \"$(nixdp resolve web1)\". It asks this host's links by NI, %s. "
+	"Print one address that reaches the node with this name. It asks this host's links\n"
+	"by NI, %s.\n"
 	"Answers are not authenticated: any node on a link can claim any name.\n\n"
 	"  -4, --ipv4             print an IPv4 address\n"
 	"  -6, --ipv6             print an IPv6 address\n"
@@ -150,7 +154,7 @@ int command_resolve(int argc, char **argv)
 	if (read_options(&options, argc, argv))
 		return EXIT_USAGE;
 	if (options.help) {
-		printf(help, name_sources_text(" and\n").text);
+		printf(help, name_sources_text(" and ").text);
 		return EXIT_SUCCESS;
 	}
 	if (plan_for_name(&plan, argv[optind], options.interface, options.ni_only, &error))

@@ -12,6 +12,10 @@
 
 /* Takes the list of sources. */
 static const char help[] =
+	"Examples:\n"
+	"  nixdp scan eth0           list the nodes on a link\n"
+	"  nixdp scan eth0 --ipv4    with those that have only IPv4\n"
+	"  nixdp scan eth0 --json    for a script\n\n"
 	"Usage: nixdp scan [OPTIONS] [IFACE]\n\n"
 	"List the nodes on a link, with their names, addresses and vendors. A node that gives\n"
 	"no name by NI is asked by %s. IFACE may be left out if the host\n"

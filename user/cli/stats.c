@@ -8,18 +8,27 @@
 
 #include "base/clock.h"
 #include "base/json.h"
+#include "base/log.h"
 #include "base/memory.h"
 #include "base/text.h"
 #include "cli/commands.h"
-#include "cli/links.h"
+#include "cli/sets.h"
+#include "host/link.h"
+#include "ipc/totals.h"
 #include "wire/outcomes.h"
 
 #define INTERVAL_MIN 0.1
 #define INTERVAL_MAX 3600.0
 
 static const char help[] =
-	"Usage: nixdp stats [IFACE...] [--json | --prometheus] [--interval SECONDS]\n\n"
-	"Count queries by type, by outcome, and by the path that handled them.\n\n"
+	"Examples:\n"
+	"  nixdp stats eth0                    what one interface has been asked\n"
+	"  nixdp stats --total --interval 1    live rates for the whole host\n"
+	"  nixdp stats --total --prometheus    metrics for node_exporter\n\n"
+	"Usage: nixdp stats [IFACE...] [--total] [--json | --prometheus] [--interval SECONDS]\n\n"
+	"Count queries by type, by outcome, and by the path that handled them. An IFACE may\n"
+	"be a quoted pattern.\n\n"
+	"  --total             sum the interfaces, with those that have left\n"
 	"  --json              print JSON, one line for each reading\n"
 	"  --prometheus        print Prometheus's text format\n"
 	"  --interval SECONDS  go on printing, with rates (0.1 to 3600)\n"
@@ -47,11 +56,15 @@ struct link_stats {
 struct link_stats_list {
 	struct link_stats *items;
 	size_t count;
+	size_t by_health[HEALTH_COUNT];
+	bool reload_failed;
 };
 
 struct stats {
 	void (*print)(const struct link_stats_list *links);
 	double interval; /* or 0 */
+	bool total;
+	struct link_selection selection;
 	struct link_stats_list now;
 	struct link_stats_list before;
 };
@@ -184,6 +197,15 @@ static void print_gauge(const struct link_stats_list *links, const char *metric,
 
 static void print_prometheus(const struct link_stats_list *links)
 {
+	puts("# HELP nixdp_links Interfaces that are selected, by health.\n"
+	     "# TYPE nixdp_links gauge");
+	for (enum link_health health = 0; health < HEALTH_COUNT; health++)
+		printf("nixdp_links{health=\"%s\"} %zu\n", health_names[health],
+		       links->by_health[health]);
+	printf("# HELP nixdp_reload_failed Whether the last reload failed, so that old settings are in force.\n"
+	       "# TYPE nixdp_reload_failed gauge\n"
+	       "nixdp_reload_failed %d\n",
+	       links->reload_failed);
 	print_gauge(links, "nixdp_up", offsetof(struct link_stats, up),
 		    "Whether the interface's control plane is running and responding.");
 	print_gauge(links, "nixdp_answering", offsetof(struct link_stats, answering),
@@ -217,58 +239,117 @@ static void compare(struct link_stats *now, struct link_stats *before)
 static int read_link(struct link_files *files, const struct link *link, void *context,
 		     struct error *error)
 {
-	struct link_stats item = {.link = link->index};
 	struct stats *stats = context;
-	struct info_stream stream;
-	enum read_result result;
-	json_t *status;
+	struct link_stats_list *now = &stats->now;
+	struct link_stats item = {.link = link->index};
+	struct link_status status;
 
-	/* A repeated name would repeat a metric, which Prometheus refuses. */
-	for (size_t i = 0; i < stats->now.count; i++)
-		if (stats->now.items[i].link == link->index)
-			return 0;
-	result = client_open_info(&stream, files, REQUEST_STATUS, TIMEOUT_BRIEF, &status);
-	if (result == READ_DETACHED)
+	if (client_status(files, link, TIMEOUT_BRIEF, &status))
 		return NOT_ATTACHED;
-	item.up = result == READ_OK && client_supervisor_responds(files);
+	item.up = status.health == HEALTH_OK || status.health == HEALTH_INACTIVE;
+	item.answering = status.answering;
+	item.in_kernel = report_says(status.json, "fast_path", "active");
 	item.time_ns = clock_ns();
-	if (result == READ_OK) {
-		item.answering = report_says(status, "health", "ok");
-		item.in_kernel = report_says(status, "fast_path", "active");
-		json_decref(status);
-		client_close_info(&stream);
-	}
-	if (link_files_read_counters(files, &item.totals[PATH_XDP], &item.totals[PATH_CONTROL],
-				     error))
+	json_decref(status.json);
+	now->by_health[status.health]++;
+	now->reload_failed |= files->record.reload.error[0] != '\0';
+	if (!stats->total && link_files_read_counters(files, &item.totals[PATH_XDP],
+						      &item.totals[PATH_CONTROL], error))
 		return -1;
 	text_escape(item.name, sizeof(item.name), link->name, strlen(link->name));
-	for (size_t i = 0; i < stats->before.count; i++)
-		if (stats->before.items[i].link == link->index)
-			compare(&item, &stats->before.items[i]);
-	stats->now.items = grow(stats->now.items, stats->now.count, sizeof(item));
-	stats->now.items[stats->now.count++] = item;
+	now->items = grow(now->items, now->count, sizeof(item));
+	now->items[now->count++] = item;
 	return 0;
 }
 
-static int read_all(struct stats *stats, char *const *names, size_t count)
+/* Counts are kept under a link's main name, and the selection may have another. */
+static struct selector names_of(const struct link_selection *selection)
 {
-	free(stats->before.items);
-	stats->before = stats->now;
-	stats->now = (struct link_stats_list){0};
-	return visit_links(names, count, read_link, stats);
+	struct selector names = {0};
+	struct link link;
+
+	for (size_t i = 0; i < selection->patterns.count; i++)
+		selector_add(&names, SELECT_PATTERN, selection->patterns.items[i].word);
+	for (size_t i = 0; i < selection->name_count; i++)
+		selector_add(&names, SELECT_PATTERN,
+			     link_by_name(&link, selection->names[i], IGNORE_ERROR)
+				     ? selection->names[i]
+				     : link.name);
+	return names;
 }
 
-static int watch(struct stats *stats, char *const *names, size_t count)
+/* Puts one sum in place of the links. After a failure there is none, since it would be too low. */
+static int sum_up(struct link_stats_list *links, const struct link_selection *selection)
 {
-	int status = read_all(stats, names, count);
+	struct link_stats sum = {.name = "total", .up = links->count, .time_ns = clock_ns()};
+	struct selector names = names_of(selection);
+	struct error error;
+	int result = totals_read(&names, &sum.totals[PATH_XDP], &sum.totals[PATH_CONTROL], &error);
 
+	for (size_t i = 0; i < links->count; i++) {
+		sum.up &= links->items[i].up;
+		sum.answering |= links->items[i].answering;
+		sum.in_kernel |= links->items[i].in_kernel;
+	}
+	links->items = grow(links->items, 0, sizeof(sum));
+	links->items[0] = sum;
+	links->count = !result;
+	selector_free(&names);
+	if (result)
+		log_link(LOG_ERR, NULL, "%s", error.text);
+	return result;
+}
+
+static int read_all(struct stats *stats)
+{
+	struct link_stats_list *now = &stats->now;
+	struct sets_summary sets;
+	int status;
+
+	free(stats->before.items);
+	stats->before = *now;
+	*now = (struct link_stats_list){0};
+	log_hold();
+	status = sets_summarize(&sets, &stats->selection)
+			 ? EXIT_FAILURE
+			 : visit_links(&stats->selection, read_link, stats);
+	now->by_health[HEALTH_UNSERVED] = sets.unserved_count;
+	now->reload_failed |= sets.reload.error[0] != '\0';
+	sets_summary_free(&sets);
+	if (stats->total && sum_up(now, &stats->selection))
+		status = EXIT_FAILURE;
+	log_flush();
+	for (size_t i = 0; i < now->count; i++)
+		for (size_t j = 0; j < stats->before.count; j++)
+			if (stats->before.items[j].link == now->items[i].link)
+				compare(&now->items[i], &stats->before.items[j]);
+	return status;
+}
+
+static int watch(struct stats *stats)
+{
+	int status = read_all(stats);
+
+	/* The links of a pattern may all go, and others come. */
+	stats->selection.may_match_nothing = true;
 	while (status == EXIT_SUCCESS && fflush(stdout) == 0) {
 		usleep((useconds_t)(stats->interval * NS_PER_SECOND / NS_PER_US));
-		status = read_all(stats, names, count);
+		status = read_all(stats);
 		stats->print(&stats->now);
 		if (stats->print == print_table)
 			putchar('\n');
 	}
+	return status;
+}
+
+static int print_once(struct stats *stats)
+{
+	int status = read_all(stats);
+
+	if (stats->print == print_table && !stats->now.count && status == EXIT_SUCCESS &&
+	    !stats->selection.met_strays)
+		puts(NOTHING_ATTACHED);
+	stats->print(&stats->now);
 	return status;
 }
 
@@ -290,13 +371,13 @@ int command_stats(int argc, char **argv)
 	struct stats stats = {.print = print_table};
 	bool json = false, prometheus = false;
 	const struct command_option options[] = {
+		{"total", .target = &stats.total},
 		{"json", .target = &json},
 		{"prometheus", .target = &prometheus},
 		{"interval", .target = &stats.interval, .read = read_interval},
 		{0},
 	};
 	int status = parse_options(argc, argv, options, help);
-	size_t count = (size_t)(argc - optind);
 
 	if (status != GO_ON)
 		return status;
@@ -304,12 +385,12 @@ int command_stats(int argc, char **argv)
 		return usage_error(argv[0], "choose --json or --prometheus");
 	if (json || prometheus)
 		stats.print = json ? print_json : print_prometheus;
-	if (stats.interval > 0) {
-		status = watch(&stats, &argv[optind], count);
-	} else {
-		status = read_all(&stats, &argv[optind], count);
-		stats.print(&stats.now);
-	}
+	/* A collector needs its zeros while the pods are away. */
+	stats.selection.may_match_nothing = stats.total || prometheus;
+	status = selection_parse(&stats.selection, argc, argv);
+	if (status == GO_ON)
+		status = stats.interval > 0 ? watch(&stats) : print_once(&stats);
+	selector_free(&stats.selection.patterns);
 	free(stats.before.items);
 	free(stats.now.items);
 	return status;

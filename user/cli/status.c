@@ -1,269 +1,298 @@
 // SPDX-License-Identifier: MIT
+#include "cli/status.h"
+
 #include <getopt.h>
-#include <stdarg.h>
+#include <signal.h>
 #include <stdlib.h>
+#include <sys/wait.h>
 #include <unistd.h>
 
-#include "base/error.h"
 #include "base/json.h"
+#include "base/log.h"
+#include "base/loop.h"
 #include "base/memory.h"
 #include "cli/commands.h"
-#include "cli/links.h"
+#include "supervisor/process.h"
 
 enum {
-	LIST_ITEMS_MAX = 16,
-	SECONDS_PER_MINUTE = 60,
-	SECONDS_PER_HOUR = 3600,
-	SECONDS_PER_DAY = 86400,
+	/* With these, a check ends within a second. */
+	CHECK_MS = 800,
+	KILL_MS = 50,
+	HURRY_AFTER_MS = 150,
+	LINKS_NAMED_MAX = 3,
 };
 
 static const char help[] =
-	"Usage: nixdp status [IFACE...] [--json]\n\n"
-	"Show the mode, names, groups, addresses, policy and health of attached interfaces.\n"
-	"Exits 1 if one is not answering. An inactive interface that --all or a pattern\n"
-	"selected does not count.\n\n"
-	"  --json      print JSON\n"
-	"  -h, --help  show this\n";
+	"Examples:\n"
+	"  nixdp status            a line for each interface, and what needs a look\n"
+	"  nixdp status eth0       all about one\n"
+	"  nixdp status --check    one line and an exit status, for a probe\n\n"
+	"Usage: nixdp status [IFACE...] [--verbose | --json | --check]\n\n"
+	"Show the health, mode, names and settings of attached interfaces: in detail for one,\n"
+	"and as a summary for several. An IFACE may be a quoted pattern. Exits 1 if one is\n"
+	"failing, but an inactive interface that --all or a pattern selected does not count.\n\n"
+	"  -v, --verbose  give the detail for each\n"
+	"      --json     print JSON\n"
+	"      --check    within a second, exit 0 only if some interface answers and none fails\n"
+	"  -h, --help     show this\n";
 
-/* The strings in a status were made safe to print by ipc/report.h. */
-static const char *text(const json_t *object, const char *key)
-{
-	const char *value = json_string_value(json_object_get(object, key));
-
-	return value ? value : "";
-}
-
-static long long number(const json_t *object, const char *key)
-{
-	return json_integer_value(json_object_get(object, key));
-}
-
-static void print_label(const char *indent, const char *label)
-{
-	const char *plain = getenv("NO_COLOR");
-	bool bold = isatty(STDOUT_FILENO) && !(plain && *plain);
-
-	printf("%s%s%s%s: ", indent, bold ? "\033[1m" : "", label, bold ? "\033[0m" : "");
-}
-
-PRINTF_LIKE(2, 3) static void print_line(const char *label, const char *format, ...)
-{
-	va_list arguments;
-
-	print_label("  ", label);
-	va_start(arguments, format);
-	vprintf(format, arguments);
-	va_end(arguments);
-	putchar('\n');
-}
-
-static void print_list(const char *label, const json_t *list)
-{
-	size_t count = json_array_size(list);
-
-	print_label("  ", label);
-	for (size_t i = 0; i < count && i < LIST_ITEMS_MAX; i++) {
-		const json_t *item = json_array_get(list, i);
-
-		printf("%s%s%s%s", i ? ", " : "",
-		       json_is_string(item) ? json_string_value(item) : text(item, "address"),
-		       json_is_true(json_object_get(item, "temporary")) ? " (temporary)" : "",
-		       json_is_true(json_object_get(item, "deprecated")) ? " (deprecated)" : "");
-	}
-	if (count > LIST_ITEMS_MAX)
-		printf(", and %zu more", count - LIST_ITEMS_MAX);
-	puts(count ? "" : "(none)");
-}
-
-static void print_value(const char *label, const json_t *value)
-{
-	if (json_is_string(value))
-		print_line(label, "%s", json_string_value(value));
-	else if (json_is_integer(value))
-		print_line(label, "%lld", json_integer_value(value));
-	else if (json_is_boolean(value))
-		print_line(label, "%s", json_is_true(value) ? "yes" : "no");
-	else
-		print_list(label, value);
-}
-
-/* For PRINT(). Each gets the object that holds its field. */
-
-static void print_heading(const json_t *status)
-{
-	print_label("", "interface");
-	puts(text(status, "interface"));
-}
-
-static void print_warnings(const json_t *status)
-{
-	const json_t *warnings = json_object_get(status, "warnings");
-
-	for (size_t i = 0; i < json_array_size(warnings); i++)
-		print_value("warning", json_array_get(warnings, i));
-}
-
-static void print_mode(const json_t *status)
-{
-	print_line("mode", "%s (%s)", text(status, "mode"), text(status, "mode_reason"));
-}
-
-static void print_cost(const json_t *status)
-{
-	const char *cost = text(status, "mode_cost"), *hint = text(status, "native_hint");
-
-	if (*cost)
-		print_line("cost", "%s%s%s", cost, *hint ? "; " : "", hint);
-}
-
-static void print_fast_path(const json_t *status)
-{
-	const json_t *maps = json_object_get(status, "maps");
-
-	print_label("  ", "fast path");
-	fputs(text(status, "fast_path"), stdout);
-	if (json_is_object(maps))
-		printf(", program %lld (%s), %lld of %lld addresses", number(status, "program_id"),
-		       text(status, "attachment"), number(maps, "addresses"),
-		       number(maps, "capacity"));
-	if (number(maps, "uncached"))
-		printf(", %lld left to the control plane", number(maps, "uncached"));
-	putchar('\n');
-}
-
-static void print_control_plane(const json_t *status)
-{
-	long long up = number(status, "uptime_seconds");
-
-	print_line("control plane",
-		   "supervisor %lld, worker %lld as %s, up %lldd %02lld:%02lld:%02lld",
-		   number(status, "supervisor_pid"), number(status, "worker_pid"),
-		   text(status, "user"), up / SECONDS_PER_DAY,
-		   up % SECONDS_PER_DAY / SECONDS_PER_HOUR,
-		   up % SECONDS_PER_HOUR / SECONDS_PER_MINUTE, up % SECONDS_PER_MINUTE);
-}
-
-static void print_rate(long long rate, const char *after)
-{
-	if (rate)
-		printf("%lld/s %s", rate, after);
-	else
-		printf("none %s", after);
-}
-
-static void print_rate_limits(const json_t *policy)
-{
-	print_label("  ", "rate limit");
-	print_rate(number(policy, "rate_limit"), "in all, ");
-	print_rate(number(policy, "source_rate_limit"), "for one source\n");
-}
-
-static void print_multicast(const json_t *policy)
-{
-	print_line("multicast", "%s, delayed up to %lld ms", text(policy, "multicast"),
-		   number(policy, "multicast_delay_ms"));
-}
-
-static void print_dialect(const json_t *policy)
-{
-	print_line("dialect", "%s%s", text(policy, "dialect"),
-		   json_is_true(json_object_get(policy, "icmp4")) ? ", and RFC 1788" : "");
-}
-
-static void print_files(const json_t *status)
-{
-	const json_t *proxy = json_object_get(status, "proxy");
-
-	if (*text(status, "config"))
-		print_line("config", "%s", text(status, "config"));
-	if (json_is_object(proxy))
-		print_line("proxy", "%s (nodes: %lld)", text(proxy, "file"),
-			   number(proxy, "nodes"));
-}
-
-static const struct status_line {
-	const char *key; /* NULL at the end of an object */
-	bool is_object;
-	const char *label;
-	bool only_if_any;
-	void (*print)(const json_t *object);
-} lines[] = {
-#define LINE(text) .label = (text)
-#define LINE_IF_ANY(text) .label = (text), .only_if_any = true
-#define PRINT(function) .print = (function)
-#define NO_LINE
-#define FIELD(name, type, flags, value, line) {.key = (name), line},
-#define OBJECT(name, type, flags, count, line) {.key = (name), .is_object = true, line},
-#define END {0},
-#include "ipc/status.def"
+enum form {
+	FORM_BY_COUNT,
+	FORM_DETAIL,
+	FORM_JSON,
+	FORM_CHECK,
 };
 
-static bool has_any(const json_t *value)
-{
-	return json_array_size(value) || json_string_length(value) || json_integer_value(value) ||
-	       json_is_true(value);
-}
+struct reader {
+	enum form form;
+	struct host_status host;
+	bool failing; /* some link that is attached */
 
-/* A missing field has no line. A worker may be of an earlier release, or may not have answered. */
-static void print_status(const json_t *status)
-{
-	const json_t *object = status;
-
-	for (const struct status_line *line = lines; line < lines + ARRAY_SIZE(lines); line++) {
-		const json_t *value = line->key ? json_object_get(object, line->key) : NULL;
-
-		if (value && line->print)
-			line->print(object);
-		if (value && line->label && (!line->only_if_any || has_any(value)))
-			print_value(line->label, value);
-		if (line->is_object || !line->key)
-			object = line->key ? value : status;
-	}
-}
-
-struct collection {
-	json_t *all;
-	bool not_answering;
+	/* For a check. */
+	uint64_t started_ms;
+	pid_t sound_worker; /* it and its supervisor have responded */
+	size_t skipped;
 };
 
-static int collect(struct link_files *files, const struct link *link, void *context,
-		   struct error *error)
+static void add_row(struct host_status *host, const struct status_row *row)
 {
-	json_t *status = client_status(files, link);
-	struct collection *collection = context;
+	host->rows = grow(host->rows, host->count, sizeof(*row));
+	host->rows[host->count++] = *row;
+	host->by_health[row->status.health]++;
+}
+
+static void count_answers(struct link_files *files, struct status_row *row)
+{
+	struct ni_counters xdp, control;
+
+	row->counted = link_files_read_counters(files, &xdp, &control, IGNORE_ERROR) == 0;
+	for (enum ni_kind kind = 0; row->counted && kind < NI_KIND_COUNT; kind++)
+		row->answered += *ni_counter(&xdp, kind, NI_ANSWERED) +
+				 *ni_counter(&control, kind, NI_ANSWERED);
+}
+
+/* Asking about each of a thousand links takes too long, and of such a one only the count gains. */
+static bool may_skip(const struct reader *reader, const struct link_files *files)
+{
+	return reader->form == FORM_CHECK && clock_ms() - reader->started_ms >= HURRY_AFTER_MS &&
+	       reader->host.by_health[HEALTH_OK] && files->record.by_pattern &&
+	       files->record.worker_pid == reader->sound_worker && link_files_is_alive(files);
+}
+
+static int read_link(struct link_files *files, const struct link *link, void *context,
+		     struct error *error)
+{
+	struct reader *reader = context;
+	struct status_row row = {.link = *link};
 
 	(void)error;
-	if (!status)
+	if (may_skip(reader, files)) {
+		reload_keep_worse(&reader->host.reload, &files->record.reload);
+		reader->skipped++;
+		return 0;
+	}
+	if (client_status(files, link, reader->form == FORM_CHECK ? TIMEOUT_BRIEF : TIMEOUT_FULL,
+			  &row.status))
 		return NOT_ATTACHED;
-	/* A pattern takes spare ports and idle bridges too, of which nobody expects an answer. */
-	if (!report_says(status, "health", "ok") &&
-	    !(report_says(status, "health", "inactive") && files->record.by_pattern))
-		collection->not_answering = true;
-	return json_array_append_new(collection->all, status);
+	row.named = !files->record.by_pattern &&
+		    !selector_has(&reader->host.sets.followed, SELECT_NAME, link->name);
+	reload_keep_worse(&reader->host.reload, &files->record.reload);
+	reader->host.has_old_release |= files->record.format < RECORD_FORMAT;
+	reader->failing |= row.status.failing;
+	if (!row.status.failing)
+		reader->sound_worker = files->record.worker_pid;
+	if (reader->form == FORM_BY_COUNT)
+		count_answers(files, &row);
+	add_row(&reader->host, &row);
+	return 0;
+}
+
+/* Returns the exit status, as far as the messages that it has logged decide that. */
+static int read_host(struct reader *reader, struct link_selection *selection)
+{
+	struct host_status *host = &reader->host;
+	int status = sets_summarize(&host->sets, selection)
+			     ? EXIT_FAILURE
+			     : visit_links(selection, read_link, reader);
+
+	for (size_t i = 0; i < host->sets.unserved_count; i++)
+		add_row(host, &(struct status_row){{.health = HEALTH_UNSERVED, .failing = true},
+						   .link = host->sets.unserved[i]});
+	sets_summary_log(&host->sets);
+	if (selection_is_all(selection) && !sets_tell_of_waits())
+		status = EXIT_FAILURE;
+	return status;
+}
+
+static void free_host(struct host_status *host)
+{
+	for (size_t i = 0; i < host->count; i++)
+		json_decref(host->rows[i].status.json);
+	free(host->rows);
+	sets_summary_free(&host->sets);
+}
+
+static void print_json(const struct host_status *host)
+{
+	json_t *all = json_array();
+
+	for (size_t i = 0; i < host->count && host->rows[i].status.json; i++)
+		json_array_append(all, host->rows[i].status.json);
+	print_json_line(all);
+	json_decref(all);
+}
+
+static void print_details(const struct host_status *host)
+{
+	for (size_t i = 0; i < host->count && host->rows[i].status.json; i++) {
+		if (i)
+			putchar('\n');
+		status_print_detail(host->rows[i].status.json);
+	}
+}
+
+static int show(struct link_selection *selection, enum form form)
+{
+	struct reader reader = {.form = form};
+	struct host_status *host = &reader.host;
+	int status;
+
+	log_hold();
+	status = read_host(&reader, selection);
+	if (host->sets.reload.error[0] && !host->reload.error[0])
+		log_link(LOG_WARNING, NULL, RELOAD_FAILED ": %s", host->sets.reload.error);
+	if (form == FORM_JSON)
+		print_json(host);
+	else if (form == FORM_BY_COUNT && host->count > 1)
+		status_print_summary(host);
+	else if (host->count > host->by_health[HEALTH_UNSERVED])
+		print_details(host);
+	else if (status == EXIT_SUCCESS && !selection->met_strays)
+		puts(NOTHING_ATTACHED);
+	fflush(stdout);
+	log_flush();
+	free_host(host);
+	return reader.failing ? EXIT_FAILURE : status;
+}
+
+/* --check */
+
+struct verdict {
+	bool passed;
+	struct string text;
+};
+
+static struct string first_complaint;
+
+static void keep_complaint(int priority, const char *text)
+{
+	static int worst = LOG_INFO;
+
+	if (priority < worst) {
+		worst = priority;
+		string_set(&first_complaint, "%s", text);
+	}
+}
+
+static struct verdict judge(struct link_selection *selection)
+{
+	struct reader reader = {.form = FORM_CHECK, .started_ms = clock_ms()};
+	const struct host_status *host = &reader.host;
+	struct verdict verdict = {0};
+	struct messages failing = {0};
+	int status;
+
+	log_to_function(keep_complaint);
+	status = read_host(&reader, selection);
+	for (const struct status_row *row = host->rows; row < host->rows + host->count; row++)
+		if (row->status.failing)
+			messages_add(&failing, 0, row->link.name, health_names[row->status.health]);
+	for (size_t i = 0; i < failing.count; i++)
+		string_append(&verdict.text, "; ", "%s %s %s",
+			      message_links(&failing.items[i], LINKS_NAMED_MAX).text,
+			      failing.items[i].link_count > 1 ? "are" : "is",
+			      failing.items[i].text);
+	verdict.passed = !failing.count && status == EXIT_SUCCESS && host->by_health[HEALTH_OK];
+	if (!failing.count && status != EXIT_SUCCESS)
+		verdict.text = first_complaint;
+	else if (!host->count)
+		string_set(&verdict.text, "%s",
+			   selection->met_strays ? first_complaint.text : NOTHING_ATTACHED);
+	else if (!failing.count)
+		string_set(&verdict.text, "answering on %s%zu of %zu link%s",
+			   reader.skipped ? "at least " : "", host->by_health[HEALTH_OK],
+			   host->count + reader.skipped,
+			   host->count + reader.skipped == 1 ? "" : "s");
+	if (host->reload.error[0] || host->sets.reload.error[0])
+		string_append(&verdict.text, "; ", "the last reload failed");
+	messages_free(&failing);
+	free_host(&reader.host);
+	return verdict;
+}
+
+/* A child does the work, since no signal ends a wait for the kernel's lock on all links. */
+static struct verdict judge_in_time(struct link_selection *selection)
+{
+	struct verdict verdict = {0};
+	struct error error;
+	pid_t child = -1;
+	int ends[2];
+
+	if ((pipe(ends) && fail_errno(&error, "no pipe for it")) ||
+	    (child = process_fork(&error)) < 0) {
+		string_set(&verdict.text, "cannot start the check: %s", error.text);
+		return verdict;
+	}
+	if (!child) {
+		close(ends[0]);
+		process_leave_streams();
+		verdict = judge(selection);
+		_exit(write(ends[1], &verdict, sizeof(verdict)) < 0);
+	}
+	close(ends[1]);
+	if (!wait_readable(ends[0], CHECK_MS))
+		string_set(&verdict.text, "no result within %d ms; 'nixdp status' waits longer",
+			   CHECK_MS);
+	else if (read(ends[0], &verdict, sizeof(verdict)) != sizeof(verdict))
+		verdict = (struct verdict){false, {"the check ended with no result"}};
+	kill(child, SIGKILL);
+	waitpid(child, NULL, wait_readable(ends[0], KILL_MS) ? 0 : WNOHANG);
+	close(ends[0]);
+	return verdict;
+}
+
+static int check(struct link_selection *selection)
+{
+	struct verdict verdict = judge_in_time(selection);
+	char safe[TEXT_ESCAPED_SIZE(STRING_SIZE)];
+
+	printf("%s: %s\n", verdict.passed ? "ok" : "failing",
+	       text_escape(safe, sizeof(safe), verdict.text.text, strlen(verdict.text.text)));
+	return verdict.passed ? EXIT_SUCCESS : EXIT_FAILURE;
 }
 
 int command_status(int argc, char **argv)
 {
-	bool json = false;
-	const struct command_option options[] = {{"json", .target = &json}, {0}};
-	int result = parse_options(argc, argv, options, help);
-	struct collection found = {0};
+	bool verbose = false, json = false, checks = false;
+	const struct command_option options[] = {
+		{"verbose", 'v', &verbose, NULL},
+		{"json", .target = &json},
+		{"check", .target = &checks},
+		{0},
+	};
+	int status = parse_options(argc, argv, options, help);
+	struct link_selection selection = {0};
 
-	if (result != GO_ON)
-		return result;
-	found.all = json_array();
-	result = visit_links(&argv[optind], (size_t)(argc - optind), collect, &found);
-	for (size_t i = 0; i < json_array_size(found.all) && !json; i++) {
-		if (i)
-			putchar('\n');
-		print_status(json_array_get(found.all, i));
-	}
-	if (json)
-		print_json_line(found.all);
-	json_decref(found.all);
-	if (optind == argc) {
-		sets_warn_of_failures();
-		found.not_answering |= !sets_tell_of_waits();
-	}
-	return found.not_answering ? EXIT_FAILURE : result;
+	if (status != GO_ON)
+		return status;
+	if (checks && (json || verbose))
+		return usage_error(argv[0], "--check prints one line, so it takes no %s",
+				   json ? "--json" : "--verbose");
+	status = selection_parse(&selection, argc, argv);
+	if (status == GO_ON && checks)
+		status = check(&selection);
+	else if (status == GO_ON)
+		status = show(&selection, json ? FORM_JSON : verbose ? FORM_DETAIL : FORM_BY_COUNT);
+	selector_free(&selection.patterns);
+	return status;
 }

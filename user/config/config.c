@@ -18,6 +18,7 @@
 
 enum {
 	PATTERN_SECTIONS_MAX = 256,
+	CHOICES_MAX = 256, /* in `interfaces` and `exclude` together */
 };
 
 static const char *const general_words[] = {"global", "general", "default", "all"};
@@ -347,6 +348,35 @@ static int check_sections(const struct config *config, const struct settings *ge
 	return 0;
 }
 
+static int check_choices(const struct config *config, struct error *error)
+{
+	size_t count = 0;
+
+	for (size_t i = 0; i < config->section_count; i++) {
+		const struct section *section = &config->sections[i];
+
+		for (size_t j = 0; j < section->assignments.count; j++) {
+			const struct assignment *item = &section->assignments.items[j];
+
+			if (!setting_specs[item->setting].chooses_links)
+				continue;
+			if (!section->is_general)
+				error_set(
+					error, 0,
+					"this key chooses links, so it must come before any section");
+			else if (++count > CHOICES_MAX)
+				error_set(
+					error, 0,
+					"more than the limit of %d items for interfaces and exclude together",
+					CHOICES_MAX);
+			else
+				continue;
+			return lines_fail_at(config->path, &item->line, error);
+		}
+	}
+	return 0;
+}
+
 static int load(struct config *config, struct error *error)
 {
 	struct parser parser = {.config = config};
@@ -368,7 +398,7 @@ static int load(struct config *config, struct error *error)
 		return -1;
 	if (failed)
 		return fail(error, "%s", parse_error.text);
-	return check_sections(config, &general, error);
+	return check_sections(config, &general, error) ? -1 : check_choices(config, error);
 }
 
 struct config *config_read(const struct flags *flags, struct error *error)
@@ -434,7 +464,7 @@ int config_check_proxies(const struct config *config, struct error *error)
 }
 
 void config_visit(const struct config *config, enum setting setting,
-		  void (*visit)(void *context, const char *value), void *context)
+		  void (*visit)(void *context, const struct assignment *item), void *context)
 {
 	for (size_t i = 0; i <= config->section_count; i++) {
 		const struct assignments *list = i < config->section_count
@@ -443,8 +473,39 @@ void config_visit(const struct config *config, enum setting setting,
 
 		for (size_t j = 0; j < list->count; j++)
 			if (list->items[j].setting == setting)
-				visit(context, list->items[j].value);
+				visit(context, &list->items[j]);
 	}
+}
+
+const char *assignment_link_pattern(const struct assignment *item)
+{
+	if (value_is_none(item->value) && item->setting == SETTING_EXCLUDE)
+		return NULL;
+	return strcasecmp(item->value, "all") == 0 ? "*" : item->value;
+}
+
+static void add_choice(void *selector, const struct assignment *item)
+{
+	const char *pattern = assignment_link_pattern(item);
+
+	if (pattern)
+		selector_add(selector,
+			     item->setting == SETTING_EXCLUDE ? SELECT_EXCEPT : SELECT_ONLY,
+			     pattern);
+}
+
+bool config_choose_links(const struct config *config, struct selector *selector)
+{
+	struct selector fresh = {0};
+	bool changed;
+
+	if (selector_has(selector, SELECT_ALL, NULL)) {
+		config_visit(config, SETTING_INTERFACES, add_choice, &fresh);
+		config_visit(config, SETTING_EXCLUDE, add_choice, &fresh);
+	}
+	changed = selector_take_from_file(selector, &fresh);
+	selector_free(&fresh);
+	return changed;
 }
 
 bool config_has_link_sections(const struct config *config)

@@ -7,6 +7,7 @@
 
 #include "base/lines.h"
 #include "config/link_names.h"
+#include "config/selector.h"
 #include "config/settings.h"
 
 #define DEFAULT_CONFIG_PATH "/etc/nixdp.conf"
@@ -74,7 +75,13 @@ int config_settings(const struct config *config, const struct link_names *link,
 
 /* Hands over each value that any section or flag gives the setting. */
 void config_visit(const struct config *config, enum setting setting,
-		  void (*visit)(void *context, const char *value), void *context);
+		  void (*visit)(void *context, const struct assignment *item), void *context);
+
+/* Narrows --all by the keys `interfaces` and `exclude`. Returns whether that changed it. */
+bool config_choose_links(const struct config *config, struct selector *selector);
+
+/* What an item of those two keys stands for, or NULL if nothing. */
+const char *assignment_link_pattern(const struct assignment *item);
 
 /* Whether any section is for some links only. */
 bool config_has_link_sections(const struct config *config);

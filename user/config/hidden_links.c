@@ -99,8 +99,12 @@ void hidden_links_mark(const struct hidden_links *hidden, const struct inventory
 bool *hidden_links_find(const struct hidden_links *hidden, const struct inventory *host,
 			const struct settings *settings)
 {
-	bool *marks = settings->hide_count ? allocate(host->link_count, sizeof(*marks)) : NULL;
+	bool *marks;
 
+	if (!settings_hide_links(settings))
+		return NULL;
+	marks = allocate(host->link_count, sizeof(*marks));
+	memset(marks, settings->policy.hide_other_links, host->link_count);
 	for (size_t i = 0; i < settings->hide_count; i++)
 		hidden_links_mark(hidden, host, settings->hide[i], marks);
 	return marks;

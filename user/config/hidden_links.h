@@ -52,6 +52,6 @@ void hidden_links_mark_excluded(const struct hidden_links *hidden, const struct 
 void hidden_links_mark(const struct hidden_links *hidden, const struct inventory *host,
 		       const char *pattern, bool *marks);
 
-/* The same for all its values. The flags are as inventory_hides() takes them, and for free(). */
+/* The same for all that the settings hide, as inventory_hides() takes it, and for free(). */
 bool *hidden_links_find(const struct hidden_links *hidden, const struct inventory *host,
 			const struct settings *settings);

@@ -18,6 +18,10 @@ enum {
 	LINK_PREFIX_BITS = 64,
 };
 
+const char note_on_guests[] =
+	"guests and containers behind veth, tap and bridge links can learn this host's name and "
+	"every link's addresses; set 'other-links = hide', or exclude those links";
+
 struct link_check {
 	const struct link_config *subject;
 	const struct link *link; /* NULL if it does not exist */
@@ -379,6 +383,60 @@ static void check_rename(const struct link_check *check)
 	}
 }
 
+/* Links that are served, and may not be meant to be. */
+
+static void check_exclusion(const struct link_check *check)
+{
+	for (size_t i = 0; i < check->applied.count && check->subject->link; i++) {
+		const struct assignment *item = &check->applied.items[i];
+		const char *pattern =
+			item->setting == SETTING_EXCLUDE ? assignment_link_pattern(item) : NULL;
+
+		if (pattern && pattern_matches(pattern, check->subject->link->name))
+			add_note(
+				check, item,
+				"this holds only for --all, and not for the names and patterns of a command");
+	}
+}
+
+/* A `hide` that covers the guests' own links, and no link of the host's, keeps nothing from them.
+ */
+static bool hides_from_guests(const struct link_check *check)
+{
+	const struct inventory *host = check->subject->host;
+	bool *marks = hidden_links_find(check->subject->hidden, host, &check->settings);
+	bool hides = marks && !marks[check->link - host->links];
+
+	for (size_t i = 0; marks && i < host->link_count && !hides; i++)
+		hides = marks[i] && !inventory_may_lead_to_guests(host, &host->links[i]);
+	free(marks);
+	return hides;
+}
+
+static bool answers_any_neighbour(const struct link_check *check)
+{
+	const struct address stranger = {{.s6_addr = {0xfe, 0x80, [8] = 0x5a, [15] = 0xa5}},
+					 AF_INET6};
+	struct access access;
+	bool answers;
+
+	access_init(&access, AF_INET6, &check->settings.policy, check->subject->host, check->link);
+	answers = access_allows(&access, &stranger);
+	access_free(&access);
+	return answers;
+}
+
+/* Whoever has written `other-links = show` knows. */
+static void check_guests(const struct link_check *check)
+{
+	if (check->subject->by_pattern && check->link &&
+	    check->settings.policy.qtypes & (1U << NI_QTYPE_IPV6 | 1U << NI_QTYPE_IPV4) &&
+	    !assignments_last(&check->applied, SETTING_OTHER_LINKS) &&
+	    inventory_may_lead_to_guests(check->subject->host, check->link) &&
+	    answers_any_neighbour(check) && !hides_from_guests(check))
+		notes_add(check->notes, note_on_guests);
+}
+
 void notes_on_link(const struct link_config *subject, struct notes *notes)
 {
 	struct link_check check = {
@@ -393,11 +451,13 @@ void notes_on_link(const struct link_config *subject, struct notes *notes)
 		check_overrides(&check);
 		check_qtypes(&check);
 		check_settings(&check);
+		check_exclusion(&check);
+		check_guests(&check);
 	}
 	free(check.applied.items);
 }
 
-/* Headings and --exclude, which a mistyped name leaves without effect. */
+/* Headings and the choice of links, which a mistyped name leaves without effect. */
 
 static bool is_awaited_or_former(const struct known_links *known, const char *heading)
 {
@@ -453,27 +513,55 @@ static void check_section(const struct config *config, const struct section *sec
 	}
 }
 
-static void check_exception(const struct known_links *known, const char *word, struct notes *notes)
+struct names_check {
+	const struct known_links *known;
+	struct notes *notes;
+};
+
+static void check_pattern(const struct names_check *check, const struct string *where,
+			  const char *pattern, bool excludes)
 {
+	const struct known_links *known = check->known;
 	bool *former = allocate(known->host->link_count, sizeof(*former));
 	struct string note;
 
-	hidden_links_mark_excluded(known->hidden, known->host, word, former);
-	string_set(&note, "--exclude %s: %s", word,
+	hidden_links_mark_excluded(excludes ? known->hidden : NULL, known->host, pattern, former);
+	string_set(&note, "%s: %s", where->text,
 		   memchr(former, true, known->host->link_count) ? BY_FORMER_NAME
 								 : MATCHES_NOTHING);
-	if (!count_matches(known->host, NULL, word, NULL))
-		notes_add(notes, note.text);
+	if (!count_matches(known->host, NULL, pattern, NULL))
+		notes_add(check->notes, note.text);
 	free(former);
+}
+
+static void check_choice(void *check, const struct assignment *item)
+{
+	const char *pattern = assignment_link_pattern(item);
+	struct string where;
+
+	assignment_describe(item, &where);
+	if (pattern)
+		check_pattern(check, &where, pattern, item->setting == SETTING_EXCLUDE);
 }
 
 void notes_on_names(const struct config *config, const struct known_links *known,
 		    struct notes *notes)
 {
+	struct names_check check = {known, notes};
+	struct string where;
+
 	for (size_t i = 0; i < config->section_count && !notes_are_full(notes); i++)
 		if (!config->sections[i].is_general)
 			check_section(config, &config->sections[i], known, notes);
-	for (size_t i = 0; i < known->selector->count; i++)
-		if (known->selector->items[i].kind == SELECT_EXCEPT)
-			check_exception(known, known->selector->items[i].word, notes);
+	for (size_t i = 0; i < known->selector->count; i++) {
+		const struct selector_item *item = &known->selector->items[i];
+
+		string_set(&where, "--exclude %s", item->word);
+		if (item->kind == SELECT_EXCEPT && !item->from_file)
+			check_pattern(&check, &where, item->word, true);
+	}
+	if (selector_has(known->selector, SELECT_ALL, NULL)) {
+		config_visit(config, SETTING_INTERFACES, check_choice, &check);
+		config_visit(config, SETTING_EXCLUDE, check_choice, &check);
+	}
 }

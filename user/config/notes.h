@@ -13,9 +13,13 @@ struct link_config {
 	const struct link_names *link; /* NULL for the general settings */
 	const struct inventory *host;  /* with icmp4, it must have the addresses */
 	size_t proxied_nodes;
+	bool by_pattern;                   /* or by --all */
 	bool alone;                        /* the flags are for this link only */
 	const struct hidden_links *hidden; /* or NULL */
 };
+
+/* One of its notes, which a link that comes later may call for too. */
+extern const char note_on_guests[];
 
 void notes_on_link(const struct link_config *subject, struct notes *notes);
 
@@ -28,6 +32,6 @@ struct known_links {
 	const struct hidden_links *hidden; /* or NULL */
 };
 
-/* On sections and on --exclude. */
+/* On sections, on --exclude, and on the keys that choose links. */
 void notes_on_names(const struct config *config, const struct known_links *known,
 		    struct notes *notes);

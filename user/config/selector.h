@@ -9,7 +9,9 @@ enum selector_kind {
 	SELECT_ALL = 'a', /* but lo; its word is empty */
 	SELECT_PATTERN = 'p',
 	SELECT_NAME = 'n', /* of a link that is followed */
+	/* These only narrow the others. */
 	SELECT_EXCEPT = 'x',
+	SELECT_ONLY = 'o', /* if there is any, SELECT_ALL takes only what one of them matches */
 };
 
 /* Starts zeroed. */
@@ -17,9 +19,15 @@ struct selector {
 	struct selector_item {
 		enum selector_kind kind;
 		char *word;
+		bool from_file; /* and not from the command line; a set's file does not keep this */
 	} * items;
 	size_t count;
 };
+
+static inline bool selector_item_narrows(const struct selector_item *item)
+{
+	return item->kind == SELECT_EXCEPT || item->kind == SELECT_ONLY;
+}
 
 /* What a selector makes of one link. */
 enum selected {
@@ -33,6 +41,9 @@ void selector_free(struct selector *selector);
 
 void selector_drop(struct selector *selector, enum selector_kind kind, const char *word);
 
+/* Puts copies of these items in place of the file's. Returns whether they differ. */
+bool selector_take_from_file(struct selector *selector, const struct selector *fresh);
+
 /* Stops following whichever of its names the link has. */
 void selector_drop_names(struct selector *selector, const struct link *link);
 
@@ -45,6 +56,9 @@ bool selector_matches(const struct selector *selector, enum selector_kind kind, 
 /* Whether it could ever select a link. */
 bool selector_is_open(const struct selector *selector);
 
+/* Whether it has an item that narrows it. */
+bool selector_is_narrowed(const struct selector *selector);
+
 /* Whether `newer` names or matches all that `older` does, in the same words or with --all. */
 bool selector_replaces(const struct selector *newer, const struct selector *older);
 
@@ -52,5 +66,8 @@ bool selector_replaces(const struct selector *newer, const struct selector *olde
 enum selected *selector_apply(const struct selector *selector, const struct inventory *inventory);
 bool *selector_exceptions(const struct selector *selector, const struct inventory *inventory);
 
-/* As on a command line. */
+/* As on a command line, but without what narrows it. */
 void selector_describe(const struct selector *selector, struct string *line);
+
+/* Adds that, as in ", only eth*, except eth1". */
+void selector_describe_limits(const struct selector *selector, struct string *line);

@@ -209,7 +209,7 @@ static int read_mode(const struct setting_spec *spec, const char *value, struct 
 	/* Taking it for `none` would answer on a link that may be meant to stay silent. */
 	if (mode < 0 && value_is_none(value))
 		return fail(error, "this could mean two things: for no fast path, write none; for "
-				   "no answers, leave the link out with --exclude");
+				   "no answers, leave the link out with exclude");
 	return mode;
 }
 
@@ -322,6 +322,16 @@ static int add_hidden(struct draft *draft, const char *value, struct error *erro
 		return fail(error, "more than the limit of %d patterns to hide", HIDE_MAX);
 	snprintf(settings->hide[settings->hide_count++], PATTERN_SIZE, "%s", value);
 	return 0;
+}
+
+/* config_choose_links() takes the values. */
+static int check_choice_of_links(struct draft *draft, const char *value, struct error *error)
+{
+	(void)draft;
+	if (value[0] == '!' || value[0] == '^')
+		return fail(error,
+			    "a pattern can't be negated; list the links to leave out in exclude");
+	return pattern_check(value, error);
 }
 
 static int set_dialect(struct draft *draft, const char *value, struct error *error)

@@ -38,6 +38,11 @@ static inline const struct name *settings_names(const struct settings *settings,
 	return settings->name_count ? settings->names : &hostname->name;
 }
 
+static inline bool settings_hide_links(const struct settings *settings)
+{
+	return settings->hide_count || settings->policy.hide_other_links;
+}
+
 enum setting {
 #define SETTING(id, ...) SETTING_##id,
 #define FIELD(...)
@@ -71,6 +76,8 @@ struct setting_spec {
 	const char *help;
 	const char *implied; /* the value when none is given, or NULL if one is needed */
 	enum list_kind list;
+	bool chooses_links; /* it is about a set of links, so struct settings lacks it */
+	bool obsolete;      /* it is for an old protocol, so the help shows it last */
 
 	/* Either read() gives a number for the member at `offset`, or apply() does it all. */
 	int (*read)(const struct setting_spec *spec, const char *value, struct error *error);

@@ -11,8 +11,10 @@
 #define STAYS_NATIVE "it was native, and leaving may reset the NIC"
 #define SET_NATIVE "set 'mode = native' in the link's section of the configuration file"
 
-const char attachment_direct_notice[] =
-	"attached directly, which shuts other XDP tools out (libxdp 1.5.5 cures that, given a bpffs)";
+#define SHUTS_OTHERS_OUT "a direct attach shuts other XDP tools out"
+#define HOW_TO_SHARE "sharing the hook takes libxdp 1.5.5 and a bpffs"
+
+const char attachment_direct_notice[] = SHUTS_OTHERS_OUT "; " HOW_TO_SHARE;
 
 /* That of native mode depends on the driver. */
 static const char *const costs[MODE_COUNT] = {
@@ -443,22 +445,26 @@ int attachment_step_down(struct attachment *attachment, struct error *error)
 	return 0;
 }
 
-void attachment_describe(const struct attachment *attachment, struct string *line)
+struct string attachment_describe(const struct attachment *attachment, const char *verb)
 {
 	static const char *const ways[METHOD_COUNT] = {
-		[METHOD_DIRECT] = attachment_direct_notice,
-		[METHOD_DISPATCHER] = "under libxdp's dispatcher",
-		[METHOD_TCX] = "through tcx",
-		[METHOD_CLSACT] = "as the last ingress filter",
+		[METHOD_DISPATCHER] = ", under libxdp's dispatcher",
+		[METHOD_TCX] = ", through tcx",
+		[METHOD_CLSACT] = ", as the last ingress filter",
 	};
 	enum hook_method method = attachment->position.method;
+	struct string lines;
 
-	string_set(line, "%s mode (%s)", mode_name(attachment->mode), attachment->reason.text);
-	if (attachment->mode == MODE_NONE)
-		string_append(line, ", ", "from the control plane");
-	if (ways[method])
-		string_append(line, ", ", "%s", ways[method]);
-	string_append(line, "; ", "cost: %s", attachment->cost.text);
+	string_set(&lines, "%s %s mode%s\nreason: %s", verb, mode_name(attachment->mode),
+		   attachment->mode == MODE_NONE ? ", from the control plane" : ways[method] ?: "",
+		   attachment->reason.text);
+	for (const char *cost = attachment->cost.text; *cost; cost += strspn(cost, "; ")) {
+		string_append(&lines, "\n", "cost: %.*s", (int)strcspn(cost, ";"), cost);
+		cost += strcspn(cost, ";");
+	}
+	if (method == METHOD_DIRECT)
+		string_append(&lines, "\n", "cost: " SHUTS_OTHERS_OUT "\nhint: " HOW_TO_SHARE);
 	if (attachment->native_hint.text[0])
-		string_append(line, "; ", "%s", attachment->native_hint.text);
+		string_append(&lines, "\n", "hint: %s", attachment->native_hint.text);
+	return lines;
 }

@@ -51,5 +51,5 @@ int attachment_step_down(struct attachment *attachment, struct error *error);
 /* Says that an XDP program is attached directly, what that does to other tools, and the cure. */
 extern const char attachment_direct_notice[];
 
-/* "MODE mode (REASON)", then how it is attached, its cost and any hint, in one line. */
-void attachment_describe(const struct attachment *attachment, struct string *line);
+/* "VERB MODE mode" and how it is attached. The reason, each cost and each hint get a line. */
+struct string attachment_describe(const struct attachment *attachment, const char *verb);

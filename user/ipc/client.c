@@ -14,6 +14,7 @@
 #include "fastpath/hook.h"
 #include "host/processes.h"
 #include "ipc/strays.h"
+#include "ipc/totals.h"
 
 enum {
 	POLL_MS = 50,
@@ -87,7 +88,7 @@ static void read_output(int fd, struct reload_output *output)
 	       (size = recv(fd, line.text, sizeof(line.text) - 1, 0)) > 0) {
 		line.text[size] = '\0';
 		if (line.text[0] == RELOAD_WARNING)
-			log_warning("%s: %s", output->link, &line.text[1]);
+			log_link(LOG_WARNING, output->link, "%s", &line.text[1]);
 		else if (line.text[0] == RELOAD_NOTE)
 			notes_add(&output->notes, &line.text[1]);
 	}
@@ -170,7 +171,7 @@ static int stop_lost(int link, struct error *error)
 	return result;
 }
 
-static int detach(const struct link_files *files, struct error *error)
+static int detach(struct link_files *files, struct error *error)
 {
 	bool attached = files->attached || lock_holder(files->fd, LOCK_SUPERVISOR);
 	struct hooks hooks = link_files_hooks(files);
@@ -183,7 +184,7 @@ static int detach(const struct link_files *files, struct error *error)
 		link_files_remove(files);
 	if (removed < 0 || client_stop(files, true, error))
 		return -1;
-	link_files_remove(files);
+	totals_retire(files);
 	if (attached && !run_is_deleted(files->fd))
 		log_warning("cannot remove %s, so 'nixdp status' will show its link as dead",
 			    files->paths[FILE_STATE].sun_path);
@@ -193,13 +194,16 @@ static int detach(const struct link_files *files, struct error *error)
 int client_detach(int link, struct error *error)
 {
 	struct link_files files;
-	int result;
+	int result, counters;
 
 	/* Where no file can be made, nobody can be attaching the link either. */
 	if (link_files_acquire(&files, link, error) &&
 	    (!run_has_no_room() || link_files_open(&files, link, error)))
 		return -1;
+	/* The map must outlast the program and the supervisor, until it has been read. */
+	counters = link_files_open_counters(&files);
 	result = detach(&files, error);
+	close_if_open(counters);
 	link_files_close(&files);
 	return result;
 }
@@ -314,7 +318,7 @@ bool client_set_responds(const struct set_file *set)
 	return responds(&wait, &set->control, set->fd, LOCK_SET);
 }
 
-bool client_supervisor_responds(const struct link_files *files)
+static bool supervisor_responds(const struct link_files *files)
 {
 	struct wait wait = wait_for_link(files, TIMEOUT_BRIEF);
 
@@ -329,19 +333,16 @@ void client_close_info(struct info_stream *stream)
 	*stream = (struct info_stream){.fd = -1};
 }
 
-/* With no `wait` it waits for ever. With one, a worker gains no time by sending slowly. */
-static bool read_more(struct info_stream *stream, struct wait *wait)
+bool client_receive(struct info_stream *stream)
 {
 	ssize_t size;
 
-	if (wait ? !has_time(wait) || !await_input(wait, stream->fd)
-		 : !wait_readable(stream->fd, -1))
-		return false;
 	size = recv(stream->fd, stream->buffer + stream->end, stream->capacity - stream->end, 0);
 	stream->end += size > 0 ? (size_t)size : 0;
 	return size > 0;
 }
 
+/* With no `wait` it receives nothing. With one, a worker gains no time by sending slowly. */
 static enum read_result read_line(struct info_stream *stream, enum report_kind kind,
 				  struct wait *wait, json_t **report)
 {
@@ -355,7 +356,8 @@ static enum read_result read_line(struct info_stream *stream, enum report_kind k
 		stream->start = 0;
 		if (stream->end == stream->capacity)
 			return READ_INVALID;
-		if (!read_more(stream, wait))
+		if (!wait || !has_time(wait) || !await_input(wait, stream->fd) ||
+		    !client_receive(stream))
 			return READ_NOTHING;
 	}
 	line = stream->buffer + stream->start;
@@ -377,7 +379,8 @@ static enum read_result ask_once(struct info_stream *stream, const struct link_f
 
 	*stream = (struct info_stream){
 		.fd = control_request(&files->paths[FILE_INFO], OF_WORKER, request, NULL),
-		.buffer = allocate(report_size_max(kind), 1),
+		/* Zeroing it would take longer than the request. */
+		.buffer = allocated(malloc(report_size_max(kind))),
 		.capacity = report_size_max(kind),
 	};
 	result = stream->fd < 0 ? READ_NOTHING : read_line(stream, kind, wait, report);
@@ -437,13 +440,12 @@ static json_t *status_of_failure(enum read_result result)
 			"the control plane has died, so nothing answers; attach again, or detach",
 	};
 
-	return json_pack("{sn sn ss s[s]}", "interface", "ifindex", "health",
-			 result == READ_DEAD ? "dead" : "unresponsive", "warnings", causes[result]);
+	return json_pack("{sn sn sn s[s]}", "interface", "ifindex", "health", "warnings",
+			 causes[result]);
 }
 
 static void note_hung_supervisor(json_t *status)
 {
-	json_object_set_new(status, "health", json_string("unresponsive"));
 	json_array_insert_new(
 		json_object_get(status, "warnings"), 0,
 		json_string("the supervisor is not responding, so it follows no new link "
@@ -464,24 +466,52 @@ static void correct_pids(json_t *status, const struct link_files *files)
 		json_object_set_new(status, "supervisor_pid", json_integer(supervisor));
 }
 
-json_t *client_status(struct link_files *files, const struct link *link)
+/* It comes from root too. */
+static void add_reload(json_t *status, const struct reload_result *reload)
+{
+	struct string warning;
+
+	string_set(&warning, RELOAD_FAILED ": %s", reload->error);
+	json_object_set_new(status, "last_reload",
+			    reload->time ? json_integer(reload->time) : json_null());
+	json_object_set_new(status, "reload_error",
+			    json_text(reload->error[0] ? reload->error : NULL));
+	if (reload->error[0])
+		json_array_append_new(json_object_get(status, "warnings"), json_text(warning.text));
+}
+
+const char *const health_names[HEALTH_COUNT] = {"ok", "inactive", "unresponsive", "dead",
+						"unserved"};
+
+int client_status(struct link_files *files, const struct link *link, enum timeout_length length,
+		  struct link_status *status)
 {
 	struct info_stream stream;
-	json_t *status;
-	enum read_result result =
-		client_open_info(&stream, files, REQUEST_STATUS, TIMEOUT_FULL, &status);
+	json_t *json;
+	enum read_result result = client_open_info(&stream, files, REQUEST_STATUS, length, &json);
 
 	if (result == READ_DETACHED)
-		return NULL;
+		return NOT_ATTACHED;
+	*status = (struct link_status){.health = result == READ_DEAD ? HEALTH_DEAD
+								     : HEALTH_UNRESPONSIVE};
 	if (result == READ_OK) {
 		client_close_info(&stream);
-		correct_pids(status, files);
-		if (!client_supervisor_responds(files))
-			note_hung_supervisor(status);
+		correct_pids(json, files);
+		add_reload(json, &files->record.reload);
+		status->answering = report_says(json, "health", "ok");
+		if (supervisor_responds(files))
+			status->health = status->answering ? HEALTH_OK : HEALTH_INACTIVE;
+		else
+			note_hung_supervisor(json);
 	} else {
-		status = status_of_failure(result);
+		json = status_of_failure(result);
 	}
-	json_object_set_new(status, "interface", json_text(link->name));
-	json_object_set_new(status, "ifindex", json_integer(link->index));
-	return status;
+	/* A pattern takes spare ports and idle bridges too, of which nobody expects an answer. */
+	status->failing = status->health != HEALTH_OK &&
+			  !(status->health == HEALTH_INACTIVE && files->record.by_pattern);
+	json_object_set_new(json, "interface", json_text(link->name));
+	json_object_set_new(json, "ifindex", json_integer(link->index));
+	json_object_set_new(json, "health", json_string(health_names[status->health]));
+	status->json = json;
+	return 0;
 }

@@ -57,7 +57,6 @@ int client_shrink_set(const struct set_file *set, enum request_code request, con
 
 /* Whether the supervisor shows at once that it runs. One that has ended does not hang. */
 bool client_set_responds(const struct set_file *set);
-bool client_supervisor_responds(const struct link_files *files);
 
 /* What came of a request to a worker. */
 enum read_result {
@@ -84,11 +83,32 @@ enum read_result client_open_info(struct info_stream *stream, struct link_files 
 				  json_t **report);
 void client_close_info(struct info_stream *stream);
 
-/* Waits for a monitor's next line. READ_NOTHING means that the worker has hung up. */
+/* For a monitor whose stream is readable. False if the worker has hung up. */
+bool client_receive(struct info_stream *stream);
+
+/* The next line of those received. READ_NOTHING means that there is none yet. */
 enum read_result client_read_event(struct info_stream *stream, json_t **report);
 
-/*
- * One element of `nixdp status --json`, also for a link whose worker does not answer. NULL if
- * it has been detached meanwhile.
- */
-json_t *client_status(struct link_files *files, const struct link *link);
+#define RELOAD_FAILED "the last reload failed, so the old settings stay"
+
+enum link_health {
+	HEALTH_OK,
+	HEALTH_INACTIVE,
+	HEALTH_UNRESPONSIVE,
+	HEALTH_DEAD,
+	HEALTH_UNSERVED, /* a set has failed on it, so it has no status */
+	HEALTH_COUNT,
+};
+
+extern const char *const health_names[HEALTH_COUNT];
+
+struct link_status {
+	json_t *json; /* one element of `nixdp status --json` */
+	enum link_health health;
+	bool answering; /* which it may be while its supervisor hangs */
+	bool failing;   /* somebody expects more of it */
+};
+
+/* Also for a link whose worker does not answer. Returns 0 or NOT_ATTACHED. */
+int client_status(struct link_files *files, const struct link *link, enum timeout_length length,
+		  struct link_status *status);

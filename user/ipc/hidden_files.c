@@ -38,7 +38,7 @@ static glob_t list(const char *pattern)
 	glob_t found = {0};
 
 	string_set(&path, PREFIX "%s", run_cookie(IGNORE_ERROR), pattern);
-	glob(path.text, GLOB_NOSORT | GLOB_BRACE, NULL, &found);
+	glob(path.text, GLOB_NOSORT, NULL, &found);
 	return found;
 }
 
@@ -107,12 +107,10 @@ static bool is_former_name(const char *path)
 
 void hidden_files_sweep(bool former_too)
 {
-	/* The file of set 0 is only a lock. */
-	glob_t hidden = list("h*"), users = list("{[0-9]*.state,s[1-9]*.set}");
+	glob_t hidden = list("h*");
 
-	for (size_t i = 0; i < hidden.gl_pathc && !users.gl_pathc; i++)
+	for (size_t i = 0; i < hidden.gl_pathc; i++)
 		if (former_too || !is_former_name(hidden.gl_pathv[i]))
 			unlink(hidden.gl_pathv[i]);
 	globfree(&hidden);
-	globfree(&users);
 }

@@ -13,8 +13,5 @@ void hidden_file_remove(const struct hidden_link *item);
 /* Adds those that this name hides, each with no generation. */
 void hidden_files_read(struct hidden_links *hidden, const char *name);
 
-/*
- * Removes them, if the namespace has no link's or set's files left. Those for a name that the link
- * has lost must outlast a unit's restart, so only `detach` asks for `former_too`.
- */
+/* Removes them. Those for a name that the link has lost must outlast a unit's restart. */
 void hidden_files_sweep(bool former_too);

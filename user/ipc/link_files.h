@@ -90,7 +90,9 @@ struct record {
 	int32_t worker_pid;
 	uint32_t by_pattern; /* and not by name */
 	struct used_names used_names;
-	uint32_t counters_entry; /* the link's key in that map; since format 3 */
+	uint32_t counters_entry;     /* the link's key in that map; since format 3 */
+	char name[IF_NAMESIZE];      /* that it is served under; likewise */
+	struct reload_result reload; /* likewise */
 };
 
 struct link_files {

@@ -16,6 +16,15 @@
 #include "base/memory.h"
 #include "base/text.h"
 
+struct reload_result reload_result(const struct error *failure)
+{
+	struct reload_result result = {.time = time(NULL)};
+
+	snprintf(result.error, sizeof(result.error), "%.*s", (int)sizeof(result.error) - 1,
+		 failure ? failure->text : "");
+	return result;
+}
+
 int run_cannot_use(const char *path, struct error *error)
 {
 	if (errno == EACCES)
@@ -106,6 +115,23 @@ int run_list(const char *kind, const char *suffix, int **numbers, size_t *count,
 	if (*count)
 		qsort(*numbers, *count, sizeof(**numbers), compare_numbers);
 	return 0;
+}
+
+/* The file of set 0 is only a lock. */
+static bool has_numbered_file(const char *kind, const char *suffix)
+{
+	size_t count;
+	int *numbers;
+	bool found = run_list(kind, suffix, &numbers, &count, IGNORE_ERROR) ||
+		     (count && numbers[count - 1]);
+
+	free(numbers);
+	return found;
+}
+
+bool run_has_users(void)
+{
+	return has_numbered_file("", "state") || has_numbered_file("s", "set");
 }
 
 int run_open(const struct sockaddr_un *path, int flags)

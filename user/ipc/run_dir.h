@@ -17,6 +17,15 @@
 
 #define RUN_DIRECTORY "/run/nixdp"
 
+/* How the last reload of a link or of a set ended. Their files keep it. */
+struct reload_result {
+	int64_t time;    /* in seconds since the epoch; 0 if there has been none */
+	char error[512]; /* empty after a success */
+};
+
+/* Of one that ends now. `failure` may be NULL. */
+struct reload_result reload_result(const struct error *failure);
+
 int run_directory_make(struct error *error);
 
 /* Of the calling process's namespace, or 0 on failure. */
@@ -28,6 +37,9 @@ struct sockaddr_un run_path(uint64_t cookie, const char *kind, int number, const
 /* The numbers of this namespace's files of that kind and suffix, sorted, from grow(). */
 int run_list(const char *kind, const char *suffix, int **numbers, size_t *count,
 	     struct error *error);
+
+/* Whether any link or set of this namespace has files, or that can't be told. */
+bool run_has_users(void);
 
 /* Describes the failure in errno. */
 int run_cannot_use(const char *path, struct error *error);

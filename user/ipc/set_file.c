@@ -13,6 +13,7 @@
 #include "base/memory.h"
 #include "ipc/hidden_files.h"
 #include "ipc/timeout.h"
+#include "ipc/totals.h"
 
 #define KIND "s"
 #define SUFFIX "set"
@@ -30,6 +31,7 @@ static struct set_file name_files(int number)
 		.path = run_path(cookie, KIND, number, SUFFIX),
 		.control = run_path(cookie, KIND, number, "control"),
 		.unserved = run_path(cookie, KIND, number, "unserved"),
+		.reload_path = run_path(cookie, KIND, number, "reload"),
 	};
 }
 
@@ -146,16 +148,45 @@ void set_file_save_unserved(const struct set_file *set, const char *lines)
 	close_if_open(fd);
 }
 
+/* It is written in place, so that a reader never finds it empty. */
+void set_file_save_reload(struct set_file *set, const struct error *failure)
+{
+	int fd = set->fd < 0 ? -1 : run_open(&set->reload_path, O_WRONLY | O_CREAT);
+
+	set->reload = reload_result(failure);
+	if (fd >= 0 && write(fd, &set->reload, sizeof(set->reload)) < 0)
+		unlink(set->reload_path.sun_path);
+	close_if_open(fd);
+}
+
+static void read_reload(struct set_file *set)
+{
+	int fd = run_open(&set->reload_path, O_RDONLY);
+
+	if (fd >= 0 && read(fd, &set->reload, sizeof(set->reload)) != sizeof(set->reload))
+		set->reload = (struct reload_result){0};
+	close_if_open(fd);
+}
+
 void set_file_remove(struct set_file *set)
 {
 	if (set->fd < 0)
 		return;
 	unlink(set->unserved.sun_path);
+	unlink(set->reload_path.sun_path);
 	unlink(set->control.sun_path);
 	unlink(set->path.sun_path);
 	close(set->fd);
 	set->fd = -1;
-	hidden_files_sweep(false);
+	set_files_sweep_shared(false);
+}
+
+void set_files_sweep_shared(bool for_good)
+{
+	if (run_has_users())
+		return;
+	hidden_files_sweep(for_good);
+	totals_forget();
 }
 
 int set_files_list(struct set_file **sets, size_t *count, struct error *error)
@@ -173,6 +204,7 @@ int set_files_list(struct set_file **sets, size_t *count, struct error *error)
 			set.fd = run_open(&set.path, O_RDONLY);
 		if (set.fd >= 0 && lock_holder(set.fd, LOCK_SET)) {
 			read_selector(&set);
+			read_reload(&set);
 			(*sets)[(*count)++] = set;
 		} else if (set.fd >= 0) {
 			close(set.fd);

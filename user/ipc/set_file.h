@@ -16,9 +16,11 @@ enum set_lock {
 struct set_file {
 	int number;
 	int fd;
-	struct selector selector; /* read by set_files_list() */
+	struct selector selector;    /* read by set_files_list() */
+	struct reload_result reload; /* of the files that a new link would get */
 	struct sockaddr_un path;
 	struct sockaddr_un control;
+	struct sockaddr_un reload_path;
 	struct sockaddr_un unserved; /* "INDEX CAUSE" for each link that it failed on */
 };
 
@@ -36,6 +38,7 @@ struct sockaddr_un set_file_path(int number);
 int set_file_create(struct set_file *set, const struct selector *selector, struct error *error);
 int set_file_save(const struct set_file *set, const struct selector *selector, struct error *error);
 void set_file_save_unserved(const struct set_file *set, const char *lines);
+void set_file_save_reload(struct set_file *set, const struct error *failure);
 void set_file_remove(struct set_file *set);
 
 /* This namespace's sets that have another process for their supervisor, oldest first. */
@@ -47,3 +50,6 @@ pid_t set_holder(int number, enum set_lock lock);
 
 /* Removes what dead supervisors have left. The caller has no set, and not set_files_lock(). */
 void set_files_sweep(void);
+
+/* Removes the files that all links and sets share, if none is left. `detach` does it for good. */
+void set_files_sweep_shared(bool for_good);

@@ -318,19 +318,22 @@ int strays_keep_out(const struct link_files *files, struct error *error)
 	return -1;
 }
 
-static void warn_of_link(int index)
+static bool warn_of_link(int index)
 {
 	struct link_files files;
 	struct error error;
 	struct link link;
+	bool found = link_files_open(&files, index, IGNORE_ERROR) == 0 &&
+		     !link_files_is_alive(&files) &&
+		     link_by_index(&link, index, IGNORE_ERROR) == 0 && strays_check(&files, &error);
 
-	if (link_files_open(&files, index, IGNORE_ERROR) == 0 && !link_files_is_alive(&files) &&
-	    link_by_index(&link, index, IGNORE_ERROR) == 0 && strays_check(&files, &error))
-		log_warning("%s: %s", link.name, error.text);
+	if (found)
+		log_link(LOG_WARNING, link.name, "%s", error.text);
 	link_files_close(&files);
+	return found;
 }
 
-bool strays_warn(void)
+bool strays_warn(bool *any)
 {
 	struct error error;
 	bool lost = false;
@@ -345,7 +348,7 @@ bool strays_warn(void)
 			continue;
 		lost |= held->lost;
 		if (held->link)
-			warn_of_link(held->link);
+			*any |= warn_of_link(held->link);
 		else if (held->lost && describe(held, &error))
 			log_warning("%s", error.text);
 	}
@@ -356,7 +359,7 @@ bool strays_warn(void)
 		if (!find_held(signs[i].link))
 			links[count++] = signs[i].link;
 	for (size_t i = 0; i < count; i++)
-		warn_of_link(links[i]);
+		*any |= warn_of_link(links[i]);
 	free(links);
 	return lost;
 }

@@ -25,5 +25,5 @@ int strays_open_lost(int link);
 /* The first lost supervisor, or 0. `fd` gets a file on which it holds `lock`, to be closed. */
 pid_t strays_find_lost(int *fd, int *lock);
 
-/* Logs all strays. Returns whether one is lost. */
-bool strays_warn(void);
+/* Logs all strays, and sets `any` if one has a link. Returns whether one is lost. */
+bool strays_warn(bool *any);

@@ -7,7 +7,7 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-#include "base/clock.h"
+#include "base/loop.h"
 #include "base/memory.h"
 #include "fastpath/hook.h"
 #include "host/link.h"
@@ -15,6 +15,7 @@
 #include "ipc/client.h"
 #include "ipc/link_files.h"
 #include "ipc/strays.h"
+#include "ipc/totals.h"
 
 enum {
 	/* The kernel frees a namespace and its programs a moment after its last user. */
@@ -36,6 +37,7 @@ void sweep_link(int index)
 {
 	struct link_files files;
 	struct hooks hooks;
+	int counters;
 	bool stale = link_files_open(&files, index, IGNORE_ERROR) == 0 && files.fd >= 0 &&
 		     is_stale(&files);
 
@@ -43,12 +45,14 @@ void sweep_link(int index)
 	if (!stale || link_files_try_acquire(&files, index, IGNORE_ERROR))
 		return;
 	hooks = link_files_hooks(&files);
+	counters = link_files_open_counters(&files);
 	if ((!files.attached || is_stale(&files)) && client_stop(&files, true, IGNORE_ERROR) == 0) {
 		hook_forget(&hooks);
 		if (files.attached && !strays_check(&files, IGNORE_ERROR))
 			hook_remove_except(&hooks, 0, IGNORE_ERROR);
-		link_files_remove(&files);
+		totals_retire(&files);
 	}
+	close_if_open(counters);
 	link_files_close(&files);
 }
 

@@ -129,6 +129,32 @@ bool inventory_is_stacked_on(const struct inventory *inventory, const struct lin
 	return false;
 }
 
+static bool is_end_of_guest_link(const struct link *link)
+{
+	/* Open vSwitch does not show which ports a bridge has. */
+	return strcmp(link->kind, "veth") == 0 || strcmp(link->kind, "netkit") == 0 ||
+	       strcmp(link->kind, "openvswitch") == 0 ||
+	       (strcmp(link->kind, "tun") == 0 && link->ethernet);
+}
+
+bool inventory_may_lead_to_guests(const struct inventory *inventory, const struct link *link)
+{
+	bool has_ports = false;
+
+	for (int depth = 0; depth < LINK_STACK_DEPTH_MAX; depth++)
+		link = inventory_link(inventory, link->parent) ?: link;
+	if (strcmp(link->kind, "bridge") != 0)
+		return is_end_of_guest_link(link);
+	for (size_t i = 0; i < inventory->link_count; i++) {
+		if (inventory->links[i].master != link->index)
+			continue;
+		if (is_end_of_guest_link(&inventory->links[i]))
+			return true;
+		has_ports = true;
+	}
+	return !has_ports;
+}
+
 const struct host_address *inventory_addresses(const struct inventory *inventory,
 					       const struct link *link, size_t *count)
 {

@@ -97,6 +97,9 @@ bool inventory_is_port(const struct inventory *inventory, const struct link *lin
 bool inventory_is_stacked_on(const struct inventory *inventory, const struct link *upper,
 			     const struct link *lower);
 
+/* Whether it is a veth, netkit or tap, a switch that has one or is yet to get ports, or on top. */
+bool inventory_may_lead_to_guests(const struct inventory *inventory, const struct link *link);
+
 /* The addresses of one of the inventory's links. */
 const struct host_address *inventory_addresses(const struct inventory *inventory,
 					       const struct link *link, size_t *count);

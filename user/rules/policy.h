@@ -30,6 +30,7 @@ struct policy {
 	unsigned int qtypes; /* bit N allows Qtype N */
 	bool refuse_silently;
 	bool answer_privacy_addresses;
+	bool hide_other_links; /* then a node's `hidden` must flag every link */
 	bool icmp4;
 	enum multicast_policy multicast;
 	const struct dialect *dialect;

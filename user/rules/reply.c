@@ -81,11 +81,14 @@ static void add_own(const struct writer *writer, int family, bool deprecated)
 
 	if (!(writer->scopes & (family == AF_INET ? NI_FLAG_COMPAT : ~NI_FLAG_COMPAT)))
 		return;
-	if (writer->body->flags & NI_FLAG_ALL) {
+	if (!(writer->body->flags & NI_FLAG_ALL)) {
+		end = link + 1;
+	} else if (node->policy->hide_other_links) {
+		link = node->link;
+		end = link + 1;
+	} else {
 		link = node->inventory->links;
 		end = link + node->inventory->link_count;
-	} else {
-		end = link + 1;
 	}
 	for (; link < end && !(writer->body->flags & NI_FLAG_TRUNCATED); link++)
 		if (link == node->link || !node->hidden ||
@@ -99,7 +102,8 @@ static void add_subject(const struct writer *writer)
 
 	if (match->proxied) {
 		for (size_t i = 0; i < match->proxied->address_count; i++)
-			add_address(writer, &match->proxied->addresses[i], NULL);
+			if (!node_hides_address(&writer->book->node, &match->proxied->addresses[i]))
+				add_address(writer, &match->proxied->addresses[i], NULL);
 		return;
 	}
 	if (match->address && match->address->temporary) {

@@ -52,21 +52,25 @@ static bool is_private_group(const struct node *node, const struct address *grou
 	return true;
 }
 
-/* A router has an anycast address in each of its subnets, which would give a hidden one away. */
-static bool is_in_hidden_subnet(const struct node *node, const struct address *address)
+/*
+ * A router has an anycast address in each of its subnets, which would give a hidden one away. The
+ * longest subnet tells whose the address is. One that is in none may be any link's.
+ */
+static bool is_hidden_anycast(const struct node *node, const struct address *address)
 {
-	bool found = false;
+	bool hidden = node->policy->hide_other_links;
+	int longest = -1;
 
 	for (size_t i = 0; node->hidden && i < node->inventory->address_count; i++) {
 		const struct host_address *entry = &node->inventory->addresses[i];
+		int length = (int)entry->subnet.length;
 
-		if (!prefix_contains(&entry->subnet, address))
+		if (length < longest || !prefix_contains(&entry->subnet, address))
 			continue;
-		if (!node_hides(node, entry->link))
-			return false;
-		found = true;
+		hidden = node_hides(node, entry->link) && (hidden || length > longest);
+		longest = length;
 	}
-	return found;
+	return hidden;
 }
 
 static enum ni_outcome check_shared_destination(const struct node *node, const struct query *query,
@@ -75,7 +79,7 @@ static enum ni_outcome check_shared_destination(const struct node *node, const s
 	bool multicast = address_is_multicast(&query->destination);
 
 	if (multicast ? !serves_group(node, &query->destination)
-		      : !anycast || is_in_hidden_subnet(node, &query->destination))
+		      : !anycast || is_hidden_anycast(node, &query->destination))
 		return NI_BAD_DESTINATION;
 	if (multicast && is_private_group(node, &query->destination))
 		return NI_PRIVATE_ADDRESS;
@@ -112,8 +116,7 @@ static enum ni_outcome check_subject(const struct node *node, const struct query
 			match->link = inventory_link(node->inventory, match->address->link);
 		if (match->address || address_equal(address, &query->destination))
 			return NI_ANSWERED;
-		/* A hosts file that serves as the proxy file may list a hidden address. */
-		if (!inventory_find(node->inventory, address, node->link->index))
+		if (!node_hides_address(node, address))
 			match->proxied = proxy_find_address(node->proxy, address);
 		break;
 	}

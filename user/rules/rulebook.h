@@ -33,6 +33,13 @@ static inline const struct host_address *node_find(const struct node *node,
 	return inventory_find_visible(node->inventory, node->hidden, address, node->link->index);
 }
 
+/* A hosts file that serves as the proxy file may list such an address of the host's own. */
+static inline bool node_hides_address(const struct node *node, const struct address *address)
+{
+	return node->hidden && inventory_find(node->inventory, address, node->link->index) &&
+	       !node_find(node, address);
+}
+
 struct rulebook {
 	struct node node;
 	struct access ipv6_access;

@@ -396,6 +396,7 @@ static int save_record(struct handover *next, struct error *error)
 
 	if (served->named || served->link.up)
 		used_names_add(&record->used_names, served->link.name);
+	memcpy(record->name, served->link.name, sizeof(record->name));
 	record->link_serial = link_serial(&served->link);
 	record->counters_map = counters_id(next->counters);
 	record->counters_entry = next->entry;

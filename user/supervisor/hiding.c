@@ -8,14 +8,17 @@
 #include "host/link.h"
 #include "ipc/hidden_files.h"
 
-static void track(void *context, const char *name)
+static void track(struct common *common, const char *name)
 {
-	struct common *common = context;
-
 	if (!hidden_links_track(&common->hidden, name))
 		return;
 	hidden_files_read(&common->hidden, name);
 	hidden_links_look(&common->hidden, &common->links, name);
+}
+
+static void track_value(void *common, const struct assignment *item)
+{
+	track(common, item->value);
 }
 
 static void tell(struct worker_process *worker, const struct hidden_link *item)
@@ -32,8 +35,9 @@ static void share(struct common *common, struct hidden_link *item)
 	item->shared = true;
 	item->serial = link_serial(link) ?: item->serial;
 	if (hidden_file_save(item, &error))
-		log_warning("%s: a later attach will not know that it had the name %s: %s",
-			    link->name, item->name, error.text);
+		log_link(LOG_WARNING, link->name,
+			 "a later attach will not know that it had the name %s: %s", item->name,
+			 error.text);
 	LIST_FOREACH (worker, &common->workers.list, others)
 		tell(worker, item);
 }
@@ -73,7 +77,7 @@ void hiding_update(struct common *common)
 	size_t kept = 0;
 
 	/* Any section counts, since its link may come only after the hidden one is renamed. */
-	config_visit(common->profiles.config, SETTING_HIDE, track, common);
+	config_visit(common->profiles.config, SETTING_HIDE, track_value, common);
 	if (common->hidden_as_of != watcher_rebuilds(common->watcher))
 		for (size_t i = 0; i < hidden->name_count; i++)
 			hidden_links_look(hidden, &common->links, hidden->names[i]);

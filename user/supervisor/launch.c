@@ -19,6 +19,10 @@
 #include "supervisor/supervisor.h"
 #include "supervisor/tasks.h"
 
+enum {
+	LINKS_NAMED_MAX = 40,
+};
+
 /* A link that was named and exists. */
 struct target {
 	struct link link;
@@ -99,7 +103,7 @@ static int check_selector(struct set *set, struct error *error)
 		const struct selector_item *item = &set->selector.items[i];
 		struct profile *profile;
 
-		if (item->kind == SELECT_EXCEPT)
+		if (selector_item_narrows(item))
 			continue;
 		profile = check_settings(
 			set,
@@ -137,24 +141,56 @@ static int check(struct start *start, struct error *error)
 	return check_selector(start->set, error);
 }
 
-void launch_print(const char *interface, const char *verb, const struct string *description)
+void launch_print(struct messages *messages)
 {
 	char safe[TEXT_ESCAPED_SIZE(STRING_SIZE)];
 
-	printf("%s: %s ", text_escape(safe, sizeof(safe), interface, strlen(interface)), verb);
-	puts(text_escape(safe, sizeof(safe), description->text, strlen(description->text)));
+	for (size_t i = 0; i < messages->count; i++) {
+		struct string links = message_links(&messages->items[i], LINKS_NAMED_MAX);
+		const char *lead = links.text[0] ? ": " : "";
+		char *rest = messages->items[i].text;
+
+		fputs(text_escape(safe, sizeof(safe), links.text, strlen(links.text)), stdout);
+		for (const char *line; (line = strsep(&rest, "\n")); lead = "  ")
+			printf("%s%s\n", lead, text_escape(safe, sizeof(safe), line, strlen(line)));
+	}
 	fflush(stdout);
+	messages_free(messages);
 }
 
-static void announce(struct served_link *served, const struct warnings *warnings)
+static void welcome(struct served_link *served, const struct warnings *warnings)
 {
-	struct string line;
-
 	supervisor_watch(served);
-	attachment_describe(&served->facts->attachment, &line);
-	launch_print(served->link.name, served_verb(served), &line);
 	for (size_t i = 0; i < warnings->count; i++)
-		log_warning("%s: %s", served->link.name, warnings->items[i].text);
+		log_link(LOG_WARNING, served->link.name, "%s", warnings->items[i].text);
+}
+
+/* Of the links that are to stay. Where only some in a mode answer, the warnings tell which. */
+static void print_modes(const struct set *set)
+{
+	bool answering[MODE_COUNT] = {0}, inactive[MODE_COUNT] = {0};
+	struct messages modes = {0};
+	struct string words;
+
+	for (size_t i = 0; i < set->served_count; i++)
+		(set->served[i]->inactive ? inactive
+					  : answering)[set->served[i]->facts->attachment.mode] =
+			true;
+	for (size_t i = 0; i < set->served_count; i++) {
+		const struct served_link *served = set->served[i];
+		const struct attachment *attachment = &served->facts->attachment;
+		bool mixed = answering[attachment->mode] && inactive[attachment->mode];
+
+		if (!served->tasks[TASK_DETACH])
+			messages_add(&modes, LOG_INFO, served->link.name,
+				     attachment_describe(attachment, mixed ? "attached in"
+									   : served_verb(served))
+					     .text);
+	}
+	selector_describe(&set->selector, &words);
+	if (!set->served_count && words.text[0])
+		messages_add(&modes, LOG_INFO, words.text, "waiting for a link to serve");
+	launch_print(&modes);
 }
 
 /* A takeover can't be undone, so after the first it is better to finish, if that can be done. */
@@ -184,10 +220,10 @@ static int serve_targets(const struct start *start, bool attached)
 		if (is_interrupted(start))
 			return -1;
 		if (set_serve(start->set, link, true, true, &served, &warnings, &error)) {
-			log_error("%s: %s", link->name, error.text);
+			log_link(LOG_ERR, link->name, "%s", error.text);
 			return -1;
 		}
-		announce(served, &warnings);
+		welcome(served, &warnings);
 	}
 	return 0;
 }
@@ -216,7 +252,7 @@ static int serve_matches(const struct start *start)
 			return -1;
 		served = set_try(set, &set->candidates[failures], true, &warnings);
 		if (served)
-			announce(served, &warnings);
+			welcome(served, &warnings);
 		else
 			failures++;
 	}
@@ -242,8 +278,8 @@ static void replace_older_sets(const struct set *set)
 	for (size_t i = 0; i < set->candidate_count; i++)
 		if (set->candidates[i].held &&
 		    !link_files_peek(set->candidates[i].link.index).served)
-			log_warning("%s: not served, now that the earlier set has ended",
-				    set->candidates[i].link.name);
+			log_link(LOG_WARNING, set->candidates[i].link.name,
+				 "not served, now that the earlier set has ended");
 }
 
 /* One that was attached before keeps its new settings, unless it would end with this process. */
@@ -263,6 +299,7 @@ static void print_notes(struct set *set)
 	set_note_selection(set, &notes);
 	for (size_t i = 0; i < set->served_count; i++)
 		set_note_link(set, set->served[i], &notes);
+	set->told_of_guests = notes_have(&notes, note_on_guests);
 	notes_log(&notes);
 	notes_free(&notes);
 }
@@ -271,17 +308,16 @@ static void print_notes(struct set *set)
 static int serve(const struct start *start)
 {
 	struct set *set = start->set;
-	struct string line;
 
 	set_review(set);
 	set->common.link_count += start->target_count;
-	if (serve_named(start) || serve_matches(start) || supervisor_has_lost_worker())
+	if (serve_named(start) || serve_matches(start) || supervisor_has_lost_worker()) {
+		undo(start);
+		print_modes(set);
 		return -1;
-	replace_older_sets(set);
-	if (!set->served_count) {
-		selector_describe(&set->selector, &line);
-		launch_print(line.text, "waiting", &(struct string){"for a link to serve"});
 	}
+	replace_older_sets(set);
+	print_modes(set);
 	print_notes(set);
 	supervisor_settle();
 	return supervisor_has_lost_worker() || supervisor_is_told_to_stop() ? -1 : 0;
@@ -315,8 +351,10 @@ static struct start_report start_up(struct launch *launch, int command)
 	if (lock < 0 || supervisor_register(&error)) {
 		log_error("%s", error.text);
 	} else {
+		log_hold();
 		report.status = serve(&start) ? give_up(&start) : EXIT_SUCCESS;
 		supervisor_finish_start();
+		log_flush();
 		report.stays = !supervisor_is_done();
 		/* No failure, since that would say that the host does not answer. */
 		if (descriptors_flush_output(&error))
@@ -331,8 +369,10 @@ static struct start_report start_up(struct launch *launch, int command)
 	if (report.stays && !launch->foreground) {
 		log_to_syslog();
 		process_leave_streams();
+		log_hold();
 		for (size_t i = 0; i < start.set->served_count; i++)
 			served_log_mode(start.set->served[i], NULL, NULL);
+		log_flush();
 	}
 	return report;
 }

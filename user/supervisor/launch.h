@@ -2,6 +2,7 @@
 /* Starting a supervisor on a set of links. */
 #pragma once
 
+#include "base/messages.h"
 #include "config/config.h"
 #include "config/selector.h"
 
@@ -17,5 +18,5 @@ struct launch {
 /* Prints its own messages, and returns the exit status. */
 int launch(struct launch *launch);
 
-/* Prints "INTERFACE: VERB DESCRIPTION", escaped. */
-void launch_print(const char *interface, const char *verb, const struct string *description);
+/* Prints each behind its links, escaped and with its further lines indented, and frees them. */
+void launch_print(struct messages *messages);

@@ -10,6 +10,7 @@
 #include "fastpath/hook.h"
 #include "fastpath/xdp_hook.h"
 #include "host/link.h"
+#include "ipc/totals.h"
 
 enum {
 	HOST_LIFETIME_MS = 5000,
@@ -169,7 +170,7 @@ int served_remove(struct served_link *served, struct error *error)
 	if (removed < 0)
 		return -1;
 	xdp_hook_forget(hooks.link);
-	link_files_remove(&served->files);
+	totals_retire(&served->files);
 	return 0;
 }
 

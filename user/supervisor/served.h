@@ -26,7 +26,7 @@ struct common {
 
 	struct hidden_links hidden;
 	uint64_t hidden_as_of; /* by watcher_rebuilds() */
-	bool excludes;         /* its selector has exceptions */
+	bool excludes;         /* its selector leaves links out by their names */
 
 	struct inventory host;
 	uint64_t host_as_of_ms;

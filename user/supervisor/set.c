@@ -213,7 +213,6 @@ void set_review(struct set *set)
 	if (set->common.stale || set->reviewed_as_of == set->common.link_changes)
 		return;
 	set->reviewed_as_of = set->common.link_changes;
-	set->common.excludes = selector_has(&set->selector, SELECT_EXCEPT, NULL);
 	review(set);
 }
 
@@ -259,6 +258,7 @@ int set_serve(struct set *set, const struct link *link, bool named, bool take_ov
 	}
 	*served = served_new(&set->common, link, &files, named);
 	(*served)->sign = sign;
+	(*served)->files.record.reload = set->file.reload;
 	if (begin(*served, warnings, error)) {
 		struct hooks hooks = link_files_hooks(&(*served)->files);
 
@@ -329,8 +329,8 @@ static void note_failure(struct set *set, struct candidate *candidate, uint64_t 
 {
 	candidate->held = link_files_peek(candidate->link.index).served;
 	if (!candidate->cause || strcmp(candidate->cause, error->text) != 0)
-		log_warning("%s: not %s: %s", candidate->link.name,
-			    candidate->held ? "taken over" : "served", error->text);
+		log_link(LOG_WARNING, candidate->link.name, "not %s: %s",
+			 candidate->held ? "taken over" : "served", error->text);
 	free(candidate->cause);
 	candidate->cause = duplicate(error->text);
 	candidate->state = CANDIDATE_FAILED;
@@ -364,6 +364,29 @@ struct served_link *set_try(struct set *set, struct candidate *candidate, bool t
 	return result ? NULL : served;
 }
 
+static void choose_links(struct set *set)
+{
+	bool excluded = set->common.excludes;
+	struct error error;
+
+	if (!config_choose_links(set->common.profiles.config, &set->selector))
+		return;
+	if (set_file_save(&set->file, &set->selector, &error))
+		log_warning("%s", error.text);
+	set->common.excludes = selector_is_narrowed(&set->selector);
+	set->reviewed_as_of = 0;
+	/* From now on, a worker must hold its answers back when a link is renamed. */
+	for (size_t i = 0; i < set->served_count && set->common.excludes && !excluded; i++)
+		served_tell_facts(set->served[i], set->served[i]->facts, false);
+}
+
+void set_end_reload(struct set *set, const struct error *failure)
+{
+	set_file_save_reload(&set->file, failure);
+	if (!failure)
+		choose_links(set);
+}
+
 static int check_config(struct set *set, struct error *error)
 {
 	struct profile *profile = profile_get(&set->common.profiles, NULL, error), *next;
@@ -383,6 +406,7 @@ int set_reload(struct set *set, struct error *error)
 	int result = profiles_read(&set->common.profiles, error) ? -1 : check_config(set, error);
 
 	profiles_end_read(&set->common.profiles, !result);
+	set_end_reload(set, result ? error : NULL);
 	hiding_update(&set->common);
 	return result;
 }
@@ -414,7 +438,7 @@ void set_close(struct set *set, bool all)
 }
 
 static void add_notes(struct set *set, const struct link_names *link, const struct profile *profile,
-		      struct notes *notes)
+		      bool by_pattern, struct notes *notes)
 {
 	struct common *common = &set->common;
 	const struct inventory *host =
@@ -428,6 +452,7 @@ static void add_notes(struct set *set, const struct link_names *link, const stru
 			.link = link,
 			.host = host ? host : &common->links,
 			.proxied_nodes = profile->proxy ? profile->proxy->nodes : 0,
+			.by_pattern = by_pattern,
 			.alone = set->served_count == 1 && !selector_is_open(&set->selector),
 			.hidden = &common->hidden,
 		},
@@ -438,7 +463,8 @@ void set_note_link(struct set *set, const struct served_link *served, struct not
 {
 	const struct link_names names = served_names(served);
 
-	add_notes(set, &names, served->profile, notes);
+	if (!served->tasks[TASK_DETACH])
+		add_notes(set, &names, served->profile, !served->named, notes);
 }
 
 static void note_absent_link(struct set *set, const struct link_names *link, struct notes *notes)
@@ -446,7 +472,7 @@ static void note_absent_link(struct set *set, const struct link_names *link, str
 	struct profile *profile = profile_get(&set->common.profiles, link, IGNORE_ERROR);
 
 	if (profile)
-		add_notes(set, link, profile, notes);
+		add_notes(set, link, profile, false, notes);
 	profile_put(profile);
 }
 
@@ -458,7 +484,7 @@ void set_note_selection(struct set *set, struct notes *notes)
 
 		if (item->kind == SELECT_NAME && !link_index(item->word))
 			note_absent_link(set, &(struct link_names){.name = item->word}, notes);
-		else if (item->kind != SELECT_NAME && item->kind != SELECT_EXCEPT &&
+		else if (item->kind != SELECT_NAME && !selector_item_narrows(item) &&
 			 !set->served_count)
 			note_absent_link(set, NULL, notes);
 	}

@@ -33,6 +33,7 @@ struct set {
 	size_t candidate_count;
 	uint64_t reviewed_as_of; /* by the link changes; 0 makes a review due */
 	uint64_t rebuilds;       /* by watcher_rebuilds() */
+	bool told_of_guests;
 };
 
 struct served_link *set_find(const struct set *set, int index);
@@ -59,6 +60,9 @@ struct served_link *set_try(struct set *set, struct candidate *candidate, bool t
 
 /* Reads the files for the links to come, unless they are bad for one that it serves. */
 int set_reload(struct set *set, struct error *error);
+
+/* After a reading of the files. It keeps the outcome, and the choice of links that was accepted. */
+void set_end_reload(struct set *set, const struct error *failure);
 
 /* Does without a pattern, or stops waiting for a link, whatever selected that. */
 void set_drop_word(struct set *set, enum selector_kind kind, const char *word);

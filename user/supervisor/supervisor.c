@@ -14,6 +14,7 @@
 enum {
 	LOCK_RETRY_MS = 20,
 	TICK_MS = 500,
+	LOG_HOLD_MAX_MS = 10000,
 };
 
 static struct {
@@ -23,6 +24,7 @@ static struct {
 	uint64_t groups_as_of; /* by the link changes */
 	int *closers;          /* connections that wait for links to be detached */
 	size_t closer_count;
+	uint64_t log_held_since_ms, last_reload_ms;
 	bool worked; /* since memory was last trimmed */
 	bool stopping;
 	bool worker_died;   /* a worker with links has ended */
@@ -69,11 +71,11 @@ static void detach(struct served_link *served)
 	struct error error;
 
 	if (served_remove(served, &error)) {
-		log_error("%s: no longer answering, but not detached: %s", served->link.name,
-			  error.text);
+		log_link(LOG_ERR, served->link.name, "no longer answering, but not detached: %s",
+			 error.text);
 		self.status = EXIT_FAILURE;
 	} else {
-		log_info("%s: detached", served->link.name);
+		log_link(LOG_INFO, served->link.name, "detached");
 	}
 	drop_link(served, false);
 }
@@ -85,7 +87,7 @@ static void yield_links(void)
 
 		if (!lock_holder(served->files.fd, LOCK_WANTED))
 			continue;
-		log_info("%s: stopped by another nixdp command", served->link.name);
+		log_link(LOG_INFO, served->link.name, "stopped by another nixdp command");
 		set_busy(true);
 		served_yield(served);
 		drop_link(served, true);
@@ -101,6 +103,23 @@ static enum task first_task(struct served_link *served)
 	while (task < TASK_COUNT && !served->tasks[task])
 		task++;
 	return task == TASK_DETACH || !served->missing_since_ms ? task : TASK_COUNT;
+}
+
+/* A reload comes link by link, and most links have the same to say. */
+static void hold_log(void)
+{
+	log_hold();
+	self.last_reload_ms = clock_ms();
+	self.log_held_since_ms = self.log_held_since_ms ?: self.last_reload_ms;
+}
+
+static void release_log(void)
+{
+	if (clock_ms() - self.last_reload_ms < TICK_MS / 2 &&
+	    clock_ms() - self.log_held_since_ms < LOG_HOLD_MAX_MS)
+		return;
+	log_flush();
+	self.log_held_since_ms = 0;
 }
 
 /*
@@ -122,6 +141,8 @@ static bool do_task(bool *blocked)
 		}
 		set_busy(true);
 		served->tasks[task] = false;
+		if (task == TASK_RELOAD)
+			hold_log();
 		if (task == TASK_DETACH) {
 			detach(served);
 		} else {
@@ -132,6 +153,20 @@ static bool do_task(bool *blocked)
 		return true;
 	}
 	return false;
+}
+
+/* A host that had no guest at the start would otherwise never hear of this. */
+static void tell_of_guests(const struct served_link *served)
+{
+	struct notes notes = {0};
+
+	if (self.set.told_of_guests)
+		return;
+	set_note_link(&self.set, served, &notes);
+	self.set.told_of_guests = notes_have(&notes, note_on_guests);
+	if (self.set.told_of_guests)
+		log_link(LOG_INFO, NULL, "note: %s", note_on_guests);
+	notes_free(&notes);
 }
 
 static void try_candidate(struct candidate *candidate)
@@ -145,6 +180,7 @@ static void try_candidate(struct candidate *candidate)
 	if (served) {
 		supervisor_watch(served);
 		served_log_mode(served, NULL, &warnings);
+		tell_of_guests(served);
 	}
 }
 
@@ -218,15 +254,17 @@ static void on_tick(evutil_socket_t fd, short what, void *context)
 			tasks_check(self.set.served[i]);
 	}
 	self.worked |= self.set.common.host.links != NULL;
+	release_log();
 	on_work(fd, what, context);
 	timer_set(self.tick, clock_ms() + TICK_MS);
 }
 
-/* Links that had failed have had their new try on return. */
+/* Links that had failed, or that the file now chooses, have had their try on return. */
 static int reload_set(struct error *error)
 {
 	struct set *set = &self.set;
 
+	hold_log();
 	set_busy(true);
 	if (set_reload(set, error)) {
 		set_busy(false);
@@ -236,7 +274,7 @@ static int reload_set(struct error *error)
 	for (size_t i = set->candidate_count; i-- > 0;) {
 		struct candidate *candidate = &set->candidates[i];
 
-		if (candidate->state != CANDIDATE_FAILED)
+		if (candidate->state == CANDIDATE_GIVEN_UP)
 			continue;
 		candidate->failed_as_of = candidate->backoff_ms = 0;
 		try_candidate(candidate);
@@ -268,6 +306,7 @@ static void on_signals(evutil_socket_t fd, short what, void *context)
 			yield_links();
 		} else {
 			self.stopping = true;
+			hold_log();
 			set_close(&self.set, true);
 		}
 	}
@@ -389,6 +428,8 @@ struct set *supervisor_open(const struct flags *flags, struct selector *selector
 	self.set.file.fd = -1;
 	if (common_open(common, flags, error))
 		return NULL;
+	config_choose_links(common->profiles.config, &self.set.selector);
+	common->excludes = selector_is_narrowed(&self.set.selector);
 	common->workers.listen = on_event;
 	self.work = evtimer_new(common->loop, on_work, NULL);
 	self.tick = evtimer_new(common->loop, on_tick, NULL);
@@ -493,5 +534,6 @@ int supervisor_run(void)
 	timer_set(self.tick, clock_ms() + TICK_MS);
 	while (!supervisor_is_done())
 		run_once();
+	log_flush();
 	return self.worker_died ? EXIT_FAILURE : self.status;
 }

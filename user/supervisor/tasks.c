@@ -109,11 +109,19 @@ void served_log_mode(const struct served_link *served, const char *event,
 {
 	const struct attachment *attachment = &served->facts->attachment;
 
-	log_info("%s: %s%s%s %s mode (%s)", served->link.name, event ? event : "",
+	log_link(LOG_INFO, served->link.name, "%s%s%s %s mode (%s)", event ? event : "",
 		 event ? "; " : "", served_verb(served), mode_name(attachment->mode),
 		 attachment->reason.text);
 	for (size_t i = 0; warnings && i < warnings->count; i++)
-		log_warning("%s: %s", served->link.name, warnings->items[i].text);
+		log_link(LOG_WARNING, served->link.name, "%s", warnings->items[i].text);
+}
+
+static void save_record(struct served_link *served)
+{
+	struct error error;
+
+	if (link_files_save_record(&served->files, &error))
+		log_link(LOG_WARNING, served->link.name, "%s", error.text);
 }
 
 static void reload(struct set *set, struct served_link *served)
@@ -123,16 +131,21 @@ static void reload(struct set *set, struct served_link *served)
 	struct notes notes = {0};
 	struct warnings warnings;
 	struct error error;
-	bool failed = profiles_read(profiles, &error) ||
-		      !(profile = served_get_profile(served, &error)) ||
+	bool unread = profiles_read(profiles, &error);
+	bool failed = unread || !(profile = served_get_profile(served, &error)) ||
 		      handover(served, profile, ON_RELOAD, &warnings, &error);
 
 	profiles_end_read(profiles, !failed);
 	profile_put(profile);
+	served->files.record.reload = reload_result(failed ? &error : NULL);
+	save_record(served);
+	/* Any other failure is this link's alone. */
+	if (unread || !failed)
+		set_end_reload(set, failed ? &error : NULL);
 	if (failed) {
-		log_warning("%s: %s; %s", served->link.name, error.text,
-			    served->facts->settings_failure.text[0] ? "still not answering"
-								    : "the old settings stay");
+		log_link(LOG_WARNING, served->link.name, "%s; %s", error.text,
+			 served->facts->settings_failure.text[0] ? "still not answering"
+								 : "the old settings stay");
 	} else {
 		served_log_mode(served, "reloaded", &warnings);
 		set_note_selection(set, &notes);
@@ -151,7 +164,6 @@ static void follow_rename(struct served_link *served)
 	struct profile *profile = served_get_profile(served, failure);
 	bool same = profile == served->profile;
 	struct warnings warnings;
-	struct error error;
 
 	if (profile && !same && handover(served, profile, ON_RENAME, &warnings, failure) == 0) {
 		served_log_mode(served, "its names have changed", &warnings);
@@ -162,12 +174,12 @@ static void follow_rename(struct served_link *served)
 			error_prefix(
 				failure,
 				"not answering until 'nixdp reload' can apply the settings for its new names");
-			log_warning("%s: %s", served->link.name, failure->text);
+			log_link(LOG_WARNING, served->link.name, "%s", failure->text);
 		}
 		served->names = served->names_read;
 		served_tell_facts(served, &facts, false);
-		if (link_files_save_record(&served->files, &error))
-			log_warning("%s: %s", served->link.name, error.text);
+		memcpy(served->files.record.name, served->link.name, IF_NAMESIZE);
+		save_record(served);
 	}
 	profile_put(profile);
 }
@@ -178,7 +190,7 @@ static void hand_over_again(struct served_link *served, enum trigger trigger, co
 	struct error error;
 
 	if (handover(served, served->profile, trigger, &warnings, &error))
-		log_warning("%s: cannot %s: %s", served->link.name, purpose, error.text);
+		log_link(LOG_WARNING, served->link.name, "cannot %s: %s", purpose, error.text);
 	else if (trigger == ON_LINK_CHANGE)
 		served_log_mode(served, "the link has changed", &warnings);
 }
@@ -195,11 +207,11 @@ static void fix_hook(struct served_link *served)
 		return;
 	if (state == TC_GONE) {
 		position->method = METHOD_NONE;
-		log_warning("%s: someone has removed the program", served->link.name);
+		log_link(LOG_WARNING, served->link.name, "someone has removed the program");
 	} else if (state == TC_NEW_COMPANY) {
 		position->has_company = !position->has_company;
 	} else if (hook_move_last(&hooks, served->program, position, &error)) {
-		log_warning("%s: %s", served->link.name, error.text);
+		log_link(LOG_WARNING, served->link.name, "%s", error.text);
 	}
 	served_tell_facts(served, &facts, false);
 }
@@ -217,7 +229,6 @@ void task_run(struct set *set, struct served_link *served, enum task task)
 		hand_over_again(served, ON_RESYNC, "restore its state after lost news");
 		break;
 	case TASK_REPLAN:
-
 		hand_over_again(served, ON_LINK_CHANGE, "change the mode");
 		break;
 	case TASK_GROW:

@@ -189,7 +189,7 @@ static void profile_copy_refresh(struct profile_copy *profile, struct host_state
 {
 	if (profile->names_as_of != host->name_changes)
 		adopt_names(profile, host);
-	if (profile->settings.hide_count && profile->hidden_as_of != host->changes)
+	if (settings_hide_links(&profile->settings) && profile->hidden_as_of != host->changes)
 		find_hidden(profile, host);
 }
 

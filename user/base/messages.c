@@ -1,0 +1,90 @@
+// SPDX-License-Identifier: MIT
+#include "base/messages.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#include "base/memory.h"
+
+#define AROUND_A_WORD " \n',;:()"
+
+static struct string without_name(const char *text, const char *name)
+{
+	struct string form = {""};
+
+	while (*text) {
+		size_t word = strcspn(text, AROUND_A_WORD), length = word ? word : 1;
+
+		if (name && strlen(name) == word && strncmp(text, name, word) == 0)
+			string_append(&form, "", "IFACE");
+		else
+			string_append(&form, "", "%.*s", (int)length, text);
+		text += length;
+	}
+	return form;
+}
+
+static void add_link(struct message *message, const char *link)
+{
+	for (size_t i = 0; i < message->link_count; i++)
+		if (strcmp(message->links[i], link) == 0)
+			return;
+	message->links = grow(message->links, message->link_count, sizeof(*message->links));
+	message->links[message->link_count++] = duplicate(link);
+}
+
+/* A name in a text that several links share is not each one's own, so it must stay. */
+static bool takes(struct message *message, const char *text, const char *form)
+{
+	if (strcmp(message->text, text) == 0 || strcmp(message->text, form) == 0)
+		return true;
+	if (message->link_count != 1 || strcmp(message->form, form) != 0)
+		return false;
+	free(message->text);
+	message->text = duplicate(form);
+	return true;
+}
+
+void messages_add(struct messages *messages, int priority, const char *link, const char *text)
+{
+	struct string form = without_name(text, link);
+	size_t at = 0;
+
+	while (at < messages->count && (messages->items[at].priority != priority ||
+					!takes(&messages->items[at], text, form.text)))
+		at++;
+	if (at == messages->count) {
+		struct message new = {priority, duplicate(text), .form = duplicate(form.text)};
+
+		messages->items = grow(messages->items, messages->count, sizeof(new));
+		messages->items[messages->count++] = new;
+	}
+	if (link)
+		add_link(&messages->items[at], link);
+}
+
+void messages_free(struct messages *messages)
+{
+	for (size_t i = 0; i < messages->count; i++) {
+		struct message *message = &messages->items[i];
+
+		while (message->link_count)
+			free(message->links[--message->link_count]);
+		free(message->links);
+		free(message->text);
+		free(message->form);
+	}
+	free(messages->items);
+	*messages = (struct messages){0};
+}
+
+struct string message_links(const struct message *message, size_t most)
+{
+	struct string list = {""};
+
+	for (size_t i = 0; i < message->link_count && i < most; i++)
+		string_append(&list, ", ", "%s", message->links[i]);
+	if (message->link_count > most)
+		string_append(&list, " ", "and %zu more", message->link_count - most);
+	return list;
+}
