@@ -24,3 +24,9 @@ def paragraphs(output):
 def without_guest_note(errors):
     """A test's links are veths, so a pattern that takes one draws this."""
     return re.sub(r"nixdp: note: guests and containers .*\n", "", errors)
+
+
+def metrics(host, *arguments):
+    lines = host.nixdp("stats", "--prometheus", *arguments).stdout.splitlines()
+    return {series: int(value) for series, value in (line.split() for line in lines
+                                                     if line[0] != "#")}

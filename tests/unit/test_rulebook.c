@@ -59,6 +59,22 @@ static void a_hidden_links_addresses_count_on_that_link_alone(void **state)
 	assert_lists("2001:db8:1::1 2001:db8:5::1", IPV6, .flags = G, .subject = "2001:db8:5::1");
 }
 
+static void a_hidden_subnet_within_a_visible_one_has_no_anycast(void **state)
+{
+	(void)state;
+	sample_add_address(&node, ETH0, "2001:db8::1/32");
+	sample_add_address(&node, ETH1, "2001:db8:1::1/64");
+	node.hidden[ETH1 - LO] = true;
+	assert_outcome(NI_BAD_DESTINATION, NOOP, .to = "2001:db8:1::", .anycast = true);
+	assert_outcome(NI_ANSWERED, NOOP, .to = "2001:db8::", .anycast = true);
+	assert_outcome(NI_ANSWERED, NOOP, .to = "fd00::", .anycast = true);
+
+	node.policy.hide_other_links = true;
+	memset(node.hidden, true, sizeof(node.hidden));
+	assert_outcome(NI_ANSWERED, NOOP, .to = "2001:db8::", .anycast = true);
+	assert_outcome(NI_BAD_DESTINATION, NOOP, .to = "fd00::", .anycast = true);
+}
+
 static void only_link_scope_groups_are_served(void **state)
 {
 	(void)state;
@@ -282,6 +298,7 @@ int main(void)
 		NODE_TEST(checks_run_in_order),
 		NODE_TEST(destination_is_any_usable_address_of_the_node),
 		NODE_TEST(a_hidden_links_addresses_count_on_that_link_alone),
+		NODE_TEST(a_hidden_subnet_within_a_visible_one_has_no_anycast),
 		NODE_TEST(only_link_scope_groups_are_served),
 		NODE_TEST(multicast_policy_narrows_the_groups),
 		NODE_TEST(names_with_one_first_label_share_their_groups),

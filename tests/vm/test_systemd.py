@@ -159,6 +159,11 @@ def test_one_service_serves_every_link(machine):
     machine.write("/etc/nixdp.conf", "name = second\n")
     machine.run("systemctl reload nixdp")
     assert " second" in name_heard(machine)
+    machine.write("/etc/nixdp.conf", "interfaces = new*\n")
+    machine.run("systemctl reload nixdp")
+    assert set(statuses(machine)) == {"new0"}
+    (total,) = json.loads(machine.run("nixdp stats --total --json").stdout)
+    assert total["xdp"]["name"]["answered"] == 1
     machine.run("ip link delete new0; systemctl stop nixdp")
     assert machine.run("systemctl show --value -p Result nixdp").stdout == "success\n"
     assert_detached(machine)

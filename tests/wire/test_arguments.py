@@ -40,7 +40,6 @@ MISTAKES = [
     ("attach eth0 eth0:1 --check", FAILED, "'eth0:1': no link's name holds a space, '/' or ':'"),
     ("attach '' --check", FAILED, "'': expected a link's name or a pattern, of 1 to 127 bytes"),
     ("--json status", USAGE, "a command must come before --json"),
-    ("monitor eth0 eth1", USAGE, "name one interface, not both 'eth0' and 'eth1'"),
     ("scan eth0 eth1", USAGE, "name one interface, not both 'eth0' and 'eth1'"),
     ("resolve a b", USAGE, "give one name, not both 'a' and 'b'"),
     ("query -t name ipv6 a", USAGE, "give one address, group or name, not both 'ipv6' and 'a'"),

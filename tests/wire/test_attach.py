@@ -119,8 +119,7 @@ def test_detach_ends_a_foreground_instance(server):
 
 def test_several_interfaces_at_once(lab, server):
     lab.spare_link(server, "eth1")
-    lines = server.nixdp("attach", "eth0", "eth1").stdout.splitlines()
-    assert [line.split(":")[0] for line in lines] == ["eth0", "eth1"]
+    assert server.nixdp("attach", "eth0", "eth1").stdout.startswith("eth0, eth1: answering in tc")
     assert len(tc_programs(server)) == len(tc_programs(server, "eth1")) == 1
     server.nixdp("detach", "eth0", "eth1")
     assert_nothing_left(server, "eth0")

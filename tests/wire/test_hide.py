@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: MIT
-"""--hide: the addresses of some links stay out of replies on the others."""
+"""--hide and --other-links: the addresses of some links stay out of replies on the others."""
 
 import contextlib
 import signal
@@ -32,14 +32,40 @@ def assert_lists(responder, ipv6, ipv4):
                           flags=flags)
 
 
-def test_they_are_no_list_entry_subject_or_destination(responder, probe, docker):
-    responder.attach("--hide", "docker*", "--icmp4")
-    assert responder.status()["policy"]["hide"] == ["docker*"]
+@pytest.mark.parametrize("flag, value, policy", [("--hide", "docker*", (["docker*"], "show")),
+                                                 ("--other-links", "hide", ([], "hide"))])
+def test_they_are_no_list_entry_subject_or_destination(responder, probe, docker, flag, value,
+                                                       policy):
+    responder.attach(flag, value, "--icmp4")
+    assert tuple(map(responder.status()["policy"].get, ["hide", "other_links"])) == policy
     assert_lists(responder, ["2001:db8::1"], ["192.0.2.1"])
     for subject in HIDDEN6, HIDDEN4:
         responder.ignores(probe.query(NAME, subject), "foreign_subject")
     responder.ignores(probe.query(NOOP, dst=HIDDEN6), "bad_destination")
     responder.ignores(probe.domain_request("192.0.2.2", HIDDEN4), "bad_destination")
+
+
+def test_each_link_of_a_set_tells_only_its_own(lab, server, probe, docker, mode):
+    server.path(CONFIG).write_text("other-links = hide\n[eth0]\nother-links = show\n")
+    server.nixdp("attach", "--all", "--mode", mode, "--multicast-delay", 0)
+    ours, theirs = lab.connect(server, lab.host("pod"), ("veth7", "eth0"))
+    ours.add_address("10.7.0.1/24")
+    wait_until_served(server, "eth0", "docker0", "veth7")
+    guest = Responder(docker, mode)
+    assert_lists(guest, [HIDDEN6], [HIDDEN4])
+    assert_lists(Responder(Probe(theirs, ours), mode), [], ["10.7.0.1"])
+    for fields in {}, {"dst": "ff02::1"}:
+        reply = guest.ask(docker.query(IPV4, "web1", flags=A, **fields), By.CONTROL)
+        assert reply.data == address_list(HIDDEN4)
+    guest.ignores(docker.query(NAME, "192.0.2.1"), "foreign_subject")
+    assert len(probe.ask(probe.query(IPV4, flags=A)).data) == len(address_list(*[HIDDEN4] * 3))
+
+
+@pytest.mark.parametrize("flags", [("--hide", "docker0"), ("--other-links", "hide")])
+def test_a_proxy_file_does_not_give_them_away(server, probe, docker, flags):
+    server.path("/etc/proxied").write_text(f"{HIDDEN4} gateway\n192.0.2.9 gateway\n")
+    server.attach("--proxy", "/etc/proxied", *flags)
+    assert probe.ask(probe.query(IPV4, "gateway")).data == address_list("192.0.2.9")
 
 
 def test_an_alternative_name_hides_as_soon_as_it_is_given(server, responder, probe, docker):
@@ -55,7 +81,9 @@ def test_on_their_own_link_they_count(docker, mode):
     responder.answers(docker.query(NAME, dst=HIDDEN6), ttl() + dns_name("web1"))
 
 
-def test_they_are_no_source_of_a_reply_and_their_subnet_has_no_anycast(server, probe, docker):
+@pytest.mark.parametrize("flags", [("--hide", "docker0"), ("--other-links", "hide")])
+def test_they_are_no_source_of_a_reply_and_their_subnet_has_no_anycast(server, probe, docker,
+                                                                       flags):
     server.sysctl("net/ipv6/conf/all/forwarding", 1)
     server.ip("address delete 2001:db8::1/64 dev eth0", "route add 2001:db8::/64 dev eth0")
     responder = Responder(probe, "tc")
@@ -64,7 +92,7 @@ def test_they_are_no_source_of_a_reply_and_their_subnet_has_no_anycast(server, p
     responder.attach("--allow", "2001:db8::/64")
     responder.answers(to_all, by=By.CONTROL, src=HIDDEN6)
     responder.answers(anycast, by=By.CONTROL, src="fe80::1")
-    responder.attach("--allow", "2001:db8::/64", "--hide", "docker0")
+    responder.attach("--allow", "2001:db8::/64", *flags)
     responder.answers(to_all, by=By.CONTROL, src="fe80::1")
     responder.ignores(anycast, "bad_destination")
 
@@ -230,6 +258,7 @@ def test_the_next_link_with_its_index_is_not_hidden(server, probe, dual_stack, d
 
 def test_links_that_come_and_go_do_not_fill_the_run_directory(server):
     server.attach("--hide", "secret")
+    server.nixdp("reload")
     files = len(run_time_files(server))
     for _ in range(4):
         add_links(server, "secret")

@@ -53,7 +53,7 @@ def test_a_bridge_or_a_macvlan(server, ports, kind, asked, used):
 @pytest.mark.parametrize("kind", ["bridge", "macvlan"])
 def test_a_bare_attach_answers_ping_in_the_kernel(server, client, ports, kind):
     upper = stack(ports, "upper", kind)
-    assert f"({kind} devices have no native XDP)" in server.attach(interface="upper").stdout
+    assert f"{kind} devices have no native XDP\n" in server.attach(interface="upper").stdout
     assert_ping_is_answered_in_the_kernel(upper, client)
     server.nixdp("detach", "upper")
     assert_nothing_left(server, "upper")

@@ -102,6 +102,15 @@ def test_the_example_has_each_key_and_true_defaults(share, tmp_path):
     run(NIXDP, "attach", "--check", "--config", tmp_path / "nixdp.conf")
 
 
+def test_the_examples_hypervisor_section_hides_all_but_on_one_link(share, server):
+    example = (share / "doc/nixdp/examples/nixdp.conf").read_text().partition("For a hypervisor")[2]
+    server.path("/etc/nixdp.conf").write_text("".join(re.findall(r"^#([a-z[].*\n)", example, re.M)))
+    server.ip("link add mgmt0 type bridge")
+    assert "note" not in server.nixdp("attach", "--all").stderr
+    assert {name: status["policy"]["other_links"] for name, status in server.served().items()} == {
+        "eth0": "hide", "mgmt0": "show"}
+
+
 def fill_template(directory, entry, marker):
     (directory / "settings.def").write_text(entry)
     return subprocess.run(["awk", "-f", ROOT / "tools/packaging/settings.awk", "settings.def", "-"],

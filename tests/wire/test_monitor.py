@@ -10,10 +10,12 @@ import pytest
 
 from lib.frames import G, IPV6, NAME, NOOP
 from lib.host import NIXDP
+from lib.instance import pids, send_signal
 from lib.maps import link_state
 from lib.probe import Probe
 from lib.responder import UNLIMITED
-from lib.wait import wait_for, wait_until_equal
+from lib.sets import add_links
+from lib.wait import TIMEOUT, wait_for, wait_until_equal
 
 
 def watch(server, *options, interface="eth0"):
@@ -135,3 +137,51 @@ def test_monitors_are_limited_and_leave_room_for_status(server):
     result = server.nixdp("monitor", "eth0", check=False)
     assert result.returncode == 1 and "too many monitors" in result.stderr
     assert server.status()["health"] == "ok"
+
+
+def test_with_no_link_it_follows_all_and_names_each(lab, server, client, probe):
+    server.nixdp("attach", "--all")
+    monitor = server.spawn(NIXDP, "monitor")
+    assert monitor.stderr.readline() == "nixdp: eth0: watching\n"
+    later = Probe(*reversed(lab.connect(server, client, ("eth1", "eth1"))))
+    assert monitor.stderr.readline() == "nixdp: eth1: watching\n"
+    for each in later, probe:
+        each.ask(each.query(NAME, "web1"))
+        assert monitor.stdout.readline().split()[1:4] == [each.target.name, "control",
+                                                          each.port.link_local]
+    server.nixdp("detach", "eth0")
+    assert monitor.stderr.readline() == "nixdp: eth0: detached\n"
+    server.nixdp("attach", "--all")
+    wait_for(lambda: probe.ask(probe.query(NOOP)) and is_watched(server), "it to come back")
+    server.nixdp("detach", "--all")
+    assert monitor.wait(TIMEOUT) == 0
+
+
+def test_a_pattern_waits_for_its_links_and_shows_no_others(lab, server, client, probe):
+    server.nixdp("attach", "--all")
+    monitor = server.spawn(NIXDP, "monitor", "wan*", "--json")
+    assert "waiting" in monitor.stderr.readline()
+    wan = Probe(*reversed(lab.connect(server, client, ("wan0", "wan0"))))
+    assert monitor.stderr.readline() == "nixdp: wan0: watching\n"
+    for each in probe, wan:
+        each.ask(each.query(NAME, "web1"))
+    assert next_event(monitor)["interface"] == "wan0"
+
+
+def test_one_control_plane_that_dies_does_not_end_it(server, probe):
+    add_links(server, "br0", "br1")
+    server.attach()
+    server.nixdp("attach", "br0", "br1")
+    monitor = server.spawn(NIXDP, "monitor", "--json")
+    assert monitor.stderr.readline() == "nixdp: eth0, br0, br1: watching\n"
+    send_signal(signal.SIGKILL, pids(server, "br0")["supervisor"])
+    assert "has died" in monitor.stderr.readline()
+    probe.ask(probe.query(NOOP))
+    assert next_event(monitor)["interface"] == "eth0"
+    server.nixdp("detach", "eth0")
+    assert monitor.wait(TIMEOUT) == 1
+
+
+def test_with_nothing_attached_it_says_so(server):
+    result = server.nixdp("monitor", check=False)
+    assert (result.returncode, result.stderr) == (1, "nixdp: no interface is attached\n")

@@ -9,7 +9,7 @@ import pytest
 from lib.host import NIXDP
 from lib.instance import (assert_answers, assert_nothing_left, open_files, pids, process_status,
                           send_signal)
-from lib.sets import add_links
+from lib.sets import add_links, paragraphs
 from lib.wait import TIMEOUT, wait_for
 
 ROUNDS, POLLS = 15, 20
@@ -73,7 +73,7 @@ def test_detach_all_during_a_second_attach_leaves_no_link(server):
     send_signal(signal.SIGCONT, *held)
     assert finish(detach) == ("", "", 0)
     output, _, status = finish(attach)
-    assert (output.count("answering"), status) == (6, 0)
+    assert (len(paragraphs(output)), status) == (6, 0)
     assert_nothing_left(server)
 
 
@@ -86,7 +86,8 @@ def test_an_interrupted_attach_is_undone(server, arguments):
     if "--foreground" not in arguments:
         wait_for(lambda: command not in server.processes(), "the command to end")
     send_signal(signal.SIGCONT, *held)
-    assert finish(attach)[0].count("answering") == 1
+    output, errors, _ = finish(attach)
+    assert output == "" and "nixdp: br0: detached\n" in errors
     assert_nothing_left(server, "br0")
 
 

@@ -7,6 +7,8 @@ import re
 from lib.frames import A, IPV4, NAME, address_list, dns_name, ttl
 from lib.host import NIXDP, ROOT
 from lib.maps import map_ids
+from lib.probe import Probe
+from lib.wait import wait_for, wait_until_equal
 
 MAPS = (ROOT / "docs/maps.md").read_text()
 SECURITY = (ROOT / "docs/security.md").read_text()
@@ -52,6 +54,27 @@ def test_the_readme_shows_a_real_view(lab):
     printed = re.search(r"name ni_view\n(.*?)```", (ROOT / "README.md").read_text(), re.S)[1]
     output = shell(host, f"bpftool map dump id {map_ids(host)['ni_view']}")
     assert re.fullmatch(as_pattern(printed), output), output
+
+
+def test_the_readme_shows_a_real_host(lab):
+    host, neighbour = lab.host("hv1", "127.0.1.1 hv1.example.org hv1\n"), lab.host("neighbour")
+    uplink = Probe(*reversed(lab.connect(host, neighbour)))
+    host.ip("link add virbr0 up type bridge", "link add eth1 type veth peer name veth1",
+            f"link add vnet0 up master virbr0 type veth peer name guest netns {neighbour.pid}",
+            "address add fe80::7/64 dev virbr0 nodad")
+    neighbour.ip("link set guest up", "address add fe80::8/64 dev guest nodad")
+    section = (ROOT / "README.md").read_text().partition("## Run it on a host")[2]
+    host.path("/etc/nixdp.conf").write_text(first_block("ini", section))
+    wait_for(lambda: not neighbour.run("ping", "-c1", "-W1", "fe80::7%guest",
+                                       check=False).returncode)
+    assert "note" not in host.nixdp("attach", "--all").stderr
+    for _ in range(2):
+        uplink.ask(uplink.query(NAME))
+    neighbour.run("ping", "-c1", "-Nname", "fe80::7%guest")
+    sessions = re.findall(r"^# (nixdp .*)\n((?:[^#].*\n|\n)*)", first_block("console", section), re.M)
+    assert len(sessions) == 2
+    for command, printed in sessions:
+        wait_until_equal(lambda: shell(host, command + " || true"), printed)
 
 
 def test_every_map_is_explained(server, hook):

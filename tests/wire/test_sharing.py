@@ -397,7 +397,8 @@ def test_counts_survive_every_change_of_mode(server, ports, wire):
 
 def test_a_reused_entry_has_no_counts_and_no_debts_and_nothing_piles_up(server, wire):
     def holdings():
-        return len(run_time_files(server)), entries(server), {
+        files = [path for path in run_time_files(server) if path.suffix != ".departed"]
+        return len(files), entries(server), {
             role: (lasting_descriptors(server, pid),
                    len(re.findall("bpf-map|/run/nixdp", Path(f"/proc/{pid}/maps").read_text())))
             for role, pid in pids(server).items()}

@@ -36,12 +36,15 @@ static void add_link(struct message *message, const char *link)
 /* A name in a text that several links share is not each one's own, so it must stay. */
 static bool takes(struct message *message, const char *text, const char *form)
 {
+	char *named;
+
 	if (strcmp(message->text, text) == 0 || strcmp(message->text, form) == 0)
 		return true;
 	if (message->link_count != 1 || strcmp(message->form, form) != 0)
 		return false;
-	free(message->text);
+	named = message->text;
 	message->text = duplicate(form);
+	free(named);
 	return true;
 }
 

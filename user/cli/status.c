@@ -71,7 +71,7 @@ static void count_answers(struct link_files *files, struct status_row *row)
 				 *ni_counter(&control, kind, NI_ANSWERED);
 }
 
-/* Asking about each of a thousand links takes too long, and of such a one only the count gains. */
+/* A thousand links take too long. One of a pattern can't fail while its processes are sound. */
 static bool may_skip(const struct reader *reader, const struct link_files *files)
 {
 	return reader->form == FORM_CHECK && clock_ms() - reader->started_ms >= HURRY_AFTER_MS &&
@@ -178,7 +178,7 @@ static int show(struct link_selection *selection, enum form form)
 /* --check */
 
 struct verdict {
-	bool passed;
+	int status;
 	struct string text;
 };
 
@@ -198,12 +198,10 @@ static struct verdict judge(struct link_selection *selection)
 {
 	struct reader reader = {.form = FORM_CHECK, .started_ms = clock_ms()};
 	const struct host_status *host = &reader.host;
-	struct verdict verdict = {0};
+	struct verdict verdict = {EXIT_FAILURE, {""}};
 	struct messages failing = {0};
-	int status;
+	int status = read_host(&reader, selection);
 
-	log_to_function(keep_complaint);
-	status = read_host(&reader, selection);
 	for (const struct status_row *row = host->rows; row < host->rows + host->count; row++)
 		if (row->status.failing)
 			messages_add(&failing, 0, row->link.name, health_names[row->status.health]);
@@ -212,7 +210,8 @@ static struct verdict judge(struct link_selection *selection)
 			      message_links(&failing.items[i], LINKS_NAMED_MAX).text,
 			      failing.items[i].link_count > 1 ? "are" : "is",
 			      failing.items[i].text);
-	verdict.passed = !failing.count && status == EXIT_SUCCESS && host->by_health[HEALTH_OK];
+	if (!failing.count && status == EXIT_SUCCESS && host->by_health[HEALTH_OK])
+		verdict.status = EXIT_SUCCESS;
 	if (!failing.count && status != EXIT_SUCCESS)
 		verdict.text = first_complaint;
 	else if (!host->count)
@@ -231,9 +230,10 @@ static struct verdict judge(struct link_selection *selection)
 }
 
 /* A child does the work, since no signal ends a wait for the kernel's lock on all links. */
-static struct verdict judge_in_time(struct link_selection *selection)
+static struct verdict judge_in_time(int argc, char **argv)
 {
-	struct verdict verdict = {0};
+	struct verdict verdict = {EXIT_FAILURE, {""}};
+	struct link_selection selection = {0};
 	struct error error;
 	pid_t child = -1;
 	int ends[2];
@@ -246,7 +246,10 @@ static struct verdict judge_in_time(struct link_selection *selection)
 	if (!child) {
 		close(ends[0]);
 		process_leave_streams();
-		verdict = judge(selection);
+		log_to_function(keep_complaint);
+		verdict = selection_parse(&selection, argc, argv) == GO_ON
+				  ? judge(&selection)
+				  : (struct verdict){EXIT_USAGE, first_complaint};
 		_exit(write(ends[1], &verdict, sizeof(verdict)) < 0);
 	}
 	close(ends[1]);
@@ -254,21 +257,25 @@ static struct verdict judge_in_time(struct link_selection *selection)
 		string_set(&verdict.text, "no result within %d ms; 'nixdp status' waits longer",
 			   CHECK_MS);
 	else if (read(ends[0], &verdict, sizeof(verdict)) != sizeof(verdict))
-		verdict = (struct verdict){false, {"the check ended with no result"}};
+		verdict = (struct verdict){EXIT_FAILURE, {"the check ended with no result"}};
 	kill(child, SIGKILL);
 	waitpid(child, NULL, wait_readable(ends[0], KILL_MS) ? 0 : WNOHANG);
 	close(ends[0]);
 	return verdict;
 }
 
-static int check(struct link_selection *selection)
+static int check(int argc, char **argv)
 {
-	struct verdict verdict = judge_in_time(selection);
+	struct verdict verdict = judge_in_time(argc, argv);
 	char safe[TEXT_ESCAPED_SIZE(STRING_SIZE)];
 
-	printf("%s: %s\n", verdict.passed ? "ok" : "failing",
-	       text_escape(safe, sizeof(safe), verdict.text.text, strlen(verdict.text.text)));
-	return verdict.passed ? EXIT_SUCCESS : EXIT_FAILURE;
+	if (verdict.status == EXIT_USAGE)
+		log_error("%s", verdict.text.text);
+	else
+		printf("%s: %s\n", verdict.status == EXIT_SUCCESS ? "ok" : "failing",
+		       text_escape(safe, sizeof(safe), verdict.text.text,
+				   strlen(verdict.text.text)));
+	return verdict.status;
 }
 
 int command_status(int argc, char **argv)
@@ -288,10 +295,10 @@ int command_status(int argc, char **argv)
 	if (checks && (json || verbose))
 		return usage_error(argv[0], "--check prints one line, so it takes no %s",
 				   json ? "--json" : "--verbose");
+	if (checks)
+		return check(argc, argv);
 	status = selection_parse(&selection, argc, argv);
-	if (status == GO_ON && checks)
-		status = check(&selection);
-	else if (status == GO_ON)
+	if (status == GO_ON)
 		status = show(&selection, json ? FORM_JSON : verbose ? FORM_DETAIL : FORM_BY_COUNT);
 	selector_free(&selection.patterns);
 	return status;

@@ -83,7 +83,7 @@ static void add_own(const struct writer *writer, int family, bool deprecated)
 		return;
 	if (!(writer->body->flags & NI_FLAG_ALL)) {
 		end = link + 1;
-	} else if (node->policy->hide_other_links) {
+	} else if (node->hidden && node->policy->hide_other_links) {
 		link = node->link;
 		end = link + 1;
 	} else {

@@ -1,0 +1,190 @@
+# SPDX-License-Identifier: MIT
+"""The keys `interfaces` and `exclude`, and what `attach` and `reload` say about many links."""
+
+import re
+import signal
+
+import pytest
+
+from lib.host import NIXDP
+from lib.instance import assert_answers, assert_nothing_left, pids, program_id, wait_until_served
+from lib.sets import CONFIG, add_links, names_of, paragraphs
+from lib.wait import TIMEOUT, wait_for
+
+VETHS = [f"veth{number}" for number in range(30)]
+GUESTS = "note: guests and containers"
+
+
+def add_veths(server, client, up):
+    server.ip(*(f"link add {name} type veth peer name {name} netns {client.pid}" for name in VETHS))
+    for host in server, client:
+        host.ip("link set lo up", *(f"link set {name} up" for name in up))
+
+
+@pytest.mark.parametrize("config, flags, expected", [
+    ("interfaces = eth*, wan0", [], {"eth0", "eth1", "wan0"}),
+    ("interfaces = eth*\nInterfaces = uplink\nexclude = eth1", [], {"eth0", "wan0"}),
+    ("[global]\nexclude = eth? br0", [], {"wan0"}),
+    ("interfaces = ALL\nexclude = none", [], {"eth0", "eth1", "wan0", "br0"}),
+    ("interfaces = *\nexclude = eth0", ["--exclude", "br*"], {"eth1", "wan0"}),
+    ("interfaces = lo, port0, br0", [], {"lo", "br0"})])
+def test_the_keys_choose_what_all_serves(server, config, flags, expected):
+    add_links(server, "eth1", "wan0", "br0")
+    server.ip("link property add dev wan0 altname uplink",
+              "link add port0 master br0 type veth peer name port1", "link set port1 master br0")
+    server.path(CONFIG).write_text(config)
+    assert set(paragraphs(server.nixdp("attach", "--check", "--all", *flags).stdout)) == expected
+    server.nixdp("attach", "--all", *flags)
+    assert set(server.served()) == expected
+
+
+def test_a_reload_has_applied_them_when_it_returns(server, probe):
+    add_links(server, "br0", "br1")
+    server.nixdp("attach", "--all")
+    before = pids(server), program_id(server)
+    for config, expected in (("exclude = br*", {"eth0"}), ("exclude = br1", {"eth0", "br0"}),
+                             ("interfaces = eth0 br1", {"eth0", "br1"}),
+                             ("", {"eth0", "br0", "br1"})):
+        server.path(CONFIG).write_text(config)
+        server.nixdp("reload")
+        assert set(server.served()) == expected
+        assert {name for name in ("eth0", "br0", "br1") if program_id(server, name)} == expected
+    assert (pids(server), program_id(server)) == before
+    assert_answers(probe)
+
+
+def test_they_hold_for_later_links_and_outlast_a_bad_file(server):
+    server.path(CONFIG).write_text("interfaces = wan*\nexclude = wan9\n")
+    assert "waiting for a link" in server.nixdp("attach", "--all").stdout
+    server.path(CONFIG).write_text("interfaces = all\ncolour = red\n")
+    server.nixdp("reload", check=False)
+    add_links(server, "lan0", "wan9", "wan0")
+    wait_until_served(server, "wan0")
+    server.path(CONFIG).write_text("exclude = wan*\n")
+    server.run("kill", f"-{signal.SIGHUP:d}", pids(server, "wan0")["supervisor"])
+    wait_until_served(server, "eth0", "lan0")
+    server.nixdp("detach", "--all")
+    assert_nothing_left(server)
+
+
+def test_a_name_in_exclude_holds_through_a_rename(server):
+    add_links(server, "secret")
+    server.nixdp("attach", "--all")
+    server.path(CONFIG).write_text("exclude = secret\n")
+    server.nixdp("reload")
+    server.ip("link set secret down", "link set secret name lan7", "link set lan7 up")
+    assert "by a former name" in server.nixdp("reload").stderr
+    assert set(server.served()) == {"eth0"}
+
+
+def test_an_earlier_set_keeps_what_the_keys_leave_out(server):
+    server.nixdp("attach", "wan*", "--name", "wan", "--config", "/dev/null")
+    server.path(CONFIG).write_text("interfaces = eth*\n")
+    server.nixdp("attach", "--all")
+    add_links(server, "wan0")
+    wait_until_served(server, "eth0", "wan0")
+    assert names_of(server) == {"eth0": "web1", "wan0": "wan"}
+
+
+@pytest.mark.parametrize("config, words", [
+    ("[eth0]\nexclude = br*", ":2: 'exclude = br*': this key chooses links"),
+    ("interfaces = * !veth*", "can't be negated"), ("exclude = eth[0", "no ']'"),
+    ("interfaces =", "a value is missing"),
+    ("exclude = " + " ".join(f"a{number}" for number in range(257)), "limit of 256")])
+def test_a_bad_choice_is_an_error(server, config, words):
+    server.path(CONFIG).write_text(config)
+    result = server.nixdp("attach", "--all", check=False)
+    assert result.returncode == 1 and words in result.stderr
+    assert_nothing_left(server)
+
+
+@pytest.mark.parametrize("config, selection, words", [
+    ("exclude = vteh*", "--all", "'exclude = vteh*': no link matches"),
+    ("interfaces = eth0 eht1", "--all", "'interfaces = eht1': no link matches"),
+    ("exclude = eth*", "eth0", "holds only for --all"),
+    ("exclude = eth0", "e*", "holds only for --all")])
+def test_a_choice_with_no_effect_gets_a_note(server, config, selection, words):
+    server.path(CONFIG).write_text(config)
+    for command in ["attach", "--check", selection], ["attach", selection], ["reload"]:
+        assert server.nixdp(*command).stderr.count(words) == 1
+    assert set(server.served()) == {"eth0"}
+
+
+@pytest.mark.parametrize("up", [VETHS, [], VETHS[::2]], ids=["up", "down", "mixed"])
+@pytest.mark.parametrize("options", [[], ["--check"]], ids=["attach", "check"])
+def test_thirty_veths_take_under_150_words(server, client, up, options):
+    add_veths(server, client, up)
+    result = server.nixdp("attach", "veth*", *options)
+    assert len((result.stdout + result.stderr).split()) < 150
+    assert list(paragraphs(result.stdout)) == VETHS and result.stdout.count("reason:") == 1
+    assert result.stderr.count("the link is down") == (up != VETHS)
+    assert (": answering in" in result.stdout) <= (up == VETHS)
+
+
+def test_an_error_is_said_once(server, client, tmp_path):
+    add_veths(server, client, VETHS)
+    add_links(server, "br0", "br1")
+    server.path(CONFIG).write_text("[br*]\nmode = native\n")
+    log = tmp_path / "log"
+    with log.open("w") as errors:
+        daemon = server.spawn(NIXDP, "attach", "--all", "--foreground", stderr=errors)
+    wait_for(lambda: "br0, br1: not served" in log.read_text(), "the start")
+    assert log.read_text().count("no native XDP") == 1
+
+    server.path(CONFIG).write_text("colour = red\n")
+    daemon.send_signal(signal.SIGHUP)
+    wait_for(lambda: "and 21 more: " + CONFIG in log.read_text(), "the complaint")
+    assert log.read_text().count("unknown key") == 1
+    result = server.nixdp("reload", check=False)
+    assert re.match(rf"nixdp: eth0, veth0, .* and 21 more: {CONFIG}:1: ", result.stderr)
+    assert (result.returncode, result.stderr.count("unknown key")) == (1, 1)
+
+
+def test_reload_takes_patterns(server):
+    add_links(server, "br0", "br1")
+    server.nixdp("attach", "e*", "b*", "wan*")
+    server.path(CONFIG).write_text("name = new\n")
+    server.nixdp("reload", "br*", "wan*")
+    assert names_of(server) == {"eth0": "web1", "br0": "new", "br1": "new"}
+
+
+@pytest.mark.parametrize("command", ["status", "stats", "reload", "monitor"])
+def test_a_pattern_that_is_bad_or_matches_nothing_is_an_error(server, command):
+    server.attach()
+    for word, status, words in ("x*", 1, "x*: no such interface is attached"), ("e[", 2, "no ']'"):
+        result = server.nixdp(command, word, check=False)
+        assert (result.returncode, result.stdout) == (status, "") and words in result.stderr
+
+
+@pytest.mark.parametrize("links", [
+    ["link add g0 type veth peer name peer0"], ["tuntap add g0 mode tap"],
+    ["link add g0 type bridge"],
+    ["link add g0 type bridge", "tuntap add vnet0 mode tap", "link set vnet0 master g0"]],
+    ids=["veth", "tap", "empty-bridge", "bridge"])
+def test_links_to_guests_draw_one_note(server, links):
+    server.ip(*links, "link add g1 type bridge")
+    assert GUESTS not in server.nixdp("attach", "--check", "g0").stderr
+    assert GUESTS in server.nixdp("attach", "--check", "g[0]").stderr
+    for command in ["attach", "--check", "--all"], ["attach", "--all"], ["reload"]:
+        errors = server.nixdp(*command).stderr
+        assert errors.count(GUESTS) == 1 and "other-links = hide" in errors
+
+
+@pytest.mark.parametrize("config, noted", [
+    ("other-links = hide", False), ("other-links = show", False), ("qtypes = name", False),
+    ("deny = fe80::/10", False), ("hide = mgmt0", False), ("hide = *", False),
+    ("exclude = eth*", False), ("hide = eth*", True), ("deny = fe80::2", True),
+    ("[mgmt0]\nother-links = hide", True)])
+def test_what_restricts_the_guests_ends_the_note(server, config, noted):
+    server.ip("tuntap add mgmt0 mode tun")
+    server.path(CONFIG).write_text(config)
+    assert (GUESTS in server.nixdp("attach", "--all").stderr) == noted
+
+
+def test_the_first_guest_that_comes_later_draws_the_note(server):
+    daemon = server.spawn(NIXDP, "attach", "br*", "--foreground")
+    assert "waiting" in daemon.stdout.readline()
+    add_links(server, "br0", "br1")
+    wait_until_served(server, "br0", "br1")
+    daemon.terminate()
+    assert daemon.communicate(timeout=TIMEOUT)[1].count(GUESTS) == 1
