@@ -148,6 +148,15 @@ def test_reload_takes_patterns(server):
     assert names_of(server) == {"eth0": "web1", "br0": "new", "br1": "new"}
 
 
+def test_a_reload_by_pattern_tries_a_link_that_had_failed(server):
+    add_links(server, "br0")
+    server.path(CONFIG).write_text("[br0]\nmode = native\n")
+    server.nixdp("attach", "--all")
+    server.path(CONFIG).unlink()
+    server.nixdp("reload", "br*")
+    assert set(server.served()) == {"eth0", "br0"}
+
+
 @pytest.mark.parametrize("command", ["status", "stats", "reload", "monitor"])
 def test_a_pattern_that_is_bad_or_matches_nothing_is_an_error(server, command):
     server.attach()

@@ -71,7 +71,8 @@ def test_the_readme_shows_a_real_host(lab):
     for _ in range(2):
         uplink.ask(uplink.query(NAME))
     neighbour.run("ping", "-c1", "-Nname", "fe80::7%guest")
-    sessions = re.findall(r"^# (nixdp .*)\n((?:[^#].*\n|\n)*)", first_block("console", section), re.M)
+    sessions = re.findall(r"^# (nixdp .*)\n((?:[^#].*\n|\n)*)", first_block("console", section),
+                          re.M)
     assert len(sessions) == 2
     for command, printed in sessions:
         wait_until_equal(lambda: shell(host, command + " || true"), printed)

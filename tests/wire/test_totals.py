@@ -87,7 +87,7 @@ def test_a_link_that_leaves_stays_in_the_sum(lab, server, pod, hook, way):
     WAYS_OUT[way](server, lab)
     assert total(server) == total(server, "veth*") == (1, 1)
     wait_until_served(server, "eth0")
-    assert (total(server), total(server, "veth*"), total(server, "eth*")) == ((1, 1), (1, 1), (0, 0))
+    assert [total(server, pattern) for pattern in ("*", "veth*", "eth*")] == [(1, 1)] * 2 + [(0, 0)]
     server.nixdp("attach", "--all", "--exclude", "old*")
     assert total(server) == (1, 1)
     server.nixdp("detach", "--all")
@@ -172,7 +172,8 @@ def test_the_alerts_fire_on_what_nixdp_prints(server, tmp_path):
         return {"interval": "1m",
                 "input_series": [{"series": name, "values": each} for name, each in series.items()],
                 "promql_expr_test": [{
-                    "expr": 'count by (alertname) (ALERTS{alertstate="firing"})', "eval_time": "20m",
+                    "expr": 'count by (alertname) (ALERTS{alertstate="firing"})',
+                    "eval_time": "20m",
                     "exp_samples": [{"labels": f'{{alertname="Nixdp{name}"}}', "value": 1}
                                     for name in alerts]}]}
 

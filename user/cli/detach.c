@@ -6,6 +6,7 @@
 
 #include "base/log.h"
 #include "cli/commands.h"
+#include "cli/links.h"
 #include "cli/sets.h"
 #include "host/link.h"
 #include "host/watcher.h"
@@ -192,7 +193,7 @@ int command_detach(int argc, char **argv)
 		raise_descriptor_limit();
 		log_hold();
 		sweep_all();
-		status = selection_is_open(&selection)
+		status = selection_patterns(&selection)
 				 ? detach_pattern_links(all ? NULL : &selection.patterns)
 				 : EXIT_SUCCESS;
 		for (size_t i = 0; i < selection.name_count; i++)

@@ -33,17 +33,6 @@ int selection_parse(struct link_selection *selection, int argc, char **argv)
 	return GO_ON;
 }
 
-bool selection_is_open(const struct link_selection *selection)
-{
-	return selection_is_all(selection) || selection->patterns.count;
-}
-
-bool selection_matches(const struct link_selection *selection, const char *name)
-{
-	return selection_is_all(selection) ||
-	       selector_matches(&selection->patterns, SELECT_PATTERN, name);
-}
-
 int visit_link(const struct link *link, link_visitor *visit, void *context, struct error *error)
 {
 	int result = NOT_ATTACHED;
@@ -131,7 +120,7 @@ static void visit_matches(struct tour *tour)
 	/* A supervisor that was killed may have left its files behind a link that is gone. */
 	for (size_t i = 0; i < count; i++) {
 		if (link_by_index(&link, indexes[i], &error) == 0) {
-			if (selection_matches(selection, link.name))
+			if (selector_admits(&selection->patterns, link.name))
 				visit_once(tour, &link, false);
 		} else if (errno != ENODEV) {
 			log_failure(tour, NULL, &error);
@@ -160,7 +149,7 @@ int visit_links(struct link_selection *selection, link_visitor *visit, void *con
 			log_failure(&tour, NULL, &error);
 		}
 	}
-	if (selection_is_open(selection))
+	if (selection_patterns(selection))
 		visit_matches(&tour);
 	free(tour.visited);
 	return tour.status;

@@ -26,9 +26,11 @@ static inline bool selection_is_all(const struct link_selection *selection)
 	return !selection->name_count && !selection->patterns.count;
 }
 
-/* Whether it takes links that it does not name, and whether it so takes this one. */
-bool selection_is_open(const struct link_selection *selection);
-bool selection_matches(const struct link_selection *selection, const char *name);
+/* For selector_admits(). NULL if it has only names, and so takes no other link. */
+static inline const struct selector *selection_patterns(const struct link_selection *selection)
+{
+	return selection->name_count && !selection->patterns.count ? NULL : &selection->patterns;
+}
 
 /* It may return NOT_ATTACHED, and is then called again if the link has been attached anew. */
 typedef int link_visitor(struct link_files *files, const struct link *link, void *context,

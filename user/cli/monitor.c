@@ -8,6 +8,7 @@
 #include "base/log.h"
 #include "base/memory.h"
 #include "cli/commands.h"
+#include "cli/links.h"
 #include "cli/sets.h"
 #include "host/watcher.h"
 
@@ -182,10 +183,12 @@ static void read_link(struct monitor *monitor, struct watched_link *watched)
 
 static bool is_wanted(const struct monitor *monitor, const struct link *link)
 {
+	const struct selector *patterns = selection_patterns(&monitor->selection);
+
 	for (size_t i = 0; i < monitor->selection.name_count; i++)
 		if (strcmp(monitor->selection.names[i], link->name) == 0)
 			return true;
-	return selection_matches(&monitor->selection, link->name);
+	return patterns && selector_admits(patterns, link->name);
 }
 
 /* Follows renames, finds new links, and tries the failed ones again. */
@@ -219,7 +222,7 @@ static bool goes_on(const struct monitor *monitor)
 	for (size_t i = 0; i < monitor->count; i++)
 		if (monitor->links[i].stream.fd >= 0)
 			return true;
-	return selection_is_open(&monitor->selection) && sets_take_more();
+	return selection_patterns(&monitor->selection) && sets_take_more();
 }
 
 static void read_links(struct monitor *monitor)

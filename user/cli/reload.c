@@ -4,6 +4,7 @@
 
 #include "base/log.h"
 #include "cli/commands.h"
+#include "cli/links.h"
 #include "cli/sets.h"
 #include "host/link.h"
 
@@ -33,17 +34,15 @@ static int reload(struct link_files *files, const struct link *link, void *conte
 	return client_reload(files, &reloading->output, error);
 }
 
-/* `word` is a name that no attached link has, a pattern, or NULL for all. */
-static bool is_meant(const struct set_file *set, const char *word, bool is_pattern)
+static bool takes_more(const struct set_file *set, const char *unused)
 {
-	if (!word)
-		return selector_is_open(&set->selector);
-	return is_pattern ? selector_has(&set->selector, SELECT_PATTERN, word)
-			  : set_awaits(set, word);
+	(void)unused;
+	return selector_is_open(&set->selector);
 }
 
 /* For the links that they wait for. Returns whether any was asked. */
-static bool reload_sets(const char *word, bool is_pattern, struct reloading *reloading)
+static bool reload_sets(bool (*is_meant)(const struct set_file *set, const char *word),
+			const char *word, struct reloading *reloading)
 {
 	size_t count, before = reloading->count;
 	struct string subject;
@@ -55,7 +54,7 @@ static bool reload_sets(const char *word, bool is_pattern, struct reloading *rel
 		return false;
 	}
 	for (size_t i = 0; i < count; i++) {
-		if (!is_meant(&sets[i], word, is_pattern))
+		if (!is_meant(&sets[i], word))
 			continue;
 		reloading->count++;
 		selector_describe(&sets[i].selector, &subject);
@@ -78,16 +77,16 @@ static void reload_awaited(struct link_selection *selection, struct reloading *r
 	size_t kept = 0;
 
 	if (selection_is_all(selection))
-		reload_sets(NULL, false, reloading);
+		reload_sets(takes_more, NULL, reloading);
 	for (size_t i = 0; i < selection->patterns.count; i++)
 		selection->may_match_nothing |=
-			reload_sets(selection->patterns.items[i].word, true, reloading);
+			reload_sets(set_awaits_match, selection->patterns.items[i].word, reloading);
 	for (size_t i = 0; i < selection->name_count; i++) {
 		char *name = selection->names[i];
 		int index = link_index(name);
 
 		if ((index && link_files_peek(index).attached) ||
-		    !reload_sets(name, false, reloading) ||
+		    !reload_sets(set_awaits, name, reloading) ||
 		    (index && reloading->status == EXIT_SUCCESS))
 			selection->names[kept++] = name;
 	}
@@ -102,9 +101,10 @@ static int reload_selection(struct link_selection *selection)
 
 	log_hold();
 	reload_awaited(selection, &reloading);
+	/* A selection that has lost all its names must not pass for all links. */
 	if (all || !selection_is_all(selection)) {
 		reloading.status |= visit_links(selection, reload, &reloading);
-		sets_summarize(&sets, selection);
+		sets_summarize(&sets, selection_patterns(selection));
 		sets_summary_log(&sets);
 		sets_summary_free(&sets);
 	}

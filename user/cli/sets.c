@@ -48,6 +48,26 @@ bool set_awaits(const struct set_file *set, const char *name)
 	return awaits(set, name, &(struct string){""});
 }
 
+static int find_match(void *context, char *line, struct error *error)
+{
+	const char **pattern = context;
+	struct link link;
+
+	if (link_by_index(&link, (int)strtol(line, NULL, 10), error) ||
+	    !pattern_matches(*pattern, link.name))
+		return 0;
+	*pattern = NULL;
+	return LINES_STOP;
+}
+
+bool set_awaits_match(const struct set_file *set, const char *pattern)
+{
+	const char *unmatched = pattern;
+
+	lines_read(set->unserved.sun_path, find_match, &unmatched, IGNORE_ERROR);
+	return !unmatched || selector_has(&set->selector, SELECT_PATTERN, pattern);
+}
+
 void sets_explain_absence(const char *name, struct error *error)
 {
 	struct set_file *sets;
@@ -80,7 +100,7 @@ int sets_open(struct set_file **sets, size_t *count)
 
 struct reading {
 	struct sets_summary *summary;
-	const struct link_selection *selection;
+	const struct selector *patterns;
 };
 
 static int add_failure(void *context, char *line, struct error *error)
@@ -92,7 +112,7 @@ static int add_failure(void *context, char *line, struct error *error)
 	bool held;
 
 	if (link_by_index(&link, (int)strtol(line, &line, 10), error) ||
-	    !selection_matches(reading->selection, link.name))
+	    !selector_admits(reading->patterns, link.name))
 		return 0;
 	held = link_files_peek(link.index).served;
 	string_set(&text, "not %s:%s", held ? "taken over" : "served", line);
@@ -112,14 +132,14 @@ void reload_keep_worse(struct reload_result *kept, const struct reload_result *o
 		*kept = *other;
 }
 
-int sets_summarize(struct sets_summary *summary, const struct link_selection *selection)
+int sets_summarize(struct sets_summary *summary, const struct selector *patterns)
 {
 	struct set_file *sets;
 	struct string words;
 	size_t count;
 
 	*summary = (struct sets_summary){0};
-	if (!selection_is_open(selection))
+	if (!patterns)
 		return 0;
 	if (sets_open(&sets, &count))
 		return -1;
@@ -127,7 +147,7 @@ int sets_summarize(struct sets_summary *summary, const struct link_selection *se
 		if (!selector_is_open(&sets[i].selector))
 			continue;
 		lines_read(sets[i].unserved.sun_path, add_failure,
-			   &(struct reading){summary, selection}, IGNORE_ERROR);
+			   &(struct reading){summary, patterns}, IGNORE_ERROR);
 		for (size_t j = 0; j < sets[i].selector.count; j++)
 			if (sets[i].selector.items[j].kind == SELECT_NAME)
 				selector_add(&summary->followed, SELECT_NAME,

@@ -3,13 +3,16 @@
 #pragma once
 
 #include "base/messages.h"
-#include "cli/links.h"
+#include "ipc/client.h"
 
 /* set_files_list(), which holds a descriptor for each set. Prints why if that leaves too few. */
 int sets_open(struct set_file **sets, size_t *count);
 
 /* Whether the set follows that name, or has failed to serve the link that has it. */
 bool set_awaits(const struct set_file *set, const char *name);
+
+/* Whether it has that very pattern, or has failed to serve a link that matches. */
+bool set_awaits_match(const struct set_file *set, const char *pattern);
 
 bool set_has_link(const struct set_file *set);
 
@@ -25,7 +28,7 @@ void sets_explain_absence(const char *name, struct error *error);
  */
 bool sets_tell_of_waits(void);
 
-/* Of the sets that take more links. It is empty for a selection that has only names. */
+/* Of the sets that take more links. */
 struct sets_summary {
 	struct string selected;
 	struct selector followed; /* the names in that */
@@ -35,8 +38,11 @@ struct sets_summary {
 	size_t unserved_count;
 };
 
-/* Prints why if it fails. The summary is to be freed in any case. */
-int sets_summarize(struct sets_summary *summary, const struct link_selection *selection);
+/*
+ * `patterns` is as selector_admits() takes it, or NULL for an empty summary. Prints why if it
+ * fails. The summary is to be freed in any case.
+ */
+int sets_summarize(struct sets_summary *summary, const struct selector *patterns);
 void sets_summary_log(const struct sets_summary *summary);
 void sets_summary_free(struct sets_summary *summary);
 

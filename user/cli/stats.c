@@ -12,6 +12,7 @@
 #include "base/memory.h"
 #include "base/text.h"
 #include "cli/commands.h"
+#include "cli/links.h"
 #include "cli/sets.h"
 #include "host/link.h"
 #include "ipc/totals.h"
@@ -310,7 +311,7 @@ static int read_all(struct stats *stats)
 	stats->before = *now;
 	*now = (struct link_stats_list){0};
 	log_hold();
-	status = sets_summarize(&sets, &stats->selection)
+	status = sets_summarize(&sets, selection_patterns(&stats->selection))
 			 ? EXIT_FAILURE
 			 : visit_links(&stats->selection, read_link, stats);
 	now->by_health[HEALTH_UNSERVED] = sets.unserved_count;

@@ -111,7 +111,7 @@ static int read_link(struct link_files *files, const struct link *link, void *co
 static int read_host(struct reader *reader, struct link_selection *selection)
 {
 	struct host_status *host = &reader->host;
-	int status = sets_summarize(&host->sets, selection)
+	int status = sets_summarize(&host->sets, selection_patterns(selection))
 			     ? EXIT_FAILURE
 			     : visit_links(selection, read_link, reader);
 
@@ -253,12 +253,13 @@ static struct verdict judge_in_time(int argc, char **argv)
 		_exit(write(ends[1], &verdict, sizeof(verdict)) < 0);
 	}
 	close(ends[1]);
-	if (!wait_readable(ends[0], CHECK_MS))
+	if (!wait_readable(ends[0], CHECK_MS)) {
+		kill(child, SIGKILL);
 		string_set(&verdict.text, "no result within %d ms; 'nixdp status' waits longer",
 			   CHECK_MS);
-	else if (read(ends[0], &verdict, sizeof(verdict)) != sizeof(verdict))
+	} else if (read(ends[0], &verdict, sizeof(verdict)) != sizeof(verdict)) {
 		verdict = (struct verdict){EXIT_FAILURE, {"the check ended with no result"}};
-	kill(child, SIGKILL);
+	}
 	waitpid(child, NULL, wait_readable(ends[0], KILL_MS) ? 0 : WNOHANG);
 	close(ends[0]);
 	return verdict;

@@ -4,6 +4,7 @@
 
 #include <time.h>
 
+#include "cli/links.h"
 #include "cli/sets.h"
 
 struct status_row {

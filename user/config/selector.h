@@ -53,6 +53,12 @@ bool selector_has(const struct selector *selector, enum selector_kind kind, cons
 /* Whether a pattern of that kind matches the name. */
 bool selector_matches(const struct selector *selector, enum selector_kind kind, const char *name);
 
+/* For the patterns of a command that is about all links unless it is given some. */
+static inline bool selector_admits(const struct selector *patterns, const char *name)
+{
+	return !patterns->count || selector_matches(patterns, SELECT_PATTERN, name);
+}
+
 /* Whether it could ever select a link. */
 bool selector_is_open(const struct selector *selector);
 

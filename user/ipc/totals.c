@@ -163,7 +163,7 @@ void totals_retire(struct link_files *files)
 static void add_if_named(struct link_counts *sum, struct link_counts *more,
 			 const struct selector *names)
 {
-	if (!names->count || selector_matches(names, SELECT_PATTERN, more->name))
+	if (selector_admits(names, more->name))
 		add(sum, more);
 }
 
