@@ -7,20 +7,18 @@
 #include <string.h>
 
 #include "base/clock.h"
-#include "base/messages.h"
+#include "base/text.h"
 
 enum {
 	WINDOW_MS = 60000,
 	MESSAGES_PER_WINDOW = 20,
 	MESSAGE_SIZE = 2048,
-	LINKS_NAMED_MAX = 10,
 };
 
 static bool use_syslog;
 static void (*sink)(int priority, const char *text);
 static bool throttled;
-static bool holding;
-static struct messages held;
+static void (*before_error)(void);
 
 void log_to_syslog(void)
 {
@@ -31,9 +29,12 @@ void log_to_syslog(void)
 void log_to_function(void (*function)(int priority, const char *text))
 {
 	sink = function;
-	/* After a fork, they are the parent's to say. */
-	messages_free(&held);
-	holding = false;
+	before_error = NULL;
+}
+
+void log_before_error(void (*function)(void))
+{
+	before_error = function;
 }
 
 void log_throttle(void)
@@ -74,57 +75,19 @@ static bool over_budget(int priority)
 	return true;
 }
 
-static void say(int priority, const char *subject, const char *text)
+void log_message(int priority, const char *format, ...)
 {
 	char raw[MESSAGE_SIZE];
 	char safe[TEXT_ESCAPED_SIZE(MESSAGE_SIZE)];
+	va_list arguments;
 
-	/* A process ends after an error, so that is never left out. */
+	if (before_error && priority == LOG_ERR)
+		before_error();
+	/* A process ends after an error, so that is never held back. */
 	if (throttled && priority != LOG_ERR && over_budget(priority))
 		return;
-	snprintf(raw, sizeof(raw), "%s%s%s", subject, *subject ? ": " : "", text);
+	va_start(arguments, format);
+	vsnprintf(raw, sizeof(raw), format, arguments);
+	va_end(arguments);
 	emit(priority, text_escape(safe, sizeof(safe), raw, strlen(raw)));
-}
-
-void log_hold(void)
-{
-	holding = true;
-}
-
-void log_flush(void)
-{
-	for (size_t i = 0; i < held.count; i++)
-		say(held.items[i].priority, message_links(&held.items[i], LINKS_NAMED_MAX).text,
-		    held.items[i].text);
-	messages_free(&held);
-	holding = false;
-}
-
-void log_message(int priority, const char *format, ...)
-{
-	char text[MESSAGE_SIZE];
-	va_list arguments;
-
-	va_start(arguments, format);
-	vsnprintf(text, sizeof(text), format, arguments);
-	va_end(arguments);
-	if (priority == LOG_ERR && holding) {
-		log_flush();
-		log_hold();
-	}
-	say(priority, "", text);
-}
-
-void log_link(int priority, const char *link, const char *format, ...)
-{
-	char text[MESSAGE_SIZE];
-	va_list arguments;
-
-	va_start(arguments, format);
-	vsnprintf(text, sizeof(text), format, arguments);
-	va_end(arguments);
-	if (holding)
-		messages_add(&held, priority, link, text);
-	else
-		say(priority, link ? link : "", text);
 }

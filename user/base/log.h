@@ -12,20 +12,13 @@ void log_to_syslog(void);
 /* Hands them to a function instead, with their syslog(3) priorities. */
 void log_to_function(void (*function)(int priority, const char *text));
 
+/* For one who holds messages back. log_to_function() ends it, since a child has none to say. */
+void log_before_error(void (*function)(void));
+
 /* For a process that runs for long: from this call on, at most 20 messages a minute. */
 void log_throttle(void);
 
 void log_message(int priority, const char *format, ...) PRINTF_LIKE(2, 3);
-
-/* The same behind a link's name, which may be NULL. */
-void log_link(int priority, const char *link, const char *format, ...) PRINTF_LIKE(3, 4);
-
-/*
- * Holds back what log_link() gets, until log_flush() says each message once with all its links.
- * That also ends the holding. Any other error flushes first, since a process may end after it.
- */
-void log_hold(void);
-void log_flush(void);
 
 #define log_info(...) log_message(LOG_INFO, __VA_ARGS__)
 #define log_warning(...) log_message(LOG_WARNING, __VA_ARGS__)

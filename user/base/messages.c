@@ -1,12 +1,22 @@
 // SPDX-License-Identifier: MIT
 #include "base/messages.h"
 
+#include <stdarg.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
 #include "base/memory.h"
 
 #define AROUND_A_WORD " \n',;:()"
+
+enum {
+	LINKS_NAMED_MAX = 10,
+	TEXT_SIZE = 2 * STRING_SIZE,
+};
+
+static bool holding;
+static struct messages held;
 
 static struct string without_name(const char *text, const char *name)
 {
@@ -90,4 +100,47 @@ struct string message_links(const struct message *message, size_t most)
 	if (message->link_count > most)
 		string_append(&list, " ", "and %zu more", message->link_count - most);
 	return list;
+}
+
+static void say(int priority, const char *links, const char *text)
+{
+	log_message(priority, "%s%s%s", links, *links ? ": " : "", text);
+}
+
+/* They are taken out first, since an error among them leads here again. */
+static void say_held(void)
+{
+	struct messages due = held;
+
+	held = (struct messages){0};
+	for (size_t i = 0; i < due.count; i++)
+		say(due.items[i].priority, message_links(&due.items[i], LINKS_NAMED_MAX).text,
+		    due.items[i].text);
+	messages_free(&due);
+}
+
+void log_hold(void)
+{
+	holding = true;
+	log_before_error(say_held);
+}
+
+void log_flush(void)
+{
+	say_held();
+	holding = false;
+}
+
+void log_link(int priority, const char *link, const char *format, ...)
+{
+	char text[TEXT_SIZE];
+	va_list arguments;
+
+	va_start(arguments, format);
+	vsnprintf(text, sizeof(text), format, arguments);
+	va_end(arguments);
+	if (holding)
+		messages_add(&held, priority, link, text);
+	else
+		say(priority, link ? link : "", text);
 }

@@ -2,7 +2,7 @@
 /* Messages about links, each kept once with all the links that it concerns. */
 #pragma once
 
-#include "base/text.h"
+#include "base/log.h"
 
 struct message {
 	int priority;
@@ -27,3 +27,13 @@ void messages_free(struct messages *messages);
 
 /* "a, b, c", or past `most` of them, "a, b and 7 more". */
 struct string message_links(const struct message *message, size_t most);
+
+/* Logs a message behind a link's name, which may be NULL. */
+void log_link(int priority, const char *link, const char *format, ...) PRINTF_LIKE(3, 4);
+
+/*
+ * Holds back what log_link() gets, until log_flush() says each message once with its links. That
+ * also ends the holding. Any other error brings them out first, since a process may end after it.
+ */
+void log_hold(void);
+void log_flush(void);

@@ -4,8 +4,8 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "base/log.h"
 #include "base/memory.h"
+#include "base/messages.h"
 
 bool notes_are_full(const struct notes *notes)
 {

@@ -7,6 +7,7 @@
 #include <unistd.h>
 
 #include "base/log.h"
+#include "base/messages.h"
 #include "cli/commands.h"
 #include "config/proxy_file.h"
 #include "fastpath/xdp_hook.h"

@@ -4,7 +4,7 @@
 #include <sys/resource.h>
 #include <unistd.h>
 
-#include "base/log.h"
+#include "base/messages.h"
 #include "cli/commands.h"
 #include "cli/links.h"
 #include "cli/sets.h"

@@ -5,8 +5,8 @@
 #include <getopt.h>
 #include <stdlib.h>
 
-#include "base/log.h"
 #include "base/memory.h"
+#include "base/messages.h"
 #include "cli/commands.h"
 #include "cli/sets.h"
 #include "host/link.h"

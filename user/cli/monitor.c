@@ -7,6 +7,7 @@
 #include "base/json.h"
 #include "base/log.h"
 #include "base/memory.h"
+#include "base/messages.h"
 #include "cli/commands.h"
 #include "cli/links.h"
 #include "cli/sets.h"

@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "base/log.h"
+#include "base/messages.h"
 #include "cli/commands.h"
 #include "cli/links.h"
 #include "cli/sets.h"

@@ -7,6 +7,7 @@
 #include "base/lines.h"
 #include "base/log.h"
 #include "base/memory.h"
+#include "base/messages.h"
 #include "host/link.h"
 
 enum {

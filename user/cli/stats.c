@@ -8,8 +8,8 @@
 
 #include "base/clock.h"
 #include "base/json.h"
-#include "base/log.h"
 #include "base/memory.h"
+#include "base/messages.h"
 #include "base/text.h"
 #include "cli/commands.h"
 #include "cli/links.h"

@@ -11,6 +11,7 @@
 #include "base/log.h"
 #include "base/loop.h"
 #include "base/memory.h"
+#include "base/messages.h"
 #include "cli/commands.h"
 #include "supervisor/process.h"
 

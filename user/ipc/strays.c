@@ -16,6 +16,7 @@
 #include "base/log.h"
 #include "base/loop.h"
 #include "base/memory.h"
+#include "base/messages.h"
 #include "fastpath/hook.h"
 #include "fastpath/undo_log.h"
 #include "host/link.h"

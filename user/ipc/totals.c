@@ -9,9 +9,9 @@
 #include <sys/file.h>
 #include <unistd.h>
 
-#include "base/log.h"
 #include "base/loop.h"
 #include "base/memory.h"
+#include "base/messages.h"
 #include "host/link.h"
 
 enum {

@@ -3,8 +3,8 @@
 
 #include <stdlib.h>
 
-#include "base/log.h"
 #include "base/memory.h"
+#include "base/messages.h"
 #include "host/link.h"
 #include "ipc/hidden_files.h"
 

@@ -11,6 +11,7 @@
 #include "base/log.h"
 #include "base/loop.h"
 #include "base/memory.h"
+#include "base/messages.h"
 #include "base/text.h"
 #include "host/link.h"
 #include "ipc/sweep.h"

@@ -7,6 +7,7 @@
 
 #include "base/log.h"
 #include "base/memory.h"
+#include "base/messages.h"
 #include "fastpath/hook.h"
 #include "host/link.h"
 #include "ipc/strays.h"

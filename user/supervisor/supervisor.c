@@ -9,6 +9,7 @@
 
 #include "base/log.h"
 #include "base/memory.h"
+#include "base/messages.h"
 #include "supervisor/tasks.h"
 
 enum {

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: MIT
 #include "supervisor/tasks.h"
 
-#include "base/log.h"
+#include "base/messages.h"
 #include "fastpath/hook.h"
 #include "fastpath/tc_hook.h"
 #include "fastpath/xdp_hook.h"
