@@ -53,6 +53,14 @@ def test_a_reload_has_applied_them_when_it_returns(server, probe):
     assert_answers(probe)
 
 
+def test_a_reload_of_a_link_that_it_excludes_does_not_say_that_it_stays(server):
+    add_links(server, "br0")
+    server.nixdp("attach", "--all")
+    server.path(CONFIG).write_text("exclude = br0\nother-links = hide\n")
+    assert server.nixdp("reload", "br0").stderr == ""
+    wait_until_served(server, "eth0")
+
+
 def test_they_hold_for_later_links_and_outlast_a_bad_file(server):
     server.path(CONFIG).write_text("interfaces = wan*\nexclude = wan9\n")
     assert "waiting for a link" in server.nixdp("attach", "--all").stdout

@@ -379,6 +379,8 @@ static void choose_links(struct set *set)
 	/* From now on, a worker must hold its answers back when a link is renamed. */
 	for (size_t i = 0; i < set->served_count && set->common.excludes && !excluded; i++)
 		served_tell_facts(set->served[i], set->served[i]->facts, false);
+	/* At once, so that the reload's notes are not about links that are to leave. */
+	set_review(set);
 }
 
 void set_end_reload(struct set *set, const struct error *failure)
