@@ -151,17 +151,6 @@ static uint32_t vrf_of(const struct inventory *inventory, const struct link *lin
 	return master && link_is_vrf(master) ? (uint32_t)master->index : 0;
 }
 
-static uint32_t lowest_of(const struct inventory *inventory, const struct link *link)
-{
-	const struct link *lower;
-
-	for (int depth = 0;
-	     depth < LINK_STACK_DEPTH_MAX && (lower = inventory_link(inventory, link->parent));
-	     depth++)
-		link = lower;
-	return (uint32_t)link->index;
-}
-
 /* For an address of `link` that is not hidden. */
 static void add_visible(struct tables *tables, struct entries *entries, const struct rulebook *book,
 			const struct link *link, const struct host_address *address)
@@ -178,7 +167,8 @@ static void add_visible(struct tables *tables, struct entries *entries, const st
 	++*(row != BLANK ? &entries->coverage.cached : &entries->coverage.uncached);
 	if (entry) {
 		entry->vrf = vrf_of(book->node.inventory, link);
-		entry->stack = link->parent ? lowest_of(book->node.inventory, link) : 0;
+		entry->stack =
+			link->parent ? inventory_lowest(book->node.inventory, link)->index : 0;
 	}
 }
 
@@ -383,7 +373,8 @@ static void write_link(struct tables *tables, const struct tables_input *input, 
 	host->takes_family[0] = takes_family(&book->node, AF_INET6);
 	host->takes_family[1] = takes_family(&book->node, AF_INET);
 	host->vrf = vrf_of(inventory, link);
-	host->stack = has_uppers(tables, inventory, link) ? lowest_of(inventory, link) : 0;
+	host->stack =
+		has_uppers(tables, inventory, link) ? inventory_lowest(inventory, link)->index : 0;
 	if (!input->paused)
 		write_own_table(tables, input, draft);
 	draft->has_own = kinds->fitted && draft->complete && !draft->coverage.uncached &&

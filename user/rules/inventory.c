@@ -129,6 +129,17 @@ bool inventory_is_stacked_on(const struct inventory *inventory, const struct lin
 	return false;
 }
 
+const struct link *inventory_lowest(const struct inventory *inventory, const struct link *link)
+{
+	const struct link *lower;
+
+	for (int depth = 0;
+	     depth < LINK_STACK_DEPTH_MAX && (lower = inventory_link(inventory, link->parent));
+	     depth++)
+		link = lower;
+	return link;
+}
+
 static bool is_end_of_guest_link(const struct link *link)
 {
 	/* Open vSwitch does not show which ports a bridge has. */
@@ -141,8 +152,7 @@ bool inventory_may_lead_to_guests(const struct inventory *inventory, const struc
 {
 	bool has_ports = false;
 
-	for (int depth = 0; depth < LINK_STACK_DEPTH_MAX; depth++)
-		link = inventory_link(inventory, link->parent) ?: link;
+	link = inventory_lowest(inventory, link);
 	if (strcmp(link->kind, "bridge") != 0)
 		return is_end_of_guest_link(link);
 	for (size_t i = 0; i < inventory->link_count; i++) {

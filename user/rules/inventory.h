@@ -97,6 +97,9 @@ bool inventory_is_port(const struct inventory *inventory, const struct link *lin
 bool inventory_is_stacked_on(const struct inventory *inventory, const struct link *upper,
 			     const struct link *lower);
 
+/* The link at the bottom of those that it stands on, or else itself. */
+const struct link *inventory_lowest(const struct inventory *inventory, const struct link *link);
+
 /* Whether it is a veth, netkit or tap, a switch that has one or is yet to get ports, or on top. */
 bool inventory_may_lead_to_guests(const struct inventory *inventory, const struct link *link);
 
