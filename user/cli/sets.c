@@ -14,32 +14,53 @@ enum {
 	DESCRIPTORS_BESIDE_SETS = 3,
 };
 
-struct search {
-	int link;
-	struct string cause;
+typedef void failure_visitor(const struct link *link, const char *cause, void *context);
+
+struct failure_reader {
+	failure_visitor *visit;
+	void *context;
 };
 
 /* A line of the file of unserved links is an index and the cause. */
-static int find_cause(void *context, char *line, struct error *unused)
+static int read_failure(void *context, char *line, struct error *error)
+{
+	const struct failure_reader *reader = context;
+	struct link link;
+
+	if (link_by_index(&link, (int)strtol(line, &line, 10), error) == 0)
+		reader->visit(&link, line + (*line == ' '), reader->context);
+	return 0;
+}
+
+static void visit_failures(const struct set_file *set, failure_visitor *visit, void *context)
+{
+	lines_read(set->unserved.sun_path, read_failure, &(struct failure_reader){visit, context},
+		   IGNORE_ERROR);
+}
+
+/* For the link with that index, or for any that the pattern matches. */
+struct search {
+	int link;
+	const char *pattern;
+	struct string cause;
+};
+
+static void find_cause(const struct link *link, const char *cause, void *context)
 {
 	struct search *search = context;
 
-	(void)unused;
-	if (strtol(line, &line, 10) == search->link)
-		string_set(&search->cause, "%s", line + (*line == ' '));
-	return 0;
+	if (search->pattern ? pattern_matches(search->pattern, link->name)
+			    : link->index == search->link)
+		string_set(&search->cause, "%s", cause);
 }
 
 /* `cause` is empty if the link is merely absent. */
 static bool awaits(const struct set_file *set, const char *name, struct string *cause)
 {
-	struct search search = {0};
-	struct link link;
+	struct search search = {.link = link_index(name)};
 
-	if (link_by_name(&link, name, IGNORE_ERROR) == 0) {
-		search.link = link.index;
-		lines_read(set->unserved.sun_path, find_cause, &search, IGNORE_ERROR);
-	}
+	if (search.link)
+		visit_failures(set, find_cause, &search);
 	*cause = search.cause;
 	return cause->text[0] || selector_has(&set->selector, SELECT_NAME, name);
 }
@@ -49,24 +70,12 @@ bool set_awaits(const struct set_file *set, const char *name)
 	return awaits(set, name, &(struct string){""});
 }
 
-static int find_match(void *context, char *line, struct error *error)
-{
-	const char **pattern = context;
-	struct link link;
-
-	if (link_by_index(&link, (int)strtol(line, NULL, 10), error) ||
-	    !pattern_matches(*pattern, link.name))
-		return 0;
-	*pattern = NULL;
-	return LINES_STOP;
-}
-
 bool set_awaits_match(const struct set_file *set, const char *pattern)
 {
-	const char *unmatched = pattern;
+	struct search search = {.pattern = pattern};
 
-	lines_read(set->unserved.sun_path, find_match, &unmatched, IGNORE_ERROR);
-	return !unmatched || selector_has(&set->selector, SELECT_PATTERN, pattern);
+	visit_failures(set, find_cause, &search);
+	return search.cause.text[0] || selector_has(&set->selector, SELECT_PATTERN, pattern);
 }
 
 void sets_explain_absence(const char *name, struct error *error)
@@ -104,25 +113,22 @@ struct reading {
 	const struct selector *patterns;
 };
 
-static int add_failure(void *context, char *line, struct error *error)
+static void add_failure(const struct link *link, const char *cause, void *context)
 {
 	const struct reading *reading = context;
 	struct sets_summary *summary = reading->summary;
 	struct string text;
-	struct link link;
 	bool held;
 
-	if (link_by_index(&link, (int)strtol(line, &line, 10), error) ||
-	    !selector_admits(reading->patterns, link.name))
-		return 0;
-	held = link_files_peek(link.index).served;
-	string_set(&text, "not %s:%s", held ? "taken over" : "served", line);
-	messages_add(&summary->failures, LOG_WARNING, link.name, text.text);
+	if (!selector_admits(reading->patterns, link->name))
+		return;
+	held = link_files_peek(link->index).served;
+	string_set(&text, "not %s: %s", held ? "taken over" : "served", cause);
+	messages_add(&summary->failures, LOG_WARNING, link->name, text.text);
 	if (!held) {
-		summary->unserved = grow(summary->unserved, summary->unserved_count, sizeof(link));
-		summary->unserved[summary->unserved_count++] = link;
+		summary->unserved = grow(summary->unserved, summary->unserved_count, sizeof(*link));
+		summary->unserved[summary->unserved_count++] = *link;
 	}
-	return 0;
 }
 
 void reload_keep_worse(struct reload_result *kept, const struct reload_result *other)
@@ -147,8 +153,7 @@ int sets_summarize(struct sets_summary *summary, const struct selector *patterns
 	for (size_t i = 0; i < count; i++) {
 		if (!selector_is_open(&sets[i].selector))
 			continue;
-		lines_read(sets[i].unserved.sun_path, add_failure,
-			   &(struct reading){summary, patterns}, IGNORE_ERROR);
+		visit_failures(&sets[i], add_failure, &(struct reading){summary, patterns});
 		for (size_t j = 0; j < sets[i].selector.count; j++)
 			if (sets[i].selector.items[j].kind == SELECT_NAME)
 				selector_add(&summary->followed, SELECT_NAME,
