@@ -166,27 +166,29 @@ static void welcome(struct served_link *served, const struct warnings *warnings)
 		log_link(LOG_WARNING, served->link.name, "%s", warnings->items[i].text);
 }
 
-/* Of the links that are to stay. Where only some in a mode answer, the warnings tell which. */
+/* Where only some links in a mode answer, they are listed together, and the warnings tell which. */
+static const char *verb_for(const struct set *set, const struct served_link *served)
+{
+	for (size_t i = 0; i < set->served_count; i++)
+		if (set->served[i]->facts->attachment.mode == served->facts->attachment.mode &&
+		    set->served[i]->inactive != served->inactive)
+			return "attached in";
+	return served_verb(served);
+}
+
+/* Of the links that are to stay. */
 static void print_modes(const struct set *set)
 {
-	bool answering[MODE_COUNT] = {0}, inactive[MODE_COUNT] = {0};
 	struct messages modes = {0};
 	struct string words;
 
-	for (size_t i = 0; i < set->served_count; i++)
-		(set->served[i]->inactive ? inactive
-					  : answering)[set->served[i]->facts->attachment.mode] =
-			true;
 	for (size_t i = 0; i < set->served_count; i++) {
 		const struct served_link *served = set->served[i];
-		const struct attachment *attachment = &served->facts->attachment;
-		bool mixed = answering[attachment->mode] && inactive[attachment->mode];
 
-		if (!served->tasks[TASK_DETACH])
-			messages_add(&modes, LOG_INFO, served->link.name,
-				     attachment_describe(attachment, mixed ? "attached in"
-									   : served_verb(served))
-					     .text);
+		if (served->tasks[TASK_DETACH])
+			continue;
+		words = attachment_describe(&served->facts->attachment, verb_for(set, served));
+		messages_add(&modes, LOG_INFO, served->link.name, words.text);
 	}
 	selector_describe(&set->selector, &words);
 	if (!set->served_count && words.text[0])
@@ -305,25 +307,6 @@ static void print_notes(struct set *set)
 	notes_free(&notes);
 }
 
-/* Succeeds only if every link that was announced is still served. */
-static int serve(const struct start *start)
-{
-	struct set *set = start->set;
-
-	set_review(set);
-	set->common.link_count += start->target_count;
-	if (serve_named(start) || serve_matches(start) || supervisor_has_lost_worker()) {
-		undo(start);
-		print_modes(set);
-		return -1;
-	}
-	replace_older_sets(set);
-	print_modes(set);
-	print_notes(set);
-	supervisor_settle();
-	return supervisor_has_lost_worker() || supervisor_is_told_to_stop() ? -1 : 0;
-}
-
 /* In the foreground, a signal is the usual way to end. */
 static int give_up(const struct start *start)
 {
@@ -334,6 +317,27 @@ static int give_up(const struct start *start)
 		return EXIT_SUCCESS;
 	log_error("the supervisor process was told to stop while it was starting");
 	return EXIT_FAILURE;
+}
+
+/* Returns the exit status. It succeeds only if every link that was announced is still served. */
+static int serve(const struct start *start)
+{
+	struct set *set = start->set;
+
+	set_review(set);
+	set->common.link_count += start->target_count;
+	if (serve_named(start) || serve_matches(start) || supervisor_has_lost_worker()) {
+		int status = give_up(start);
+
+		print_modes(set);
+		return status;
+	}
+	replace_older_sets(set);
+	print_modes(set);
+	print_notes(set);
+	supervisor_settle();
+	return supervisor_has_lost_worker() || supervisor_is_told_to_stop() ? give_up(start)
+									    : EXIT_SUCCESS;
 }
 
 static struct start_report start_up(struct launch *launch, int command)
@@ -353,7 +357,7 @@ static struct start_report start_up(struct launch *launch, int command)
 		log_error("%s", error.text);
 	} else {
 		log_hold();
-		report.status = serve(&start) ? give_up(&start) : EXIT_SUCCESS;
+		report.status = serve(&start);
 		supervisor_finish_start();
 		log_flush();
 		report.stays = !supervisor_is_done();
