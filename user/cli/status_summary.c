@@ -27,7 +27,7 @@ static void print_words(const char *text, int *column)
 
 		if (*column + 1 + length > COLUMNS)
 			*column = printf("\n ") - 1;
-		*column += printf("%s%.*s", *column > 0 ? " " : "", length, text);
+		*column += printf(" %.*s", length, text);
 		text += length;
 	}
 }

@@ -348,6 +348,17 @@ static int check_sections(const struct config *config, const struct settings *ge
 	return 0;
 }
 
+static int check_choice(const struct section *section, size_t *choices, struct error *error)
+{
+	if (!section->is_general)
+		return fail(error, "this key chooses links, so it must come before any section");
+	if (++*choices > CHOICES_MAX)
+		return fail(error,
+			    "more than the limit of %d items for interfaces and exclude together",
+			    CHOICES_MAX);
+	return 0;
+}
+
 static int check_choices(const struct config *config, struct error *error)
 {
 	size_t count = 0;
@@ -358,20 +369,9 @@ static int check_choices(const struct config *config, struct error *error)
 		for (size_t j = 0; j < section->assignments.count; j++) {
 			const struct assignment *item = &section->assignments.items[j];
 
-			if (!setting_specs[item->setting].chooses_links)
-				continue;
-			if (!section->is_general)
-				error_set(
-					error, 0,
-					"this key chooses links, so it must come before any section");
-			else if (++count > CHOICES_MAX)
-				error_set(
-					error, 0,
-					"more than the limit of %d items for interfaces and exclude together",
-					CHOICES_MAX);
-			else
-				continue;
-			return lines_fail_at(config->path, &item->line, error);
+			if (setting_specs[item->setting].chooses_links &&
+			    check_choice(section, &count, error))
+				return lines_fail_at(config->path, &item->line, error);
 		}
 	}
 	return 0;

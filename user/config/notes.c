@@ -399,8 +399,7 @@ static void check_exclusion(const struct link_check *check)
 	}
 }
 
-/* A `hide` that covers the guests' own links, and no link of the host's, keeps nothing from them.
- */
+/* A `hide` that covers this link, and only links to guests, keeps nothing from them. */
 static bool hides_from_guests(const struct link_check *check)
 {
 	const struct inventory *host = check->subject->host;

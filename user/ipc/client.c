@@ -336,9 +336,9 @@ void client_close_info(struct info_stream *stream)
 
 bool client_receive(struct info_stream *stream)
 {
-	ssize_t size;
+	ssize_t size =
+		recv(stream->fd, stream->buffer + stream->end, stream->capacity - stream->end, 0);
 
-	size = recv(stream->fd, stream->buffer + stream->end, stream->capacity - stream->end, 0);
 	stream->end += size > 0 ? (size_t)size : 0;
 	return size > 0;
 }

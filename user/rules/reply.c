@@ -84,6 +84,7 @@ static void add_own(const struct writer *writer, int family, bool deprecated)
 	if (!(writer->body->flags & NI_FLAG_ALL)) {
 		end = link + 1;
 	} else if (node->hidden && node->policy->hide_other_links) {
+		/* The loop would skip all others, and a host may have thousands. */
 		link = node->link;
 		end = link + 1;
 	} else {
