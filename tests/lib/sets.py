@@ -21,6 +21,11 @@ def paragraphs(output):
     return {link: text for links, text in found for link in links.split(", ")}
 
 
+def modes_with_reasons(output):
+    """Joins them as `tc mode (REASON)`, so that one search checks both."""
+    return re.sub(r" mode.*\n  reason: (.*)", r" mode (\1)", output)
+
+
 def without_guest_note(errors):
     """A test's links are veths, so a pattern that takes one draws this."""
     return re.sub(r"nixdp: note: guests and containers .*\n", "", errors)

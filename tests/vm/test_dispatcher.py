@@ -7,6 +7,7 @@ import pytest
 
 from features import cannot_share_through_libxdp, only_if, shares_through_libxdp
 from lib.hooks import compile_future_dispatcher
+from lib.sets import modes_with_reasons
 from lib.wait import wait_until_equal
 from network import NAME, SERVER, assert_answers, start_link
 
@@ -204,7 +205,8 @@ def test_beside_a_dispatcher_that_it_cannot_read_auto_says_why(cards, server, cl
     start_link(server, client)
     server.load_xdp(share(compile_future_dispatcher(tmp_path)))
     other = server.link()["xdp"]
-    assert "reason: its XDP dispatcher is of a version" in server.attach().stdout
+    said = modes_with_reasons(server.attach().stdout)
+    assert "in tc mode (its XDP dispatcher is of a version" in said
     assert_answers(server, client, "xdp")
     server.run("nixdp detach eth0")
     assert server.link()["xdp"] == other

@@ -10,6 +10,7 @@ import pytest
 from features import has_xdp_on_vmxnet3, limits_virtio_mtu_under_xdp, only_if
 from lib.disguise import compile_disguise, describe_nic
 from lib.hooks import compile_program
+from lib.sets import modes_with_reasons
 from lib.split import LONG_FRAME, compile_splitter, load_splitter
 from network import CLIENT, NAME, SERVER, assert_answers, start_link, start_vlan
 
@@ -88,7 +89,7 @@ def test_auto_loses_no_reply_in_a_bond_that_hashes(server, client, share, tmp_pa
                 f"DISGUISE={share(describe_nic(tmp_path / 'nic', 'mlx5_core'))}")
     make_bonds(server, client, "balance-xor")
     assert "in native mode" in server.attach("--check", "bond0").stdout
-    assert "reason: eth0 may drop the replies" in attach("bond0")
+    assert "in tc mode (eth0 may drop the replies" in modes_with_reasons(attach("bond0"))
     assert "eth0 may drop replies from XDP" in attach("bond0 --mode native")
     assert server.status("bond0")["fast_path"] == "active"
 
@@ -146,7 +147,8 @@ def test_after_a_refusal_that_it_did_not_foresee_auto_uses_tc(server, client, sh
     """A bond refuses XDP if one of its ports has a program of its own."""
     make_bonds(server, client, "active-backup")
     server.load_xdp(share(compile_program(tmp_path, "xdp", "return XDP_PASS;")))
-    assert "reason: the driver refused native XDP (" in server.attach(interface="bond0").stdout
+    said = modes_with_reasons(server.attach(interface="bond0").stdout)
+    assert "in tc mode (the driver refused native XDP (" in said
     assert_answers(server, client, "xdp", "bond0")
 
 
@@ -226,7 +228,8 @@ def test_a_pattern_never_drops_the_carrier(server, client, vmxnet3):
 
     server.run("ethtool -K eth2 lro off")
     before = carrier_changes()
-    assert "reason: native XDP may reset" in server.attach(interface="'eth[2]'").stdout
+    said = modes_with_reasons(server.attach(interface="'eth[2]'").stdout)
+    assert "in tc mode (native XDP may reset" in said
     assert carrier_changes() == before
     assert "in native mode" in server.attach(interface="eth2").stdout
     assert carrier_changes() != before

@@ -73,7 +73,7 @@ def test_detach_all_during_a_second_attach_leaves_no_link(server):
     send_signal(signal.SIGCONT, *held)
     assert finish(detach) == ("", "", 0)
     output, _, status = finish(attach)
-    assert (len(paragraphs(output)), status) == (6, 0)
+    assert (sum("answering" in text for text in paragraphs(output).values()), status) == (6, 0)
     assert_nothing_left(server)
 
 

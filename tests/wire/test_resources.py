@@ -74,6 +74,7 @@ def test_reload_with_few_files_misses_no_set(server):
         result = limited(server, f"nofile={files}", "reload")
         assert result.returncode == 1
         assert (", ".join(f"later{number}*" for number in range(8)) in result.stderr
+                and result.stderr.count("unknown key") == 1
                 or re.fullmatch(f"({FEW_FILES})+", result.stderr)), files
 
 

@@ -17,6 +17,7 @@ from lib.host import NIXDP
 from lib.instance import (assert_answers, assert_nothing_left, pids, program_id, run_time_files,
                           send_signal)
 from lib.probe import ETH_P_ALL, ETHERNET_SIZE, FRAME_MAX, IPV6_SIZE, reply_to
+from lib.sets import modes_with_reasons
 from lib.wait import wait_for, wait_until_equal
 
 # Classic BPF: drop if the last byte of the IPv6 source is 0xad, and else go on to the next filter.
@@ -116,7 +117,8 @@ def test_it_does_not_run_before_a_filter_that_has_the_last_priority(server, prob
     before = tc_state(server)
     result = server.attach("--mode", "tc", check=False)
     assert result.returncode == 1 and "65535" in result.stderr
-    assert "reason: another ingress filter has the last priority" in server.attach().stdout
+    said = modes_with_reasons(server.attach().stdout)
+    assert "none mode (another ingress filter has the last priority" in said
     assert probe.replies_to(probe.query(NOOP, src=BAD)) == []
     assert tc_state(server) == before
 

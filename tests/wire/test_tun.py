@@ -20,6 +20,7 @@ from lib.lab import Port
 from lib.odd_frames import Choices, FieldValues, OddFrames
 from lib.probe import ETHERNET_SIZE, IPV6_SIZE, Probe, Reply, reply_to
 from lib.responder import BATCH, UNLIMITED, By, Responder
+from lib.sets import modes_with_reasons
 from lib.wait import wait_for, wait_until_equal
 
 TUNSETIFF, TUNSETLINK = 0x400454ca, 0x400454cd
@@ -92,8 +93,8 @@ def test_auto_is_tc_and_xdp_is_refused(server, tun):
         result = server.attach("--mode", mode, interface="tun0", check=False)
         assert result.returncode == 1
         assert "XDP needs an Ethernet header; use --mode tc" in result.stderr
-    said = server.attach(interface="tun0").stdout
-    assert "reason: the link has no Ethernet header" in said and "native" not in said
+    said = modes_with_reasons(server.attach(interface="tun0").stdout)
+    assert "tc mode (the link has no Ethernet header)" in said and "native" not in said
     assert server.status("tun0")["health"] == "ok"
     server.nixdp("detach", "tun0")
     assert_nothing_left(server, "tun0")
