@@ -199,8 +199,9 @@ def test_a_verifiers_refusal_is_shown(server, refused_nixdp, hook):
     command = refused_nixdp, "attach", "eth0", "--mode", hook
     result = server.run(*command, check=False)
     assert_fails(result, FAILED, "verifier", f"invalid func unknown#{NO_HELPER}", "--mode none")
-    assert "needs Linux" not in result.stderr
-    assert "needs Linux 6.1" in server.run("setarch", "--uname-2.6", *command, check=False).stderr
+    assert "Linux" not in result.stderr
+    # The kernel's version decides nothing.
+    assert server.run("setarch", "--uname-2.6", *command, check=False).stderr == result.stderr
     assert_nothing_left(server)
 
 

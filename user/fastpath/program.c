@@ -4,7 +4,7 @@
 #include <bpf/bpf.h>
 #include <bpf/btf.h>
 #include <md5.h>
-#include <sys/utsname.h>
+#include <sys/param.h>
 #include <unistd.h>
 
 #include "base/loop.h"
@@ -16,13 +16,13 @@
 #include "ni_xdp.skel.h"
 
 #define OBJECT_NAME "ni_xdp"
-#define OLDEST_KERNEL "6.1"
 #define KERNEL_BTF "/sys/kernel/btf/vmlinux"
 
 enum {
 	VERIFIER_LOG_SIZE = 16 << 20,
 	PROGRAM_MAPS_MAX = 16,
 	BTF_KIND_SHIFT = 24,
+	PROBE_SIZE_MAX = 8,
 };
 
 /* The same at both hooks. */
@@ -121,18 +121,47 @@ static const char *verifier_error(char *log)
 	return cause;
 }
 
-static bool kernel_is_too_old(void)
+/* Loads the code and an exit, and returns 0 or a negated errno. */
+static int probe(enum bpf_prog_type type, __u32 flags, const struct bpf_insn *code, size_t count)
 {
-	struct utsname system;
+	LIBBPF_OPTS(bpf_prog_load_opts, options, .prog_flags = flags);
+	struct bpf_insn all[PROBE_SIZE_MAX] = {{BPF_ALU64 | BPF_MOV | BPF_K, BPF_REG_0, 0, 0, 0}};
+	int fd;
 
-	return uname(&system) == 0 && strverscmp(system.release, OLDEST_KERNEL) < 0;
+	for (size_t i = 0; i < count; i++)
+		all[1 + i] = code[i];
+	all[1 + count].code = BPF_JMP | BPF_EXIT;
+	fd = bpf_prog_load(type, NULL, "GPL", all, count + 2, &options);
+	close_if_open(fd);
+	return MIN(fd, 0);
+}
+
+/*
+ * The newest features that the programs use, or NULL if the kernel has them. Its version would not
+ * tell, since distributions backport them.
+ */
+static const char *missing_feature(enum bpf_prog_type type)
+{
+	static const struct bpf_insn swap[] = {
+		{BPF_STX | BPF_MEM | BPF_DW, BPF_REG_10, BPF_REG_0, -(int)sizeof(__u64), 0},
+		{BPF_STX | BPF_ATOMIC | BPF_DW, BPF_REG_10, BPF_REG_0, -(int)sizeof(__u64),
+		 BPF_CMPXCHG},
+	};
+
+	if (probe(type, 0, NULL, 0))
+		return NULL;
+	if (probe(type, 0, swap, ARRAY_SIZE(swap)))
+		return "this kernel's BPF has no atomic compare-and-swap, which came with Linux 5.12";
+	if (type == BPF_PROG_TYPE_XDP && probe(type, BPF_F_XDP_HAS_FRAGS, NULL, 0))
+		return "this kernel's XDP takes no multi-buffer program, which came with Linux 5.18";
+	return NULL;
 }
 
 static int load(struct program *program, struct error *error)
 {
 	/* Only a refusal needs the log, so a lack of memory for it is no reason to fail. */
 	char *log = calloc(VERIFIER_LOG_SIZE, 1);
-	const char *cause;
+	const char *cause, *missing;
 	int result;
 
 	if (log)
@@ -141,7 +170,10 @@ static int load(struct program *program, struct error *error)
 	/* A load that runs out of something leaves a log too, which ends with no complaint. */
 	cause = result == ENOMEM || result == EMFILE || result == ENFILE ? NULL
 									 : verifier_error(log);
-	if (result && cause)
+	missing = result ? missing_feature(bpf_program__type(code(program))) : NULL;
+	if (missing)
+		error_set(error, 0, "%s", missing);
+	else if (result && cause)
 		error_set(error, 0, "the kernel's verifier refused the program: %s", cause);
 	else if (result == EPERM)
 		error_set(error, 0,
@@ -149,8 +181,6 @@ static int load(struct program *program, struct error *error)
 			  "namespace, and no sandbox that forbids bpf(2)");
 	else if (result)
 		error_set(error, result, "cannot load the program");
-	if (result && kernel_is_too_old())
-		error_append(error, "; ", "nixdp needs Linux " OLDEST_KERNEL " or later");
 	free(log);
 	return result ? -1 : 0;
 }
@@ -173,12 +203,9 @@ static bool lacks_ipsec(void)
 		{BPF_ALU64 | BPF_MOV | BPF_K, BPF_REG_4, 0, 0, sizeof(__u64)},
 		{BPF_ALU64 | BPF_MOV | BPF_K, BPF_REG_5, 0, 0, 0},
 		{BPF_JMP | BPF_CALL, 0, 0, 0, BPF_FUNC_skb_get_xfrm_state},
-		{BPF_JMP | BPF_EXIT, 0, 0, 0, 0},
 	};
-	int fd = bpf_prog_load(BPF_PROG_TYPE_SCHED_CLS, NULL, "GPL", call, ARRAY_SIZE(call), NULL);
 
-	close_if_open(fd);
-	return fd == -EINVAL;
+	return probe(BPF_PROG_TYPE_SCHED_CLS, 0, call, ARRAY_SIZE(call)) == -EINVAL;
 }
 
 static int prepare(struct program *program, enum mode mode, struct error *error)

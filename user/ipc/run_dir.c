@@ -16,6 +16,8 @@
 #include "base/memory.h"
 #include "base/text.h"
 
+#define OWN_NAMESPACE "/proc/self/ns/net"
+
 struct reload_result reload_result(const struct error *failure)
 {
 	struct reload_result result = {.time = time(NULL)};
@@ -53,15 +55,26 @@ int run_directory_make(struct error *error)
 	return 0;
 }
 
+/*
+ * A kernel with no cookies has the namespace's inode, which a later namespace can get too. Files
+ * that one inherits are then those of links that are gone.
+ */
 uint64_t run_cookie(struct error *error)
 {
 	int fd = socket(AF_UNIX, SOCK_DGRAM | SOCK_CLOEXEC, 0);
 	uint64_t cookie = 0;
 	socklen_t size = sizeof(cookie);
+	struct stat namespace;
 
-	if (fd < 0 || getsockopt(fd, SOL_SOCKET, SO_NETNS_COOKIE, &cookie, &size))
-		(void)fail_errno(error, "cannot identify the network namespace%s",
-				 errno == ENOPROTOOPT ? " (needs Linux 6.1)" : "");
+	if (fd < 0 || getsockopt(fd, SOL_SOCKET, SO_NETNS_COOKIE, &cookie, &size)) {
+		if (errno != ENOPROTOOPT)
+			(void)fail_errno(error, "cannot identify the network namespace");
+		else if (stat(OWN_NAMESPACE, &namespace))
+			(void)fail_errno(error, "cannot identify the network namespace by %s",
+					 OWN_NAMESPACE);
+		else
+			cookie = namespace.st_ino;
+	}
 	close_if_open(fd);
 	return cookie;
 }
