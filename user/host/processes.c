@@ -7,9 +7,20 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/syscall.h>
 #include <unistd.h>
 
 #include "base/loop.h"
+
+int process_open(pid_t pid)
+{
+	return (int)syscall(SYS_pidfd_open, pid, 0);
+}
+
+int process_signal(int process, int number)
+{
+	return (int)syscall(SYS_pidfd_send_signal, process, number, NULL, 0);
+}
 
 uint64_t process_cpu_ns(pid_t pid)
 {

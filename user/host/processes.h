@@ -9,6 +9,10 @@
 /* A supervisor takes this name, whatever its file is called. */
 #define PROCESS_NAME "nixdp"
 
+/* pidfd_open(2) and pidfd_send_signal(2), for which not every libc has a function. */
+int process_open(pid_t pid);
+int process_signal(int process, int number);
+
 /* The CPU time that it has used, or 0. */
 uint64_t process_cpu_ns(pid_t pid);
 

@@ -4,7 +4,6 @@
 #include <errno.h>
 #include <signal.h>
 #include <stdlib.h>
-#include <sys/pidfd.h>
 #include <unistd.h>
 
 #include "base/json.h"
@@ -138,7 +137,7 @@ static bool ask_to_leave(const struct link_files *files, int process)
 	struct wait wait = wait_for_link(files, TIMEOUT_FULL);
 
 	lock_try(files->fd, LOCK_WANTED);
-	pidfd_send_signal(process, SIGUSR1, NULL, 0);
+	process_signal(process, SIGUSR1);
 	while (lock_holder(files->fd, LOCK_SUPERVISOR) && pause_for(&wait))
 		continue;
 	lock_release(files->fd, LOCK_WANTED);
@@ -217,7 +216,7 @@ int client_end_lost(struct error *error)
 		struct timeout timeout = timeout_start(TIMEOUT_FULL, pid);
 		int process = holder_open(fd, lock);
 
-		if (pidfd_send_signal(process, SIGTERM, NULL, 0) && lock_holder(fd, lock))
+		if (process_signal(process, SIGTERM) && lock_holder(fd, lock))
 			result = fail(error, "cannot signal process %d, which has lost its files",
 				      pid);
 		while (process >= 0 && !result && !wait_readable(process, POLL_MS))

@@ -309,8 +309,11 @@ int strays_keep_out(const struct link_files *files, struct error *error)
 	if (!result)
 		result = check(files, own.st_ino, error);
 	if (!result && taken) {
-		string_set(&suffix, "/%08" PRIx32 "%08" PRIx32, arc4random(), arc4random());
-		if (bind_sign(fd, files->link, suffix.text))
+		uint64_t secret = 0;
+
+		result = getentropy(&secret, sizeof(secret));
+		string_set(&suffix, "/%016" PRIx64, secret);
+		if (result || bind_sign(fd, files->link, suffix.text))
 			result = fail_errno(error, "cannot bind a socket");
 	}
 	if (!result)

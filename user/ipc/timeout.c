@@ -2,7 +2,6 @@
 #include "ipc/timeout.h"
 
 #include <signal.h>
-#include <sys/pidfd.h>
 #include <unistd.h>
 
 #include "base/log.h"
@@ -103,7 +102,7 @@ bool timeout_has_time(struct timeout *timeout, pid_t busy)
 int holder_open(int fd, int lock)
 {
 	pid_t pid = lock_holder(fd, lock);
-	int process = pid > 0 ? pidfd_open(pid, 0) : -1;
+	int process = pid > 0 ? process_open(pid) : -1;
 
 	if (process >= 0 && lock_holder(fd, lock) != pid) {
 		close(process);
@@ -116,7 +115,7 @@ int holder_kill(int process, pid_t pid, struct error *error)
 {
 	if (pid < 0)
 		return fail(error, "a nixdp in another PID namespace hangs; end it there");
-	if (pidfd_send_signal(process, SIGKILL, NULL, 0))
+	if (process_signal(process, SIGKILL))
 		return fail_errno(error, "cannot kill process %d, which hangs", pid);
 	if (!wait_readable(process, CONTROL_TIMEOUT_MS))
 		return fail(error, "process %d hangs, and does not end when it is killed", pid);

@@ -4,6 +4,7 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <limits.h>
+#include <linux/unistd.h>
 #include <signal.h>
 #include <stdlib.h>
 #include <string.h>
@@ -62,6 +63,16 @@ pid_t process_fork(struct error *error)
 	return pid < 0 ? fail(error, "%s", error_cause(errno).text) : pid;
 }
 
+/* An old kernel or a container's seccomp profile may lack the call. */
+static void close_between(unsigned int first, unsigned int last)
+{
+	if (syscall(__NR_close_range, first, last, 0) == 0)
+		return;
+	for (long fd = first, end = sysconf(_SC_OPEN_MAX); fd < end && (unsigned int)fd <= last;
+	     fd++)
+		close((int)fd);
+}
+
 void process_close_others(const int *keep, size_t count)
 {
 	unsigned int from = STDERR_FILENO + 1;
@@ -75,7 +86,7 @@ void process_close_others(const int *keep, size_t count)
 			if (keep[i] >= (int)from && (unsigned int)keep[i] < next)
 				next = (unsigned int)keep[i];
 		if (next > from)
-			close_range(from, next - 1, 0);
+			close_between(from, next - 1);
 		if (next == UINT_MAX)
 			return;
 		from = next + 1;
