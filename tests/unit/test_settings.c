@@ -359,6 +359,11 @@ static void bad_values_are_explained(void **state)
 		{"hide", "eth0:1", "no link's name holds"},
 		{"user", "root", "ID 0"},
 		{"user", "nixdp-no-such-user", "no such user"},
+		{"user", "0", "ID 0"},
+		{"user", "4294967295", "from 1 to 4294967294"},
+		{"user", "4294967296", "from 1 to 4294967294"},
+		{"user", "-1", "no such user"},
+		{"user", "1000x", "no such user"},
 	};
 
 	(void)state;

@@ -3,9 +3,7 @@
 
 #include <assert.h>
 #include <ctype.h>
-#include <errno.h>
 #include <fcntl.h>
-#include <pwd.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -15,9 +13,9 @@
 #include "base/clock.h"
 #include "base/lines.h"
 #include "base/memory.h"
+#include "host/accounts.h"
 #include "ni_outcomes.h"
 
-#define PASSWD_PATH "/etc/passwd"
 #define FILLERS LINES_BLANKS "-_"
 #define SEPARATORS LINES_BLANKS ","
 #define QTYPE_CHOICE(constant, field) "|" #field
@@ -352,19 +350,12 @@ static int set_proxy(struct draft *draft, const char *value, struct error *error
 static int set_user(struct draft *draft, const char *name, struct error *error)
 {
 	struct settings *settings = draft->settings;
-	const struct passwd *user;
+	struct account account;
 
-	errno = 0;
-	user = getpwnam(name);
-	/* A name service may report these for a name that it lacks. */
-	if (!user && errno && errno != ENOENT && errno != ESRCH && errno != EBADF && errno != EPERM)
-		return fail_errno(error, "cannot look up the user");
-	if (!user && access(PASSWD_PATH, R_OK))
-		return fail_errno(error, "cannot read " PASSWD_PATH);
-	if (!user || strlen(name) >= sizeof(settings->user))
-		return fail(error, "no such user; name an unprivileged account that exists");
-	if (user->pw_uid == 0)
-		return fail(error, "this user has ID 0; name an unprivileged account");
+	if (strlen(name) >= sizeof(settings->user))
+		return fail(error, "no such user; the name is too long");
+	if (account_find(&account, name, error))
+		return -1;
 	snprintf(settings->user, sizeof(settings->user), "%s", name);
 	return 0;
 }
