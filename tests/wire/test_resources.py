@@ -178,7 +178,7 @@ def test_without_sys_the_check_foresees_the_mode(server):
 
 def test_without_passwd_no_user_is_blamed(server):
     result = after(server, "mount -t tmpfs tmpfs /etc", "attach", "eth0", "--user", "daemon")
-    assert result.returncode == 1 and "cannot read /etc/passwd" in result.stderr
+    assert result.returncode == 2 and "cannot read /etc/passwd" in result.stderr
 
 
 def test_root_is_not_told_to_be_root(server):
