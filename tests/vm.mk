@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: MIT
 #
-# The kernels that tests/vm/ boots: those that this release of Debian offers, unpacked and not
-# installed.
+# What tests/vm/ boots and runs, unpacked and not installed: the kernels that this release of
+# Debian offers, the one of Debian 11's last point release, and a container runtime.
 
 .PHONY: vm-tools vm-kernels
 
@@ -14,6 +14,10 @@ $(BUILD)/vm/unpacked:
 	tests/vm/boot/unpack-kernels amd64 cloud-amd64 $(@D)
 	touch $@
 
-$(BUILD)/vm/bootable: $(BUILD)/vm/unpacked tests/vm/boot/make-initramfs tests/vm/boot/init
+$(BUILD)/vm/5.10/vmlinuz: $(BUILD)/vm/unpacked
+	tests/vm/boot/unpack-kernel $(<D) --release bullseye linux-image-5.10.0-32-cloud-amd64
+
+$(BUILD)/vm/bootable: $(BUILD)/vm/unpacked $(BUILD)/vm/5.10/vmlinuz tests/vm/boot/make-initramfs \
+		tests/vm/boot/init
 	tests/vm/boot/make-initramfs /bin/busybox $(@D)/*/
 	touch $@

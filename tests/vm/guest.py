@@ -28,6 +28,8 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parents[2]
 BUILD = ROOT / os.environ.get("BUILD", "build")
 HOST_NAME = "guest"
+# Too old for the fast path, so only the tests that name it boot it.
+OLD_KERNEL = "5.10"
 COMMAND_SECONDS = 120
 # How long the host waits for each second of the guest's clock, which stops while the host is busy.
 HOST_SECONDS_PER_SECOND = 5
@@ -84,7 +86,7 @@ class Machine:
 
 
 THIS_MACHINE = Machine("qemu-system-x86_64", "pc", "ttyS0", Path("/"), BUILD)
-KERNELS = kernels_in(BUILD)
+KERNELS = [kernel for kernel in kernels_in(BUILD) if kernel != OLD_KERNEL]
 
 
 class Guest:
@@ -93,15 +95,18 @@ class Guest:
     `nics` names QEMU's model of each network card. All are on one hub, and each appears when its
     driver is loaded with modprobe. `tap` is the descriptor of a tap device, for one more virtio-net
     card. With `systemd`, that is process 1. `etc` has the text of more files for /etc, by name.
+    One CPU runs, but the kernel sets memory aside for `possible_cpus`.
     """
 
-    def __init__(self, kernel, *, systemd=False, etc=(), nics=(), tap=None, machine=THIS_MACHINE):
+    def __init__(self, kernel, *, systemd=False, etc=(), nics=(), tap=None, possible_cpus=1,
+                 machine=THIS_MACHINE):
         self.kernel = kernel
         self._machine = machine
         self._systemd = systemd
         self._etc = ETC | dict(etc)
         self._nics = nics
         self._tap = tap
+        self._possible_cpus = possible_cpus
         self._images = machine.build / "vm" / kernel
 
     def __enter__(self):
@@ -209,11 +214,11 @@ class Guest:
             "-icount", "shift=1",
             "-object", "memory-backend-memfd,id=memory,size=1G,share=on",
             "-machine", f"{self._machine.board},memory-backend=memory", "-m", "1G",
-            "-cpu", self._machine.cpu,
+            "-cpu", self._machine.cpu, "-smp", f"1,maxcpus={self._possible_cpus}",
             "-kernel", self._images / "vmlinuz", "-initrd", self._images / "initramfs",
             # With fixed addresses, QEMU need not translate a program anew each time that it runs.
             "-append", f"console={self._machine.console} quiet panic=-1 oops=panic mitigations=off "
-                       f"norandmaps cryptomgr.notests hostname={HOST_NAME} {init}",
+                       f"norandmaps cryptomgr.notests {init}",
             "-chardev", f"socket,id=files,path={virtiofs}",
             "-device", "vhost-user-fs-pci,chardev=files,tag=shared",
             "-chardev", f"socket,id=agent,fd={port.fileno()}",
@@ -232,7 +237,7 @@ class Guest:
 
 def main():
     parser = argparse.ArgumentParser(description="Boots a guest and runs a script in it.")
-    parser.add_argument("kernel", choices=KERNELS)
+    parser.add_argument("kernel", choices=kernels_in(BUILD))
     parser.add_argument("script")
     parser.add_argument("--systemd", action="store_true", help="boot systemd first")
     arguments = parser.parse_args()
