@@ -25,7 +25,7 @@ ALL_CPPFLAGS = -D_GNU_SOURCE -D_FILE_OFFSET_BITS=64 -DNIXDP_VERSION='"$(VERSION)
 ALL_CFLAGS = -std=gnu11 $(WARNINGS) -fPIE -fstack-protector-strong -fstack-clash-protection \
 	$(CFLAGS)
 ALL_LDFLAGS = -pie -Wl,-z,relro,-z,now,-z,noexecstack,--as-needed $(LDFLAGS)
-ALL_LDLIBS = $(shell $(PKG_CONFIG) --libs $(LIBRARIES) 2>/dev/null) -lresolv $(LDLIBS)
+ALL_LDLIBS = $(shell $(PKG_CONFIG) --libs $(LIBRARIES) 2>/dev/null) -lresolv -lunistring $(LDLIBS)
 
 # The BPF program is for the machine that CC compiles for: it takes that byte order, and CC's own
 # headers. -mcpu=v3 has the atomic compare-and-swap that the limiter needs.
@@ -73,7 +73,7 @@ toolchain:
 	@command -v $(firstword $(CC)) >/dev/null && command -v $(CLANG) >/dev/null && \
 	command -v $(BPFTOOL) >/dev/null && $(PKG_CONFIG) --print-errors --exists $(LIBRARIES) || { \
 		echo "The build needs $(firstword $(CC)), clang, bpftool, pkg-config and:" \
-			"$(LIBRARIES)." >&2; \
+			"$(LIBRARIES) libunistring." >&2; \
 		echo "On Debian, run tools/install-deps build as root. For other distributions, see" \
 			"docs/installing.md." >&2; exit 1; }
 

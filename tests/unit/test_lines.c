@@ -79,6 +79,12 @@ static void broken_or_unmarked_utf16_is_refused_by_name(void **state)
 	(void)state;
 	assert_fails_with(read_lines(FILE_OF("\xff\xfex\0y")), error, "not valid UTF-16LE");
 	assert_fails_with(read_lines(FILE_OF("\xfe\xff\xde\x00")), error, "not valid UTF-16BE");
+	assert_fails_with(read_lines(FILE_OF("\xfe\xff\xd8\x3d")), error, "not valid UTF-16BE");
+	assert_fails_with(read_lines(FILE_OF("\xfe\xff\xd8\x3d\0x")), error, "not valid UTF-16BE");
+	assert_fails_with(read_lines(FILE_OF("\0\0\xfe\xff\0\x11\0\0")), error,
+			  "not valid UTF-32BE");
+	assert_fails_with(read_lines(FILE_OF("\0\0\xfe\xff\0\0\xd8\x3d")), error,
+			  "not valid UTF-32BE");
 	assert_fails_with(read_lines(FILE_OF("x\0y\0")), error, "UTF-16 with no byte-order mark");
 }
 

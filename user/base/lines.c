@@ -3,18 +3,24 @@
 
 #include <errno.h>
 #include <fcntl.h>
-#include <iconv.h>
+#include <limits.h>
 #include <stdbool.h>
 #include <stdint.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
 #include <unistd.h>
+#include <unistr.h>
 
 #include "base/memory.h"
 
 #define UTF8_MARK "\xef\xbb\xbf"
 #define NO_BREAK_SPACE "\xc2\xa0"
+
+enum {
+	BYTE_ORDER_MARK = 0xfeff,
+	UTF8_SIZE_MAX = 4,
+};
 
 static bool is_null_device(const struct stat *file)
 {
@@ -64,45 +70,66 @@ static int read_file(const char *path, struct text_file *text, struct error *err
 	return result;
 }
 
-/* The encoding that a byte-order mark announces, or NULL for UTF-8. */
-static const char *marked_encoding(const struct text_file *text)
+struct encoding {
+	const char *name;
+	size_t unit_size;
+	bool big_endian;
+};
+
+/* Past the end of the text it gives 0, which completes no surrogate pair. */
+static uint32_t unit_at(const struct text_file *text, size_t at, const struct encoding *encoding)
 {
-	static const struct {
-		const char *name;
-		const char *mark;
-		size_t size;
-	} encodings[] = {
-		{"UTF-32LE", "\xff\xfe\0\0", 4},
-		{"UTF-32BE", "\0\0\xfe\xff", 4},
-		{"UTF-16LE", "\xff\xfe", 2},
-		{"UTF-16BE", "\xfe\xff", 2},
+	size_t size = encoding->unit_size;
+	uint32_t unit = 0;
+
+	for (size_t i = 0; i < size && at + size <= text->size; i++)
+		unit = unit << CHAR_BIT |
+		       (uint8_t)text->bytes[at + (encoding->big_endian ? i : size - 1 - i)];
+	return unit;
+}
+
+/* The encoding that a byte-order mark announces, or NULL for UTF-8. */
+static const struct encoding *marked_encoding(const struct text_file *text)
+{
+	static const struct encoding encodings[] = {
+		{"UTF-32LE", 4, false},
+		{"UTF-32BE", 4, true},
+		{"UTF-16LE", 2, false},
+		{"UTF-16BE", 2, true},
 	};
 
 	for (size_t i = 0; i < ARRAY_SIZE(encodings); i++)
-		if (text->size >= encodings[i].size &&
-		    memcmp(text->bytes, encodings[i].mark, encodings[i].size) == 0)
-			return encodings[i].name;
+		if (unit_at(text, 0, &encodings[i]) == BYTE_ORDER_MARK)
+			return &encodings[i];
 	return NULL;
 }
 
+/* iconv() would load modules, which the static file can't, and a small system lacks. */
 static int convert_to_utf8(struct text_file *text, struct error *error)
 {
-	const char *encoding = marked_encoding(text);
-	size_t in_left = text->size, out_left = 2 * text->size;
-	char *in = text->bytes, *out, *converted;
-	iconv_t converter;
+	const struct encoding *encoding = marked_encoding(text);
+	size_t at = 0, used = 0;
+	uint8_t *converted;
+	bool whole;
 
 	if (!encoding)
 		return 0;
-	converter = iconv_open("UTF-8", encoding);
-	if ((intptr_t)converter == -1)
-		return fail(error, "this system cannot convert %s; save it as UTF-8", encoding);
-	out = converted = allocate(out_left + 1, 1);
-	iconv(converter, &in, &in_left, &out, &out_left);
-	iconv_close(converter);
+	converted = allocate(2 * text->size + 1, 1);
+	while (at + encoding->unit_size <= text->size) {
+		ucs4_t point = unit_at(text, at, encoding);
+		uint16_t pair[] = {(uint16_t)point, (uint16_t)unit_at(text, at + 2, encoding)};
+		int units = encoding->unit_size == 2 ? u16_mbtoucr(&point, pair, 2) : 1;
+		int size = units < 0 ? -1 : u8_uctomb(converted + used, point, UTF8_SIZE_MAX);
+
+		if (size < 0)
+			break;
+		at += (size_t)units * encoding->unit_size;
+		used += (size_t)size;
+	}
+	whole = at == text->size;
 	free(text->bytes);
-	*text = (struct text_file){converted, (size_t)(out - converted)};
-	return in_left ? fail(error, "not valid %s; save it as UTF-8", encoding) : 0;
+	*text = (struct text_file){(char *)converted, used};
+	return whole ? 0 : fail(error, "not valid %s; save it as UTF-8", encoding->name);
 }
 
 static int handle_line(const char *start, size_t length, lines_handler *handler, void *context,

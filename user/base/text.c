@@ -4,6 +4,7 @@
 #include <stdarg.h>
 #include <stdio.h>
 #include <string.h>
+#include <unistr.h>
 
 void string_set(struct string *string, const char *format, ...)
 {
@@ -31,41 +32,26 @@ void text_append(char text[STRING_SIZE], const char *separator, const char *form
 static const struct {
 	uint32_t first, last;
 } unprintable[] = {
-	{0x0000, 0x001f},       /* C0 controls */
-	{0x007f, 0x009f},       /* DEL and C1 controls */
-	{0x061c, 0x061c},       /* Arabic letter mark */
-	{0x200b, 0x200f},       /* zero-width characters and direction marks */
-	{0x2028, 0x202e},       /* line separators and direction overrides */
-	{0x2060, 0x206f},       /* invisible operators and direction isolates */
-	{0xd800, 0xdfff},       /* surrogates */
-	{0xfeff, 0xfeff},       /* byte-order mark */
-	{0x110000, UINT32_MAX}, /* beyond Unicode */
+	{0x0000, 0x001f}, /* C0 controls */
+	{0x007f, 0x009f}, /* DEL and C1 controls */
+	{0x061c, 0x061c}, /* Arabic letter mark */
+	{0x200b, 0x200f}, /* zero-width characters and direction marks */
+	{0x2028, 0x202e}, /* line separators and direction overrides */
+	{0x2060, 0x206f}, /* invisible operators and direction isolates */
+	{0xfeff, 0xfeff}, /* byte-order mark */
 };
 
-/* mbrtowc() would need a locale. */
 size_t text_printable_size(const uint8_t *bytes, size_t length)
 {
-	static const uint32_t smallest[] = {0, 0, 0x80, 0x800, 0x10000};
-	uint32_t point = bytes[0];
-	size_t size = 1;
+	ucs4_t point;
+	int size = length ? u8_mbtoucr(&point, bytes, length) : -1;
 
-	if (point >= 0x80) {
-		if (point < 0xc0 || point >= 0xf8)
-			return 0;
-		size = 2 + (point >= 0xe0) + (point >= 0xf0);
-		point &= 0x7fU >> size;
-	}
-	if (size > length)
+	if (size < 0)
 		return 0;
-	for (size_t i = 1; i < size; i++) {
-		if ((bytes[i] & 0xc0) != 0x80)
-			return 0;
-		point = point << 6 | (bytes[i] & 0x3fU);
-	}
 	for (size_t i = 0; i < sizeof(unprintable) / sizeof(unprintable[0]); i++)
 		if (point >= unprintable[i].first && point <= unprintable[i].last)
 			return 0;
-	return point < smallest[size] ? 0 : size;
+	return (size_t)size;
 }
 
 const char *text_escape(char *out, size_t size, const void *bytes, size_t length)

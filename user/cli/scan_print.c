@@ -1,11 +1,10 @@
 // SPDX-License-Identifier: MIT
 /* The result of `scan`, as JSON or as a table. That has one line for each node, to suit grep. */
-#include <locale.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/param.h>
-#include <wchar.h>
+#include <uniwidth.h>
 
 #include "cli/query_shared.h"
 #include "cli/scan.h"
@@ -131,14 +130,10 @@ static void fill_line(struct table_line *line, const struct scan_result *result,
 			append(line->cells[i], "-");
 }
 
-/* In terminal cells where the locale can tell, and otherwise in bytes. */
+/* In terminal cells. Names are printed as UTF-8, whatever the user's locale. */
 static int text_width(const char *text)
 {
-	wchar_t wide[NAME_TEXT_SIZE];
-	size_t length = mbstowcs(wide, text, NAME_TEXT_SIZE);
-	int width = length == (size_t)-1 ? -1 : wcswidth(wide, length);
-
-	return width < 0 ? (int)strlen(text) : width;
+	return u8_strwidth((const uint8_t *)text, "UTF-8");
 }
 
 static void widen(int widths[COLUMN_COUNT], const struct table_line *line)
@@ -198,8 +193,6 @@ void print_scan_table(const struct scan_result *result)
 	int widths[COLUMN_COUNT], left;
 	struct table_line line;
 
-	/* Names are printed as UTF-8, whatever the user's locale. */
-	setlocale(LC_CTYPE, "C.UTF-8");
 	left = measure(widths, result, addresses);
 	while (left < MIN(widths[COLUMN_VENDOR], VENDOR_WIDTH_MIN) && addresses > 1)
 		left = measure(widths, result, --addresses);
