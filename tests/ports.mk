@@ -11,8 +11,10 @@ PORT_FLAVOUR_armhf := armmp
 PORT_SYSTEM = $(abspath $(BUILD)/ports/$*/system)
 PORT_PKG_CONFIG = env PKG_CONFIG_SYSROOT_DIR=$(PORT_SYSTEM) \
 	PKG_CONFIG_LIBDIR=$(PORT_SYSTEM)/usr/lib/$(PORT_TRIPLET_$*)/pkgconfig $(PKG_CONFIG)
+PORT_VARIABLES = BUILD=$(BUILD)/ports/$* CC='$(PORT_TRIPLET_$*)-gcc --sysroot=$(PORT_SYSTEM)' \
+	AR=$(PORT_TRIPLET_$*)-ar PKG_CONFIG='$(PORT_PKG_CONFIG)' DEBIAN_ARCH=$*
 
-.PHONY: test-ports ports-tools $(PORTS:%=port-%)
+.PHONY: test-ports ports-tools $(PORTS:%=port-%) port-static-arm64
 
 test-ports:
 	@tools/install-deps ports
@@ -21,9 +23,11 @@ test-ports:
 ports-tools: all $(PORTS:%=port-%)
 
 $(PORTS:%=port-%): port-%: $(BUILD)/ports/%/system $(BUILD)/ports/%/vm/bootable
-	$(MAKE) --no-print-directory BUILD=$(BUILD)/ports/$* WERROR=-Werror \
-		CC='$(PORT_TRIPLET_$*)-gcc --sysroot=$(PORT_SYSTEM)' AR=$(PORT_TRIPLET_$*)-ar \
-		PKG_CONFIG='$(PORT_PKG_CONFIG)' all $(BUILD)/ports/$*/tests/differential/differential
+	$(MAKE) --no-print-directory $(PORT_VARIABLES) WERROR=-Werror \
+		all $(BUILD)/ports/$*/tests/differential/differential $(if $(filter arm64,$*),static-files)
+
+port-static-arm64: port-static-%: $(BUILD)/ports/%/system
+	$(MAKE) --no-print-directory $(PORT_VARIABLES) static-files
 
 $(BUILD)/ports/%/system: tests/ports/make-system
 	tests/ports/make-system $* $@.part
