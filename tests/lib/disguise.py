@@ -8,11 +8,16 @@ from pathlib import Path
 from .wait import TIMEOUT
 
 
-def compile_disguise(directory):
-    path = directory / "disguise.so"
+def compile_preload(directory, name):
+    """A library for $LD_PRELOAD, from the C file of that name beside this one."""
+    path = directory / f"{name}.so"
     subprocess.run(["gcc", "-D_GNU_SOURCE", "-shared", "-fPIC", "-o", path,
-                    Path(__file__).with_suffix(".c")], check=True, timeout=TIMEOUT)
+                    Path(__file__).with_name(f"{name}.c")], check=True, timeout=TIMEOUT)
     return path
+
+
+def compile_disguise(directory):
+    return compile_preload(directory, "disguise")
 
 
 def describe_nic(path, driver, vfs=0):

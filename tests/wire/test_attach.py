@@ -160,7 +160,7 @@ def test_an_ordinary_user_is_told_to_be_root(server, public_nixdp):
 
 @pytest.mark.parametrize("dropped, named", [
     ("-net_raw", "CAP_NET_RAW"), ("-net_admin", "CAP_NET_ADMIN"),
-    ("-sys_admin", "CAP_SYS_ADMIN"), ("-setuid", "CAP_SETUID")])
+    ("-sys_admin,-bpf", "CAP_BPF"), ("-sys_admin,-perfmon", "CAP_PERFMON")])
 def test_a_missing_capability_is_named(server, hook, dropped, named):
     result = server.run("setpriv", f"--bounding-set={dropped}", NIXDP, "attach", "eth0",
                         "--mode", hook, check=False)

@@ -93,7 +93,7 @@ def test_check_does_not_guess_at_a_hook_that_it_may_not_read(server, public_nixd
 
 
 @pytest.mark.parametrize("dropped, named", [("-net_admin", "CAP_NET_ADMIN"),
-                                            ("-sys_admin,-bpf", "CAP_SYS_ADMIN")])
+                                            ("-sys_admin,-bpf", "CAP_BPF")])
 def test_without_a_capability_it_steps_down_and_detaches(server, probe, dropped, named):
     limited = ["setpriv", f"--bounding-set={dropped}", NIXDP]
     assert f"{NO_FAST_PATH}this process lacks {named}" in server.run(*limited, "attach",

@@ -140,7 +140,7 @@ def test_other_users_cannot_control_an_instance(server, public_nixdp, command):
 @pytest.mark.parametrize("missing", ["net_raw", "net_admin", "bpf,-sys_admin", "setuid", "setgid"])
 def test_a_missing_capability_leaves_nothing_attached(server, missing):
     result = server.run("setpriv", f"--bounding-set=-{missing}", NIXDP, "attach", "eth0",
-                        "--mode", "generic", check=False)
+                        "--mode", "generic", "--user", "daemon", check=False)
     assert result.returncode == 1
     assert len(result.stderr.splitlines()) == 1
     assert "root" in result.stderr or "CAP_" in result.stderr

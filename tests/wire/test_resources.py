@@ -183,9 +183,10 @@ def test_without_passwd_no_user_is_blamed(server):
 
 def test_root_is_not_told_to_be_root(server):
     result = server.run("setpriv", "--bounding-set=-setuid,-kill", NIXDP, "attach", "eth0",
-                        check=False)
+                        "--user", "daemon", check=False)
     assert result.returncode == 1
-    assert "lacks CAP_SETUID, CAP_KILL; its container or unit must grant that\n" in result.stderr
+    assert ("lacks CAP_SETUID, CAP_KILL; add that to its container (--cap-add) or its unit, or "
+            "leave out the setting 'user'\n") in result.stderr
 
 
 def test_setcap_is_not_offered_where_it_has_no_effect(client, public_nixdp):

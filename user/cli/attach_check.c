@@ -4,17 +4,18 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-#include <unistd.h>
 
 #include "base/log.h"
 #include "base/messages.h"
 #include "cli/commands.h"
 #include "config/proxy_file.h"
 #include "fastpath/xdp_hook.h"
+#include "host/capabilities.h"
 #include "host/link.h"
 #include "ipc/strays.h"
 #include "supervisor/handover.h"
 #include "supervisor/launch.h"
+#include "supervisor/rights.h"
 #include "supervisor/set.h"
 
 struct checker {
@@ -60,7 +61,7 @@ static int try_planning(struct attachment *attachment, struct mode_input *input,
 
 	/* If we may not open the files, the link counts as not attached. */
 	link_files_open(&files, input->link->index, error);
-	result = geteuid() == 0 && strays_check(&files, error)
+	result = capabilities_privileged() && strays_check(&files, error)
 			 ? -1
 			 : plan_attachment(attachment, settings->mode, &files, input, &unsure,
 					   error);
@@ -73,8 +74,9 @@ static int try_planning(struct attachment *attachment, struct mode_input *input,
 	    attachment_check_mtu(input->inventory, input->link, &warning))
 		log_link(LOG_WARNING, input->link->name, "%s", warning.text);
 	link_files_close(&files);
-	return result || geteuid() != 0 ? result
-					: try_loading(attachment, settings->policy.icmp4, error);
+	return result || !capabilities_privileged()
+		       ? result
+		       : try_loading(attachment, settings->policy.icmp4, error);
 }
 
 static int preview(struct checker *checker, const char *interface, const struct link *link,
@@ -88,14 +90,16 @@ static int preview(struct checker *checker, const char *interface, const struct 
 	struct attachment attachment;
 	struct readiness readiness;
 
-	if (geteuid() != 0 && may_use_xdp && xdp_hook_program_id(link->index)) {
+	if (!capabilities_privileged() && may_use_xdp && xdp_hook_program_id(link->index)) {
 		log_link(LOG_WARNING, link->name,
 			 "it has an XDP program, so only root can tell the mode");
 		return 0;
 	}
-	if (link_check_not_port(link, error) || try_planning(&attachment, &input, settings, error))
+	if (link_check_not_port(link, error) ||
+	    try_planning(&attachment, &input, settings, error) ||
+	    (capabilities_privileged() && rights_check(settings, error)))
 		return -1;
-	if (mode_is_xdp(attachment.mode) && !xdp_hook_has_bpffs())
+	if (mode_is_xdp(attachment.mode) && !xdp_hook_can_share())
 		attachment.position.method = METHOD_DIRECT;
 	messages_add(
 		&checker->modes, LOG_INFO, interface,
@@ -256,6 +260,8 @@ static void print_results(struct checker *checker)
 	note_set_names(checker->config, &checker->host, &checker->selector, NULL, &checker->notes);
 	if (checker->uses_hostname && hostname_refresh(&hostname) && hostname.problem.text[0])
 		log_warning("%s", hostname.problem.text);
+	if (capabilities_privileged())
+		rights_note(&checker->notes);
 	notes_log(&checker->notes);
 }
 

@@ -12,7 +12,7 @@
 #define SET_NATIVE "set 'mode = native' in the link's section of the configuration file"
 
 #define SHUTS_OTHERS_OUT "a direct attach shuts other XDP tools out"
-#define HOW_TO_SHARE "sharing the hook takes libxdp 1.5.5 and a bpffs"
+#define HOW_TO_SHARE "sharing the hook takes libxdp 1.5.5, a bpffs and CAP_SYS_ADMIN"
 
 const char attachment_direct_notice[] = SHUTS_OTHERS_OUT "; " HOW_TO_SHARE;
 
@@ -79,6 +79,9 @@ static void check_offloads(struct findings *found, const struct mode_input *inpu
 	on = offloads.on & OFFLOADS_UNTAGGING;
 	if (on && (input->foreign_vlans || link_has_vlans(input->inventory, input->link))) {
 		string_set(&reason, "%s takes VLAN tags off before XDP could see them", nic->name);
+		if (input->foreign_vlans == FOREIGN_VLANS_UNKNOWN &&
+		    !link_has_vlans(input->inventory, input->link))
+			string_append(&reason, ", and ", FOREIGN_VLANS_UNKNOWN_CAUSE);
 		add_offloads(found, nic, on, offloads.fixed, &reason);
 	}
 }
@@ -339,18 +342,18 @@ static void fall_back_to_tc(struct attachment *attachment, const struct error *r
 }
 
 /* It asks the kernel, so it knows the programs of other releases and of dead processes too. */
-static bool is_native(const struct link *link)
+static bool is_native(const struct mode_input *input)
 {
 	enum mode mode;
 
-	return xdp_hook_find(link->index, &mode).program_id && mode == MODE_NATIVE;
+	return xdp_hook_find(&input->hooks, &mode).program_id && mode == MODE_NATIVE;
 }
 
 static void choose_by_nics(struct attachment *attachment, const struct mode_input *input)
 {
 	struct findings found;
 	struct error refusal;
-	bool native = !check_kind(input->link, IGNORE_ERROR) && is_native(input->link);
+	bool native = !check_kind(input->link, IGNORE_ERROR) && is_native(input);
 	bool refused = false;
 
 	find_obstacles(&found, input);
@@ -360,7 +363,7 @@ static void choose_by_nics(struct attachment *attachment, const struct mode_inpu
 	}
 	if (!found.permanent && !found.virtual_nic) {
 		check_resets(&found, input);
-		refused = xdp_hook_check(input->link->index, MODE_NATIVE, &refusal);
+		refused = xdp_hook_check(&input->hooks, MODE_NATIVE, &refusal);
 	}
 	if (found.reason.text[0]) {
 		if (refused)
@@ -384,7 +387,7 @@ static void choose_by_link(struct attachment *attachment, const struct mode_inpu
 	const struct link *link = input->link;
 	const char *lack = link_lacks_fast_path(link);
 
-	if (lack && is_native(link) && attachment_unasked_resets(input) != RESETS_NEVER)
+	if (lack && is_native(input) && attachment_unasked_resets(input) != RESETS_NEVER)
 		choose(attachment, MODE_NATIVE, STAYS_NATIVE);
 	else if (lack)
 		choose(attachment, MODE_NONE, lack);
@@ -399,7 +402,7 @@ static bool must_await_reload(const struct mode_input *input)
 {
 	return input->service && !input->may_reset &&
 	       (input->link->up || find_nic_with_vfs(input)) &&
-	       attachment_unasked_resets(input) != RESETS_NEVER && !is_native(input->link);
+	       attachment_unasked_resets(input) != RESETS_NEVER && !is_native(input);
 }
 
 int attachment_plan(struct attachment *attachment, enum mode wanted, const struct mode_input *input,
@@ -417,7 +420,7 @@ int attachment_plan(struct attachment *attachment, enum mode wanted, const struc
 	if (mode_is_xdp(wanted) && !link->ethernet)
 		return fail(error, "XDP needs an Ethernet header; use --mode tc");
 	if ((wanted == MODE_NATIVE && check_kind(link, error)) ||
-	    (mode_is_xdp(wanted) && xdp_hook_check(link->index, wanted, error)))
+	    (mode_is_xdp(wanted) && xdp_hook_check(&input->hooks, wanted, error)))
 		return attachment_step_down(attachment, error);
 	if (wanted == MODE_NATIVE && must_await_reload(input)) {
 		choose(attachment, MODE_TC,

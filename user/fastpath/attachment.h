@@ -5,17 +5,19 @@
 #include "fastpath/drivers.h"
 #include "fastpath/mode.h"
 #include "fastpath/undo_log.h"
+#include "host/foreign_vlans.h"
 
 struct mode_input {
 	const struct inventory *inventory;
 	const struct link *link;
+	struct hooks hooks;       /* for attachment_plan() */
 	struct undo_log undo_log; /* offloads that we turned off count as on */
-	bool foreign_vlans;       /* by foreign_vlans_exist() */
-	bool by_pattern;          /* nobody named it */
-	bool unsettled;           /* also, it may not have been set up yet */
-	bool service;             /* a service manager has started us, and no person */
-	bool may_reset;           /* even so: this is the boot, or a reload with `mode = native` */
-	bool split_headers;       /* XDP has met frames with their headers in a second buffer */
+	enum foreign_vlans foreign_vlans;
+	bool by_pattern;    /* nobody named it */
+	bool unsettled;     /* also, it may not have been set up yet */
+	bool service;       /* a service manager has started us, and no person */
+	bool may_reset;     /* even so: this is the boot, or a reload with `mode = native` */
+	bool split_headers; /* XDP has met frames with their headers in a second buffer */
 };
 
 /* Whether MODE_AUTO would take a native program off the link. It needs no privileges. */

@@ -10,6 +10,7 @@
 
 #include "base/loop.h"
 #include "base/memory.h"
+#include "fastpath/ids.h"
 #include "fastpath/library_log.h"
 
 static struct bpf_map_info describe(int fd)
@@ -28,7 +29,7 @@ uint32_t counters_id(int fd)
 
 int counters_open(uint32_t id)
 {
-	int fd = id ? bpf_map_get_fd_by_id(id) : -1;
+	int fd = id ? ids_open_map(id, false) : -1;
 	struct bpf_map_info info;
 
 	if (fd < 0)

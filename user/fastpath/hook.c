@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: MIT
 #include "fastpath/hook.h"
 
-#include <bpf/bpf.h>
 #include <errno.h>
 #include <unistd.h>
 
@@ -32,11 +31,12 @@ static int attach_xdp(const struct hooks *hooks, const struct inventory *invento
 	int result;
 
 	undo_log_read(&undo_log, hooks->undo_log);
+	undo_log_add_loaded(&undo_log, program_info(program->fd).id);
 	if (undo_log_add_offloads(&undo_log, inventory, inventory_link(inventory, hooks->link),
 				  error) ||
 	    undo_log_write(&undo_log, hooks->undo_log, error))
 		return -1;
-	result = xdp_hook_attach(hooks->link, mode, program, position, error);
+	result = xdp_hook_attach(hooks, mode, program, position, error);
 	undo_log_trim_offloads(&undo_log);
 	if (!result)
 		undo_log.xdp_program = position->program_id;
@@ -51,6 +51,7 @@ static int attach_tc(const struct hooks *hooks, int fd, bool fits_tcx,
 	struct undo_log undo_log;
 
 	undo_log_read(&undo_log, hooks->undo_log);
+	undo_log_add_loaded(&undo_log, program_info(fd).id);
 	if (undo_log_write(&undo_log, hooks->undo_log, error) ||
 	    tc_hook_attach(hooks, fd, fits_tcx, position, error))
 		return -1;
@@ -69,7 +70,7 @@ int hook_attach(const struct hooks *hooks, const struct inventory *inventory, en
 
 static bool may_exist(uint32_t id)
 {
-	int fd = id ? bpf_prog_get_fd_by_id(id) : -ENOENT;
+	int fd = id ? ids_open_program(id) : -ENOENT;
 
 	close_if_open(fd);
 	return fd != -ENOENT;
@@ -98,11 +99,11 @@ static int remove_programs(const struct hooks *hooks, struct selection selection
 	bool recorded = undo_log_read(&undo_log, hooks->undo_log);
 	int xdp, tc;
 
-	xdp = record_removal(xdp_hook_remove(hooks->link, selection, error), &undo_log.xdp_program,
+	xdp = record_removal(xdp_hook_remove(hooks, selection, error), &undo_log.xdp_program,
 			     selection, !recorded && hooks->had_program);
 	if (xdp < 0)
 		return xdp;
-	tc = record_removal(tc_hook_remove(hooks->link, selection, error), &undo_log.tc_program,
+	tc = record_removal(tc_hook_remove(hooks, selection, error), &undo_log.tc_program,
 			    selection, false);
 	if (recorded)
 		undo_log_write(&undo_log, hooks->undo_log, IGNORE_ERROR);
@@ -149,24 +150,24 @@ void hook_forget(const struct hooks *hooks)
 	xdp_hook_forget(hooks->link);
 }
 
-struct hook_position hook_find(int link, enum mode *mode)
+struct hook_position hook_find(const struct hooks *hooks, enum mode *mode)
 {
-	struct hook_position position = tc_hook_find(link);
+	struct hook_position position = tc_hook_find(hooks);
 
 	*mode = MODE_TC;
-	return position.program_id ? position : xdp_hook_find(link, mode);
+	return position.program_id ? position : xdp_hook_find(hooks, mode);
 }
 
 struct hook_backup hook_back_up(const struct hooks *hooks)
 {
 	struct hook_backup backup = {.fd = -1};
-	struct hook_position position = hook_find(hooks->link, &backup.mode);
+	struct hook_position position = hook_find(hooks, &backup.mode);
 
 	/* One under the dispatcher stays beside its successor. */
 	if (position.program_id && position.method != METHOD_DISPATCHER) {
 		backup.id = position.program_id;
 		backup.method = position.method;
-		backup.fd = bpf_prog_get_fd_by_id(backup.id);
+		backup.fd = ids_open_program(backup.id);
 	}
 	return backup;
 }
@@ -178,7 +179,7 @@ static void restore_backup(const struct hooks *hooks, const struct hook_backup *
 	/* A failure only means that some program could not be removed, and is still there. */
 	remove_programs(hooks, (struct selection){backup->id, true}, IGNORE_ERROR);
 	if (backup->mode == MODE_TC) {
-		if (!tc_hook_find(hooks->link).program_id)
+		if (!tc_hook_find(hooks).program_id)
 			attach_tc(hooks, backup->fd, backup->method == METHOD_TCX, &position,
 				  IGNORE_ERROR);
 		return;

@@ -1,7 +1,8 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * A link's two hooks, as one. Ours are the programs named PROGRAM_NAME; no other is ever touched.
- * The caller keeps other nixdp processes away from the link meanwhile.
+ * A link's two hooks, as one. Ours are the programs named PROGRAM_NAME, and of those that this
+ * process can't open, the ones in the undo log. No other is ever touched. The caller keeps other
+ * nixdp processes away from the link meanwhile.
  */
 #pragma once
 
@@ -32,7 +33,7 @@ int hook_remove_except_at_low_mtu(const struct hooks *hooks, uint32_t id, struct
 void hook_forget(const struct hooks *hooks);
 
 /* Where a program of ours is, or zeros. */
-struct hook_position hook_find(int link, enum mode *mode);
+struct hook_position hook_find(const struct hooks *hooks, enum mode *mode);
 
 /* Holds on to a program of ours that a swap would replace, so that it can be put back. */
 struct hook_backup {

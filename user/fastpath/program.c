@@ -20,7 +20,6 @@
 
 enum {
 	VERIFIER_LOG_SIZE = 16 << 20,
-	PROGRAM_MAPS_MAX = 16,
 	BTF_KIND_SHIFT = 24,
 	PROBE_SIZE_MAX = 8,
 };
@@ -177,8 +176,8 @@ static int load(struct program *program, struct error *error)
 		error_set(error, 0, "the kernel's verifier refused the program: %s", cause);
 	else if (result == EPERM)
 		error_set(error, 0,
-			  "not permitted to load BPF programs, which takes root outside any user "
-			  "namespace, and no sandbox that forbids bpf(2)");
+			  "not permitted to load BPF programs, as in a user namespace, or under a "
+			  "seccomp profile or security module that forbids bpf(2)");
 	else if (result)
 		error_set(error, result, "cannot load the program");
 	free(log);
@@ -245,6 +244,16 @@ static struct program *new_program(const struct table_sizes *capacity,
 	return program;
 }
 
+static void keep_ids(struct program *program)
+{
+	struct program_fds fds = {{program->fd}, 1};
+	struct bpf_map *map = NULL;
+
+	while (fds.count < PROGRAM_FDS_MAX && (map = bpf_object__next_map(program->object, map)))
+		fds.items[fds.count++] = bpf_map__fd(map);
+	program->kept = ids_keep(&fds);
+}
+
 static struct program *try_load(enum mode mode, const struct table_sizes *capacity,
 				const struct program_options *options, struct error *error)
 {
@@ -260,6 +269,7 @@ static struct program *try_load(enum mode mode, const struct table_sizes *capaci
 		return NULL;
 	}
 	program->fd = bpf_program__fd(code(program));
+	keep_ids(program);
 	return program;
 }
 
@@ -294,7 +304,7 @@ static void list_maps(int program, struct map_list *list)
 	if (bpf_obj_get_info_by_fd(program, &info, &size))
 		return;
 	for (; list->count < info.nr_map_ids && list->count < PROGRAM_MAPS_MAX; list->count++) {
-		int fd = bpf_map_get_fd_by_id(ids[list->count]);
+		int fd = ids_open_map(ids[list->count], false);
 
 		size = sizeof(*list->items);
 		if (fd >= 0) {
@@ -323,7 +333,7 @@ static uint32_t entries_of(const struct map_list *list, enum shared_map map)
 static constants read_constants(const struct map_list *list)
 {
 	struct bpf_map_info map = find_map(list, OBJECT_NAME ".rodata");
-	int fd = map.value_size == sizeof(constants) ? bpf_map_get_fd_by_id(map.id) : -1;
+	int fd = map.value_size == sizeof(constants) ? ids_open_map(map.id, false) : -1;
 	constants values = {0};
 
 	if (fd >= 0) {
@@ -335,8 +345,9 @@ static constants read_constants(const struct map_list *list)
 
 struct program *program_adopt(uint32_t id)
 {
-	int fd = bpf_prog_get_fd_by_id(id);
+	int fd = ids_open_program(id);
 	struct program *program;
+	struct program_fds fds;
 	struct map_list list;
 	constants values;
 
@@ -356,6 +367,9 @@ struct program *program_adopt(uint32_t id)
 		},
 		&(struct program_options){.icmp4 = values.icmp4});
 	program->fd = fd;
+	fds = ids_open_all(fd);
+	program->kept = ids_keep(&fds);
+	ids_close_all(&fds);
 	return program;
 }
 
@@ -368,6 +382,7 @@ void program_free(struct program *program)
 	else
 		close_if_open(program->fd);
 	close_if_open(program->entries);
+	ids_release(&program->kept);
 	free(program->links);
 	free(program);
 }
@@ -424,7 +439,7 @@ struct bpf_object *program_open_copy(const struct program *program)
 
 void program_set_attached(struct program *program, uint32_t id)
 {
-	int fd = program->object ? bpf_prog_get_fd_by_id(id) : -1;
+	int fd = program->object ? ids_open_program(id) : -1;
 
 	if (fd < 0)
 		return;
@@ -439,12 +454,10 @@ int program_share(const struct program *program, int fds[SHARED_COUNT], struct e
 
 	list_maps(program->fd, &list);
 	for (int map = 0; map < SHARED_COUNT; map++) {
-		LIBBPF_OPTS(bpf_get_fd_by_id_opts, options,
-			    .open_flags = map == SHARED_COUNTERS ? BPF_F_RDONLY : 0);
 		const char *name = map == SHARED_LINKS && program->entries < 0 ? OBJECT_NAME ".bss"
 									       : shared_names[map];
 
-		fds[map] = bpf_map_get_fd_by_id_opts(find_map(&list, name).id, &options);
+		fds[map] = ids_open_map(find_map(&list, name).id, map == SHARED_COUNTERS);
 		if (fds[map] >= 0)
 			continue;
 		(void)fail_errno(error, "cannot open the map %s", name);
@@ -462,7 +475,7 @@ bool program_met_split_headers(const struct program *program)
 	int fd;
 
 	list_maps(program->fd, &list);
-	fd = bpf_map_get_fd_by_id(find_map(&list, "ni_split").id);
+	fd = ids_open_map(find_map(&list, "ni_split").id, false);
 	if (fd >= 0) {
 		counters_add_up(fd, 0, &flags, sizeof(flags), IGNORE_ERROR);
 		close(fd);
@@ -479,7 +492,7 @@ int program_open_counters(int fd, int link, uint32_t *entry)
 
 	list_maps(fd, &list);
 	id = find_map(&list, "ni_entries").id;
-	entries = id ? bpf_map_get_fd_by_id(id) : -1;
+	entries = id ? ids_open_map(id, false) : -1;
 	*entry = 0;
 	found = !id || bpf_map_lookup_elem(entries, &link, entry) == 0;
 	close_if_open(entries);
@@ -489,7 +502,7 @@ int program_open_counters(int fd, int link, uint32_t *entry)
 /* In every release, the one variable of such a program starts with the lease. */
 uint64_t program_lease_end(uint32_t id)
 {
-	int program = bpf_prog_get_fd_by_id(id), fd;
+	int program = ids_open_program(id), fd;
 	struct bpf_map_info state;
 	struct map_list list;
 	uint64_t *value, end = 0;
@@ -497,7 +510,7 @@ uint64_t program_lease_end(uint32_t id)
 	list_maps(program, &list);
 	close_if_open(program);
 	state = find_map(&list, OBJECT_NAME ".bss");
-	fd = bpf_map_get_fd_by_id(state.id);
+	fd = ids_open_map(state.id, false);
 	value = allocate(1, state.value_size + sizeof(*value));
 	if (bpf_map_lookup_elem(fd, &(uint32_t){0}, value) == 0)
 		end = *value;

@@ -4,6 +4,7 @@
 
 #include <linux/bpf.h>
 
+#include "fastpath/ids.h"
 #include "fastpath/maps.h"
 #include "fastpath/mode.h"
 
@@ -21,6 +22,7 @@ struct program {
 	struct table_sizes capacity;
 	struct program_options options;
 	struct bpf_object *object; /* until it is attached */
+	struct kept_ids *kept;
 
 	int *links; /* the index of each entry's link, or 0 */
 	uint32_t link_count;

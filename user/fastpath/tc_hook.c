@@ -5,6 +5,7 @@
 #include <bpf/libbpf.h>
 #include <errno.h>
 #include <linux/pkt_sched.h>
+#include <linux/unistd.h>
 #include <string.h>
 #include <unistd.h>
 
@@ -13,8 +14,27 @@
 #include "fastpath/program.h"
 #include "host/netlink.h"
 
-/* Linux 6.6 added it, after the oldest headers that we build with. */
+/* Linux 6.6 added these, after the oldest headers and libbpf that we build with. */
 #define TCX_INGRESS ((enum bpf_attach_type)46)
+
+enum {
+	TCX_BEFORE = 1 << 3,
+	TCX_AFTER = 1 << 4,
+	TCX_BY_ID = 1 << 5,
+};
+
+struct tcx_query {
+	__u32 link, attach_type, query_flags, attach_flags;
+	__aligned_u64 ids;
+	__u32 count, padding;
+	__aligned_u64 unused_lists[3];
+	__aligned_u64 revision;
+};
+
+struct tcx_detach {
+	__u32 link, fd, attach_type, flags, replaced_fd, neighbour_id;
+	__aligned_u64 revision;
+};
 
 enum {
 	TCX_PROGRAMS_MAX = 64,
@@ -29,6 +49,7 @@ enum {
 /* A link's tcx programs, in the order in which they run. */
 struct tcx {
 	bool exists;
+	uint64_t revision; /* which every change raises */
 	uint32_t count;
 	uint32_t ids[TCX_PROGRAMS_MAX];
 };
@@ -188,70 +209,87 @@ void tc_hook_remove_qdisc(int link, struct undo_log *undo_log)
 
 static int list_tcx(int link, struct tcx *tcx, struct error *error)
 {
-	__u32 flags;
-	int result;
+	struct tcx_query query = {link, TCX_INGRESS, .ids = (uintptr_t)tcx->ids,
+				  .count = TCX_PROGRAMS_MAX};
+	int result = syscall(__NR_bpf, BPF_PROG_QUERY, &query, sizeof(query)) ? -errno : 0;
 
-	tcx->count = TCX_PROGRAMS_MAX;
-	result = bpf_prog_query(link, TCX_INGRESS, 0, &flags, tcx->ids, &tcx->count);
 	tcx->exists = result != -EINVAL;
-	if (result)
-		tcx->count = 0;
+	tcx->revision = query.revision;
+	tcx->count = result ? 0 : query.count;
 	if (result && result != -EINVAL && result != -ENOENT && result != -ENODEV)
 		return fail(error, "cannot list its tcx programs: %s", strerror(-result));
 	return 0;
 }
 
-static bool is_listed(const struct tcx *tcx, uint32_t id)
+/* The count, if it is not there. */
+static uint32_t find_place(const struct tcx *tcx, uint32_t id)
 {
-	for (uint32_t i = 0; i < tcx->count; i++)
-		if (tcx->ids[i] == id)
-			return true;
-	return false;
+	uint32_t place = 0;
+
+	while (place < tcx->count && tcx->ids[place] != id)
+		place++;
+	return place;
 }
 
-/* A descriptor, or else a negated errno, which is ENOENT if the program is not ours. */
-static int open_ours(uint32_t id)
+static bool is_listed(const struct tcx *tcx, uint32_t id)
 {
-	int fd = id ? bpf_prog_get_fd_by_id(id) : -ENOENT;
+	return find_place(tcx, id) < tcx->count;
+}
 
+/*
+ * A descriptor, or else a negated errno: ENOENT if the program is not ours, and EPERM if it is but
+ * can't be opened.
+ */
+static int open_ours(const struct hooks *hooks, uint32_t id)
+{
+	int fd = id ? ids_open_program(id) : -ENOENT;
+	struct undo_log undo_log;
+
+	if (fd == -EPERM) {
+		undo_log_read(&undo_log, hooks->undo_log);
+		return undo_log_has_program(&undo_log, id) || id == find_filter(hooks->link)
+			       ? fd
+			       : -ENOENT;
+	}
 	if (fd < 0 || strcmp(program_info(fd).name, PROGRAM_NAME) == 0)
 		return fd;
 	close(fd);
 	return -ENOENT;
 }
 
-static bool is_ours(uint32_t id)
+static bool is_ours(const struct hooks *hooks, uint32_t id)
 {
-	int fd = open_ours(id);
+	int fd = open_ours(hooks, id);
 
 	close_if_open(fd);
-	return fd >= 0;
+	return fd >= 0 || fd == -EPERM;
 }
 
-static bool has_foreign_programs(const struct tcx *tcx)
+static bool has_foreign_programs(const struct hooks *hooks, const struct tcx *tcx)
 {
 	for (uint32_t i = 0; i < tcx->count; i++)
-		if (!is_ours(tcx->ids[i]))
+		if (!is_ours(hooks, tcx->ids[i]))
 			return true;
 	return false;
 }
 
-static struct hook_position position_of(int link, uint32_t id, enum hook_method method,
-					const struct tcx *tcx)
+static struct hook_position position_of(const struct hooks *hooks, uint32_t id,
+					enum hook_method method, const struct tcx *tcx)
 {
 	/* The check that it is still last comes often, so one program alone is not opened. */
 	return (struct hook_position){
 		id, method,
-		method == METHOD_TCX ? tcx->count > is_listed(tcx, id) && has_foreign_programs(tcx)
-				     : has_foreign_programs(tcx) || has_foreign_filters(link)};
+		method == METHOD_TCX
+			? tcx->count > is_listed(tcx, id) && has_foreign_programs(hooks, tcx)
+			: has_foreign_programs(hooks, tcx) || has_foreign_filters(hooks->link)};
 }
 
-static int attach_tcx(int link, const struct tcx *tcx, int fd, struct error *error)
+static int attach_tcx(const struct hooks *hooks, const struct tcx *tcx, int fd, struct error *error)
 {
-	int last = tcx->count ? open_ours(tcx->ids[tcx->count - 1]) : -1;
+	int last = tcx->count ? open_ours(hooks, tcx->ids[tcx->count - 1]) : -1;
 	LIBBPF_OPTS(bpf_prog_attach_opts, options, .flags = last < 0 ? 0 : BPF_F_REPLACE,
 		    .replace_prog_fd = last < 0 ? 0 : last);
-	int result = bpf_prog_attach_opts(fd, link, TCX_INGRESS, &options);
+	int result = bpf_prog_attach_opts(fd, hooks->link, TCX_INGRESS, &options);
 
 	close_if_open(last);
 	return result ? fail(error, "the kernel refused a tcx program (%s)", strerror(-result)) : 0;
@@ -276,46 +314,71 @@ int tc_hook_attach(const struct hooks *hooks, int fd, bool fits_tcx, struct hook
 	as_filter = !tcx.exists || !fits_tcx || has_foreign_filters(hooks->link);
 	/* A link that has been away may still have it, and tcx takes a program only once. */
 	if (as_filter ? attach_filter(hooks, fd, error)
-		      : !is_listed(&tcx, program_info(fd).id) &&
-				attach_tcx(hooks->link, &tcx, fd, error))
+		      : !is_listed(&tcx, program_info(fd).id) && attach_tcx(hooks, &tcx, fd, error))
 		return -1;
-	*position = position_of(hooks->link, program_info(fd).id,
-				as_filter ? METHOD_CLSACT : METHOD_TCX, &tcx);
+	*position = position_of(hooks, program_info(fd).id, as_filter ? METHOD_CLSACT : METHOD_TCX,
+				&tcx);
 	return 0;
 }
 
-static int remove_one(int link, uint32_t id, enum hook_method method, struct error *error)
+/*
+ * A program that can't be opened is named by its place, and the revision ensures that it is still
+ * there. Sets errno on failure.
+ */
+static int detach_tcx_by_place(int link, uint32_t id)
 {
-	int fd = open_ours(id);
+	struct tcx_detach request = {link, .attach_type = TCX_INGRESS};
+	struct tcx tcx;
+	uint32_t place;
+
+	do {
+		if (list_tcx(link, &tcx, IGNORE_ERROR))
+			return -1;
+		place = find_place(&tcx, id);
+		request.flags = place ? TCX_AFTER | TCX_BY_ID : TCX_BEFORE;
+		request.neighbour_id = place ? tcx.ids[place - 1] : 0;
+		request.revision = tcx.revision;
+		if (place == tcx.count ||
+		    syscall(__NR_bpf, BPF_PROG_DETACH, &request, sizeof(request)) == 0)
+			return 0;
+	} while (errno == ESTALE);
+	return -1;
+}
+
+static int remove_one(const struct hooks *hooks, uint32_t id, enum hook_method method,
+		      struct error *error)
+{
+	int fd = open_ours(hooks, id), link = hooks->link;
 	int result = 1;
 
 	if (fd == -ENOENT)
 		return 0;
-	if (fd < 0) {
+	if (fd < 0 && fd != -EPERM) {
 		error_set(error, -fd, "cannot inspect its tc programs");
 		return HOOK_UNREADABLE;
 	}
 	if (method == METHOD_CLSACT && detach_filter(link, error))
 		result = -1;
-	else if (method == METHOD_TCX && bpf_prog_detach2(fd, link, TCX_INGRESS))
+	else if (method == METHOD_TCX &&
+		 (fd < 0 ? detach_tcx_by_place(link, id) : bpf_prog_detach2(fd, link, TCX_INGRESS)))
 		result = fail_errno(error, "cannot remove the tcx program");
-	close(fd);
+	close_if_open(fd);
 	return result;
 }
 
-int tc_hook_remove(int link, struct selection selection, struct error *error)
+int tc_hook_remove(const struct hooks *hooks, struct selection selection, struct error *error)
 {
-	uint32_t filter = find_filter(link);
+	uint32_t filter = find_filter(hooks->link);
 	struct tcx tcx;
 	int removed = 0;
 
-	if (list_tcx(link, &tcx, error))
+	if (list_tcx(hooks->link, &tcx, error))
 		return HOOK_UNREADABLE;
 	if (is_selected(selection, filter))
-		removed = remove_one(link, filter, METHOD_CLSACT, error);
+		removed = remove_one(hooks, filter, METHOD_CLSACT, error);
 	for (uint32_t i = 0; i < tcx.count && removed >= 0; i++) {
 		int result = is_selected(selection, tcx.ids[i])
-				     ? remove_one(link, tcx.ids[i], METHOD_TCX, error)
+				     ? remove_one(hooks, tcx.ids[i], METHOD_TCX, error)
 				     : 0;
 
 		removed = result < 0 ? result : removed + result;
@@ -323,23 +386,24 @@ int tc_hook_remove(int link, struct selection selection, struct error *error)
 	return removed;
 }
 
-struct hook_position tc_hook_find(int link)
+struct hook_position tc_hook_find(const struct hooks *hooks)
 {
-	uint32_t filter = find_filter(link);
+	uint32_t filter = find_filter(hooks->link);
 	struct tcx tcx;
 
-	list_tcx(link, &tcx, IGNORE_ERROR);
-	if (is_ours(filter))
-		return position_of(link, filter, METHOD_CLSACT, &tcx);
+	list_tcx(hooks->link, &tcx, IGNORE_ERROR);
+	if (is_ours(hooks, filter))
+		return position_of(hooks, filter, METHOD_CLSACT, &tcx);
 	for (uint32_t i = tcx.count; i--;)
-		if (is_ours(tcx.ids[i]))
-			return position_of(link, tcx.ids[i], METHOD_TCX, &tcx);
+		if (is_ours(hooks, tcx.ids[i]))
+			return position_of(hooks, tcx.ids[i], METHOD_TCX, &tcx);
 	return (struct hook_position){0};
 }
 
-enum tc_order tc_hook_order(int link, const struct hook_position *position)
+enum tc_order tc_hook_order(const struct hooks *hooks, const struct hook_position *position)
 {
 	uint32_t id = position->program_id;
+	int link = hooks->link;
 	struct tcx tcx;
 
 	list_tcx(link, &tcx, IGNORE_ERROR);
@@ -351,7 +415,7 @@ enum tc_order tc_hook_order(int link, const struct hook_position *position)
 	if (position->method == METHOD_TCX &&
 	    (tcx.ids[tcx.count - 1] != id || has_foreign_filters(link)))
 		return TC_MISPLACED;
-	return position_of(link, id, position->method, &tcx).has_company == position->has_company
+	return position_of(hooks, id, position->method, &tcx).has_company == position->has_company
 		       ? TC_LAST
 		       : TC_NEW_COMPANY;
 }

@@ -22,12 +22,12 @@ bool tc_hook_has_tcx(int link);
 int tc_hook_attach(const struct hooks *hooks, int fd, bool fits_tcx, struct hook_position *position,
 		   struct error *error);
 
-int tc_hook_remove(int link, struct selection selection, struct error *error);
+int tc_hook_remove(const struct hooks *hooks, struct selection selection, struct error *error);
 
 /* Once our filter has gone, deletes a qdisc that we made, or leaves it to those who use it. */
 void tc_hook_remove_qdisc(int link, struct undo_log *undo_log);
 
 /* Where a program of ours is, or zeros. */
-struct hook_position tc_hook_find(int link);
+struct hook_position tc_hook_find(const struct hooks *hooks);
 
-enum tc_order tc_hook_order(int link, const struct hook_position *position);
+enum tc_order tc_hook_order(const struct hooks *hooks, const struct hook_position *position);

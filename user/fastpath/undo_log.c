@@ -2,6 +2,7 @@
 #include "fastpath/undo_log.h"
 
 #include <fcntl.h>
+#include <string.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
@@ -32,6 +33,29 @@ int undo_log_write(const struct undo_log *undo_log, const char *path, struct err
 		result = fail_errno(error, "cannot write %s", path);
 	close_if_open(fd);
 	return result;
+}
+
+void undo_log_add_loaded(struct undo_log *undo_log, uint32_t id)
+{
+	uint32_t *loaded = undo_log->loaded;
+
+	if (loaded[0] != id)
+		memmove(&loaded[1], loaded, sizeof(undo_log->loaded) - sizeof(id));
+	loaded[0] = id;
+}
+
+bool undo_log_has_loaded(const struct undo_log *undo_log, uint32_t id)
+{
+	for (size_t i = 0; id && i < UNDO_LOG_PROGRAMS_MAX; i++)
+		if (undo_log->loaded[i] == id)
+			return true;
+	return false;
+}
+
+bool undo_log_has_program(const struct undo_log *undo_log, uint32_t id)
+{
+	return id && (id == undo_log->xdp_program || id == undo_log->tc_program ||
+		      undo_log_has_loaded(undo_log, id));
 }
 
 /* UNDO_LOG_LINKS_MAX if it has none. */

@@ -10,6 +10,7 @@
 
 enum {
 	UNDO_LOG_LINKS_MAX = 64,
+	UNDO_LOG_PROGRAMS_MAX = 16,
 };
 
 struct undo_log {
@@ -21,11 +22,18 @@ struct undo_log {
 		int32_t link; /* 0 in a free entry */
 		uint32_t offloads;
 	} lost[UNDO_LOG_LINKS_MAX];
+	/* The last that were about to be attached, newest first. None is under the dispatcher. */
+	uint32_t loaded[UNDO_LOG_PROGRAMS_MAX];
 };
 
 /* Returns false, with an empty log, if there is no such file. */
 bool undo_log_read(struct undo_log *undo_log, const char *path);
 int undo_log_write(const struct undo_log *undo_log, const char *path, struct error *error);
+
+/* For one who can't open a program to read its name, these tell which are ours. */
+void undo_log_add_loaded(struct undo_log *undo_log, uint32_t id);
+bool undo_log_has_loaded(const struct undo_log *undo_log, uint32_t id);
+bool undo_log_has_program(const struct undo_log *undo_log, uint32_t id);
 
 /* Those that attaching has turned off on a link. */
 uint32_t undo_log_offloads(const struct undo_log *undo_log, int link);

@@ -8,6 +8,7 @@
 
 #include "base/loop.h"
 #include "base/memory.h"
+#include "host/capabilities.h"
 #include "host/change.h"
 #include "host/namespaces.h"
 #include "host/netlink.h"
@@ -166,13 +167,16 @@ static void search_by_ids(struct search *search)
 	free(all.ids);
 }
 
-static bool run(struct search *search)
+static enum foreign_vlans run(struct search *search)
 {
 	if (!has_vlan_driver())
-		return false;
+		return FOREIGN_VLANS_NONE;
+	/* Another user's peek is at what root would find. */
+	if (!capabilities_have(RIGHT_ADMIN) && capabilities_have(RIGHT_HOOKS))
+		return FOREIGN_VLANS_UNKNOWN;
 	search->socket = netlink_open(0);
 	if (!search->socket)
-		return true;
+		return FOREIGN_VLANS_FOUND;
 	search->home = namespaces_open_home();
 	namespaces_visit(visit, search);
 	search_by_ids(search);
@@ -180,18 +184,18 @@ static bool run(struct search *search)
 	free(search->parents.ids);
 	close_if_open(search->home);
 	mnl_socket_close(search->socket);
-	return search->found;
+	return search->found ? FOREIGN_VLANS_FOUND : FOREIGN_VLANS_NONE;
 }
 
-bool foreign_vlans_exist(int link)
+enum foreign_vlans foreign_vlans_exist(int link)
 {
 	return run(&(struct search){.link = link, .may_use_ids = true});
 }
 
-bool foreign_vlans_peek(int link, bool *unsure)
+enum foreign_vlans foreign_vlans_peek(int link, bool *unsure)
 {
 	struct search search = {.link = link};
-	bool found = run(&search);
+	enum foreign_vlans found = run(&search);
 
 	*unsure = !found && search.incomplete;
 	return found;

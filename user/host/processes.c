@@ -55,7 +55,11 @@ bool process_is_active(pid_t pid)
 
 bool process_is_nixdp(pid_t pid)
 {
-	return file_says(pid, "comm", PROCESS_NAME) && file_says(pid, "status", "\nUid:\t0\t");
+	struct string own_user;
+
+	string_set(&own_user, "\nUid:\t%u\t", geteuid());
+	return file_says(pid, "comm", PROCESS_NAME) &&
+	       (file_says(pid, "status", "\nUid:\t0\t") || file_says(pid, "status", own_user.text));
 }
 
 static void visit_files(pid_t pid, void (*visit)(pid_t pid, const char *path, const char *target))

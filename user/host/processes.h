@@ -19,7 +19,7 @@ uint64_t process_cpu_ns(pid_t pid);
 /* Whether it runs, waits for a CPU, or is in a system call that no signal could interrupt. */
 bool process_is_active(pid_t pid);
 
-/* Whether root started it, and its name has PROCESS_NAME in it. */
+/* Whether root or our own user started it, and its name has PROCESS_NAME in it. */
 bool process_is_nixdp(pid_t pid);
 
 /* Hands over each descriptor of each such process but this one: its /proc path and its target. */

@@ -12,6 +12,7 @@
 #include "base/memory.h"
 #include "base/messages.h"
 #include "fastpath/hook.h"
+#include "host/capabilities.h"
 #include "host/processes.h"
 #include "ipc/strays.h"
 #include "ipc/totals.h"
@@ -98,7 +99,8 @@ static void read_output(int fd, struct reload_output *output)
 struct supervisor_request {
 	enum request_code code;
 	const char *word;
-	int *fds; /* room for two */
+	int *fds;
+	size_t fd_count;
 	struct reload_output *output;
 };
 
@@ -111,7 +113,7 @@ static int ask(const struct sockaddr_un *address, const struct supervisor_reques
 
 	if (fd >= 0 && await_input(wait, fd))
 		size = message_receive(fd, error->text, sizeof(error->text) - 1, request->fds,
-				       request->fds ? 2 : 0);
+				       request->fd_count);
 	if (size > 0 && request->output)
 		read_output(fd, request->output);
 	close_if_open(fd);
@@ -127,9 +129,31 @@ void client_fetch_sockets(const struct link_files *files, struct raw_sockets *so
 	int fds[2];
 
 	if (ask(&files->paths[FILE_CONTROL],
-		&(struct supervisor_request){REQUEST_SOCKETS, .fds = fds}, &wait,
+		&(struct supervisor_request){REQUEST_SOCKETS, .fds = fds, ARRAY_SIZE(fds)}, &wait,
 		IGNORE_ERROR) == 0)
 		*sockets = (struct raw_sockets){fds[0], fds[1]};
+}
+
+/* A supervisor that makes way for another drops the request, so that one is asked next. */
+struct kept_ids *client_borrow_program(const struct link_files *files)
+{
+	struct wait wait = wait_for_link(files, TIMEOUT_FULL);
+	struct program_fds fds = {0};
+	const struct supervisor_request request = {REQUEST_PROGRAM, .fds = fds.items,
+						   PROGRAM_FDS_MAX};
+	struct kept_ids *kept;
+	int result = NO_ANSWER;
+
+	while (lock_holder(files->fd, LOCK_SUPERVISOR) &&
+	       (result = ask(&files->paths[FILE_CONTROL], &request, &wait, IGNORE_ERROR)) ==
+		       NO_ANSWER &&
+	       pause_for(&wait))
+		continue;
+	while (!result && fds.count < PROGRAM_FDS_MAX && fds.items[fds.count] >= 0)
+		fds.count++;
+	kept = fds.count ? ids_keep(&fds) : NULL;
+	ids_close_all(&fds);
+	return kept;
 }
 
 static bool ask_to_leave(const struct link_files *files, int process)
@@ -178,8 +202,9 @@ static int detach(struct link_files *files, struct error *error)
 	int lost = stop_lost(files->link, error), removed = -1;
 
 	/* The program goes first: if the driver won't let it, the link is served as before. */
-	if (lost >= 0 && !client_check_reachable(files, error) && !strays_check(files, error))
-		removed = hook_remove_except(&hooks, 0, error);
+	if (lost >= 0 && !client_check_reachable(files, error) && !strays_check(files, error) &&
+	    (removed = hook_remove_except(&hooks, 0, error)) < 0)
+		capabilities_check(RIGHT_HOOKS, error);
 	if (removed < 0 && !attached)
 		link_files_remove(files);
 	if (removed < 0 || client_stop(files, true, error))

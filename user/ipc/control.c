@@ -110,12 +110,17 @@ int control_accept(int listener, struct control_request *request)
 	return fd;
 }
 
-void control_respond(int fd, const struct error *failure, const struct raw_sockets *sockets)
+void control_respond(int fd, const struct error *failure)
 {
 	const char *text = failure ? failure->text : "";
-	int fds[] = {sockets ? sockets->ipv6 : -1, sockets ? sockets->ipv4 : -1};
 
-	message_send(fd, text, strlen(text) + 1, fds, (size_t)(fds[0] >= 0) + (fds[1] >= 0));
+	message_send(fd, text, strlen(text) + 1, NULL, 0);
+	close(fd);
+}
+
+void control_respond_with(int fd, const int *fds, size_t count)
+{
+	message_send(fd, "", 1, fds, count);
 	close(fd);
 }
 

@@ -17,6 +17,7 @@
 enum request_code {
 	/* To a supervisor. One message comes back: a zero byte, or the text of an error. */
 	REQUEST_SOCKETS = 'h',      /* of a link: its raw sockets come with it, IPv6 first */
+	REQUEST_PROGRAM = 'b',      /* of a link: its program comes with it, and then the maps */
 	REQUEST_RELOAD = 'r',       /* of a link, or of a set for the links that are yet to come */
 	REQUEST_CLOSE = 'c',        /* of a set: take no more links, and detach those not named */
 	REQUEST_DROP_NAME = 'n',    /* of a set: stop waiting for the link that the word names */
@@ -41,7 +42,7 @@ enum socket_owner {
 enum {
 	/* As long as the lease: a control plane that is silent for longer has stopped answering. */
 	CONTROL_TIMEOUT_MS = 3000,
-	MESSAGE_FDS_MAX = 16,
+	MESSAGE_FDS_MAX = 20,
 };
 
 struct control_request {
@@ -63,9 +64,10 @@ int control_listen(int fd, const struct sockaddr_un *address, struct error *erro
 int control_request(const struct sockaddr_un *address, enum socket_owner owner,
 		    enum request_code request, const char *word);
 
-/* The supervisor's side. Returns the connection, or -1. `failure` and `sockets` may be NULL. */
+/* The supervisor's side. Returns the connection, or -1. `failure` may be NULL. */
 int control_accept(int listener, struct control_request *request);
-void control_respond(int fd, const struct error *failure, const struct raw_sockets *sockets);
+void control_respond(int fd, const struct error *failure);
+void control_respond_with(int fd, const int *fds, size_t count);
 
 /* Tells of a reload that worked. */
 void control_respond_reloaded(int fd, const struct string *warnings, size_t warning_count,

@@ -6,7 +6,7 @@
 
 struct link_facts {
 	struct attachment attachment;
-	bool foreign_vlans;
+	enum foreign_vlans foreign_vlans;
 	bool searched;                 /* this answers WORKER_STACK_CHANGED */
 	struct error leftover;         /* why an earlier program is still attached; or empty */
 	struct error join_failure;     /* or empty */

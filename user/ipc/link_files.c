@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: MIT
 #include "ipc/link_files.h"
 
-#include <bpf/bpf.h>
 #include <errno.h>
 #include <fcntl.h>
 #include <glob.h>
@@ -13,9 +12,11 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "base/log.h"
 #include "base/loop.h"
 #include "fastpath/counters.h"
 #include "fastpath/hook.h"
+#include "ipc/client.h"
 #include "ipc/timeout.h"
 
 #define MAP_ID_KEY "map_id:"
@@ -23,6 +24,7 @@
 enum {
 	RECORD_ROOM = 1024,
 	READ_ATTEMPTS = 8,
+	NO_MAP = 1, /* in place of 0 or -1 */
 };
 
 /* Counters as the files hold them, so that more room moves none. A short file has zeros. */
@@ -33,6 +35,7 @@ struct record_file {
 	struct record record;
 	char unused[RECORD_ROOM - sizeof(struct record)];
 	counters_by_outcome carried; /* what earlier maps counted, and the present one lacks */
+	counters_by_outcome saved; /* that and the present one's, when the supervisor last looked */
 };
 
 static const char *const suffixes[FILE_COUNT] = {"state", "control", "info", "footprint", "record"};
@@ -81,8 +84,9 @@ static int open_held_counters(pid_t supervisor)
 /* Those of the link's program, or else those that a supervisor of format 1 holds. -1 sets errno. */
 static int open_unrecorded_counters(struct link_files *files)
 {
+	struct hooks hooks = link_files_hooks(files);
 	enum mode mode;
-	int program = bpf_prog_get_fd_by_id(hook_find(files->link, &mode).program_id);
+	int program = ids_open_program(hook_find(&hooks, &mode).program_id);
 	int fd = -1;
 
 	/* Without the right to ask, no id is any good. */
@@ -279,6 +283,7 @@ void link_files_remove(const struct link_files *files)
 
 void link_files_close(struct link_files *files)
 {
+	ids_release(&files->borrowed);
 	close_if_open(files->fd);
 	files->fd = -1;
 }
@@ -320,6 +325,11 @@ int link_files_open_counters(struct link_files *files)
 
 	errno = ENOENT;
 	fd = counters_open(id);
+	if (fd < 0 && errno == EPERM) {
+		ids_release(&files->borrowed);
+		files->borrowed = client_borrow_program(files);
+		fd = counters_open(id);
+	}
 	/* The map is gone if a supervisor was killed just after it had replaced the program. */
 	if (files->record.format == 1 || (id && fd < 0 && errno == ENOENT))
 		return open_unrecorded_counters(files);
@@ -340,14 +350,57 @@ int link_files_carry_counters(struct link_files *files, struct ni_counters *befo
 	return write_record_file(files, &file, sizeof(file), error);
 }
 
+void link_files_save_counts(const struct link_files *files, int map)
+{
+	struct record_file file = {0};
+	counters_by_outcome total;
+	struct ni_counters now;
+	int fd;
+
+	if (counters_read(map, files->record.counters_entry, &now, IGNORE_ERROR) ||
+	    !read_record_file(files, &file, sizeof(file)))
+		return;
+	for (enum ni_kind kind = 0; kind < NI_KIND_COUNT; kind++)
+		for (unsigned int i = 0; i < NI_OUTCOME_ROOM; i++)
+			total[i][kind] = file.carried[i][kind] + *ni_counter(&now, kind, i);
+	if (memcmp(total, file.saved, sizeof(total)) == 0)
+		return;
+	/* The file has its page. If it is gone, so is every reader of it. */
+	fd = run_open(&files->paths[FILE_RECORD], O_WRONLY);
+	if (fd >= 0 && pwrite(fd, total, sizeof(total), offsetof(struct record_file, saved)) < 0)
+		log_warning("cannot write %s", files->paths[FILE_RECORD].sun_path);
+	close_if_open(fd);
+}
+
+static void carry_saved(struct record_file *file)
+{
+	for (enum ni_kind kind = 0; kind < NI_KIND_COUNT; kind++)
+		for (unsigned int i = 0; i < NI_OUTCOME_ROOM; i++)
+			file->carried[i][kind] = MAX(file->carried[i][kind], file->saved[i][kind]);
+}
+
+int link_files_carry_saved_counts(struct link_files *files, struct error *error)
+{
+	struct record_file file = {0};
+
+	read_record_file(files, &file, sizeof(file));
+	carry_saved(&file);
+	return write_record_file(files, &file, sizeof(file), error);
+}
+
+/* Returns NO_MAP if the saved counts must do. They would not while a supervisor lives. */
 static int read_map(struct link_files *files, struct ni_counters *xdp, struct error *error)
 {
 	int fd = link_files_open_counters(files), result;
 
 	*xdp = (struct ni_counters){0};
+	if (fd < 0 && errno == EPERM &&
+	    (files->record.format < RECORD_FORMAT || lock_holder(files->fd, LOCK_SUPERVISOR)))
+		return fail(error,
+			    "its supervisor does not hand over the fast path's counters, and "
+			    "reading them directly takes CAP_SYS_ADMIN");
 	if (fd < 0)
-		return errno == EPERM ? fail(error, "reading XDP's counters needs CAP_SYS_ADMIN")
-				      : 0;
+		return NO_MAP;
 	result = counters_read(fd, files->record.counters_entry, xdp, error);
 	close(fd);
 	return result;
@@ -359,16 +412,19 @@ static int read_fast_path(struct link_files *files, struct ni_counters *xdp,
 {
 	for (int i = 0; i < READ_ATTEMPTS; i++) {
 		struct record_file before = {0};
+		int result;
 
 		*file = before;
 		read_record_file(files, &before, sizeof(before));
 		link_files_refresh(files);
-		if (read_map(files, xdp, error))
-			return -1;
+		result = read_map(files, xdp, error);
 		read_record_file(files, file, sizeof(*file));
-		if (memcmp(before.carried, file->carried, sizeof(before.carried)) == 0 &&
-		    before.record.counters_map == file->record.counters_map)
-			return 0;
+		if (memcmp(before.carried, file->carried, sizeof(before.carried)) != 0 ||
+		    before.record.counters_map != file->record.counters_map)
+			continue;
+		if (result == NO_MAP)
+			carry_saved(file);
+		return MIN(result, 0);
 	}
 	return fail(error, "its counters keep moving to other maps; try again");
 }

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "config/link_names.h"
+#include "fastpath/ids.h"
 #include "fastpath/mode.h"
 #include "ipc/run_dir.h"
 #include "ni_maps.h"
@@ -101,6 +102,7 @@ struct link_files {
 	bool attached;
 	struct record record; /* of an attachment in format 1 it has only that number */
 	struct sockaddr_un paths[FILE_COUNT];
+	struct kept_ids *borrowed; /* the program, by link_files_open_counters() */
 };
 
 struct sockaddr_un link_files_state_path(uint64_t cookie, int link);
@@ -146,7 +148,10 @@ struct link_peek link_files_peek(int link);
 /* Whether the counters that the files name still exist, as they do while a program does. */
 bool link_files_may_have_program(const struct link_files *files);
 
-/* A descriptor of XDP's counters, or -1 with errno set. */
+/*
+ * A descriptor of XDP's counters, or -1 with errno set. One who can't open them by their id borrows
+ * the program from its supervisor, until the files are closed.
+ */
 int link_files_open_counters(struct link_files *files);
 
 /*
@@ -155,6 +160,12 @@ int link_files_open_counters(struct link_files *files);
  */
 int link_files_carry_counters(struct link_files *files, struct ni_counters *before,
 			      struct ni_counters *now, struct error *error);
+
+/* For the supervisor: notes what `map` has counted so far, for when it can't be read any more. */
+void link_files_save_counts(const struct link_files *files, int map);
+
+/* Then this saves the record, and carries those counts over. Needs LOCK_CHANGE. */
+int link_files_carry_saved_counts(struct link_files *files, struct error *error);
 
 /* XDP's counters are zero if no program has counted anything. */
 int link_files_read_counters(struct link_files *files, struct ni_counters *xdp,

@@ -15,6 +15,7 @@
 #include "base/loop.h"
 #include "base/memory.h"
 #include "base/text.h"
+#include "host/capabilities.h"
 
 #define OWN_NAMESPACE "/proc/self/ns/net"
 
@@ -27,10 +28,26 @@ struct reload_result reload_result(const struct error *failure)
 	return result;
 }
 
+static int fail_owner(uid_t owner, struct error *error)
+{
+	if (owner)
+		return fail(error, "%s belongs to user %u; run nixdp as that user, or remove it",
+			    RUN_DIRECTORY, owner);
+	return fail(error, "no permission to use %s; run as root%s", RUN_DIRECTORY,
+		    capabilities_have(RIGHT_SOCKETS) ? ", or make it a directory of this user"
+						     : "");
+}
+
 int run_cannot_use(const char *path, struct error *error)
 {
-	if (errno == EACCES)
-		return fail(error, "no permission to use %s; run as root", RUN_DIRECTORY);
+	struct stat directory = {0};
+
+	if (errno == EACCES) {
+		lstat(RUN_DIRECTORY, &directory);
+		errno = EACCES;
+		if (directory.st_uid != geteuid())
+			return fail_owner(directory.st_uid, error);
+	}
 	return fail_errno(error, "cannot use %s", path);
 }
 
@@ -45,9 +62,10 @@ int run_directory_make(struct error *error)
 
 	if ((mkdir(RUN_DIRECTORY, S_IRWXU) && errno != EEXIST) || lstat(RUN_DIRECTORY, &directory))
 		return run_cannot_use(RUN_DIRECTORY, error);
-	if (!S_ISDIR(directory.st_mode) || directory.st_uid != 0)
-		return fail(error, "%s is not a directory that root owns; remove it",
-			    RUN_DIRECTORY);
+	if (!S_ISDIR(directory.st_mode))
+		return fail(error, "%s is not a directory; remove it", RUN_DIRECTORY);
+	if (directory.st_uid != geteuid())
+		return fail_owner(directory.st_uid, error);
 	if (directory.st_mode & (S_IWGRP | S_IWOTH))
 		return fail(error, "other users can write to %s; remove it", RUN_DIRECTORY);
 	if (directory.st_mode & (S_IRWXG | S_IRWXO) && chmod(RUN_DIRECTORY, S_IRWXU))

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * The run directory. A file's name starts with its network namespace's cookie, which is never used
- * again, and goes on with a link's index, or with 's' and a set's number.
+ * The run directory. A file's name starts with its network namespace's cookie, and goes on with a
+ * link's index, or with 's' and a set's number.
  *
  * There is no pid file. Who is running is told by locks, which the kernel drops with their holder.
  * They are POSIX locks, so a process must not open again a file that it has locked.
@@ -26,6 +26,7 @@ struct reload_result {
 /* Of one that ends now. `failure` may be NULL. */
 struct reload_result reload_result(const struct error *failure);
 
+/* It must be this process's user's, since whoever can write to it is believed. */
 int run_directory_make(struct error *error);
 
 /* Of the calling process's namespace, or 0 on failure. */
@@ -47,7 +48,7 @@ int run_cannot_use(const char *path, struct error *error);
 /* Whether errno says that no file can be made there. That must not keep nixdp from stopping. */
 bool run_has_no_room(void);
 
-/* Opens it with `flags`. A new file is root's alone. */
+/* Opens it with `flags`. A new file is its owner's alone. */
 int run_open(const struct sockaddr_un *path, int flags);
 
 /* Whether the file has been deleted since it was opened. */

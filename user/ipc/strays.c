@@ -158,7 +158,7 @@ static void note_sign(const struct nlmsghdr *message, void *context)
 	if (!name || mnl_attr_get_payload_len(name) >= sizeof(text) ||
 	    !netlink_value(&user, sizeof(user),
 			   netlink_attribute(message, sizeof(*socket), UNIX_DIAG_UID)) ||
-	    user != 0)
+	    (user != 0 && user != geteuid()))
 		return;
 	memcpy(text, mnl_attr_get_payload(name), mnl_attr_get_payload_len(name));
 	if (memcmp(text, "\0" SIGN_PREFIX, sizeof(SIGN_PREFIX)) != 0)
@@ -224,8 +224,9 @@ static bool has_live_program(const struct link_files *files)
 {
 	uint64_t deadline_ms = clock_ms() + RENEWAL_MS, first, lease;
 	struct undo_log undo_log;
+	struct hooks hooks = link_files_hooks(files);
 	enum mode mode;
-	uint32_t id = files->record.format == 1 ? 0 : hook_find(files->link, &mode).program_id;
+	uint32_t id = files->record.format == 1 ? 0 : hook_find(&hooks, &mode).program_id;
 
 	undo_log_read(&undo_log, files->paths[FILE_UNDO_LOG].sun_path);
 	if (!id || id == undo_log.xdp_program || id == undo_log.tc_program)

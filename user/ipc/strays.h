@@ -2,10 +2,10 @@
 /*
  * A stray is a supervisor in this network namespace whose files are not in our run directory. It
  * has another /run, or it is lost: someone has removed or hidden its files. No lock of ours shows
- * one, so the kernel is asked, in three ways that only root can bring about:
+ * one, so the kernel is asked, in three ways that only root or our own user can bring about:
  *
  * - For each link, a supervisor binds an abstract socket, its sign. Anyone can take the name, so a
- *   sign counts only if root owns the socket.
+ *   sign counts only if one of those two owns the socket.
  * - A supervisor of any release holds its files open and locked, which /proc shows.
  * - A worker of any release renews its program's lease.
  */

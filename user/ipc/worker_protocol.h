@@ -78,6 +78,7 @@ struct warnings {
 /* Also a new worker's first message. The supervisor only prints the texts. */
 struct worker_result {
 	uint8_t done;
+	uint8_t lacks_bpf; /* in the first message: the kernel refuses it every bpf() call */
 	struct error failure;
 	struct warnings warnings; /* after WORKER_COMMIT */
 };

@@ -5,7 +5,6 @@
 #include <linux/bpf.h>
 #include <linux/netlink.h>
 #include <linux/sockios.h>
-#include <pwd.h>
 #include <seccomp.h>
 #include <signal.h>
 #include <string.h>
@@ -19,6 +18,8 @@
 #include <unistd.h>
 
 #include "base/memory.h"
+#include "host/accounts.h"
+#include "host/capabilities.h"
 
 /* Calls that are newer than Linux 6.1, such as mseal. libc must be able to do without any. */
 enum {
@@ -26,17 +27,38 @@ enum {
 	NEWER_CALLS_COUNT = 60,
 };
 
-int confine_to_user(const char *user, struct error *error)
+static int change_user(const char *user, struct error *error)
 {
-	const struct passwd *account = getpwnam(user);
+	struct account account;
 
-	if (!account || account->pw_uid == 0)
-		return fail(error, "'%s' is not an unprivileged user; name another with --user",
-			    user);
-	/* The last call empties every capability set, and sets no_new_privs. */
-	if (cap_setgroups(account->pw_gid, 0, NULL) || cap_setuid(account->pw_uid) ||
-	    cap_set_mode(CAP_MODE_NOPRIV))
+	if (account_find(&account, user, error))
+		return fail_within(error, "cannot become user '%s'", user);
+	if (cap_setgroups(account.gid, 0, NULL) || cap_setuid(account.uid))
 		return fail_errno(error, "cannot become user '%s'", user);
+	return 0;
+}
+
+/* The filter must allow bind(), which would make a file of an unnamed socket wherever we can write.
+ */
+static int name_socket(int fd)
+{
+	const struct sockaddr any = {.sa_family = AF_UNIX};
+
+	return bind(fd, &any, sizeof(any.sa_family));
+}
+
+int confine_to_user(const char *user, const int sockets[2], struct error *error)
+{
+	if (capabilities_have(RIGHT_USER) && change_user(user, error))
+		return -1;
+	/* This also empties the bounding set, if CAP_SETPCAP allows. No file is executed anyway. */
+	cap_set_mode(CAP_MODE_NOPRIV);
+	if (capabilities_drop_all(error))
+		return -1;
+	/* Other processes of its user must not trace it, or take its descriptors. */
+	if (prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0) || prctl(PR_SET_DUMPABLE, 0, 0, 0, 0) ||
+	    name_socket(sockets[0]) || name_socket(sockets[1]))
+		return fail_errno(error, "cannot confine the worker");
 	return 0;
 }
 

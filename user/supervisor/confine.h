@@ -4,8 +4,11 @@
 
 #include "base/error.h"
 
-/* Becomes `user`, with no capabilities and no other groups. */
-int confine_to_user(const char *user, struct error *error);
+/*
+ * Gives up every capability. If it has the rights, it first becomes `user`, with no other groups.
+ * `sockets` are the two that lead to the supervisor.
+ */
+int confine_to_user(const char *user, const int sockets[2], struct error *error);
 
 /*
  * Allows only the system calls that a worker makes. It can then open no file, start no process,

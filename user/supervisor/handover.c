@@ -9,11 +9,11 @@
 #include "fastpath/hook.h"
 #include "fastpath/tc_hook.h"
 #include "fastpath/xdp_hook.h"
+#include "host/capabilities.h"
 #include "host/foreign_vlans.h"
 #include "host/icmp_socket.h"
 #include "host/link.h"
 #include "supervisor/hiding.h"
-#include "supervisor/process.h"
 #include "supervisor/programs.h"
 #include "supervisor/service.h"
 
@@ -57,16 +57,18 @@ int plan_attachment(struct attachment *attachment, enum mode wanted, const struc
 {
 	struct error lack;
 
+	input->hooks = link_files_hooks(files);
 	if (files->attached)
-		undo_log_read(&input->undo_log, link_files_hooks(files).undo_log);
+		undo_log_read(&input->undo_log, input->hooks.undo_log);
 	if (may_use_xdp(wanted, input->link))
 		input->foreign_vlans = unsure ? foreign_vlans_peek(input->link->index, unsure)
 					      : foreign_vlans_exist(input->link->index);
 	if (attachment_plan(attachment, wanted, input, error))
 		return -1;
-	if (geteuid() != 0 || process_check_privileges(true, &lack) == 0)
+	if (!capabilities_privileged() ||
+	    capabilities_check(RIGHTS_FAST_PATH | RIGHT_SOCKETS, &lack) == 0)
 		return 0;
-	if (process_check_privileges(false, error))
+	if (capabilities_check(RIGHT_SOCKETS, error))
 		return -1;
 	while (attachment->mode != MODE_NONE) {
 		*error = lack;
@@ -164,12 +166,13 @@ static bool adopt_xdp_program(struct handover *next)
 	const struct served_link *served = next->served;
 	struct attachment *attachment = &next->facts.attachment;
 	struct hook_position position = attachment->position;
+	struct hooks hooks = link_files_hooks(&served->files);
 	enum mode mode = attachment->mode;
 
 	if (next->trigger == ON_GROWTH || served->counters < 0)
 		return false;
 	if (next->trigger != ON_NEW_WORKER)
-		position = hook_find(served->link.index, &mode);
+		position = hook_find(&hooks, &mode);
 	if (position.program_id && mode == attachment->mode &&
 	    take_entry(next, program_adopt(position.program_id), false, IGNORE_ERROR) == 0 &&
 	    (next->program->options.icmp4 == next->profile->settings.policy.icmp4 ||
@@ -187,6 +190,7 @@ static int choose_program(struct handover *next, bool larger, struct error *erro
 {
 	const struct program_request request = request_for(next);
 	struct hook_position *position = &next->facts.attachment.position;
+	struct hooks hooks = link_files_hooks(&next->served->files);
 	struct program *shared = NULL;
 
 	if (mode_is_xdp(request.mode) && adopt_xdp_program(next))
@@ -197,7 +201,7 @@ static int choose_program(struct handover *next, bool larger, struct error *erro
 	if (!shared || (shared == next->served->program && next->trigger == ON_GROWTH))
 		return take_entry(next, programs_load(&request, error), true, error);
 	if (shared == next->served->program)
-		*position = tc_hook_find(next->served->link.index);
+		*position = tc_hook_find(&hooks);
 	if (position->program_id != program_info(shared->fd).id)
 		*position = (struct hook_position){0};
 	return take_entry(next, shared, shared != next->served->program, error);
@@ -222,6 +226,7 @@ static int send_setup(const struct handover *next, struct warnings *warnings, st
 		.new_entry = next->new_entry,
 		.started_ms = served->started_ms,
 	};
+	memcpy(request.setup.settings.user, next->worker->user, sizeof(next->worker->user));
 	for (size_t i = 0; i < LINK_FD_COUNT; i++)
 		fds[i] = -1;
 	fds[LINK_FD_STATE] = served->files.fd;
@@ -281,7 +286,9 @@ static int set_up_program(struct handover *next, struct error *error)
 		const struct program_request request = request_for(next);
 		uint64_t worker = next->worker->number;
 
-		if (attachment->mode == MODE_NONE || choose_program(next, larger, error) == 0) {
+		if (attachment->mode == MODE_NONE ||
+		    (choose_program(next, larger, error) == 0 &&
+		     worker_check_maps(next->worker, error) == 0)) {
 			if (send_setup(next, &result, error)) {
 				if (worker != first_worker || worker == next->worker->number)
 					return -1;
@@ -320,6 +327,7 @@ static int plan(struct handover *next, struct error *error)
 {
 	struct served_link *served = next->served;
 	struct mode_input input = handover_mode_input(served);
+	struct hooks hooks = link_files_hooks(&served->files);
 
 	if (!input.link ||
 	    served->generation != watcher_generation(served->common->watcher, served->link.index))
@@ -327,7 +335,7 @@ static int plan(struct handover *next, struct error *error)
 	/* A move to XDP might restart the NIC, at a moment that nobody chose. So might a return. */
 	if (next->keeps_mode &&
 	    (unasked_resets(served, served->facts->attachment.mode) == RESETS_NEVER ||
-	     !xdp_hook_lacks_ours(served->link.index)))
+	     !xdp_hook_lacks_ours(&hooks)))
 		return 0;
 	served->link.hindrance = input.link->hindrance;
 	input.may_reset = may_reset(next, &input);
@@ -393,6 +401,7 @@ static int save_record(struct handover *next, struct error *error)
 {
 	struct served_link *served = next->served;
 	struct record *record = &served->files.record, before = *record;
+	int result;
 
 	if (served->named || served->link.up)
 		used_names_add(&record->used_names, served->link.name);
@@ -403,11 +412,15 @@ static int save_record(struct handover *next, struct error *error)
 	record->set = served->common->set;
 	record->supervisor_pid = getpid();
 	record->worker_pid = next->worker->pid;
-	if (!(moves_counters(next) ? carry_counters(next, error)
-				   : link_files_save_record(&served->files, error)))
-		return 0;
-	*record = before;
-	return -1;
+	if (moves_counters(next))
+		result = carry_counters(next, error);
+	else if (before.counters_map && served->counters < 0)
+		result = link_files_carry_saved_counts(&served->files, error);
+	else
+		result = link_files_save_record(&served->files, error);
+	if (result)
+		*record = before;
+	return result;
 }
 
 static int take_over(const struct handover *next, struct error *error)
@@ -461,6 +474,7 @@ static int commit(struct handover *next, struct warnings *warnings, struct error
 		carry_counters(next, IGNORE_ERROR);
 	close_if_open(served->counters);
 	served->counters = next->counters;
+	ids_release(&served->files.borrowed);
 	if (served->worker == next->worker)
 		worker_put(served->worker);
 	else
@@ -503,7 +517,9 @@ static void roll_back(struct handover *next)
 /* libbpf remembers a probe that failed as a feature that the kernel lacks. */
 static int check_descriptors(const struct handover *next, struct error *error)
 {
-	int count = next->profile->settings.mode == MODE_NONE ? FOR_LOOKUPS : FOR_PROGRAM;
+	int count = next->profile->settings.mode == MODE_NONE
+			    ? FOR_LOOKUPS
+			    : FOR_PROGRAM + (ids_are_open() ? 0 : PROGRAM_FDS_MAX);
 
 	if (descriptors_check(count + (next->trigger == ON_ATTACH ? FOR_NEW_LINK : 0), error) == 0)
 		return 0;

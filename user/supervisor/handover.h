@@ -9,8 +9,8 @@
 #include "supervisor/served.h"
 
 /*
- * Adds to `input` what only root can know, and plans as attachment_plan() does. Run by another user
- * than root, it judges from what that user can see. Given `unsure`, it changes nothing, and sets
+ * Adds to `input` what only root can know, and plans as attachment_plan() does. Run by an ordinary
+ * user, it judges from what that user can see. Given `unsure`, it changes nothing, and sets
  * that if a VLAN may be hidden from it.
  */
 int plan_attachment(struct attachment *attachment, enum mode wanted, const struct link_files *files,

@@ -16,6 +16,7 @@
 #include "host/link.h"
 #include "ipc/sweep.h"
 #include "supervisor/process.h"
+#include "supervisor/rights.h"
 #include "supervisor/service.h"
 #include "supervisor/supervisor.h"
 #include "supervisor/tasks.h"
@@ -88,9 +89,7 @@ static struct profile *check_settings(struct set *set, const struct link_names *
 {
 	struct profile *profile = profile_get(&set->common.profiles, link, error);
 
-	if (profile && process_check_privileges(profile->settings.mode != MODE_NONE &&
-							profile->settings.mode != MODE_AUTO,
-						error)) {
+	if (profile && rights_check(&profile->settings, error)) {
 		profile_put(profile);
 		return NULL;
 	}

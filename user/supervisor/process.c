@@ -16,42 +16,7 @@
 
 #include "base/log.h"
 #include "base/loop.h"
-#include "base/memory.h"
-#include "host/capabilities.h"
 #include "host/processes.h"
-
-static const struct {
-	const char *name;
-	cap_value_t value;
-	bool only_for_bpf;
-} needed[] = {
-	{"CAP_NET_ADMIN", CAP_NET_ADMIN, true},
-	{"CAP_NET_RAW", CAP_NET_RAW, false},
-	/* It opens programs and maps by id, and stands in for CAP_BPF and CAP_PERFMON. */
-	{"CAP_SYS_ADMIN", CAP_SYS_ADMIN, true},
-	{"CAP_SETUID", CAP_SETUID, false},
-	{"CAP_SETGID", CAP_SETGID, false},
-	{"CAP_SETPCAP", CAP_SETPCAP, false},
-	{"CAP_KILL", CAP_KILL, false},
-};
-
-int process_check_privileges(bool uses_bpf, struct error *error)
-{
-	cap_t held = cap_get_proc();
-	struct string missing = {""};
-
-	for (size_t i = 0; i < ARRAY_SIZE(needed); i++)
-		if (!capabilities_include(held, needed[i].value, CAP_EFFECTIVE) &&
-		    (uses_bpf || !needed[i].only_for_bpf))
-			string_append(&missing, ", ", "%s", needed[i].name);
-	cap_free(held);
-	if (!missing.text[0])
-		return geteuid()
-			       ? fail(error, "the run-time files must belong to root; run as root")
-			       : 0;
-	return fail(error, "this process lacks %s; %s", missing.text,
-		    geteuid() ? "run as root" : "its container or unit must grant that");
-}
 
 pid_t process_fork(struct error *error)
 {

@@ -1,15 +1,11 @@
 /* SPDX-License-Identifier: MIT */
-/* A daemon's rights, descriptors and surroundings. */
+/* A daemon's descriptors and surroundings. */
 #pragma once
 
-#include <stdbool.h>
 #include <stddef.h>
 #include <sys/types.h>
 
 #include "base/error.h"
-
-/* Fails, naming what is missing, unless this process could attach and detach. */
-int process_check_privileges(bool uses_bpf, struct error *error);
 
 /* fork(). Its error is only the cause. */
 pid_t process_fork(struct error *error);

@@ -174,6 +174,22 @@ int served_remove(struct served_link *served, struct error *error)
 	return 0;
 }
 
+void served_save_counts(const struct served_link *served)
+{
+	if (served->counters >= 0)
+		link_files_save_counts(&served->files, served->counters);
+}
+
+/* The client is about to read counts, and must find none lower after a kill. */
+void served_lend_program(const struct served_link *served, int client)
+{
+	struct program_fds fds = ids_open_all(served->program ? served->program->fd : -1);
+
+	served_save_counts(served);
+	control_respond_with(client, fds.items, fds.count);
+	ids_close_all(&fds);
+}
+
 struct link_names served_names(const struct served_link *served)
 {
 	return (struct link_names){served->link.name, &served->files.record.used_names,
@@ -223,7 +239,7 @@ void served_answer_reloaders(struct served_link *served, const struct error *fai
 		int client = served->reloaders[--served->reloader_count];
 
 		if (failure)
-			control_respond(client, failure, NULL);
+			control_respond(client, failure);
 		else
 			control_respond_reloaded(client, warnings->items, warnings->count, notes);
 	}

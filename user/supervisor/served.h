@@ -120,6 +120,12 @@ void served_yield(const struct served_link *served);
 /* Removes the program, and then the files. Needs LOCK_CHANGE. */
 int served_remove(struct served_link *served, struct error *error);
 
+/* As link_files_save_counts(). */
+void served_save_counts(const struct served_link *served);
+
+/* Answers REQUEST_PROGRAM, and closes the connection. */
+void served_lend_program(const struct served_link *served, int client);
+
 /* Valid for as long as `served` is. */
 struct link_names served_names(const struct served_link *served);
 

@@ -14,6 +14,7 @@
 #include "ipc/sweep.h"
 #include "supervisor/handover.h"
 #include "supervisor/hiding.h"
+#include "supervisor/rights.h"
 
 enum {
 	/* A link that was named may only be on its way through another namespace. */
@@ -482,6 +483,7 @@ static void note_absent_link(struct set *set, const struct link_names *link, str
 void set_note_selection(struct set *set, struct notes *notes)
 {
 	note_set_names(set->common.profiles.config, &set->common.links, &set->selector, set, notes);
+	rights_note(notes);
 	for (size_t i = 0; i < set->selector.count; i++) {
 		const struct selector_item *item = &set->selector.items[i];
 

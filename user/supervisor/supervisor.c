@@ -16,6 +16,8 @@ enum {
 	LOCK_RETRY_MS = 20,
 	TICK_MS = 500,
 	LOG_HOLD_MAX_MS = 10000,
+	/* Reading a link's counters visits every CPU's. */
+	SAVES_PER_TICK = 8,
 };
 
 static struct {
@@ -26,7 +28,8 @@ static struct {
 	int *closers;          /* connections that wait for links to be detached */
 	size_t closer_count;
 	uint64_t log_held_since_ms, last_reload_ms;
-	bool worked; /* since memory was last trimmed */
+	size_t next_to_save; /* of the links' counts */
+	bool worked;         /* since memory was last trimmed */
 	bool stopping;
 	bool worker_died;   /* a worker with links has ended */
 	struct error death; /* of the last worker that ended */
@@ -254,6 +257,8 @@ static void on_tick(evutil_socket_t fd, short what, void *context)
 		else
 			tasks_check(self.set.served[i]);
 	}
+	for (size_t i = 0; i < MIN(self.set.served_count, SAVES_PER_TICK); i++)
+		served_save_counts(self.set.served[self.next_to_save++ % self.set.served_count]);
 	self.worked |= self.set.common.host.links != NULL;
 	release_log();
 	on_work(fd, what, context);
@@ -324,14 +329,17 @@ static void on_link_request(evutil_socket_t listener, short what, void *context)
 	if (client < 0)
 		return;
 	if (request.code == REQUEST_SOCKETS) {
-		control_respond(client, NULL, &served->sockets);
+		control_respond_with(client, (int[]){served->sockets.ipv6, served->sockets.ipv4},
+				     served->sockets.ipv4 < 0 ? 1 : 2);
+	} else if (request.code == REQUEST_PROGRAM) {
+		served_lend_program(served, client);
 	} else if (request.code == REQUEST_RELOAD) {
 		served->reloaders = grow(served->reloaders, served->reloader_count, sizeof(client));
 		served->reloaders[served->reloader_count++] = client;
 		served->tasks[TASK_RELOAD] = true;
 		wake();
 	} else {
-		control_respond(client, &too_old, NULL);
+		control_respond(client, &too_old);
 	}
 }
 
@@ -347,7 +355,7 @@ static void reload_set_for(int client)
 	struct error error;
 
 	if (reload_set(&error)) {
-		control_respond(client, &error, NULL);
+		control_respond(client, &error);
 		return;
 	}
 	set_note_selection(&self.set, &notes);
@@ -380,7 +388,7 @@ static void on_set_request(evutil_socket_t listener, short what, void *context)
 		reload_set_for(client);
 		break;
 	default:
-		control_respond(client, &too_old, NULL);
+		control_respond(client, &too_old);
 	}
 	wake();
 }
@@ -487,7 +495,7 @@ static void run_once(void)
 	supervisor_has_lost_worker();
 	while (self.closer_count && !is_detaching()) {
 		supervisor_is_done();
-		control_respond(self.closers[--self.closer_count], NULL, NULL);
+		control_respond(self.closers[--self.closer_count], NULL);
 	}
 }
 

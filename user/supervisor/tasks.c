@@ -15,11 +15,11 @@ enum {
 };
 
 /* Whoever adds a program to the dispatcher, or removes one, puts a new dispatcher in its place. */
-static bool has_left_dispatcher(struct served_link *served)
+static bool has_left_dispatcher(struct served_link *served, const struct hooks *hooks)
 {
 	uint32_t holder = xdp_hook_program_id(served->link.index);
 
-	if (holder != served->dispatcher && xdp_hook_lacks_ours(served->link.index))
+	if (holder != served->dispatcher && xdp_hook_lacks_ours(hooks))
 		return true;
 	served->dispatcher = holder;
 	return false;
@@ -28,12 +28,13 @@ static bool has_left_dispatcher(struct served_link *served)
 static enum tc_order hook_order(struct served_link *served)
 {
 	const struct attachment *attachment = &served->facts->attachment;
+	struct hooks hooks = link_files_hooks(&served->files);
 
 	if (attachment->position.method == METHOD_DISPATCHER)
-		return has_left_dispatcher(served) ? TC_GONE : TC_LAST;
+		return has_left_dispatcher(served, &hooks) ? TC_GONE : TC_LAST;
 	if (attachment->mode != MODE_TC || attachment->position.method == METHOD_NONE)
 		return TC_LAST;
-	return tc_hook_order(served->link.index, &attachment->position);
+	return tc_hook_order(&hooks, &attachment->position);
 }
 
 static bool may_step_down(const struct served_link *served)

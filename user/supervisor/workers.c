@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 #include "supervisor/workers.h"
 
+#include <bpf/bpf.h>
 #include <errno.h>
 #include <signal.h>
 #include <stdio.h>
@@ -20,6 +21,7 @@
 #include "ipc/control.h"
 #include "supervisor/confine.h"
 #include "supervisor/process.h"
+#include "supervisor/rights.h"
 #include "worker/worker.h"
 
 enum {
@@ -60,10 +62,11 @@ static int become_worker(const struct worker_process *worker, int requests, int 
 	process_close_others((int[]){requests, events}, 2);
 	process_leave_streams();
 	if (worker_open(requests, events, worker->workers->hostname, &result.failure) == 0 &&
-	    confine_to_user(worker->user, &result.failure) == 0) {
+	    confine_to_user(worker->user, (int[]){requests, events}, &result.failure) == 0) {
 		/* A change of user clears this. */
 		end_with(supervisor);
 		result.done = confine_system_calls(route_probe_socket(), &result.failure) == 0;
+		result.lacks_bpf = bpf_map_delete_elem(-1, &supervisor) != -EBADF;
 	}
 	if (!message_send(requests, &result, sizeof(result), NULL, 0) || !result.done)
 		return EXIT_FAILURE;
@@ -140,15 +143,19 @@ static int start(struct worker_process *worker, struct error *error)
 	worker->requests = requests[0];
 	worker->events = loop_watch(worker->workers->loop, events[0], on_event, worker);
 	worker->started = false;
+	worker->failure.text[0] = '\0';
 	worker->ring = -1;
 	worker->program = NULL; /* its tables were the last process's */
 	return 0;
 }
 
-struct worker_process *workers_get(struct workers *workers, const char *user, struct error *error)
+struct worker_process *workers_get(struct workers *workers, const char *wanted, struct error *error)
 {
 	struct worker_process *worker = LIST_FIRST(&workers->list);
+	char user[LOGIN_NAME_MAX];
 
+	if (rights_choose_user(user, wanted, error))
+		return NULL;
 	while (worker && (!worker->pid || strcmp(worker->user, user) != 0))
 		worker = LIST_NEXT(worker, others);
 	if (!worker) {
@@ -230,6 +237,8 @@ static int await_result(struct worker_process *worker, struct warnings *warnings
 	result.failure.text[STRING_SIZE - 1] = '\0';
 	if (!result.done)
 		return fail(error, "%s", result.failure.text);
+	if (!worker->started)
+		worker->lacks_bpf = result.lacks_bpf;
 	result.warnings.count = MIN(result.warnings.count, WARNINGS_MAX);
 	for (size_t i = 0; i < result.warnings.count; i++)
 		result.warnings.items[i].text[STRING_SIZE - 1] = '\0';
@@ -263,12 +272,26 @@ static int send_request(struct worker_process *worker, struct worker_request *re
 	return 0;
 }
 
+static int await_start(struct worker_process *worker, struct error *error)
+{
+	if (worker->pid && !worker->started && !worker->failure.text[0])
+		worker->started = await_result(worker, NULL, &worker->failure) == 0;
+	return worker->failure.text[0] ? fail(error, "%s", worker->failure.text) : 0;
+}
+
+int worker_check_maps(struct worker_process *worker, struct error *error)
+{
+	if (await_start(worker, IGNORE_ERROR) || !worker->lacks_bpf)
+		return 0;
+	return fail(error, "this kernel lets only a process with capabilities use BPF maps, while "
+			   "kernel.unprivileged_bpf_disabled is set, and the worker has none");
+}
+
 int worker_ask(struct worker_process *worker, struct worker_request *request, const int *fds,
 	       struct warnings *warnings, struct error *error)
 {
-	if (worker->pid && !worker->started && await_result(worker, NULL, error))
+	if (await_start(worker, error))
 		return -1;
-	worker->started = true;
 	return send_request(worker, request, fds, error) ? -1
 							 : await_result(worker, warnings, error);
 }

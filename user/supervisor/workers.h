@@ -29,19 +29,25 @@ struct worker_process {
 	int requests;
 	struct event *events;
 	bool started;
+	bool lacks_bpf;
+	struct error failure; /* why it did not start; or empty */
 	int ring;
 	struct program *program; /* that its tc links share or are moving to, or NULL */
 	LIST_ENTRY(worker_process) others;
 };
 
 /* Starts one if need be, without waiting for it. NULL on failure. */
-struct worker_process *workers_get(struct workers *workers, const char *user, struct error *error);
+struct worker_process *workers_get(struct workers *workers, const char *wanted,
+				   struct error *error);
 
 /* The last user's call ends it, by force if it hangs. */
 void worker_put(struct worker_process *worker);
 
 /* As program_remove_link(), for a program that may be a worker's. */
 void workers_leave_program(struct workers *workers, struct program *program, uint32_t entry);
+
+/* Awaits its start. Fails if it runs, but could not fill a program's maps. */
+int worker_check_maps(struct worker_process *worker, struct error *error);
 
 /* The ring for its programs' events, or -1. */
 int worker_ring(struct worker_process *worker, struct error *error);

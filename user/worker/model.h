@@ -76,7 +76,7 @@ struct model {
 	uint64_t names; /* as in a request */
 	bool settings_failed;
 	bool automatic; /* MODE_AUTO chose the mode */
-	bool foreign_vlans;
+	enum foreign_vlans foreign_vlans;
 	uint64_t foreign_vlans_as_of; /* by watcher_stack_changes() */
 };
 

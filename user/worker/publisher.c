@@ -63,7 +63,10 @@ static const char *pause_reason(const struct publisher *publisher)
 	if (mode_is_xdp(publisher->mode) &&
 	    link_may_hide_vlans(node->inventory, node->link, publisher->mode == MODE_NATIVE,
 				suspects_foreign_vlans(publisher)))
-		return vlan_pause;
+		return publisher->model->foreign_vlans == FOREIGN_VLANS_UNKNOWN &&
+				       !link_has_vlans(node->inventory, node->link)
+			       ? "receive offload hides VLAN tags from XDP, and " FOREIGN_VLANS_UNKNOWN_CAUSE
+			       : vlan_pause;
 	if (publisher->mode == MODE_NATIVE && link_loses_xdp_frames(node->inventory, node->link))
 		return "the veth's peer would drop its replies; run 'ethtool -K PEER gro on', or use "
 		       "--mode tc";
