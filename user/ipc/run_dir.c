@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 #include "ipc/run_dir.h"
 
+#include <asm/socket.h>
 #include <dirent.h>
 #include <errno.h>
 #include <fcntl.h>
@@ -8,6 +9,7 @@
 #include <limits.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
 #include <sys/socket.h>
 #include <sys/stat.h>
 #include <unistd.h>
@@ -74,8 +76,8 @@ int run_directory_make(struct error *error)
 }
 
 /*
- * A kernel with no cookies has the namespace's inode, which a later namespace can get too. Files
- * that one inherits are then those of links that are gone.
+ * A kernel with no cookies has the namespace's inode, which a later namespace can get too. Only a
+ * link's serial then tells that the files of a killed supervisor are another link's.
  */
 uint64_t run_cookie(struct error *error)
 {

@@ -21,6 +21,11 @@
 #include "host/accounts.h"
 #include "host/capabilities.h"
 
+/* musl lacks it, and clashes with the kernel's header. */
+#ifndef PR_SET_VMA
+#define PR_SET_VMA 0x53564d41
+#endif
+
 /* Calls that are newer than Linux 6.1, such as mseal. libc must be able to do without any. */
 enum {
 	NEWER_CALLS_FIRST = __NR_set_mempolicy_home_node + 1,
