@@ -38,6 +38,9 @@ struct worker_program {
 
 static const char vlan_pause[] =
 	"a VLAN above it may have its tags hidden from XDP by receive offload";
+static const char unknown_vlan_pause[] =
+	"receive offload hides VLAN tags from XDP, and " FOREIGN_VLANS_UNKNOWN_CAUSE
+	"; use --mode tc";
 
 /* A VLAN that has left may only have moved, so a pause lasts until the next search. */
 static bool suspects_foreign_vlans(const struct publisher *publisher)
@@ -65,7 +68,7 @@ static const char *pause_reason(const struct publisher *publisher)
 				suspects_foreign_vlans(publisher)))
 		return publisher->model->foreign_vlans == FOREIGN_VLANS_UNKNOWN &&
 				       !link_has_vlans(node->inventory, node->link)
-			       ? "receive offload hides VLAN tags from XDP, and " FOREIGN_VLANS_UNKNOWN_CAUSE
+			       ? unknown_vlan_pause
 			       : vlan_pause;
 	if (publisher->mode == MODE_NATIVE && link_loses_xdp_frames(node->inventory, node->link))
 		return "the veth's peer would drop its replies; run 'ethtool -K PEER gro on', or use "
