@@ -6,10 +6,16 @@
 STATIC := $(BUILD)/nixdp-static
 STATIC_DIR := $(BUILD)/static
 
+# Debian 12 has no archive of libmnl, and Debian 13's of libelf lacks some of its own functions.
+STATIC_BORROWED := $(STATIC_DIR)/libmnl $(STATIC_DIR)/libelf
+STATIC_RELEASE_mnl := trixie
+STATIC_RELEASE_elf := bookworm
+STATIC_LDLIBS = -L$(STATIC_DIR) $(shell $(PKG_CONFIG) --static --libs $(LIBRARIES)) $(ALL_LDLIBS)
+
 # libevent and glob() refer to these, for jobs that nixdp never gives them. Each would bring in
 # glibc's loader of NSS modules. glibc warns of any other such function, which fails the link.
 STATIC_UNUSED := getaddrinfo freeaddrinfo getprotobynumber getservbyname __getpwnam_r __getpwuid_r
-STATIC_LDFLAGS = -static-pie $(filter-out -pie,$(ALL_LDFLAGS)) -L$(STATIC_DIR) -s \
+STATIC_LDFLAGS = -static-pie $(filter-out -pie,$(ALL_LDFLAGS)) -s \
 	-Wl,--gc-sections,--fatal-warnings,-Map=$(STATIC_DIR)/map \
 	$(STATIC_UNUSED:%=-Wl,--defsym=%=abort)
 
@@ -26,17 +32,21 @@ static-arm64:
 static-files test-tools: $(STATIC) $(STATIC).licenses
 
 $(STATIC): $(BUILD)/user/main.o $(BUILD)/tools/static/passwd.o $(BUILD)/libnixdp.a \
-		$(STATIC_DIR)/libmnl.a tools/static/static.mk
-	$(CC) $(ALL_CFLAGS) $(STATIC_LDFLAGS) -o $@ $(filter %.o %/libnixdp.a,$^) \
-		$(shell $(PKG_CONFIG) --static --libs $(LIBRARIES)) $(ALL_LDLIBS)
+		tools/static/static.mk | $(STATIC_BORROWED)
+	$(CC) $(ALL_CFLAGS) $(STATIC_LDFLAGS) -o $@ $(filter %.o %.a,$^) $(STATIC_LDLIBS)
 
 $(STATIC).licenses: $(STATIC) tools/static/list-licenses tools/static/libraries LICENSE
-	tools/static/list-licenses $(STATIC_DIR)/map $(STATIC_DIR)/libmnl \
+	tools/static/list-licenses $(STATIC_DIR)/map $(STATIC_BORROWED) \
 		$(shell $(CC) -print-sysroot) / >$@
 
-# Debian 12 has this library only as a shared one. A cross build sets DEBIAN_ARCH.
-$(STATIC_DIR)/libmnl.a:
-	$(RM) -r $(basename $@) && mkdir -p $(@D)
-	cp "$$($(CC) -print-file-name=$(@F))" $@ 2>/dev/null || { \
-		tools/unpack-package --release trixie $(DEBIAN_ARCH:%=--arch %) libmnl-dev \
-			$(basename $@) && cp $(basename $@)/usr/lib/*/$(@F) $@; }
+# Each is an empty directory if the system's archive links. Otherwise it holds the package of the
+# other release, whose archive is copied to where the linker looks first. A cross build sets
+# DEBIAN_ARCH.
+$(STATIC_BORROWED): $(STATIC_DIR)/lib%:
+	$(RM) -r $@.part $@.a && mkdir -p $@.part
+	echo 'int main(void) { return 0; }' | $(CC) -xc - -static-pie -o $@.test $(LDFLAGS) \
+		-Wl,--whole-archive -l$* -Wl,--no-whole-archive \
+		$$($(PKG_CONFIG) --static --libs lib$*) 2>/dev/null || { \
+		tools/unpack-package --release $(STATIC_RELEASE_$*) $(DEBIAN_ARCH:%=--arch %) \
+			lib$*-dev $@.part && cp $@.part/usr/lib/*/lib$*.a $@.a; }
+	$(RM) $@.test && mv $@.part $@
