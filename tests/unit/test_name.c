@@ -1,4 +1,7 @@
 // SPDX-License-Identifier: MIT
+#include <resolv.h>
+
+#include "unit/chance.h"
 #include "unit/check.h"
 #include "unit/sample.h"
 #include "wire/name.h"
@@ -177,6 +180,51 @@ static void groups_come_from_the_folded_first_label(void **state)
 	}
 }
 
+/* Labels of every length, closing zeros and pointers, and now and then any byte. */
+static void fill_with_names(uint8_t *message, size_t size)
+{
+	random_bytes(message, size);
+	for (size_t at = 0; at + 1 < size;) {
+		size_t target = one_in(2) ? 0 : below(size + 2);
+
+		if (one_in(8)) {
+			ns_put16(NS_CMPRSFLGS << 8 | target, message + at);
+			at += NS_INT16SZ;
+		} else if (one_in(30)) {
+			at++;
+		} else {
+			message[at] = one_in(8) ? 0 : (uint8_t)below(NS_MAXLABEL + 2);
+			at += message[at] + 1U;
+		}
+	}
+}
+
+static void names_unpack_as_glibc_unpacks_them(void **state)
+{
+	size_t unpacked = 0, longest = 0;
+
+	(void)state;
+	for (size_t round = 0; round < 50000; round++) {
+		size_t size = 1 + below(600), at = one_in(2) ? 0 : below(size), taken;
+		uint8_t *message = test_malloc(size), wire[NS_MAXCDNAME];
+		struct name name, expected;
+		int length;
+
+		fill_with_names(message, size);
+		length = ns_name_unpack(message, message + size, message + at, wire, sizeof(wire));
+		taken = name_unpack(&name, message, message + size, message + at);
+		test_free(message);
+		assert_int_equal(taken, length < 0 ? 0 : length);
+		if (!taken)
+			continue;
+		name_from_wire(&expected, wire);
+		assert_memory_equal(&name, &expected, sizeof(name));
+		unpacked++;
+		longest += name.size == NS_MAXCDNAME;
+	}
+	assert_true(unpacked > 5000 && longest);
+}
+
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
@@ -191,6 +239,7 @@ int main(void)
 		cmocka_unit_test(names_are_compressed_only_to_fit_and_single_labels_never),
 		cmocka_unit_test(a_name_that_fits_in_no_way_causes_no_compression),
 		cmocka_unit_test(no_pointer_leads_to_a_name_that_did_not_fit),
+		cmocka_unit_test(names_unpack_as_glibc_unpacks_them),
 		cmocka_unit_test(groups_come_from_the_folded_first_label),
 	};
 

@@ -26,15 +26,14 @@ void dns_source_read_answers(const struct name_query *query, const struct name_p
 			      .sender = packet->sender};
 	struct dns_question question;
 	size_t count = 0;
-	int position = 0;
-	ns_msg message;
-	ns_rr record;
+	struct dns_reply message;
+	struct dns_record record;
 
 	if (!dns_open(&message, packet->bytes, packet->size) ||
 	    !protocol->make_question(query, &question, &to))
 		return;
 	claim.via_group = !address_equal(&to, &query->address);
-	while (dns_next_answer(&message, &question, &position, &record)) {
+	while (dns_next_answer(&message, &question, &record)) {
 		if (query->name)
 			count += protocol->read_addresses(&record, &addresses[count],
 							  DNS_SOURCE_ADDRESSES_MAX - count);

@@ -15,8 +15,10 @@ struct dns_protocol {
 	bool (*make_question)(const struct name_query *query, struct dns_question *question,
 			      struct address *to);
 	/* Read a record that answers that, on any bytes. See dns_read_name(). */
-	bool (*read_name)(const ns_msg *reply, const ns_rr *record, struct name *name);
-	size_t (*read_addresses)(const ns_rr *record, struct address *addresses, size_t room);
+	bool (*read_name)(const struct dns_reply *reply, const struct dns_record *record,
+			  struct name *name);
+	size_t (*read_addresses)(const struct dns_record *record, struct address *addresses,
+				 size_t room);
 };
 
 /* Its `ask` and `read`. */

@@ -75,16 +75,17 @@ static bool decode(struct name *name, const struct netbios_name *plain)
 }
 
 /* A node lists its workgroup and its services too. */
-static bool read_name(const ns_msg *reply, const ns_rr *record, struct name *name)
+static bool read_name(const struct dns_reply *reply, const struct dns_record *record,
+		      struct name *name)
 {
-	size_t count = record->rdlength ? record->rdata[0] : 0;
+	size_t count = record->size ? record->data[0] : 0;
 	struct status_entry entry;
 
 	(void)reply;
-	if (1 + count * sizeof(entry) > record->rdlength)
+	if (1 + count * sizeof(entry) > record->size)
 		return false;
 	for (size_t i = 0; i < count; i++) {
-		memcpy(&entry, record->rdata + 1 + i * sizeof(entry), sizeof(entry));
+		memcpy(&entry, record->data + 1 + i * sizeof(entry), sizeof(entry));
 		if (entry.name.suffix == SUFFIX_WORKSTATION && !(entry.flags[0] & ENTRY_GROUP) &&
 		    decode(name, &entry.name))
 			return true;
@@ -92,14 +93,15 @@ static bool read_name(const ns_msg *reply, const ns_rr *record, struct name *nam
 	return false;
 }
 
-static size_t read_addresses(const ns_rr *record, struct address *addresses, size_t room)
+static size_t read_addresses(const struct dns_record *record, struct address *addresses,
+			     size_t room)
 {
 	struct address_entry entry;
 	size_t count = 0;
 
-	for (size_t at = 0; at + sizeof(entry) <= record->rdlength && count < room;
+	for (size_t at = 0; at + sizeof(entry) <= record->size && count < room;
 	     at += sizeof(entry)) {
-		memcpy(&entry, record->rdata + at, sizeof(entry));
+		memcpy(&entry, record->data + at, sizeof(entry));
 		if (!(entry.flags[0] & ENTRY_GROUP))
 			addresses[count++] = address_from(AF_INET, entry.address);
 	}

@@ -48,11 +48,10 @@ static bool read_name_list(struct answer *answer, const struct response *respons
 	const uint8_t *end = response->data + response->size;
 
 	for (const uint8_t *at = response->data + NI_TTL_SIZE; at < end && !answer->truncated;) {
-		uint8_t wire[NS_MAXCDNAME];
-		/* It refuses loops, overruns and names that are too long. */
-		int size = ns_name_unpack(response->origin, end, at, wire, sizeof(wire));
+		struct name name;
+		size_t size = name_unpack(&name, response->origin, end, at);
 
-		if (size < 0 || !add_name(answer, wire))
+		if (!size || !add_name(answer, name.wire))
 			return false;
 		at += size;
 		/* A second zero marks a single label, but ninfod and the BSDs add it to others. */

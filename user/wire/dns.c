@@ -8,6 +8,9 @@ enum {
 	/* mDNS takes the top bit for "flush your cache". */
 	CLASS_MASK = 0x7fff,
 	COUNTS_OFFSET = 2 * NS_INT16SZ,
+	FLAG_REPLY = 0x8000,
+	/* That flag, the opcode and the error code. The last two must be 0. */
+	FLAGS_CHECKED = FLAG_REPLY | 0x7800 | 0x000f,
 };
 
 struct dns_question dns_ask_name(const struct address *address)
@@ -49,60 +52,63 @@ size_t dns_write(const struct dns_question *question, uint16_t id,
 	return (size_t)(tail + NS_QFIXEDSZ - message);
 }
 
-/* ns_initparse() refuses bytes after the last record, and some NetBIOS replies are padded. */
-static int unpadded_size(const uint8_t *message, size_t size)
+/* Bytes may follow the last record: some NetBIOS replies are padded. */
+bool dns_open(struct dns_reply *reply, const uint8_t *message, size_t size)
 {
-	int used = NS_HFIXEDSZ;
+	const uint8_t *starts[ns_s_max + 1];
 
+	if (size < NS_HFIXEDSZ || (ns_get16(message + NS_INT16SZ) & FLAGS_CHECKED) != FLAG_REPLY)
+		return false;
+	starts[0] = message + NS_HFIXEDSZ;
 	for (size_t section = 0; section < ns_s_max; section++) {
 		int count = (int)ns_get16(message + COUNTS_OFFSET + section * NS_INT16SZ);
-		int length = ns_skiprr(message + used, message + size, (ns_sect)section, count);
+		int length = ns_skiprr(starts[section], message + size, (ns_sect)section, count);
 
 		if (length < 0)
-			return -1;
-		used += length;
+			return false;
+		starts[section + 1] = starts[section] + length;
 	}
-	return used;
+	*reply =
+		(struct dns_reply){message, starts[ns_s_max], starts[ns_s_an], starts[ns_s_an + 1]};
+	return true;
 }
 
-bool dns_open(ns_msg *reply, const uint8_t *message, size_t size)
+/* Not ns_parserr(): it gives names as text, in which only glibc escapes odd bytes. */
+bool dns_next_answer(struct dns_reply *reply, const struct dns_question *question,
+		     struct dns_record *record)
 {
-	int used = size < NS_HFIXEDSZ ? -1 : unpadded_size(message, size);
+	while (reply->next_answer < reply->answers_end) {
+		struct name owner;
+		size_t size = name_unpack(&owner, reply->start, reply->end, reply->next_answer);
+		const uint8_t *fixed = reply->next_answer + size;
 
-	return used > 0 && !ns_initparse(message, used, reply) && ns_msg_getflag(*reply, ns_f_qr) &&
-	       ns_msg_getflag(*reply, ns_f_opcode) == ns_o_query &&
-	       ns_msg_getflag(*reply, ns_f_rcode) == ns_r_noerror;
-}
-
-bool dns_next_answer(ns_msg *reply, const struct dns_question *question, int *position,
-		     ns_rr *record)
-{
-	char name[NAME_TEXT_SIZE];
-
-	name_format(&question->name, NAME_AS_ZONE_FILE, name);
-	while (*position < ns_msg_count(*reply, ns_s_an) &&
-	       !ns_parserr(reply, ns_s_an, (*position)++, record))
-		if (record->type == question->type && (record->rr_class & CLASS_MASK) == ns_c_in &&
-		    strcasecmp(record->name, name) == 0)
+		if (!size)
+			return false;
+		/* dns_open() has seen that the record is whole. */
+		*record = (struct dns_record){(uint16_t)ns_get16(fixed), fixed + NS_RRFIXEDSZ,
+					      ns_get16(fixed + NS_RRFIXEDSZ - NS_INT16SZ)};
+		reply->next_answer = record->data + record->size;
+		if (record->type == question->type && name_equal(&owner, &question->name) &&
+		    (ns_get16(fixed + NS_INT16SZ) & CLASS_MASK) == ns_c_in)
 			return true;
+	}
 	return false;
 }
 
-bool dns_read_name(const ns_msg *reply, const ns_rr *record, struct name *name)
+bool dns_read_name(const struct dns_reply *reply, const struct dns_record *record,
+		   struct name *name)
 {
-	uint8_t wire[NS_MAXCDNAME];
-
-	return ns_name_unpack(ns_msg_base(*reply), ns_msg_end(*reply), record->rdata, wire,
-			      sizeof(wire)) == record->rdlength &&
-	       name_from_wire(name, wire);
+	return record->size &&
+	       name_unpack(name, reply->start, reply->end, record->data) == record->size &&
+	       name->labels;
 }
 
-size_t dns_read_addresses(const ns_rr *record, struct address *addresses, size_t room)
+size_t dns_read_addresses(const struct dns_record *record, struct address *addresses, size_t room)
 {
 	struct address kind = {.family = record->type == ns_t_a ? AF_INET : AF_INET6};
 
-	if (!room || record->rdlength != address_size(&kind))
+	if (!room || record->size != address_size(&kind))
 		return 0;
-	*addresses = address_from(kind.family, record->rdata);
+	*addresses = address_from(kind.family, record->data);
 	return 1;
 }

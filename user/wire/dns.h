@@ -23,13 +23,25 @@ struct dns_question dns_ask_addresses(const struct name *name, int family);
 size_t dns_write(const struct dns_question *question, uint16_t id,
 		 uint8_t message[DNS_QUESTION_SIZE_MAX]);
 
-/* The rest is safe on any bytes. This fails unless they are a reply that reports no error. */
-bool dns_open(ns_msg *reply, const uint8_t *message, size_t size);
+struct dns_reply {
+	const uint8_t *start, *end;
+	const uint8_t *next_answer, *answers_end;
+};
 
-/* Finds the next record that answers the question. `*position` starts at 0. */
-bool dns_next_answer(ns_msg *reply, const struct dns_question *question, int *position,
-		     ns_rr *record);
+struct dns_record {
+	uint16_t type;
+	const uint8_t *data;
+	size_t size;
+};
+
+/* The rest is safe on any bytes. This fails unless they are a reply that reports no error. */
+bool dns_open(struct dns_reply *reply, const uint8_t *message, size_t size);
+
+/* Finds the next record that answers the question. */
+bool dns_next_answer(struct dns_reply *reply, const struct dns_question *question,
+		     struct dns_record *record);
 
 /* Read a PTR record, and an A or AAAA record. The latter returns how many it wrote. */
-bool dns_read_name(const ns_msg *reply, const ns_rr *record, struct name *name);
-size_t dns_read_addresses(const ns_rr *record, struct address *addresses, size_t room);
+bool dns_read_name(const struct dns_reply *reply, const struct dns_record *record,
+		   struct name *name);
+size_t dns_read_addresses(const struct dns_record *record, struct address *addresses, size_t room);

@@ -2,6 +2,7 @@
 #include "wire/name.h"
 
 #include <idn2.h>
+#include <limits.h>
 #include <md5.h>
 #include <resolv.h>
 #include <stdio.h>
@@ -74,6 +75,35 @@ bool name_from_wire(struct name *name, const uint8_t *wire)
 	name->size = (uint8_t)(end + 1);
 	memcpy(name->wire, wire, name->size);
 	return name->labels;
+}
+
+size_t name_unpack(struct name *name, const uint8_t *origin, const uint8_t *end, const uint8_t *at)
+{
+	size_t size = (size_t)(end - origin), start = (size_t)(at - origin), next = start,
+	       taken = 0;
+
+	*name = (struct name){0};
+	/* Without a loop, no byte is read twice. */
+	for (size_t steps = 0; next < size && steps < size; steps++) {
+		size_t length = origin[next];
+
+		if (length >= NS_CMPRSFLGS && next + 1 < size) {
+			if (!taken)
+				taken = next + NS_INT16SZ - start;
+			next = (length - NS_CMPRSFLGS) << CHAR_BIT | origin[next + 1];
+			continue;
+		}
+		if (length > NS_MAXLABEL || length >= size - next ||
+		    name->size + length >= sizeof(name->wire))
+			break;
+		memcpy(name->wire + name->size, origin + next, length + 1);
+		name->size += length + 1;
+		next += length + 1;
+		if (!length)
+			return taken ? taken : next - start;
+		name->labels++;
+	}
+	return 0;
 }
 
 /* Writes the character at `bytes`, in at most four bytes for each of its own. Returns its size. */

@@ -30,6 +30,12 @@ int name_parse(struct name *name, const char *text, struct error *error);
 /* Takes a valid, uncompressed name. Returns false if it is the root, which names no node. */
 bool name_from_wire(struct name *name, const uint8_t *wire);
 
+/*
+ * Reads the name at `at`, whose pointers count from `origin`. It may be the root, with no labels.
+ * Returns how many bytes it takes at `at`, or 0 for a loop, an overrun or a name that is too long.
+ */
+size_t name_unpack(struct name *name, const uint8_t *origin, const uint8_t *end, const uint8_t *at);
+
 /* Both are one word that is safe to print, and both are an interface. */
 enum name_notation {
 	NAME_AS_ZONE_FILE, /* plain ASCII: \DDD, and a backslash before punctuation */
