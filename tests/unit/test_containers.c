@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
-/* The hash index and growing arrays. */
+/* The hash index, growing arrays and lists. */
 #include "base/index.h"
+#include "base/list.h"
 #include "unit/check.h"
 
 enum {
@@ -55,12 +56,52 @@ static void a_growing_array_keeps_its_items(void **state)
 	free(array);
 }
 
+struct item {
+	int digit;
+	LIST_ENTRY(item) others;
+};
+
+LIST_HEAD(items, item);
+
+static int number_in(const struct items *items)
+{
+	const struct item *item;
+	int number = 0;
+
+	LIST_FOREACH (item, items, others)
+		number = 10 * number + item->digit;
+	return number;
+}
+
+static void a_list_takes_items_at_both_ends_and_loses_any(void **state)
+{
+	struct item one = {.digit = 1}, two = {.digit = 2}, three = {.digit = 3},
+		    four = {.digit = 4};
+	struct items items = {0};
+
+	(void)state;
+	LIST_INSERT_TAIL(&items, &two, others);
+	LIST_INSERT_HEAD(&items, &one, others);
+	LIST_INSERT_TAIL(&items, &three, others);
+	LIST_INSERT_TAIL(&items, &four, others);
+	assert_int_equal(number_in(&items), 1234);
+	LIST_REMOVE(&two, others);
+	assert_int_equal(number_in(&items), 134);
+	LIST_REMOVE(&one, others);
+	assert_int_equal(number_in(&items), 34);
+	LIST_REMOVE(&four, others);
+	assert_int_equal(number_in(&items), 3);
+	LIST_REMOVE(&three, others);
+	assert_true(LIST_EMPTY(&items));
+}
+
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
 		cmocka_unit_test(a_zeroed_index_is_empty),
 		cmocka_unit_test(a_full_index_finds_repeated_keys_in_order),
 		cmocka_unit_test(a_growing_array_keeps_its_items),
+		cmocka_unit_test(a_list_takes_items_at_both_ends_and_loses_any),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);

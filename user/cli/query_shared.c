@@ -130,13 +130,6 @@ static const char *link_text(int index, char text[LINK_TEXT_SIZE])
 	return text_escape(text, LINK_TEXT_SIZE, name, strlen(name));
 }
 
-const char *mac_format(const uint8_t mac[ETH_ALEN], char text[MAC_TEXT_SIZE])
-{
-	snprintf(text, MAC_TEXT_SIZE, "%02x:%02x:%02x:%02x:%02x:%02x", mac[0], mac[1], mac[2],
-		 mac[3], mac[4], mac[5]);
-	return text;
-}
-
 const char *mac_text(const struct peer *peer, char text[MAC_TEXT_SIZE])
 {
 	return peer->has_mac ? mac_format(peer->mac, text) : NULL;

@@ -15,7 +15,6 @@
 	"a firewall on this host that drops conntrack-invalid packets would hide replies to multicast"
 
 enum {
-	MAC_TEXT_SIZE = sizeof("00:00:00:00:00:00"),
 	ENDPOINT_TEXT_SIZE = ADDRESS_TEXT_SIZE + TEXT_ESCAPED_SIZE(IF_NAMESIZE),
 };
 
@@ -32,8 +31,6 @@ int report_bad_plan(const char *command, const struct error *error);
 int run_querier(struct querier *querier);
 
 void warn_of_notes(const struct querier *querier);
-
-const char *mac_format(const uint8_t mac[ETH_ALEN], char text[MAC_TEXT_SIZE]);
 
 /* NULL if it has no MAC. */
 const char *mac_text(const struct peer *peer, char text[MAC_TEXT_SIZE]);

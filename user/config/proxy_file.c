@@ -29,15 +29,20 @@ static const char *const prefixes[] = {
 	"fd20:ce::254",    /* Google's */
 };
 
-/* For fnmatch(3), with its extensions. */
+/* For fnmatch(3). */
+/* clang-format off */
 static const char *const boilerplate_names[] = {
-	"localhost?([46])?(.*)",
-	"*.localhost",
+	"localhost", "localhost.*", "localhost[46]", "localhost[46].*", "*.localhost",
 	"broadcasthost",
-	"ip?(v)6-@(localhost|loopback|localnet|mcastprefix|allnodes|allrouters|allhosts)",
-	"*.@(docker|containers|minikube|rancher-desktop).internal",
-	"host.?(@(lima|k3d|orb).)internal",
+	"ip6-localhost", "ip6-loopback", "ip6-localnet", "ip6-mcastprefix", "ip6-allnodes",
+	"ip6-allrouters", "ip6-allhosts",
+	"ipv6-localhost", "ipv6-loopback", "ipv6-localnet", "ipv6-mcastprefix", "ipv6-allnodes",
+	"ipv6-allrouters", "ipv6-allhosts",
+	"*.docker.internal", "*.containers.internal", "*.minikube.internal",
+	"*.rancher-desktop.internal",
+	"host.internal", "host.lima.internal", "host.k3d.internal", "host.orb.internal",
 };
+/* clang-format on */
 
 static bool boilerplate_has_address(const struct address *address)
 {
@@ -71,7 +76,7 @@ static bool boilerplate_has_name(const char *name)
 	snprintf(bare, sizeof(bare), "%.*s", (int)(length - (length && name[length - 1] == '.')),
 		 name);
 	for (size_t i = 0; i < ARRAY_SIZE(boilerplate_names); i++)
-		if (fnmatch(boilerplate_names[i], bare, FNM_CASEFOLD | FNM_EXTMATCH) == 0)
+		if (fnmatch(boilerplate_names[i], bare, FNM_CASEFOLD) == 0)
 			return true;
 	return false;
 }

@@ -6,6 +6,7 @@
 #include <sys/param.h>
 
 #include "base/clock.h"
+#include "base/random.h"
 
 enum {
 	BURST_MIN = 100,
@@ -39,7 +40,7 @@ static uint32_t new_owner(void)
 	static uint32_t last;
 
 	if (!last)
-		last = arc4random() * NI_BATCH_MAX;
+		last = (uint32_t)random_bits() * NI_BATCH_MAX;
 	do
 		last += NI_BATCH_MAX;
 	while (!last);
@@ -129,8 +130,5 @@ struct ni_ip address_key(const struct address *address)
 
 uint64_t hash_seed(void)
 {
-	uint64_t seed;
-
-	arc4random_buf(&seed, sizeof(seed));
-	return seed | 1;
+	return random_bits() | 1;
 }

@@ -2,12 +2,13 @@
 #include "host/hostname.h"
 
 #include <errno.h>
-#include <netdb.h>
 #include <string.h>
 #include <strings.h>
 
 #include "base/lines.h"
 #include "wire/address.h"
+
+#define HOSTS_PATH "/etc/hosts"
 
 static bool starts_with_label(const char *text, const char *label)
 {
@@ -71,15 +72,15 @@ static bool same_file(const struct stat *a, const struct stat *b)
 bool hostname_refresh(struct hostname *hostname)
 {
 	struct hostname now = {0};
-	bool has_hosts = stat(_PATH_HOSTS, &now.hosts_file) == 0 || errno != ENOENT;
+	bool has_hosts = stat(HOSTS_PATH, &now.hosts_file) == 0 || errno != ENOENT;
 	bool changed;
 
 	uname(&now.system);
 	if (strcmp(now.system.nodename, hostname->system.nodename) == 0 &&
 	    same_file(&now.hosts_file, &hostname->hosts_file))
 		return false;
-	now.usable = hostname_resolve(&now.name, now.system.nodename,
-				      has_hosts ? _PATH_HOSTS : NULL, &now.problem);
+	now.usable = hostname_resolve(&now.name, now.system.nodename, has_hosts ? HOSTS_PATH : NULL,
+				      &now.problem);
 	/* Not name_equal(): replies show letter case. An unusable name is all zeros. */
 	changed = memcmp(&now.name, &hostname->name, sizeof(now.name)) != 0 ||
 		  strcmp(now.problem.text, hostname->problem.text) != 0;

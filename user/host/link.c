@@ -6,7 +6,6 @@
 #include <limits.h>
 #include <linux/if.h>
 #include <linux/ipv6.h>
-#include <netinet/ether.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -121,12 +120,11 @@ static bool sysfs_has_index(const struct link *link)
 /* Another namespace may well have a link of this name and index, but hardly with this MAC. */
 static bool shows_that_sysfs_is_ours(const struct link *link)
 {
-	char text[SYSFS_LINE_SIZE];
-	struct ether_addr mac;
+	char text[SYSFS_LINE_SIZE], mac[MAC_TEXT_SIZE];
 
 	return link->ethernet && !link->loopback && !mac_equal(link->mac, (uint8_t[ETH_ALEN]){0}) &&
 	       sysfs_has_index(link) && read_sysfs(link, "address", text, sizeof(text)) &&
-	       ether_aton_r(text, &mac) && mac_equal(mac.ether_addr_octet, link->mac);
+	       strncmp(text, mac_format(link->mac, mac), MAC_TEXT_SIZE - 1) == 0;
 }
 
 /* For a link with no MAC. A search of all links is too dear to repeat for each of hundreds. */

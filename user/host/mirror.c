@@ -20,22 +20,26 @@ struct address_node {
 
 typedef int comparison(const void *a, const void *b);
 
-struct visitor {
+/* That of the innermost walk. twalk() passes no context, and only glibc has twalk_r(). */
+static struct visitor {
 	void (*visit)(const void *item, void *context);
 	void *context;
-};
+} visitor;
 
-static void visit_in_order(const void *node, VISIT when, void *closure)
+static void visit_in_order(const void *node, VISIT when, int depth)
 {
-	const struct visitor *visitor = closure;
-
+	(void)depth;
 	if (when == postorder || when == leaf)
-		visitor->visit(*(void *const *)node, visitor->context);
+		visitor.visit(*(void *const *)node, visitor.context);
 }
 
 static void tree_walk(const void *tree, void (*visit)(const void *, void *), void *context)
 {
-	twalk_r(tree, visit_in_order, &(struct visitor){visit, context});
+	struct visitor outer = visitor;
+
+	visitor = (struct visitor){visit, context};
+	twalk(tree, visit_in_order);
+	visitor = outer;
 }
 
 static void *tree_find(void *const *tree, const void *key, comparison *compare)

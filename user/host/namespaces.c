@@ -12,8 +12,6 @@
 #include "base/log.h"
 #include "base/memory.h"
 
-#define NAMESPACE_PATHS "{/run/netns/*,/run/docker/netns/*,/proc/[0-9]*/ns/net}"
-
 static bool is_among(const ino_t *seen, size_t count, ino_t inode)
 {
 	while (count)
@@ -28,7 +26,9 @@ void namespaces_visit(void (*visit)(int fd, void *context), void *context)
 	size_t count = 0;
 	ino_t *seen;
 
-	glob(NAMESPACE_PATHS, GLOB_BRACE | GLOB_NOSORT, NULL, &paths);
+	glob("/run/netns/*", GLOB_NOSORT, NULL, &paths);
+	glob("/run/docker/netns/*", GLOB_NOSORT | GLOB_APPEND, NULL, &paths);
+	glob("/proc/[0-9]*/ns/net", GLOB_NOSORT | GLOB_APPEND, NULL, &paths);
 	seen = allocate(paths.gl_pathc, sizeof(*seen));
 	for (size_t i = 0; i < paths.gl_pathc; i++) {
 		int fd = open(paths.gl_pathv[i], O_RDONLY | O_NONBLOCK | O_CLOEXEC);

@@ -3,8 +3,8 @@
 
 #include <stdlib.h>
 #include <string.h>
-#include <sys/queue.h>
 
+#include "base/list.h"
 #include "base/memory.h"
 
 struct copy {

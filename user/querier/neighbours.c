@@ -3,8 +3,8 @@
 
 #include <errno.h>
 #include <limits.h>
+#include <net/if_arp.h>
 #include <netinet/icmp6.h>
-#include <netinet/if_ether.h>
 #include <netpacket/packet.h>
 #include <stdio.h>
 #include <unistd.h>
@@ -20,6 +20,15 @@ enum {
 	ARP_RECEIVE_MAX = 256, /* in one go */
 	NDP_HOP_LIMIT = 255,
 	NDP_OPTION_UNIT = 8,
+};
+
+/* <netinet/if_ether.h> has it, but musl's clashes with the kernel's headers. */
+struct arp_message {
+	struct arphdr header;
+	uint8_t sender_mac[ETH_ALEN];
+	uint8_t sender[sizeof(struct in_addr)];
+	uint8_t target_mac[ETH_ALEN];
+	uint8_t target[sizeof(struct in_addr)];
 };
 
 struct table_reader {
@@ -113,12 +122,12 @@ int arp_open(int link, struct error *error)
 int arp_solicit(int fd, const struct link *link, const struct address *source,
 		const struct address *target)
 {
-	struct ether_arp request = {.ea_hdr = arp_header(ARPOP_REQUEST)};
+	struct arp_message request = {.header = arp_header(ARPOP_REQUEST)};
 	struct sockaddr_ll to = arp_broadcast(link->index);
 
-	memcpy(request.arp_sha, link->mac, sizeof(request.arp_sha));
-	memcpy(request.arp_spa, address_bytes(source), sizeof(request.arp_spa));
-	memcpy(request.arp_tpa, address_bytes(target), sizeof(request.arp_tpa));
+	memcpy(request.sender_mac, link->mac, sizeof(request.sender_mac));
+	memcpy(request.sender, address_bytes(source), sizeof(request.sender));
+	memcpy(request.target, address_bytes(target), sizeof(request.target));
 	return sendto(fd, &request, sizeof(request), 0, (const void *)&to, sizeof(to)) < 0 ? errno
 											   : 0;
 }
@@ -126,21 +135,21 @@ int arp_solicit(int fd, const struct link *link, const struct address *source,
 bool arp_read(struct claim *claim, const struct link *link, const uint8_t *bytes, size_t size)
 {
 	const struct arphdr expected = arp_header(ARPOP_REPLY);
-	struct ether_arp reply;
+	struct arp_message reply;
 
 	if (size < sizeof(reply))
 		return false;
 	memcpy(&reply, bytes, sizeof(reply));
-	*claim = (struct claim){.at = {address_from(AF_INET, reply.arp_spa), link->index},
-				.mac = bytes + offsetof(struct ether_arp, arp_sha)};
-	return memcmp(&reply.ea_hdr, &expected, sizeof(expected)) == 0 &&
-	       mac_equal(reply.arp_tha, link->mac) && mac_is_unicast(claim->mac);
+	*claim = (struct claim){.at = {address_from(AF_INET, reply.sender), link->index},
+				.mac = bytes + offsetof(struct arp_message, sender_mac)};
+	return memcmp(&reply.header, &expected, sizeof(expected)) == 0 &&
+	       mac_equal(reply.target_mac, link->mac) && mac_is_unicast(claim->mac);
 }
 
 void arp_receive(int fd, const struct inventory *inventory, claim_handler *handler, void *context)
 {
 	for (int count = 0; fd >= 0 && count < ARP_RECEIVE_MAX; count++) {
-		uint8_t bytes[sizeof(struct ether_arp)];
+		uint8_t bytes[sizeof(struct arp_message)];
 		struct sockaddr_ll from = {0};
 		socklen_t from_size = sizeof(from);
 		const struct link *link;

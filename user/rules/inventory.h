@@ -2,7 +2,6 @@
 /* What the host looked like at one moment: its links and their addresses. Never changed. */
 #pragma once
 
-#include <net/ethernet.h>
 #include <net/if.h>
 
 #include "base/index.h"

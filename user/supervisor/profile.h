@@ -2,8 +2,7 @@
 /* A link's settings with its proxy file. Links whose settings come out equal share one profile. */
 #pragma once
 
-#include <sys/queue.h>
-
+#include "base/list.h"
 #include "config/config.h"
 #include "rules/group_set.h"
 

@@ -2,8 +2,7 @@
 /* Starts, asks and ends the supervisor's workers: one for each user that the settings name. */
 #pragma once
 
-#include <sys/queue.h>
-
+#include "base/list.h"
 #include "base/loop.h"
 #include "ipc/worker_protocol.h"
 

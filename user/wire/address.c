@@ -210,3 +210,10 @@ bool prefix_equal(const struct prefix *a, const struct prefix *b)
 {
 	return a->length == b->length && address_equal(&a->base, &b->base);
 }
+
+const char *mac_format(const uint8_t mac[ETH_ALEN], char text[MAC_TEXT_SIZE])
+{
+	snprintf(text, MAC_TEXT_SIZE, "%02x:%02x:%02x:%02x:%02x:%02x", mac[0], mac[1], mac[2],
+		 mac[3], mac[4], mac[5]);
+	return text;
+}

@@ -2,7 +2,7 @@
 /* IP addresses and prefixes of either family, and Ethernet addresses. */
 #pragma once
 
-#include <net/ethernet.h>
+#include <linux/if_ether.h>
 #include <netinet/in.h>
 #include <stdbool.h>
 #include <stddef.h>
@@ -24,6 +24,7 @@ struct prefix {
 };
 
 enum {
+	MAC_TEXT_SIZE = sizeof("00:00:00:00:00:00"),
 	ADDRESS_TEXT_SIZE = INET6_ADDRSTRLEN,
 	PREFIX_TEXT_SIZE = ADDRESS_TEXT_SIZE + sizeof("/128"),
 };
@@ -64,6 +65,8 @@ bool prefix_contains(const struct prefix *prefix, const struct address *address)
 bool prefix_equal(const struct prefix *a, const struct prefix *b);
 /* The netmask, over all 128 bits of the mapped form. */
 struct in6_addr prefix_mask(const struct prefix *prefix);
+
+const char *mac_format(const uint8_t mac[ETH_ALEN], char text[MAC_TEXT_SIZE]);
 
 static inline bool mac_equal(const uint8_t a[ETH_ALEN], const uint8_t b[ETH_ALEN])
 {

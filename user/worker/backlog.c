@@ -3,10 +3,11 @@
 
 #include <stdlib.h>
 #include <sys/param.h>
-#include <sys/queue.h>
 
 #include "base/clock.h"
+#include "base/list.h"
 #include "base/memory.h"
+#include "base/random.h"
 #include "fastpath/limiter.h"
 #include "host/icmp_socket.h"
 #include "host/route.h"
@@ -87,7 +88,7 @@ static void set_failed(uint32_t hash, bool has_failed)
 	uint32_t *place = find_failed(hash, hash);
 
 	if (!place && has_failed && !(place = find_failed(hash, 0)))
-		place = &failed[hash % FAILED_SETS][arc4random_uniform(FAILED_WAYS)];
+		place = &failed[hash % FAILED_SETS][random_below(FAILED_WAYS)];
 	if (place)
 		*place = has_failed ? hash : 0;
 }

@@ -2,8 +2,7 @@
 /* The state of the host, and each link's rule book, which is kept in step with it. */
 #pragma once
 
-#include <sys/queue.h>
-
+#include "base/list.h"
 #include "host/hostname.h"
 #include "host/watcher.h"
 #include "ipc/worker_protocol.h"

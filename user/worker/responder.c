@@ -5,10 +5,12 @@
 #include <string.h>
 #include <sys/mman.h>
 #include <sys/param.h>
+#include <sys/syscall.h>
 #include <unistd.h>
 
 #include "base/loop.h"
 #include "base/memory.h"
+#include "base/random.h"
 #include "host/icmp_socket.h"
 #include "host/route.h"
 #include "rules/reply.h"
@@ -74,12 +76,15 @@ static char *page_of(void *byte)
 	return (char *)byte - (uintptr_t)byte % (uintptr_t)getpagesize();
 }
 
-/* A plain store to a hole in the file would kill the process if the disk were full. */
+/*
+ * A plain store to a hole in the file would kill the process if the disk were full. The kernel's
+ * store only fails, so it goes first. libc's getrandom() may not be a system call.
+ */
 static bool make_room(struct delayed_query *slot)
 {
 	char *last = page_of((char *)(slot + 1) - 1);
 
-	return last == page_of((char *)slot - 1) || madvise(last, 1, MADV_POPULATE_WRITE) == 0;
+	return last == page_of((char *)slot - 1) || syscall(SYS_getrandom, last, 1, 0) == 1;
 }
 
 /* Gives back the memory of a queue that has emptied, but for the pages that counters share. */
@@ -245,7 +250,7 @@ static void handle(struct responder *responder, const struct icmp_packet *packet
 		 responder->link->state->queue.count >= ERROR_QUEUE_MAX)
 		account(responder, query, NI_LIMITED_ERROR);
 	else if (!delay_queue_add(&responder->link->state->queue, packet,
-				  clock_ms() + arc4random_uniform(delay_ms + 1)))
+				  clock_ms() + random_below(delay_ms + 1)))
 		account(responder, query, NI_QUEUE_FULL);
 }
 
