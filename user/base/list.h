@@ -48,13 +48,3 @@
 			(item)->entry.next->entry.from = (item)->entry.from; \
 		*(item)->entry.from = (item)->entry.next;                    \
 	} while (0)
-
-#define TAILQ_HEAD LIST_HEAD
-#define TAILQ_ENTRY LIST_ENTRY
-#define TAILQ_FIRST LIST_FIRST
-#define TAILQ_NEXT LIST_NEXT
-#define TAILQ_EMPTY LIST_EMPTY
-#define TAILQ_FOREACH LIST_FOREACH
-#define TAILQ_INSERT_TAIL LIST_INSERT_TAIL
-#define TAILQ_INIT(head) (LIST_FIRST(head) = NULL)
-#define TAILQ_REMOVE(head, item, entry) LIST_REMOVE(item, entry)

@@ -17,6 +17,7 @@
 #include "base/loop.h"
 #include "base/memory.h"
 #include "base/messages.h"
+#include "base/random.h"
 #include "fastpath/hook.h"
 #include "fastpath/undo_log.h"
 #include "host/link.h"
@@ -310,11 +311,8 @@ int strays_keep_out(const struct link_files *files, struct error *error)
 	if (!result)
 		result = check(files, own.st_ino, error);
 	if (!result && taken) {
-		uint64_t secret = 0;
-
-		result = getentropy(&secret, sizeof(secret));
-		string_set(&suffix, "/%016" PRIx64, secret);
-		if (result || bind_sign(fd, files->link, suffix.text))
+		string_set(&suffix, "/%016" PRIx64, random_bits());
+		if (bind_sign(fd, files->link, suffix.text))
 			result = fail_errno(error, "cannot bind a socket");
 	}
 	if (!result)

@@ -25,7 +25,7 @@ struct worker_program {
 	struct maps *maps;
 	struct tables *tables;
 	size_t users;
-	TAILQ_HEAD(, publisher) publishers; /* started; of equal ones the oldest get room first */
+	LIST_HEAD(, publisher) publishers; /* started; of equal ones the oldest get room first */
 	LIST_ENTRY(worker_program) others;
 
 	uint64_t as_of; /* the host's changes, as of the last tables; 0 if they are due anyway */
@@ -90,7 +90,7 @@ static void wait_for_readers(const struct worker_program *program, uint64_t idle
 	if (schedule->waits >= idle_after)
 		return;
 	if (maps_set_ring(program->maps, schedule->ring, &error)) {
-		TAILQ_FOREACH (publisher, &program->publishers, others)
+		LIST_FOREACH (publisher, &program->publishers, others)
 			lease_end(publisher->link);
 		log_error("%s", error.text);
 		exit(EXIT_FAILURE);
@@ -159,7 +159,7 @@ static void write_views(struct worker_program *program)
 
 	if (!program->views_due || is_behind(program))
 		return;
-	TAILQ_FOREACH (publisher, &program->publishers, others)
+	LIST_FOREACH (publisher, &program->publishers, others)
 		write_view(publisher);
 	program->views_due = false;
 	program->next_views_ms = clock_ms() + VIEW_PAUSE_MS;
@@ -185,7 +185,7 @@ static void publish(struct worker_program *program)
 	size_t count = 0;
 
 	program->as_of = program->schedule->host->changes;
-	TAILQ_FOREACH (publisher, &program->publishers, others) {
+	LIST_FOREACH (publisher, &program->publishers, others) {
 		const struct rulebook *book = model_book(publisher->model);
 
 		if (book) {
@@ -206,7 +206,7 @@ static void publish(struct worker_program *program)
 		/* Smallest first, so that a link that outgrows the maps takes no other's room. */
 		qsort(inputs, count, sizeof(*inputs), compare_sizes);
 		tables_publish(program->tables, inputs, count);
-		TAILQ_FOREACH (publisher, &program->publishers, others)
+		LIST_FOREACH (publisher, &program->publishers, others)
 			if (model_book(publisher->model))
 				go_live(publisher);
 	}
@@ -231,7 +231,7 @@ static void on_timer(evutil_socket_t fd, short what, void *context)
 	(void)fd;
 	(void)what;
 	LIST_FOREACH (program, &schedule->programs, others)
-		if (!TAILQ_EMPTY(&program->publishers) && is_behind(program))
+		if (!LIST_EMPTY(&program->publishers) && is_behind(program))
 			publish(program);
 	/* However fast the host changes, writing tables takes less than half of a processor. */
 	schedule->next_run_ms = clock_ms() + PAUSE_MS + (clock_ms() - schedule->waited_ms - start);
@@ -284,7 +284,6 @@ static struct worker_program *get_program(struct schedule *schedule, const struc
 		.maps = maps,
 		.host_idle_after = allocate(setup->capacity.links, sizeof(uint64_t)),
 	};
-	TAILQ_INIT(&program->publishers);
 	LIST_INSERT_HEAD(&schedule->programs, program, others);
 	return program;
 }
@@ -316,7 +315,7 @@ int publisher_open(struct publisher *publisher, struct schedule *schedule, struc
 
 static void stop(struct publisher *publisher)
 {
-	TAILQ_REMOVE(&publisher->program->publishers, publisher, others);
+	LIST_REMOVE(publisher, others);
 	publisher->started = false;
 }
 
@@ -337,10 +336,10 @@ static bool append(struct publisher *publisher, bool use)
 void publisher_start(struct publisher *publisher)
 {
 	struct worker_program *program = publisher->program;
-	struct publisher *other = TAILQ_FIRST(&program->publishers);
+	struct publisher *other = LIST_FIRST(&program->publishers);
 
 	while (other && other->entry != publisher->entry)
-		other = TAILQ_NEXT(other, others);
+		other = LIST_NEXT(other, others);
 	if (other)
 		stop(other);
 	if (!program->tables) {
@@ -351,7 +350,7 @@ void publisher_start(struct publisher *publisher)
 		publisher->link->watched = false;
 		program->tables = tables_new(program->maps);
 	}
-	TAILQ_INSERT_TAIL(&program->publishers, publisher, others);
+	LIST_INSERT_TAIL(&program->publishers, publisher, others);
 	publisher->started = true;
 	if (append(publisher, true))
 		go_live(publisher);

@@ -43,7 +43,7 @@ struct publisher {
 	struct worker_program *program;
 	bool evicted;
 	bool started; /* and not yet replaced */
-	TAILQ_ENTRY(publisher) others;
+	LIST_ENTRY(publisher) others;
 	uint32_t mtu; /* as of the last tables */
 	struct address anycast[ANYCAST_MAX];
 	size_t anycast_count;
