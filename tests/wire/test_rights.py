@@ -15,8 +15,9 @@ from lib.hooks import TCX_NEXT, add_tc_program, compile_program, remove_tc_progr
 from lib.host import AS_NOBODY, NIXDP
 from lib.instance import (assert_answers, assert_nothing_left, assert_one_instance,
                           assert_ping_is_answered_in_the_kernel, lasting_descriptors, open_files,
-                          pids, process_status, program_id, run_time_file, send_signal, stopped,
-                          wait_for_address, wait_for_periodic_checks, xdp_program_id)
+                          pids, process_status, program_id, run_time_file, run_time_files,
+                          send_signal, stopped, wait_for_address, wait_for_periodic_checks,
+                          xdp_program_id)
 from lib.load import Stream
 from lib.rights import FOUR, OPERATOR, with_only
 from lib.wait import wait_for, wait_until_equal
@@ -316,6 +317,9 @@ def test_the_run_directory_must_be_the_users(server, public_nixdp):
             result = server.run(*other, command, "eth0", check=False)
             assert result.returncode == 1 and f"belongs to user {OPERATOR};" in result.stderr
     assert pids(server) == before
+    for command in "status", "stats", "reload":
+        server.nixdp(command)
+    assert {path.stat().st_uid for path in run_time_files(server)} == {OPERATOR}
 
 
 def test_one_with_another_run_directory_is_kept_out(server, user):

@@ -99,8 +99,7 @@ static void read_output(int fd, struct reload_output *output)
 struct supervisor_request {
 	enum request_code code;
 	const char *word;
-	int *fds;
-	size_t fd_count;
+	int *fds; /* room for two */
 	struct reload_output *output;
 };
 
@@ -113,7 +112,7 @@ static int ask(const struct sockaddr_un *address, const struct supervisor_reques
 
 	if (fd >= 0 && await_input(wait, fd))
 		size = message_receive(fd, error->text, sizeof(error->text) - 1, request->fds,
-				       request->fd_count);
+				       request->fds ? 2 : 0);
 	if (size > 0 && request->output)
 		read_output(fd, request->output);
 	close_if_open(fd);
@@ -129,31 +128,9 @@ void client_fetch_sockets(const struct link_files *files, struct raw_sockets *so
 	int fds[2];
 
 	if (ask(&files->paths[FILE_CONTROL],
-		&(struct supervisor_request){REQUEST_SOCKETS, .fds = fds, ARRAY_SIZE(fds)}, &wait,
+		&(struct supervisor_request){REQUEST_SOCKETS, .fds = fds}, &wait,
 		IGNORE_ERROR) == 0)
 		*sockets = (struct raw_sockets){fds[0], fds[1]};
-}
-
-/* A supervisor that makes way for another drops the request, so that one is asked next. */
-struct kept_ids *client_borrow_program(const struct link_files *files)
-{
-	struct wait wait = wait_for_link(files, TIMEOUT_FULL);
-	struct program_fds fds = {0};
-	const struct supervisor_request request = {REQUEST_PROGRAM, .fds = fds.items,
-						   PROGRAM_FDS_MAX};
-	struct kept_ids *kept;
-	int result = NO_ANSWER;
-
-	while (lock_holder(files->fd, LOCK_SUPERVISOR) &&
-	       (result = ask(&files->paths[FILE_CONTROL], &request, &wait, IGNORE_ERROR)) ==
-		       NO_ANSWER &&
-	       pause_for(&wait))
-		continue;
-	while (!result && fds.count < PROGRAM_FDS_MAX && fds.items[fds.count] >= 0)
-		fds.count++;
-	kept = fds.count ? ids_keep(&fds) : NULL;
-	ids_close_all(&fds);
-	return kept;
 }
 
 static bool ask_to_leave(const struct link_files *files, int process)

@@ -20,9 +20,6 @@ int client_check_reachable(const struct link_files *files, struct error *error);
 /* Fetches the running supervisor's raw sockets. Those that it does not give are left alone. */
 void client_fetch_sockets(const struct link_files *files, struct raw_sockets *sockets);
 
-/* For ids_keep(): the link's program and maps, from its supervisor. NULL if none is sent. */
-struct kept_ids *client_borrow_program(const struct link_files *files);
-
 /*
  * Makes the supervisor, if there is one, give up the link, and kills it if it hangs. With
  * `await_exit`, one that has no other link has ended on return. Needs LOCK_CHANGE.

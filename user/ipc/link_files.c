@@ -16,7 +16,7 @@
 #include "base/loop.h"
 #include "fastpath/counters.h"
 #include "fastpath/hook.h"
-#include "ipc/client.h"
+#include "ipc/control.h"
 #include "ipc/timeout.h"
 
 #define MAP_ID_KEY "map_id:"
@@ -24,6 +24,8 @@
 enum {
 	RECORD_ROOM = 1024,
 	READ_ATTEMPTS = 8,
+	POLL_MS = 50,
+	PAUSE_US = 1000,
 	NO_MAP = 1, /* in place of 0 or -1 */
 };
 
@@ -318,6 +320,39 @@ bool link_files_may_have_program(const struct link_files *files)
 					  : files->record.counters_map);
 }
 
+/* Returns whether the supervisor answered. One of an earlier release sends no descriptors. */
+static bool ask_for_program(const struct link_files *files, struct timeout *timeout,
+			    struct program_fds *fds)
+{
+	int fd = control_request(&files->paths[FILE_CONTROL], OF_SUPERVISOR, REQUEST_PROGRAM, NULL);
+	bool answered;
+	char code;
+
+	while (fd >= 0 && timeout_has_time(timeout, timeout->awaited) &&
+	       !wait_readable(fd, POLL_MS))
+		continue;
+	answered = fd >= 0 && message_receive(fd, &code, 1, fds->items, PROGRAM_FDS_MAX) > 0;
+	close_if_open(fd);
+	while (answered && fds->count < PROGRAM_FDS_MAX && fds->items[fds->count] >= 0)
+		fds->count++;
+	return answered;
+}
+
+/* A supervisor that makes way for another drops the request, so that one is asked next. */
+static void borrow_program(struct link_files *files)
+{
+	struct timeout timeout =
+		timeout_start(TIMEOUT_FULL, lock_holder(files->fd, LOCK_SUPERVISOR));
+	struct program_fds fds = {0};
+
+	while (lock_holder(files->fd, LOCK_SUPERVISOR) && !ask_for_program(files, &timeout, &fds) &&
+	       timeout_has_time(&timeout, timeout.awaited))
+		usleep(PAUSE_US);
+	ids_release(&files->borrowed);
+	files->borrowed = ids_keep(&fds);
+	ids_close_all(&fds);
+}
+
 int link_files_open_counters(struct link_files *files)
 {
 	uint32_t id = files->record.counters_map;
@@ -326,8 +361,7 @@ int link_files_open_counters(struct link_files *files)
 	errno = ENOENT;
 	fd = counters_open(id);
 	if (fd < 0 && errno == EPERM) {
-		ids_release(&files->borrowed);
-		files->borrowed = client_borrow_program(files);
+		borrow_program(files);
 		fd = counters_open(id);
 	}
 	/* The map is gone if a supervisor was killed just after it had replaced the program. */
