@@ -5,6 +5,8 @@
 #include <limits.h>
 #include <string.h>
 
+static const char *following;
+
 static const struct option *find(const struct option *table, int value)
 {
 	while (table->name && table->val != value)
@@ -22,13 +24,14 @@ static struct string letters_of(const struct option *table)
 	return letters;
 }
 
-/* The word that getopt_long() reads next. `optind` does not say, before or after. */
-static const char *next_word(int argc, char **argv)
+/* Where getopt_long() reads next, or `argc`. `optind` does not say, before or after. */
+static int next_option(int argc, char **argv)
 {
-	for (int i = optind; i < argc; i++)
-		if (argv[i][0] == '-' && argv[i][1])
-			return argv[i];
-	return "-";
+	int i = optind;
+
+	while (i < argc && (argv[i][0] != '-' || !argv[i][1]))
+		i++;
+	return i;
 }
 
 /* -json would pass for -j -s on. */
@@ -77,11 +80,16 @@ static void explain_missing_value(const struct option *option, const char *word,
 int options_next(int argc, char **argv, const struct option *table, const struct option **found,
 		 struct error *error)
 {
-	const char *word = next_word(argc, argv);
-	int value = getopt_long(argc, argv, letters_of(table).text, table, NULL);
+	int at = next_option(argc, argv), value;
+	/* Taken first, since each libc reorders the words in its own way. */
+	const char *word = at < argc ? argv[at] : "-";
+	const char *second = at + 1 < argc ? argv[at + 1] : NULL;
+	const char *third = at + 2 < argc ? argv[at + 2] : NULL;
 
+	value = getopt_long(argc, argv, letters_of(table).text, table, NULL);
 	if (value == -1)
 		return OPTIONS_END;
+	following = optarg == second ? third : second;
 	*found = find(table, value == ':' ? optopt : value);
 	if (value != 'h' && lacks_a_dash(table, word))
 		error_set(error, 0, "%s needs two dashes; write -%s", word, word);
@@ -93,9 +101,14 @@ int options_next(int argc, char **argv, const struct option *table, const struct
 		error_set(error, 0, "unknown option %s", word);
 	else if (value == ':')
 		explain_missing_value(*found, word, NULL, error);
-	else if (optarg == argv[optind - 1] && looks_like_option(table, optarg))
+	else if (second && optarg == second && looks_like_option(table, optarg))
 		explain_missing_value(*found, word, optarg, error);
 	else
 		return 0;
 	return OPTIONS_BAD;
+}
+
+const char *options_following(void)
+{
+	return following;
 }

@@ -20,3 +20,6 @@ enum {
  */
 int options_next(int argc, char **argv, const struct option *table, const struct option **found,
 		 struct error *error);
+
+/* The word after the option that was read last and its value, or NULL. */
+const char *options_following(void);

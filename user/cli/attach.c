@@ -197,8 +197,9 @@ static int parse_arguments(struct arguments *arguments, int argc, char **argv)
 	while (!arguments->help &&
 	       (result = options_next(argc, argv, list, &flag, &error)) != OPTIONS_END)
 		if (result || take_flag(arguments, flag->val, &error) ||
-		    (flag->val >= FLAG_FIRST_SETTING && optind < argc &&
-		     check_stray_value(flag->val - FLAG_FIRST_SETTING, argv[optind], &error)))
+		    (flag->val >= FLAG_FIRST_SETTING && options_following() &&
+		     check_stray_value(flag->val - FLAG_FIRST_SETTING, options_following(),
+				       &error)))
 			return usage_error(argv[0], "%s", error.text);
 	return EXIT_SUCCESS;
 }
