@@ -60,3 +60,14 @@ def build_package(directory, reuse=False):
     shutil.rmtree(source)
     [package] = LAST_PACKAGE.glob("*.deb")
     return Path(shutil.copy(package, directory))
+
+
+def assert_is_a_small_static_pie(program):
+    elf = run("readelf", "--wide", "--segments", "--dynamic", program)
+    (stack,) = [line.split() for line in elf.splitlines() if "GNU_STACK" in line]
+    assert stack[-2] == "RW"
+    for mark in "GNU_RELRO", "BIND_NOW", " PIE":
+        assert mark in elf
+    for mark in "INTERP", "NEEDED", "TEXTREL":
+        assert mark not in elf
+    assert program.stat().st_size <= 4_000_000

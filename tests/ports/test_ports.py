@@ -11,6 +11,8 @@ from scapy.layers.l2 import Ether
 from lib import frames
 from lib.frames import (IPV4, IPV6, NAME, NOOP, REFUSED, G, L, DomainName, NodeInfo, address_list,
                         dns_name, ttl)
+from lib.packaging import assert_is_a_small_static_pie
+from vm.guest import BUILD, kernels_in
 from vm.network import CLIENT, CLIENT_IPV4, POLL_SECONDS, SERVER, SERVER_GLOBAL, SERVER_IPV4
 
 # Together they take several of the cells in which the program copies a reply.
@@ -96,6 +98,37 @@ def test_it_asks(server, hypervisor):
         assert "hypervisor" in server.run(f"nixdp query {CLIENT}%eth0").stdout
         assert "hypervisor" in server.run("nixdp scan eth0").stdout
         assert server.run("nixdp resolve hypervisor").stdout == f"{CLIENT}%eth0\n"
+    finally:
+        hypervisor.nixdp("detach", "tap0")
+
+
+@pytest.mark.parametrize("mode", ["native", "tc"])
+@pytest.mark.parametrize("port", [
+    pytest.param(("arm64", kernel), id=f"arm64-{kernel}",
+                 marks=pytest.mark.xdist_group(f"arm64-{kernel}"))
+    for kernel in kernels_in(BUILD / "ports/arm64") or ["none"]], indirect=True, scope="session")
+def test_the_static_file_works_in_a_bare_root(port, guest, server, hypervisor, probe, mode):
+    assert_is_a_small_static_pie(BUILD / "ports" / port[0] / "nixdp-static")
+    root = f"/tmp/bare-{mode}"
+    nixdp = f"chroot {root} /nixdp"
+    hypervisor.attach("--mode", "none", interface="tap0")
+
+    def run(command):
+        """The mounts last only as long as the command and its children."""
+        return server.run(f"""unshare --mount sh -ec '
+            for path in proc sys run dev/null; do busybox mount --bind /$path {root}/$path; done
+            {nixdp} {command}'""").stdout
+
+    try:
+        guest.run(f"mkdir -p {root}/{{proc,sys,run,dev}}; touch {root}/dev/null; "
+                  f"cp /build/nixdp-static {root}/nixdp")
+        run(f"attach eth0 --mode {mode} --name {NAMES[0]} {MORE_NAMES}")
+        for query in probe.query(NAME), probe.query(NAME, "web1"):
+            assert_replies(probe, query, node_reply(query, NAME_DATA))
+        assert server.counters() == {"xdp.name.answered": 1, "control.name.answered": 1}
+        assert run("status --check").startswith("ok")
+        assert "hypervisor" in run(f"query {CLIENT}%eth0")
+        run("detach eth0")
     finally:
         hypervisor.nixdp("detach", "tap0")
 

@@ -12,6 +12,8 @@ DOCDIR ?= $(DATADIR)/doc/nixdp
 UNITDIR ?= $(PREFIX)/lib/systemd/system
 COMPLETIONDIR ?= $(DATADIR)/bash-completion/completions
 
+PROGRAM := $(BUILD)/nixdp
+
 INSTALLED_PROGRAM = "$(DESTDIR)$(BINDIR)/nixdp"
 INSTALLED_LINK = "$(DESTDIR)$(SBINDIR)/nixdp"
 INSTALLED_SERVICE = "$(DESTDIR)$(UNITDIR)/nixdp.service"
@@ -31,7 +33,7 @@ install_template = install -D -m 644 tools/packaging/$(1).in $(2) && \
 
 .PHONY: install uninstall deb
 
-install: $(BUILD)/nixdp
+install: $(PROGRAM)
 	install -D -m 755 $< $(INSTALLED_PROGRAM)
 	mkdir -p "$(DESTDIR)$(SBINDIR)"
 	test "$(DESTDIR)$(SBINDIR)" -ef "$(DESTDIR)$(BINDIR)" || \
@@ -47,7 +49,7 @@ install: $(BUILD)/nixdp
 uninstall:
 	$(RM) $(INSTALLED_PROGRAM) $(INSTALLED_LINK) $(INSTALLED_SERVICE) $(INSTALLED_UNIT) \
 		$(INSTALLED_MAN8) $(INSTALLED_MAN5) $(INSTALLED_COMPLETION) $(INSTALLED_EXAMPLE) \
-		$(INSTALLED_RULES)
+		$(INSTALLED_RULES) "$(DESTDIR)$(DOCDIR)/licenses"
 	rmdir "$(DESTDIR)$(DOCDIR)/examples" "$(DESTDIR)$(DOCDIR)" 2>/dev/null || true
 
 deb:

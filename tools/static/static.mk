@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: MIT
 #
-#   make static          $(BUILD)/nixdp-static, and its licences in $(BUILD)/nixdp-static.licenses
+#   make static          $(BUILD)/nixdp-static; beside it its licences, and a tar file of all that
+#                        `make install` installs
 #   make static-arm64    the same by a cross build, in $(BUILD)/ports/arm64
 
 STATIC := $(BUILD)/nixdp-static
@@ -29,7 +30,7 @@ static-arm64:
 	@tools/install-deps cross
 	@$(MAKE) --no-print-directory port-static-arm64
 
-static-files test-tools: $(STATIC) $(STATIC).licenses
+static-files test-tools: $(STATIC) $(STATIC).licenses $(STATIC).tar.gz
 
 $(STATIC): $(BUILD)/user/main.o $(BUILD)/tools/static/passwd.o $(BUILD)/libnixdp.a \
 		tools/static/static.mk | $(STATIC_BORROWED)
@@ -38,6 +39,14 @@ $(STATIC): $(BUILD)/user/main.o $(BUILD)/tools/static/passwd.o $(BUILD)/libnixdp
 $(STATIC).licenses: $(STATIC) tools/static/list-licenses tools/static/libraries LICENSE
 	tools/static/list-licenses $(STATIC_DIR)/map $(STATIC_BORROWED) \
 		$(shell $(CC) -print-sysroot) / >$@
+
+# It lists no directory, so unpacking it changes the mode of none.
+$(STATIC).tar.gz: $(STATIC).licenses $(wildcard tools/packaging/*)
+	$(RM) -r $(STATIC_DIR)/root
+	$(MAKE) --no-print-directory install PROGRAM=$(STATIC) DESTDIR=$(STATIC_DIR)/root
+	install -m 644 $< "$(STATIC_DIR)/root$(DOCDIR)/licenses"
+	find $(STATIC_DIR)/root ! -type d -printf '%P\n' | sort | \
+		tar -C $(STATIC_DIR)/root --owner=0 --group=0 --files-from=- -czf $@
 
 # Each is an empty directory if the system's archive links. Otherwise it holds the package of the
 # other release, whose archive is copied to where the linker looks first. A cross build sets
