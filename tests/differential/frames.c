@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 #include "frames.h"
 
+#include <net/ethernet.h>
 #include <netinet/icmp6.h>
 #include <netinet/ip.h>
 #include <netinet/ip6.h>

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 #include "oracle.h"
 
+#include <net/ethernet.h>
 #include <netinet/ip.h>
 #include <netinet/ip6.h>
 #include <string.h>
