@@ -2,6 +2,7 @@
 """The Debian package and its unit under a real systemd."""
 
 import json
+import re
 import shutil
 import tempfile
 from pathlib import Path
@@ -9,7 +10,7 @@ from pathlib import Path
 import pytest
 
 from features import lacks_tcx, shares_through_libxdp
-from guest import BUILD, KERNELS, Guest
+from guest import BUILD, KERNELS, ROOT, Guest
 from lib.packaging import BUILD_TIMEOUT, build_package
 
 # One on which libxdp's dispatcher takes the program, if there is one.
@@ -166,6 +167,34 @@ def test_one_service_serves_every_link(machine):
     assert total["xdp"]["name"]["answered"] == 1
     machine.run("ip link delete new0; systemctl stop nixdp")
     assert machine.run("systemctl show --value -p Result nixdp").stdout == "success\n"
+    assert_detached(machine)
+
+
+def test_the_manuals_drop_in_runs_the_service_with_four_capabilities(machine):
+    (drop_in,) = re.findall(r"```ini\n(\[Service\]\nUser=.*?)```",
+                            (ROOT / "docs/security.md").read_text(), re.DOTALL)
+    machine.write("/etc/nixdp.conf", "name = first\n")
+    machine.run("echo nixdp:x:990:65534::/:/bin/false >>/etc/passwd\n"
+                "mkdir /etc/systemd/system/nixdp.service.d")
+    machine.write("/etc/systemd/system/nixdp.service.d/override.conf", drop_in)
+    try:
+        machine.run("systemctl daemon-reload; systemctl start nixdp ||"
+                    "{ journalctl -n 10 -u nixdp; false; }")
+        status = statuses(machine)[INTERFACE]
+        assert (status["fast_path"], status["user"], status["warnings"]) == ("active", "990", [])
+        assert "CapPrm:\t000000c000003000\n" in machine.run(
+            f"cat /proc/{status['supervisor_pid']}/status").stdout
+        machine.write("/etc/nixdp.conf", "name = second\nmode = generic\n")
+        machine.run("systemctl reload nixdp")
+        assert " second" in name_heard(machine)
+
+        machine.run(f"kill -KILL {status['supervisor_pid']}")
+        machine.run("until test $(systemctl show --value -p NRestarts nixdp) = 1 && "
+                    "systemctl is-active nixdp; do sleep 1; done")
+        assert " second" in name_heard(machine)
+    finally:
+        machine.run("systemctl stop nixdp; rm -r /etc/systemd/system/nixdp.service.d\n"
+                    "systemctl daemon-reload")
     assert_detached(machine)
 
 
