@@ -95,7 +95,7 @@ class Guest:
     `nics` names QEMU's model of each network card. All are on one hub, and each appears when its
     driver is loaded with modprobe. `tap` is the descriptor of a tap device, for one more virtio-net
     card. With `systemd`, that is process 1. `etc` has the text of more files for /etc, by name.
-    One CPU runs, but the kernel sets memory aside for `possible_cpus`.
+    One CPU runs, but Linux 6.1 sets memory aside for `possible_cpus`.
     """
 
     def __init__(self, kernel, *, systemd=False, etc=(), nics=(), tap=None, possible_cpus=1,
@@ -214,11 +214,11 @@ class Guest:
             "-icount", "shift=1",
             "-object", "memory-backend-memfd,id=memory,size=1G,share=on",
             "-machine", f"{self._machine.board},memory-backend=memory", "-m", "1G",
-            "-cpu", self._machine.cpu, "-smp", f"1,maxcpus={self._possible_cpus}",
+            "-cpu", self._machine.cpu,
             "-kernel", self._images / "vmlinuz", "-initrd", self._images / "initramfs",
             # With fixed addresses, QEMU need not translate a program anew each time that it runs.
             "-append", f"console={self._machine.console} quiet panic=-1 oops=panic mitigations=off "
-                       f"norandmaps cryptomgr.notests {init}",
+                       f"norandmaps cryptomgr.notests possible_cpus={self._possible_cpus} {init}",
             "-chardev", f"socket,id=files,path={virtiofs}",
             "-device", "vhost-user-fs-pci,chardev=files,tag=shared",
             "-chardev", f"socket,id=agent,fd={port.fileno()}",

@@ -109,7 +109,7 @@ class Pod(contextlib.ExitStack):
     def run(self):
         """Starts a container, and returns once nixdp has attached its links."""
         self.start()
-        self.wait_for_log(" mode, ")
+        self.wait_for_log(": answering in ")
 
     def stop(self, signal):
         """Signals process 1, as the runtime does, and returns its exit status."""
@@ -182,7 +182,8 @@ class Pod(contextlib.ExitStack):
             assert mount.keys() <= {"name", "mountPath", "readOnly"}
             volume = volumes[mount["name"]]
             if "configMap" in volume:
-                assert volume["configMap"] == {"name": self.objects["ConfigMap"]["metadata"]["name"]}
+                name = self.objects["ConfigMap"]["metadata"]["name"]
+                assert volume["configMap"] == {"name": name}
                 self.project_config_map()
                 source = f"{self._directory}/config"
             else:
