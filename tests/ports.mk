@@ -31,7 +31,7 @@ port-static-arm64: port-static-%: $(BUILD)/ports/%/system
 
 $(BUILD)/ports/%/system: tests/ports/make-system
 	tests/ports/make-system $* $@.part
-	$(RM) -r $@ && mv $@.part $@
+	$(RM) -r $@ && mv $@.part $@ && touch $@
 
 $(BUILD)/ports/%/vm/unpacked:
 	tests/vm/boot/unpack-kernels $* $(PORT_FLAVOUR_$*) $(@D)

@@ -31,7 +31,8 @@ class Cluster:
         self._servers = {}
 
     def start(self):
-        token, tokens, key = secrets.token_hex(), self._directory / "tokens", self._directory / "key"
+        token = secrets.token_hex()
+        tokens, key = self._directory / "tokens", self._directory / "key"
         tokens.write_text(f"{token},admin,admin,system:masters\n")
         self._host.run("openssl", "genrsa", "-out", key, "2048")
         self._config.write_text(json.dumps({

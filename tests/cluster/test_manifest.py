@@ -25,7 +25,8 @@ def node_of(pod):
 def applied(cluster):
     """What kubectl said to the file as it ships."""
     cluster.apply([node("worker", "linux"), node("windows", "windows"),
-                   node("control", "linux", ("node-role.kubernetes.io/control-plane", "NoSchedule")),
+                   node("control", "linux",
+                        ("node-role.kubernetes.io/control-plane", "NoSchedule")),
                    node("drained", "linux", ("example.org/repair", "NoExecute"))])
     return cluster.kubectl("apply", "--validate=strict", "--warnings-as-errors",
                            f"--filename={MANIFEST}")

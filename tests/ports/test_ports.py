@@ -125,7 +125,8 @@ def test_the_static_file_works_in_a_bare_root(port, guest, server, hypervisor, p
         run(f"attach eth0 --mode {mode} --name {NAMES[0]} {MORE_NAMES}")
         for query in probe.query(NAME), probe.query(NAME, "web1"):
             assert_replies(probe, query, node_reply(query, NAME_DATA))
-        assert server.counters() == {"xdp.name.answered": 1, "control.name.answered": 1}
+        assert server.counters() == {"xdp.name.answered": 1, "xdp.name.passed": 1,
+                                     "control.name.answered": 1}
         assert run("status --check").startswith("ok")
         assert "hypervisor" in run(f"query {CLIENT}%eth0")
         run("detach eth0")

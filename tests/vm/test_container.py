@@ -143,7 +143,7 @@ def test_the_node_can_remove_what_a_killed_container_left(guest, server, nics, p
 
 
 def test_it_keeps_off_the_links_of_pods_and_tells_each_link_only_its_own(server, client, network,
-                                                                        veth, pod):
+                                                                         veth, pod):
     plugins = ["veth1a2b3c4d", "cali1a2b3c4d5e6", "lxc1a2b3c4d5e6f", "eni1a2b3c4d5e6", "azv1a2b3c4",
                "cni0", "flannel.1", "cilium_host", "vxlan.calico", "kube-ipvs0", "ens1f0v3"]
     own = ["eno1", "ens5", "enp1s0f0np0", "enx020000000001", "bond0.100", "em1"]

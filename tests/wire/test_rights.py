@@ -63,8 +63,8 @@ def test_every_command_works(server, client, ports, probe, user, mode):
     assert_one_instance(server)
     assert server.nixdp("status", "--check").stdout.startswith("ok")
     monitor = server.spawn(*server.limited, "monitor", "eth0", "--json")
-    wait_for(lambda: probe.ask(probe.query(NOOP)) and select.select([monitor.stdout], [], [], 0.1)[0],
-             "an event")
+    wait_for(lambda: probe.ask(probe.query(NOOP)) and
+             select.select([monitor.stdout], [], [], 0.1)[0], "an event")
     assert json.loads(monitor.stdout.readline())["source"] == "fe80::2"
     monitor.terminate()
     monitor.wait()
