@@ -109,7 +109,7 @@ class Pod(contextlib.ExitStack):
     def run(self):
         """Starts a container, and returns once nixdp has attached its links."""
         self.start()
-        self.wait_for_log(": answering in ")
+        self.wait_for_log(" mode")
 
     def stop(self, signal):
         """Signals process 1, as the runtime does, and returns its exit status."""

@@ -27,6 +27,6 @@ def test_without_apt_it_names_the_packages_and_leaves_avahi_out(tmp_path):
             if not program.name.startswith("apt") and not (tmp_path / program.name).is_symlink():
                 (tmp_path / program.name).symlink_to(program)
     output = make_with_built_program("demo", env={**os.environ, "PATH": str(tmp_path)})
-    assert "There is no apt here" in output and "glibc 2.36" in output
+    assert "There is no apt here" in output and "the headers of libbpf" in output
     assert "avahi" not in output
     assert "nixdp resolve db1\n2001:db8::12\n" in output

@@ -218,12 +218,12 @@ def test_other_traffic_is_never_uncloned(server):
     assert [text for text in entry if "call" in text and "pc+" not in text] == []
 
 
-def test_detach_without_the_right_to_see_the_program_says_so(server, probe, hook):
+def test_detach_needs_the_right_to_change_the_hook_but_not_to_see_the_program(server, probe, hook):
     server.attach("--mode", hook)
-    result = server.run("setpriv", "--bounding-set=-sys_admin", NIXDP, "detach", "eth0",
+    result = server.run("setpriv", "--bounding-set=-sys_admin,-net_admin", NIXDP, "detach", "eth0",
                         check=False)
-    assert result.returncode == 1 and "not permitted" in result.stderr
+    assert result.returncode == 1 and "lacks CAP_NET_ADMIN" in result.stderr
     with server.counting({"xdp.noop.answered": 1}):
         probe.ask(probe.query(NOOP))
-    server.nixdp("detach", "eth0")
+    server.run("setpriv", "--bounding-set=-sys_admin", NIXDP, "detach", "eth0")
     assert_nothing_left(server)

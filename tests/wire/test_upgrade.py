@@ -22,6 +22,7 @@ from lib.maps import map_ids
 from lib.probe import Probe
 from lib.releases import MODES, released_program
 from lib.responder import UNLIMITED
+from lib.rights import with_only
 from lib.sets import CONFIG, add_links, names_of
 from lib.wait import TIMEOUT, wait_until_equal
 
@@ -233,19 +234,35 @@ def test_a_dead_one_is_recovered(server, probe, old, command):
 
 
 @pytest.mark.parametrize("command", ["attach", "detach"])
-def test_its_program_is_not_left_behind_for_want_of_a_capability(server, probe, release, command):
-    """0.1.0 has no .footprint file to tell that there is a program."""
-    server.run(release, "attach", "eth0", "--mode", "generic")
+def test_its_program_is_not_left_behind_for_want_of_a_capability(server, probe, command):
+    """0.1.0 has no .footprint file to tell which program is its own."""
+    server.run(released_program("0.1.0"), "attach", "eth0", "--mode", "generic")
     probe.ask(probe.query(NOOP))
     limited = server.run("setpriv", "--bounding-set=-sys_admin", NIXDP, "detach", "eth0",
                          check=False)
-    assert limited.returncode == 1 and "not permitted" in limited.stderr
+    assert limited.returncode == 1 and "takes CAP_SYS_ADMIN" in limited.stderr
     if command == "attach":
         server.attach()
         probe.ask(probe.query(NOOP))
         assert server.counters() == {"xdp.noop.answered": 2}
         assert "xdp" not in server.link("eth0")
     server.nixdp("detach", "eth0")
+    assert_nothing_left(server)
+
+
+@pytest.mark.parametrize("command", ["attach", "detach"])
+def test_four_capabilities_replace_or_remove_its_program(server, probe, recent, hook, command):
+    server.run(recent, "attach", "eth0", "--mode", hook)
+    old = program_id(server)
+    probe.ask(probe.query(NOOP))
+    if command == "attach":
+        server.run(*with_only(), NIXDP, "attach", "eth0", "--mode", hook)
+        assert_one_instance(server)
+        assert program_id(server) != old
+        probe.ask(probe.query(NOOP))
+        # The old supervisor lends no map, so its fast path's count is lost.
+        assert server.counters() == {"xdp.noop.answered": 1}
+    server.run(*with_only(), NIXDP, "detach", "eth0")
     assert_nothing_left(server)
 
 

@@ -43,8 +43,7 @@ static int change_user(const char *user, struct error *error)
 	return 0;
 }
 
-/* The filter must allow bind(), which would make a file of an unnamed socket wherever we can write.
- */
+/* The filter must allow bind(), with which an unnamed socket could make a file. */
 static int name_socket(int fd)
 {
 	const struct sockaddr any = {.sa_family = AF_UNIX};
