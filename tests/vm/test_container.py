@@ -142,6 +142,21 @@ def test_the_node_can_remove_what_a_killed_container_left(guest, server, nics, p
     server.wait_until(lambda: programs(guest), [])
 
 
+def test_the_nodes_own_nixdp_prevails(server, client, veth, pod):
+    server.run("nixdp attach --all --name before")
+    pod.start()
+    assert pod.wait() == 1 and "its nixdp runs in another PID namespace" in pod.log()
+    assert client.ask("name") == "before"
+
+    server.run("nixdp detach --all")
+    pod.run()
+    assert client.ask("name") == NAME
+    server.run("nixdp attach --all --name after")
+    assert client.ask("name") == "after"
+    pod.stop("TERM")
+    assert client.ask("name") == "after"
+
+
 def test_it_keeps_off_the_links_of_pods_and_tells_each_link_only_its_own(server, client, network,
                                                                          veth, pod):
     plugins = ["veth1a2b3c4d", "cali1a2b3c4d5e6", "lxc1a2b3c4d5e6f", "eni1a2b3c4d5e6", "azv1a2b3c4",
