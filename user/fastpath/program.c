@@ -4,12 +4,12 @@
 #include <bpf/bpf.h>
 #include <bpf/btf.h>
 #include <md5.h>
-#include <sys/param.h>
 #include <unistd.h>
 
 #include "base/loop.h"
 #include "base/memory.h"
 #include "fastpath/counters.h"
+#include "fastpath/features.h"
 #include "fastpath/library_log.h"
 #include "ni_tc.skel.h"
 #include "ni_tcx.skel.h"
@@ -21,7 +21,6 @@
 enum {
 	VERIFIER_LOG_SIZE = 16 << 20,
 	BTF_KIND_SHIFT = 24,
-	PROBE_SIZE_MAX = 8,
 };
 
 /* The same at both hooks. */
@@ -120,42 +119,6 @@ static const char *verifier_error(char *log)
 	return cause;
 }
 
-/* Loads the code and an exit, and returns 0 or a negated errno. */
-static int probe(enum bpf_prog_type type, __u32 flags, const struct bpf_insn *code, size_t count)
-{
-	LIBBPF_OPTS(bpf_prog_load_opts, options, .prog_flags = flags);
-	struct bpf_insn all[PROBE_SIZE_MAX] = {{BPF_ALU64 | BPF_MOV | BPF_K, BPF_REG_0, 0, 0, 0}};
-	int fd;
-
-	for (size_t i = 0; i < count; i++)
-		all[1 + i] = code[i];
-	all[1 + count].code = BPF_JMP | BPF_EXIT;
-	fd = bpf_prog_load(type, NULL, "GPL", all, count + 2, &options);
-	close_if_open(fd);
-	return MIN(fd, 0);
-}
-
-/*
- * The newest features that the programs use, or NULL if the kernel has them. Its version would not
- * tell, since distributions backport them.
- */
-static const char *missing_feature(enum bpf_prog_type type)
-{
-	static const struct bpf_insn swap[] = {
-		{BPF_STX | BPF_MEM | BPF_DW, BPF_REG_10, BPF_REG_0, -(int)sizeof(__u64), 0},
-		{BPF_STX | BPF_ATOMIC | BPF_DW, BPF_REG_10, BPF_REG_0, -(int)sizeof(__u64),
-		 BPF_CMPXCHG},
-	};
-
-	if (probe(type, 0, NULL, 0))
-		return NULL;
-	if (probe(type, 0, swap, ARRAY_SIZE(swap)))
-		return "this kernel's BPF has no atomic compare-and-swap, which came with Linux 5.12";
-	if (type == BPF_PROG_TYPE_XDP && probe(type, BPF_F_XDP_HAS_FRAGS, NULL, 0))
-		return "this kernel's XDP takes no multi-buffer program, which came with Linux 5.18";
-	return NULL;
-}
-
 static int load(struct program *program, struct error *error)
 {
 	/* Only a refusal needs the log, so a lack of memory for it is no reason to fail. */
@@ -169,7 +132,7 @@ static int load(struct program *program, struct error *error)
 	/* A load that runs out of something leaves a log too, which ends with no complaint. */
 	cause = result == ENOMEM || result == EMFILE || result == ENFILE ? NULL
 									 : verifier_error(log);
-	missing = result ? missing_feature(bpf_program__type(code(program))) : NULL;
+	missing = result ? features_missing(bpf_program__type(code(program))) : NULL;
 	if (missing)
 		error_set(error, 0, "%s", missing);
 	else if (result && cause)
@@ -192,28 +155,13 @@ static int size_map(const struct program *program, const char *name, uint32_t co
 	return map && count ? bpf_map__set_max_entries(map, count) : 0;
 }
 
-/* Without CONFIG_XFRM the verifier refuses this call. Old libbpf's probe misreads new kernels. */
-static bool lacks_ipsec(void)
-{
-	const struct bpf_insn call[] = {
-		{BPF_ALU64 | BPF_MOV | BPF_K, BPF_REG_2, 0, 0, 0},
-		{BPF_ALU64 | BPF_MOV | BPF_X, BPF_REG_3, BPF_REG_10, 0, 0},
-		{BPF_ALU64 | BPF_ADD, BPF_REG_3, 0, 0, -(int)sizeof(__u64)},
-		{BPF_ALU64 | BPF_MOV | BPF_K, BPF_REG_4, 0, 0, sizeof(__u64)},
-		{BPF_ALU64 | BPF_MOV | BPF_K, BPF_REG_5, 0, 0, 0},
-		{BPF_JMP | BPF_CALL, 0, 0, 0, BPF_FUNC_skb_get_xfrm_state},
-	};
-
-	return probe(BPF_PROG_TYPE_SCHED_CLS, 0, call, ARRAY_SIZE(call)) == -EINVAL;
-}
-
 static int prepare(struct program *program, enum mode mode, struct error *error)
 {
 	const struct program_options *options = &program->options;
 	const constants values = {
 		.icmp4 = options->icmp4,
 		.bare_links = options->bare_links,
-		.no_ipsec = mode == MODE_TC && lacks_ipsec(),
+		.no_ipsec = mode == MODE_TC && features_lack_ipsec(),
 		.build_id = mode == MODE_TC ? 0 : build_id(),
 		.namespace_cookie = options->namespace_cookie,
 	};
