@@ -5,6 +5,7 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <stdlib.h>
+#include <sys/param.h>
 #include <unistd.h>
 
 #include "base/list.h"
@@ -58,18 +59,28 @@ int ids_open_map(uint32_t id, bool read_only)
 	return open_kept(bpf_map_get_fd_by_id_opts(id, &options), id, true);
 }
 
+struct map_ids ids_of_maps(int program)
+{
+	struct map_ids maps = {0};
+	struct bpf_prog_info info = {.nr_map_ids = PROGRAM_MAPS_MAX,
+				     .map_ids = (uintptr_t)maps.items};
+	__u32 size = sizeof(info);
+
+	if (bpf_obj_get_info_by_fd(program, &info, &size) == 0)
+		maps.count = MIN(info.nr_map_ids, PROGRAM_MAPS_MAX);
+	return maps;
+}
+
 struct program_fds ids_open_all(int program)
 {
-	uint32_t ids[PROGRAM_MAPS_MAX];
-	struct bpf_prog_info info = {.nr_map_ids = PROGRAM_MAPS_MAX, .map_ids = (uintptr_t)ids};
-	__u32 size = sizeof(info);
+	struct map_ids maps = ids_of_maps(program);
 	struct program_fds fds = {0};
 
-	if (bpf_obj_get_info_by_fd(program, &info, &size) || (fds.items[0] = copy(program)) < 0)
+	if ((fds.items[0] = copy(program)) < 0)
 		return fds;
 	fds.count = 1;
-	for (uint32_t i = 0; i < info.nr_map_ids && i < PROGRAM_MAPS_MAX; i++)
-		if ((fds.items[fds.count] = ids_open_map(ids[i], false)) >= 0)
+	for (uint32_t i = 0; i < maps.count; i++)
+		if ((fds.items[fds.count] = ids_open_map(maps.items[i], false)) >= 0)
 			fds.count++;
 	return fds;
 }

@@ -19,6 +19,11 @@ struct program_fds {
 	uint32_t count;
 };
 
+struct map_ids {
+	uint32_t items[PROGRAM_MAPS_MAX];
+	uint32_t count;
+};
+
 struct kept_ids;
 
 /* Whether the kernel opens any id for this process. */
@@ -27,6 +32,9 @@ bool ids_are_open(void);
 /* Both return a descriptor, or else set errno and return it negated. A kept map stays writable. */
 int ids_open_program(uint32_t id);
 int ids_open_map(uint32_t id, bool read_only);
+
+/* None if the program can't be read. */
+struct map_ids ids_of_maps(int program);
 
 /* As many as can be opened. */
 struct program_fds ids_open_all(int program);

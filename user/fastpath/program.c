@@ -244,17 +244,13 @@ struct map_list {
 
 static void list_maps(int program, struct map_list *list)
 {
-	uint32_t ids[PROGRAM_MAPS_MAX];
-	struct bpf_prog_info info = {.nr_map_ids = PROGRAM_MAPS_MAX, .map_ids = (uintptr_t)ids};
-	__u32 size = sizeof(info);
+	struct map_ids maps = ids_of_maps(program);
 
 	*list = (struct map_list){0};
-	if (bpf_obj_get_info_by_fd(program, &info, &size))
-		return;
-	for (; list->count < info.nr_map_ids && list->count < PROGRAM_MAPS_MAX; list->count++) {
-		int fd = ids_open_map(ids[list->count], false);
+	for (; list->count < maps.count; list->count++) {
+		int fd = ids_open_map(maps.items[list->count], false);
+		__u32 size = sizeof(*list->items);
 
-		size = sizeof(*list->items);
 		if (fd >= 0) {
 			bpf_obj_get_info_by_fd(fd, &list->items[list->count], &size);
 			close(fd);
@@ -295,7 +291,6 @@ struct program *program_adopt(uint32_t id)
 {
 	int fd = ids_open_program(id);
 	struct program *program;
-	struct program_fds fds;
 	struct map_list list;
 	constants values;
 
@@ -315,9 +310,12 @@ struct program *program_adopt(uint32_t id)
 		},
 		&(struct program_options){.icmp4 = values.icmp4});
 	program->fd = fd;
-	fds = ids_open_all(fd);
-	program->kept = ids_keep(&fds);
-	ids_close_all(&fds);
+	if (!ids_are_open()) {
+		struct program_fds fds = ids_open_all(fd);
+
+		program->kept = ids_keep(&fds);
+		ids_close_all(&fds);
+	}
 	return program;
 }
 
