@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: MIT
 """The static file on Debian 11's Linux 5.10, which can't run the fast path."""
 
+import contextlib
 import json
 
 import pytest
@@ -14,11 +15,23 @@ pytestmark = pytest.mark.xdist_group(OLD_KERNEL)
 REASON = "this kernel's BPF has no atomic compare-and-swap"
 
 
-@pytest.fixture(scope="module")
-def guest():
+@contextlib.contextmanager
+def boot():
     with Guest(OLD_KERNEL, nics=["virtio-net-pci"] * 2) as running:
         assert running.run("uname -r").stdout.startswith(f"{OLD_KERNEL}.")
         running.run("mount --bind /build/nixdp-static /build/nixdp")
+        yield running
+
+
+@pytest.fixture(scope="module")
+def guest():
+    with boot() as running:
+        yield running
+
+
+@pytest.fixture
+def new_guest():
+    with boot() as running:
         yield running
 
 
@@ -78,8 +91,14 @@ def test_a_set_follows_links_reloads_and_recovers_from_a_kill(network, server, c
     assert_answers(server, client, "control")
 
 
-def test_namespaces_are_told_apart_without_their_cookies(guest):
-    """The kernel gives a new namespace the inode of one that is gone."""
+def test_namespaces_are_told_apart_without_their_cookies(new_guest):
+    """The kernel gives a new namespace the inode of one that is gone.
+
+    It takes the lowest number that is free, and frees those of a namespace a while after its end.
+    So no other test's namespace may be on its way out, and a wrong one must not stay.
+    """
+    guest = new_guest
+
     def run(node, command):
         """With the namespace's own /sys, by which nixdp knows one link from a later one."""
         return guest.run(f"ip netns exec {node.name} {command}").stdout
@@ -105,8 +124,12 @@ def test_namespaces_are_told_apart_without_their_cookies(guest):
         gone = set(map(inode, nodes))
 
     with Network(guest) as network:
-        made = (network.node(f"later{number}") for number in range(50))
-        later = next(node for node in made if inode(node) in gone)
+        for _ in range(50):
+            network.close()
+            guest.run("sleep 1")
+            if inode(later := network.node("later")) in gone:
+                break
+        assert inode(later) in gone
         add_link(later)
         assert json.loads(run(later, "nixdp status --json")) == []
         serve(later)
