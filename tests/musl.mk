@@ -8,7 +8,8 @@ MUSL_CC := musl-gcc
 MUSL_MULTIARCH = $(shell $(CC) -print-multiarch)
 # All of /usr/include would supply what musl lacks.
 MUSL_HEADERS := asm asm-generic linux bpf event2 idn2.h jansson.h jansson_config.h libmnl md5.h \
-	seccomp.h seccomp-syscalls.h sys/capability.h unistr.h unistring unitypes.h uniwidth.h xdp
+	seccomp.h seccomp-syscalls.h sys/capability.h unictype.h uninorm.h unistr.h unistring \
+	unitypes.h uniwidth.h xdp
 MUSL_OBJECTS := $(patsubst %.c,$(MUSL)/%.o,user/main.c $(SOURCES) tests/musl/glibc.c)
 # glibc's names for what musl has under another. The first kind takes one more argument, at the end.
 MUSL_ALIASES := $(foreach name,memcpy memmove realpath strcat strcpy strncpy,__$(name)_chk=$(name)) \

@@ -15,7 +15,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 	char *line = memcpy(allocate(size + 1, 1), data, size);
 	json_t *json;
 
-	vendors_match(&vendor, 1, line);
+	vendors_match(&(struct vendor_search){&vendor, 1, .block = 0x002590}, line);
 	json = json_string(vendor.text);
 	assert(json);
 	for (const char *at = vendor.text; *at; at++)

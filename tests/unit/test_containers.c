@@ -19,12 +19,11 @@ static void a_zeroed_index_is_empty(void **state)
 	assert_false(index_next(&search, &position));
 }
 
-static void a_full_index_finds_repeated_keys_in_order(void **state)
+static void a_grown_index_finds_repeated_keys_in_order(void **state)
 {
-	struct index index;
+	struct index index = {0};
 
 	(void)state;
-	index_init(&index, ITEMS);
 	for (size_t i = 0; i < ITEMS; i++)
 		index_add(&index, &(size_t){i % KEYS}, sizeof(size_t), i);
 	for (size_t key = 0; key < KEYS; key++) {
@@ -99,7 +98,7 @@ int main(void)
 {
 	const struct CMUnitTest tests[] = {
 		cmocka_unit_test(a_zeroed_index_is_empty),
-		cmocka_unit_test(a_full_index_finds_repeated_keys_in_order),
+		cmocka_unit_test(a_grown_index_finds_repeated_keys_in_order),
 		cmocka_unit_test(a_growing_array_keeps_its_items),
 		cmocka_unit_test(a_list_takes_items_at_both_ends_and_loses_any),
 	};

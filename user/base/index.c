@@ -27,8 +27,7 @@ void index_init(struct index *index, size_t capacity)
 
 	while (count < 2 * capacity)
 		count *= 2;
-	index->slots = allocate(count, sizeof(*index->slots));
-	index->mask = count - 1;
+	*index = (struct index){allocate(count, sizeof(*index->slots)), count - 1, 0};
 }
 
 void index_free(struct index *index)
@@ -37,14 +36,38 @@ void index_free(struct index *index)
 	*index = (struct index){0};
 }
 
-void index_add(struct index *index, const void *key, size_t key_size, size_t position)
+static void insert(struct index *index, struct index_slot entry)
 {
-	uint32_t hash = index_hash(key, key_size);
-	size_t slot = hash;
+	size_t slot = entry.hash;
 
 	while (index->slots[slot & index->mask].hash)
 		slot++;
-	index->slots[slot & index->mask] = (struct index_slot){hash, (uint32_t)position};
+	index->slots[slot & index->mask] = entry;
+	index->count++;
+}
+
+/* Copying from a free slot on keeps the order of equal keys. */
+static void enlarge(struct index *index)
+{
+	struct index old = *index;
+	size_t start = 0;
+
+	index_init(index, old.count + 1);
+	if (!old.slots)
+		return;
+	while (old.slots[start].hash)
+		start++;
+	for (size_t i = start; i <= start + old.mask; i++)
+		if (old.slots[i & old.mask].hash)
+			insert(index, old.slots[i & old.mask]);
+	free(old.slots);
+}
+
+void index_add(struct index *index, const void *key, size_t key_size, size_t position)
+{
+	if (!index->slots || 2 * index->count > index->mask)
+		enlarge(index);
+	insert(index, (struct index_slot){index_hash(key, key_size), (uint32_t)position});
 }
 
 struct index_search index_search(const struct index *index, const void *key, size_t key_size)

@@ -4,6 +4,7 @@
 #include <stdarg.h>
 #include <stdio.h>
 #include <string.h>
+#include <unictype.h>
 #include <unistr.h>
 
 void string_set(struct string *string, const char *format, ...)
@@ -29,28 +30,15 @@ void text_append(char text[STRING_SIZE], const char *separator, const char *form
 	memcpy(text, more.text, strlen(more.text) + 1);
 }
 
-static const struct {
-	uint32_t first, last;
-} unprintable[] = {
-	{0x0000, 0x001f}, /* C0 controls */
-	{0x007f, 0x009f}, /* DEL and C1 controls */
-	{0x061c, 0x061c}, /* Arabic letter mark */
-	{0x200b, 0x200f}, /* zero-width characters and direction marks */
-	{0x2028, 0x202e}, /* line separators and direction overrides */
-	{0x2060, 0x206f}, /* invisible operators and direction isolates */
-	{0xfeff, 0xfeff}, /* byte-order mark */
-};
-
 size_t text_printable_size(const uint8_t *bytes, size_t length)
 {
 	ucs4_t point;
 	int size = length ? u8_mbtoucr(&point, bytes, length) : -1;
 
-	if (size < 0)
+	if (size < 0 || uc_is_property_default_ignorable_code_point(point) ||
+	    (point != ' ' &&
+	     uc_is_general_category_withtable(point, UC_CATEGORY_MASK_C | UC_CATEGORY_MASK_Z)))
 		return 0;
-	for (size_t i = 0; i < sizeof(unprintable) / sizeof(unprintable[0]); i++)
-		if (point >= unprintable[i].first && point <= unprintable[i].last)
-			return 0;
 	return (size_t)size;
 }
 

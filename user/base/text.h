@@ -27,12 +27,16 @@ void text_append(char text[STRING_SIZE], const char *separator, const char *form
 
 #define string_append(string, separator, ...) text_append((string)->text, separator, __VA_ARGS__)
 
-/* The size of the printable UTF-8 character at `bytes`, or 0. */
+/*
+ * The size of the UTF-8 character at `bytes`, or 0 unless it is printable. Unicode's categories C
+ * (control, format, private, unassigned) and Z (separators) are not, but for the space. Nor are the
+ * characters that it calls ignorable.
+ */
 size_t text_printable_size(const uint8_t *bytes, size_t length);
 
 /*
- * Copies bytes as valid UTF-8 that can't steer a terminal. Control characters, invisible
- * formatting characters and invalid UTF-8 become \xNN. Stops where `out` is full. Returns `out`.
+ * Copies bytes as valid UTF-8 that can't steer a terminal: what is not printable becomes \xNN.
+ * Stops where `out` is full. Returns `out`.
  */
 const char *text_escape(char *out, size_t size, const void *bytes, size_t length);
 

@@ -144,12 +144,14 @@ static void warn_of_gaps(const struct scan *scan, bool waited)
 static struct vendor *find_vendors(const struct scan_rows *rows)
 {
 	struct vendor *vendors = allocate(rows->count, sizeof(*vendors));
-	struct error error;
+	struct notes notes = {0};
 
 	for (size_t i = 0; i < rows->count; i++)
 		memcpy(vendors[i].mac, rows->list[i].peer.mac, ETH_ALEN);
-	if (vendors_find(vendors, rows->count, &error))
-		log_warning("vendors may be missing: %s", error.text);
+	vendors_find(vendors, rows->count, &notes);
+	for (size_t i = 0; i < notes.count; i++)
+		log_warning("%s", notes.texts[i]);
+	notes_free(&notes);
 	return vendors;
 }
 

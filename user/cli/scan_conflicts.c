@@ -73,7 +73,7 @@ static struct name comparable(const struct name *name)
 {
 	struct name folded = name_folded(name);
 
-	return name_is_local(name) ? name_first_label(&folded) : folded;
+	return name->labels == 2 && name_is_local(name) ? name_first_label(&folded) : folded;
 }
 
 /* A single label comes right before the names that start with it. */

@@ -1,69 +1,13 @@
 // SPDX-License-Identifier: MIT
 #include "wire/name.h"
 
-#include <idn2.h>
 #include <limits.h>
 #include <md5.h>
 #include <resolv.h>
-#include <stdio.h>
 #include <string.h>
+#include <strings.h>
 
 #include "base/memory.h"
-#include "base/text.h"
-
-static const char name_characters[] = "abcdefghijklmnopqrstuvwxyz"
-				      "ABCDEFGHIJKLMNOPQRSTUVWXYZ"
-				      "0123456789-_";
-
-static int parse_ascii(struct name *name, const char *text, struct error *error)
-{
-	size_t used = 0;
-
-	*name = (struct name){0};
-	do {
-		size_t length = strspn(text, name_characters);
-
-		if (text[length] && text[length] != '.')
-			return fail(error,
-				    "a name may hold only letters, digits, '-', '_' and '.'");
-		if (!length)
-			return fail(error, "a name or one of its labels is empty");
-		if (length > NS_MAXLABEL)
-			return fail(error, "a label is longer than %d bytes", NS_MAXLABEL);
-		if (used + length + 2 > sizeof(name->wire))
-			return fail(error, "the name is longer than %d bytes", NS_MAXCDNAME - 2);
-		name->wire[used] = (uint8_t)length;
-		memcpy(&name->wire[used + 1], text, length);
-		used += length + 1;
-		name->labels++;
-		text += length + (text[length] == '.');
-	} while (*text);
-	name->size = (uint8_t)(used + 1);
-	return 0;
-}
-
-static bool is_ascii(const char *text)
-{
-	while (*text)
-		if (*text++ & 0x80)
-			return false;
-	return true;
-}
-
-int name_parse(struct name *name, const char *text, struct error *error)
-{
-	char *ascii;
-	int result;
-
-	if (is_ascii(text))
-		return parse_ascii(name, text, error);
-	result = idn2_to_ascii_8z(text, &ascii, IDN2_NFC_INPUT | IDN2_NONTRANSITIONAL);
-	if (result != IDN2_OK)
-		return fail(error, "not a valid international name: %s", idn2_strerror(result));
-	result = parse_ascii(name, ascii, error);
-	idn2_free(ascii);
-	return result;
-}
 
 bool name_from_wire(struct name *name, const uint8_t *wire)
 {
@@ -106,41 +50,6 @@ size_t name_unpack(struct name *name, const uint8_t *origin, const uint8_t *end,
 	return 0;
 }
 
-/* Writes the character at `bytes`, in at most four bytes for each of its own. Returns its size. */
-static size_t format_character(char *out, enum name_notation notation, const uint8_t *bytes,
-			       size_t left)
-{
-	bool zone_file = notation == NAME_AS_ZONE_FILE;
-	size_t size = text_printable_size(bytes, zone_file ? 1 : left);
-	bool printable = size && *bytes != ' ';
-
-	if (printable && !strchr(zone_file ? "\"$().;@\\" : ",.\\", *bytes)) {
-		memcpy(out, bytes, size);
-		out[size] = '\0';
-		return size;
-	}
-	if (!zone_file)
-		snprintf(out, TEXT_ESCAPED_SIZE(1), "\\x%02x", *bytes);
-	else
-		snprintf(out, TEXT_ESCAPED_SIZE(1), printable ? "\\%c" : "\\%03u", *bytes);
-	return 1;
-}
-
-const char *name_format(const struct name *name, enum name_notation notation,
-			char text[NAME_TEXT_SIZE])
-{
-	char *out = text;
-
-	for (const uint8_t *label = name->wire; *label; label += *label + 1) {
-		if (out != text)
-			*out++ = '.';
-		for (size_t done = 0; done < *label; out += strlen(out))
-			done += format_character(out, notation, label + 1 + done, *label - done);
-	}
-	*out = '\0';
-	return text;
-}
-
 /* Length bytes are below 'A', so a name can be folded without telling them from letters. */
 static uint8_t fold(uint8_t byte)
 {
@@ -164,10 +73,28 @@ struct name name_first_label(const struct name *name)
 	return first;
 }
 
+bool name_append(struct name *name, const void *label, size_t length)
+{
+	size_t used = name->labels ? name->size - 1U : 0;
+
+	if (!length || length > NS_MAXLABEL || used + length + 2 > sizeof(name->wire))
+		return false;
+	name->wire[used] = (uint8_t)length;
+	memcpy(&name->wire[used + 1], label, length);
+	name->size = (uint8_t)(used + length + 2);
+	name->wire[name->size - 1] = 0;
+	name->labels++;
+	return true;
+}
+
 bool name_is_local(const struct name *name)
 {
-	return name->labels == 2 &&
-	       strcmp((const char *)&name_folded(name).wire[name->wire[0] + 1], "\5local") == 0;
+	const uint8_t *last = name->wire;
+
+	for (size_t i = 1; i < name->labels; i++)
+		last += *last + 1;
+	return name->labels > 1 && *last == strlen("local") &&
+	       strncasecmp((const char *)last + 1, "local", *last) == 0;
 }
 
 static bool same_start(const struct name *a, const struct name *b, size_t size)

@@ -27,6 +27,12 @@ enum {
 /* Takes letters, digits, hyphens and underscores, or UTF-8, which becomes IDNA A-labels. */
 int name_parse(struct name *name, const char *text, struct error *error);
 
+/* Reads any name as NAME_AS_WORD shows it, and also bare spaces. Text with no \xNN becomes NFC. */
+int name_parse_shown(struct name *name, const char *text, struct error *error);
+
+/* Adds a label at the end of a name, which may be zeroed. Returns false if it can't have that. */
+bool name_append(struct name *name, const void *label, size_t length);
+
 /* Takes a valid, uncompressed name. Returns false if it is the root, which names no node. */
 bool name_from_wire(struct name *name, const uint8_t *wire);
 
@@ -39,7 +45,7 @@ size_t name_unpack(struct name *name, const uint8_t *origin, const uint8_t *end,
 /* Both are one word that is safe to print, and both are an interface. */
 enum name_notation {
 	NAME_AS_ZONE_FILE, /* plain ASCII: \DDD, and a backslash before punctuation */
-	NAME_AS_WORD,      /* printable UTF-8 stays; the rest and all separators become \xNN */
+	NAME_AS_WORD,      /* UTF-8, with \xNN for all that could be mistaken */
 };
 
 /* There is no closing dot. Returns `text`. */
@@ -50,7 +56,7 @@ const char *name_format(const struct name *name, enum name_notation notation,
 struct name name_folded(const struct name *name);
 struct name name_first_label(const struct name *name);
 
-/* Whether it is one label in mDNS's domain, "local". */
+/* Whether it is in mDNS's domain, "local". */
 bool name_is_local(const struct name *name);
 
 /* Both ignore case. A subject of one label matches any name that starts with that label. */

@@ -1,0 +1,224 @@
+// SPDX-License-Identifier: MIT
+/* Names as people type and read them. */
+#include <ctype.h>
+#include <idn2.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unictype.h>
+#include <uninorm.h>
+#include <unistr.h>
+#include <uniwidth.h>
+
+#include "base/memory.h"
+#include "base/text.h"
+#include "wire/name.h"
+
+#define HOST_NAME_CHARACTERS "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789-_."
+#define ESCAPE_SIZE (sizeof("\\xNN") - 1)
+
+enum {
+	ASCII_END = 0x80,
+	EMOJI_WIDTH = 2,
+};
+
+/* Reads the \xNN or the character at `text`. Returns how much of the text that was, or 0. */
+static size_t read_character(const char *text, uint8_t *bytes, size_t *count)
+{
+	if (*text != '\\') {
+		*count = *text == ',' ? 0 : text_printable_size((const uint8_t *)text, strlen(text));
+		memcpy(bytes, text, *count);
+		return *count;
+	}
+	if (text[1] != 'x' || !isxdigit((uint8_t)text[2]) || !isxdigit((uint8_t)text[3]))
+		return 0;
+	*bytes = (uint8_t)strtoul((char[]){text[2], text[3], '\0'}, NULL, 16);
+	*count = 1;
+	return ESCAPE_SIZE;
+}
+
+static int parse_labels(struct name *name, const char *text, struct error *error)
+{
+	*name = (struct name){0};
+	do {
+		uint8_t label[2 * NS_MAXLABEL];
+		size_t length = 0, count, taken;
+
+		for (; *text && *text != '.' && length <= NS_MAXLABEL; text += taken) {
+			taken = read_character(text, &label[length], &count);
+			if (!taken)
+				return fail(error, "in a name, write the byte 0x%02x as \\x%02x",
+					    (uint8_t)*text, (uint8_t)*text);
+			length += count;
+		}
+		if (!length)
+			return fail(error, "a name or one of its labels is empty");
+		if (length > NS_MAXLABEL)
+			return fail(error, "a label is longer than %d bytes", NS_MAXLABEL);
+		if (!name_append(name, label, length))
+			return fail(error, "the name is longer than %d bytes", NS_MAXCDNAME - 2);
+		text += *text == '.';
+	} while (*text);
+	return 0;
+}
+
+static int parse_host_name(struct name *name, const char *text, struct error *error)
+{
+	if (text[strspn(text, HOST_NAME_CHARACTERS)])
+		return fail(error, "a name may hold only letters, digits, '-', '_' and '.'");
+	return parse_labels(name, text, error);
+}
+
+static bool is_ascii(const char *text)
+{
+	while (*text)
+		if (*text++ & ASCII_END)
+			return false;
+	return true;
+}
+
+int name_parse(struct name *name, const char *text, struct error *error)
+{
+	char *ascii;
+	int result;
+
+	if (is_ascii(text))
+		return parse_host_name(name, text, error);
+	result = idn2_to_ascii_8z(text, &ascii, IDN2_NFC_INPUT | IDN2_NONTRANSITIONAL);
+	if (result != IDN2_OK)
+		return fail(error, "not a valid international name: %s", idn2_strerror(result));
+	result = parse_host_name(name, ascii, error);
+	idn2_free(ascii);
+	return result;
+}
+
+int name_parse_shown(struct name *name, const char *text, struct error *error)
+{
+	const uint8_t *bytes = (const uint8_t *)text;
+	size_t size = strlen(text) + 1;
+	uint8_t *composed;
+	int result;
+
+	if (strchr(text, '\\') || u8_check(bytes, size))
+		return parse_labels(name, text, error);
+	composed = allocated(u8_normalize(UNINORM_NFC, bytes, size, NULL, &size));
+	result = parse_labels(name, (const char *)composed, error);
+	free(composed);
+	return result;
+}
+
+/* Whether it is UTF-8 in the one form, NFC, that an accented letter has for mDNS. */
+static bool is_composed(const uint8_t *label)
+{
+	size_t size = 0;
+	uint8_t *composed = u8_normalize(UNINORM_NFC, label + 1, *label, NULL, &size);
+	bool same = composed && size == *label && memcmp(composed, label + 1, size) == 0;
+
+	free(composed);
+	return same;
+}
+
+static bool is_in(ucs4_t point, uint32_t categories)
+{
+	return uc_is_general_category_withtable(point, categories);
+}
+
+/* As a full-width letter or a ligature is. */
+static bool is_variant_of_ascii(ucs4_t point)
+{
+	ucs4_t parts[UC_DECOMPOSITION_MAX_LENGTH];
+	int tag;
+
+	return uc_decomposition(point, &tag, parts) > 0 && tag != UC_DECOMP_CANONICAL &&
+	       parts[0] < ASCII_END;
+}
+
+/* `before` and `after` are the bytes on either side of it, or 0. */
+static bool is_unmistakable(ucs4_t point, uint8_t before, uint8_t after)
+{
+	const uc_script_t *script = uc_script(point);
+
+	if (is_variant_of_ascii(point))
+		return false;
+	if (is_in(point, UC_CATEGORY_MASK_M))
+		return before >= ASCII_END;
+	/* A Greek or Cyrillic letter can pass for a Latin one in a Latin word. */
+	if (is_in(point, UC_CATEGORY_MASK_LC) && (isalpha(before) || isalpha(after)))
+		return script && strcmp(script->name, "Latin") == 0;
+	return is_in(point, UC_CATEGORY_MASK_L | UC_CATEGORY_MASK_Nd) ||
+	       (is_in(point, UC_CATEGORY_MASK_So) && uc_width(point, "UTF-8") == EMOJI_WIDTH);
+}
+
+/* The size of the character at this place in a label, or 0 if a word can't have it as it is. */
+static size_t plain_size(const uint8_t *label, size_t at, bool composed)
+{
+	const uint8_t *bytes = label + 1 + at;
+	size_t left = *label - at, size = text_printable_size(bytes, left);
+	ucs4_t point;
+
+	/* These separate words, lists, labels and zones, or make an address. */
+	if (size <= 1)
+		return size && !strchr(" ,.%:\\", *bytes);
+	u8_mbtouc(&point, bytes, size);
+	return composed && is_unmistakable(point, at ? bytes[-1] : 0, size < left ? bytes[size] : 0)
+		       ? size
+		       : 0;
+}
+
+static char *write_word(char *out, const uint8_t *label, bool escape_first)
+{
+	bool composed = is_composed(label);
+
+	for (size_t at = 0; at < *label;) {
+		size_t size = escape_first && !at ? 0 : plain_size(label, at, composed);
+
+		if (size)
+			out = mempcpy(out, label + 1 + at, size);
+		else
+			out += snprintf(out, ESCAPE_SIZE + 1, "\\x%02x", label[1 + at]);
+		at += size ? size : 1;
+	}
+	return out;
+}
+
+static char *write_for_zone_file(char *out, const uint8_t *label)
+{
+	for (const uint8_t *byte = label + 1; byte <= label + *label; byte++) {
+		if (!isgraph(*byte))
+			out += snprintf(out, ESCAPE_SIZE + 1, "\\%03u", *byte);
+		else
+			out += snprintf(out, ESCAPE_SIZE + 1, "%s%c",
+					strchr("\"$().;@\\", *byte) ? "\\" : "", *byte);
+	}
+	return out;
+}
+
+/* Whether it would read as a marker such as "(none)", an option, or an IPv4 address. */
+static bool starts_as_no_name(const struct name *name)
+{
+	if (name->wire[1] == '(' || name->wire[1] == '-')
+		return true;
+	for (const uint8_t *label = name->wire; *label; label += *label + 1)
+		for (size_t i = 1; i <= *label; i++)
+			if (!isdigit(label[i]) && label[i] != '/')
+				return false;
+	return name->labels > 1;
+}
+
+const char *name_format(const struct name *name, enum name_notation notation,
+			char text[NAME_TEXT_SIZE])
+{
+	char *out = text;
+
+	for (const uint8_t *label = name->wire; *label; label += *label + 1) {
+		bool first = label == name->wire;
+
+		if (!first)
+			*out++ = '.';
+		out = notation == NAME_AS_WORD
+			      ? write_word(out, label, first && starts_as_no_name(name))
+			      : write_for_zone_file(out, label);
+	}
+	*out = '\0';
+	return text;
+}
