@@ -39,7 +39,7 @@ static void read_packet(int family, const uint8_t *packet, size_t size)
 	if (!response_read(&response, family, packet, size))
 		return;
 	assert(response.data + response.size == packet + size);
-	peers_init(&peers);
+	peers = (struct peers){0};
 	peer = peers_add(&peers, &plan, &request.to);
 	for (; request.question < QUESTION_COUNT; request.question++) {
 		arrival.question = request.question;

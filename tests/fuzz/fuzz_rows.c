@@ -11,7 +11,7 @@
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
 
 static const struct plan plan = {
-	.kind = PLAN_LINK, .links = {1}, .questions = ASK_OVERVIEW, .sweep = true};
+	.kind = PLAN_LINK, .links = {1}, .questions = ASK_OVERVIEW, .sweep_subnets = true};
 
 static struct address address_for(uint8_t byte)
 {
@@ -38,7 +38,7 @@ static const struct name_source *source_for(uint8_t byte)
 
 static void note_event(struct peers *peers, struct address_records *records, const uint8_t event[3])
 {
-	static const struct name name = {.size = 4, .labels = 1, .wire = "\2pi"};
+	const struct name name = {.size = 3, .labels = 1, .wire = {1, 'a' + event[2] % 3}};
 	const uint8_t kind = event[0] % 5, detail = event[0] / 5;
 	const uint8_t mac[ETH_ALEN] = {2, [5] = event[2] % 6};
 	struct claim claim = {.at = {address_for(event[1]), 1},
@@ -57,8 +57,9 @@ static void note_event(struct peers *peers, struct address_records *records, con
 	if (kind == 3)
 		record_note_echo(record, &(struct request){.to.address = address_all_nodes});
 	if (kind == 4)
-		record_note_claim(record,
-				  &(struct claim){.name = &name, .source = source_for(detail)});
+		record_note_claim(record, &(struct claim){.name = &name,
+							  .source = source_for(detail),
+							  .of_service = detail & 4});
 }
 
 static void check_row(const struct scan_row *row)
@@ -78,12 +79,10 @@ static void check_row(const struct scan_row *row)
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
-	struct address_records records;
+	struct address_records records = {0};
 	struct scan_rows rows;
-	struct peers peers;
+	struct peers peers = {0};
 
-	peers_init(&peers);
-	records_init(&records);
 	for (; size >= 3; data += 3, size -= 3)
 		note_event(&peers, &records, data);
 	probes_choose(&records, &peers, &plan, 0);

@@ -1,5 +1,8 @@
 // SPDX-License-Identifier: MIT
-/* Takes an input as the reply to each question of the sources that use the DNS format. */
+/*
+ * Takes an input as the reply to each question of the sources, and to those that it leads to. The
+ * client has no sockets, so it only remembers what it would send.
+ */
 #include <assert.h>
 #include <stdlib.h>
 
@@ -9,47 +12,57 @@
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
 
-struct expectation {
-	int family;
-	size_t claims_left;
+enum {
+	QUERIES_MAX = 16, /* that get the reply */
 };
+
+static struct link eth0 = {.index = 1};
 
 static void check_claim(const struct claim *claim, void *context)
 {
-	struct expectation *expected = context;
-
-	assert(expected->claims_left && claim->at.address.family == expected->family);
+	(void)context;
+	assert(claim->at.address.family && claim->at.link == eth0.index);
 	assert_name_is_printable(claim->name);
-	expected->claims_left--;
 }
 
-static void read_packet(const struct name_packet *packet, const char *about)
+static void reply_to_all(struct name_client *client, struct name_packet packet, uint8_t *bytes)
+{
+	for (size_t i = 0; i < client->query_count && i < QUERIES_MAX; i++) {
+		if (packet.size >= NS_INT16SZ)
+			ns_put16(client->queries[i].id, bytes);
+		packet.source->read(client, &packet);
+	}
+	packet.to_group = true;
+	packet.source->read(client, &packet);
+}
+
+static void ask_and_read(const struct name_source *source, const char *about, uint8_t *bytes,
+			 size_t size)
 {
 	static const struct name sought = {.size = 4, .labels = 1, .wire = "\2pi"};
-	struct name_query query = {.source = packet->source, .link = packet->link};
+	struct inventory inventory = {&eth0, 1, .first_address = (size_t[2]){0}};
+	struct name_query query = {source, &eth0, .repeat = true, .last_resort = true};
+	struct notes notes = {0};
+	struct name_client client = {name_sources, &inventory, &notes, .report = check_claim};
 
 	assert(address_parse(&query.address, about));
 	query.family = query.address.family;
-	dns_source_read_answers(&query, packet, check_claim,
-				&(struct expectation){query.family, 1});
-	query.address = (struct address){0};
+	source->ask(&client, &query);
 	query.name = &sought;
-	dns_source_read_answers(&query, packet, check_claim,
-				&(struct expectation){query.family, DNS_SOURCE_ADDRESSES_MAX});
+	source->ask(&client, &query);
+	reply_to_all(&client, (struct name_packet){source, &eth0, query.address, bytes, size},
+		     bytes);
+	name_client_close(&client);
+	notes_free(&notes);
 }
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
-	static const struct link link = {.index = 1};
 	uint8_t *bytes = seed_decode(data, &size);
 
 	for (size_t i = 0; name_sources[i]; i++) {
-		struct name_packet packet = {name_sources[i], &link, .bytes = bytes, .size = size};
-
-		if (packet.source->read != dns_source_read)
-			continue;
-		read_packet(&packet, "192.0.2.1");
-		read_packet(&packet, "fe80::1");
+		ask_and_read(name_sources[i], "192.0.2.1", bytes, size);
+		ask_and_read(name_sources[i], "fe80::1", bytes, size);
 	}
 	free(bytes);
 	return 0;

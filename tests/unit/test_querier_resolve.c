@@ -14,7 +14,7 @@ static int current_link;
 static int set_up(void **state)
 {
 	(void)state;
-	records_init(&records);
+	records = (struct address_records){0};
 	replies.count = 0;
 	current_link = 1;
 	return 0;

@@ -26,8 +26,8 @@ static int set_up(void **state)
 			     .timeout_ms = 1000,
 			     .grace_ms = 1000,
 			     .retry_ms = 100};
-	peers_init(&peers);
-	records_init(&records);
+	peers = (struct peers){0};
+	records = (struct address_records){0};
 	return 0;
 }
 
@@ -179,7 +179,7 @@ static void only_a_sweep_gives_an_ipv4_node_a_row(void **state)
 	(void)state;
 	answers("192.0.2.7", 7, OWNERSHIP_UNKNOWN);
 	assert_rows("");
-	plan.sweep = true;
+	plan.sweep_subnets = true;
 	assert_rows("7: 192.0.2.7");
 }
 
@@ -297,7 +297,7 @@ static void a_proxy_for_a_subnet_gets_few_probes_at_a_time(void **state)
 		names += records.list[i]->name_probe.wanted;
 	}
 	assert_int_equal(checks, 16);
-	assert_int_equal(names, 4);
+	assert_int_equal(names, 16);
 }
 
 static void a_probe_is_sent_twice_and_then_given_up(void **state)

@@ -164,7 +164,7 @@ static size_t ask_name(const char *text)
 {
 	struct address address = address_of(text);
 
-	return name_client_ask_name(&names, eth0, &address);
+	return name_client_ask_name(&names, eth0, &address, false);
 }
 
 static struct message node_receive(void)

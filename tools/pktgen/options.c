@@ -1,6 +1,5 @@
 // SPDX-License-Identifier: MIT
 #include <limits.h>
-#include <netinet/ether.h>
 #include <string.h>
 #include <sys/param.h>
 
@@ -77,10 +76,9 @@ static int parse_address(struct endpoint *endpoint, const char *text, struct err
 
 static int parse_mac(struct endpoint *endpoint, const char *text, struct error *error)
 {
-	/* ether_aton_r() overlooks what follows the last pair of digits. */
-	endpoint->has_mac = strlen(text) == strlen("00:00:00:00:00:00") &&
-			    ether_aton_r(text, &endpoint->mac) &&
-			    !(endpoint->mac.ether_addr_octet[0] & 1);
+	uint8_t *mac = endpoint->mac.ether_addr_octet;
+
+	endpoint->has_mac = mac_parse(mac, text) && !(mac[0] & 1);
 	return endpoint->has_mac ? 0 : fail(error, "give a unicast MAC, like 52:54:00:12:34:56");
 }
 

@@ -9,6 +9,7 @@
 #define NS_PER_MS 1000000ULL
 #define NS_PER_SECOND 1000000000ULL
 #define MS_PER_SECOND 1000ULL
+#define NEVER_NS UINT64_MAX
 
 static inline uint64_t clock_read_ns(clockid_t clock)
 {

@@ -6,6 +6,7 @@
 #include <limits.h>
 #include <stdbool.h>
 #include <stdint.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
@@ -14,7 +15,6 @@
 
 #include "base/memory.h"
 
-#define UTF8_MARK "\xef\xbb\xbf"
 #define NO_BREAK_SPACE "\xc2\xa0"
 
 enum {
@@ -196,6 +196,19 @@ int lines_load(const char *path, struct text_file *text, struct error *error)
 	free(text->bytes);
 	*text = (struct text_file){0};
 	return fail_within(error, "cannot read %s", path);
+}
+
+int lines_load_input(struct text_file *text, struct error *error)
+{
+	*text = (struct text_file){allocate(LINES_FILE_MAX + 1, 1), 0};
+	text->size = fread(text->bytes, 1, LINES_FILE_MAX + 1, stdin);
+	if (ferror(stdin))
+		error_set(error, 0, "%s", error_cause(errno).text);
+	else if (text->size > LINES_FILE_MAX)
+		error_set(error, 0, "larger than the limit of %d MiB", LINES_FILE_MAX >> 20);
+	else if (convert_to_utf8(text, error) == 0)
+		return 0;
+	return fail_within(error, "cannot read standard input");
 }
 
 int lines_read(const char *path, lines_handler *handler, void *context, struct error *error)

@@ -6,6 +6,7 @@
 
 #include "base/error.h"
 
+#define UTF8_MARK "\xef\xbb\xbf"
 #define LINES_BLANKS " \t\f\v"
 
 enum {
@@ -31,6 +32,9 @@ struct text_file {
 };
 
 int lines_load(const char *path, struct text_file *text, struct error *error);
+
+/* The same for standard input, which it waits for. Free `bytes` also on failure. */
+int lines_load_input(struct text_file *text, struct error *error);
 
 /* A line as the file has it. It points into the text. */
 struct line_place {

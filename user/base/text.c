@@ -30,6 +30,14 @@ void text_append(char text[STRING_SIZE], const char *separator, const char *form
 	memcpy(text, more.text, strlen(more.text) + 1);
 }
 
+bool text_is_ascii(const char *text)
+{
+	while (*text)
+		if (*text++ & 0x80)
+			return false;
+	return true;
+}
+
 size_t text_printable_size(const uint8_t *bytes, size_t length)
 {
 	ucs4_t point;

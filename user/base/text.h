@@ -27,6 +27,8 @@ void text_append(char text[STRING_SIZE], const char *separator, const char *form
 
 #define string_append(string, separator, ...) text_append((string)->text, separator, __VA_ARGS__)
 
+bool text_is_ascii(const char *text);
+
 /*
  * The size of the UTF-8 character at `bytes`, or 0 unless it is printable. Unicode's categories C
  * (control, format, private, unassigned) and Z (separators) are not, but for the space. Nor are the

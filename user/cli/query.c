@@ -1,25 +1,30 @@
 // SPDX-License-Identifier: MIT
-/* The command `query`: its options, its result for people, and why answers are missing. */
+/* The command `query`: its options, its targets, and its exit status. */
+#include <errno.h>
 #include <getopt.h>
-#include <idn2.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
+#include "base/lines.h"
 #include "base/log.h"
 #include "base/memory.h"
 #include "cli/commands.h"
+#include "cli/query.h"
 #include "cli/query_shared.h"
+#include "cli/waiting.h"
 
 static const char help[] =
 	"Examples:\n"
 	"  nixdp query fe80::1%eth0    ask a neighbour for its names and addresses\n"
 	"  nixdp query web1            find the node with this name, and ask it\n"
-	"  nixdp query ff02::1%eth0    ask every node on the link\n\n"
-	"Usage: nixdp query [OPTIONS] TARGET\n\n"
+	"  nixdp query ff02::1%eth0    ask every node on the link\n"
+	"  nixdp query - <targets      ask a list, all at once\n\n"
+	"Usage: nixdp query [OPTIONS] TARGET...\n\n"
 	"Ask a node for its names and addresses, without DNS. TARGET is an IPv6 address\n"
 	"(fe80::1%eth0), a multicast group (ff02::1%eth0), a name to find on this host's\n"
-	"links (web1), or an IPv4 address, which is asked for its name by RFC 1788.\n\n"
+	"links (web1), or an IPv4 address, which is asked for its name by RFC 1788.\n"
+	"'-' stands for the targets on standard input.\n\n"
 	"  -t, --type LIST        of name, ipv6, ipv4, noop, qtypes (default name,ipv6,ipv4)\n"
 	"  -s, --subject X        ask about this address or name, as when TARGET is a proxy\n"
 	"      --scope LIST       of global, site, link, compat (default global,site,link)\n"
@@ -30,21 +35,13 @@ static const char help[] =
 	"  -W, --timeout MS       how long to wait (default 4000; 10500 for a name or a group)\n"
 	"  -j, --json             print JSON\n"
 	"  -h, --help             show this\n\n"
-	"Needs CAP_NET_RAW. Exits 0 on an answer and 1 on none.\n";
+	"Needs CAP_NET_RAW. Exits 0 if each target answers, and 1 if one does not.\n";
 
 struct query_options {
 	const char *subject, *interface, *source;
 	unsigned int questions, scopes;
 	uint32_t timeout_ms;
 	bool all_interfaces, all, json, help;
-};
-
-static const char *const failures[ANSWER_STATUS_COUNT] = {
-	[ANSWER_NONE] = "no answer",
-	[ANSWER_REFUSED] = "refused",
-	[ANSWER_UNKNOWN_QTYPE] = "unknown Qtype",
-	[ANSWER_NAME_INSTEAD] = "not supported: the node sent its name instead",
-	[ANSWER_MALFORMED] = "malformed reply",
 };
 
 /* Reads words with commas between them, as a set of their positions in `words`. */
@@ -104,7 +101,9 @@ static int read_options(struct query_options *options, int argc, char **argv)
 
 	if (parse_options(argc, argv, table, NULL) != GO_ON)
 		return EXIT_USAGE;
-	return options->help ? 0 : check_one_operand(argc, argv, "give one address, group or name");
+	if (!options->help && optind == argc)
+		return usage_error(argv[0], "give one address, group or name, or several");
+	return EXIT_SUCCESS;
 }
 
 static const char *option_only_for_ipv6(const struct query_options *options)
@@ -168,301 +167,154 @@ static int apply_options(struct plan *plan, const struct query_options *options,
 	return options->source ? set_source(plan, options->source, error) : 0;
 }
 
-/* Only the first line of a list has the label. */
-static void start_line(const char *label, size_t position)
+struct target_reader {
+	struct targets *targets;
+	const struct query_options *options;
+};
+
+/* On failure errno is EINVAL if the arguments are at fault. */
+static int add_target(const struct target_reader *reader, const char *text, struct error *error)
 {
-	printf("  %-8s", position ? "" : label);
-}
+	struct plan *plan;
 
-static void print_note(const char *label, size_t position, const char *note)
-{
-	start_line(label, position);
-	printf("(%s)\n", note);
-}
-
-static void end_line(int32_t ttl)
-{
-	if (ttl == NI_TTL_MAX)
-		fputs("  ttl unlimited", stdout);
-	else if (ttl != TTL_NONE)
-		printf("  ttl %d s", ttl);
-	putchar('\n');
-}
-
-/* The Unicode form of an international name follows it. */
-static void print_name(const struct name *name)
-{
-	char text[NAME_TEXT_SIZE], safe[NAME_TEXT_SIZE];
-	char *unicode;
-
-	fputs(name_format(name, NAME_AS_WORD, text), stdout);
-	if (!strstr(text, "xn--") || idn2_to_unicode_8z8z(text, &unicode, 0) != IDN2_OK)
-		return;
-	printf(" (%s)", text_escape(safe, sizeof(safe), unicode, strlen(unicode)));
-	idn2_free(unicode);
-}
-
-static void print_qtypes(const char *label, const struct qtype_set *set)
-{
-	size_t position = 0;
-
-	for (int qtype = 0; qtype <= UINT16_MAX; qtype++) {
-		if (!qtypes_has(set, (uint16_t)qtype))
-			continue;
-		start_line(label, position++);
-		if (qtype < NI_QTYPE_COUNT)
-			printf("%d (%s)\n", qtype, kind_names[qtype]);
-		else
-			printf("%d\n", qtype);
+	if (reader->targets->count == TARGETS_MAX) {
+		errno = EINVAL;
+		return fail(error, "that is more than the limit of %d targets", TARGETS_MAX);
 	}
-	if (!position)
-		print_note(label, 0, "none");
+	plan = &targets_add(reader->targets, text)->plan;
+	if (plan_for_target(plan, text, reader->options->interface, error))
+		return -1;
+	if (!apply_options(plan, reader->options, error))
+		return 0;
+	errno = EINVAL;
+	return -1;
 }
 
-static void print_list(const char *label, const struct answer *answer)
+/* A name may hold a '#', so a comment starts only where a word would. */
+static int add_line(void *reader, char *line, struct error *error)
 {
-	size_t position = 0;
+	char *rest;
 
-	for (size_t i = 0; i < answer->name_count; i++) {
-		start_line(label, position++);
-		print_name(&answer->names[i]);
-		end_line(answer->name_ttl);
-	}
-	for (size_t i = 0; i < answer->address_count; i++) {
-		char text[ADDRESS_TEXT_SIZE];
-
-		start_line(label, position++);
-		fputs(address_format(&answer->addresses[i].address, text), stdout);
-		end_line(answer->addresses[i].ttl);
-	}
-	if (answer->truncated)
-		print_note(label, position, "truncated: the node has more");
-	else if (!position)
-		print_note(label, position, "none");
+	for (char *word = strtok_r(line, LINES_BLANKS, &rest); word && *word != '#';
+	     word = strtok_r(NULL, LINES_BLANKS, &rest))
+		if (add_target(reader, word, error))
+			return -1;
+	return 0;
 }
 
-static void print_answer(enum question question, const struct answer *answer)
+static int add_input(struct target_reader *reader, struct error *error)
 {
-	const char *label = kind_names[question];
+	struct text_file text;
+	int result = lines_load_input(&text, error);
 
-	if (answer->status != ANSWER_GIVEN)
-		print_note(label, 0, failures[answer->status]);
-	else if (question == QUESTION_NOOP)
-		print_note(label, 0, "the node is up and speaks the protocol");
-	else if (question == QUESTION_QTYPES)
-		print_qtypes(label, answer->qtypes);
-	else
-		print_list(label, answer);
+	errno = EINVAL;
+	if (!result)
+		result = lines_split("standard input", &text, add_line, reader, NULL, error);
+	free(text.bytes);
+	return result;
 }
 
-static void print_heading(const struct peer *peer, const struct plan *plan)
+static int add_targets(struct target_reader *reader, char **words, struct error *error)
 {
-	const struct name *proxy_name = peer_name(peer, QUESTION_OWN_NAME);
-	char text[NAME_TEXT_SIZE];
-
-	printf("%s replied in %.2f ms", endpoint_text(&peer->at, text),
-	       (double)peer->rtt_ns / NS_PER_MS);
-	if (!address_equal(&peer->responder, &peer->at.address))
-		printf(", from %s",
-		       endpoint_text(&(struct endpoint){peer->responder, peer->at.link}, text));
-	if (peer_is_proxy(peer, plan))
-		printf(", as a proxy (it is %s)",
-		       proxy_name ? name_format(proxy_name, NAME_AS_WORD, text) : "nameless");
-	putchar('\n');
+	for (; *words; words++)
+		if (strcmp(*words, "-") ? add_target(reader, *words, error)
+					: add_input(reader, error))
+			return -1;
+	errno = EINVAL;
+	return reader->targets->count ? 0 : fail(error, "standard input has no target");
 }
 
-static void print_block(const struct peer *peer, const struct plan *plan)
+static void print_json(const struct target *target, bool of_list, size_t *count)
 {
-	char mac[MAC_TEXT_SIZE];
+	const struct peers *peers = &target->querier.peers;
 
-	print_heading(peer, plan);
-	for (enum question question = 0; question <= QUESTION_IPV4; question++)
-		if (plan->questions & ASK(question))
-			print_answer(question, &peer->answers[question]);
-	/* A proxy's MAC would read as that of the node that it answers for. */
-	if (mac_text(peer, mac) && !peer_is_proxy(peer, plan)) {
-		start_line("mac", 0);
-		puts(mac);
-	}
-}
-
-static void print_blocks(const struct peers *peers, const struct plan *plan)
-{
 	for (size_t i = 0; i < peers->count; i++) {
-		if (i)
-			putchar('\n');
-		if (peers->list[i].replied)
-			print_block(&peers->list[i], plan);
+		json_t *node = json_node(&peers->list[i], &target->plan);
+
+		if (of_list)
+			json_object_set_new(node, "target", json_text(target->text));
+		print_json_item(node, count);
 	}
 }
 
-/* Whether the kernel will have chosen a source that responders don't allow by default. */
-static bool has_global_source(const struct plan *plan)
+static void print_answers(struct targets *targets, bool json, bool of_list)
 {
-	const struct address *address = plan->source.family ? &plan->source : &plan->destination;
+	size_t count = 0;
 
-	return (plan->kind == PLAN_ADDRESS || plan->source.family) && address->family == AF_INET6 &&
-	       !address_is_link_local(address) && !address_is_loopback(address);
-}
-
-static void explain_empty_search(const struct peers *peers, const struct plan *plan,
-				 const char *target)
-{
-	struct string text = {"found no node that has that name"};
-
-	if (plan->kind == PLAN_NAME)
-		describe_search(&text, peers, plan);
-	else if (peers->others.in_group)
-		string_set(&text, "%zu of its members replied, but none about the subject",
-			   peers->others.in_group);
-	else
-		string_set(&text,
-			   "the group may have no member that answers this type%s, or %s; "
-			   "'nixdp scan' asks each neighbour directly",
-			   plan->subject.form == SUBJECT_NONE ? "" : " and subject", FIREWALL_HINT);
-	log_error("no answer from %s: %s", target, text.text);
-}
-
-static const char *guess_at_silence(const struct plan *plan)
-{
-	if (plan->destination.family == AF_INET)
-		return "it may not speak RFC 1788, as few do; nixdp does with --icmp4";
-	if (has_global_source(plan))
-		return "it may run no responder, or drop queries from a global source; "
-		       "try its link-local address";
-	return "it may run no responder, or a firewall there or on this host may drop ICMPv6 types "
-	       "139 and 140";
-}
-
-static void explain_silence(const struct peer *peer, const struct plan *plan, const char *target)
-{
-	const struct answer *own = &peer->answers[QUESTION_OWN_NAME];
-
-	if (own->status != ANSWER_NONE)
-		log_error("no answer from %s, though it replies about itself: perhaps the subject "
-			  "is unknown there, or %s",
-			  target, FIREWALL_HINT_UNICAST);
-	else if (peer_status(peer, plan) == PEER_UNREACHABLE)
-		log_error("%s is unreachable (%s): check the address, the interface, the routes "
-			  "and any firewall, this host's too",
-			  target, strerror(peer->error));
-	else if (peer->echoed)
-		log_error("no answer from %s, though it answers ping: %s", target,
-			  guess_at_silence(plan));
-	else if (peer->sent & ASK(QUESTION_ECHO))
-		log_error("no answer from %s, nor to ping: it may be down; otherwise %s", target,
-			  guess_at_silence(plan));
-	else
-		log_error("no answer from %s in that time, which was too short to try ping",
-			  target);
-}
-
-static const char *hint_for_list(const struct peer *peer, const struct plan *plan)
-{
-	const struct answer *answer = &peer->answers[QUESTION_IPV6];
-
-	if (peer_listed_all_instead(peer))
-		return "ipv6: the node listed nothing for this interface, so it was asked for the "
-		       "addresses of all its interfaces";
-	if (answer->truncated && __builtin_popcount(plan->flags & ~NI_FLAG_ALL) > 1)
-		return "truncated: the list does not fit one reply; ask for one --scope at a time";
-	if (!answer->address_count && !(plan->flags & NI_FLAG_ALL) &&
-	    !(peer->sent & ASK(QUESTION_ALL_IPV6)) && !peer_is_proxy(peer, plan))
-		return "ipv6: the list is empty; NetBSD's always is without --all-interfaces";
-	return NULL;
-}
-
-static const char *hint_for(const struct peer *peer, const struct plan *plan,
-			    enum question question)
-{
-	switch (peer->answers[question].status) {
-	case ANSWER_NONE:
-		if (!peer->replied)
-			return NULL;
-		return "no answer: the node replied to another type, so it does run a responder; it "
-		       "may ignore this one, as NetBSD does addresses, or " FIREWALL_HINT_UNICAST;
-	case ANSWER_REFUSED:
-		return has_global_source(plan)
-			       ? "refused: this came from a global address, and responders refuse a "
-				 "global source by default; ask the node's link-local address, or add "
-				 "your prefix to its --allow"
-			       : "refused: the node's policy excludes this source or this type "
-				 "(for nixdp, see --allow, --deny and --qtypes)";
-	case ANSWER_UNKNOWN_QTYPE:
-		return question == QUESTION_QTYPES
-			       ? "unknown Qtype: RFC 4620 dropped Supported Qtypes; only a responder "
-				 "that follows draft 09 answers it"
-			       : "unknown Qtype: the node does not implement that type; try another "
-				 "--type";
-	case ANSWER_MALFORMED:
-		return "malformed reply: nothing in it can be trusted; tcpdump -X shows its bytes";
-	case ANSWER_GIVEN:
-		return question == QUESTION_IPV6 ? hint_for_list(peer, plan) : NULL;
-	default:
-		return NULL;
+	for (struct target *target = targets->list; target < targets->list + targets->count;
+	     target++) {
+		peers_finish(&target->querier.peers, &target->plan);
+		if (json)
+			print_json(target, of_list, &count);
+		else
+			print_blocks(target, &count);
 	}
-}
-
-/* The hint of the first node that has one for this question, or NULL. */
-static const char *first_hint(const struct peers *peers, const struct plan *plan,
-			      enum question question)
-{
-	const char *hint = NULL;
-
-	for (size_t i = 0; !hint && plan->questions & ASK(question) && i < peers->count; i++)
-		hint = hint_for(&peers->list[i], plan, question);
-	return hint;
-}
-
-/* Says on standard error what was tried and seen, and then what may be the cause. */
-static void print_hints(const struct peers *peers, const struct plan *plan, const char *target)
-{
-	const char *previous = NULL;
-
-	fflush(stdout);
-	if (!peers->count)
-		explain_empty_search(peers, plan, target);
-	else if (!peers->list[0].replied)
-		explain_silence(&peers->list[0], plan, target);
-	for (enum question question = 0; question <= QUESTION_IPV4; question++) {
-		const char *hint = first_hint(peers, plan, question);
-
-		if (hint && hint != previous)
-			log_info("%s", previous = hint);
-	}
-}
-
-static json_t *peer_json(size_t position, const void *context)
-{
-	const struct querier *querier = context;
-
-	return json_node(&querier->peers.list[position], querier->plan);
-}
-
-static int report(struct querier *querier, bool json, const char *target)
-{
-	const struct plan *plan = querier->plan;
-	struct peers *peers = &querier->peers;
-
-	peers_finish(peers, plan);
 	if (json)
-		print_json_nodes(peers->count, peer_json, querier);
-	else
-		print_blocks(peers, plan);
-	print_hints(peers, plan, target);
+		end_json_items(count);
+	fflush(stdout);
+}
+
+static bool has_answered(const struct target *target)
+{
+	const struct peers *peers = &target->querier.peers;
+
 	for (size_t i = 0; i < peers->count; i++)
-		if (peer_status(&peers->list[i], plan) == PEER_ANSWERED)
-			return EXIT_SUCCESS;
-	return EXIT_FAILURE;
+		if (peer_status(&peers->list[i], &target->plan) == PEER_ANSWERED)
+			return true;
+	return false;
+}
+
+static int explain(const struct targets *targets)
+{
+	struct notes hints = {0};
+	int status = EXIT_SUCCESS;
+
+	for (const struct target *target = targets->list; target < targets->list + targets->count;
+	     target++) {
+		if (querier_has_failed(&target->querier))
+			log_error("%s: %s", target->text, target->querier.failure.text);
+		else
+			explain_missing_answer(target);
+		collect_hints(target, &hints);
+		if (!has_answered(target))
+			status = EXIT_FAILURE;
+	}
+	for (size_t i = 0; i < hints.count; i++)
+		log_info("%s", hints.texts[i]);
+	notes_free(&hints);
+	return status;
+}
+
+static int ask(struct targets *targets, bool json, bool of_list)
+{
+	struct error error;
+	bool interrupted;
+
+	if (targets_open(targets, &error)) {
+		log_error("%s", error.text);
+		return EXIT_FAILURE;
+	}
+	wait_begin();
+	querier_set_run(&targets->set, show_progress);
+	interrupted = wait_end();
+	targets_close_sockets(targets);
+	if (!of_list && querier_has_failed(&targets->list->querier)) {
+		log_error("%s", targets->list->querier.failure.text);
+		return EXIT_FAILURE;
+	}
+	warn_of_limits(&targets->set);
+	print_answers(targets, json, of_list);
+	if (interrupted)
+		end_by_interrupt("more answers may have come");
+	return explain(targets);
 }
 
 int command_query(int argc, char **argv)
 {
 	struct query_options options = {0};
-	struct querier querier;
+	struct targets targets = {0};
 	struct error error;
-	struct plan plan;
-	int status = EXIT_FAILURE;
+	int status;
 
 	if (read_options(&options, argc, argv))
 		return EXIT_USAGE;
@@ -470,13 +322,11 @@ int command_query(int argc, char **argv)
 		fputs(help, stdout);
 		return EXIT_SUCCESS;
 	}
-	if (plan_for_target(&plan, argv[optind], options.interface, &error))
-		return report_bad_plan(argv[0], &error);
-	if (apply_options(&plan, &options, &error))
-		return usage_error(argv[0], "%s", error.text);
-	querier_init(&querier, &plan);
-	if (!run_querier(&querier))
-		status = report(&querier, options.json, argv[optind]);
-	querier_close(&querier);
+	if (add_targets(&(struct target_reader){&targets, &options}, &argv[optind], &error))
+		status = report_bad_plan(argv[0], &error);
+	else
+		status = ask(&targets, options.json,
+			     argc - optind > 1 || !strcmp(argv[optind], "-"));
+	targets_free(&targets);
 	return status;
 }

@@ -2,24 +2,18 @@
 #include "cli/query_shared.h"
 
 #include <errno.h>
-#include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/param.h>
-#include <unistd.h>
 
 #include "base/clock.h"
 #include "base/json.h"
 #include "base/log.h"
 #include "cli/commands.h"
+#include "cli/waiting.h"
 
 enum {
 	TIMEOUT_MAX_MS = 600000,
-	LINK_TEXT_SIZE = TEXT_ESCAPED_SIZE(IF_NAMESIZE),
-	/* Most answers come sooner, and then nothing flickers. */
-	PROGRESS_AFTER_MS = 300,
-	PROGRESS_INTERVAL_MS = 100,
 	/* Enough for any round-trip time in whole microseconds. */
 	SIGNIFICANT_DIGITS = 10,
 };
@@ -40,11 +34,6 @@ static const char *const answer_statuses[ANSWER_STATUS_COUNT] = {
 	[ANSWER_MALFORMED] = "malformed",
 };
 
-static volatile sig_atomic_t interrupted;
-static bool on_terminal;
-static int progress_width;
-static uint64_t next_progress_ms = PROGRESS_AFTER_MS;
-
 int read_timeout(const char *command, const char *text, void *timeout_ms)
 {
 	uint64_t number;
@@ -64,60 +53,24 @@ int report_bad_plan(const char *command, const struct error *error)
 	return EXIT_FAILURE;
 }
 
-static void interrupt(int number)
+void warn_of_notes(const struct notes *notes)
 {
-	(void)number;
-	interrupted = true;
+	for (size_t i = 0; i < notes->count; i++)
+		log_warning("%s", notes->texts[i]);
 }
 
-static void show_progress(const struct plan *plan, const struct peers *peers, uint64_t elapsed_ms)
+void warn_of_limits(const struct querier_set *set)
 {
-	uint64_t limit_ms = MAX(MAX(plan->listen_ms, plan->timeout_ms), elapsed_ms);
-	size_t replied = peers_count_replies(peers);
-	int width;
+	bool overflowed = false;
 
-	width = fprintf(stderr, "\rWaiting for replies: %zu so far, %.1f of %.1f s (Ctrl-C stops)",
-			replied, (double)elapsed_ms / MS_PER_SECOND,
-			(double)limit_ms / MS_PER_SECOND);
-	progress_width = MAX(progress_width, width);
-}
-
-static bool observe(const struct querier *querier, uint64_t elapsed_ms)
-{
-	if (on_terminal && elapsed_ms >= next_progress_ms) {
-		show_progress(querier->plan, &querier->peers, elapsed_ms);
-		next_progress_ms = elapsed_ms + PROGRESS_INTERVAL_MS;
-	}
-	return !interrupted;
-}
-
-int run_querier(struct querier *querier)
-{
-	struct sigaction action = {.sa_handler = interrupt, .sa_flags = SA_RESTART};
-	struct sigaction previous;
-	struct error error;
-	int result;
-
-	on_terminal = isatty(STDERR_FILENO);
-	sigaction(SIGINT, &action, &previous);
-	result = querier_run(querier, observe, &error);
-	sigaction(SIGINT, &previous, NULL);
-	/* The terminal may have echoed a ^C after the text. */
-	if (progress_width)
-		fprintf(stderr, "\r%*s\r", progress_width + (int)strlen("^C"), "");
-	if (result)
-		log_error("%s", error.text);
-	else if (querier->peers.overflowed)
+	for (size_t i = 0; i < set->count; i++)
+		overflowed |= set->list[i]->peers.overflowed;
+	if (overflowed)
 		log_warning(
-			"some replies were ignored: the limits are %d nodes and %d MiB of answers",
-			PEERS_MAX, PEERS_ANSWER_MIB_MAX);
-	return result;
-}
-
-void warn_of_notes(const struct querier *querier)
-{
-	for (size_t i = 0; i < querier->notes.count; i++)
-		log_warning("%s", querier->notes.texts[i]);
+			"some replies were ignored: the limits are %d nodes and %d MiB of answers%s",
+			PEERS_MAX, PEERS_ANSWER_MIB_MAX,
+			set->count > 1 ? " each, and 16 and 8 times that in all" : "");
+	warn_of_notes(&set->notes);
 }
 
 /* NULL if there is no such link. */
@@ -154,15 +107,15 @@ void describe_search(struct string *text, const struct peers *peers, const struc
 		string_append(text, " ", "on %s", link);
 	else
 		string_append(text, " ", "on %zu links", plan->link_count);
+	if (append_link_cause(text, plan))
+		return;
 	if (others->asked)
 		string_append(text, "; ",
 			      "asked %zu node%s directly: %zu gave another name, %zu refused",
 			      others->asked, others->asked == 1 ? "" : "s", others->named,
 			      others->refused);
 	if (!others->in_group)
-		string_append(text, "; ", "nothing came from the name's groups, and %s",
-			      FIREWALL_HINT);
-	string_append(text, "; ", "'nixdp scan' lists a link");
+		append_firewall_cause(text);
 }
 
 static json_t *ttl_json(int32_t ttl)
@@ -276,16 +229,14 @@ json_t *json_node(const struct peer *peer, const struct plan *plan)
 	return object;
 }
 
-void print_json_nodes(size_t count, json_t *(*node)(size_t position, const void *context),
-		      const void *context)
+void print_json_item(json_t *object, size_t *count)
 {
-	putchar('[');
-	for (size_t i = 0; i < count; i++) {
-		json_t *object = node(i, context);
+	fputs((*count)++ ? ",\n " : "[", stdout);
+	json_dumpf(object, stdout, JSON_REAL_PRECISION(SIGNIFICANT_DIGITS));
+	json_decref(object);
+}
 
-		fputs(i ? ",\n " : "", stdout);
-		json_dumpf(object, stdout, JSON_REAL_PRECISION(SIGNIFICANT_DIGITS));
-		json_decref(object);
-	}
-	puts("]");
+void end_json_items(size_t count)
+{
+	puts(count ? "]" : "[]");
 }

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: MIT */
-/* What the commands that ask share: running the querier at a terminal, and printing its nodes. */
+/* What the commands that ask share: options, warnings, and printing their nodes. */
 #pragma once
 
 #include <net/if.h>
@@ -10,12 +10,8 @@
 /* Conntrack also takes a reply for invalid if its Code is not that of the query. */
 #define FIREWALL_HINT_UNICAST "a firewall on this host may drop the reply as conntrack-invalid"
 
-/* For when no reply to multicast has come. */
-#define FIREWALL_HINT \
-	"a firewall on this host that drops conntrack-invalid packets would hide replies to multicast"
-
 enum {
-	ENDPOINT_TEXT_SIZE = ADDRESS_TEXT_SIZE + TEXT_ESCAPED_SIZE(IF_NAMESIZE),
+	ENDPOINT_TEXT_SIZE = ADDRESS_TEXT_SIZE + LINK_TEXT_SIZE,
 };
 
 /* The `read` of --timeout, for a uint32_t. */
@@ -24,13 +20,10 @@ int read_timeout(const char *command, const char *text, void *timeout_ms);
 /* Prints why a plan could not be started, and returns the exit status that errno calls for. */
 int report_bad_plan(const char *command, const struct error *error);
 
-/*
- * querier_run(), with progress on a terminal. SIGINT ends it early, with what it has. Returns -1
- * after printing an error.
- */
-int run_querier(struct querier *querier);
+void warn_of_notes(const struct notes *notes);
 
-void warn_of_notes(const struct querier *querier);
+/* Of what a run had to leave out. */
+void warn_of_limits(const struct querier_set *set);
 
 /* NULL if it has no MAC. */
 const char *mac_text(const struct peer *peer, char text[MAC_TEXT_SIZE]);
@@ -38,11 +31,13 @@ const char *mac_text(const struct peer *peer, char text[MAC_TEXT_SIZE]);
 /* With a zone if it needs one, so that it can be pasted into other commands. */
 const char *endpoint_text(const struct endpoint *at, char text[ENDPOINT_TEXT_SIZE]);
 
-/* For scripts. An array is printed a node at a time, since a tree of them all would be large. */
+/* For scripts. */
 json_t *json_name(const struct name *name);
 json_t *json_node(const struct peer *peer, const struct plan *plan);
-void print_json_nodes(size_t count, json_t *(*node)(size_t position, const void *context),
-		      const void *context);
+
+/* An array is printed an item at a time, since a tree of them all would be large. This frees it. */
+void print_json_item(json_t *object, size_t *count);
+void end_json_items(size_t count);
 
 /* What a search for a name tried and saw, as the end of a sentence, when no node had the name. */
 void describe_search(struct string *text, const struct peers *peers, const struct plan *plan);

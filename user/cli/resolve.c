@@ -6,6 +6,7 @@
 #include "base/log.h"
 #include "cli/commands.h"
 #include "cli/query_shared.h"
+#include "cli/waiting.h"
 #include "querier/resolve.h"
 
 /* Takes the list of sources. */
@@ -73,9 +74,8 @@ static int fail_for_none(const struct peers *peers, const struct plan *plan, con
 	if (!plan->ni_only)
 		string_append(&sources, ", ", "%s", name_sources_text(" or ").text);
 	string_set(&message, "found no node named %s by %s", name, sources.text);
-	if (plan->questions)
-		describe_search(&message, peers, plan);
-	return fail(error, "%s", message.text);
+	describe_search(&message, peers, plan);
+	return fail(error, "%s; 'nixdp scan' lists a link", message.text);
 }
 
 static int fail_for_several(const struct name_reply **nodes, size_t count, const char *name,
@@ -125,8 +125,7 @@ static int print_address(struct resolve *resolve, const struct resolve_options *
 	const struct endpoint *choice;
 	size_t count;
 
-	resolve_finish(resolve);
-	warn_of_notes(&resolve->querier);
+	warn_of_limits(&resolve->set);
 	count = replies_find_nodes(&resolve->replies, nodes);
 	if (!count)
 		return fail_for_none(&resolve->querier.peers, resolve->querier.plan, name, error);
@@ -141,6 +140,20 @@ static int print_address(struct resolve *resolve, const struct resolve_options *
 		return fail_for_no_address(nodes[0], family, name, error);
 	puts(endpoint_text(choice, text));
 	return 0;
+}
+
+static int ask(struct resolve *resolve, struct error *error)
+{
+	wait_begin();
+	querier_set_run(&resolve->set, show_progress);
+	if (!wait_was_interrupted() && !querier_has_failed(&resolve->querier))
+		resolve_finish(resolve);
+	if (wait_end())
+		end_by_interrupt(
+			"the search for the name's owners did not end, so no address is given");
+	transport_close(&resolve->transport);
+	*error = resolve->querier.failure;
+	return querier_has_failed(&resolve->querier) ? -1 : 0;
 }
 
 int command_resolve(int argc, char **argv)
@@ -161,11 +174,10 @@ int command_resolve(int argc, char **argv)
 		return report_bad_plan(argv[0], &error);
 	if (options.timeout_ms)
 		plan.listen_ms = plan.timeout_ms = options.timeout_ms;
-	error = (struct error){""};
-	failed = resolve_open(&resolve, &plan, &error) || run_querier(&resolve.querier) ||
+	failed = resolve_open(&resolve, &plan, &error) || ask(&resolve, &error) ||
 		 print_address(&resolve, &options, argv[optind], &error);
-	if (failed && error.text[0])
+	if (failed)
 		log_error("%s", error.text);
-	querier_close(&resolve.querier);
+	resolve_close(&resolve);
 	return failed ? EXIT_FAILURE : EXIT_SUCCESS;
 }

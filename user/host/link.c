@@ -335,15 +335,11 @@ static bool ipv6_is_disabled(const struct nlmsghdr *message)
 	       ((const int32_t *)mnl_attr_get_payload(sysctls))[DEVCONF_DISABLE_IPV6];
 }
 
-static int check_link(const struct inventory *inventory, const struct link *link,
-		      const struct nlmsghdr *message, struct error *cause)
+static int check_running(const struct link *link, const struct nlmsghdr *message,
+			 struct error *cause)
 {
 	const struct ifinfomsg *header = netlink_header(message, sizeof(*header));
-	const struct link *master = inventory_link(inventory, link->master);
 
-	if (master && inventory_is_port(inventory, link))
-		return fail(cause, "the link is a port of %s, which gets its queries; attach %s",
-			    master->name, master->name);
 	if (!link->up)
 		return fail(cause, "the link is down");
 	if (header && !(header->ifi_flags & IFF_LOWER_UP))
@@ -351,15 +347,55 @@ static int check_link(const struct inventory *inventory, const struct link *link
 	return 0;
 }
 
-static int check_ipv6(const struct inventory *inventory, const struct link *link,
-		      const struct nlmsghdr *message, const struct policy *policy,
-		      struct error *cause)
+static int check_ipv6_enabled(const struct link *link, const struct nlmsghdr *message,
+			      struct error *cause)
 {
 	if (!link_fits_ipv6(link))
 		return fail(cause, "the link has no IPv6, since its MTU is below %d",
 			    LINK_IPV6_MTU_MIN);
 	if (ipv6_is_disabled(message))
 		return fail(cause, "IPv6 is turned off on the link, by the sysctl disable_ipv6");
+	return 0;
+}
+
+int link_check_usable(int index, int family, struct error *cause)
+{
+	const struct nlmsghdr *message;
+	struct link link;
+
+	if (get_link(&link, index, NULL))
+		return errno == ENODEV ? fail(cause, "the link has gone") : 0;
+	message = ask_about(index, NULL);
+	if (check_running(&link, message, cause))
+		return -1;
+	return family == AF_INET6 ? check_ipv6_enabled(&link, message, cause) : 0;
+}
+
+bool link_solicits(const struct link *link)
+{
+	const struct ifinfomsg *header =
+		netlink_header(ask_about(link->index, NULL), sizeof(*header));
+
+	return link->ethernet && header && !(header->ifi_flags & (IFF_NOARP | IFF_LOOPBACK));
+}
+
+static int check_link(const struct inventory *inventory, const struct link *link,
+		      const struct nlmsghdr *message, struct error *cause)
+{
+	const struct link *master = inventory_link(inventory, link->master);
+
+	if (master && inventory_is_port(inventory, link))
+		return fail(cause, "the link is a port of %s, which gets its queries; attach %s",
+			    master->name, master->name);
+	return check_running(link, message, cause);
+}
+
+static int check_ipv6(const struct inventory *inventory, const struct link *link,
+		      const struct nlmsghdr *message, const struct policy *policy,
+		      struct error *cause)
+{
+	if (check_ipv6_enabled(link, message, cause))
+		return -1;
 	if (!count_addresses(inventory, link, AF_INET6, true))
 		return fail(cause, "the link has no IPv6 address, or none that has passed "
 				   "duplicate address detection");

@@ -72,6 +72,12 @@ bool link_may_hide_vlans(const struct inventory *inventory, const struct link *l
 /* Whether it is a veth, or a bond with one, whose peer is known to drop what native XDP sends. */
 bool link_loses_xdp_frames(const struct inventory *inventory, const struct link *link);
 
+/* Fails if the kernel says that it is gone, down or without a carrier, or lacks this family. */
+int link_check_usable(int index, int family, struct error *cause);
+
+/* Whether the kernel finds its neighbours' MACs by ARP and neighbour discovery. */
+bool link_solicits(const struct link *link);
+
 /* Whether queries can arrive on a link and be answered, as far as the link itself decides that. */
 struct readiness {
 	bool answers; /* anything, if only RFC 1788 */

@@ -94,9 +94,9 @@ static void match_text(struct vendor_search *search, char *line)
 	uint64_t number = strtoull(line, NULL, 16);
 
 	if (length == strlen("00-50-C2") && after(line + length, "(hex)"))
-		search->block = strtoull((char[]){line[0], line[1], line[3], line[4], line[6],
-						  line[7], '\0'},
-					 NULL, 16);
+		search->block = strtoull(
+			(char[]){line[0], line[1], line[3], line[4], line[6], line[7], '\0'}, NULL,
+			16);
 	if (!name || strspn(line, HEX_DIGITS) != DIGITS_MIN)
 		return;
 	if (length == DIGITS_MIN)

@@ -6,17 +6,6 @@
 
 #include "base/memory.h"
 
-struct given_name {
-	const struct name_source *source;
-	struct name name;
-};
-
-void records_init(struct address_records *records)
-{
-	*records = (struct address_records){0};
-	index_init(&records->by_endpoint, RECORDS_MAX);
-}
-
 void records_free(struct address_records *records)
 {
 	for (size_t i = 0; i < records->count; i++) {
@@ -75,16 +64,38 @@ static void note_mac(struct address_record *record, const struct claim *claim)
 	record->claimant_count = MAX(record->claimant_count, i + 1);
 }
 
+/* The choice among services does not depend on which replies first. */
+static bool is_better(const struct given_name *name, const struct given_name *other)
+{
+	if (!name->of_service || !other->of_service)
+		return other->of_service;
+	if (name->name.labels != other->name.labels)
+		return name->name.labels < other->name.labels;
+	return memcmp(name->name.wire, other->name.wire, MIN(name->name.size, other->name.size)) <
+	       0;
+}
+
+static void note_name(struct address_record *record, const struct given_name *name)
+{
+	for (size_t i = 0; i < record->name_count; i++) {
+		if (record->names[i].source != name->source)
+			continue;
+		if (is_better(name, &record->names[i]))
+			record->names[i] = *name;
+		return;
+	}
+	record->names = grow(record->names, record->name_count, sizeof(*name));
+	record->names[record->name_count++] = *name;
+}
+
 void record_note_claim(struct address_record *record, const struct claim *claim)
 {
 	record_note_ownership(record, claim->ownership);
 	if (claim->mac && !(claim->cached && record->fresh))
 		note_mac(record, claim);
-	if (claim->name && !record_name(record, claim->source)) {
-		record->names = grow(record->names, record->name_count, sizeof(*record->names));
-		record->names[record->name_count++] =
-			(struct given_name){claim->source, *claim->name};
-	}
+	if (claim->name)
+		note_name(record,
+			  &(struct given_name){claim->source, *claim->name, claim->of_service});
 }
 
 void record_note_ownership(struct address_record *record, enum ownership ownership)
@@ -104,12 +115,12 @@ void record_note_echo(struct address_record *record, const struct request *reque
 	record->last_echo = request->nonce;
 }
 
-const struct name *record_name(const struct address_record *record,
-			       const struct name_source *source)
+const struct given_name *record_name(const struct address_record *record,
+				     const struct name_source *source)
 {
 	for (size_t i = 0; i < record->name_count; i++)
 		if (record->names[i].source == source)
-			return &record->names[i].name;
+			return &record->names[i];
 	return NULL;
 }
 

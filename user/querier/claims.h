@@ -32,7 +32,9 @@ struct claim {
 	/* By a source of names. */
 	const struct name_source *source;
 	struct address sender;
-	bool via_group; /* other nodes than the one at the address could have answered */
+	bool via_group;  /* other nodes than the one at the address could have answered */
+	bool of_service; /* the name is that of a service's host, which an application may make up
+			  */
 
 	/* By a node that has been identified. */
 	const struct peer *peer;
@@ -45,6 +47,12 @@ struct probe {
 	bool wanted;
 	unsigned int tries;
 	uint64_t due_ns;
+};
+
+struct given_name {
+	const struct name_source *source;
+	struct name name;
+	bool of_service;
 };
 
 /* All that is known of one address on one link, apart from NI's answers. */
@@ -65,13 +73,18 @@ struct address_record {
 	struct nonce last_echo;
 	struct given_name *names;
 	size_t name_count;
+	const struct address_record
+		*named_by; /* the link-local address that gave a name, or NULL */
 
 	/* A scan's progress. */
+	bool swept;
+	bool probed; /* by ARP from 0.0.0.0, since it can't be pinged */
 	bool in_ni_list;
 	bool contacted; /* by unicast */
 	struct probe check, name_probe;
 };
 
+/* Starts zeroed. */
 struct address_records {
 	struct address_record **list;
 	size_t count;
@@ -79,7 +92,6 @@ struct address_records {
 	struct index by_endpoint;
 };
 
-void records_init(struct address_records *records);
 void records_free(struct address_records *records);
 
 /* Both may return NULL. records_add() also finds. A record never moves. */
@@ -88,14 +100,14 @@ struct address_record *records_find(const struct address_records *records,
 struct address_record *records_add(struct address_records *records, const struct endpoint *at,
 				   uint64_t now_ns);
 
-/* A fresh MAC replaces a cached one. Of each source's names, the first stays. */
+/* A fresh MAC replaces a cached one. Of a source's names the first stays, unless a service's. */
 void record_note_claim(struct address_record *record, const struct claim *claim);
 void record_note_ownership(struct address_record *record, enum ownership ownership);
 void record_note_echo(struct address_record *record, const struct request *request);
 
 /* The name that this source gave, or NULL. */
-const struct name *record_name(const struct address_record *record,
-			       const struct name_source *source);
+const struct given_name *record_name(const struct address_record *record,
+				     const struct name_source *source);
 
 static inline bool record_is_contested(const struct address_record *record)
 {

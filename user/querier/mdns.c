@@ -1,33 +1,130 @@
 // SPDX-License-Identifier: MIT
-/* Multicast DNS (RFC 6762). A question from another port than 5353 gets a unicast reply at once. */
-#include "querier/dns_source.h"
+/*
+ * Multicast DNS (RFC 6762), with one-shot queries: those come from another port than 5353, and
+ * should get a unicast reply with their id at once. Small stacks reply as they would announce.
+ */
+#include <stdlib.h>
 
-static bool make_question(const struct name_query *query, struct dns_question *question,
-			  struct address *to)
+#include "querier/dns_sd.h"
+
+#define GROUP_IPV4 "224.0.0.251"
+#define GROUP_IPV6 "ff02::fb"
+
+enum {
+	REPEAT_GAP_MS = 1000, /* 5.2 */
+	ANSWERS_MAX = 16,     /* that are used of one reply */
+};
+
+static struct address group_of(int family)
 {
-	static const char domain[] = "\5local";
-	const struct name *name = query->name;
-	uint8_t wire[NS_MAXCDNAME];
-	struct name local;
+	struct address group;
 
-	if (!name) {
-		*question = dns_ask_name(&query->address);
-		*to = query->address;
-		return true;
+	address_parse(&group, family == AF_INET ? GROUP_IPV4 : GROUP_IPV6);
+	return group;
+}
+
+static void ask_group(struct name_client *client, const struct name_query *query,
+		      struct dns_question question)
+{
+	dns_source_send(
+		client, query,
+		&(struct dns_request){question, group_of(query->family), .gap_ms = REPEAT_GAP_MS});
+}
+
+static void ask_addresses(struct name_client *client, const struct name_query *query)
+{
+	struct name name = *query->name;
+
+	if (name.labels == 1)
+		name_append(&name, "local", strlen("local"));
+	if (name_is_local(&name))
+		ask_group(client, query, dns_ask_addresses(&name, query->family));
+	if (query->last_resort && !name_is_local(query->name))
+		ask_group(client, query, dns_ask_addresses(query->name, query->family));
+}
+
+static void browse_group(struct name_client *client, const struct name_query *query)
+{
+	struct address group = group_of(query->family);
+
+	dns_sd_browse(client, query, &group);
+}
+
+/* Stock firewalls admit only what goes to the group, and Wi-Fi repeats only unicast if it is lost.
+ */
+static void ask(struct name_client *client, const struct name_query *query)
+{
+	struct dns_request request = {.to = query->address};
+
+	if (query->name) {
+		ask_addresses(client, query);
+		return;
 	}
-	if (name->labels > 1 && !name_is_local(name))
-		return false;
-	memcpy(mempcpy(wire, name->wire, name->wire[0] + 1U), domain, sizeof(domain));
-	name_from_wire(&local, wire);
-	*question = dns_ask_addresses(&local, query->family);
-	return address_parse(to, query->family == AF_INET ? "224.0.0.251" : "ff02::fb");
+	request.question = dns_ask_name(&query->address);
+	dns_source_send(client, query, &request);
+	ask_group(client, query, request.question);
+	if (!query->repeat)
+		return;
+	/* A node that is not known to have IPv4 may answer only there. */
+	dns_sd_browse(client, query, &query->address);
+	name_client_spread(client, *query, browse_group);
+}
+
+/* A reply to a group has no id that counts (18.1), so the record must show what it answers. */
+static const struct name_query *find_query(const struct name_client *client,
+					   const struct name_packet *packet,
+					   const struct dns_record *record)
+{
+	struct address group = group_of(packet->sender.family);
+	const struct name_query *query;
+	const struct dns_request *request;
+
+	if (packet->to_group || !ns_get16(packet->bytes)) {
+		query = dns_source_find_asked(client, packet, record, &packet->sender);
+		if (!query)
+			query = dns_source_find_asked(client, packet, record, &group);
+	} else {
+		query = dns_source_find(client, packet);
+	}
+	request = query ? query->data : NULL;
+	/* Our unicast has a hop limit of 1, so the node that it went to is on the link too. */
+	if (!request || !dns_answers(record, &request->question) ||
+	    !(name_client_is_local(client, packet) ||
+	      (address_equal(&request->to, &packet->sender) && ns_get16(packet->bytes))))
+		return NULL;
+	return query;
+}
+
+static void read_packet(struct name_client *client, const struct name_packet *packet)
+{
+	struct dns_record record = {0};
+	struct dns_reply reply;
+	size_t used = 0;
+
+	if (!dns_open(&reply, packet->bytes, packet->size))
+		return;
+	while (used < ANSWERS_MAX && dns_next_record(&reply, &record) && record.is_answer) {
+		/* A TTL of zero withdraws the record (10.1). */
+		const struct name_query *query =
+			record.ttl ? find_query(client, packet, &record) : NULL;
+
+		if (!query)
+			continue;
+		if (!dns_sd_has(query))
+			dns_source_report(client, query, packet, &reply, &record);
+		else if (used < DNS_SD_ANSWERS_MAX)
+			dns_sd_read(client, *query, packet, &reply, &record);
+		used++;
+	}
 }
 
 const struct name_source mdns_source = {
 	.label = "mDNS",
 	.key = "mdns",
 	.port = 5353,
-	.ask = dns_source_ask,
-	.read = dns_source_read,
-	.details = &(const struct dns_protocol){make_question, dns_read_name, dns_read_addresses},
+	.reply_groups = {GROUP_IPV6, GROUP_IPV4},
+	.ask = ask,
+	.read = read_packet,
+	.release = free,
+	.details = &(const struct dns_protocol){dns_read_name, dns_read_addresses},
 };

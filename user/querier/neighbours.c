@@ -126,27 +126,41 @@ int arp_solicit(int fd, const struct link *link, const struct address *source,
 	struct sockaddr_ll to = arp_broadcast(link->index);
 
 	memcpy(request.sender_mac, link->mac, sizeof(request.sender_mac));
-	memcpy(request.sender, address_bytes(source), sizeof(request.sender));
+	if (source)
+		memcpy(request.sender, address_bytes(source), sizeof(request.sender));
 	memcpy(request.target, address_bytes(target), sizeof(request.target));
 	return sendto(fd, &request, sizeof(request), 0, (const void *)&to, sizeof(to)) < 0 ? errno
 											   : 0;
 }
 
-bool arp_read(struct claim *claim, const struct link *link, const uint8_t *bytes, size_t size)
+/* Any message says who its sender is. Only a reply to us is an answer. */
+static bool read_sender(struct claim *claim, const struct link *link, const uint8_t *bytes,
+			size_t size, bool *answers)
 {
-	const struct arphdr expected = arp_header(ARPOP_REPLY);
-	struct arp_message reply;
+	struct arphdr expected = arp_header(ARPOP_REPLY);
+	struct arp_message message;
 
-	if (size < sizeof(reply))
+	if (size < sizeof(message))
 		return false;
-	memcpy(&reply, bytes, sizeof(reply));
-	*claim = (struct claim){.at = {address_from(AF_INET, reply.sender), link->index},
+	memcpy(&message, bytes, sizeof(message));
+	*claim = (struct claim){.at = {address_from(AF_INET, message.sender), link->index},
 				.mac = bytes + offsetof(struct arp_message, sender_mac)};
-	return memcmp(&reply.header, &expected, sizeof(expected)) == 0 &&
-	       mac_equal(reply.target_mac, link->mac) && mac_is_unicast(claim->mac);
+	*answers =
+		message.header.ar_op == expected.ar_op && mac_equal(message.target_mac, link->mac);
+	expected.ar_op = message.header.ar_op;
+	return memcmp(&message.header, &expected, sizeof(expected)) == 0 &&
+	       mac_is_unicast(claim->mac);
 }
 
-void arp_receive(int fd, const struct inventory *inventory, claim_handler *handler, void *context)
+bool arp_read(struct claim *claim, const struct link *link, const uint8_t *bytes, size_t size)
+{
+	bool answers;
+
+	return read_sender(claim, link, bytes, size, &answers) && answers;
+}
+
+void arp_receive(int fd, const struct inventory *inventory, bool overhear, claim_handler *handler,
+		 void *context)
 {
 	for (int count = 0; fd >= 0 && count < ARP_RECEIVE_MAX; count++) {
 		uint8_t bytes[sizeof(struct arp_message)];
@@ -154,6 +168,7 @@ void arp_receive(int fd, const struct inventory *inventory, claim_handler *handl
 		socklen_t from_size = sizeof(from);
 		const struct link *link;
 		struct claim claim;
+		bool answers;
 		ssize_t size = recvfrom(fd, bytes, sizeof(bytes), 0, (void *)&from, &from_size);
 
 		if (size < 0)
@@ -161,7 +176,8 @@ void arp_receive(int fd, const struct inventory *inventory, claim_handler *handl
 		link = inventory_link(inventory, from.sll_ifindex);
 		/* The frames of a VLAN that this host is not in come as another host's. */
 		if (link && from.sll_pkttype != PACKET_OTHERHOST &&
-		    arp_read(&claim, link, bytes, (size_t)size))
+		    (overhear ? read_sender(&claim, link, bytes, (size_t)size, &answers)
+			      : arp_read(&claim, link, bytes, (size_t)size)))
 			handler(&claim, context);
 	}
 }

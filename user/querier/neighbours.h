@@ -18,10 +18,14 @@ int neighbours_read(claim_handler *handler, void *context, struct error *error);
  */
 int arp_open(int link, struct error *error);
 
-/* Hands over the replies that wait. */
-void arp_receive(int fd, const struct inventory *inventory, claim_handler *handler, void *context);
+/* Hands over the replies to us that wait; with `overhear`, the sender of any message. */
+void arp_receive(int fd, const struct inventory *inventory, bool overhear, claim_handler *handler,
+		 void *context);
 
-/* Both ask who has `target`, and return 0 or an errno value. NDP takes a raw ICMPv6 socket. */
+/*
+ * Both ask who has `target`, and return 0 or an errno value. NDP takes a raw ICMPv6 socket. With no
+ * `source`, ARP sends a probe (RFC 5227), which a node answers whatever its subnet is.
+ */
 int arp_solicit(int fd, const struct link *link, const struct address *source,
 		const struct address *target);
 int ndp_solicit(int fd, const struct link *link, const struct address *target);

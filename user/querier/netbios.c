@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 /* The NetBIOS name service (RFC 1002), which has only IPv4. */
 #include <ctype.h>
+#include <stdlib.h>
 
 #include "querier/dns_source.h"
 
@@ -42,26 +43,38 @@ static struct name encode(const struct netbios_name *plain)
 	return name;
 }
 
-static bool make_question(const struct name_query *query, struct dns_question *question,
-			  struct address *to)
+static void ask_everyone(struct name_client *client, const struct name_query *query,
+			 const struct netbios_name *plain)
+{
+	struct dns_request request = {
+		.question = {encode(plain), TYPE_ADDRESSES, HEADER_BROADCAST}};
+
+	address_parse(&request.to, "255.255.255.255");
+	dns_source_send(client, query, &request);
+}
+
+/* Names are in capitals by custom, but a node may list one that is not. */
+static void ask(struct name_client *client, const struct name_query *query)
 {
 	static const struct netbios_name anyone = {.text = "*"};
-	struct netbios_name plain = {.suffix = SUFFIX_WORKSTATION};
+	struct netbios_name given = {.suffix = SUFFIX_WORKSTATION}, capitals = given;
 	const struct name *name = query->name;
 
 	if (query->family != AF_INET)
-		return false;
-	if (!name) {
-		*question = (struct dns_question){encode(&anyone), TYPE_NODE_STATUS, 0};
-		*to = query->address;
-		return true;
+		return;
+	if (!name)
+		dns_source_send(client, query,
+				&(struct dns_request){{encode(&anyone), TYPE_NODE_STATUS, 0},
+						      .to = query->address});
+	if (!name || name->labels > 1 || name->wire[0] > sizeof(given.text))
+		return;
+	for (size_t i = 0; i < sizeof(given.text); i++) {
+		given.text[i] = i < name->wire[0] ? name->wire[i + 1] : ' ';
+		capitals.text[i] = (uint8_t)toupper(given.text[i]);
 	}
-	if (name->labels > 1 || name->wire[0] > sizeof(plain.text))
-		return false;
-	for (size_t i = 0; i < sizeof(plain.text); i++)
-		plain.text[i] = i < name->wire[0] ? (uint8_t)toupper(name->wire[i + 1]) : ' ';
-	*question = (struct dns_question){encode(&plain), TYPE_ADDRESSES, HEADER_BROADCAST};
-	return address_parse(to, "255.255.255.255");
+	ask_everyone(client, query, &capitals);
+	if (query->last_resort && memcmp(&given, &capitals, sizeof(given)) != 0)
+		ask_everyone(client, query, &given);
 }
 
 static bool decode(struct name *name, const struct netbios_name *plain)
@@ -108,11 +121,20 @@ static size_t read_addresses(const struct dns_record *record, struct address *ad
 	return count;
 }
 
+static void read_packet(struct name_client *client, const struct name_packet *packet)
+{
+	const struct name_query *query = dns_source_find(client, packet);
+
+	if (query)
+		dns_source_read(client, query, packet);
+}
+
 const struct name_source netbios_source = {
 	.label = "NetBIOS",
 	.key = "netbios",
 	.port = 137,
-	.ask = dns_source_ask,
-	.read = dns_source_read,
-	.details = &(const struct dns_protocol){make_question, read_name, read_addresses},
+	.ask = ask,
+	.read = read_packet,
+	.release = free,
+	.details = &(const struct dns_protocol){read_name, read_addresses},
 };

@@ -45,8 +45,8 @@ static bool has_new_questions(const struct peer *peer)
 }
 
 /*
- * Most nodes on a link never reply, so a scan spends one query a round on each: another Qtype
- * every time, in case the node drops some.
+ * Most nodes on a link never reply, so a scan or a long list spends one query a round on each:
+ * another Qtype every time, in case the node drops some.
  */
 static unsigned int one_of(const struct peer *peer, unsigned int questions)
 {
@@ -89,7 +89,7 @@ unsigned int peer_take_questions(struct peer *peer, const struct plan *plan, uin
 	} else {
 		peer->retry_interval_ns *= 2;
 	}
-	if (plan->kind == PLAN_LINK && !peer->replied)
+	if ((plan->kind == PLAN_LINK || plan->crowded) && !peer->replied)
 		questions = one_of(peer, questions);
 	peer->retry_ns = now_ns + peer->retry_interval_ns;
 	if (!peer->sent)
@@ -109,10 +109,12 @@ uint64_t peer_next_ns(const struct peer *peer, uint64_t now_ns)
 	return MIN(peer->retry_ns, peer->deadline_ns);
 }
 
-static bool gave_subject_as_own(const struct peer *peer, const struct subject *subject)
+static bool gave_subject_as_own(const struct peer *peer, const struct plan *plan)
 {
-	return subject->form == SUBJECT_NAME &&
-	       answer_has_name(&peer->answers[QUESTION_OWN_NAME], &subject->name);
+	const struct answer *own = &peer->answers[QUESTION_OWN_NAME];
+
+	return plan->subject.form == SUBJECT_NAME && (answer_has_name(own, &plan->subject.name) ||
+						      answer_has_name(own, &plan->name_as_typed));
 }
 
 static bool is_empty_list(const struct answer *answer)
@@ -198,7 +200,7 @@ static void keep_answer(struct peer *peer, enum question question, const struct 
 static bool is_for_subject(const struct peer *peer, const struct plan *plan, enum question question)
 {
 	if (question == QUESTION_OWN_NAME)
-		return gave_subject_as_own(peer, &plan->subject);
+		return gave_subject_as_own(peer, plan);
 	return plan->kind != PLAN_NAME || peer->in_group ||
 	       answer_has_name(&peer->answers[QUESTION_NAME], &plan->subject.name);
 }
@@ -220,7 +222,7 @@ static void note_response(struct peer *peer, const struct plan *plan,
 		return;
 	}
 	keep_answer(peer, arrival->question, response, arrival);
-	if (arrival->question == QUESTION_OWN_NAME && gave_subject_as_own(peer, &plan->subject))
+	if (arrival->question == QUESTION_OWN_NAME && gave_subject_as_own(peer, plan))
 		keep_answer(peer, QUESTION_NAME, response, arrival);
 	if (!peer->replied) {
 		if (!is_for_subject(peer, plan, arrival->question))
@@ -291,12 +293,6 @@ const struct name *peer_name(const struct peer *peer, enum question question)
 	const struct answer *answer = &peer->answers[question];
 
 	return answer->status == ANSWER_GIVEN && answer->name_count ? &answer->names[0] : NULL;
-}
-
-void peers_init(struct peers *peers)
-{
-	*peers = (struct peers){0};
-	index_init(&peers->by_endpoint, PEERS_MAX);
 }
 
 void peers_free(struct peers *peers)
@@ -414,9 +410,8 @@ static bool is_alias_of(const struct peer *peer, const struct peer *other)
 bool *peers_find_aliases(const struct peers *peers)
 {
 	bool *aliases = allocate(peers->count, sizeof(*aliases));
-	struct index by_mac;
+	struct index by_mac = {0};
 
-	index_init(&by_mac, peers->count);
 	for (size_t i = 0; i < peers->count; i++)
 		if (peers->list[i].has_mac)
 			index_add(&by_mac, peers->list[i].mac, ETH_ALEN, i);

@@ -2,11 +2,10 @@
 /* The nodes that are asked by NI: what each has said, and what to ask it when. Pure. */
 #pragma once
 
+#include "base/clock.h"
 #include "querier/claims.h"
 #include "querier/plan.h"
 #include "wire/answer.h"
-
-#define NEVER_NS UINT64_MAX
 
 /* From best to worst. */
 enum peer_status {
@@ -85,6 +84,7 @@ struct peer_counts {
 	size_t asked, in_group, named, refused;
 };
 
+/* Starts zeroed. */
 struct peers {
 	struct peer *list;
 	size_t count;
@@ -94,7 +94,6 @@ struct peers {
 	struct peer_counts others; /* set by peers_finish() */
 };
 
-void peers_init(struct peers *peers);
 void peers_free(struct peers *peers);
 
 /* Both may return NULL. Pointers last until the next peers_add(), which also finds. */

@@ -9,9 +9,11 @@
 #include <sys/param.h>
 
 #include "base/memory.h"
+#include "base/pattern.h"
 #include "base/text.h"
 #include "host/link.h"
 #include "host/route.h"
+#include "host/watcher.h"
 #include "wire/dialect.h"
 
 enum {
@@ -27,14 +29,15 @@ enum {
 	DELAY_MARGIN_MS = 500,
 	CHOICES_MAX = 16, /* links that an error names */
 	DEFAULT_SCOPES = NI_FLAG_GLOBAL | NI_FLAG_SITE_LOCAL | NI_FLAG_LINK_LOCAL,
-	IPV4_BITS = 32,
 	/* DHCPv6 gives an address a length of 128, whatever the link's prefix is. */
 	IPV6_PREFIX_LENGTH_MAX = 64,
 };
 
 #define fail_usage(error, ...) (errno = EINVAL, fail(error, __VA_ARGS__))
 
-static int read_subject(struct subject *subject, const char *text, struct error *error)
+/* NI has international names as A-labels, but a node may give any bytes. */
+static int read_subject(struct subject *subject, struct name *as_typed, const char *text,
+			struct error *error)
 {
 	subject->form = SUBJECT_ADDRESS;
 	if (address_parse(&subject->address, text))
@@ -42,10 +45,14 @@ static int read_subject(struct subject *subject, const char *text, struct error 
 	if (strchr(text, ':') || (strchr(text, '.') && !text[strspn(text, "0123456789./")]))
 		return fail_usage(error, "'%s' is not a valid address", text);
 	subject->form = SUBJECT_NAME;
-	if (!name_parse(&subject->name, text, error))
-		return 0;
-	errno = EINVAL;
-	return fail_within(error, "'%s'", text);
+	/* A label may be too long only as UTF-8. */
+	if (name_parse_typed(as_typed, text, error) && name_parse(as_typed, text, IGNORE_ERROR)) {
+		errno = EINVAL;
+		return fail_within(error, "'%s'", text);
+	}
+	if (name_parse(&subject->name, text, IGNORE_ERROR))
+		subject->name = *as_typed;
+	return 0;
 }
 
 static int set_destination(struct plan *plan, struct address address, struct error *error)
@@ -77,6 +84,16 @@ static bool has_link(const struct plan *plan, int index)
 	return plan_link_position(plan, index) < plan->link_count;
 }
 
+static int add_link(struct plan *plan, int index, struct error *error)
+{
+	if (has_link(plan, index))
+		return 0;
+	if (plan->link_count == PLAN_LINKS_MAX)
+		return fail_usage(error, "that is more than the limit of %d links", PLAN_LINKS_MAX);
+	plan->links[plan->link_count++] = index;
+	return 0;
+}
+
 /* Takes a name or, as a zone may be, an index. */
 static int use_link(struct plan *plan, const char *text, struct error *error)
 {
@@ -86,7 +103,7 @@ static int use_link(struct plan *plan, const char *text, struct error *error)
 	if (link_by_name(&link, text, error) &&
 	    (!text_to_number(text, INT_MAX, &index) || link_by_index(&link, (int)index, error)))
 		return -1;
-	if (plan->link_count && !has_link(plan, link.index))
+	if (plan->kind != PLAN_LINK && plan->link_count && !has_link(plan, link.index))
 		return fail_usage(error, "the zone and --interface name different links");
 	if (!link.up) {
 		errno = ENETDOWN;
@@ -98,9 +115,42 @@ static int use_link(struct plan *plan, const char *text, struct error *error)
 		return fail(error, "%s is a port of %s; ask on %s instead", link.name, master.name,
 			    master.name);
 	}
-	plan->links[0] = link.index;
-	plan->link_count = 1;
-	return 0;
+	if (has_link(plan, link.index))
+		plan->matched_links &= ~(1ULL << plan_link_position(plan, link.index));
+	return add_link(plan, link.index, error);
+}
+
+/* It passes over loopback, ports, and links that are down. */
+static int use_pattern(struct plan *plan, const char *pattern, struct error *error)
+{
+	struct inventory inventory;
+	bool matched = false;
+	int result = 0;
+
+	if (pattern_check(pattern, error)) {
+		errno = EINVAL;
+		return fail_within(error, "'%s'", pattern);
+	}
+	if (watcher_read_once(WATCH_LINKS, &inventory, error))
+		return -1;
+	for (size_t i = 0; i < inventory.link_count && !result; i++) {
+		const struct link *link = &inventory.links[i];
+		size_t position = plan->link_count;
+
+		if (!pattern_matches(pattern, link->name) || !link->up || link->loopback ||
+		    inventory_is_port(&inventory, link))
+			continue;
+		matched = true;
+		result = add_link(plan, link->index, error);
+		if (plan->link_count > position)
+			plan->matched_links |= 1ULL << position;
+	}
+	inventory_free(&inventory);
+	if (matched)
+		return result;
+	errno = ENODEV;
+	return fail(error, "'%s' matches no link that is up, apart from loopback and ports",
+		    pattern);
 }
 
 /* The link of an address from which a question can go out, or else 0. */
@@ -161,7 +211,8 @@ static int use_every_link(struct plan *plan, bool or_ipv4, struct error *error)
 	if (plan->link_count)
 		return 0;
 	errno = ENETDOWN;
-	return fail(error, "no interface is up with a link-local IPv6 address%s to ask from",
+	return fail(error,
+		    "no interface is up with a carrier and a link-local IPv6 address%s to ask from",
 		    or_ipv4 ? " or an IPv4 address" : "");
 }
 
@@ -194,7 +245,7 @@ static int set_target(struct plan *plan, const char *text, struct error *error)
 {
 	struct subject target;
 
-	if (read_subject(&target, text, error))
+	if (read_subject(&target, &plan->name_as_typed, text, error))
 		return -1;
 	if (target.form == SUBJECT_ADDRESS)
 		return set_destination(plan, target.address, error);
@@ -255,12 +306,12 @@ int plan_for_name(struct plan *plan, const char *target, const char *interface, 
 	return result;
 }
 
-int plan_for_link(struct plan *plan, const char *interface, bool sweep, struct error *error)
+int plan_for_links(struct plan *plan, char *const *words, size_t count, bool or_ipv4,
+		   struct error *error)
 {
 	*plan = (struct plan){
 		.kind = PLAN_LINK,
 		.destination = address_all_nodes,
-		.sweep = sweep,
 		.questions = ASK_OVERVIEW,
 		.flags = DEFAULT_SCOPES,
 		.listen_ms = SCAN_LISTEN_MS,
@@ -268,18 +319,28 @@ int plan_for_link(struct plan *plan, const char *interface, bool sweep, struct e
 		.grace_ms = GRACE_MS,
 		.retry_ms = SCAN_RETRY_MS,
 	};
-	return choose_links(plan, NULL, interface, sweep, error);
+	for (size_t i = 0; i < count; i++)
+		if (pattern_has_wildcards(words[i]) && !link_index(words[i])
+			    ? use_pattern(plan, words[i], error)
+			    : use_link(plan, words[i], error))
+			return -1;
+	return count ? 0 : use_every_link(plan, or_ipv4, error);
 }
 
 int plan_set_subject(struct plan *plan, const char *text, struct error *error)
 {
 	plan->first_only = true;
-	return read_subject(&plan->subject, text, error);
+	return read_subject(&plan->subject, &plan->name_as_typed, text, error);
 }
 
 void plan_await_delayed_replies(struct plan *plan)
 {
 	plan->listen_ms = dialects[DIALECT_RFC4620].delay_ms + DELAY_MARGIN_MS;
+}
+
+bool plan_awaits_delayed_replies(const struct plan *plan)
+{
+	return plan->listen_ms >= dialects[DIALECT_RFC4620].delay_ms;
 }
 
 static bool prefix_holds(const struct prefix *outer, const struct prefix *inner)
@@ -334,76 +395,4 @@ bool subnets_find(struct subnets *subnets, const struct inventory *inventory,
 		}
 	}
 	return true;
-}
-
-static uint64_t subnet_size(const struct prefix *prefix)
-{
-	return 1ULL << (IPV4_BITS - prefix->length);
-}
-
-/* All but the smallest subnets keep their first and last addresses from hosts (RFC 3021). */
-static size_t reserved_at_each_end(const struct prefix *prefix)
-{
-	return subnet_size(prefix) > 2;
-}
-
-static size_t hosts_in(const struct prefix *prefix)
-{
-	return subnet_size(prefix) - 2 * reserved_at_each_end(prefix);
-}
-
-int subnets_find_sweep(struct subnets *subnets, const struct inventory *inventory,
-		       const struct link *link, struct error *error)
-{
-	size_t count;
-	const struct host_address *own = inventory_addresses(inventory, link, &count);
-	char text[PREFIX_TEXT_SIZE];
-
-	if (!link->ethernet || link->loopback)
-		return fail(error, "%s has no ARP, which --ipv4 needs", link->name);
-	for (; count--; own++) {
-		uint64_t total = 0;
-
-		if (own->address.family != AF_INET ||
-		    (subnet_size(&own->subnet) == 1 &&
-		     address_equal(&own->subnet.base, &own->address)))
-			continue;
-		add_subnet(subnets, own->subnet, own);
-		for (size_t i = 0; i < subnets->count; i++)
-			total += subnet_size(&subnets->list[i].prefix);
-		if (total > SUBNETS_SWEEP_MAX)
-			return fail(
-				error,
-				"%s: %s %s too large to sweep: the limit is %d addresses in all "
-				"(a /20); scan without --ipv4",
-				link->name, prefix_format(&own->subnet, text),
-				subnets->count > 1 ? "and the other subnets are" : "is",
-				SUBNETS_SWEEP_MAX);
-	}
-	if (!subnets->count)
-		return fail(error, "%s has no IPv4 subnet to sweep; scan without --ipv4",
-			    link->name);
-	return 0;
-}
-
-size_t subnets_count_hosts(const struct subnets *subnets)
-{
-	size_t total = 0;
-
-	for (size_t i = 0; i < subnets->count; i++)
-		total += hosts_in(&subnets->list[i].prefix);
-	return total;
-}
-
-const struct subnet *subnets_host(const struct subnets *subnets, size_t position,
-				  struct address *host)
-{
-	const struct subnet *subnet = subnets->list;
-
-	for (; position >= hosts_in(&subnet->prefix); subnet++)
-		position -= hosts_in(&subnet->prefix);
-	*host = subnet->prefix.base;
-	host->in6.s6_addr32[3] |=
-		htonl((uint32_t)(position + reserved_at_each_end(&subnet->prefix)));
-	return subnet;
 }

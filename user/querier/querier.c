@@ -4,120 +4,79 @@
 #include <errno.h>
 #include <stdlib.h>
 
-#include "base/descriptors.h"
 #include "base/memory.h"
-#include "host/capabilities.h"
+#include "host/link.h"
 #include "host/route.h"
 
 enum {
-	UNICAST_PER_SECOND = 2000,
+	PACKETS_PER_SECOND = 2000,
+	PACKETS_PER_SECOND_FOR_SEVERAL = 4000,
 	/* The multicast that finds nodes goes in rounds, since nothing shows that one was lost. */
 	ROUND_INTERVAL_MS = 250,
 	QUERY_ROUNDS = 2,
 	SCAN_ROUNDS = 4,
-	/* The NI socket, the event loop, and one lookup at a time. */
-	DESCRIPTORS = 6,
-	OBSERVE_INTERVAL_NS = 100 * NS_PER_MS,
 };
 
-struct query_loop {
-	struct event_base *base;
-	struct event *timer;
-	struct event **watches;
-	size_t watch_count;
-	querier_step *step;
-	void *context;
-};
-
-/* The state of asking by NI. */
+/* The state of one run. */
 struct ni_run {
-	struct querier *querier;
-	const struct plan *plan;
+	struct querier_set *set;
 	querier_observer *observer;
-	struct address link_locals[PLAN_LINKS_MAX]; /* ours, where a name is sought */
+	uint64_t start_ns, now_ns;
+	uint64_t next_ns; /* when something is due, as far as this step has seen */
 	struct pace pace;
-	unsigned int rounds; /* sent so far */
-	bool decided;        /* the plan wants one node, and that is `chosen` */
-	struct endpoint chosen;
-	int result;
-	struct error *error;
+	size_t turn; /* the querier that the pace last held up */
+	size_t peer_count, answer_bytes;
 };
 
-void querier_init(struct querier *querier, const struct plan *plan)
+void querier_free(struct querier *querier)
 {
-	*querier = (struct querier){
-		.plan = plan,
-		.names = {.sources = name_sources,
-			  .inventory = &querier->inventory,
-			  .notes = &querier->notes},
-	};
-	peers_init(&querier->peers);
-	records_init(&querier->records);
-	transport_init(&querier->transport, plan, &querier->inventory);
-}
-
-void querier_close(struct querier *querier)
-{
-	name_client_close(&querier->names);
-	transport_close(&querier->transport);
-	if (querier->loop)
-		event_base_free(querier->loop);
-	inventory_free(&querier->inventory);
-	notes_free(&querier->notes);
-	records_free(&querier->records);
 	peers_free(&querier->peers);
+	free(querier->link_locals);
 }
 
-static void on_event(evutil_socket_t fd, short what, void *context)
+void querier_set_add(struct querier_set *set, struct querier *querier)
 {
-	struct query_loop *loop = context;
-	uint64_t now_ns = clock_ns(), next_ns = loop->step(loop->context, now_ns);
-
-	(void)fd;
-	(void)what;
-	if (next_ns == NEVER_NS)
-		event_base_loopbreak(loop->base);
-	else
-		timer_set_ns(loop->timer, MIN(next_ns, now_ns + OBSERVE_INTERVAL_NS));
+	set->list = grow(set->list, set->count, sizeof(void *));
+	set->list[set->count++] = querier;
+	for (size_t i = 0; i < set->transport_count; i++)
+		if (set->transports[i] == querier->transport)
+			return;
+	set->transports = grow(set->transports, set->transport_count, sizeof(void *));
+	set->transports[set->transport_count++] = querier->transport;
 }
 
-static void watch(struct query_loop *loop, int fd)
+void querier_set_close(struct querier_set *set)
 {
-	if (fd < 0)
-		return;
-	loop->watches = grow(loop->watches, loop->watch_count, sizeof(void *));
-	loop->watches[loop->watch_count++] = loop_watch(loop->base, fd, on_event, loop);
+	step_loop_close(&set->loop);
+	notes_free(&set->notes);
+	free(set->transports);
+	free(set->list);
 }
 
-static void watch_probes(struct query_loop *loop, const struct transport *transport)
+static void come_back(struct ni_run *run, uint64_t at_ns)
 {
-	watch(loop, transport->icmp6);
-	watch(loop, transport->icmp4);
-	watch(loop, transport->arp);
+	run->next_ns = MIN(run->next_ns, at_ns);
 }
 
-/* Returns when the step is done, with the watches freed. */
-static void run_loop(struct query_loop *loop)
+static bool may_send(struct ni_run *run)
 {
-	loop->timer = evtimer_new(loop->base, on_event, loop);
-	timer_set_ns(loop->timer, 0);
-	event_base_dispatch(loop->base);
-	event_free(loop->timer);
-	while (loop->watch_count)
-		event_free(loop->watches[--loop->watch_count]);
-	free(loop->watches);
+	if (pace_allows(&run->pace, run->now_ns))
+		return true;
+	come_back(run, pace_next_ns(&run->pace));
+	return false;
 }
 
 /* Returns 0 or an errno value. */
-static int send_request(struct ni_run *run, const struct endpoint *to, enum question question)
+static int send_request(struct querier *querier, const struct endpoint *to, enum question question)
 {
-	const struct plan *plan = run->plan;
+	const struct plan *plan = querier->plan;
 	const struct address *source = &plan->source;
 
 	/* A neighbour may be known by a global address, and responders refuse global sources. */
 	if (plan->kind == PLAN_NAME && !source->family)
-		source = &run->link_locals[plan_link_position(plan, to->link)];
-	return transport_ask(&run->querier->transport, source, to, question);
+		source = &querier->link_locals[plan_link_position(plan, to->link)];
+	return transport_ask(querier->transport, plan, source,
+			     &(struct request){*to, .question = question}, querier);
 }
 
 /*
@@ -125,49 +84,74 @@ static int send_request(struct ni_run *run, const struct endpoint *to, enum ques
  * echo finds most members at once, and they are then asked by unicast. The query finds the rest.
  * Someone who names a group wants to know who answers there, so that gets the query alone.
  */
-static int ask_group(struct ni_run *run, const struct endpoint *group)
+static int ask_group(struct querier *querier, const struct endpoint *group)
 {
-	const struct plan *plan = run->plan;
-	int failure = plan->kind == PLAN_GROUP ? 0 : send_request(run, group, QUESTION_ECHO);
+	const struct plan *plan = querier->plan;
+	int failure = plan->kind == PLAN_GROUP ? 0 : send_request(querier, group, QUESTION_ECHO);
 
-	if (failure || (plan->kind == PLAN_LINK && run->rounds))
+	if (failure || (plan->kind == PLAN_LINK && querier->rounds))
 		return failure;
-	if (plan->subject.form == SUBJECT_NAME && !run->rounds)
-		send_request(run, group, QUESTION_OWN_NAME);
+	if (plan->subject.form == SUBJECT_NAME && !querier->rounds)
+		send_request(querier, group, QUESTION_OWN_NAME);
 	/* Only a query with a subject leaves out the members that the subject is not about. */
 	if (plan->subject.form != SUBJECT_NONE)
-		return send_request(run, group, QUESTION_NAME);
-	return send_request(run, group, (enum question)__builtin_ctz(plan->questions));
+		return send_request(querier, group, QUESTION_NAME);
+	return send_request(querier, group, (enum question)__builtin_ctz(plan->questions));
 }
 
-static int ask_link(struct ni_run *run, int link)
+static int ask_name_groups(struct querier *querier, const struct name *name, int link)
 {
-	const struct plan *plan = run->plan;
 	struct in6_addr groups[NAME_GROUPS];
-	struct address own;
 	int failure = 0;
 
-	if (plan->kind == PLAN_LINK && run->rounds == 1 &&
-	    route_find_source(&address_all_nodes, link, &own))
-		ndp_advertise(run->querier->transport.ni, &own, link);
-	if (plan->kind != PLAN_NAME)
-		return ask_group(run, &(struct endpoint){plan->destination, link});
-	name_groups(&plan->subject.name, groups);
+	name_groups(name, groups);
 	for (size_t i = 0; i < NAME_GROUPS && !failure; i++)
-		failure = ask_group(run,
+		failure = ask_group(querier,
 				    &(struct endpoint){address_from(AF_INET6, &groups[i]), link});
 	return failure;
 }
 
-static bool is_listening(const struct ni_run *run, uint64_t now_ns)
+static int ask_link(struct querier *querier, int link)
 {
-	return !run->decided && now_ns < run->querier->listen_end_ns;
+	const struct plan *plan = querier->plan;
+	struct address own;
+
+	if (plan->kind == PLAN_LINK && querier->rounds == 1 &&
+	    route_find_source(&address_all_nodes, link, &own))
+		ndp_advertise(querier->transport->ni, &own, link);
+	if (plan->kind != PLAN_NAME)
+		return ask_group(querier, &(struct endpoint){plan->destination, link});
+	if (!name_equal(&plan->name_as_typed, &plan->subject.name))
+		ask_name_groups(querier, &plan->name_as_typed, link);
+	return ask_name_groups(querier, &plan->subject.name, link);
+}
+
+static bool is_listening(const struct querier *querier, uint64_t now_ns)
+{
+	return !querier->decided && now_ns < querier->listen_end_ns;
+}
+
+/* May return NULL. */
+static struct peer *add_peer(struct ni_run *run, struct querier *querier, const struct endpoint *at)
+{
+	struct peer *peer = peers_find(&querier->peers, at);
+
+	if (peer)
+		return peer;
+	if (run->peer_count >= SET_PEERS_MAX) {
+		querier->peers.overflowed = true;
+		return NULL;
+	}
+	peer = peers_add(&querier->peers, querier->plan, at);
+	run->peer_count += peer != NULL;
+	return peer;
 }
 
 /* An address that echoes to all nodes and is not link-local is the second one of a peer. */
 static bool is_worth_asking(const struct querier *querier, const struct endpoint *at)
 {
-	const struct address_record *record = records_find(&querier->records, at);
+	const struct address_record *record =
+		querier->records ? records_find(querier->records, at) : NULL;
 	const struct plan *plan = querier->plan;
 
 	return at->address.family == AF_INET6 &&
@@ -175,103 +159,209 @@ static bool is_worth_asking(const struct querier *querier, const struct endpoint
 	       !(record && record->echoed_to_all && !address_is_link_local(&at->address));
 }
 
-static void add_neighbour(const struct claim *neighbour, void *context)
+static void note_hurry(struct querier_set *set)
 {
-	struct querier *querier = context;
-
-	if (is_worth_asking(querier, &neighbour->at))
-		peers_add(&querier->peers, querier->plan, &neighbour->at);
-	peers_note_neighbour(neighbour, &querier->peers);
+	notes_add(&set->notes, "with this many names, not every neighbour was asked about each");
 }
 
-static uint64_t next_round_ns(const struct ni_run *run, uint64_t now_ns)
+static void note_neighbour(const struct claim *neighbour, void *context)
 {
-	const struct plan *plan = run->plan;
-	unsigned int rounds = plan->kind == PLAN_LINK ? SCAN_ROUNDS : QUERY_ROUNDS;
-	uint64_t interval_ms = MIN(ROUND_INTERVAL_MS, plan->listen_ms / rounds);
+	struct ni_run *run = context;
 
-	if (!is_listening(run, now_ns) || run->rounds == rounds || !plan->questions)
+	for (size_t i = 0; i < run->set->count; i++) {
+		struct querier *querier = run->set->list[i];
+
+		if (!querier->wants_neighbours)
+			continue;
+		/* Room is left for the members of the groups. */
+		if (querier->plan->kind == PLAN_NAME && run->peer_count >= SET_PEERS_MAX / 2)
+			note_hurry(run->set);
+		else if (is_worth_asking(querier, &neighbour->at))
+			add_peer(run, querier, &neighbour->at);
+		peers_note_neighbour(neighbour, &querier->peers);
+	}
+}
+
+static void note_mac(const struct claim *neighbour, void *context)
+{
+	const struct querier_set *set = context;
+
+	for (size_t i = 0; i < set->count; i++)
+		peers_note_neighbour(neighbour, &set->list[i]->peers);
+}
+
+static void read_neighbours(struct querier_set *set, claim_handler *handler, void *context)
+{
+	struct error error;
+
+	if (neighbours_read(handler, context, &error))
+		notes_add(&set->notes, error.text);
+}
+
+static unsigned int rounds_of(const struct plan *plan)
+{
+	if (plan->kind == PLAN_ADDRESS || !plan->questions)
+		return 0;
+	return plan->kind == PLAN_LINK ? SCAN_ROUNDS : QUERY_ROUNDS;
+}
+
+static uint64_t next_round_ns(const struct querier *querier, uint64_t now_ns)
+{
+	const struct plan *plan = querier->plan;
+	unsigned int rounds = rounds_of(plan);
+
+	if (!is_listening(querier, now_ns) || querier->rounds == rounds)
 		return NEVER_NS;
-	return run->querier->start_ns + run->rounds * interval_ms * NS_PER_MS;
+	return querier->start_ns +
+	       querier->rounds * MIN(ROUND_INTERVAL_MS, plan->listen_ms / rounds) * NS_PER_MS;
 }
 
-/* Fails if the first round goes out on no link. */
-static int send_round(struct ni_run *run, struct error *error)
+static void fail_to_send(struct querier *querier, int failure)
 {
-	const struct plan *plan = run->plan;
-	bool sent = run->rounds;
+	int link = plan_only_link(querier->plan);
+
+	if (link && link_check_usable(link, AF_INET6, &querier->failure))
+		error_prefix(&querier->failure, "cannot send");
+	else if (failure == EPERM)
+		error_set(&querier->failure, failure, "cannot send (see this host's firewall)");
+	else if (link && !route_find_source(&address_all_nodes, link, &(struct address){0}))
+		error_set(&querier->failure, 0, "cannot send: the link has no usable IPv6 address");
+	else
+		error_set(&querier->failure, failure, "cannot send");
+	querier->listen_end_ns = 0;
+}
+
+/* The querier fails if its first round goes out on no link. */
+static void send_round(struct ni_run *run, struct querier *querier)
+{
+	const struct plan *plan = querier->plan;
+	size_t before = querier->transport->packets_sent;
+	bool sent = querier->rounds;
 	int failure = 0;
 
 	for (size_t i = 0; i < plan->link_count; i++) {
-		failure = ask_link(run, plan->links[i]);
+		failure = ask_link(querier, plan->links[i]);
 		sent |= !failure;
 	}
-	run->rounds++;
-	if (!sent) {
-		error_set(error, failure, "cannot send (%s)",
-			  failure == EPERM ? "see this host's firewall"
-					   : "the link needs a usable IPv6 address");
-		return -1;
-	}
+	querier->rounds++;
+	if (!sent)
+		fail_to_send(querier, failure);
+	if (run->set->count > 1 && plan->kind != PLAN_LINK)
+		pace_pay(&run->pace, querier->transport->packets_sent - before, run->now_ns);
 	/*
 	 * A scan asks every neighbour. So does the search for a name, from its second round on,
 	 * since a firewall may hide the replies to multicast.
 	 */
-	if (plan->kind == PLAN_LINK || (plan->kind == PLAN_NAME && run->rounds > 1))
-		return neighbours_read(add_neighbour, run->querier, error);
-	return 0;
+	querier->wants_neighbours = sent && (plan->kind == PLAN_LINK ||
+					     (plan->kind == PLAN_NAME && querier->rounds > 1));
 }
 
-static void ask_peer(struct ni_run *run, struct peer *peer, uint64_t now_ns)
+static void start(struct ni_run *run, struct querier *querier)
 {
-	unsigned int questions = peer_take_questions(peer, run->plan, now_ns);
+	const struct plan *plan = querier->plan;
+
+	querier->start_ns = run->now_ns;
+	if (plan->kind == PLAN_ADDRESS) {
+		add_peer(run, querier, &(struct endpoint){plan->destination, plan->links[0]});
+		return;
+	}
+	querier->listen_end_ns = run->now_ns + plan->listen_ms * NS_PER_MS;
+	querier->link_locals = allocate(plan->link_count, sizeof(*querier->link_locals));
+	for (size_t i = 0; plan->kind == PLAN_NAME && i < plan->link_count; i++)
+		route_find_source(&address_all_nodes, plan->links[i], &querier->link_locals[i]);
+	if (rounds_of(plan))
+		send_round(run, querier);
+}
+
+/* A querier's time counts from its start, so each starts before any gets a second round. */
+static void send_rounds(struct ni_run *run)
+{
+	struct querier_set *set = run->set;
+	bool wants_neighbours = false;
+
+	for (size_t i = 0; i < set->count; i++) {
+		struct querier *querier = set->list[i];
+
+		querier->wants_neighbours = false;
+		if (!querier->start_ns && !querier->held && !querier_has_failed(querier) &&
+		    (!rounds_of(querier->plan) || may_send(run)))
+			start(run, querier);
+	}
+	for (size_t i = 0; i < set->count; i++) {
+		struct querier *querier = set->list[i];
+
+		if (next_round_ns(querier, run->now_ns) <= run->now_ns &&
+		    (set->count == 1 || querier->plan->kind == PLAN_LINK || may_send(run)))
+			send_round(run, querier);
+		wants_neighbours |= querier->wants_neighbours;
+	}
+	if (wants_neighbours)
+		read_neighbours(set, note_neighbour, run);
+}
+
+static void ask_peer(struct ni_run *run, struct querier *querier, struct peer *peer)
+{
+	unsigned int questions = peer_take_questions(peer, querier->plan, run->now_ns);
 
 	for (enum question question = 0; question < QUESTION_COUNT && !peer->error; question++) {
 		int failure;
 
 		if (!(questions & ASK(question)))
 			continue;
-		failure = send_request(run, &peer->at, question);
+		failure = send_request(querier, &peer->at, question);
 		if (question != QUESTION_ECHO)
 			peer->error = failure;
-		pace_pay(&run->pace, 1, now_ns);
+		pace_pay(&run->pace, 1, run->now_ns);
 	}
 }
 
-static bool matters(const struct ni_run *run, const struct peer *peer, uint64_t now_ns)
+static bool matters(const struct querier *querier, const struct peer *peer, uint64_t now_ns)
 {
-	if (run->decided)
-		return endpoint_equal(&peer->at, &run->chosen);
-	return run->plan->kind != PLAN_NAME || peer->replied || is_listening(run, now_ns);
+	if (querier->decided)
+		return endpoint_equal(&peer->at, &querier->chosen);
+	return querier->plan->kind != PLAN_NAME || peer->replied || is_listening(querier, now_ns);
 }
 
-/* Returns when to come back, or NEVER_NS if no peer has anything left to wait for. */
-static uint64_t ask_peers(struct ni_run *run, uint64_t now_ns)
+/* A large neighbour table and the retries must not hold these up. */
+static bool is_urgent(const struct querier *querier, const struct peer *peer)
 {
-	const struct peers *peers = &run->querier->peers;
-	uint64_t next_ns = NEVER_NS;
+	return peer->in_group ||
+	       (querier->plan->kind == PLAN_ADDRESS && (!peer->sent || peer->replied));
+}
 
-	/* A large neighbour table must not hold up the nodes that have replied to multicast. */
-	for (int in_group = 1; in_group >= 0; in_group--) {
-		for (size_t i = 0; i < peers->count; i++) {
-			struct peer *peer = &peers->list[i];
+/* Returns false once the pace holds it up. */
+static bool ask_peers_of(struct ni_run *run, struct querier *querier, bool urgent)
+{
+	for (size_t i = 0; i < querier->peers.count; i++) {
+		struct peer *peer = &querier->peers.list[i];
 
-			if (peer->in_group != in_group || !matters(run, peer, now_ns))
-				continue;
-			if (!pace_allows(&run->pace, now_ns))
-				return pace_next_ns(&run->pace);
-			ask_peer(run, peer, now_ns);
-			next_ns = MIN(next_ns, peer_next_ns(peer, now_ns));
-		}
+		if (is_urgent(querier, peer) != urgent || !matters(querier, peer, run->now_ns))
+			continue;
+		if (!may_send(run))
+			return false;
+		ask_peer(run, querier, peer);
+		come_back(run, peer_next_ns(peer, run->now_ns));
 	}
-	return next_ns;
+	return true;
+}
+
+static void ask_peers(struct ni_run *run)
+{
+	const struct querier_set *set = run->set;
+
+	for (size_t i = 0; i < set->count; i++)
+		if (!ask_peers_of(run, set->list[i], true))
+			return;
+	for (size_t i = 0; i < set->count; i++, run->turn = (run->turn + 1) % set->count)
+		if (!ask_peers_of(run, set->list[run->turn], false))
+			return;
 }
 
 static void on_response(const struct sent_request *sent, const struct response *response,
 			const struct address *sender, void *context)
 {
 	struct ni_run *run = context;
-	struct peers *peers = &run->querier->peers;
+	struct querier *querier = sent->owner;
 	struct endpoint at = sent->request.to;
 	struct reply_arrival arrival = {.question = sent->request.question,
 					.source = *sender,
@@ -280,83 +370,81 @@ static void on_response(const struct sent_request *sent, const struct response *
 					.now_ns = clock_ns()};
 	struct peer *peer;
 
-	if (!response_fits(response, &sent->request, sender))
+	if (!querier || !response_fits(response, &sent->request, sender))
 		return;
 	if (arrival.via_group)
 		at.address = *sender;
-	peer = is_listening(run, arrival.now_ns) ? peers_add(peers, run->plan, &at)
-						 : peers_find(peers, &at);
-	if (!peer || !matters(run, peer, arrival.now_ns))
+	peer = is_listening(querier, arrival.now_ns) ? add_peer(run, querier, &at)
+						     : peers_find(&querier->peers, &at);
+	if (!peer || !matters(querier, peer, arrival.now_ns))
 		return;
-	peers_note_response(peers, peer, run->plan, response, &arrival);
-	if (run->plan->first_only && peer->replied) {
-		run->decided = true;
-		run->chosen = at;
+	if (run->answer_bytes >= SET_ANSWER_BYTES_MAX) {
+		querier->peers.overflowed = true;
+		return;
+	}
+	run->answer_bytes -= querier->peers.answer_bytes;
+	peers_note_response(&querier->peers, peer, querier->plan, response, &arrival);
+	run->answer_bytes += querier->peers.answer_bytes;
+	if (querier->plan->first_only && peer->replied) {
+		querier->decided = true;
+		querier->chosen = at;
 	}
 }
 
 static uint64_t ni_step(void *context, uint64_t now_ns)
 {
 	struct ni_run *run = context;
-	struct querier *querier = run->querier;
-	uint64_t next_ns, others_ns = NEVER_NS;
+	struct querier_set *set = run->set;
 
+	run->now_ns = now_ns;
+	run->next_ns = NEVER_NS;
 	/* Read first, so that no deadline passes over a reply that came in time. */
-	transport_receive_ni(&querier->transport, on_response, run);
-	if (!run->observer(querier, (now_ns - querier->start_ns) / NS_PER_MS))
+	for (size_t i = 0; i < set->transport_count; i++)
+		transport_receive_ni(set->transports[i], on_response, run);
+	if (run->observer && !run->observer(set, (now_ns - run->start_ns) / NS_PER_MS))
 		return NEVER_NS;
-	if (next_round_ns(run, now_ns) <= now_ns)
-		run->result = send_round(run, run->error);
-	if (run->result)
-		return NEVER_NS;
-	if (querier->step)
-		others_ns = querier->step(querier->context, now_ns);
-	next_ns = ask_peers(run, now_ns);
-	next_ns = MIN(next_ns, others_ns);
-	next_ns = MIN(next_ns, next_round_ns(run, now_ns));
-	return is_listening(run, now_ns) ? MIN(next_ns, querier->listen_end_ns) : next_ns;
+	send_rounds(run);
+	if (set->step)
+		come_back(run, set->step(set->context, now_ns));
+	ask_peers(run);
+	for (size_t i = 0; i < set->count; i++) {
+		const struct querier *querier = set->list[i];
+		uint64_t round_ns = next_round_ns(querier, now_ns);
+
+		if (round_ns > now_ns || may_send(run))
+			come_back(run, round_ns);
+		if (is_listening(querier, now_ns))
+			come_back(run, querier->listen_end_ns);
+	}
+	return run->next_ns;
 }
 
-int querier_run(struct querier *querier, querier_observer *observer, struct error *error)
+static bool was_hurried(const struct querier *querier)
 {
-	const struct plan *plan = querier->plan;
-	struct ni_run run = {querier, plan, observer, .pace = pace_of(UNICAST_PER_SECOND),
-			     .error = error};
-	struct query_loop loop = {.step = ni_step, .context = &run};
-
-	if (descriptors_check(DESCRIPTORS, error) ||
-	    (plan->questions && transport_open_ni(&querier->transport, error)))
-		return -1;
-	for (size_t i = 0; plan->kind == PLAN_NAME && i < plan->link_count; i++)
-		route_find_source(&address_all_nodes, plan->links[i], &run.link_locals[i]);
-	querier->start_ns = clock_ns();
-	if (plan->kind == PLAN_ADDRESS)
-		peers_add(&querier->peers, plan,
-			  &(struct endpoint){plan->destination, plan->links[0]});
-	else
-		querier->listen_end_ns = querier->start_ns + plan->listen_ms * NS_PER_MS;
-	if (capabilities_drop_all(error))
-		return -1;
-	loop.base = querier->names.loop = querier->loop = loop_new(true, error);
-	if (!loop.base)
-		return -1;
-	if (querier->step_reads_probes)
-		watch_probes(&loop, &querier->transport);
-	for (size_t i = 0; i < querier->names.socket_count; i++)
-		watch(&loop, querier->names.sockets[i].fd);
-	watch(&loop, querier->transport.ni);
-	run_loop(&loop);
-	/* A raw socket is a privilege, and printing the result can block for long. */
-	transport_close_ni(&querier->transport);
-	if (run.result || transport_check_sent(&querier->transport, error))
-		return -1;
-	return neighbours_read(peers_note_neighbour, &querier->peers, error);
+	if (querier->plan->kind != PLAN_NAME || querier->decided || querier_has_failed(querier))
+		return false;
+	for (size_t i = 0; i < querier->peers.count; i++)
+		if (!querier->peers.list[i].sent)
+			return true;
+	return querier->rounds < rounds_of(querier->plan);
 }
 
-void querier_run_probes(struct querier *querier, querier_step *step, void *context)
+void querier_set_run(struct querier_set *set, querier_observer *observer)
 {
-	struct query_loop loop = {.base = querier->loop, .step = step, .context = context};
+	struct ni_run run = {set, observer, clock_ns(),
+			     .pace = pace_of(set->count > 1 ? PACKETS_PER_SECOND_FOR_SEVERAL
+							    : PACKETS_PER_SECOND)};
 
-	watch_probes(&loop, &querier->transport);
-	run_loop(&loop);
+	for (size_t i = 0; i < set->transport_count; i++)
+		step_loop_watch(&set->loop, set->transports[i]->ni);
+	step_loop_run(&set->loop, ni_step, &run);
+	for (size_t i = 0; i < set->count; i++) {
+		struct querier *querier = set->list[i];
+
+		if (!querier_has_failed(querier))
+			transport_check_sent(querier->transport, &querier->failure);
+		if (set->count > 1 && was_hurried(querier))
+			note_hurry(set);
+	}
+	read_neighbours(set, note_mac, set);
 }

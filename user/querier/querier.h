@@ -1,76 +1,61 @@
 /* SPDX-License-Identifier: MIT */
-/* The query loop. It carries out a plan: finds the nodes, and asks each by NI at a steady pace. */
+/* A querier carries out a plan: it finds the nodes, and asks each by NI. Many can run at once. */
 #pragma once
 
-#include <sys/param.h>
-
 #include "querier/peers.h"
-#include "querier/sources.h"
 #include "querier/transport.h"
 
-/* Runs when a socket is readable, and at the time that it last returned. NEVER_NS means done. */
-typedef uint64_t querier_step(void *context, uint64_t now_ns);
+enum {
+	/* For all of a set's queriers together. */
+	SET_PEERS_MAX = 16 * PEERS_MAX,
+	SET_ANSWER_BYTES_MAX = 8 * PEERS_ANSWER_BYTES_MAX,
+};
 
+/* Starts zeroed, but for the first group of fields. */
 struct querier {
 	const struct plan *plan;
+	struct transport *transport;           /* others may share it */
+	const struct address_records *records; /* a scan's, or NULL */
+	bool held;                             /* it does not start until that is cleared */
 
-	/* What has been found. */
 	struct peers peers;
-	struct address_records records;
-	struct notes notes; /* why the result may be incomplete */
+	struct error failure;   /* why it could not ask, or empty */
+	uint64_t start_ns;      /* 0 until it starts */
+	uint64_t listen_end_ns; /* for new nodes; the set's `step` may change it */
 
-	/* `scan` and `resolve` set these up before the loop runs. */
-	struct inventory inventory;
-	struct transport transport;
-	struct name_client names;
-	querier_step *step; /* works beside NI, and keeps the loop from ending. May be NULL */
-	void *context;
-	bool step_reads_probes; /* so their sockets wake the loop too */
-
-	uint64_t start_ns;
-	uint64_t listen_end_ns; /* for new nodes; `step` may change it */
-	struct event_base *loop;
+	struct address *link_locals; /* ours, where a name is sought */
+	unsigned int rounds;         /* sent so far */
+	bool wants_neighbours;
+	bool decided; /* the plan wants one node, and that is `chosen` */
+	struct endpoint chosen;
 };
 
-void querier_init(struct querier *querier, const struct plan *plan);
-void querier_close(struct querier *querier);
+static inline bool querier_has_failed(const struct querier *querier)
+{
+	return querier->failure.text[0];
+}
+
+void querier_free(struct querier *querier);
 
 /* Runs at least ten times a second. Returning false ends the run with what it has. */
-typedef bool querier_observer(const struct querier *querier, uint64_t elapsed_ms);
+struct querier_set;
+typedef bool querier_observer(const struct querier_set *set, uint64_t elapsed_ms);
 
-/* Runs once. It takes CAP_NET_RAW, and leaves the process with no capabilities. */
-int querier_run(struct querier *querier, querier_observer *observer, struct error *error);
+/* Starts zeroed. It borrows the queriers. */
+struct querier_set {
+	struct querier **list;
+	size_t count;
+	struct transport **transports;
+	size_t transport_count;
+	struct step_loop loop;
+	struct notes notes; /* why the result may be incomplete */
 
-/* After that, runs the loop again for `step` alone, with the probes' sockets. */
-void querier_run_probes(struct querier *querier, querier_step *step, void *context);
-
-/* Spaces packets out, in bursts of at most PACE_BURST. */
-struct pace {
-	uint64_t interval_ns;
-	uint64_t paid_until_ns;
+	loop_step *step; /* works beside NI, and keeps the run from ending. May be NULL */
+	void *context;
 };
 
-enum {
-	PACE_BURST = 16,
-};
+void querier_set_add(struct querier_set *set, struct querier *querier);
+void querier_set_close(struct querier_set *set);
 
-static inline struct pace pace_of(unsigned int per_second)
-{
-	return (struct pace){.interval_ns = NS_PER_SECOND / per_second};
-}
-
-static inline bool pace_allows(const struct pace *pace, uint64_t now_ns)
-{
-	return pace->paid_until_ns < now_ns + PACE_BURST * pace->interval_ns;
-}
-
-static inline void pace_pay(struct pace *pace, size_t packets, uint64_t now_ns)
-{
-	pace->paid_until_ns = MAX(pace->paid_until_ns, now_ns) + packets * pace->interval_ns;
-}
-
-/* When to come back, after it has not allowed a packet. */
-static inline uint64_t pace_next_ns(const struct pace *pace)
-{
-	return pace->paid_until_ns - PACE_BURST / 2 * pace->interval_ns;
-}
+/* Its loop must be open. `observer` may be NULL. Queriers that are started anew can run again. */
+void querier_set_run(struct querier_set *set, querier_observer *observer);

@@ -1,12 +1,12 @@
 // SPDX-License-Identifier: MIT
 #include "querier/resolve.h"
 
+#include "base/memory.h"
 #include "host/route.h"
 #include "host/watcher.h"
 
 enum {
-	/* Both of asking for the name, and of checking addresses. */
-	ROUNDS = 2,
+	ROUNDS = 2, /* of checking addresses */
 	ROUND_NS = 250 * NS_PER_MS,
 	/* After the last answer to a check, for a second node that has the address. */
 	LAST_WAIT_NS = 20 * NS_PER_MS,
@@ -26,7 +26,7 @@ struct address_check {
 };
 
 struct address_checks {
-	struct querier *querier;
+	struct resolve *resolve;
 	struct address_check list[NAME_REPLIES_MAX * (1 + CANDIDATES_MAX)];
 	size_t count;
 	unsigned int rounds;
@@ -59,7 +59,7 @@ static bool leads_to(const struct inventory *inventory, const struct name_reply 
 
 _Static_assert(NAME_REPLIES_MAX *(1 + CANDIDATES_MAX) <= RECORDS_MAX, "a record always fits");
 
-static void add_candidate(struct querier *querier, struct name_reply *reply,
+static void add_candidate(struct resolve *resolve, struct name_reply *reply,
 			  const struct address *address)
 {
 	struct endpoint at = {*address, reply->sender->at.link};
@@ -70,9 +70,9 @@ static void add_candidate(struct querier *querier, struct name_reply *reply,
 			return;
 		of_family += reply->candidates[i]->at.address.family == address->family;
 	}
-	if (of_family < CANDIDATES_MAX / 2 && leads_to(&querier->inventory, reply, address))
+	if (of_family < CANDIDATES_MAX / 2 && leads_to(&resolve->inventory, reply, address))
 		reply->candidates[reply->candidate_count++] =
-			records_add(&querier->records, &at, 0);
+			records_add(&resolve->records, &at, 0);
 }
 
 /* Finds or adds it. Returns NULL if there is no room. */
@@ -92,9 +92,8 @@ static struct name_reply *reply_of(struct resolve *resolve, const struct endpoin
 	replies->count++;
 	*reply = (struct name_reply){
 		.source = source,
-		.sender = records_add(&resolve->querier.records, sender, 0),
-		.this_host =
-			inventory_find(&resolve->querier.inventory, &sender->address, sender->link),
+		.sender = records_add(&resolve->records, sender, 0),
+		.this_host = inventory_find(&resolve->inventory, &sender->address, sender->link),
 	};
 	return reply;
 }
@@ -106,7 +105,7 @@ static void on_address(const struct claim *claim, void *context)
 		reply_of(resolve, &(struct endpoint){claim->sender, claim->at.link}, claim->source);
 
 	if (reply)
-		add_candidate(&resolve->querier, reply, &claim->at.address);
+		add_candidate(resolve, reply, &claim->at.address);
 }
 
 static void add_responder(struct resolve *resolve, const struct peer *peer)
@@ -120,12 +119,12 @@ static void add_responder(struct resolve *resolve, const struct peer *peer)
 	reply->itself = peer_owns_name(peer, querier->plan);
 	reply->this_host &= reply->itself;
 	if (reply->itself)
-		add_candidate(querier, reply, &peer->at.address);
+		add_candidate(resolve, reply, &peer->at.address);
 	for (enum question question = QUESTION_IPV6; question <= QUESTION_IPV4; question++) {
 		const struct answer *list = &peer->answers[question];
 
 		for (size_t i = 0; list->status == ANSWER_GIVEN && i < list->address_count; i++)
-			add_candidate(querier, reply, &list->addresses[i].address);
+			add_candidate(resolve, reply, &list->addresses[i].address);
 	}
 }
 
@@ -141,62 +140,90 @@ static uint64_t end_of_listening(const struct resolve *resolve, uint64_t now_ns)
 	return MIN(last_ns + ROUND_NS, querier->start_ns + querier->plan->listen_ms * NS_PER_MS);
 }
 
-static void ask_sources(struct querier *querier)
+static void ask_sources(struct resolve *resolve, bool last_resort)
 {
-	const struct plan *plan = querier->plan;
+	const struct plan *plan = resolve->querier.plan;
 
 	for (size_t i = 0; !plan->ni_only && i < plan->link_count; i++) {
-		const struct link *link = inventory_link(&querier->inventory, plan->links[i]);
+		const struct link *link = inventory_link(&resolve->inventory, plan->links[i]);
 
 		if (link)
-			name_client_ask_addresses(&querier->names, link, &plan->subject.name);
+			name_client_ask_addresses(&resolve->names, link, &plan->name_as_typed,
+						  last_resort);
 	}
 }
 
 static uint64_t ask_step(void *context, uint64_t now_ns)
 {
+	/* Each source leaves out the rounds that its protocol does not allow. */
+	static const uint64_t rounds_ms[] = {0, 250, 1100, 3500};
 	struct resolve *resolve = context;
 	struct querier *querier = &resolve->querier;
-	uint64_t round_ns = querier->start_ns + (uint64_t)resolve->rounds * ROUND_NS;
-	bool asking = resolve->rounds < ROUNDS && now_ns < querier->listen_end_ns;
+	uint64_t round_ns;
 
-	name_client_receive(&querier->names);
-	if (asking && now_ns >= round_ns) {
-		ask_sources(querier);
-		resolve->rounds++;
-	}
+	name_client_receive(&resolve->names);
 	if (!resolve->found_ns && (resolve->replies.count || peers_count_replies(&querier->peers)))
 		resolve->found_ns = now_ns;
 	if (resolve->found_ns)
 		querier->listen_end_ns = end_of_listening(resolve, now_ns);
-	return asking ? round_ns : NEVER_NS;
+	if (resolve->rounds == ARRAY_SIZE(rounds_ms) || now_ns >= querier->listen_end_ns)
+		return NEVER_NS;
+	round_ns = querier->start_ns + rounds_ms[resolve->rounds] * NS_PER_MS;
+	if (now_ns >= round_ns)
+		ask_sources(resolve, resolve->rounds++ >= 2 && !resolve->found_ns);
+	return MIN(round_ns, querier->listen_end_ns);
+}
+
+static int open_link(struct resolve *resolve, const struct link *link, struct error *error)
+{
+	static const int families[] = {AF_INET6, AF_INET};
+
+	for (size_t i = 0; i < ARRAY_SIZE(families); i++)
+		if (inventory_has_family(&resolve->inventory, link, families[i]) &&
+		    transport_open_probes(&resolve->transport, families[i], 0, error))
+			return -1;
+	return resolve->querier.plan->ni_only ? 0 : name_client_open(&resolve->names, link, error);
 }
 
 int resolve_open(struct resolve *resolve, const struct plan *plan, struct error *error)
 {
-	struct querier *querier = &resolve->querier;
-
-	*resolve = (struct resolve){0};
-	querier_init(querier, plan);
-	querier->step = ask_step;
-	querier->names.report = on_address;
-	querier->context = querier->names.context = resolve;
-	if (watcher_read_once(WATCH_ADDRESSES, &querier->inventory, error))
+	*resolve = (struct resolve){
+		.set = {.step = ask_step, .context = resolve},
+		.querier = {plan, &resolve->transport},
+		.names = {name_sources, &resolve->inventory, &resolve->set.notes,
+			  .report = on_address, .context = resolve},
+	};
+	transport_init(&resolve->transport, &resolve->inventory);
+	querier_set_add(&resolve->set, &resolve->querier);
+	if (watcher_read_once(WATCH_ADDRESSES, &resolve->inventory, error))
 		return -1;
 	for (size_t i = 0; i < plan->link_count; i++) {
-		const struct link *link = inventory_link(&querier->inventory, plan->links[i]);
+		const struct link *link = inventory_link(&resolve->inventory, plan->links[i]);
 
-		if (link && (transport_open_probes(&querier->transport, link, 0, error) ||
-			     (!plan->ni_only && name_client_open(&querier->names, link, error))))
+		if (link && open_link(resolve, link, error))
 			return -1;
 	}
+	if ((plan->questions && transport_open_ni(&resolve->transport, plan, error)) ||
+	    step_loop_open(&resolve->set.loop, error))
+		return -1;
+	name_client_join_loop(&resolve->names, &resolve->set.loop);
 	return 0;
+}
+
+void resolve_close(struct resolve *resolve)
+{
+	name_client_close(&resolve->names);
+	transport_close(&resolve->transport);
+	inventory_free(&resolve->inventory);
+	records_free(&resolve->records);
+	querier_free(&resolve->querier);
+	querier_set_close(&resolve->set);
 }
 
 static void add_check(struct address_checks *checks, const struct name_reply *reply,
 		      const struct address_record *record, bool is_candidate)
 {
-	const struct inventory *inventory = &checks->querier->inventory;
+	const struct inventory *inventory = &checks->resolve->inventory;
 	struct address_check check = {.record = record,
 				      .link = inventory_link(inventory, record->at.link)};
 
@@ -254,17 +281,17 @@ static void on_echo(const struct sent_request *sent, const struct response *resp
 static uint64_t check_step(void *context, uint64_t now_ns)
 {
 	struct address_checks *checks = context;
-	struct querier *querier = checks->querier;
+	struct resolve *resolve = checks->resolve;
 
 	/* Every address is checked, even if an answer to the kernel waits in the socket. */
 	if (checks->rounds)
-		transport_receive_probes(&querier->transport, on_mac, on_echo, &querier->records);
+		transport_receive_probes(&resolve->transport, on_mac, on_echo, &resolve->records);
 	while (checks->rounds <= ROUNDS && (now_ns >= checks->end_ns || !any_is_open(checks))) {
 		bool sending = checks->rounds++ < ROUNDS;
 
 		for (size_t i = 0; sending && i < checks->count; i++)
 			if (is_open(&checks->list[i]))
-				send_check(&querier->transport, &checks->list[i]);
+				send_check(&resolve->transport, &checks->list[i]);
 		checks->end_ns = clock_ns() + (sending ? ROUND_NS : LAST_WAIT_NS);
 	}
 	return now_ns < checks->end_ns ? checks->end_ns : NEVER_NS;
@@ -273,8 +300,9 @@ static uint64_t check_step(void *context, uint64_t now_ns)
 void resolve_finish(struct resolve *resolve)
 {
 	struct querier *querier = &resolve->querier;
-	struct address_checks checks = {.querier = querier};
+	struct address_checks checks = {.resolve = resolve};
 
+	name_client_close(&resolve->names);
 	peers_finish(&querier->peers, querier->plan);
 	for (size_t i = 0; i < querier->peers.count; i++)
 		if (peer_name(&querier->peers.list[i], QUESTION_NAME))
@@ -287,8 +315,9 @@ void resolve_finish(struct resolve *resolve)
 			add_check(&checks, reply, reply->candidates[j], true);
 	}
 	/* The probes' sockets hold replies to NI's echoes, which must not count for a check. */
-	transport_forget_requests(&querier->transport);
-	querier_run_probes(querier, check_step, &checks);
+	transport_forget_requests(&resolve->transport);
+	transport_watch_probes(&resolve->transport, &resolve->set.loop);
+	step_loop_run(&resolve->set.loop, check_step, &checks);
 }
 
 /* Other protocols' replies nearly always come from the node, but its candidates are surer. */

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "querier/querier.h"
+#include "querier/sources.h"
 
 enum {
 	NAME_REPLIES_MAX = 64,
@@ -28,17 +29,23 @@ struct name_replies {
 };
 
 struct resolve {
+	struct querier_set set;
 	struct querier querier;
+	struct transport transport;
+	struct inventory inventory;
+	struct name_client names;
+	struct address_records records;
 	struct name_replies replies;
 	unsigned int rounds;
 	uint64_t found_ns; /* when the first node replied, or 0 */
 };
 
-/* Takes CAP_NET_RAW, and sends nothing yet. Close its querier, also on failure. */
+/* Takes CAP_NET_RAW and gives it up. It sends nothing yet. Close it also on failure. */
 int resolve_open(struct resolve *resolve, const struct plan *plan, struct error *error);
+void resolve_close(struct resolve *resolve);
 
 /*
- * Once its querier has run, adds NI's replies. Then it solicits and pings each sender and
+ * Once its set has run, adds NI's replies. Then it solicits and pings each sender and
  * candidate, for half a second at most, since the neighbour table could be out of date.
  */
 void resolve_finish(struct resolve *resolve);

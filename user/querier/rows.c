@@ -9,19 +9,29 @@
 enum {
 	PROBE_TRIES = 2,
 	/* A proxy may answer for a whole subnet. More follow as these are proven. */
-	CHECKS_FOR_NODE_MAX = 16,
-	NAME_PROBES_FOR_FAMILY_MAX = 4,
+	UNPROVEN_PROBES_MAX = 16,
+	/* For one row and family. Those that turn out to be other nodes' get rows of their own. */
+	PROVEN_PROBES_MAX = 64,
 };
 
-/* What is known of one MAC. Several nodes can have it, as with ipvlan. */
+/* What is known of one MAC. Several nodes can have it, as with ipvlan or a Wi-Fi extender. */
 struct mac_entry {
 	uint8_t mac[ETH_ALEN];
 	struct scan_row **rows;
 	size_t row_count;
 	struct scan_row *extra;      /* for the addresses that are none of those rows' */
 	size_t address_counts[2][2]; /* see address_count() */
+	size_t probes_answered;
+	const struct address_record *first_named[2]; /* of IPv6, and of IPv4 */
+	bool shared; /* its addresses have the names of several nodes */
 	bool proxies;
 	bool present;
+};
+
+/* A name that a row has, by which its other addresses are known. */
+struct row_label {
+	struct scan_row *row;
+	const struct name *name;
 };
 
 struct row_join {
@@ -32,6 +42,9 @@ struct row_join {
 	struct mac_entry *macs;
 	size_t mac_count;
 	struct index by_mac;
+	struct row_label *labels;
+	size_t label_count;
+	struct index by_label;
 };
 
 static struct mac_entry *mac_entry_of(struct row_join *join, const uint8_t mac[ETH_ALEN])
@@ -55,6 +68,47 @@ static struct scan_row *add_row(struct row_join *join, const struct peer *peer)
 	return row;
 }
 
+/* One host may be "pi", "pi.local", "PI" and "pi.example.org". */
+static bool are_alike(const struct name *a, const struct name *b)
+{
+	struct name first = name_first_label(a);
+
+	return name_matches(b, &first);
+}
+
+static struct name label_key(const struct name *name, const uint8_t mac[ETH_ALEN])
+{
+	struct name first = name_first_label(name), key = name_folded(&first);
+
+	name_append(&key, mac, ETH_ALEN);
+	return key;
+}
+
+static struct scan_row *row_with_name(const struct row_join *join, const uint8_t mac[ETH_ALEN],
+				      const struct name *name)
+{
+	struct name key = label_key(name, mac);
+	struct index_search search = index_search(&join->by_label, key.wire, key.size);
+	size_t i;
+
+	while (index_next(&search, &i))
+		if (mac_equal(join->labels[i].row->peer.mac, mac) &&
+		    are_alike(join->labels[i].name, name))
+			return join->labels[i].row;
+	return NULL;
+}
+
+static void add_label(struct row_join *join, struct scan_row *row, const struct name *name)
+{
+	struct name key = label_key(name, row->peer.mac);
+
+	if (row_with_name(join, row->peer.mac, name))
+		return;
+	index_add(&join->by_label, key.wire, key.size, join->label_count);
+	join->labels = grow(join->labels, join->label_count, sizeof(*join->labels));
+	join->labels[join->label_count++] = (struct row_label){row, name};
+}
+
 static void add_peers(struct row_join *join)
 {
 	bool *aliases = peers_find_aliases(join->peers);
@@ -68,6 +122,8 @@ static void add_peers(struct row_join *join)
 		join->of_peer[i] = add_row(join, peer);
 		if (!peer->has_mac)
 			continue;
+		if (peer_name(peer, QUESTION_NAME))
+			add_label(join, join->of_peer[i], peer_name(peer, QUESTION_NAME));
 		entry = mac_entry_of(join, peer->mac);
 		entry->rows = grow(entry->rows, entry->row_count, sizeof(void *));
 		entry->rows[entry->row_count++] = join->of_peer[i];
@@ -86,6 +142,43 @@ static size_t *address_count(struct mac_entry *entry, const struct address_recor
 	return &entry->address_counts[record->at.address.family == AF_INET][has_answered(record)];
 }
 
+/* Whether it has a name that is surely that of the node at the address. */
+static bool is_named(const struct address_record *record)
+{
+	return record->name_count && record->ownership == OWNERSHIP_PROVEN &&
+	       !record_is_contested(record);
+}
+
+/* One node may give another name by each protocol, but answers each at all its IPv4 addresses. */
+static bool are_named_apart(const struct address_record *a, const struct address_record *b)
+{
+	bool comparable = a->at.address.family == AF_INET && b->at.address.family == AF_INET;
+
+	for (const struct given_name *one = a->names; one < a->names + a->name_count; one++) {
+		for (size_t i = 0; i < b->name_count; i++) {
+			const struct given_name *other = &b->names[i];
+
+			if (are_alike(&one->name, &other->name))
+				return false;
+			comparable |= one->source == other->source && !one->of_service &&
+				      !other->of_service;
+		}
+	}
+	return comparable;
+}
+
+static void compare_names(struct mac_entry *entry, const struct address_record *record)
+{
+	const struct address_record **first =
+		&entry->first_named[record->at.address.family == AF_INET];
+
+	if (!*first)
+		*first = record;
+	for (size_t i = 0; i < ARRAY_SIZE(entry->first_named); i++)
+		entry->shared |=
+			entry->first_named[i] && are_named_apart(entry->first_named[i], record);
+}
+
 static void count_claimants(struct row_join *join, const struct address_record *record)
 {
 	for (size_t i = 0; i < record->claimant_count; i++) {
@@ -96,17 +189,23 @@ static void count_claimants(struct row_join *join, const struct address_record *
 			record->claimants[i].router ||
 			(record->ownership == OWNERSHIP_PROXIED && record->claimant_count == 1);
 		entry->present |= has_answered(record);
+		entry->probes_answered += record->probed;
+		if (is_named(record))
+			compare_names(entry, record);
 	}
 }
 
 /*
  * Without proof, an address is a node's own if nothing suggests otherwise: the node is no router,
- * has no other, and answered for this one if it answers at all.
+ * has no other, and answered for this one if it answers at all. Few proxies answer an ARP probe,
+ * and those for a whole range.
  */
 static bool is_own(struct mac_entry *entry, const struct address_record *record)
 {
 	if (record->ownership == OWNERSHIP_PROVEN)
 		return record->claimant_count == 1 || !entry->proxies;
+	if (record->probed)
+		return entry->probes_answered <= UNPROVEN_PROBES_MAX;
 	return record->ownership == OWNERSHIP_UNKNOWN && !entry->proxies &&
 	       *address_count(entry, record) == 1 && (record->fresh || !entry->present);
 }
@@ -158,34 +257,64 @@ static struct scan_row *row_that_lists(const struct mac_entry *entry, const stru
 	return NULL;
 }
 
+static bool was_swept_for(const struct row_join *join, const struct address_record *record)
+{
+	return plan_sweeps(join->plan) || record->swept;
+}
+
 static bool needs_extra_row(const struct row_join *join, struct mac_entry *entry,
 			    const struct address_record *record)
 {
-	bool proven = record->ownership == OWNERSHIP_PROVEN && is_own(entry, record);
+	bool proven =
+		(record->ownership == OWNERSHIP_PROVEN || record->probed) && is_own(entry, record);
 
 	if (record->at.address.family == AF_INET6)
 		return proven && !entry->row_count;
-	return join->plan->sweep && (proven || !entry->row_count);
+	return was_swept_for(join, record) && (proven || !entry->row_count);
 }
 
-static struct scan_row *extra_row(struct row_join *join, struct mac_entry *entry,
-				  const struct endpoint *at)
+static struct scan_row *add_row_at(struct row_join *join, const struct mac_entry *entry,
+				   const struct endpoint *at)
 {
 	struct peer peer = {.at = *at};
 
 	peer_set_mac(&peer, entry->mac);
-	if (!entry->extra)
-		entry->extra = add_row(join, &peer);
-	return entry->extra;
+	return add_row(join, &peer);
 }
 
-static void add_to_row(struct scan_row *row, struct address_record *record, bool own)
+static void add_to_row(struct row_join *join, struct scan_row *row, struct address_record *record,
+		       bool own)
 {
 	struct record_list *list = own ? &row->own : &row->unconfirmed;
 
 	list->list = grow(list->list, list->count, sizeof(void *));
 	list->list[list->count++] = record;
 	row->present |= has_answered(record);
+	for (size_t i = 0; own && is_named(record) && i < record->name_count; i++) {
+		add_label(join, row, &record->names[i].name);
+		row->labelled = true;
+	}
+}
+
+/* Where several nodes have the MAC, a name shows whose an address is. So does who gave the name. */
+static void place_by_name(struct row_join *join, struct mac_entry *entry,
+			  struct address_record *record)
+{
+	const struct address *address = &record->at.address;
+	struct scan_row *row = NULL, *teller = NULL;
+
+	for (size_t i = 0; !row && i < record->name_count; i++)
+		row = row_with_name(join, entry->mac, &record->names[i].name);
+	if (record->named_by)
+		teller = row_at(join, &record->named_by->at);
+	if (!row && teller && (!teller->labelled || has_whole_list(teller, address)))
+		row = teller;
+	if (row && !has_whole_list(row, address))
+		add_to_row(join, row, record, true);
+	else if (row && address->family == AF_INET)
+		add_to_row(join, row, record, false);
+	else if (!row && (entry->row_count || needs_extra_row(join, entry, record)))
+		add_to_row(join, add_row_at(join, entry, &record->at), record, true);
 }
 
 static void place_at_mac(struct row_join *join, struct mac_entry *entry,
@@ -196,18 +325,24 @@ static void place_at_mac(struct row_join *join, struct mac_entry *entry,
 	bool tied, believed;
 
 	if (row) {
-		add_to_row(row, record, true);
+		add_to_row(join, row, record, true);
 		return;
 	}
 	row = main_row(entry, &tied);
 	believed = row && !tied && has_whole_list(row, address);
-	if (row && !tied && !believed)
-		add_to_row(row, record, is_own(entry, record));
-	else if (needs_extra_row(join, entry, record))
-		add_to_row(extra_row(join, entry, &record->at), record, is_own(entry, record));
-	/* An IPv6 address that a node leaves out may be temporary, so it is not shown. */
-	else if (row && (address->family == AF_INET || !believed))
-		add_to_row(row, record, false);
+	tied |= entry->shared;
+	if (is_named(record) && (believed ? address->family == AF_INET : tied)) {
+		place_by_name(join, entry, record);
+	} else if (row && !tied && !believed) {
+		add_to_row(join, row, record, is_own(entry, record));
+	} else if (needs_extra_row(join, entry, record)) {
+		if (!entry->extra)
+			entry->extra = add_row_at(join, entry, &record->at);
+		add_to_row(join, entry->extra, record, is_own(entry, record));
+	} else if (row && (address->family == AF_INET || !believed)) {
+		/* An IPv6 address that a node leaves out may be temporary, so it is not shown. */
+		add_to_row(join, row, record, false);
+	}
 }
 
 static void place(struct row_join *join, struct address_record *record)
@@ -215,12 +350,20 @@ static void place(struct row_join *join, struct address_record *record)
 	struct scan_row *row = row_at(join, &record->at);
 
 	if (row)
-		add_to_row(row, record, true);
+		add_to_row(join, row, record, true);
 	if (row && !record_is_contested(record))
 		return;
 	for (size_t i = 0; i < record->claimant_count; i++)
 		if (!row || !mac_equal(row->peer.mac, record->claimants[i].mac))
 			place_at_mac(join, mac_entry_of(join, record->claimants[i].mac), record);
+}
+
+/* The rows' own addresses go first. IPv6 goes next, since it can bring a row that IPv4 joins. */
+static int turn_of(const struct row_join *join, const struct address_record *record)
+{
+	if (record->at.address.family == AF_INET)
+		return 2;
+	return !row_at(join, &record->at);
 }
 
 static int compare_records(const void *a, const void *b)
@@ -265,14 +408,12 @@ void rows_join(struct scan_rows *rows, const struct peers *peers,
 		most += records->list[i]->claimant_count;
 	*rows = (struct scan_rows){.list = allocate(most, sizeof(*rows->list))};
 	join.macs = allocate(most, sizeof(*join.macs));
-	index_init(&join.by_mac, most);
 	add_peers(&join);
 	for (size_t i = 0; i < records->count; i++)
 		count_claimants(&join, records->list[i]);
-	/* IPv6 goes first, since it can bring a row that IPv4 addresses then join. */
-	for (int ipv4 = 0; ipv4 <= 1; ipv4++)
+	for (int turn = 0; turn <= 2; turn++)
 		for (size_t i = 0; i < records->count; i++)
-			if ((records->list[i]->at.address.family == AF_INET) == ipv4)
+			if (turn_of(&join, records->list[i]) == turn)
 				place(&join, records->list[i]);
 	for (size_t i = 0; i < rows->count; i++)
 		finish_row(&rows->list[i]);
@@ -281,30 +422,47 @@ void rows_join(struct scan_rows *rows, const struct peers *peers,
 		free(join.macs[i].rows);
 	free(join.macs);
 	free(join.of_peer);
+	free(join.labels);
 	index_free(&join.by_mac);
+	index_free(&join.by_label);
+}
+
+static void free_row(struct scan_row *row)
+{
+	free(row->own.list);
+	free(row->unconfirmed.list);
+}
+
+void rows_remove(struct scan_rows *rows, size_t position)
+{
+	struct scan_row *row = &rows->list[position];
+
+	free_row(row);
+	memmove(row, row + 1, (--rows->count - position) * sizeof(*row));
 }
 
 void rows_free(struct scan_rows *rows)
 {
-	for (size_t i = 0; i < rows->count; i++) {
-		free(rows->list[i].own.list);
-		free(rows->list[i].unconfirmed.list);
-	}
+	for (size_t i = 0; i < rows->count; i++)
+		free_row(&rows->list[i]);
 	free(rows->list);
 }
 
 /* Of two nodes with one address, either may have given its name. */
 const struct name *row_name_by(const struct scan_row *row, const struct name_source *source)
 {
+	const struct given_name *best = NULL;
+
 	if (source == &ni_source)
 		return peer_name(&row->peer, QUESTION_NAME);
 	for (size_t i = 0; i < row->own.count; i++) {
-		const struct name *name = record_name(row->own.list[i], source);
+		const struct given_name *given = record_name(row->own.list[i], source);
 
-		if (name && !record_is_contested(row->own.list[i]))
-			return name;
+		if (given && !record_is_contested(row->own.list[i]) &&
+		    (!best || (best->of_service && !given->of_service)))
+			best = given;
 	}
-	return NULL;
+	return best ? &best->name : NULL;
 }
 
 const struct name *row_name(const struct scan_row *row, const struct name_source **source)
@@ -352,24 +510,38 @@ static bool needs_check(const struct address_record *record)
 	       (record->at.address.family == AF_INET && record->ownership == OWNERSHIP_UNKNOWN);
 }
 
+/* Any name will do for a row, but each address is asked once for a better one, or another node's.
+ */
+static bool needs_name(const struct scan_row *row, const struct address_record *record, bool own)
+{
+	bool is_ipv4 = record->at.address.family == AF_INET;
+	/* The list is sorted, with IPv4 last. */
+	bool has_several_ipv4 = row->own.count > 1 &&
+				row->own.list[row->own.count - 2]->at.address.family == AF_INET;
+
+	if (peer_name(&row->peer, QUESTION_NAME) && (record->in_ni_list || (own && !is_ipv4)))
+		return false;
+	return !record->name_probe.tries ||
+	       (!record->name_count && (!own || (is_ipv4 && has_several_ipv4)));
+}
+
 static void choose_for_row(const struct scan_row *row)
 {
-	bool has_ni_name = peer_name(&row->peer, QUESTION_NAME);
 	bool has_name = row_name(row, NULL);
-	size_t checks = 0, name_probes[2] = {0};
+	size_t checks = 0, name_probes[2][2] = {0};
 
 	for (size_t i = 0; i < row->own.count + row->unconfirmed.count; i++) {
-		struct address_record *record = i < row->own.count
-							? row->own.list[i]
-							: row->unconfirmed.list[i - row->own.count];
+		bool own = i < row->own.count;
+		struct address_record *record =
+			own ? row->own.list[i] : row->unconfirmed.list[i - row->own.count];
+		bool proven = record->ownership == OWNERSHIP_PROVEN;
 
-		if (needs_check(record) && checks++ < CHECKS_FOR_NODE_MAX)
+		if (needs_check(record) && checks++ < UNPROVEN_PROBES_MAX)
 			record->check.wanted = true;
-		/* Any name will do in the end, but each address is asked once for a better one. */
-		if (!has_ni_name && record->ownership != OWNERSHIP_PROXIED &&
-		    name_probes[record->at.address.family == AF_INET]++ <
-			    NAME_PROBES_FOR_FAMILY_MAX)
-			record->name_probe.wanted |= !has_name || !record->name_probe.tries;
+		if (record->ownership != OWNERSHIP_PROXIED &&
+		    name_probes[record->at.address.family == AF_INET][proven]++ <
+			    (proven ? PROVEN_PROBES_MAX : UNPROVEN_PROBES_MAX))
+			record->name_probe.wanted |= !has_name || needs_name(row, record, own);
 	}
 }
 

@@ -18,6 +18,7 @@ struct scan_row {
 	struct record_list own;
 	struct record_list unconfirmed; /* they lead to its MAC, but may be other nodes' */
 	bool present;                   /* it answered something, if only ARP */
+	bool labelled;                  /* one of its own addresses has a name */
 };
 
 struct scan_rows {
@@ -27,6 +28,7 @@ struct scan_rows {
 
 void rows_join(struct scan_rows *rows, const struct peers *peers,
 	       const struct address_records *records, const struct plan *plan);
+void rows_remove(struct scan_rows *rows, size_t position);
 void rows_free(struct scan_rows *rows);
 
 /* The name that it gave by one source, or NULL. */

@@ -14,6 +14,8 @@ enum {
 	MESSAGE_MAX = 9000, /* mDNS allows the most */
 	BUFFER_SIZE = 1 << 20,
 	RECEIVE_MAX = 256, /* from one socket in one go */
+	/* Some stacks want that. No router passes on what goes to these groups. */
+	GROUP_HOP_LIMIT = 255,
 };
 
 extern const struct name_source mdns_source, llmnr_source, netbios_source;
@@ -43,7 +45,10 @@ static int open_socket(struct name_client *client, struct name_socket entry, str
 	}
 	if (fd < 0 || socket_set_int(fd, SOL_SOCKET, SO_BINDTOIFINDEX, entry.link->index) ||
 	    socket_set_int(fd, SOL_SOCKET, SO_BROADCAST, 1) ||
-	    socket_keep_on_link(fd, entry.family))
+	    socket_keep_on_link(fd, entry.family) ||
+	    (entry.family == AF_INET
+		     ? socket_set_int(fd, IPPROTO_IP, IP_MULTICAST_TTL, GROUP_HOP_LIMIT)
+		     : socket_set_int(fd, IPPROTO_IPV6, IPV6_MULTICAST_HOPS, GROUP_HOP_LIMIT)))
 		return fail_errno(error, "cannot set up a UDP socket on %s", entry.link->name);
 	socket_size_receive_buffer(fd, BUFFER_SIZE);
 	socket_size_send_buffer(fd, BUFFER_SIZE);
@@ -57,6 +62,7 @@ static int join_group(struct name_client *client, const struct link *link,
 	struct group_req request = {.gr_interface = (uint32_t)link->index};
 	union socket_address at;
 	struct address group;
+	struct error note;
 	int fd;
 
 	if (!text || !address_parse(&group, text) ||
@@ -69,8 +75,12 @@ static int join_group(struct name_client *client, const struct link *link,
 		return -1;
 	if (socket_set_int(fd, SOL_SOCKET, SO_REUSEADDR, 1) || bind(fd, &at.any, sizeof(at)) ||
 	    setsockopt(fd, group.family == AF_INET ? IPPROTO_IP : IPPROTO_IPV6, MCAST_JOIN_GROUP,
-		       &request, sizeof(request)))
-		return fail_socket_option(error, "cannot join %s on %s", text, link->name);
+		       &request, sizeof(request))) {
+		error_set(&note, ERROR_FROM_SOCKET_OPTION,
+			  "%s names may be missing: cannot listen to %s, port %u", source->label,
+			  text, source->port);
+		notes_add(client->notes, note.text);
+	}
 	return 0;
 }
 
@@ -100,6 +110,9 @@ void name_client_close(struct name_client *client)
 	free(client->sockets);
 	free(client->queries);
 	index_free(&client->by_id);
+	index_free(&client->by_key);
+	tcp_close_all(&client->tcp);
+	*client = (struct name_client){0};
 }
 
 /* Returns -1 if the link has no address of the query's family. */
@@ -149,9 +162,8 @@ bool name_client_remember(struct name_client *client, struct name_query *query)
 			note_send_failure(client->notes, query->source->label, errno);
 			return false;
 		}
-	} while (find_query(client, query->id));
-	if (!client->query_count)
-		index_init(&client->by_id, NAME_QUERIES_MAX);
+	} while (!query->id || find_query(client, query->id));
+	index_add(&client->by_key, &query->key, sizeof(query->key), client->query_count);
 	index_add(&client->by_id, &query->id, sizeof(query->id), client->query_count);
 	client->queries = grow(client->queries, client->query_count, sizeof(*query));
 	client->queries[client->query_count++] = *query;
@@ -181,10 +193,47 @@ void name_client_send(struct name_client *client, const struct name_query *query
 	client->packets_sent++;
 }
 
-static void ask_sources(struct name_client *client, struct name_query query)
+static void give_to_sources(struct name_client *client, struct name_packet *packet, uint16_t port)
 {
-	if (socket_for(client, &query) < 0)
+	for (const struct name_source *const *source = client->sources; *source; source++) {
+		packet->source = *source;
+		if (packet->source->port == port)
+			packet->source->read(client, packet);
+	}
+}
+
+static void on_tcp_reply(void *context, const struct endpoint *sender, uint16_t port,
+			 const uint8_t *bytes, size_t size)
+{
+	struct name_packet packet = {.sender = sender->address, bytes, size, .by_tcp = true};
+	struct name_client *client = context;
+
+	packet.link = inventory_link(client->inventory, sender->link);
+	give_to_sources(client, &packet, port);
+}
+
+void name_client_join_loop(struct name_client *client, struct step_loop *loop)
+{
+	client->tcp = (struct tcp_exchanges){loop->base, on_tcp_reply, .context = client};
+	for (size_t i = 0; i < client->socket_count; i++)
+		step_loop_watch(loop, client->sockets[i].fd);
+}
+
+void name_client_send_tcp(struct name_client *client, const struct name_query *query,
+			  const struct address *to, const void *message, size_t size)
+{
+	if (!client->tcp.loop)
 		return;
+	note_send_failure(client->notes, query->source->label,
+			  tcp_ask(&client->tcp, &(struct endpoint){*to, query->link->index},
+				  query->source->port, message, size));
+	client->packets_sent++;
+}
+
+static void ask_sources(struct name_client *client, const struct name_query *wanted)
+{
+	struct name_query query = *wanted;
+
 	for (const struct name_source *const *source = client->sources; *source; source++) {
 		query.source = *source;
 		query.source->ask(client, &query);
@@ -192,31 +241,49 @@ static void ask_sources(struct name_client *client, struct name_query query)
 }
 
 size_t name_client_ask_name(struct name_client *client, const struct link *link,
-			    const struct address *address)
+			    const struct address *address, bool repeat)
 {
-	struct name_query query = {.link = link, .family = address->family, .address = *address};
+	struct name_query query = {
+		.link = link, .family = address->family, .address = *address, .repeat = repeat};
 	size_t before = client->packets_sent;
 
 	query.own = inventory_find_subnet(client->inventory, link, address);
-	ask_sources(client, query);
+	if (socket_for(client, &query) >= 0)
+		ask_sources(client, &query);
 	return client->packets_sent - before;
 }
 
-void name_client_ask_addresses(struct name_client *client, const struct link *link,
-			       const struct name *name)
+void name_client_spread(struct name_client *client, struct name_query query,
+			void (*ask)(struct name_client *client, const struct name_query *query))
 {
-	struct name_query query = {.link = link, .family = AF_INET6, .name = name};
 	struct subnets subnets = {0};
 
-	ask_sources(client, query);
-	if (!subnets_find(&subnets, client->inventory, link, AF_INET))
+	query.family = AF_INET6;
+	query.own = NULL;
+	if (socket_for(client, &query) >= 0)
+		ask(client, &query);
+	if (!subnets_find(&subnets, client->inventory, query.link, AF_INET))
 		notes_add(client->notes, "a link has too many IPv4 subnets to ask in each");
 	query.family = AF_INET;
 	for (size_t i = 0; i < subnets.count; i++) {
 		query.own = subnets.list[i].own;
-		ask_sources(client, query);
+		ask(client, &query);
 	}
 	free(subnets.list);
+}
+
+void name_client_ask_addresses(struct name_client *client, const struct link *link,
+			       const struct name *name, bool last_resort)
+{
+	name_client_spread(
+		client, (struct name_query){.link = link, .name = name, .last_resort = last_resort},
+		ask_sources);
+}
+
+bool name_client_is_local(const struct name_client *client, const struct name_packet *packet)
+{
+	return packet->to_group || address_is_link_local(&packet->sender) ||
+	       inventory_find_subnet(client->inventory, packet->link, &packet->sender);
 }
 
 /* Returns false if no packet was waiting. */
@@ -226,18 +293,13 @@ static bool receive_packet(struct name_client *client, const struct name_socket 
 	socklen_t from_size = sizeof(from);
 	uint8_t bytes[MESSAGE_MAX];
 	ssize_t size = recvfrom(entry->fd, bytes, sizeof(bytes), 0, &from.any, &from_size);
+	struct name_packet packet = {NULL,  entry->link,  socket_address_host(&from),
+				     bytes, (size_t)size, .to_group = entry->group_of};
+	uint16_t port = ntohs(from.in.sin_port);
 
-	if (size < 0)
-		return false;
-	for (const struct name_source *const *source = client->sources; *source; source++) {
-		struct name_packet packet = {*source, entry->link, socket_address_host(&from),
-					     bytes, (size_t)size};
-
-		if ((*source)->port == ntohs(from.in.sin_port) &&
-		    (!entry->group_of || entry->group_of == *source))
-			(*source)->read(client, &packet);
-	}
-	return true;
+	if (size >= 0 && (!entry->group_of || entry->group_of->port == port))
+		give_to_sources(client, &packet, port);
+	return size >= 0;
 }
 
 void name_client_receive(struct name_client *client)

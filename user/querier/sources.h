@@ -5,9 +5,10 @@
  */
 #pragma once
 
-#include "base/loop.h"
 #include "base/notes.h"
 #include "querier/claims.h"
+#include "querier/step_loop.h"
+#include "querier/tcp.h"
 #include "rules/inventory.h"
 
 enum {
@@ -24,17 +25,21 @@ struct name_query {
 	const struct host_address *own; /* to send from, or NULL */
 	struct address address;
 	const struct name *name; /* or NULL. It outlives the client */
-	uint16_t id;             /* set by name_client_remember() */
-	void *data;              /* the source's own, such as what an earlier round has brought */
+	bool repeat;             /* `address` was asked about before, and no source gave a name */
+	bool last_resort; /* nobody has answered, so ask also what the protocol advises against */
+	uint16_t id;      /* set by name_client_remember(); never 0 */
+	uint32_t key;     /* the source's own, for a reply that has no id; see `by_key` */
+	void *data;       /* the source's own, such as what an earlier round has brought */
 };
 
-/* A UDP datagram from a source's port, to this host or to one of the source's groups. */
+/* A message from a source's port, to this host or to one of the source's groups. */
 struct name_packet {
 	const struct name_source *source;
 	const struct link *link;
 	struct address sender;
 	const uint8_t *bytes;
 	size_t size;
+	bool to_group, by_tcp;
 };
 
 struct name_source {
@@ -43,10 +48,7 @@ struct name_source {
 	uint16_t port;
 	const char *reply_groups[2]; /* to join at that port, if nodes send replies there */
 
-	/*
-	 * Starts on a query, or does nothing if the protocol can't ask that. A source that needs
-	 * more than UDP, or a timer, adds its own events to the client's loop.
-	 */
+	/* Starts on a query, or does nothing if the protocol can't ask that. */
 	void (*ask)(struct name_client *client, const struct name_query *query);
 	/* Must be safe on any bytes. It may report claims, and send the queries of a next round. */
 	void (*read)(struct name_client *client, const struct name_packet *packet);
@@ -74,33 +76,43 @@ struct name_socket {
 struct name_client {
 	const struct name_source *const *sources;
 	const struct inventory *inventory;
-	struct notes *notes;     /* gets what can't be sent */
-	struct event_base *loop; /* needed from the first query on */
-	claim_handler *report;   /* gets what the sources find */
+	struct notes *notes;   /* gets what can't be sent */
+	claim_handler *report; /* gets what the sources find */
 	void *context;
 
 	struct name_socket *sockets;
 	size_t socket_count;
 	struct name_query *queries; /* those that are remembered */
 	size_t query_count;
-	struct index by_id;
+	struct index by_id, by_key;
+	struct tcp_exchanges tcp;
 	size_t packets_sent;
 };
 
-/* Adds a link. That needs no privileges, unless a source has groups at a privileged port. */
+/* Adds a link. That needs no privileges. A group that can't be joined only gets a note. */
 int name_client_open(struct name_client *client, const struct link *link, struct error *error);
 void name_client_close(struct name_client *client);
 
+/* Has its sockets wake the loop's next run. TCP needs that too. */
+void name_client_join_loop(struct name_client *client, struct step_loop *loop);
+
 /* Both ask every source. The first returns how many packets that took. */
 size_t name_client_ask_name(struct name_client *client, const struct link *link,
-			    const struct address *address);
+			    const struct address *address, bool repeat);
 void name_client_ask_addresses(struct name_client *client, const struct link *link,
-			       const struct name *name);
+			       const struct name *name, bool last_resort);
 
 /* Gives the sources the packets that wait. */
 void name_client_receive(struct name_client *client);
 
 /* The rest is for the sources. */
+
+/* Passes a query on in IPv6, and from each IPv4 subnet of its link. */
+void name_client_spread(struct name_client *client, struct name_query query,
+			void (*ask)(struct name_client *client, const struct name_query *query));
+
+/* Whether it came to a group, or from an address that is on its link (RFC 6762, 11). */
+bool name_client_is_local(const struct name_client *client, const struct name_packet *packet);
 
 /* Gives a query a random id of its own, and keeps a copy. Notes why if it can't. */
 bool name_client_remember(struct name_client *client, struct name_query *query);
@@ -112,3 +124,7 @@ const struct name_query *name_client_find(const struct name_client *client,
 /* Sends a datagram to the source's port, on the query's link. */
 void name_client_send(struct name_client *client, const struct name_query *query,
 		      const struct address *to, const void *message, size_t size);
+
+/* The same by TCP. It does nothing while too many connections are open. */
+void name_client_send_tcp(struct name_client *client, const struct name_query *query,
+			  const struct address *to, const void *message, size_t size);

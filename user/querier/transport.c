@@ -13,8 +13,7 @@
 #include "querier/peers.h"
 
 enum {
-	REQUESTS_MAX = 32 * PEERS_MAX,
-	PROBE_REPLY_SIZE_MAX = 1500,
+	REQUESTS_MAX = 128 * PEERS_MAX,
 	RECEIVE_BATCHES = 4,
 };
 
@@ -25,20 +24,10 @@ struct receiver {
 	void *context;
 };
 
-void transport_init(struct transport *transport, const struct plan *plan,
-		    const struct inventory *inventory)
+void transport_init(struct transport *transport, const struct inventory *inventory)
 {
 	*transport = (struct transport){
-		.plan = plan,
-		.inventory = inventory,
-		.ni = -1,
-		.icmp6 = -1,
-		.icmp4 = -1,
-		.arp = -1,
-		.ni_inbox = icmp_inbox_new(UINT16_MAX),
-		.probe_inbox = icmp_inbox_new(PROBE_REPLY_SIZE_MAX),
-	};
-	index_init(&transport->by_nonce, REQUESTS_MAX);
+		.inventory = inventory, .ni = -1, .icmp6 = -1, .icmp4 = -1, .arp = -1};
 }
 
 void transport_close(struct transport *transport)
@@ -47,10 +36,9 @@ void transport_close(struct transport *transport)
 	close_if_open(transport->icmp6);
 	close_if_open(transport->icmp4);
 	close_if_open(transport->arp);
-	free(transport->ni_inbox);
-	free(transport->probe_inbox);
 	free(transport->sent);
 	index_free(&transport->by_nonce);
+	transport_init(transport, transport->inventory);
 }
 
 static int open_icmp(int *fd, int family, int link, struct error *error)
@@ -62,8 +50,10 @@ static int open_icmp(int *fd, int family, int link, struct error *error)
 	return errno == EPERM || errno == EACCES ? capabilities_fail_raw(error) : -1;
 }
 
-static int bind_source(int fd, const struct plan *plan, struct error *error)
+int transport_bind_ni(const struct transport *transport, const struct plan *plan,
+		      struct error *error)
 {
+	int fd = transport->ni;
 	char text[ADDRESS_TEXT_SIZE];
 	struct address own;
 
@@ -82,60 +72,54 @@ static int bind_source(int fd, const struct plan *plan, struct error *error)
 	return fail_errno(error, "cannot send from %s", address_format(&plan->source, text));
 }
 
-int transport_open_ni(struct transport *transport, struct error *error)
+int transport_open_ni(struct transport *transport, const struct plan *plan, struct error *error)
 {
-	const struct plan *plan = transport->plan;
-	int family = plan->destination.family;
+	int family = transport->family = plan->destination.family;
 
-	if (open_icmp(&transport->ni, family, plan->link_count == 1 ? plan->links[0] : 0, error))
+	if (open_icmp(&transport->ni, family, plan_only_link(plan), error))
 		return -1;
 	/* This host may own a name that is sought, but it is not its own neighbour. */
 	if (family == AF_INET6 && socket_set_int(transport->ni, IPPROTO_IPV6, IPV6_MULTICAST_LOOP,
 						 plan->kind != PLAN_LINK))
 		return fail_errno(error, "cannot set up the ICMP socket");
-	return bind_source(transport->ni, plan, error);
+	return 0;
 }
 
-void transport_close_ni(struct transport *transport)
-{
-	close_if_open(transport->ni);
-	transport->ni = -1;
-}
-
-int transport_open_probes(struct transport *transport, const struct link *link, int only_link,
+int transport_open_probes(struct transport *transport, int family, int only_link,
 			  struct error *error)
 {
-	if (transport->icmp6 < 0 && inventory_has_family(transport->inventory, link, AF_INET6) &&
-	    open_icmp(&transport->icmp6, AF_INET6, only_link, error))
+	int *fd = family == AF_INET ? &transport->icmp4 : &transport->icmp6;
+
+	if (*fd < 0 && open_icmp(fd, family, only_link, error))
 		return -1;
-	if (transport->icmp4 >= 0 || !inventory_has_family(transport->inventory, link, AF_INET))
-		return 0;
-	if (open_icmp(&transport->icmp4, AF_INET, only_link, error))
-		return -1;
-	transport->arp = arp_open(only_link, error);
-	return transport->arp < 0 ? -1 : 0;
+	if (family == AF_INET && transport->arp < 0)
+		transport->arp = arp_open(only_link, error);
+	return family == AF_INET && transport->arp < 0 ? -1 : 0;
 }
 
-static int send_request(struct transport *transport, int fd, const struct address *source,
-			struct request request)
+/* An echo needs nothing of its plan. */
+static int send_request(struct transport *transport, int fd, const struct plan *plan,
+			const struct address *source, struct sent_request sent)
 {
+	struct request *request = &sent.request;
 	size_t nonce_size =
-		request.to.address.family == AF_INET ? DOMAIN_NONCE_SIZE : sizeof(request.nonce);
-	const struct plan *plan = transport->plan;
+		request->to.address.family == AF_INET ? DOMAIN_NONCE_SIZE : sizeof(request->nonce);
 	uint8_t message[REQUEST_SIZE_MAX];
-	struct icmp_packet packet = {*source, request.to.address, .message = message};
+	struct icmp_packet packet = {*source, request->to.address, .message = message};
 	int failure;
 
 	if (transport->sent_count == REQUESTS_MAX)
 		return ENOBUFS;
-	if (getrandom(&request.nonce, nonce_size, 0) < 0)
+	if (getrandom(&request->nonce, nonce_size, 0) < 0)
 		return errno;
-	index_add(&transport->by_nonce, &request.nonce, sizeof(request.nonce),
+	index_add(&transport->by_nonce, &request->nonce, sizeof(request->nonce),
 		  transport->sent_count);
-	transport->sent = grow(transport->sent, transport->sent_count, sizeof(*transport->sent));
-	transport->sent[transport->sent_count++] = (struct sent_request){request, clock_ns()};
-	packet.size = request_write(&request, &plan->subject, plan->flags, message);
-	icmp_send(fd, request.to.link, &packet, 1, &failure);
+	transport->sent = grow(transport->sent, transport->sent_count, sizeof(sent));
+	sent.sent_ns = clock_ns();
+	transport->sent[transport->sent_count++] = sent;
+	packet.size = request_write(request, &plan->subject, plan->flags, message);
+	icmp_send(fd, request->to.link, &packet, 1, &failure);
+	transport->packets_sent++;
 	if (fd == transport->ni) {
 		transport->ni_sends++;
 		transport->ni_unbuffered += failure == ENOBUFS;
@@ -143,11 +127,11 @@ static int send_request(struct transport *transport, int fd, const struct addres
 	return failure == EAGAIN || failure == ENOBUFS ? 0 : failure;
 }
 
-int transport_ask(struct transport *transport, const struct address *source,
-		  const struct endpoint *to, enum question question)
+int transport_ask(struct transport *transport, const struct plan *plan,
+		  const struct address *source, const struct request *request, void *owner)
 {
-	return send_request(transport, transport->ni, source,
-			    (struct request){.to = *to, .question = question});
+	return send_request(transport, transport->ni, plan, source,
+			    (struct sent_request){*request, .owner = owner});
 }
 
 int transport_ping(struct transport *transport, const struct address *source,
@@ -155,12 +139,14 @@ int transport_ping(struct transport *transport, const struct address *source,
 {
 	return send_request(transport,
 			    to->address.family == AF_INET ? transport->icmp4 : transport->icmp6,
-			    source, (struct request){.to = *to, .question = QUESTION_ECHO});
+			    &(struct plan){0}, source,
+			    (struct sent_request){.request = {*to, .question = QUESTION_ECHO}});
 }
 
-int transport_solicit(const struct transport *transport, const struct link *link,
+int transport_solicit(struct transport *transport, const struct link *link,
 		      const struct address *source, const struct address *target)
 {
+	transport->packets_sent++;
 	if (target->family == AF_INET)
 		return arp_solicit(transport->arp, link, source, target);
 	return transport->icmp6 < 0 ? 0 : ndp_solicit(transport->icmp6, link, target);
@@ -193,13 +179,16 @@ static void hand_over(const struct receiver *receiver, const struct icmp_packet 
 		receiver->on_response(sent, &response, &packet->source, receiver->context);
 }
 
-static void receive(const struct receiver *receiver, int fd, int family, struct icmp_inbox *inbox)
+static void receive(const struct receiver *receiver, int fd, int family)
 {
+	static struct icmp_inbox *inbox;
 	size_t count = ICMP_BATCH;
 
+	if (!inbox)
+		inbox = icmp_inbox_new(UINT16_MAX);
 	for (int batch = 0; fd >= 0 && batch < RECEIVE_BATCHES && count == ICMP_BATCH; batch++) {
 		count = icmp_receive(fd, family, inbox);
-		for (size_t i = 0; i < count; i++)
+		for (size_t i = 0; receiver && i < count; i++)
 			hand_over(receiver, &inbox->packets[i]);
 	}
 }
@@ -208,7 +197,7 @@ void transport_receive_ni(const struct transport *transport, response_handler *o
 			  void *context)
 {
 	receive(&(struct receiver){transport, NULL, on_response, context}, transport->ni,
-		transport->plan->destination.family, transport->ni_inbox);
+		transport->family);
 }
 
 void transport_receive_probes(const struct transport *transport, claim_handler *on_claim,
@@ -216,9 +205,22 @@ void transport_receive_probes(const struct transport *transport, claim_handler *
 {
 	struct receiver receiver = {transport, on_claim, on_echo, context};
 
-	receive(&receiver, transport->icmp6, AF_INET6, transport->probe_inbox);
-	receive(&receiver, transport->icmp4, AF_INET, transport->probe_inbox);
-	arp_receive(transport->arp, transport->inventory, on_claim, context);
+	receive(&receiver, transport->icmp6, AF_INET6);
+	receive(&receiver, transport->icmp4, AF_INET);
+	arp_receive(transport->arp, transport->inventory, false, on_claim, context);
+}
+
+void transport_discard_probes(const struct transport *transport)
+{
+	receive(NULL, transport->icmp6, AF_INET6);
+	receive(NULL, transport->icmp4, AF_INET);
+}
+
+void transport_watch_probes(const struct transport *transport, struct step_loop *loop)
+{
+	step_loop_watch(loop, transport->icmp6);
+	step_loop_watch(loop, transport->icmp4);
+	step_loop_watch(loop, transport->arp);
 }
 
 int transport_check_sent(const struct transport *transport, struct error *error)
@@ -231,9 +233,8 @@ int transport_check_sent(const struct transport *transport, struct error *error)
 
 void transport_forget_requests(struct transport *transport)
 {
-	transport->sent_count = 0;
+	transport->sent_count = transport->ni_sends = transport->ni_unbuffered = 0;
 	index_free(&transport->by_nonce);
-	index_init(&transport->by_nonce, REQUESTS_MAX);
 }
 
 void note_send_failure(struct notes *notes, const char *protocol, int failure)

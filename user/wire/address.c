@@ -4,6 +4,7 @@
 #include <arpa/inet.h>
 #include <limits.h>
 #include <stdio.h>
+#include <stdlib.h>
 
 #include "base/memory.h"
 #include "base/text.h"
@@ -216,4 +217,16 @@ const char *mac_format(const uint8_t mac[ETH_ALEN], char text[MAC_TEXT_SIZE])
 	snprintf(text, MAC_TEXT_SIZE, "%02x:%02x:%02x:%02x:%02x:%02x", mac[0], mac[1], mac[2],
 		 mac[3], mac[4], mac[5]);
 	return text;
+}
+
+/* ether_aton_r() overlooks what follows the last pair of digits. */
+bool mac_parse(uint8_t mac[ETH_ALEN], const char *text)
+{
+	for (size_t i = 0; i < ETH_ALEN; i++, text += strlen("00:")) {
+		if (strspn(text, "0123456789abcdefABCDEF") != 2 ||
+		    text[2] != (i < ETH_ALEN - 1 ? ':' : '\0'))
+			return false;
+		mac[i] = (uint8_t)strtoul(text, NULL, 16);
+	}
+	return true;
 }

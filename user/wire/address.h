@@ -66,6 +66,7 @@ bool prefix_equal(const struct prefix *a, const struct prefix *b);
 /* The netmask, over all 128 bits of the mapped form. */
 struct in6_addr prefix_mask(const struct prefix *prefix);
 
+bool mac_parse(uint8_t mac[ETH_ALEN], const char *text);
 const char *mac_format(const uint8_t mac[ETH_ALEN], char text[MAC_TEXT_SIZE]);
 
 static inline bool mac_equal(const uint8_t a[ETH_ALEN], const uint8_t b[ETH_ALEN])

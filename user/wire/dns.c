@@ -11,6 +11,8 @@ enum {
 	FLAG_REPLY = 0x8000,
 	/* That flag, the opcode and the error code. The last two must be 0. */
 	FLAGS_CHECKED = FLAG_REPLY | 0x7800 | 0x000f,
+	/* Its priority, weight and port come before the host. */
+	SRV_FIXED_SIZE = 3 * NS_INT16SZ,
 };
 
 struct dns_question dns_ask_name(const struct address *address)
@@ -52,12 +54,34 @@ size_t dns_write(const struct dns_question *question, uint16_t id,
 	return (size_t)(tail + NS_QFIXEDSZ - message);
 }
 
+bool dns_read_header(struct dns_header *header, const uint8_t *message, size_t size)
+{
+	if (size < NS_HFIXEDSZ)
+		return false;
+	*header = (struct dns_header){(uint16_t)ns_get16(message),
+				      (uint16_t)ns_get16(message + NS_INT16SZ),
+				      (uint16_t)ns_get16(message + COUNTS_OFFSET)};
+	return (header->flags & FLAGS_CHECKED) == FLAG_REPLY;
+}
+
+bool dns_starts_with(const struct dns_question *question, const uint8_t *message, size_t size)
+{
+	struct name name;
+	size_t end = size < NS_HFIXEDSZ
+			     ? 0
+			     : name_unpack(&name, message, message + size, message + NS_HFIXEDSZ);
+
+	return end && NS_HFIXEDSZ + end + NS_QFIXEDSZ <= size &&
+	       name_equal(&name, &question->name) &&
+	       ns_get16(message + NS_HFIXEDSZ + end) == question->type;
+}
+
 /* Bytes may follow the last record: some NetBIOS replies are padded. */
 bool dns_open(struct dns_reply *reply, const uint8_t *message, size_t size)
 {
 	const uint8_t *starts[ns_s_max + 1];
 
-	if (size < NS_HFIXEDSZ || (ns_get16(message + NS_INT16SZ) & FLAGS_CHECKED) != FLAG_REPLY)
+	if (!dns_read_header(&(struct dns_header){0}, message, size))
 		return false;
 	starts[0] = message + NS_HFIXEDSZ;
 	for (size_t section = 0; section < ns_s_max; section++) {
@@ -74,32 +98,36 @@ bool dns_open(struct dns_reply *reply, const uint8_t *message, size_t size)
 }
 
 /* Not ns_parserr(): it gives names as text, in which only glibc escapes odd bytes. */
-bool dns_next_answer(struct dns_reply *reply, const struct dns_question *question,
-		     struct dns_record *record)
+bool dns_next_record(const struct dns_reply *reply, struct dns_record *record)
 {
-	while (reply->next_answer < reply->answers_end) {
-		struct name owner;
-		size_t size = name_unpack(&owner, reply->start, reply->end, reply->next_answer);
-		const uint8_t *fixed = reply->next_answer + size;
+	for (;;) {
+		const uint8_t *at = record->data ? record->data + record->size : reply->answers;
+		size_t size = at < reply->end
+				      ? name_unpack(&record->owner, reply->start, reply->end, at)
+				      : 0;
+		const uint8_t *fixed = at + size;
 
 		if (!size)
 			return false;
 		/* dns_open() has seen that the record is whole. */
-		*record = (struct dns_record){(uint16_t)ns_get16(fixed), fixed + NS_RRFIXEDSZ,
-					      ns_get16(fixed + NS_RRFIXEDSZ - NS_INT16SZ)};
-		reply->next_answer = record->data + record->size;
-		if (record->type == question->type && name_equal(&owner, &question->name) &&
-		    (ns_get16(fixed + NS_INT16SZ) & CLASS_MASK) == ns_c_in)
+		record->type = (uint16_t)ns_get16(fixed);
+		record->ttl = (uint32_t)ns_get32(fixed + NS_QFIXEDSZ);
+		record->is_answer = at < reply->answers_end;
+		record->data = fixed + NS_RRFIXEDSZ;
+		record->size = ns_get16(record->data - NS_INT16SZ);
+		if ((ns_get16(fixed + NS_INT16SZ) & CLASS_MASK) == ns_c_in)
 			return true;
 	}
-	return false;
 }
 
 bool dns_read_name(const struct dns_reply *reply, const struct dns_record *record,
 		   struct name *name)
 {
-	return record->size &&
-	       name_unpack(name, reply->start, reply->end, record->data) == record->size &&
+	size_t skipped = record->type == ns_t_srv ? SRV_FIXED_SIZE : 0;
+
+	return record->size > skipped &&
+	       name_unpack(name, reply->start, reply->end, record->data + skipped) ==
+		       record->size - skipped &&
 	       name->labels;
 }
 
@@ -107,7 +135,8 @@ size_t dns_read_addresses(const struct dns_record *record, struct address *addre
 {
 	struct address kind = {.family = record->type == ns_t_a ? AF_INET : AF_INET6};
 
-	if (!room || record->size != address_size(&kind))
+	if (!room || (record->type != ns_t_a && record->type != ns_t_aaaa) ||
+	    record->size != address_size(&kind))
 		return 0;
 	*addresses = address_from(kind.family, record->data);
 	return 1;

@@ -23,25 +23,45 @@ struct dns_question dns_ask_addresses(const struct name *name, int family);
 size_t dns_write(const struct dns_question *question, uint16_t id,
 		 uint8_t message[DNS_QUESTION_SIZE_MAX]);
 
-struct dns_reply {
-	const uint8_t *start, *end;
-	const uint8_t *next_answer, *answers_end;
+/* The rest is safe on any bytes. */
+
+struct dns_header {
+	uint16_t id, flags, question_count;
 };
 
+/* Fails unless they start as a reply that reports no error. */
+bool dns_read_header(struct dns_header *header, const uint8_t *message, size_t size);
+
+/* Whether the first question in a message is this one. */
+bool dns_starts_with(const struct dns_question *question, const uint8_t *message, size_t size);
+
+struct dns_reply {
+	const uint8_t *start, *end;
+	const uint8_t *answers, *answers_end;
+};
+
+/* Starts zeroed. */
 struct dns_record {
+	struct name owner;
 	uint16_t type;
+	uint32_t ttl;
+	bool is_answer; /* and not from a later section */
 	const uint8_t *data;
 	size_t size;
 };
 
-/* The rest is safe on any bytes. This fails unless they are a reply that reports no error. */
+/* Fails unless the header is good and each record is whole. */
 bool dns_open(struct dns_reply *reply, const uint8_t *message, size_t size);
 
-/* Finds the next record that answers the question. */
-bool dns_next_answer(struct dns_reply *reply, const struct dns_question *question,
-		     struct dns_record *record);
+/* Moves on to the next record of class IN, in any section. */
+bool dns_next_record(const struct dns_reply *reply, struct dns_record *record);
 
-/* Read a PTR record, and an A or AAAA record. The latter returns how many it wrote. */
+static inline bool dns_answers(const struct dns_record *record, const struct dns_question *question)
+{
+	return record->type == question->type && name_equal(&record->owner, &question->name);
+}
+
+/* Read a PTR or SRV record, and an A or AAAA record. The latter returns how many it wrote. */
 bool dns_read_name(const struct dns_reply *reply, const struct dns_record *record,
 		   struct name *name);
 size_t dns_read_addresses(const struct dns_record *record, struct address *addresses, size_t room);

@@ -27,8 +27,12 @@ enum {
 /* Takes letters, digits, hyphens and underscores, or UTF-8, which becomes IDNA A-labels. */
 int name_parse(struct name *name, const char *text, struct error *error);
 
-/* Reads any name as NAME_AS_WORD shows it, and also bare spaces. Text with no \xNN becomes NFC. */
-int name_parse_shown(struct name *name, const char *text, struct error *error);
+/* Reads any name as NAME_AS_WORD shows it. Bytes that should have been \xNN stand for themselves.
+ */
+int name_parse_word(struct name *name, const char *text, struct error *error);
+
+/* The same from a person: what can't be seen is an error, and text with no \xNN becomes NFC. */
+int name_parse_typed(struct name *name, const char *text, struct error *error);
 
 /* Adds a label at the end of a name, which may be zeroed. Returns false if it can't have that. */
 bool name_append(struct name *name, const void *label, size_t length);

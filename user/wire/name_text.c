@@ -22,39 +22,34 @@ enum {
 	EMOJI_WIDTH = 2,
 };
 
-/* Reads the \xNN or the character at `text`. Returns how much of the text that was, or 0. */
-static size_t read_character(const char *text, uint8_t *bytes, size_t *count)
+/* Reads the \xNN or the byte at `text`. Returns how much of the text that was, or 0. */
+static size_t read_byte(const char *text, uint8_t *byte)
 {
-	if (*text != '\\') {
-		*count = *text == ',' ? 0 : text_printable_size((const uint8_t *)text, strlen(text));
-		memcpy(bytes, text, *count);
-		return *count;
-	}
+	*byte = (uint8_t)*text;
+	if (*text != '\\')
+		return 1;
 	if (text[1] != 'x' || !isxdigit((uint8_t)text[2]) || !isxdigit((uint8_t)text[3]))
 		return 0;
-	*bytes = (uint8_t)strtoul((char[]){text[2], text[3], '\0'}, NULL, 16);
-	*count = 1;
+	*byte = (uint8_t)strtoul((char[]){text[2], text[3], '\0'}, NULL, 16);
 	return ESCAPE_SIZE;
 }
 
-static int parse_labels(struct name *name, const char *text, struct error *error)
+int name_parse_word(struct name *name, const char *text, struct error *error)
 {
 	*name = (struct name){0};
 	do {
-		uint8_t label[2 * NS_MAXLABEL];
-		size_t length = 0, count, taken;
+		uint8_t label[NS_MAXLABEL];
+		size_t length = 0, taken;
 
-		for (; *text && *text != '.' && length <= NS_MAXLABEL; text += taken) {
-			taken = read_character(text, &label[length], &count);
+		for (; *text && *text != '.'; text += taken) {
+			if (length == NS_MAXLABEL)
+				return fail(error, "a label is longer than %d bytes", NS_MAXLABEL);
+			taken = read_byte(text, &label[length++]);
 			if (!taken)
-				return fail(error, "in a name, write the byte 0x%02x as \\x%02x",
-					    (uint8_t)*text, (uint8_t)*text);
-			length += count;
+				return fail(error, "a backslash in a name must start \\xNN");
 		}
 		if (!length)
 			return fail(error, "a name or one of its labels is empty");
-		if (length > NS_MAXLABEL)
-			return fail(error, "a label is longer than %d bytes", NS_MAXLABEL);
 		if (!name_append(name, label, length))
 			return fail(error, "the name is longer than %d bytes", NS_MAXCDNAME - 2);
 		text += *text == '.';
@@ -66,15 +61,7 @@ static int parse_host_name(struct name *name, const char *text, struct error *er
 {
 	if (text[strspn(text, HOST_NAME_CHARACTERS)])
 		return fail(error, "a name may hold only letters, digits, '-', '_' and '.'");
-	return parse_labels(name, text, error);
-}
-
-static bool is_ascii(const char *text)
-{
-	while (*text)
-		if (*text++ & ASCII_END)
-			return false;
-	return true;
+	return name_parse_word(name, text, error);
 }
 
 int name_parse(struct name *name, const char *text, struct error *error)
@@ -82,7 +69,7 @@ int name_parse(struct name *name, const char *text, struct error *error)
 	char *ascii;
 	int result;
 
-	if (is_ascii(text))
+	if (text_is_ascii(text))
 		return parse_host_name(name, text, error);
 	result = idn2_to_ascii_8z(text, &ascii, IDN2_NFC_INPUT | IDN2_NONTRANSITIONAL);
 	if (result != IDN2_OK)
@@ -92,17 +79,23 @@ int name_parse(struct name *name, const char *text, struct error *error)
 	return result;
 }
 
-int name_parse_shown(struct name *name, const char *text, struct error *error)
+int name_parse_typed(struct name *name, const char *text, struct error *error)
 {
 	const uint8_t *bytes = (const uint8_t *)text;
 	size_t size = strlen(text) + 1;
 	uint8_t *composed;
 	int result;
 
-	if (strchr(text, '\\') || u8_check(bytes, size))
-		return parse_labels(name, text, error);
+	for (size_t at = 0, plain; text[at]; at += plain) {
+		plain = text[at] == ',' ? 0 : text_printable_size(bytes + at, size - at);
+		if (!plain)
+			return fail(error, "in a name, write the byte 0x%02x as \\x%02x", bytes[at],
+				    bytes[at]);
+	}
+	if (strchr(text, '\\'))
+		return name_parse_word(name, text, error);
 	composed = allocated(u8_normalize(UNINORM_NFC, bytes, size, NULL, &size));
-	result = parse_labels(name, (const char *)composed, error);
+	result = name_parse_word(name, (const char *)composed, error);
 	free(composed);
 	return result;
 }
