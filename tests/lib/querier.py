@@ -2,10 +2,14 @@
 """Running `nixdp query`, `scan` and `resolve` on a test host."""
 
 import contextlib
+import fcntl
 import json
+import os
+import pty
 import select
 import socket
 import struct
+import termios
 from ipaddress import ip_address
 
 from scapy.layers.l2 import Ether
@@ -47,6 +51,29 @@ def scan_with_warnings(host, *arguments):
     """The nodes, and the lines on standard error."""
     result = host.nixdp("scan", "--json", "eth0", *SCAN_TIMEOUT, *arguments)
     return json.loads(result.stdout), result.stderr.splitlines()
+
+
+def with_one_mac(lab, *ports):
+    """Gives the ports the first one's MAC, as a Wi-Fi extender does. The switch floods to all."""
+    for port in ports:
+        port.mac = ports[0].mac
+        port.host.ip(f"link set {port.name} address {port.mac}")
+    lab.switch.ip("link set br0 type bridge ageing_time 0")
+    lab.switch.run("bridge", "fdb", "flush", "dev", "br0", "dynamic")
+
+
+def on_terminal(host, columns, *arguments):
+    """The lines that a command shows on a terminal of this width."""
+    master, terminal = pty.openpty()
+    fcntl.ioctl(terminal, termios.TIOCSWINSZ, struct.pack("4H", 24, columns, 0, 0))
+    process = host.spawn(NIXDP, *arguments, stdout=terminal)
+    os.close(terminal)
+    shown = b""
+    with open(master, "rb", buffering=0) as screen, contextlib.suppress(OSError):
+        while part := screen.read(4096):
+            shown += part
+    process.communicate()
+    return shown.decode().splitlines()
 
 
 def seen(node):

@@ -146,7 +146,7 @@ def test_a_terminal_shows_the_wait_and_an_interrupt_prints_what_came(imitate, cl
             shown += screen.read(1024)
         process.send_signal(signal.SIGINT)
         assert "web1.example.org" in process.communicate()[0]
-    assert process.returncode == 0
+    assert process.returncode == -signal.SIGINT
 
 
 def test_cap_net_raw_is_enough_and_is_given_up(imitate, client):
@@ -223,7 +223,7 @@ def test_one_silent_type_does_not_hide_the_others(imitate, client):
 
 
 @pytest.mark.parametrize("arguments, words", [
-    ("", "give one address"), ("a b", "give one address"), ("fe80::g", "not a valid address"),
+    ("", "give one address"), ("a fe80::g", "not a valid address"), ("fe80::g", "not a valid address"),
     ("192.0.2.256", "not a valid address"), ("::", "unspecified"), ("a..b", "empty"),
     ("224.0.0.1", "no multicast"), ("--type mx a", "--type"), ("--type name, a", "--type"),
     ("--scope world a", "--scope"), ("--timeout 5x a", "--timeout"), ("--timeout 0 a", "--timeout"),

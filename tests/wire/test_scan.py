@@ -170,7 +170,8 @@ def test_json_has_every_field(dual_stack, server, client):
         "outcomes": {"name": "answered", "ipv6": "answered", "ipv4": "answered"}, "qtypes": [],
         "truncated": [], "name": "web1", "name_source": "ni", "other_names": {}, "present": True,
         "seen_ipv6": ["2001:db8::1", "fe80::1"], "seen_ipv4": ["192.0.2.1"], "unconfirmed": [],
-        "vendor": None, "mac_local": True}
+        "vendor": None, "mac_local": True, "conflicts": [], "ipv4_addresses": ["192.0.2.1"],
+        "ipv6_addresses": ["2001:db8::1", "fe80::1"]}
 
 
 def test_no_capability_is_kept(dual_stack, imitate, client):
@@ -189,7 +190,9 @@ def test_an_empty_link(lab):
 
 
 @pytest.mark.parametrize("change, arguments, status, words", [
-    ([], ["eth0", "eth1"], 2, "name one interface"),
+    ([], ["eth0", "eth1"], 1, "eth1: no such interface"),
+    ([], ["wl*"], 1, "'wl*' matches no link that is up"),
+    ([], ["--json", "--csv"], 2, "not both"),
     (["link set eth0 down"], [], 1, "no interface is up"),
     ([], ["--ipv4", "--ni-only"], 2, "--ni-only rules out"),
     ([], ["eth0", "--timeout", "soon"], 2, "--timeout"),

@@ -9,7 +9,7 @@ from scapy.layers.l2 import ARP
 
 from lib.imitation import Imitation, conforming
 from lib.querier import (SCAN_TIMEOUT, frames_sent, ignore_ping, know_absent_nodes, link_of_hosts,
-                         scan, scan_with_warnings, seen, without_ipv6)
+                         scan, scan_with_warnings, seen, with_one_mac, without_ipv6)
 
 
 def swept(frames):
@@ -122,9 +122,7 @@ def test_a_proxy_for_a_whole_subnet_does_not_fill_the_neighbour_table(lab):
 
 def test_nodes_that_share_a_mac_do_not_get_each_others_addresses(lab):
     mine, one, other = link_of_hosts(lab, "one", "other")
-    other.host.ip(f"link set eth0 address {one.mac}")
-    lab.switch.ip(*(f"link set port{number} type bridge_slave learning off" for number in (1, 2)))
-    lab.switch.run("bridge", "fdb", "flush", "dev", "br0", "dynamic")
+    with_one_mac(lab, one, other)
     one.host.attach("--mode", "none")
     assert [(node["name"], seen(node)) for node in scan(mine.host, *SCAN_TIMEOUT, "--ipv4")] == [
         ("one", ["2001:db8::2", "fe80::2", "192.0.2.2"]), (None, ["fe80::3"]),
@@ -166,7 +164,8 @@ def test_the_sweep_covers_each_subnet_once_and_is_paced(lab):
     requests = swept(frames)
     hosts = set(map(str, ip_network("192.0.2.0/24").hosts())) - {"192.0.2.1", "192.0.2.9"}
     assert {(frame.psrc, frame.pdst) for frame in requests} == {
-        ("198.51.100.0", "198.51.100.1"), *(("192.0.2.1", host) for host in hosts)}
+        ("198.51.100.0", "198.51.100.1"), *(("192.0.2.1", host) for host in hosts),
+        *(("0.0.0.0", own) for own in ("192.0.2.1", "192.0.2.9", "198.51.100.0", "203.0.113.1"))}
     assert sum(frame.pdst == "192.0.2.5" for frame in requests) == 2
     assert requests[-1].time - requests[0].time > (2 * len(hosts) - 40) / 1000
 
@@ -190,8 +189,7 @@ def test_a_device_stacked_on_the_link_has_its_own_subnet(lab, dual_stack, ports,
 @pytest.mark.parametrize("subnets, words", [
     ([], "eth0 has no IPv4 subnet"), (["192.0.2.2/32"], "eth0 has no IPv4 subnet"),
     (["10.0.0.1/8"], "10.0.0.0/8 is too large to sweep: the limit is 4096 addresses"),
-    (["10.0.0.1/0"], "0.0.0.0/0 is too large"), (["10.0.0.1/19"], "10.0.0.0/19 is too large"),
-    (["10.0.0.1/20", "192.0.2.2/24"], "and the other subnets are too large")])
+    (["10.0.0.1/0"], "0.0.0.0/0 is too large"), (["10.0.0.1/19"], "10.0.0.0/19 is too large")])
 def test_a_sweep_that_cannot_be_made_sends_nothing(ports, client, subnets, words):
     ports[1].add_address(*subnets)
     with frames_sent(ports[1]) as frames:

@@ -2,7 +2,7 @@
 """What a scan sends for names, and what it makes of replies that are wrong or hostile."""
 
 import pytest
-from scapy.layers.inet import IP, UDP
+from scapy.layers.inet import IP, TCP, UDP
 from scapy.layers.inet6 import IPv6
 
 from lib.frames import QUERY, labels, pointer
@@ -15,9 +15,13 @@ ECHO_REQUEST, ADVERTISEMENT = 128, 136
 WRONG, RIGHT = (labels(name) + b"\0" for name in ("wrong.local", "right.local"))
 
 
+def hop_limit(frame):
+    return frame.ttl if IP in frame else frame.hlim
+
+
 def questions(frames):
     """(port, destination, hop limit) of each UDP packet."""
-    return {(frame[UDP].dport, frame.payload.dst, frame.ttl if IP in frame else frame.hlim)
+    return {(frame[UDP].dport, frame.payload.dst, hop_limit(frame))
             for frame in frames if frame.payload.payload.name == "UDP"}
 
 
@@ -30,7 +34,11 @@ def test_only_the_nameless_are_asked_and_only_on_that_link(lab):
         scan(mine.host, *SCAN_TIMEOUT, "--ipv4")
     assert questions(frames) == {
         (MDNS, "fe80::3", 1), (MDNS, "2001:db8::3", 1), (MDNS, "192.0.2.3", 1),
-        (LLMNR, "ff02::1:3", 1), (LLMNR, "224.0.0.252", 1), (NETBIOS, "192.0.2.3", 1)}
+        (MDNS, "ff02::fb", 255), (MDNS, "224.0.0.251", 255), (LLMNR, "ff02::1:3", 255),
+        (LLMNR, "224.0.0.252", 255), (NETBIOS, "192.0.2.3", 1)}
+    assert {(frame[TCP].dport, frame.payload.dst, hop_limit(frame)) for frame in frames
+            if frame.payload.payload.name == "TCP"} == {
+        (LLMNR, address, 1) for address in ("fe80::3", "2001:db8::3", "192.0.2.3")}
     assert questions(strays) == set()
 
 
@@ -48,10 +56,14 @@ def test_ni_only_sends_queries_echoes_and_one_advertisement(dual_stack, ports, c
 
 
 def test_a_lost_question_is_repeated(lab, ports, client):
-    peer = lab.enter_context(UdpImitation(
-        ports[0], MDNS, lambda asked: [answer(asked, RIGHT)] if len(peer.asked) > 1 else []))
+    def behaviour(asked):
+        if is_about(asked, "fe80::1"):
+            ids.append(asked[:2])
+        return [answer(asked, RIGHT)] if is_about(asked, "fe80::1") and len(ids) > 1 else []
+    ids = []
+    lab.enter_context(UdpImitation(ports[0], MDNS, behaviour))
     assert scan(client, *SCAN_TIMEOUT)[0]["name"] == "right.local"
-    assert len({asked[:2] for asked in peer.asked}) == len(peer.asked) == 2
+    assert len(set(ids)) == len(ids) == 2
 
 
 def test_only_a_sound_answer_to_our_question_counts(lab, ports, client):
@@ -69,7 +81,8 @@ def test_only_a_sound_answer_to_our_question_counts(lab, ports, client):
 
 def test_a_node_cannot_name_another(lab):
     mine, liar, _ = link_of_hosts(lab, "liar", "plain")
-    peer = lab.enter_context(UdpImitation(liar, LLMNR, lambda asked: [answer(asked, WRONG)]))
+    peer = lab.enter_context(UdpImitation(
+        liar, LLMNR, lambda asked: [answer(asked, WRONG, repeat=True)]))
     assert [(node["address"], node["name"]) for node in scan(mine.host, *SCAN_TIMEOUT)] == [
         ("fe80::2", "wrong.local"), ("fe80::3", None)]
     assert any(is_about(asked, "fe80::3") for asked in peer.asked)

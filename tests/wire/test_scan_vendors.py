@@ -1,12 +1,15 @@
 # SPDX-License-Identifier: MIT
 """The vendor column, and how the table keeps to its width."""
 
+from pathlib import Path
+
 import pytest
 
 from lib.imitation import Imitation, conforming
 from lib.querier import SCAN_TIMEOUT, scan, scan_with_warnings
 
-DIRECTORIES = "/var/lib/ieee-data", "/usr/share/ieee-data"
+DIRECTORIES = "/var/lib/ieee-data", "/usr/share/ieee-data", "/usr/share/hwdata"
+IEEE_DATA = Path(DIRECTORIES[1])
 
 
 def know(host, *macs):
@@ -32,6 +35,27 @@ def test_debians_lists_are_read_longest_prefix_first(client):
     assert vendors(scan(client)) == [
         ("Super Micro Computer, Inc.", False), ("IOG Products LLC", False),
         ("2M Technology", False), ("DEUTA-WERKE GmbH", False), (None, True)]
+
+
+def test_so_are_hwdatas(lists, client):
+    """Debian's hwdata leaves them out, but ieee-data has the same files."""
+    for name in "oui.txt", "iab.txt":
+        client.path(f"/usr/share/hwdata/{name}").write_bytes((IEEE_DATA / name).read_bytes())
+    know(client, "00:25:90:00:00:01", "00:50:c2:7d:50:01", "40:d8:55:11:c0:01", "20:85:93:b0:00:01")
+    assert vendors(scan(client)) == [("Super Micro Computer, Inc.", False),
+                                     *[("DEUTA-WERKE GmbH", False)] * 2, (None, False)]
+
+
+@pytest.mark.parametrize("damage", [
+    lambda path: path.write_text(""), lambda path: path.write_text("<html>418</html>\n"),
+    lambda path: path.write_text("MA-L,002590,Wrong,\n\0"), lambda path: path.mkdir(),
+    lambda path: path.symlink_to("/none")], ids=["empty", "page", "binary", "folder", "link"])
+def test_a_list_that_cannot_be_used_is_passed_over(lists, client, damage):
+    damage(lists / "oui.csv")
+    client.path("/usr/share/ieee-data/oui.csv").write_text("MA-L,002590,Right,\n")
+    know(client, "00:25:90:00:00:01")
+    nodes, [warning] = scan_with_warnings(client)
+    assert vendors(nodes) == [("Right", False)] and "/var/lib/ieee-data/oui.csv" in warning
 
 
 def test_without_them_the_column_is_empty(lists, client):

@@ -27,8 +27,7 @@ enum {
 struct message_parts {
 	union socket_address peer;
 	struct iovec data;
-	char control[CMSG_SPACE(sizeof(struct in6_pktinfo))]
-		__attribute__((aligned(sizeof(size_t))));
+	union pktinfo_room control;
 };
 
 static int pass_only(int fd, const uint8_t *types, size_t count)
@@ -135,20 +134,16 @@ static struct msghdr make_header(struct message_parts *parts, const void *data, 
 		.msg_namelen = sizeof(parts->peer),
 		.msg_iov = &parts->data,
 		.msg_iovlen = 1,
-		.msg_control = parts->control,
+		.msg_control = &parts->control,
 		.msg_controllen = sizeof(parts->control),
 	};
 }
 
-/* The only control message asked for is the destination. */
 static bool read_ipv6(struct icmp_packet *packet, const struct mmsghdr *received)
 {
 	const struct sockaddr_in6 *peer = received->msg_hdr.msg_name;
-	const struct cmsghdr *control = CMSG_FIRSTHDR(&received->msg_hdr);
-	struct in6_pktinfo to = {0};
+	struct in6_pktinfo to = socket_destination(&received->msg_hdr);
 
-	if (control && control->cmsg_type == IPV6_PKTINFO)
-		memcpy(&to, CMSG_DATA(control), sizeof(to));
 	packet->source = address_from(AF_INET6, &peer->sin6_addr);
 	packet->destination = address_from(AF_INET6, &to.ipi6_addr);
 	packet->link = (int)to.ipi6_ifindex;

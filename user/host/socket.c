@@ -31,6 +31,16 @@ void socket_set_source(struct msghdr *header, const struct address *source, int 
 	}
 }
 
+struct in6_pktinfo socket_destination(const struct msghdr *header)
+{
+	const struct cmsghdr *control = CMSG_FIRSTHDR(header);
+	struct in6_pktinfo to = {0};
+
+	if (control && control->cmsg_type == IPV6_PKTINFO)
+		memcpy(&to, CMSG_DATA(control), sizeof(to));
+	return to;
+}
+
 int socket_set_int(int fd, int level, int option, int value)
 {
 	return setsockopt(fd, level, option, &value, sizeof(value));

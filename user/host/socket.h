@@ -34,6 +34,15 @@ static inline struct address socket_address_host(const union socket_address *add
 						 : address_from(AF_INET6, &address->in6.sin6_addr);
 }
 
+/* For a message's one control message, of either family. */
+union pktinfo_room {
+	size_t alignment;
+	char bytes[CMSG_SPACE(sizeof(struct in6_pktinfo))];
+};
+
+/* Where an IPv6 packet that was received went to, if the socket asks for that; or else zeroes. */
+struct in6_pktinfo socket_destination(const struct msghdr *header);
+
 /* Fills the room for a message's one control message. A zeroed `source` leaves the choice open. */
 void socket_set_source(struct msghdr *header, const struct address *source, int link);
 

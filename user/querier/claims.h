@@ -73,8 +73,6 @@ struct address_record {
 	struct nonce last_echo;
 	struct given_name *names;
 	size_t name_count;
-	const struct address_record
-		*named_by; /* the link-local address that gave a name, or NULL */
 
 	/* A scan's progress. */
 	bool swept;

@@ -5,7 +5,7 @@
 
 enum {
 	/* No reply can make us send more than this many questions after the first. */
-	NODE_FOLLOWERS_MAX = 12,
+	NODE_FOLLOWERS_MAX = 24,
 	GROUP_FOLLOWERS_MAX = 64,
 	/* Once a scan is enough, and a scan can't take an hour. */
 	REPEAT_GAP_MS = 3600 * MS_PER_SECOND,

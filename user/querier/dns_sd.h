@@ -7,10 +7,6 @@
 
 #include "querier/dns_source.h"
 
-enum {
-	DNS_SD_ANSWERS_MAX = 4, /* that are worth following, of one reply */
-};
-
 /* Starts the rounds, which all go to this node or group. */
 void dns_sd_browse(struct name_client *client, const struct name_query *query,
 		   const struct address *to);

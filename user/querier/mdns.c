@@ -5,6 +5,7 @@
  */
 #include <stdlib.h>
 
+#include "base/memory.h"
 #include "querier/dns_sd.h"
 
 #define GROUP_IPV4 "224.0.0.251"
@@ -12,7 +13,7 @@
 
 enum {
 	REPEAT_GAP_MS = 1000, /* 5.2 */
-	ANSWERS_MAX = 16,     /* that are used of one reply */
+	ANSWERS_MAX = 8,      /* that are used of one reply */
 };
 
 static struct address group_of(int family)
@@ -70,33 +71,31 @@ static void ask(struct name_client *client, const struct name_query *query)
 	name_client_spread(client, *query, browse_group);
 }
 
-/* A reply to a group has no id that counts (18.1), so the record must show what it answers. */
-static const struct name_query *find_query(const struct name_client *client,
-					   const struct name_packet *packet,
-					   const struct dns_record *record)
+/* Returns whether the record answers the query, which may be NULL. */
+static bool read_record(struct name_client *client, const struct name_query *query,
+			const struct name_packet *packet, const struct dns_reply *reply,
+			const struct dns_record *record)
 {
-	struct address group = group_of(packet->sender.family);
-	const struct name_query *query;
-	const struct dns_request *request;
+	const struct dns_request *request = query ? query->data : NULL;
 
-	if (packet->to_group || !ns_get16(packet->bytes)) {
-		query = dns_source_find_asked(client, packet, record, &packet->sender);
-		if (!query)
-			query = dns_source_find_asked(client, packet, record, &group);
-	} else {
-		query = dns_source_find(client, packet);
-	}
-	request = query ? query->data : NULL;
-	/* Our unicast has a hop limit of 1, so the node that it went to is on the link too. */
-	if (!request || !dns_answers(record, &request->question) ||
-	    !(name_client_is_local(client, packet) ||
-	      (address_equal(&request->to, &packet->sender) && ns_get16(packet->bytes))))
-		return NULL;
-	return query;
+	/* A TTL of zero withdraws the record (10.1). */
+	if (!query || !record->ttl || !dns_answers(record, &request->question))
+		return false;
+	/* Our unicast has a hop limit of 1, so a node that knows its id is on the link too. */
+	if (!name_client_is_local(client, packet) &&
+	    !(address_equal(&request->to, &packet->sender) && ns_get16(packet->bytes)))
+		return false;
+	if (dns_sd_has(query))
+		dns_sd_read(client, *query, packet, reply, record);
+	else
+		dns_source_report(client, query, packet, reply, record);
+	return true;
 }
 
+/* A reply to a group has no id that counts (18.1), so each record must show what it answers. */
 static void read_packet(struct name_client *client, const struct name_packet *packet)
 {
+	const struct address asked[] = {packet->sender, group_of(packet->sender.family)};
 	struct dns_record record = {0};
 	struct dns_reply reply;
 	size_t used = 0;
@@ -104,17 +103,15 @@ static void read_packet(struct name_client *client, const struct name_packet *pa
 	if (!dns_open(&reply, packet->bytes, packet->size))
 		return;
 	while (used < ANSWERS_MAX && dns_next_record(&reply, &record) && record.is_answer) {
-		/* A TTL of zero withdraws the record (10.1). */
-		const struct name_query *query =
-			record.ttl ? find_query(client, packet, &record) : NULL;
+		bool has_id = !packet->to_group && ns_get16(packet->bytes), answers = false;
 
-		if (!query)
-			continue;
-		if (!dns_sd_has(query))
-			dns_source_report(client, query, packet, &reply, &record);
-		else if (used < DNS_SD_ANSWERS_MAX)
-			dns_sd_read(client, *query, packet, &reply, &record);
-		used++;
+		for (size_t i = 0; i < (has_id ? 1 : ARRAY_SIZE(asked)); i++)
+			answers |= read_record(
+				client,
+				has_id ? dns_source_find(client, packet)
+				       : dns_source_find_asked(client, packet, &record, &asked[i]),
+				packet, &reply, &record);
+		used += answers;
 	}
 }
 

@@ -2,6 +2,7 @@
 #include "querier/resolve.h"
 
 #include "base/memory.h"
+#include "host/link.h"
 #include "host/route.h"
 #include "host/watcher.h"
 
@@ -203,6 +204,10 @@ int resolve_open(struct resolve *resolve, const struct plan *plan, struct error 
 		if (link && open_link(resolve, link, error))
 			return -1;
 	}
+	if (!plan->questions && !resolve->names.socket_count)
+		return link_check_usable(plan->links[0], AF_INET6, error)
+			       ? fail_within(error, "the link has no address to ask from")
+			       : fail(error, "the link has no address to ask from");
 	if ((plan->questions && transport_open_ni(&resolve->transport, plan, error)) ||
 	    step_loop_open(&resolve->set.loop, error))
 		return -1;

@@ -6,6 +6,8 @@
 #include "base/memory.h"
 #include "querier/sources.h"
 
+#define LINK_LOCAL_START 0xfe800000
+
 enum {
 	PROBE_TRIES = 2,
 	/* A proxy may answer for a whole subnet. More follow as these are proven. */
@@ -296,19 +298,29 @@ static void add_to_row(struct row_join *join, struct scan_row *row, struct addre
 	}
 }
 
-/* Where several nodes have the MAC, a name shows whose an address is. So does who gave the name. */
+/* The row of the link-local address that ends as this one does, if that has no other name. */
+static struct scan_row *row_with_same_id(const struct row_join *join, const struct mac_entry *entry,
+					 struct endpoint at)
+{
+	struct scan_row *row;
+
+	at.address.in6.s6_addr32[0] = htonl(LINK_LOCAL_START);
+	at.address.in6.s6_addr32[1] = 0;
+	row = at.address.family == AF_INET6 ? row_at(join, &at) : NULL;
+	return row && !row->labelled && mac_equal(row->peer.mac, entry->mac) ? row : NULL;
+}
+
+/* Where several nodes have the MAC, a name shows whose an address is. */
 static void place_by_name(struct row_join *join, struct mac_entry *entry,
 			  struct address_record *record)
 {
 	const struct address *address = &record->at.address;
-	struct scan_row *row = NULL, *teller = NULL;
+	struct scan_row *row = NULL;
 
 	for (size_t i = 0; !row && i < record->name_count; i++)
 		row = row_with_name(join, entry->mac, &record->names[i].name);
-	if (record->named_by)
-		teller = row_at(join, &record->named_by->at);
-	if (!row && teller && (!teller->labelled || has_whole_list(teller, address)))
-		row = teller;
+	if (!row)
+		row = row_with_same_id(join, entry, record->at);
 	if (row && !has_whole_list(row, address))
 		add_to_row(join, row, record, true);
 	else if (row && address->family == AF_INET)

@@ -172,8 +172,6 @@ static void on_name(const struct claim *claim, void *context)
 		return;
 	if (sender == about)
 		record_note_ownership(about, OWNERSHIP_PROVEN);
-	else if (sender && address->family == AF_INET6 && records_are_one_node(about, sender))
-		about->named_by = sender;
 	record_note_claim(about, claim);
 }
 

@@ -34,6 +34,15 @@ struct string name_sources_text(const char *last_separator)
 	return text;
 }
 
+static int configure(int fd, int family)
+{
+	if (family == AF_INET)
+		return socket_set_int(fd, SOL_SOCKET, SO_BROADCAST, 1) ||
+		       socket_set_int(fd, IPPROTO_IP, IP_MULTICAST_TTL, GROUP_HOP_LIMIT);
+	return socket_set_int(fd, IPPROTO_IPV6, IPV6_RECVPKTINFO, 1) ||
+	       socket_set_int(fd, IPPROTO_IPV6, IPV6_MULTICAST_HOPS, GROUP_HOP_LIMIT);
+}
+
 /* Returns the descriptor, which the client closes, or -1. */
 static int open_socket(struct name_client *client, struct name_socket entry, struct error *error)
 {
@@ -44,11 +53,7 @@ static int open_socket(struct name_client *client, struct name_socket entry, str
 		client->sockets[client->socket_count++] = entry;
 	}
 	if (fd < 0 || socket_set_int(fd, SOL_SOCKET, SO_BINDTOIFINDEX, entry.link->index) ||
-	    socket_set_int(fd, SOL_SOCKET, SO_BROADCAST, 1) ||
-	    socket_keep_on_link(fd, entry.family) ||
-	    (entry.family == AF_INET
-		     ? socket_set_int(fd, IPPROTO_IP, IP_MULTICAST_TTL, GROUP_HOP_LIMIT)
-		     : socket_set_int(fd, IPPROTO_IPV6, IPV6_MULTICAST_HOPS, GROUP_HOP_LIMIT)))
+	    socket_keep_on_link(fd, entry.family) || configure(fd, entry.family))
 		return fail_errno(error, "cannot set up a UDP socket on %s", entry.link->name);
 	socket_size_receive_buffer(fd, BUFFER_SIZE);
 	socket_size_send_buffer(fd, BUFFER_SIZE);
@@ -173,10 +178,7 @@ bool name_client_remember(struct name_client *client, struct name_query *query)
 void name_client_send(struct name_client *client, const struct name_query *query,
 		      const struct address *to, const void *message, size_t size)
 {
-	union {
-		struct cmsghdr header;
-		char bytes[CMSG_SPACE(sizeof(struct in_pktinfo))];
-	} control = {.bytes = ""};
+	union pktinfo_room control = {.bytes = ""};
 	union socket_address at = socket_address(to, query->link->index, query->source->port);
 	struct iovec data = {(void *)message, size};
 	struct msghdr header = {
@@ -282,7 +284,8 @@ void name_client_ask_addresses(struct name_client *client, const struct link *li
 
 bool name_client_is_local(const struct name_client *client, const struct name_packet *packet)
 {
-	return packet->to_group || address_is_link_local(&packet->sender) ||
+	return packet->to_group || packet->to_link_local ||
+	       address_is_link_local(&packet->sender) ||
 	       inventory_find_subnet(client->inventory, packet->link, &packet->sender);
 }
 
@@ -290,11 +293,22 @@ bool name_client_is_local(const struct name_client *client, const struct name_pa
 static bool receive_packet(struct name_client *client, const struct name_socket *entry)
 {
 	union socket_address from = {0};
-	socklen_t from_size = sizeof(from);
 	uint8_t bytes[MESSAGE_MAX];
-	ssize_t size = recvfrom(entry->fd, bytes, sizeof(bytes), 0, &from.any, &from_size);
-	struct name_packet packet = {NULL,  entry->link,  socket_address_host(&from),
-				     bytes, (size_t)size, .to_group = entry->group_of};
+	union pktinfo_room control;
+	struct msghdr header = {.msg_name = &from,
+				.msg_namelen = sizeof(from),
+				.msg_iov = &(struct iovec){bytes, sizeof(bytes)},
+				.msg_iovlen = 1,
+				.msg_control = &control,
+				.msg_controllen = sizeof(control)};
+	ssize_t size = recvmsg(entry->fd, &header, 0);
+	struct in6_pktinfo to = size < 0 ? (struct in6_pktinfo){0} : socket_destination(&header);
+	struct name_packet packet = {.link = entry->link,
+				     .sender = socket_address_host(&from),
+				     .bytes = bytes,
+				     .size = (size_t)size,
+				     .to_group = entry->group_of,
+				     .to_link_local = IN6_IS_ADDR_LINKLOCAL(&to.ipi6_addr)};
 	uint16_t port = ntohs(from.in.sin_port);
 
 	if (size >= 0 && (!entry->group_of || entry->group_of->port == port))

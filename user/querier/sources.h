@@ -39,7 +39,7 @@ struct name_packet {
 	struct address sender;
 	const uint8_t *bytes;
 	size_t size;
-	bool to_group, by_tcp;
+	bool to_group, to_link_local, by_tcp;
 };
 
 struct name_source {
@@ -111,7 +111,7 @@ void name_client_receive(struct name_client *client);
 void name_client_spread(struct name_client *client, struct name_query query,
 			void (*ask)(struct name_client *client, const struct name_query *query));
 
-/* Whether it came to a group, or from an address that is on its link (RFC 6762, 11). */
+/* Whether its addresses show that no router has passed it on (RFC 6762, 11). */
 bool name_client_is_local(const struct name_client *client, const struct name_packet *packet);
 
 /* Gives a query a random id of its own, and keeps a copy. Notes why if it can't. */
