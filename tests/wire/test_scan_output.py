@@ -112,18 +112,18 @@ interface,name,ipv6_addresses,ipv4_addresses,mac,name_source,vendor,present,conf
 
 def test_a_name_stays_text_in_a_spreadsheet(lab, tmp_path):
     names = ["=1+1", "+1", "@SUM(1)", "007", "1e5", "SEPT2", "1-2", "TRUE", "$5", '"a"', "'a",
-             "küche", "3dprinter", "march", "a;=1+1"]
+             "küche", "3dprinter", "march", "x;=1+1"]
     text = named(lab, *names).nixdp("scan", "--csv", *SCAN_TIMEOUT).stdout
     assert text.startswith("\ufeff") and ";" not in text
     cells = {row["name"] for row in csv.DictReader(io.StringIO(text[1:]))}
-    assert cells == {*(f"'{name}" for name in names[:11]), *names[11:14], r"a\x3b=1+1"}
+    assert cells == {*(f"'{name}" for name in names[:11]), *names[11:14], r"x\x3b=1+1"}
 
     (tmp_path / "lan.csv").write_text(text)
     lab.host("desk").run("ssconvert", tmp_path / "lan.csv", tmp_path / "lan.gnumeric")
     sheet = ElementTree.parse(gzip.open(tmp_path / "lan.gnumeric"))
     column = [cell for cell in sheet.iter(f"{GNUMERIC}Cell") if cell.get("Col") == "1"][1:]
     assert {cell.get("ValueType") for cell in column} == {STRING_CELL}
-    assert {cell.text for cell in column} == {*names[:14], r"a\x3b=1+1"}
+    assert {cell.text for cell in column} == {*names[:14], r"x\x3b=1+1"}
 
 
 # Recipes

@@ -155,7 +155,7 @@ int scan_watch(struct scan_set *set, struct known_nodes *known, struct scan_outp
 	struct error error = {""};
 	struct round round;
 
-	known->takes_first_names = !known->count;
+	known->takes_first_names = true;
 	log_to_function(say_once);
 	while (!error.text[0]) {
 		run_round(&round, set, known, NULL);

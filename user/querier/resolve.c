@@ -190,7 +190,7 @@ int resolve_open(struct resolve *resolve, const struct plan *plan, struct error 
 {
 	*resolve = (struct resolve){
 		.set = {.step = ask_step, .context = resolve},
-		.querier = {plan, &resolve->transport},
+		.querier = {.plan = plan, .transport = &resolve->transport},
 		.names = {name_sources, &resolve->inventory, &resolve->set.notes,
 			  .report = on_address, .context = resolve},
 	};
