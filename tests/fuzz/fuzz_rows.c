@@ -5,6 +5,7 @@
  */
 #include <assert.h>
 
+#include "querier/probes.h"
 #include "querier/rows.h"
 #include "querier/sources.h"
 

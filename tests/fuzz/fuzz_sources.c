@@ -50,7 +50,8 @@ static void ask_and_read(const struct name_source *source, const char *about, ui
 	source->ask(&client, &query);
 	query.name = &sought;
 	source->ask(&client, &query);
-	reply_to_all(&client, (struct name_packet){source, &eth0, query.address, bytes, size},
+	reply_to_all(&client,
+		     (struct name_packet){source, &eth0, query.address, bytes, .size = size},
 		     bytes);
 	name_client_close(&client);
 	notes_free(&notes);

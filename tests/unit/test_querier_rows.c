@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: MIT
 /* Joining a scan's rows, and deciding what it asks next. MAC N is 02:00:00:00:00:N. */
+#include "querier/probes.h"
 #include "querier/rows.h"
 #include "querier/sources.h"
 #include "unit/check.h"
@@ -193,6 +194,40 @@ static void nodes_behind_one_mac_get_only_what_they_list(void **state)
 	assert_rows("1: fe80::1 192.0.2.1 | 1: fe80::2 ?192.0.2.2");
 }
 
+static void names_part_the_nodes_behind_one_mac(void **state)
+{
+	(void)state;
+	add_peer("fe80::1", 1);
+	answers("2001:db8::1", 1, OWNERSHIP_PROVEN);
+	named("2001:db8::1", MDNS, "pi.local");
+	answers("192.0.2.1", 1, OWNERSHIP_PROVEN);
+	named("192.0.2.1", LLMNR, "other");
+	assert_rows("1: pi.local/mdns 2001:db8::1 fe80::1 192.0.2.1");
+	answers("192.0.2.2", 1, OWNERSHIP_PROVEN);
+	named("192.0.2.2", LLMNR, "PI");
+	answers("192.0.2.3", 1, OWNERSHIP_PROVEN);
+	assert_rows("1: other/llmnr 192.0.2.1 | "
+		    "1: pi.local/mdns 2001:db8::1 fe80::1 192.0.2.2 ?192.0.2.3");
+}
+
+static void a_mac_that_answers_probes_for_a_range_owns_none_of_it(void **state)
+{
+	struct scan_rows rows;
+
+	(void)state;
+	add_peer("fe80::1", 1);
+	for (size_t count = 1; count <= 17; count++) {
+		struct string address;
+
+		string_set(&address, "10.0.0.%zu", count);
+		answers(address.text, 1, OWNERSHIP_UNKNOWN);
+		record_of(address.text)->probed = true;
+		rows_join(&rows, &peers, &records, &plan);
+		assert_int_equal(rows.list->unconfirmed.count, count <= 16 ? 0 : count);
+		rows_free(&rows);
+	}
+}
+
 static void a_contested_address_names_neither_node(void **state)
 {
 	(void)state;
@@ -342,6 +377,8 @@ int main(void)
 		SCAN_TEST(an_address_that_a_responder_leaves_out_is_not_shown),
 		SCAN_TEST(only_a_sweep_gives_an_ipv4_node_a_row),
 		SCAN_TEST(nodes_behind_one_mac_get_only_what_they_list),
+		SCAN_TEST(names_part_the_nodes_behind_one_mac),
+		SCAN_TEST(a_mac_that_answers_probes_for_a_range_owns_none_of_it),
 		SCAN_TEST(a_contested_address_names_neither_node),
 		SCAN_TEST(rows_take_the_best_name_and_are_sorted_by_it),
 		SCAN_TEST(ni_has_a_quarter_of_the_timeout_to_itself),

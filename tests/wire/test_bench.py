@@ -91,6 +91,14 @@ def test_the_scan_is_set_beside_arp_scan(tmp_path):
     assert all(row["value"] > 0 for row in rows.values()) and len(rows) == 6
 
 
+def test_a_list_of_targets_is_set_beside_one(tmp_path):
+    result = bench("--output", tmp_path, "query-list")
+    assert result.returncode == 0, result.stderr
+    rows = json.loads((tmp_path / "results.json").read_text())["results"]
+    assert [(row["key"], row["baseline_title"]) for row in rows] == [
+        ("query-list-silent", "one target"), ("query-list-absent", "one target")]
+
+
 def test_wrong_replies_end_the_run(tmp_path):
     """The responder is given another name of the same length behind the benchmark's back."""
     build = wrapped_build(tmp_path, 'exec "$NIXDP" "${@/bench./wrong.}"')

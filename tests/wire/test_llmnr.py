@@ -45,7 +45,8 @@ def test_resolved_is_asked_by_tcp_where_multicast_does_not_reach_it(lab):
     assert scan(mine.host, *SCAN_TIMEOUT)[0]["other_names"] == {"llmnr": "desk"}
 
 
-@pytest.mark.parametrize("name, timeout, counts", [("nobody", 6000, (2, 3)), ("a.example", 600, (0,))])
+@pytest.mark.parametrize("name, timeout, counts",
+                         [("nobody", 6000, (2, 3)), ("a.example", 600, (0,))])
 def test_a_name_is_asked_for_at_most_thrice_and_one_with_a_domain_not_at_first(
         ports, client, name, timeout, counts):
     with frames_sent(ports[1]) as frames:

@@ -160,7 +160,8 @@ def test_a_stack_that_adds_no_records_is_asked_for_each(lab, ports, server, clie
         (SERVICE_TYPES, PTR, wire("_ipp._tcp.local")),
         ("_ipp._tcp.local", PTR, wire("Lobby._ipp._tcp.local")),
         ("Lobby._ipp._tcp.local", SRV, struct.pack("!3H", 0, 0, 631) + wire("brn01.local")),
-        ("brn01.local", AAAA, ip_address("fe80::1").packed)), [] if hears_unicast else [MDNS_GROUP]))
+        ("brn01.local", AAAA, ip_address("fe80::1").packed)),
+        [] if hears_unicast else [MDNS_GROUP]))
     assert names(client) == [("brn01.local", "mdns")]
 
 

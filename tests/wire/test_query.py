@@ -223,7 +223,8 @@ def test_one_silent_type_does_not_hide_the_others(imitate, client):
 
 
 @pytest.mark.parametrize("arguments, words", [
-    ("", "give one address"), ("a fe80::g", "not a valid address"), ("fe80::g", "not a valid address"),
+    ("", "give one address"), ("a fe80::g", "not a valid address"),
+    ("fe80::g", "not a valid address"),
     ("192.0.2.256", "not a valid address"), ("::", "unspecified"), ("a..b", "empty"),
     ("224.0.0.1", "no multicast"), ("--type mx a", "--type"), ("--type name, a", "--type"),
     ("--scope world a", "--scope"), ("--timeout 5x a", "--timeout"), ("--timeout 0 a", "--timeout"),

@@ -59,7 +59,8 @@ def test_a_list_as_people_save_it(asker, encoding):
 @pytest.mark.parametrize("text, status, words", [
     ("web1\nfe80::g\n", 2, "standard input:2: 'fe80::g'"), ("web1\ndb1%eth9", 1, "eth9: no such"),
     ("# none\n", 2, "standard input has no target"), ("a\0b", 2, "a NUL byte"),
-    ("::1\n" * 4097, 2, "the limit of 4096 targets"), ("\n" * (17 << 20), 2, "the limit of 16 MiB")],
+    ("::1\n" * 4097, 2, "the limit of 4096 targets"),
+    ("\n" * (17 << 20), 2, "the limit of 16 MiB")],
     ids=["address", "link", "empty", "binary", "many", "large"])
 def test_a_bad_list_is_refused_before_anything_is_sent(ports, client, text, status, words):
     with frames_sent(ports[1]) as frames:

@@ -183,10 +183,12 @@ def test_a_bad_file_is_refused_before_anything_is_sent(saved, ports, client):
         "not the JSON of a scan": client.nixdp("scan", "--csv").stdout,
         "node 2: it is not a node": [node, 7], "other_names": json.loads(client.nixdp(
             "query", "--json", "-W", 1, "fe80::1", check=False).stdout),
-        "it is a change": [{**node, "event": "new"}], "interrupted": [{**node, "interrupted": True}],
+        "it is a change": [{**node, "event": "new"}],
+        "interrupted": [{**node, "interrupted": True}],
         '"mac" is not a MAC': [{**node, "mac": "02:00:00:00:00:011"}],
         '"address" is not': [{**node, "address": "fe80::1%eth0"}],
-        'item 1 of "seen_ipv4"': [{**node, "seen_ipv4": [1]}], 'no list "ipv6"': [{**node, "ipv6": 1}],
+        'item 1 of "seen_ipv4"': [{**node, "seen_ipv4": [1]}],
+        'no list "ipv6"': [{**node, "ipv6": 1}],
         "name by mDNS: a backslash": [{**node, "other_names": {"mdns": "a\\b"}}],
         "the limit of 16384 nodes": [{}] * 16385, "the limit of 16 MiB": " " * (17 << 20)}
     with frames_sent(ports[1]) as frames:

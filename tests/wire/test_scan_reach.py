@@ -89,8 +89,10 @@ def test_a_box_is_found_on_its_factory_address(lab, our_addresses):
     if our_addresses == "none":
         without_ipv6(mine)
     with frames_sent(mine) as frames:
-        nodes = scan(mine.host, *SCAN_TIMEOUT, "--subnet", "192.168.88.0/30", "--subnet", "10.0.0.9")
-    assert [(node["mac"], node["ipv4_addresses"]) for node in nodes] == [(box.mac, ["192.168.88.1"])]
+        nodes = scan(mine.host, *SCAN_TIMEOUT, "--subnet", "192.168.88.0/30",
+                     "--subnet", "10.0.0.9")
+    assert [(node["mac"], node["ipv4_addresses"]) for node in nodes] == [
+        (box.mac, ["192.168.88.1"])]
     assert {(frame.psrc, frame.pdst) for frame in frames if ARP in frame} == {
         ("0.0.0.0", address) for address in ("192.168.88.1", "192.168.88.2", "10.0.0.9")}
     assert "192.168.88.1" not in mine.host.ip("neighbour") + box.host.ip("neighbour")
@@ -160,7 +162,8 @@ def test_our_second_port_on_the_link_is_no_row(lab, options):
     mine.host.ip("link set eth1 addrgenmode none", "link set eth1 up", *(
         f"address add {address} dev eth1" for address in (
             "fe80::3/64 nodad", "2001:db8::3/64 nodad", "192.0.2.3/24")),
-        *(f"neighbour add {address} lladdr {mine.mac} dev eth0" for address in ("fe80::1", "192.0.2.1")))
+        *(f"neighbour add {address} lladdr {mine.mac} dev eth0"
+          for address in ("fe80::1", "192.0.2.1")))
     wait_for(lambda: mine.host.link("eth1")["operstate"] == "UP", "the second port")
     mine.host.nixdp("attach", "eth0", "eth1")
     nodes, warnings = scan_with_warnings(mine.host, *options)

@@ -54,7 +54,8 @@ def test_odd_names_by_mdns_and_llmnr(lab, ports, client, number, parts, shown):
         assert client.nixdp("resolve", *LONG_TIMEOUT, parts[0]).stdout == "fe80::1%eth0\n"
 
 
-@pytest.mark.parametrize("name, shown", [(b"MY.NAS 2", r"MY\x2eNAS\x202"), (b"b\x81ro", r"b\x81ro")])
+@pytest.mark.parametrize("name, shown",
+                         [(b"MY.NAS 2", r"MY\x2eNAS\x202"), (b"b\x81ro", r"b\x81ro")])
 def test_odd_names_by_netbios(lab, dual_stack, ports, client, name, shown):
     halves = bytes(ord("A") + half for byte in name.ljust(15) + b"\0" for half in divmod(byte, 16))
 

@@ -24,7 +24,8 @@ CROWDED = ("the machine had too many other XDP programs, which makes the ratios 
            "run again when `bpftool prog show` lists few")
 STUDIES: dict[str, Callable[[Testbed], list[Result]]] = {
     "scale-proxy": scale.proxy_files, "scale-large": scale.large_host,
-    "scan-crowd": scan.crowded_link, "scan-mixed": scan.mixed_link, "set": sets.study,
+    "scan-crowd": scan.crowded_link, "scan-mixed": scan.mixed_link,
+    "query-list": scan.target_lists, "set": sets.study,
     "scale-growth": scale.growth, "release-links": sets.against_release,
     "release-changes": sets.changes}
 KEYS = [*(row.key for row in speed.ROWS), *STUDIES]

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: MIT
-"""How long a scan takes and what it finds, on a crowded link and on one of unlike hosts."""
+"""How long a scan takes and what it finds, and how long a list of targets takes."""
 
 import contextlib
 import json
@@ -12,7 +12,7 @@ from sandbox import Failure, Namespace, urgently
 from scale import MS, figure
 from testbed import INTERFACE, Testbed, wait_for
 
-SCANS, RESPONDERS, PORTS_GROUP = 3, 200, 1
+SCANS, RESPONDERS, TARGETS, PORTS_GROUP = 3, 200, 1000, 1
 RUN_DAEMON = Path(__file__).parents[1] / "daemons/run"
 # What each host runs, and the name that a scan must then show. llmnrd tells a scan nothing.
 UNLIKE_HOSTS = {"web1": ("nixdp", "web1"), "db1": ("nixdp", "db1"),
@@ -139,5 +139,30 @@ def mixed_link(bed: Testbed) -> list[Result]:
         for name, (program, _) in UNLIKE_HOSTS.items():
             wait_for(lambda: not program or answers_to(bed, name), f"{program} on {name}")
         results = compare_scans(bed)
+    bed.peer.ip([f"link delete group {PORTS_GROUP}"])
+    return results
+
+
+def time_silent_targets(bed: Testbed, targets: list[str]) -> float:
+    start = time.monotonic()
+    nodes = json.loads(bed.peer.run("sh", "-c", '"$0" query --json - || [ $? = 1 ]', bed.nixdp,
+                                    stdin="\n".join(targets)))
+    if [node["target"] for node in nodes if node["responder"] is None] != targets:
+        raise Failure("the query did not report each target as silent")
+    return (time.monotonic() - start) * MS
+
+
+def target_lists(bed: Testbed) -> list[Result]:
+    """The targets' packets go to a host that drops them, or to nobody."""
+    add_bridge(bed)
+    add_host(bed, 1).ip(["route add blackhole 2001:db8:1::/64"])
+    await_ports(bed, 1)
+    bed.peer.ip(["route add 2001:db8:1::/64 via fe80::1:1 dev bridge"])
+    results = []
+    for kind, prefix in ("silent", "2001:db8:1::"), ("absent", "2001:db8::2:"):
+        one = time_silent_targets(bed, [f"{prefix}ffff"])
+        many = time_silent_targets(bed, [f"{prefix}{number + 1:x}" for number in range(TARGETS)])
+        results.append(Result(f"query-list-{kind}", f"Query of {TARGETS:,} {kind} targets", many,
+                              "ms", many / one, Target(1.5, at_most=True), one, "one target"))
     bed.peer.ip([f"link delete group {PORTS_GROUP}"])
     return results

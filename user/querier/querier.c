@@ -210,7 +210,7 @@ static uint64_t next_round_ns(const struct querier *querier, uint64_t now_ns)
 	const struct plan *plan = querier->plan;
 	unsigned int rounds = rounds_of(plan);
 
-	if (!is_listening(querier, now_ns) || querier->rounds == rounds)
+	if (!is_listening(querier, now_ns) || querier->rounds >= rounds)
 		return NEVER_NS;
 	return querier->start_ns +
 	       querier->rounds * MIN(ROUND_INTERVAL_MS, plan->listen_ms / rounds) * NS_PER_MS;

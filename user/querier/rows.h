@@ -1,8 +1,5 @@
 /* SPDX-License-Identifier: MIT */
-/*
- * The rows of a scan: the peers, joined by MAC with the address records. The same join decides what
- * is shown and what is still to be asked. Pure.
- */
+/* The rows of a scan: the peers, joined by MAC and name with the address records. Pure. */
 #pragma once
 
 #include "querier/peers.h"
@@ -36,16 +33,3 @@ const struct name *row_name_by(const struct scan_row *row, const struct name_sou
 
 /* Its best name, or NULL. Unless `source` is NULL, it gets where that came from, or NULL. */
 const struct name *row_name(const struct scan_row *row, const struct name_source **source);
-
-/*
- * Sets `wanted` in the probes of every record. Returns whether a later call may want more, since NI
- * goes first and some node has not had its time to reply.
- */
-bool probes_choose(struct address_records *records, const struct peers *peers,
-		   const struct plan *plan, uint64_t now_ns);
-
-/* Whether to send now. The probe then counts as sent. */
-bool probe_take(struct probe *probe, const struct plan *plan, uint64_t now_ns);
-
-/* When it is next due or is given up; NEVER_NS if it is over. */
-uint64_t probe_next_ns(const struct probe *probe, uint64_t now_ns);

@@ -7,6 +7,7 @@
 #include "host/link.h"
 #include "host/route.h"
 #include "host/socket.h"
+#include "querier/probes.h"
 
 enum {
 	REVIEW_INTERVAL_MS = 125,
