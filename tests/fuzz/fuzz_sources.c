@@ -48,8 +48,8 @@ static void ask_and_read(const struct name_source *source, const char *about, ui
 	assert(address_parse(&query.address, about));
 	query.family = query.address.family;
 	source->ask(&client, &query);
-	query.name = &sought;
-	source->ask(&client, &query);
+	source->ask(&client, &(struct name_query){source, &eth0, query.family, .name = &sought,
+						  .last_resort = true});
 	reply_to_all(&client,
 		     (struct name_packet){source, &eth0, query.address, bytes, .size = size},
 		     bytes);

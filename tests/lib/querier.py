@@ -108,7 +108,7 @@ def ignore_ping(host):
 
 def firewall(host, rule, hook="input"):
     host.run("nft", "--file", "-", input=f"""table inet test {{
-        chain test {{ type filter hook {hook} priority 0; {rule}; }}
+        chain test_{hook} {{ type filter hook {hook} priority 0; {rule}; }}
     }}""")
 
 

@@ -162,9 +162,8 @@ static int tear_down(void **state)
 
 static size_t ask_name(const char *text)
 {
-	struct address address = address_of(text);
-
-	return name_client_ask_name(&names, eth0, &address, false);
+	return name_client_ask(&names,
+			       (struct name_query){.link = eth0, .address = address_of(text)});
 }
 
 static struct message node_receive(void)

@@ -102,7 +102,7 @@ def test_a_question_to_the_group_is_repeated_after_a_second_and_then_ever_later(
     with frames_sent(ports[1]) as frames:
         client.nixdp("resolve", "--timeout", 6000, "nobody", check=False)
     sent = [frame for frame in frames if UDP in frame and frame[UDP].dport == MDNS
-            and wire("nobody.local") in bytes(frame)]
+            and frame.payload.dst == MDNS_GROUP and wire("nobody.local") in bytes(frame)]
     assert 2 <= len(sent) <= 3 and MDNS not in {frame[UDP].sport for frame in sent}
     for number, (earlier, later) in enumerate(zip(sent, sent[1:])):
         assert later.time - earlier.time > 0.99 * 2**number

@@ -183,6 +183,12 @@ def test_no_capability_is_kept(dual_stack, imitate, client):
     assert result.returncode == 1 and "CAP_NET_RAW" in result.stderr
 
 
+@pytest.mark.parametrize("flag", ["--w", "--wa"])
+def test_what_was_short_for_wait_still_is(lab, flag):
+    client, _ = link_of(lab)
+    assert "eth9: no such" in client.nixdp("scan", flag, "eth9", check=False).stderr
+
+
 def test_an_empty_link(lab):
     client, _ = link_of(lab)
     result = client.nixdp("scan", "--json", "eth0", check=False)

@@ -7,17 +7,20 @@ import json
 import queue
 import re
 import signal
+import socket
 import threading
+import time
 from pathlib import Path
 
 import pytest
+from scapy.layers.inet6 import ICMPv6EchoRequest
 from scapy.layers.l2 import ARP
 
 from lib.host import NIXDP, ROOT
 from lib.imitation import Imitation, conforming
-from lib.name_protocols import MDNS, UdpImitation, answer, start_daemons, start_zeroconf
-from lib.querier import (SCAN_TIMEOUT, firewall, frames_sent, ignore_ping, link_of_hosts, scan,
-                         with_capabilities, with_one_mac, without_ipv6)
+from lib.name_protocols import LLMNR, MDNS, UdpImitation, answer, start_daemons, start_zeroconf
+from lib.querier import (ETH_P_ALL, SCAN_TIMEOUT, firewall, frames_sent, ignore_ping,
+                         link_of_hosts, scan, with_capabilities, with_one_mac, without_ipv6)
 from lib.releases import released_program
 from lib.wait import TIMEOUT, wait_for
 
@@ -98,11 +101,57 @@ def test_a_file_of_the_last_release(lab, saved):
     assert since(mine.host, saved, "--ipv4") == [("renamed", "web2"), ("gone", None)]
 
 
+def test_that_release_listed_our_second_port(lab, saved):
+    mine, _, second = link_of_hosts(lab, "plain", "spare")
+    second.host.ip(f"link set eth0 netns {mine.host.pid} name eth1")
+    mine.host.ip("link set eth1 addrgenmode none up", "address add fe80::3/64 dev eth1 nodad")
+    wait_for(lambda: mine.host.link("eth1")["operstate"] == "UP", "the second port")
+    save(mine.host, saved, "eth0", program=released_program("0.2.0"))
+    assert second.mac in saved.read_text() and since(mine.host, saved, "eth0") == []
+
+
+def test_a_host_behind_an_extender_is_missed_beside_a_nameless_one(lab, saved):
+    mine, *behind = link_of_hosts(lab, "pi", "plain")
+    for port in behind:
+        without_ipv6(port)
+    with_one_mac(lab, *behind)
+    start_daemons(mine, {behind[0].host: ["avahi-daemon"]})
+    save(mine.host, saved, "--ipv4")
+    assert [node["ipv4_addresses"] for node in json.loads(saved.read_text())] == [
+        ["192.0.2.2"], ["192.0.2.3"]]
+    plug(lab, 1, False)
+    assert since(mine.host, saved, "--ipv4") == [("gone", "pi.local")]
+
+
+def test_a_node_with_no_confirmed_address_can_be_gone(lab, saved):
+    mine, box = link_of_hosts(lab, "box")
+    without_ipv6(box)
+    ignore_ping(box.host)
+    box.add_address("192.0.2.22/24")
+    save(mine.host, saved, "--ipv4")
+    assert json.loads(saved.read_text())[0]["ipv4_addresses"] == []
+    assert mine.host.nixdp("scan", "--ipv4", "--since", saved, *SCAN_TIMEOUT).stdout == ""
+    plug(lab, 1, False)
+    assert since(mine.host, saved, "--ipv4") == [("gone", None)]
+
+
+def test_a_node_that_keeps_its_name_is_not_renamed(lab, saved):
+    """One starts a second service, and the other is left with avahi."""
+    mine, hub, pi = link_of_hosts(lab, "hub", "pi")
+    start_zeroconf(hub.host, "alpha.local", "192.0.2.2")
+    start_daemons(mine, {pi.host: ["avahi-daemon"]})
+    pi.host.attach("--name", "web1")
+    save(mine.host, saved, "--ipv4")
+    start_zeroconf(hub.host, "b.local", "192.0.2.2")
+    pi.host.nixdp("detach", "eth0")
+    assert since(mine.host, saved, "--ipv4") == []
+
+
 def test_a_node_that_is_silent_for_one_scan_is_not_gone(lab, saved):
     mine, port = link_of_hosts(lab, "web1")
     save(mine.host, saved)
     plug(lab, 1, False)
-    tap = mine.host.socket(17, 3, 0x0300)
+    tap = mine.host.socket(socket.AF_PACKET, socket.SOCK_RAW, socket.htons(ETH_P_ALL))
     process = mine.host.spawn(NIXDP, "scan", "--since", saved, *SCAN_TIMEOUT)
     # Each scan sends one query to all nodes.
     for _ in range(2):
@@ -159,6 +208,13 @@ def test_a_node_on_another_of_the_links_has_moved(lab, saved, server, client):
     assert since(client, saved, "eth*") == [("moved", None)] * 2
     result = client.nixdp("scan", "--since", saved, "eth1", check=False)
     assert "also has nodes on eth0, which is not scanned" in result.stderr
+
+
+@pytest.mark.parametrize("options", [[], ["--watch"]])
+def test_a_file_of_other_links_is_refused(saved, client, options):
+    saved.write_text(json.dumps([{**node, "interface": "lan0"} for node in scan(client)]))
+    result = client.nixdp("scan", "--since", saved, *options, check=False)
+    assert result.returncode == 1 and "is of lan0, and has no node on eth0" in result.stderr
 
 
 def test_without_a_carrier_nothing_is_called_gone(saved, server, client):
@@ -252,7 +308,7 @@ def test_a_box_shows_as_it_is_plugged_in_renumbered_and_unplugged(lab):
     assert watch.stop() == ""
 
 
-def test_a_name_that_comes_later_is_shown_and_the_rate_is_gentle(lab, saved):
+def test_a_name_that_comes_later_is_shown_and_the_rate_is_gentle(lab):
     """Load only stretches the time, so an upper bound on the rate is safe."""
     mine, port = link_of_hosts(lab, "lamp")
     with frames_sent(mine) as frames:
@@ -260,9 +316,49 @@ def test_a_name_that_comes_later_is_shown_and_the_rate_is_gentle(lab, saved):
         assert watch.line().split()[:3] == ["TIME", "CHANGE", "NAME"]
         assert watch.line().split()[1:4] == ["new", "(no", "NI)"]
         lab.enter_context(UdpImitation(port, MDNS, lambda asked: [answer(asked, b"\4lamp\0")]))
-        assert watch.line().split()[1:3] == ["renamed", "lamp"]
+        headings, line = watch.line(), watch.line()
+        assert line.split()[1:3] == ["renamed", "lamp"]
+        assert line.index("lamp") == headings.index("NAME")
         watch.stop()
     assert len(frames) / (frames[-1].time - frames[0].time) < 10
+
+
+def test_a_protocol_that_answers_later_counts_from_then_on(lab):
+    """The box that comes and goes brings on the scans."""
+    mine, nas, _ = link_of_hosts(lab, "nas", "box")
+    names = []
+    lab.enter_context(UdpImitation(nas, LLMNR, lambda asked: [
+        answer(asked, b"\3nas\0", 0x8000, repeat=True)]))
+    lab.enter_context(UdpImitation(nas, MDNS, lambda asked: [
+        answer(asked, name) for name in names[-1:]]))
+    watch = Watch(mine.host, "--json")
+    assert [watch.event(), watch.event()] == [("new", "nas"), ("new", None)]
+    names.append(b"\3nas\5local\0")
+    plug(lab, 2, False)
+    assert watch.event() == ("gone", None)
+    names.append(b"\5other\5local\0")
+    plug(lab, 2, True)
+    assert {watch.event(), watch.event()} == {("new", None), ("renamed", "other.local")}
+    watch.stop()
+
+
+def test_idle_links_do_not_pay_for_a_large_one(lab, ports, client):
+    """The sweep of a /21 takes a minute's packets, so not even the pings of a pause may follow."""
+    ports[1].add_address("10.0.0.1/21")
+    for number in range(1, 8):
+        idle = lab.spare_link(client, f"eth{number}", f"10.1.{number}.1/30")
+    watch = Watch(client, "--json", "--ipv4", "eth*")
+    assert watch.event()[0] == "new"
+    with frames_sent(idle) as frames:
+        time.sleep(5)
+    assert not [frame for frame in frames if ICMPv6EchoRequest in frame]
+
+
+@pytest.mark.parametrize("arguments, words",
+                         [("lo", "no neighbours"), ("eth0 -4", "no IPv4 subnet")])
+def test_it_refuses_what_a_scan_refuses(client, arguments, words):
+    result = client.nixdp("scan", "--watch", *arguments.split(), check=False)
+    assert result.returncode == 1 and words in result.stderr
 
 
 def test_it_waits_for_a_carrier_warns_once_and_ends_with_its_link(lab):

@@ -9,8 +9,9 @@ import pytest
 from lib.frames import IPV6, NAME, ttl
 from lib.imitation import answering
 from lib.name_protocols import (AAAA, LLMNR, MDNS, MDNS_GROUP, NETBIOS, PTR, UdpImitation, answer,
-                                node_status, start_daemons, subject_of)
-from lib.querier import LONG_TIMEOUT, SCAN_TIMEOUT, drop_invalid, link_of_hosts, query_one, scan
+                                node_status, start_daemons, stock_firewall, subject_of)
+from lib.querier import (LONG_TIMEOUT, SCAN_TIMEOUT, drop_invalid, firewall, link_of_hosts,
+                         query_one, scan)
 
 
 def wire(*parts):
@@ -28,6 +29,19 @@ def test_avahi_with_a_name_in_utf8(lab):
     assert resolve_what_is_shown(mine.host) == ("küche.local", "2001:db8::2")
     for typed in "küche", unicodedata.normalize("NFD", "küche.LOCAL."):
         assert mine.host.nixdp("resolve", *LONG_TIMEOUT, typed).stdout == "2001:db8::2\n"
+
+
+def test_from_behind_a_stock_firewall(lab):
+    """It lets in only the replies to unicast. Not even avahi's announcements help."""
+    mine, pi, desk, nas = link_of_hosts(lab, "pi", "desk", "nas")
+    start_daemons(mine, {pi.host: ["avahi-daemon"], desk.host: ["systemd-resolved"],
+                         nas.host: ["samba"]})
+    stock_firewall(mine.host)
+    firewall(mine.host, "meta pkttype multicast udp dport 5353 drop", hook="prerouting")
+    shown = [node["name"] for node in scan(mine.host, *SCAN_TIMEOUT, "--ipv4")]
+    assert {name: mine.host.nixdp("resolve", "-4", *LONG_TIMEOUT, name).stdout
+            for name in shown} == {
+        "pi.local": "192.0.2.2\n", "desk": "192.0.2.3\n", "NAS": "192.0.2.4\n"}
 
 
 @pytest.mark.parametrize("number, parts, shown", [
@@ -75,11 +89,13 @@ def test_odd_names_by_ni(imitate, client, name, shown):
     assert resolve_what_is_shown(client) == (shown, "fe80::1%eth0")
 
 
-KEPT = ["küche", "日本", "Ноутбук-HP", "हिन्दी", "ทำ", "한글", "tv📺", "a(2)"]
+KEPT = ["küche", "日本", "Ноутбук-HP", "हिन्दी", "ทำ", "한글", "tv📺", "a(2)", "комп1", "Łódź",
+        "việt", "会議室pc"]
 MISTAKABLE = ["(none)", "（no name）", "(no\u00a0NI)", "no\u2800NI", "no\u3000NI", "web\u00ad1",
               "web1\u3164", "web1\ufe0f", "web1\U000e0041", "web1\ue000", "web1\u0378",
               "web\u034f1", "web\u20101", "web1\u2024org", "web1\u3002org", "ｗeb1", "ﬁle", "wеb1",
-              "\u212aelvin", "cafe\u0301", "\u1112\u1161\u11ab"]
+              "\u212aelvin", "cafe\u0301", "\u1112\u1161\u11ab", "N\ua4eeS", "web1\ua4f8local",
+              "mai\u01c0", "\u0261ateway", "db\u0966", "1\u0966"]
 
 
 def test_only_what_can_be_mistaken_is_escaped(imitate, client):

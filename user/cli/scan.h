@@ -38,7 +38,7 @@ struct scan_output {
 	bool shows_links, shows_changes;
 	bool is_stream; /* it is printed many times, and each line has its time */
 	bool cut_short; /* the scan was interrupted */
-	bool has_begun; /* the headings are out */
+	bool has_begun; /* it has been printed before */
 
 	/* Set by scan_print(). */
 	const struct scan_lines *lines;

@@ -95,18 +95,27 @@ static bool has_moved(const struct scan_node *before, const struct scan_node *no
 	       kinds_lacking(before, now) & kinds_lacking(now, before);
 }
 
-/* Where no source has given both a name, they may differ in their domains, and by NetBIOS's cut. */
+/* The best source that has given both a name, or NULL. */
+static const struct name_source *common_source(const struct scan_node *a, const struct scan_node *b)
+{
+	for (size_t i = 0; i < a->name_count; i++)
+		if (node_has_name(b, a->names[i].source, NULL))
+			return a->names[i].source;
+	return NULL;
+}
+
+/* Names by two sources may differ in their domains, and by NetBIOS's cut. */
 static bool have_one_name(const struct scan_node *a, const struct scan_node *b)
 {
+	const struct name_source *source = common_source(a, b);
 	struct name one, other;
 	size_t length;
 
-	if (!a->name_count || !b->name_count)
-		return false;
 	for (size_t i = 0; i < a->name_count; i++)
-		for (size_t j = 0; j < b->name_count; j++)
-			if (a->names[i].source == b->names[j].source)
-				return name_equal(&a->names[i].name, &b->names[j].name);
+		if (a->names[i].source == source && node_has_name(b, source, &a->names[i].name))
+			return true;
+	if (source || !a->name_count || !b->name_count)
+		return false;
 	one = name_folded(&a->names->name);
 	other = name_folded(&b->names->name);
 	length = MIN(one.wire[0], other.wire[0]);
@@ -114,12 +123,19 @@ static bool have_one_name(const struct scan_node *a, const struct scan_node *b)
 	       memcmp(one.wire + 1, other.wire + 1, length) == 0;
 }
 
-/* Silence is no new name. A first one may be of an address that the earlier scan did not know. */
+/*
+ * Silence is no new name, even if that brings out a lesser source's. A first name may be of an
+ * address that the earlier scan did not know.
+ */
 static bool is_renamed(const struct known_nodes *known, const struct scan_node *before,
 		       const struct scan_node *now)
 {
-	if (!now->name_count || before->name_count)
-		return now->name_count && !have_one_name(before, now);
+	if (!now->name_count || have_one_name(before, now))
+		return false;
+	if (before->name_count)
+		return common_source(before, now) ||
+		       name_source_rank(now->names->source) <
+			       name_source_rank(before->names->source);
 	return known->takes_first_names || now->names->source == &ni_source ||
 	       !(known->asked_less || kinds_lacking(now, before));
 }
@@ -129,7 +145,7 @@ static bool share_an_address(const struct scan_node *a, const struct scan_node *
 	for (size_t i = 0; i < a->address_count; i++)
 		if (a->addresses[i].seen && node_find_address(b, &a->addresses[i].address))
 			return true;
-	return false;
+	return address_equal(&a->contact, &b->contact);
 }
 
 static bool are_behind_one_mac(const struct scan_node *a, const struct scan_node *b)
@@ -236,24 +252,26 @@ bool changes_find(struct known_nodes *known, const struct scan_nodes *found,
 	return doubts;
 }
 
-/* A further address is not kept, so that it counts as a move when the old one goes. */
-static void add_new_kinds(struct scan_node *node, const struct scan_node *from)
+/*
+ * A source that is silent keeps its name. Unless the node has moved, a further address is not
+ * kept, so that it counts as a move when the old one goes.
+ */
+static void update(struct scan_node *node, const struct scan_node *now)
 {
-	unsigned int kinds = kinds_lacking(node, &(struct scan_node){0});
+	struct scan_node next = node_copy(now);
+	unsigned int kinds = has_moved(node, now) ? 0 : kinds_lacking(node, &(struct scan_node){0});
 
-	for (size_t i = 0; i < from->address_count; i++)
-		if (!(kinds & 1U << address_kind(&from->addresses[i].address)))
-			node_add_address(node, from->addresses[i]);
-}
-
-static void replace(struct scan_node *node, const struct scan_node *now)
-{
-	struct scan_node copy = node_copy(now);
-
-	for (size_t i = 0; !now->name_count && i < node->name_count; i++)
-		node_add_name(&copy, node->names[i].source, &node->names[i].name);
+	next.address_count = 0;
+	for (size_t i = 0; i < node->name_count; i++)
+		if (!node_has_name(now, node->names[i].source, NULL))
+			node_add_name(&next, node->names[i].source, &node->names[i].name);
+	for (size_t i = 0; kinds && i < node->address_count; i++)
+		node_add_address(&next, node->addresses[i]);
+	for (size_t i = 0; i < now->address_count; i++)
+		if (!(kinds & 1U << address_kind(&now->addresses[i].address)))
+			node_add_address(&next, now->addresses[i]);
 	node_free(node);
-	*node = copy;
+	*node = next;
 }
 
 void changes_accept(struct known_nodes *known, const struct scan_nodes *found)
@@ -261,17 +279,17 @@ void changes_accept(struct known_nodes *known, const struct scan_nodes *found)
 	bool *taken = allocate(found->count, sizeof(*taken));
 	struct known_nodes kept = {.takes_first_names = true};
 
-	for (struct known_node *each = known->list; each < known->list + known->count; each++) {
+	for (size_t i = 0; i < known->count; i++) {
+		struct known_node *each = &known->list[i];
+
 		if (each->changed && !each->match) {
 			node_free(&each->node);
 			continue;
 		}
 		if (each->match)
 			taken[each->match - found->list] = true;
-		if (each->changed)
-			replace(&each->node, each->match);
-		else if (each->match)
-			add_new_kinds(&each->node, each->match);
+		if (each->match && !each->doubted)
+			update(&each->node, each->match);
 		known_add(&kept, each->node);
 		kept.list[kept.count - 1].doubted = each->doubted;
 	}

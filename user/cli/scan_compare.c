@@ -39,12 +39,35 @@ static void check_links(struct scan_set *set)
 	}
 }
 
+/* Release 0.2.0 listed this host's other ports. Fails if the file is of other links altogether. */
+static int fit_to_links(struct known_nodes *known, const struct scan_set *set, struct error *error)
+{
+	size_t kept = 0, on_links = 0;
+
+	for (size_t i = 0; i < known->count; i++) {
+		struct scan_node *node = &known->list[i].node;
+		const struct scan *scan = scan_of(set, node);
+
+		on_links += scan != NULL;
+		if (scan && scan->link && scan_is_this_host(scan, &node->contact, node->mac))
+			node_free(node);
+		else
+			known->list[kept++] = known->list[i];
+	}
+	known->count = kept;
+	if (kept && !on_links)
+		return fail(error, "the saved scan is of %s, and has no node on %s",
+			    known->list->node.link,
+			    set->count == 1 ? set->list->name : "these links");
+	return 0;
+}
+
 static void seek(struct scan_set *set, struct known_node *known)
 {
 	const struct scan_node *node = &known->node;
 	struct scan *scan = scan_of(set, node);
 
-	known->asked = false;
+	known->asked = scan && scan_seek(scan, &node->contact);
 	for (size_t i = 0; scan && i < node->address_count; i++)
 		if (node->addresses[i].seen)
 			known->asked |= scan_seek(scan, &node->addresses[i].address);
@@ -58,9 +81,10 @@ static void run_round(struct round *round, struct scan_set *set, struct known_no
 		seek(set, &known->list[i]);
 	scan_set_run(set, observer);
 	check_links(set);
-	for (struct known_node *each = known->list; each < known->list + known->count; each++)
-		each->asked =
-			each->asked && !querier_has_failed(&scan_of(set, &each->node)->querier);
+	for (size_t i = 0; i < known->count; i++)
+		if (known->list[i].asked &&
+		    querier_has_failed(&scan_of(set, &known->list[i].node)->querier))
+			known->list[i].asked = false;
 	*round = (struct round){0};
 	scan_result_init(&round->result, set);
 	round->has_doubts = changes_find(known, &round->result.nodes, &round->lines);
@@ -79,8 +103,8 @@ static bool warn_of_unasked(const struct scan_set *set, const struct known_nodes
 	size_t unasked = 0;
 	bool failed = false;
 
-	for (const struct known_node *each = known->list; each < known->list + known->count;
-	     each++) {
+	for (size_t i = 0; i < known->count; i++) {
+		const struct known_node *each = &known->list[i];
 		const struct scan *scan = scan_of(set, &each->node);
 
 		if (!scan)
@@ -106,6 +130,10 @@ int scan_compare(struct scan_set *set, struct known_nodes *known, struct scan_ou
 	struct round round;
 	int status;
 
+	if (fit_to_links(known, set, &error)) {
+		log_error("%s", error.text);
+		return EXIT_FAILURE;
+	}
 	wait_begin();
 	run_round(&round, set, known, show_progress);
 	if (round.has_doubts && !wait_was_interrupted() && !scan_set_restart(set, &error)) {
@@ -151,11 +179,15 @@ static bool any_link_is_left(const struct scan_set *set)
 /* Only a failure or a signal ends it. */
 int scan_watch(struct scan_set *set, struct known_nodes *known, struct scan_output *output)
 {
-	struct lookout lookout = {0};
 	struct error error = {""};
 	struct round round;
 
-	known->takes_first_names = true;
+	/* A link is waited for only if it has no carrier yet, or is one of a pattern's. */
+	for (const struct scan *scan = set->list; scan < set->list + set->count; scan++)
+		if (querier_has_failed(&scan->querier) && scan->was_running && !scan->matched)
+			error = scan->querier.failure;
+	if (!error.text[0])
+		fit_to_links(known, set, &error);
 	log_to_function(say_once);
 	while (!error.text[0]) {
 		run_round(&round, set, known, NULL);
@@ -169,7 +201,7 @@ int scan_watch(struct scan_set *set, struct known_nodes *known, struct scan_outp
 		said_now = (struct notes){0};
 		if (descriptors_flush_output(&error))
 			break;
-		lookout_wait(&lookout, set, round.has_doubts);
+		lookout_wait(set, round.has_doubts);
 		if (!scan_set_restart(set, &error) && !any_link_is_left(set))
 			error = set->list->querier.failure;
 	}

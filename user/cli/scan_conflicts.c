@@ -67,10 +67,12 @@ static void add_node(struct claim_list *all, struct scan_node *node)
 		add(all, (struct node_claim){&node->names[i].name, .peer = peer, node});
 	for (size_t i = 1; names->status == ANSWER_GIVEN && i < names->name_count; i++)
 		add(all, (struct node_claim){&names->names[i], .peer = peer, node});
-	for (const struct node_address *each = node->addresses;
-	     each < node->addresses + node->address_count; each++)
+	for (size_t i = 0; i < node->address_count; i++) {
+		const struct node_address *each = &node->addresses[i];
+
 		if (each->listed && counts(node->scan, peer, &each->address))
 			add(all, (struct node_claim){.address = each->address, .peer = peer, node});
+	}
 	for (size_t i = 0; i < row->own.count; i++)
 		add_record(all, row->own.list[i], node);
 	for (size_t i = 0; i < row->unconfirmed.count; i++)

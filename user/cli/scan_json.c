@@ -45,7 +45,8 @@ static json_t *row_json(const struct scan_node *node)
 	json_t *object = json_node(&row->peer, &node->scan->plan), *others = json_object();
 
 	for (size_t i = 0; i < node->name_count; i++)
-		if (node->names[i].source != &ni_source)
+		if (node->names[i].source != &ni_source &&
+		    !json_object_get(others, node->names[i].source->key))
 			json_object_set_new(others, node->names[i].source->key,
 					    json_name(&node->names[i].name));
 	json_object_update_missing_new(object, summary_json(node));

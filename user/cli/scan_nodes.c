@@ -27,13 +27,28 @@ void node_free(struct scan_node *node)
 	json_decref(node->conflicts);
 }
 
+bool node_has_name(const struct scan_node *node, const struct name_source *source,
+		   const struct name *name)
+{
+	for (size_t i = 0; i < node->name_count; i++)
+		if (node->names[i].source == source &&
+		    (!name || name_equal(&node->names[i].name, name)))
+			return true;
+	return false;
+}
+
 void node_add_name(struct scan_node *node, const struct name_source *source,
 		   const struct name *name)
 {
-	if (!name)
+	size_t place = node->name_count;
+
+	if (!name || node_has_name(node, source, name))
 		return;
-	node->names = grow(node->names, node->name_count, sizeof(*node->names));
-	node->names[node->name_count++] = (struct given_name){source, *name, false};
+	node->names = grow(node->names, node->name_count++, sizeof(*node->names));
+	for (; place && name_source_rank(node->names[place - 1].source) > name_source_rank(source);
+	     place--)
+		node->names[place] = node->names[place - 1];
+	node->names[place] = (struct given_name){source, *name, false};
 }
 
 const struct node_address *node_find_address(const struct scan_node *node,
@@ -66,7 +81,7 @@ void node_add_address(struct scan_node *node, struct node_address address)
 
 struct scan_node node_copy(const struct scan_node *node)
 {
-	struct scan_node copy = {.present = node->present};
+	struct scan_node copy = {.contact = node->contact, .present = node->present};
 
 	memcpy(copy.link, node->link, sizeof(copy.link));
 	memcpy(copy.mac, node->mac, sizeof(copy.mac));
@@ -77,12 +92,21 @@ struct scan_node node_copy(const struct scan_node *node)
 	return copy;
 }
 
+static void add_record(struct scan_node *node, const struct address_record *record)
+{
+	node_add_address(node, (struct node_address){record->at.address, .seen = true});
+	for (size_t i = 0; i < record->name_count && node->name_count < NAMES_MAX; i++)
+		if (record->names[i].of_service && !record_is_contested(record))
+			node_add_name(node, record->names[i].source, &record->names[i].name);
+}
+
 void nodes_add_row(struct scan_nodes *nodes, const struct scan *scan, const struct scan_row *row)
 {
 	struct scan_node *node = nodes_add(
 		nodes, (struct scan_node){.present = row->present, .scan = scan, .row = row});
 	const struct peer *peer = &row->peer;
 
+	node->contact = peer->at.address;
 	memcpy(node->link, scan->name, sizeof(node->link));
 	memcpy(node->mac, peer->mac, sizeof(node->mac));
 	node_add_name(node, &ni_source, row_name_by(row, &ni_source));
@@ -98,6 +122,5 @@ void nodes_add_row(struct scan_nodes *nodes, const struct scan *scan, const stru
 								     .listed = true});
 	}
 	for (size_t i = 0; i < row->own.count; i++)
-		node_add_address(node,
-				 (struct node_address){row->own.list[i]->at.address, .seen = true});
+		add_record(node, row->own.list[i]);
 }

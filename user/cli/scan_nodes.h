@@ -13,9 +13,10 @@ struct node_address {
 /* Starts zeroed, and owns its lists. */
 struct scan_node {
 	char link[LINK_TEXT_SIZE];
-	uint8_t mac[ETH_ALEN]; /* zero if it has none */
+	uint8_t mac[ETH_ALEN];  /* zero if it has none */
+	struct address contact; /* where it was found; that may be none of its own addresses */
 	bool present;
-	struct given_name *names; /* the one to show comes first */
+	struct given_name *names; /* by the rank of their sources, and the one to show first */
 	size_t name_count;
 	struct node_address *addresses; /* IPv6, link-local IPv6, and then IPv4 */
 	size_t address_count;
@@ -37,6 +38,9 @@ struct scan_node *nodes_add(struct scan_nodes *nodes, struct scan_node node);
 void nodes_add_row(struct scan_nodes *nodes, const struct scan *scan, const struct scan_row *row);
 void nodes_free(struct scan_nodes *nodes);
 
+/* A NULL `name` is any name for the first, and none for the second. */
+bool node_has_name(const struct scan_node *node, const struct name_source *source,
+		   const struct name *name);
 void node_add_name(struct scan_node *node, const struct name_source *source,
 		   const struct name *name);
 

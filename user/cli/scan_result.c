@@ -55,7 +55,7 @@ void scan_print(struct scan_output *output, const struct scan_lines *lines)
 		print_scan_csv(output);
 	else if (lines->count)
 		print_scan_table(output);
-	output->has_begun |= lines->count || output->format == AS_CSV;
+	output->has_begun = true;
 	fflush(stdout);
 	notes_free(&notes);
 	free(vendors);

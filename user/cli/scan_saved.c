@@ -51,7 +51,6 @@ static int read_addresses(struct scan_node *node, const json_t *object, const ch
 
 static int read_node(struct scan_node *node, json_t *object, struct error *error)
 {
-	struct node_address first = {.seen = true};
 	json_t *mac, *names, *others;
 	const char *link, *address;
 	json_error_t problem;
@@ -70,7 +69,7 @@ static int read_node(struct scan_node *node, json_t *object, struct error *error
 	if (!json_is_null(mac) &&
 	    !(json_is_string(mac) && mac_parse(node->mac, json_string_value(mac))))
 		return fail(error, "\"mac\" is not a MAC");
-	if (!address_parse(&first.address, address))
+	if (!address_parse(&node->contact, address))
 		return fail(error, "\"address\" is not an address");
 	node->present = present;
 	text_escape(node->link, sizeof(node->link), link, strlen(link));
@@ -80,7 +79,6 @@ static int read_node(struct scan_node *node, json_t *object, struct error *error
 		if (read_name(node, name_sources[i], json_object_get(others, name_sources[i]->key),
 			      error))
 			return -1;
-	node_add_address(node, first);
 	return read_addresses(node, object, "ipv6", true, error) ||
 			       read_addresses(node, object, "ipv4", true, error) ||
 			       read_addresses(node, object, "seen_ipv6", false, error) ||

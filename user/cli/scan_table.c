@@ -95,8 +95,8 @@ static void fill_addresses(struct table_line *line, const struct scan_node *node
 	struct address_cell ipv4 = {line->cells[COLUMN_IPV4], room, 0};
 	const struct peer *peer = node->row ? &node->row->peer : &(struct peer){0};
 
-	for (const struct node_address *each = node->addresses;
-	     each < node->addresses + node->address_count; each++) {
+	for (size_t i = 0; i < node->address_count; i++) {
+		const struct node_address *each = &node->addresses[i];
 		const struct address *address = &each->address;
 
 		if (IN6_IS_ADDR_LINKLOCAL(&address->in6) && each->seen &&
@@ -322,8 +322,7 @@ static void print_narrow(const struct scan_output *output, int width)
 		widths[1] = stack_width(&addresses, widths[1]);
 	}
 	widths[0] = MIN(widths[0], width - widths[1] - MAC_WIDTH);
-	if (!output->has_begun)
-		print_three(widths, "NAME", "ADDRESSES", "MAC AND VENDOR");
+	print_three(widths, "NAME", "ADDRESSES", "MAC AND VENDOR");
 	for (size_t i = 0; i < output->lines->count; i++) {
 		fill_line(&line, output, i, CELL_ADDRESSES_MAX);
 		shorten(line.cells[COLUMN_VENDOR], width - widths[0] - widths[1]);
@@ -360,8 +359,7 @@ void print_scan_table(const struct scan_output *output)
 	/* The line is too long in any case. */
 	if (!terminal && left < VENDOR_WIDTH_MIN)
 		left = VENDOR_WIDTH_USEFUL;
-	if (!output->has_begun)
-		print_line(widths, &headings);
+	print_line(widths, &headings);
 	for (size_t i = 0; i < output->lines->count; i++) {
 		fill_line(&line, output, i, addresses);
 		shorten(line.cells[COLUMN_VENDOR], left);

@@ -75,17 +75,28 @@ static bool is_better(const struct given_name *name, const struct given_name *ot
 	       0;
 }
 
+/* The names are kept in order of preference. */
 static void note_name(struct address_record *record, const struct given_name *name)
 {
-	for (size_t i = 0; i < record->name_count; i++) {
-		if (record->names[i].source != name->source)
+	size_t place = record->name_count, services = 0;
+
+	for (size_t i = record->name_count; i--;) {
+		const struct given_name *other = &record->names[i];
+
+		if (other->source != name->source)
 			continue;
-		if (is_better(name, &record->names[i]))
-			record->names[i] = *name;
-		return;
+		if (name->of_service ? name_equal(&other->name, &name->name) : !other->of_service)
+			return;
+		services += other->of_service;
+		if (is_better(name, other))
+			place = i;
 	}
+	if (name->of_service && services == RECORD_SERVICE_NAMES_MAX)
+		return;
 	record->names = grow(record->names, record->name_count, sizeof(*name));
-	record->names[record->name_count++] = *name;
+	memmove(&record->names[place + 1], &record->names[place],
+		(record->name_count++ - place) * sizeof(*name));
+	record->names[place] = *name;
 }
 
 void record_note_claim(struct address_record *record, const struct claim *claim)

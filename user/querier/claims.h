@@ -8,6 +8,7 @@
 enum {
 	RECORDS_MAX = 16384,
 	RECORD_MACS_MAX = 4,
+	RECORD_SERVICE_NAMES_MAX = 8,
 };
 
 /* Whether an address is that of the node behind its MAC. From the weakest finding up. */
@@ -98,12 +99,12 @@ struct address_record *records_find(const struct address_records *records,
 struct address_record *records_add(struct address_records *records, const struct endpoint *at,
 				   uint64_t now_ns);
 
-/* A fresh MAC replaces a cached one. Of a source's names the first stays, unless a service's. */
+/* A fresh MAC replaces a cached one. Of a source's names the first stays, and those of services. */
 void record_note_claim(struct address_record *record, const struct claim *claim);
 void record_note_ownership(struct address_record *record, enum ownership ownership);
 void record_note_echo(struct address_record *record, const struct request *request);
 
-/* The name that this source gave, or NULL. */
+/* The best name that this source gave, or NULL. */
 const struct given_name *record_name(const struct address_record *record,
 				     const struct name_source *source);
 

@@ -24,7 +24,9 @@ static void ask(struct name_client *client, const struct name_query *query)
 	address_parse(&request.to, query->family == AF_INET ? "224.0.0.252" : "ff02::1:3");
 	if (query->name) {
 		request.question = dns_ask_addresses(query->name, query->family);
-		if (query->name->labels == 1 || query->last_resort)
+		if (query->address.family)
+			ask_by_tcp(client, query, &request.question, &query->address);
+		else if (query->name->labels == 1 || query->last_resort)
 			dns_source_send(client, query, &request);
 		return;
 	}

@@ -22,11 +22,11 @@ struct link_watch {
 };
 
 struct pause {
-	struct lookout *lookout;
 	struct link_watch *links;
 	size_t count;
 	bool hurry, pinged;
 	uint64_t ping_ns, round_ns;
+	uint64_t paid_until_ns; /* on every link */
 };
 
 static bool is_running(const struct scan *scan)
@@ -75,11 +75,11 @@ static void receive(struct link_watch *link)
 static void pay(struct pause *pause, struct link_watch *link, size_t more, uint64_t now_ns)
 {
 	struct transport *transport = &link->scan->transport;
-	uint64_t *paid_ns = &pause->lookout->paid_until_ns;
+	uint64_t *paid_ns = &link->scan->paid_until_ns;
 
 	*paid_ns = MAX(*paid_ns + ROUND_INTERVAL_NS, now_ns) - ROUND_INTERVAL_NS +
-		   (transport->packets_sent + more) * NS_PER_SECOND / PACKETS_PER_SECOND /
-			   pause->count;
+		   (transport->packets_sent + more) * NS_PER_SECOND / PACKETS_PER_SECOND;
+	pause->paid_until_ns = MAX(pause->paid_until_ns, *paid_ns);
 	transport->packets_sent = 0;
 	transport_forget_requests(transport);
 }
@@ -112,8 +112,8 @@ static uint64_t step(void *context, uint64_t now_ns)
 		receive(&pause->links[i]);
 		news |= pause->links[i].changed;
 	}
-	if (now_ns < pause->lookout->paid_until_ns)
-		return pause->lookout->paid_until_ns;
+	if (now_ns < pause->paid_until_ns)
+		return pause->paid_until_ns;
 	if (now_ns < pause->ping_ns)
 		return news && pause->pinged ? NEVER_NS : pause->ping_ns;
 	for (size_t i = 0; i < pause->count; i++)
@@ -127,13 +127,10 @@ static uint64_t step(void *context, uint64_t now_ns)
 	return pause->ping_ns;
 }
 
-void lookout_wait(struct lookout *lookout, struct scan_set *set, bool hurry)
+void lookout_wait(struct scan_set *set, bool hurry)
 {
 	uint64_t now_ns = clock_ns();
-	struct pause pause = {lookout,
-			      allocate(set->count, sizeof(*pause.links)),
-			      set->count,
-			      hurry,
+	struct pause pause = {allocate(set->count, sizeof(*pause.links)), set->count, hurry,
 			      .ping_ns = now_ns + PING_INTERVAL_NS,
 			      .round_ns = now_ns + ROUND_INTERVAL_NS};
 

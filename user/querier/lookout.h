@@ -4,10 +4,5 @@
 
 #include "querier/scan_set.h"
 
-/* Starts zeroed. */
-struct lookout {
-	uint64_t paid_until_ns;
-};
-
 /* Returns when the next round is due. With `hurry`, that is as soon as the rate allows. */
-void lookout_wait(struct lookout *lookout, struct scan_set *set, bool hurry);
+void lookout_wait(struct scan_set *set, bool hurry);

@@ -24,24 +24,26 @@ static struct address group_of(int family)
 	return group;
 }
 
-static void ask_group(struct name_client *client, const struct name_query *query,
-		      struct dns_question question)
+static void ask_at(struct name_client *client, const struct name_query *query,
+		   struct dns_question question, struct address to)
 {
 	dns_source_send(
 		client, query,
-		&(struct dns_request){question, group_of(query->family), .gap_ms = REPEAT_GAP_MS});
+		&(struct dns_request){question, to,
+				      .gap_ms = address_is_multicast(&to) ? REPEAT_GAP_MS : 0});
 }
 
 static void ask_addresses(struct name_client *client, const struct name_query *query)
 {
+	struct address to = query->address.family ? query->address : group_of(query->family);
 	struct name name = *query->name;
 
 	if (name.labels == 1)
 		name_append(&name, "local", strlen("local"));
 	if (name_is_local(&name))
-		ask_group(client, query, dns_ask_addresses(&name, query->family));
+		ask_at(client, query, dns_ask_addresses(&name, query->family), to);
 	if (query->last_resort && !name_is_local(query->name))
-		ask_group(client, query, dns_ask_addresses(query->name, query->family));
+		ask_at(client, query, dns_ask_addresses(query->name, query->family), to);
 }
 
 static void browse_group(struct name_client *client, const struct name_query *query)
@@ -55,15 +57,12 @@ static void browse_group(struct name_client *client, const struct name_query *qu
  */
 static void ask(struct name_client *client, const struct name_query *query)
 {
-	struct dns_request request = {.to = query->address};
-
 	if (query->name) {
 		ask_addresses(client, query);
 		return;
 	}
-	request.question = dns_ask_name(&query->address);
-	dns_source_send(client, query, &request);
-	ask_group(client, query, request.question);
+	ask_at(client, query, dns_ask_name(&query->address), query->address);
+	ask_at(client, query, dns_ask_name(&query->address), group_of(query->family));
 	if (!query->repeat)
 		return;
 	/* A node that is not known to have IPv4 may answer only there. */

@@ -43,13 +43,17 @@ static struct name encode(const struct netbios_name *plain)
 	return name;
 }
 
-static void ask_everyone(struct name_client *client, const struct name_query *query,
-			 const struct netbios_name *plain)
+static void ask_addresses(struct name_client *client, const struct name_query *query,
+			  const struct netbios_name *plain)
 {
 	struct dns_request request = {
 		.question = {encode(plain), TYPE_ADDRESSES, HEADER_BROADCAST}};
 
-	address_parse(&request.to, "255.255.255.255");
+	if (query->address.family)
+		request = (struct dns_request){{request.question.name, TYPE_ADDRESSES, 0},
+					       .to = query->address};
+	else
+		address_parse(&request.to, "255.255.255.255");
 	dns_source_send(client, query, &request);
 }
 
@@ -72,9 +76,9 @@ static void ask(struct name_client *client, const struct name_query *query)
 		given.text[i] = i < name->wire[0] ? name->wire[i + 1] : ' ';
 		capitals.text[i] = (uint8_t)toupper(given.text[i]);
 	}
-	ask_everyone(client, query, &capitals);
+	ask_addresses(client, query, &capitals);
 	if (query->last_resort && memcmp(&given, &capitals, sizeof(given)) != 0)
-		ask_everyone(client, query, &given);
+		ask_addresses(client, query, &given);
 }
 
 static bool decode(struct name *name, const struct netbios_name *plain)

@@ -50,14 +50,11 @@ static bool needs_check(const struct address_record *record)
 static bool needs_name(const struct scan_row *row, const struct address_record *record, bool own)
 {
 	bool is_ipv4 = record->at.address.family == AF_INET;
-	/* The list is sorted, with IPv4 last. */
-	bool has_several_ipv4 = row->own.count > 1 &&
-				row->own.list[row->own.count - 2]->at.address.family == AF_INET;
 
-	if (peer_name(&row->peer, QUESTION_NAME) && (record->in_ni_list || (own && !is_ipv4)))
+	if (peer_name(&row->peer, QUESTION_NAME) &&
+	    (record->in_ni_list || (!is_ipv4 && (own || record->ownership != OWNERSHIP_PROVEN))))
 		return false;
-	return !record->name_probe.tries ||
-	       (!record->name_count && (!own || (is_ipv4 && has_several_ipv4)));
+	return !record->name_probe.tries || (!record->name_count && !own);
 }
 
 static void choose_for_row(const struct scan_row *row)

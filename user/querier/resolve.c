@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: MIT
 #include "querier/resolve.h"
 
+#include <stdlib.h>
+
 #include "base/memory.h"
 #include "host/link.h"
 #include "host/route.h"
@@ -11,6 +13,10 @@ enum {
 	ROUND_NS = 250 * NS_PER_MS,
 	/* After the last answer to a check, for a second node that has the address. */
 	LAST_WAIT_NS = 20 * NS_PER_MS,
+	/* These are asked one by one, if nobody has answered by then. */
+	NEIGHBOURS_MAX = 1024,
+	NEIGHBOURS_AFTER_NS = 750 * NS_PER_MS,
+	PACKETS_PER_SECOND = 2000,
 };
 
 enum likeness {
@@ -134,7 +140,7 @@ static uint64_t end_of_listening(const struct resolve *resolve, uint64_t now_ns)
 {
 	const struct querier *querier = &resolve->querier;
 	const struct peers *peers = &querier->peers;
-	uint64_t last_ns = resolve->found_ns + ROUND_NS;
+	uint64_t last_ns = MAX(resolve->found_ns + ROUND_NS, resolve->last_asked_ns);
 
 	for (size_t i = 0; i < peers->count; i++)
 		last_ns = MAX(last_ns, peers->list[i].sent ? peers->list[i].first_sent_ns : now_ns);
@@ -149,9 +155,54 @@ static void ask_sources(struct resolve *resolve, bool last_resort)
 		const struct link *link = inventory_link(&resolve->inventory, plan->links[i]);
 
 		if (link)
-			name_client_ask_addresses(&resolve->names, link, &plan->name_as_typed,
-						  last_resort);
+			name_client_ask(&resolve->names,
+					(struct name_query){.link = link,
+							    .name = &plan->name_as_typed,
+							    .last_resort = last_resort});
 	}
+}
+
+static void add_neighbour(const struct claim *neighbour, void *context)
+{
+	struct resolve *resolve = context;
+	const struct link *link = inventory_link(&resolve->inventory, neighbour->at.link);
+	const struct plan *plan = resolve->querier.plan;
+
+	if (!link || plan_link_position(plan, link->index) == plan->link_count ||
+	    !inventory_find_subnet(&resolve->inventory, link, &neighbour->at.address) ||
+	    resolve->neighbour_count == NEIGHBOURS_MAX)
+		return;
+	resolve->neighbours =
+		grow(resolve->neighbours, resolve->neighbour_count, sizeof(neighbour->at));
+	resolve->neighbours[resolve->neighbour_count++] = neighbour->at;
+}
+
+/* A firewall on this host drops the replies to a group's question, but not those to a node's. */
+static uint64_t ask_neighbours(struct resolve *resolve, uint64_t now_ns)
+{
+	const struct plan *plan = resolve->querier.plan;
+	struct error error;
+
+	if (!resolve->found_ns && !resolve->has_read_neighbours && !plan->ni_only &&
+	    now_ns >= resolve->querier.start_ns + NEIGHBOURS_AFTER_NS) {
+		resolve->has_read_neighbours = true;
+		if (neighbours_read(add_neighbour, resolve, &error))
+			notes_add(&resolve->set.notes, error.text);
+	}
+	while (resolve->neighbour_count) {
+		const struct endpoint *at = &resolve->neighbours[resolve->neighbour_count - 1];
+		struct name_query query = {.link = inventory_link(&resolve->inventory, at->link),
+					   .address = at->address,
+					   .name = &plan->name_as_typed,
+					   .last_resort = true};
+
+		if (!pace_allows(&resolve->pace, now_ns))
+			return pace_next_ns(&resolve->pace);
+		pace_pay(&resolve->pace, name_client_ask(&resolve->names, query), now_ns);
+		resolve->neighbour_count--;
+		resolve->last_asked_ns = now_ns;
+	}
+	return NEVER_NS;
 }
 
 static uint64_t ask_step(void *context, uint64_t now_ns)
@@ -160,19 +211,21 @@ static uint64_t ask_step(void *context, uint64_t now_ns)
 	static const uint64_t rounds_ms[] = {0, 250, 1100, 3500};
 	struct resolve *resolve = context;
 	struct querier *querier = &resolve->querier;
-	uint64_t round_ns;
+	uint64_t round_ns = NEVER_NS, next_ns;
 
 	name_client_receive(&resolve->names);
 	if (!resolve->found_ns && (resolve->replies.count || peers_count_replies(&querier->peers)))
 		resolve->found_ns = now_ns;
 	if (resolve->found_ns)
 		querier->listen_end_ns = end_of_listening(resolve, now_ns);
-	if (resolve->rounds == ARRAY_SIZE(rounds_ms) || now_ns >= querier->listen_end_ns)
+	if (now_ns >= querier->listen_end_ns)
 		return NEVER_NS;
-	round_ns = querier->start_ns + rounds_ms[resolve->rounds] * NS_PER_MS;
+	next_ns = ask_neighbours(resolve, now_ns);
+	if (resolve->rounds < ARRAY_SIZE(rounds_ms))
+		round_ns = querier->start_ns + rounds_ms[resolve->rounds] * NS_PER_MS;
 	if (now_ns >= round_ns)
 		ask_sources(resolve, resolve->rounds++ >= 2 && !resolve->found_ns);
-	return MIN(round_ns, querier->listen_end_ns);
+	return MIN(next_ns, round_ns);
 }
 
 static int open_link(struct resolve *resolve, const struct link *link, struct error *error)
@@ -190,6 +243,7 @@ int resolve_open(struct resolve *resolve, const struct plan *plan, struct error 
 {
 	*resolve = (struct resolve){
 		.set = {.step = ask_step, .context = resolve},
+		.pace = pace_of(PACKETS_PER_SECOND),
 		.querier = {.plan = plan, .transport = &resolve->transport},
 		.names = {name_sources, &resolve->inventory, &resolve->set.notes,
 			  .report = on_address, .context = resolve},
@@ -221,6 +275,7 @@ void resolve_close(struct resolve *resolve)
 	transport_close(&resolve->transport);
 	inventory_free(&resolve->inventory);
 	records_free(&resolve->records);
+	free(resolve->neighbours);
 	querier_free(&resolve->querier);
 	querier_set_close(&resolve->set);
 }

@@ -38,6 +38,12 @@ struct resolve {
 	struct name_replies replies;
 	unsigned int rounds;
 	uint64_t found_ns; /* when the first node replied, or 0 */
+
+	struct endpoint *neighbours; /* that the other protocols have yet to ask directly */
+	size_t neighbour_count;
+	bool has_read_neighbours;
+	struct pace pace;
+	uint64_t last_asked_ns;
 };
 
 /* Takes CAP_NET_RAW and gives it up. It sends nothing yet. Close it also on failure. */

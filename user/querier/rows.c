@@ -22,6 +22,7 @@ struct mac_entry {
 	size_t probes_answered;
 	const struct address_record *first_named[2]; /* of IPv6, and of IPv4 */
 	bool shared; /* its addresses have the names of several nodes */
+	bool has_silent_ipv4;
 	bool proxies;
 	bool present;
 };
@@ -147,6 +148,12 @@ static bool is_named(const struct address_record *record)
 	       !record_is_contested(record);
 }
 
+static bool is_silent_ipv4(const struct address_record *record)
+{
+	return record->at.address.family == AF_INET && record->ownership == OWNERSHIP_PROVEN &&
+	       record->name_probe.tries && !record->name_count;
+}
+
 /* One node may give another name by each protocol, but answers each at all its IPv4 addresses. */
 static bool are_named_apart(const struct address_record *a, const struct address_record *b)
 {
@@ -190,6 +197,8 @@ static void count_claimants(struct row_join *join, const struct address_record *
 		entry->probes_answered += record->probed;
 		if (is_named(record))
 			compare_names(entry, record);
+		entry->has_silent_ipv4 |= is_silent_ipv4(record);
+		entry->shared |= entry->has_silent_ipv4 && entry->first_named[1];
 	}
 }
 

@@ -38,11 +38,11 @@ static bool is_ours_here(const struct scan *scan, const struct address *address)
 }
 
 /* We may have a second port on the link. Nodes on ipvlan have our MAC, but not our addresses. */
-static bool is_this_host(const struct scan *scan, const struct address *address, const uint8_t *mac)
+bool scan_is_this_host(const struct scan *scan, const struct address *address, const uint8_t *mac)
 {
 	const struct inventory *inventory = &scan->shared->inventory;
 
-	if (!mac)
+	if (!mac || !mac_is_unicast(mac))
 		return is_ours_here(scan, address);
 	for (size_t i = 0; i < inventory->link_count; i++)
 		if (mac_equal(inventory->links[i].mac, mac) &&
@@ -114,7 +114,7 @@ static void on_mac(const struct claim *claim, void *context)
 		return;
 	if (claim->cached)
 		peers_note_neighbour(claim, &scan->querier.peers);
-	if (is_this_host(scan, address, claim->mac))
+	if (scan_is_this_host(scan, address, claim->mac))
 		return;
 	if (!claim->cached && sweep_has(&scan->sweep, address)) {
 		on_swept(scan, claim);
@@ -316,8 +316,11 @@ static uint64_t send_probes(struct scan *scan)
 		if (probe_take(&record->check, &scan->plan, now_ns))
 			sent += send_check(scan, record);
 		if (probe_take(&record->name_probe, &scan->plan, now_ns))
-			sent += name_client_ask_name(&scan->names, scan->link, &record->at.address,
-						     record->name_probe.tries > 1);
+			sent += name_client_ask(
+				&scan->names,
+				(struct name_query){.link = scan->link,
+						    .address = record->at.address,
+						    .repeat = record->name_probe.tries > 1});
 		pace_pay(&scan->probe_pace, sent, now_ns);
 		next_ns = MIN(next_ns, probe_next_ns(&record->check, now_ns));
 		next_ns = MIN(next_ns, probe_next_ns(&record->name_probe, now_ns));
@@ -451,7 +454,7 @@ static int fail_for_no_ipv6(const struct scan *scan, struct error *error)
 	return -1;
 }
 
-/* Of several links, one that has nothing to sweep is still scanned by IPv6. */
+/* Of several links or rounds, one that has nothing to sweep still has IPv6. */
 static int plan_sweep(struct scan *scan, struct error *error)
 {
 	struct scan_shared *shared = scan->shared;
@@ -459,7 +462,7 @@ static int plan_sweep(struct scan *scan, struct error *error)
 	if (!plan_sweeps(&scan->plan) || !sweep_plan(&scan->sweep, &scan->plan, &shared->inventory,
 						     scan->link, &shared->notes, error))
 		return 0;
-	if (!shared->has_several_links || !scan->plan.questions)
+	if (!(shared->has_several_links || scan->rounds) || !scan->plan.questions)
 		return -1;
 	notes_add(&shared->notes, error->text);
 	return 0;
@@ -507,6 +510,7 @@ void scan_start(struct scan *scan)
 	scan->probe_pace = pace_of(PROBES_PER_SECOND);
 	if (prepare(scan, &error))
 		scan->querier.failure = error;
+	scan->rounds++;
 }
 
 bool scan_seek(struct scan *scan, const struct address *address)
@@ -535,7 +539,7 @@ void scan_finish(struct scan *scan, struct scan_rows *rows)
 	for (size_t i = rows->count; i--;) {
 		const struct peer *peer = &rows->list[i].peer;
 
-		if (is_this_host(scan, &peer->at.address, peer->has_mac ? peer->mac : NULL))
+		if (scan_is_this_host(scan, &peer->at.address, peer->mac))
 			rows_remove(rows, i);
 	}
 }

@@ -23,6 +23,8 @@ struct scan {
 	struct transport transport;
 	char name[LINK_TEXT_SIZE]; /* the link's, when the scan was opened */
 	bool matched;              /* by a pattern, and not named */
+	unsigned int rounds;       /* that have been started */
+	uint64_t paid_until_ns;    /* for what a watch has sent */
 
 	/* The rest is of one round. If the querier has failed, it says why the link was not
 	 * scanned. */
@@ -59,6 +61,9 @@ void scan_finish(struct scan *scan, struct scan_rows *rows);
 
 /* Whether --ipv4 is worth suggesting: it is not given, and would be accepted. */
 bool scan_could_sweep(const struct scan *scan);
+
+/* Whether that is one of this host's ports. `mac` may be NULL or zero. */
+bool scan_is_this_host(const struct scan *scan, const struct address *address, const uint8_t *mac);
 
 /* Our address in that one's subnet, or NULL. */
 const struct address *scan_source_for(const struct scan *scan, const struct address *address);

@@ -25,6 +25,14 @@ const struct name_source *const name_sources[] = {&mdns_source, &llmnr_source, &
 
 const struct name_source ni_source = {.label = "NI", .key = "ni"};
 
+size_t name_source_rank(const struct name_source *source)
+{
+	for (size_t i = 0; name_sources[i]; i++)
+		if (name_sources[i] == source)
+			return i + 1;
+	return 0;
+}
+
 struct string name_sources_text(const char *last_separator)
 {
 	struct string text = {""};
@@ -242,19 +250,6 @@ static void ask_sources(struct name_client *client, const struct name_query *wan
 	}
 }
 
-size_t name_client_ask_name(struct name_client *client, const struct link *link,
-			    const struct address *address, bool repeat)
-{
-	struct name_query query = {
-		.link = link, .family = address->family, .address = *address, .repeat = repeat};
-	size_t before = client->packets_sent;
-
-	query.own = inventory_find_subnet(client->inventory, link, address);
-	if (socket_for(client, &query) >= 0)
-		ask_sources(client, &query);
-	return client->packets_sent - before;
-}
-
 void name_client_spread(struct name_client *client, struct name_query query,
 			void (*ask)(struct name_client *client, const struct name_query *query))
 {
@@ -274,12 +269,17 @@ void name_client_spread(struct name_client *client, struct name_query query,
 	free(subnets.list);
 }
 
-void name_client_ask_addresses(struct name_client *client, const struct link *link,
-			       const struct name *name, bool last_resort)
+size_t name_client_ask(struct name_client *client, struct name_query query)
 {
-	name_client_spread(
-		client, (struct name_query){.link = link, .name = name, .last_resort = last_resort},
-		ask_sources);
+	size_t before = client->packets_sent;
+
+	query.family = query.address.family;
+	query.own = inventory_find_subnet(client->inventory, query.link, &query.address);
+	if (!query.family)
+		name_client_spread(client, query, ask_sources);
+	else if (socket_for(client, &query) >= 0)
+		ask_sources(client, &query);
+	return client->packets_sent - before;
 }
 
 bool name_client_is_local(const struct name_client *client, const struct name_packet *packet)

@@ -17,7 +17,10 @@ enum {
 
 struct name_client;
 
-/* What is wanted of one source on one link: the name of `address`, or the addresses of `name`. */
+/*
+ * What is wanted of one source on one link: the name of `address`, or the addresses of `name`. With
+ * both, only the node at that address is asked about the name.
+ */
 struct name_query {
 	const struct name_source *source;
 	const struct link *link;
@@ -63,6 +66,9 @@ extern const struct name_source *const name_sources[];
 /* Only its label and key: the query loop asks by NI itself. */
 extern const struct name_source ni_source;
 
+/* 0 for NI, and more for each that is less preferred. */
+size_t name_source_rank(const struct name_source *source);
+
 /* Their labels, as in "A, B or C" when `last_separator` is " or ". */
 struct string name_sources_text(const char *last_separator);
 
@@ -96,11 +102,8 @@ void name_client_close(struct name_client *client);
 /* Has its sockets wake the loop's next run. TCP needs that too. */
 void name_client_join_loop(struct name_client *client, struct step_loop *loop);
 
-/* Both ask every source. The first returns how many packets that took. */
-size_t name_client_ask_name(struct name_client *client, const struct link *link,
-			    const struct address *address, bool repeat);
-void name_client_ask_addresses(struct name_client *client, const struct link *link,
-			       const struct name *name, bool last_resort);
+/* Asks every source, and returns how many packets that took. The client sets `family` and `own`. */
+size_t name_client_ask(struct name_client *client, struct name_query query);
 
 /* Gives the sources the packets that wait. */
 void name_client_receive(struct name_client *client);

@@ -19,7 +19,8 @@
 
 enum {
 	ASCII_END = 0x80,
-	EMOJI_WIDTH = 2,
+	LATIN_EXTENDED_A_END = 0x180,
+	WIDE = 2, /* as Chinese and emoji are */
 };
 
 /* Reads the \xNN or the byte at `text`. Returns how much of the text that was, or 0. */
@@ -126,20 +127,32 @@ static bool is_variant_of_ascii(ucs4_t point)
 	       parts[0] < ASCII_END;
 }
 
+/* Phonetics has many Latin letters that look like those of ASCII, and languages have few. */
+static bool is_common_latin(ucs4_t point)
+{
+	const uc_script_t *script = uc_script(point);
+
+	return script && strcmp(script->name, "Latin") == 0 &&
+	       (point < LATIN_EXTENDED_A_END ||
+		uc_canonical_decomposition(point, (ucs4_t[UC_DECOMPOSITION_MAX_LENGTH]){0}) > 0);
+}
+
 /* `before` and `after` are the bytes on either side of it, or 0. */
 static bool is_unmistakable(ucs4_t point, uint8_t before, uint8_t after)
 {
-	const uc_script_t *script = uc_script(point);
+	bool is_wide = uc_width(point, "UTF-8") == WIDE;
 
 	if (is_variant_of_ascii(point))
 		return false;
 	if (is_in(point, UC_CATEGORY_MASK_M))
 		return before >= ASCII_END;
-	/* A Greek or Cyrillic letter can pass for a Latin one in a Latin word. */
-	if (is_in(point, UC_CATEGORY_MASK_LC) && (isalpha(before) || isalpha(after)))
-		return script && strcmp(script->name, "Latin") == 0;
-	return is_in(point, UC_CATEGORY_MASK_L | UC_CATEGORY_MASK_Nd) ||
-	       (is_in(point, UC_CATEGORY_MASK_So) && uc_width(point, "UTF-8") == EMOJI_WIDTH);
+	if (!is_in(point, UC_CATEGORY_MASK_L | UC_CATEGORY_MASK_Nd))
+		return is_wide && is_in(point, UC_CATEGORY_MASK_So);
+	/* Within an ASCII word or number, those of other scripts can pass for a part of it. */
+	if (isalpha(before) || isalpha(after))
+		return is_wide || is_common_latin(point);
+	return is_wide || !(isdigit(before) || isdigit(after)) ||
+	       !is_in(point, UC_CATEGORY_MASK_Lm | UC_CATEGORY_MASK_Nd);
 }
 
 /* The size of the character at this place in a label, or 0 if a word can't have it as it is. */
