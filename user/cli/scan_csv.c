@@ -139,8 +139,7 @@ static bool needs_utf8(const struct scan_output *output)
 
 void print_scan_csv(const struct scan_output *output)
 {
-	/* Excel takes a file for UTF-8 only by the mark, and most scripts would rather have none.
-	 */
+	/* Excel sees UTF-8 only by the mark, and most scripts would rather have none. */
 	if (!output->has_begun)
 		printf("%sinterface,name,ipv6_addresses,ipv4_addresses,mac,name_source,vendor,%s\n",
 		       needs_utf8(output) ? UTF8_MARK : "",

@@ -1,6 +1,5 @@
 // SPDX-License-Identifier: MIT
-/* The result of `scan` as a table. It has one line for each node, unless a terminal is too narrow.
- */
+/* The result of `scan` as a table: a line for each node, or several on a narrow terminal. */
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>

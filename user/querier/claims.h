@@ -34,8 +34,7 @@ struct claim {
 	const struct name_source *source;
 	struct address sender;
 	bool via_group;  /* other nodes than the one at the address could have answered */
-	bool of_service; /* the name is that of a service's host, which an application may make up
-			  */
+	bool of_service; /* it is a service's host, which an application may make up */
 
 	/* By a node that has been identified. */
 	const struct peer *peer;

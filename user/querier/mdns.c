@@ -53,8 +53,7 @@ static void browse_group(struct name_client *client, const struct name_query *qu
 	dns_sd_browse(client, query, &group);
 }
 
-/* Stock firewalls admit only what goes to the group, and Wi-Fi repeats only unicast if it is lost.
- */
+/* Stock firewalls admit only what goes to the group, and Wi-Fi resends only unicast. */
 static void ask(struct name_client *client, const struct name_query *query)
 {
 	if (query->name) {

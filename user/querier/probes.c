@@ -45,8 +45,7 @@ static bool needs_check(const struct address_record *record)
 	       (record->at.address.family == AF_INET && record->ownership == OWNERSHIP_UNKNOWN);
 }
 
-/* Any name will do for a row, but each address is asked once for a better one, or another node's.
- */
+/* Each address is asked once for a better name, and twice if it may be another node's. */
 static bool needs_name(const struct scan_row *row, const struct address_record *record, bool own)
 {
 	bool is_ipv4 = record->at.address.family == AF_INET;

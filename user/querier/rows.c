@@ -115,17 +115,18 @@ static void add_peers(struct row_join *join)
 	for (size_t i = 0; i < join->peers->count; i++) {
 		const struct peer *peer = &join->peers->list[i];
 		struct mac_entry *entry;
+		struct scan_row *row;
 
 		if (aliases[i])
 			continue;
-		join->of_peer[i] = add_row(join, peer);
+		row = join->of_peer[i] = add_row(join, peer);
 		if (!peer->has_mac)
 			continue;
 		if (peer_name(peer, QUESTION_NAME))
-			add_label(join, join->of_peer[i], peer_name(peer, QUESTION_NAME));
+			add_label(join, row, peer_name(peer, QUESTION_NAME));
 		entry = mac_entry_of(join, peer->mac);
 		entry->rows = grow(entry->rows, entry->row_count, sizeof(void *));
-		entry->rows[entry->row_count++] = join->of_peer[i];
+		entry->rows[entry->row_count++] = row;
 	}
 	free(aliases);
 }
@@ -255,13 +256,15 @@ static struct scan_row *row_at(const struct row_join *join, const struct endpoin
 	return peer ? join->of_peer[peer - join->peers->list] : NULL;
 }
 
-static struct scan_row *row_that_lists(const struct mac_entry *entry, const struct address *address)
+/* Its position among the MAC's rows, or their count. */
+static size_t row_that_lists(const struct mac_entry *entry, const struct address *address)
 {
-	for (size_t i = 0; i < entry->row_count; i++)
-		if (answer_has_address(peer_addresses(&entry->rows[i]->peer, address->family),
-				       address))
-			return entry->rows[i];
-	return NULL;
+	size_t i = 0;
+
+	while (i < entry->row_count &&
+	       !answer_has_address(peer_addresses(&entry->rows[i]->peer, address->family), address))
+		i++;
+	return i;
 }
 
 static bool was_swept_for(const struct row_join *join, const struct address_record *record)
@@ -338,11 +341,12 @@ static void place_at_mac(struct row_join *join, struct mac_entry *entry,
 			 struct address_record *record)
 {
 	const struct address *address = &record->at.address;
-	struct scan_row *row = row_that_lists(entry, address);
+	size_t lister = row_that_lists(entry, address);
+	struct scan_row *row;
 	bool tied, believed;
 
-	if (row) {
-		add_to_row(join, row, record, true);
+	if (lister < entry->row_count) {
+		add_to_row(join, entry->rows[lister], record, true);
 		return;
 	}
 	row = main_row(entry, &tied);

@@ -1,6 +1,5 @@
 /* SPDX-License-Identifier: MIT */
-/* The part of one link's scan that is not NI: it finds addresses, whose they are, and their names.
- */
+/* The part of a link's scan that is not NI: it finds addresses, their owners and names. */
 #pragma once
 
 #include "querier/querier.h"
@@ -26,8 +25,7 @@ struct scan {
 	unsigned int rounds;       /* that have been started */
 	uint64_t paid_until_ns;    /* for what a watch has sent */
 
-	/* The rest is of one round. If the querier has failed, it says why the link was not
-	 * scanned. */
+	/* The rest is of one round. If the link can't be scanned, the querier has failed. */
 	struct querier querier;
 	const struct link *link;
 	bool was_running; /* up and with a carrier, at the start */

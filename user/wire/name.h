@@ -27,8 +27,7 @@ enum {
 /* Takes letters, digits, hyphens and underscores, or UTF-8, which becomes IDNA A-labels. */
 int name_parse(struct name *name, const char *text, struct error *error);
 
-/* Reads any name as NAME_AS_WORD shows it. Bytes that should have been \xNN stand for themselves.
- */
+/* Reads any name as NAME_AS_WORD shows it. A byte that is not escaped stands for itself. */
 int name_parse_word(struct name *name, const char *text, struct error *error);
 
 /* The same from a person: what can't be seen is an error, and text with no \xNN becomes NFC. */
