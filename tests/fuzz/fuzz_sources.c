@@ -40,12 +40,13 @@ static void ask_and_read(const struct name_source *source, const char *about, ui
 			 size_t size)
 {
 	static const struct name sought = {.size = 4, .labels = 1, .wire = "\2pi"};
-	struct inventory inventory = {&eth0, 1, .first_address = (size_t[2]){0}};
+	struct host_address own = {.link = eth0.index};
+	struct inventory inventory = {&eth0, 1, &own, 1, .first_address = (size_t[]){0, 1}};
 	struct name_query query = {source, &eth0, .repeat = true, .last_resort = true};
 	struct notes notes = {0};
 	struct name_client client = {name_sources, &inventory, &notes, .report = check_claim};
 
-	assert(address_parse(&query.address, about));
+	assert(address_parse(&own.address, "192.0.2.2") && address_parse(&query.address, about));
 	query.family = query.address.family;
 	source->ask(&client, &query);
 	source->ask(&client, &(struct name_query){source, &eth0, query.family, .name = &sought,

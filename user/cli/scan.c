@@ -14,11 +14,9 @@
 /* Takes the list of sources. */
 static const char help[] =
 	"Examples:\n"
-	"  nixdp scan eth0                        list the nodes on a link\n"
-	"  nixdp scan eth0 --ipv4                 with those that have only IPv4\n"
-	"  nixdp scan eth0 --subnet 10.0.0.0/24   find a box on its factory address\n"
-	"  nixdp scan eth0 --json >lan.json       save the list\n"
-	"  nixdp scan eth0 --since lan.json       show what has changed\n\n"
+	"  nixdp scan eth0                     list the nodes on a link\n"
+	"  nixdp scan eth0 --ipv4              with those that have only IPv4\n"
+	"  nixdp scan eth0 --since lan.json    show what has changed since a --json\n\n"
 	"Usage: nixdp scan [OPTIONS] [IFACE...]\n\n"
 	"List the nodes on links, with their names, addresses and vendors. A node that gives\n"
 	"no name by NI is asked by %s. IFACE may be a pattern such as\n"
