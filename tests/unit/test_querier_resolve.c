@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: MIT
 /* Telling apart the nodes that answer for a name, and choosing an address. */
-#include "querier/resolve.h"
+#include "querier/replies.h"
 #include "unit/check.h"
 #include "unit/sample.h"
 
