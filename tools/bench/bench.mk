@@ -22,7 +22,7 @@ bench-packages:
 test-tools: bench-tools
 bench-tools: $(BUILD)/nixdp $(BENCH_PROBE)
 
-$(BENCH_OBJECTS): $(BUILD)/tools/bench/loop.skel.h
+$(BENCH_OBJECTS): $(BUILD)/tools/bench/loop.skel.h $(BUILD)/tools/bench/least.skel.h
 $(BENCH_OBJECTS): private ALL_CPPFLAGS += -isystem $(BUILD)/tools/bench
 
 $(BENCH_PROBE): $(BENCH_OBJECTS) $(BUILD)/libnixdp.a

@@ -137,6 +137,10 @@ class Exchange:
         return ETHERNET_SIZE + (IPV4_SIZE if self.is_ipv4 else IPV6_SIZE)
 
     @property
+    def subject_size(self) -> int:
+        return len(self.query) - self.icmp_offset - 4 - len(self.head)
+
+    @property
     def reply_size(self) -> int:
         return (self.floor_size
                 or self.icmp_offset + 4 + len(self.head) + sum(map(len, self.entries)))

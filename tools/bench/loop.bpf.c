@@ -183,6 +183,25 @@ int resize(struct xdp_md *context)
 	return send_back(context);
 }
 
+/* The same at the tc hook. */
+SEC("tc")
+int resize_tc(struct __sk_buff *context)
+{
+	__u8 *frame = (__u8 *)(long)context->data;
+	__u32 size;
+
+	if (frame + TYPE_OFFSET_IPV6 > (__u8 *)(long)context->data_end)
+		return TC_ACT_UNSPEC;
+	size = bpf_ntohs(*(__be16 *)(frame + FLOW_LABEL_OFFSET));
+	if (size != context->len && bpf_skb_change_tail(context, size, 0))
+		return TC_ACT_UNSPEC;
+	frame = (__u8 *)(long)context->data;
+	if (frame + TYPE_OFFSET_IPV6 + 1 > (__u8 *)(long)context->data_end)
+		return TC_ACT_UNSPEC;
+	frame[TYPE_OFFSET_IPV6] = TYPE_REPLY;
+	return (int)bpf_redirect(context->ifindex, 0);
+}
+
 SEC("xdp")
 int pass(struct xdp_md *context __attribute__((unused)))
 {

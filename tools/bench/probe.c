@@ -18,10 +18,8 @@ static const struct {
 	const char *name;
 	json_t *(*run)(void);
 } commands[] = {
-	{"attach", probe_attach},
-	{"flood", probe_flood},
-	{"loop", probe_loop},
-	{"repeat", probe_repeat},
+	{"attach", probe_attach}, {"flood", probe_flood},   {"least", probe_least},
+	{"loop", probe_loop},     {"repeat", probe_repeat},
 };
 
 static char **arguments;

@@ -42,5 +42,6 @@ int open_program(void);
 
 json_t *probe_attach(void);
 json_t *probe_flood(void);
+json_t *probe_least(void);
 json_t *probe_loop(void);
 json_t *probe_repeat(void);

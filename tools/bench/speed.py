@@ -19,6 +19,7 @@ MORE_ADDRESSES = [f"2001:db8:2::{n:x}" for n in range(1, 60)]
 
 BOUNCE = Setup(program="bounce")
 RESIZE = Setup(program="resize")
+RESIZE_TC = Setup(program="resize_tc", mode="tc")
 KERNEL = Setup(program="pass")
 SMALL = Setup()
 TC = Setup(mode="tc")
@@ -34,9 +35,9 @@ NOOP = frames.noop()
 IPV6 = frames.node_addresses()
 ANSWERS: list[tuple[str, str, Callable[[Ends], Exchange], Target]] = [
     ("noop", "NOOP", frames.noop, Target(0.75, 0.85)),
-    ("ipv6", "Node Addresses", frames.node_addresses, Target(0.65, 0.8)),
+    ("ipv6", "Node Addresses", frames.node_addresses, Target(0.65, 0.72)),
     ("ipv4", "IPv4 Addresses", frames.ipv4_addresses, Target(0.65, 0.8)),
-    ("name", "Node Name", frames.node_name, Target(0.65, 0.8))]
+    ("name", "Node Name", frames.node_name, Target(0.65, 0.72))]
 # XDP has a shortcut for the link-local address. This one needs its table of addresses.
 TO_GLOBAL = Ends(destination=frames.HOST_GLOBAL)
 SOURCES, MANY_SOURCES = 4096, 65536
@@ -78,11 +79,16 @@ def floor(exchange: Exchange) -> Loop:
     return Loop(RESIZE, exchange.resized())
 
 
+def least(exchange: Exchange) -> Loop:
+    return Loop(Setup("least", exchange.subject_size, b"".join(exchange.entries)), exchange)
+
+
 def load_rows() -> Iterator[Row]:
     for key, title, exchange, _ in ANSWERS:
         load, title = real_load(exchange), f"{title}, real load"
         ours = Loop(SMALL, load)
-        yield Row(f"floor-{key}", title, ours, "floor", floor(load), Target(None, 0.9))
+        yield Row(f"least-{key}", title, ours, "least responder", least(load), Target(0.9, 0.95))
+        yield Row(f"floor-{key}", title, ours, "floor", floor(load))
         yield Row(f"global-{key}", title, ours, "bounce", bounce(load))
         yield Row(f"load-{key}", title, ours, "one link-local source",
                   Loop(SMALL, exchange(Ends())), Target(0.88, 0.97))
@@ -125,7 +131,10 @@ def release_rows() -> Iterator[Row]:
 
 
 def tc_rows() -> Iterator[Row]:
-    yield Row("tc", "Real load at the tc hook", Loop(TC, real_load()), "echo", ECHO, Target(2.5, 3))
+    ours, title = Loop(TC, real_load()), "Real load at the tc hook"
+    yield Row("tc-floor", title, ours, "floor at tc", Loop(RESIZE_TC, real_load().resized()),
+              Target(0.9, 0.95))
+    yield Row("tc", title, ours, "echo", ECHO, Target(2.5, 3))
     for mode, target in ("auto", Target(0.95, 1)), ("generic", None), ("native", None):
         yield Row(f"bulk-{mode}", f"Bulk TCP under --mode {mode}",
                   Bulk(Setup(mode=mode, looped=False)), "bare link",
@@ -138,7 +147,7 @@ def control_plane_rows() -> Iterator[Row]:
                        exchange=frames.name_subject(proxied_name(entries)))
 
     yield Row("control", "Name subject, control plane", NAME_SUBJECT, "echo", ECHO,
-              Target(0.25, 0.5))
+              Target(0.5, 0.8))
     yield Row("proxy", "Proxied name, last of 10,000", proxy(10_000), "last of 100", proxy(100),
               Target(0.9))
 
@@ -172,10 +181,11 @@ def bystander_rows() -> Iterator[Row]:
     for (key, hook, setup, empty, verdict), (name, protocol), version in product(hooks, protocols,
                                                                                  (4, 6)):
         frame = frames.bystander(version, protocol)
+        target = Target(1.5, 0.5, at_most=True) if key == "-tc" else Target(2, 1, at_most=True)
         yield Row(f"bystander-{name.lower()}{version}{key}",
                   f"Passing {name} over IPv{version} at {hook}",
                   Repeat(setup, frame, verdict, proof=NOOP), "empty program",
-                  Repeat(empty, frame, verdict), Target(2, 1, at_most=True))
+                  Repeat(empty, frame, verdict), target)
 
 
 def flood_rows() -> Iterator[Row]:
@@ -183,7 +193,7 @@ def flood_rows() -> Iterator[Row]:
     for key, cores, cpus in ("forged", "one core", 1), ("forged-cores", "each of two cores", 2):
         yield Row(f"flood-{key}", f"A flood from 65,536 forged sources, on {cores}",
                   Flood(DEFAULT_LIMITS, forged, cpus), "empty program", Flood("drop", forged, cpus),
-                  cpus=cpus)
+                  Target(30, 15, at_most=True), cpus)
     for key, title, exchange in (("name", "Shedding a flood of name subjects",
                                   frames.name_subject()),
                                  ("noop", "Dropping NOOPs over the limit", NOOP)):

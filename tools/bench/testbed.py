@@ -37,7 +37,9 @@ Counts = Counter[tuple[str, str]]  # by path and outcome
 class Setup:
     """What a responder is. Rows that name equal setups share one."""
 
-    program: str = "nixdp"  # or a baseline of loop.bpf.c, or "" for none
+    program: str = "nixdp"  # or "least", or a baseline of loop.bpf.c, or "" for none
+    subject_size: int = 0  # of the queries that "least" takes...
+    body: bytes = b""  # ...and the Data of its reply
     mode: str = "native"
     looped: bool = True  # the peer runs the closed loop's program
     options: tuple[str, ...] = HIGH_LIMITS
@@ -153,13 +155,19 @@ class Host:
     def start(self) -> None:
         if not self.setup.looped:
             self.bed.peer.ip([f"address add {frames.PEER_LINK_LOCAL}/64 dev {self.port}"])
-        elif self.setup.program != "nixdp":
-            self.bed.attach_program(self.namespace, self.setup.program, [INTERFACE])
         elif self.setup.mode == "tc":
             # A veth receives the peer's XDP frames only if it runs XDP too, as for the echo.
             self.bed.attach_program(self.namespace, "pass", [INTERFACE])
-        if self.setup.program != "nixdp":
-            return
+        if self.setup.program == "nixdp":
+            self.start_nixdp()
+        elif self.setup.program == "least":
+            self.namespace.run(*self.bed.probe_command(
+                "least", interfaces=INTERFACE, subject_size=self.setup.subject_size,
+                body=self.setup.body.hex()))
+        elif self.setup.program:
+            self.bed.attach_program(self.namespace, self.setup.program, [INTERFACE])
+
+    def start_nixdp(self) -> None:
         self.attach()
         if self.setup.tunnel:
             first, second = json.loads(self.nixdp("status", TUNNEL, "--json"))
