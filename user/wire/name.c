@@ -161,14 +161,14 @@ static struct names_written write_list(const struct name *names, size_t count, b
 		char text[NAME_TEXT_SIZE];
 		int size = 0;
 
-		if (name->labels > 1)
-			size = dn_comp(name_format(name, NAME_AS_ZONE_FILE, text),
-				       base + written.used, (int)room, compress ? targets : NULL,
-				       targets + ARRAY_SIZE(targets));
-		else if (qualified_only)
+		if (name->labels == 1 && qualified_only)
 			continue;
 		/* A pointer would make a single label look fully qualified. */
-		else if (name->size < room)
+		if (compress && name->labels > 1)
+			size = dn_comp(name_format(name, NAME_AS_ZONE_FILE, text),
+				       base + written.used, (int)room, targets,
+				       targets + ARRAY_SIZE(targets));
+		else if (name->size + (size_t)(name->labels == 1) <= room)
 			size = (int)name_write_subject(name, base + written.used);
 		if (size > 0)
 			written.used += (size_t)size;
