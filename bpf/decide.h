@@ -43,19 +43,6 @@ NI_INLINE bool is_forged(const struct ni_host *host, const struct ni_ip *source,
 	return !host->loopback && find_address(host, source, NI_ADDRESS_USED | family);
 }
 
-NI_VERIFIED_ONCE int ni_is_forged_ipv6(__u64 first, __u64 second)
-{
-	const struct ni_link *link = this_link();
-
-	return !link || is_forged(live_host(link), &(struct ni_ip){first, second}, 0);
-}
-
-NI_INLINE bool is_usual_source(const struct ni_host *host, const struct ni_ip *source)
-{
-	return source->first == bpf_cpu_to_be64(0xfe80ULL << 48) && host->welcomes_link_local &&
-	       source->second != as_ip(host->usual_destination.address)->second;
-}
-
 /*
  * Adds the Data to `sum`, and returns the subject. NULL if that is not known to be ours, or if the
  * Data is cut short or is not the size of an address. A NOOP's subject is its destination.
@@ -72,11 +59,6 @@ NI_INLINE const struct ni_address *read_data(const struct ni_host *host,
 		return is_noop ? destination : NULL;
 	if (length == bpf_htons(sizeof(packet->ni) + sizeof(struct in6_addr)) &&
 	    fits(packet->data, sizeof(struct in6_addr), end)) {
-		if (likely(packet->ni.code == NI_SUBJECT_IPV6 &&
-			   ni_ip_equal(as_ip(packet->data), as_ip(destination->address)))) {
-			*sum += destination->sum;
-			return destination;
-		}
 		*sum += sum_words(packet->data, sizeof(struct in6_addr));
 		if (is_noop)
 			return destination;
@@ -135,50 +117,103 @@ NI_INLINE const struct ni_answer *for_allowed(const struct ni_host *host,
 	return by_kind(host, NI_CLASS_ALLOWED, kind_of(ni));
 }
 
-/* `kept` gets the sum of what the reply keeps from the query. */
+/* The sum of what a reply keeps from the query... */
+NI_INLINE __u64 sum_kept(const struct node_packet *packet, const struct ni_address *destination)
+{
+	return destination->sum + sum_words(&packet->ip.saddr, sizeof(struct in6_addr)) +
+	       sum_words(packet->ni.nonce, sizeof(packet->ni.nonce)) + packet->ni.qtype;
+}
+
+/* ...and of all else that the query's checksum covers, but for the Data. */
+NI_INLINE __u64 sum_replaced(const struct node_packet *packet)
+{
+	return sum_words(&packet->ni, sizeof(word32)) + packet->ni.flags + packet->ip.payload_len +
+	       bpf_htons(IPPROTO_ICMPV6);
+}
+
+/* Any query in a unicast frame. `kept` gets the sum of what the reply keeps from it. */
+NI_OUT_OF_LINE const struct ni_answer *decide_any(const struct ni_host *host,
+						  const struct node_packet *packet, const void *end,
+						  __u64 *kept)
+{
+	const struct ni_ip *source = as_ip(&packet->ip.saddr);
+	const struct ni_address *subject;
+	const struct ni_policy *policy;
+	__u64 sum;
+
+	subject = find_address(host, as_ip(&packet->ip.daddr), NI_ADDRESS_DESTINATION);
+	if (!subject)
+		return NULL;
+	*kept = sum_kept(packet, subject);
+	sum = *kept + sum_replaced(packet);
+	subject = read_data(host, packet, end, subject, &sum);
+	if (!subject)
+		return NULL;
+	if (!sum_is_valid(sum))
+		return by_kind(host, NI_CLASS_CORRUPT, kind_of(&packet->ni));
+	if (!is_plain_ipv6_source(host, &packet->ip.saddr) ||
+	    (may_be_listed(host, source) && is_forged(host, source, 0)))
+		return NULL;
+	if (!is_in_grid(host, source)) {
+		policy = element(&ni_policy, host->policies[0]);
+		if (!policy)
+			return NULL;
+		if (!is_allowed(policy, source))
+			return by_kind(host, NI_CLASS_DENIED, kind_of(&packet->ni));
+	}
+	return for_allowed(host, &packet->ni, subject);
+}
+
+NI_INLINE bool is_about_destination(const struct node_packet *packet, const void *end)
+{
+	return packet->ip.payload_len == bpf_htons(sizeof(packet->ni) + sizeof(struct in6_addr)) &&
+	       fits(packet->data, sizeof(struct in6_addr), end) &&
+	       packet->ni.code == NI_SUBJECT_IPV6 &&
+	       ni_ip_equal(as_ip(packet->data), as_ip(&packet->ip.daddr));
+}
+
+NI_INLINE bool is_bare_noop(const struct node_packet *packet)
+{
+	return packet->ip.payload_len == bpf_htons(sizeof(packet->ni)) &&
+	       packet->ni.qtype == bpf_htons(NI_QTYPE_NOOP);
+}
+
+/*
+ * The same for the usual query, with no lookup or search: a sound one from a source that is sure to
+ * be allowed, to one of the host's usual addresses, and about no other. NULL leaves it open.
+ */
+NI_INLINE const struct ni_answer *decide_usual(const struct ni_host *host,
+					       const struct node_packet *packet, const void *end,
+					       __u64 *kept)
+{
+	const struct ni_ip *source = as_ip(&packet->ip.saddr);
+	const struct ni_address *ours = &host->usual[ni_scope(first_byte(&packet->ip.daddr))];
+	__u64 sum;
+
+	/* Or the compiler works the address out again at each use. */
+	barrier_var(ours);
+	if (!ours->flags || !ni_ip_equal(as_ip(ours->address), as_ip(&packet->ip.daddr)) ||
+	    !is_in_grid(host, source) || may_be_listed(host, source))
+		return NULL;
+	*kept = sum_kept(packet, ours);
+	sum = *kept + sum_replaced(packet);
+	if (is_about_destination(packet, end))
+		sum += ours->sum;
+	else if (!is_bare_noop(packet))
+		return NULL;
+	return sum_is_valid(sum) ? for_allowed(host, &packet->ni, ours) : NULL;
+}
+
 NI_INLINE const struct ni_answer *decide_node_query(const struct ni_link *link,
 						    const struct ethhdr *eth, const void *end,
 						    __u64 *kept)
 {
 	const struct node_packet *packet = (const void *)(eth + 1);
-	const struct ni_ip *source = as_ip(&packet->ip.saddr);
 	const struct ni_host *host = live_host(link);
-	const struct ni_address *subject;
-	__u64 sum;
 
 	if (unlikely(packet->ip.version != 6 || !is_unicast_frame(host, eth)))
 		return NULL;
-	subject = &host->usual_destination;
-	if (unlikely(!ni_ip_equal(as_ip(subject->address), as_ip(&packet->ip.daddr)) ||
-		     !subject->flags))
-		subject = find_address(host, as_ip(&packet->ip.daddr), NI_ADDRESS_DESTINATION);
-	if (unlikely(!subject))
-		return NULL;
-
-	*kept = subject->sum + sum_words(&packet->ip.saddr, sizeof(struct in6_addr)) +
-		sum_words(packet->ni.nonce, sizeof(packet->ni.nonce)) + packet->ni.qtype;
-	sum = *kept + sum_words(&packet->ni, sizeof(word32)) + packet->ni.flags +
-	      packet->ip.payload_len + bpf_htons(IPPROTO_ICMPV6);
-	subject = read_data(host, packet, end, subject, &sum);
-	if (unlikely(!subject))
-		return NULL;
-	if (unlikely(!sum_is_valid(sum)))
-		return by_kind(host, NI_CLASS_CORRUPT, kind_of(&packet->ni));
-	if (unlikely(!is_usual_source(host, source))) {
-		const struct ni_policy *policy;
-
-		if (unlikely(!is_plain_ipv6_source(host, &packet->ip.saddr)))
-			return NULL;
-		if (unlikely(may_be_listed(host, source)) &&
-		    ni_is_forged_ipv6(source->first, source->second))
-			return NULL;
-		policy = element(&ni_policy, host->policies[0]);
-		if (unlikely(!policy))
-			return NULL;
-		if (unlikely(!is_allowed(policy, source)))
-			return by_kind(host, NI_CLASS_DENIED, kind_of(&packet->ni));
-	}
-	return for_allowed(host, &packet->ni, subject);
+	return decide_usual(host, packet, end, kept) ?: decide_any(host, packet, end, kept);
 }
 
 NI_INLINE const struct ni_answer *decide_domain_request(const struct ni_link *link,

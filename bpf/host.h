@@ -41,17 +41,12 @@ NI_INLINE bool lease_holds(struct ni_cpu *cpu)
 	return likely(cpu->jiffies == bpf_jiffies64()) || check_lease(cpu);
 }
 
-NI_INLINE const struct ni_address *slot_for(const struct ni_table *table, const struct ni_ip *ip,
-					    const int choice)
-{
-	return element(&ni_addresses,
-		       table->first + ni_slot(ni_ip_hash(ip, table->seeds[choice]), table->count));
-}
-
 NI_INLINE const struct ni_address *probe(const struct ni_table *table, const struct ni_ip *ip,
 					 const int choice, const __u32 family)
 {
-	const struct ni_address *entry = slot_for(table, ip, choice);
+	const struct ni_address *entry =
+		element(&ni_addresses,
+			table->first + ni_slot(ni_ip_hash(ip, table->seeds[choice]), table->count));
 
 	if (likely(entry && ni_ip_equal(as_ip(entry->address), ip) &&
 		   (entry->flags & (NI_ADDRESS_USED | NI_ADDRESS_IPV4)) ==
@@ -88,13 +83,7 @@ NI_INLINE const struct ni_address *find_address(const struct ni_host *host, cons
 	return likely(entry && (entry->flags & flags) == flags) ? entry : NULL;
 }
 
-/*
- * An address goes to its second slot only if the first is taken, and no slot is ever emptied. The
- * host's table has the link's IPv6 addresses too, but for those in fe80::/10.
- */
 NI_INLINE bool may_be_listed(const struct ni_host *host, const struct ni_ip *ip)
 {
-	const struct ni_address *entry = slot_for(&host->tables[NI_TABLE_HOST], ip, 0);
-
-	return !entry || entry->flags || first_byte(ip) == LINK_LOCAL_FIRST_BYTE;
+	return ni_bit(host->filter.bits[ni_scope(first_byte(ip))], ni_filter_bit(ip));
 }

@@ -105,19 +105,6 @@ NI_VERIFIED_ONCE int ni_pay(__u64 hash, int outcome)
 	return outcome;
 }
 
-/* Pays for a successful reply from the CPU's own tokens, if it has them. Else ni_pay() must. */
-NI_INLINE bool pay_from_credit(const struct ni_link *link, struct ni_cpu *cpu, __u32 *tokens,
-			       __u64 hash)
-{
-	__u32 *credit = credit_of(cpu, hash);
-
-	if (unlikely(!has_tokens(link, *tokens) || !has_tokens(link, *credit)))
-		return false;
-	--*credit;
-	--*tokens;
-	return true;
-}
-
 /* Drops a query whose answer a limit would stop, and says whether it did. Nothing is paid. */
 NI_VERIFIED_ONCE int ni_drop_if_limited(hook_context *ctx, __u32 offset, enum ni_kind kind,
 					__u64 hash, __u64 now)

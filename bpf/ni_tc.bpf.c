@@ -35,6 +35,8 @@ HASH_BY_IFINDEX(ni_entries, __u32);
 #ifndef is_at_home
 /* This program is attached only as a tc filter, which a link loses when it leaves the namespace. */
 #define is_at_home(skb) true
+/* It does not look into the kernel's structures. */
+#define may_be_decrypted(skb) true
 #endif
 
 /* Finds the link for this_link(). Queries come in runs, so the last one's is tried first. */
@@ -242,7 +244,7 @@ NI_INLINE bool store(struct __sk_buff *skb, const struct frame *reply, const boo
 /*
  * Whether the kernel knows nothing beside the query's bytes that makes it the stack's affair. A
  * reply in a GSO buffer is dropped on its way out, and one to a decrypted query must be encrypted.
- * Only a helper tells of that, and the call costs a reply 4% on CPUs with return thunks.
+ * The helper that tells of that costs a reply up to 7%.
  */
 NI_INLINE bool is_plain_buffer(struct __sk_buff *skb, const struct ni_link *link)
 {
@@ -250,33 +252,31 @@ NI_INLINE bool is_plain_buffer(struct __sk_buff *skb, const struct ni_link *link
 
 	return skb->pkt_type != PACKET_OTHERHOST && !skb->gso_size &&
 	       (!skb->vlan_present || owns_priority_tags(link)) &&
-	       (no_ipsec || bpf_skb_get_xfrm_state(skb, 0, &ipsec, sizeof(ipsec), 0));
+	       (no_ipsec || !may_be_decrypted(skb) ||
+		bpf_skb_get_xfrm_state(skb, 0, &ipsec, sizeof(ipsec), 0));
 }
 
-/* As respond(). The caller passes up: the stack frames of a chain of calls may total 512 bytes. */
-NI_INLINE enum verdict on_query(struct __sk_buff *skb, __u64 size, const bool ipv4)
+/* As respond(). */
+NI_INLINE enum verdict on_query(struct __sk_buff *skb, const struct ni_link *link,
+				struct ni_cpu *cpu, __u64 size, const bool ipv4)
 {
-	struct ni_cpu *cpu = element(&ni_cpu, 0);
-	const struct ni_link *link = cpu ? element(&ni_links, cpu->entry) : NULL;
 	enum verdict verdict;
 	struct frame frame;
 
 	barrier_var(size);
-	if (!link || size > QUERY_FRAME_MAX || unlikely(!is_plain_buffer(skb, link)))
+	if (size > QUERY_FRAME_MAX || unlikely(!is_plain_buffer(skb, link)))
 		return VERDICT_PASS;
 	frame = (struct frame){copy_in(cpu), (void *)copy_in(cpu) + size, (long)size};
-	verdict = respond(skb, link, &frame, ipv4);
+	verdict = respond(skb, link, cpu, &frame, ipv4);
 	return verdict == VERDICT_SEND && !store(skb, &frame, is_bare()) ? VERDICT_DROP : verdict;
-}
-
-NI_VERIFIED_ONCE int ni_on_node_query(struct __sk_buff *skb, __u64 size)
-{
-	return on_query(skb, size, false);
 }
 
 NI_VERIFIED_ONCE int ni_on_domain_request(struct __sk_buff *skb, __u64 size)
 {
-	return icmp4 ? on_query(skb, size, true) : VERDICT_PASS;
+	struct ni_cpu *cpu = element(&ni_cpu, 0);
+	const struct ni_link *link = this_link();
+
+	return icmp4 && cpu && link ? on_query(skb, link, cpu, size, true) : VERDICT_PASS;
 }
 
 /* The headers may not all be in the first buffer. Pulling them in would change other traffic. */
@@ -301,7 +301,7 @@ NI_OUT_OF_LINE int on_candidate(struct __sk_buff *skb)
 			      (void *)copy_in(cpu) +
 				      (size < CLASSIFIED_SIZE ? size : CLASSIFIED_SIZE));
 	if (type == FRAME_NODE_QUERY)
-		verdict = ni_on_node_query(skb, size);
+		verdict = on_query(skb, link, cpu, size, false);
 	else if (icmp4 && type == FRAME_ICMP4 && live_host(link)->icmp4 && is_domain_request(skb))
 		verdict = ni_on_domain_request(skb, size);
 	else if (type != FRAME_EXTENDED)

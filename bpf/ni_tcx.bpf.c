@@ -6,6 +6,7 @@
  */
 #include <linux/bpf.h>
 
+#include <bpf/bpf_core_read.h>
 #include <bpf/bpf_helpers.h>
 
 /* libbpf finds these fields by their names. */
@@ -22,13 +23,18 @@ struct net_device {
 
 struct sk_buff {
 	struct net_device *dev;
+	__u8 active_extensions;
 };
 #pragma clang attribute pop
 
 extern void *bpf_cast_to_kern_ctx(void *context) __ksym;
 
-#define is_at_home(skb)                                                                \
-	(((struct sk_buff *)bpf_cast_to_kern_ctx(skb))->dev->nd_net.net->net_cookie == \
-	 namespace_cookie)
+#define buffer_of(skb) ((struct sk_buff *)bpf_cast_to_kern_ctx(skb))
+#define is_at_home(skb) (buffer_of(skb)->dev->nd_net.net->net_cookie == namespace_cookie)
+
+/* IPsec leaves its mark in an extension, which few buffers have. */
+#define may_be_decrypted(skb)                                         \
+	(!bpf_core_field_exists(buffer_of(skb)->active_extensions) || \
+	 buffer_of(skb)->active_extensions)
 
 #include "ni_tc.bpf.c" /* NOLINT(bugprone-suspicious-include) */

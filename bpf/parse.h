@@ -25,7 +25,6 @@ enum {
 	NEVER_SHED = 0x1, /* added to an offset, which is even */
 	VLAN_ID_BITS = 0x0fff,
 	IPV4_LOOPBACK_NET = 127,
-	LINK_LOCAL_FIRST_BYTE = 0xfe,
 	MAC_GROUP_BIT = 0x01,
 };
 

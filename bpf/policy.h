@@ -16,6 +16,13 @@ NI_INLINE bool is_allowed(const struct ni_policy *policy, const struct ni_ip *so
 				bpf_be64_to_cpu(source->second));
 }
 
+/* Of an IPv6 source. One that is in the grid is allowed, and is a plain one. */
+NI_INLINE bool is_in_grid(const struct ni_host *host, const struct ni_ip *source)
+{
+	return ni_grid_allows(&host->grids[ni_scope(first_byte(source))],
+			      bpf_be64_to_cpu(source->first));
+}
+
 NI_VERIFIED_ONCE int ni_access(__u32 index, __u64 first, __u64 second)
 {
 	const struct ni_policy *policy = element(&ni_policy, index);

@@ -114,23 +114,43 @@ NI_INLINE bool is_excused(void *ctx, const struct frame *frame, const bool ipv4)
 			    packet->ip.payload_len + bpf_htons(IPPROTO_ICMPV6));
 }
 
-/* Pays for the reply, counts it and writes it. The frame is long enough by now. */
-NI_INLINE enum verdict send_reply(void *ctx, const struct ni_link *link, struct frame *frame,
-				  struct ni_cpu *cpu, __u32 *tokens, const struct ni_answer *answer,
-				  __u64 kept, const bool ipv4)
+/* Growing may fail, so it comes before anything that can't be taken back. */
+NI_INLINE bool make_room(void *ctx, struct frame *frame, const struct ni_answer *answer,
+			 const bool ipv4)
 {
-	__u64 hash = source_hash(link, frame, ipv4);
+	return answer->frame_size <= frame->size ||
+	       frame_grow(ctx, frame, answer->frame_size, ipv4);
+}
 
-	if (unlikely(answer->outcome != NI_ANSWERED || !pay_from_credit(link, cpu, tokens, hash))) {
-		enum ni_outcome outcome = ni_pay(hash, answer->outcome);
+/* Ends a query that gets no reply. For any other, makes room and pays into the shared buckets. */
+NI_INLINE enum verdict settle(void *ctx, struct frame *frame, const struct ni_answer *answer,
+			      __u64 hash, const struct ni_cpu *cpu, bool has_own_tokens,
+			      const bool ipv4)
+{
+	enum ni_outcome outcome = answer->outcome;
 
-		if (!ni_is_reply(outcome))
-			return ni_drop(ctx, icmp_offset(ipv4), answer->kind, outcome);
+	if (outcome == NI_PASSED || (outcome == NI_MALFORMED && is_excused(ctx, frame, ipv4)))
+		return VERDICT_PASS;
+	/* A flood ends here, before its frames have grown. */
+	if (outcome == NI_ANSWERED && !has_own_tokens &&
+	    ni_drop_if_limited(ctx, icmp_offset(ipv4), answer->kind, hash, cpu->now))
+		return VERDICT_DROP;
+	if (ni_is_reply(outcome)) {
+		if (!make_room(ctx, frame, answer, ipv4))
+			return VERDICT_PASS;
+		outcome = ni_pay(hash, outcome);
 	}
+	return ni_is_reply(outcome) ? VERDICT_SEND
+				    : ni_drop(ctx, icmp_offset(ipv4), answer->kind, outcome);
+}
+
+/* Counts the reply and writes it. It is paid for, and the frame is long enough by now. */
+NI_INLINE enum verdict send_reply(void *ctx, const struct ni_link *link, struct frame *frame,
+				  const struct ni_answer *answer, __u64 kept, const bool ipv4)
+{
 	count(link, answer->counter);
 	if (unlikely(link->watched))
 		ni_report(ctx, icmp_offset(ipv4), answer->outcome);
-
 	if (frame->size != answer->frame_size &&
 	    unlikely(!frame_shrink(ctx, frame, answer->frame_size, ipv4)))
 		return VERDICT_DROP;
@@ -139,39 +159,36 @@ NI_INLINE enum verdict send_reply(void *ctx, const struct ni_link *link, struct 
 }
 
 /* If it can't finish the query, it passes it untouched and uncounted, and ni_pass_up() is due. */
-NI_INLINE enum verdict respond(void *ctx, const struct ni_link *link, struct frame *frame,
-			       const bool ipv4)
+NI_INLINE enum verdict respond(void *ctx, const struct ni_link *link, struct ni_cpu *cpu,
+			       struct frame *frame, const bool ipv4)
 {
 	const struct ni_answer *answer;
-	struct ni_cpu *cpu;
-	__u32 *tokens;
-	__u64 kept;
+	__u32 *tokens, *credit;
+	__u64 kept, hash;
 
 	if (unlikely(!has_headers(frame->eth, frame->end, ipv4) || frame->size > QUERY_FRAME_MAX))
 		return VERDICT_PASS;
 	answer = ipv4 ? decide_domain_request(link, frame->eth, &kept)
 		      : decide_node_query(link, frame->eth, frame->end, &kept);
-	if (unlikely(!answer))
+	if (unlikely(!answer || !lease_holds(cpu)))
 		return VERDICT_PASS;
-	cpu = element(&ni_cpu, 0);
-	if (unlikely(!cpu || !lease_holds(cpu)))
-		return VERDICT_PASS;
-	if (unlikely(!ni_is_reply(answer->outcome)))
-		return answer->outcome == NI_PASSED || (answer->outcome == NI_MALFORMED &&
-							is_excused(ctx, frame, ipv4))
-			       ? VERDICT_PASS
-			       : ni_drop(ctx, icmp_offset(ipv4), answer->kind, answer->outcome);
 	tokens = tokens_of(link, cpu);
 	if (unlikely(!tokens))
 		return VERDICT_PASS;
-	/* A flood ends here, before its frames have grown. */
-	if (unlikely(!has_tokens(link, *tokens) && answer->outcome == NI_ANSWERED) &&
-	    ni_drop_if_limited(ctx, icmp_offset(ipv4), answer->kind, source_hash(link, frame, ipv4),
-			       cpu->now))
-		return VERDICT_DROP;
-	/* Growing may fail, so it comes before anything that can't be taken back. */
-	if (answer->frame_size > frame->size &&
-	    unlikely(!frame_grow(ctx, frame, answer->frame_size, ipv4)))
-		return VERDICT_PASS;
-	return send_reply(ctx, link, frame, cpu, tokens, answer, kept, ipv4);
+	hash = source_hash(link, frame, ipv4);
+	credit = credit_of(cpu, hash);
+	if (likely(answer->outcome == NI_ANSWERED && has_tokens(link, *tokens) &&
+		   has_tokens(link, *credit))) {
+		if (!make_room(ctx, frame, answer, ipv4))
+			return VERDICT_PASS;
+		--*tokens;
+		--*credit;
+	} else {
+		enum verdict verdict =
+			settle(ctx, frame, answer, hash, cpu, has_tokens(link, *tokens), ipv4);
+
+		if (verdict != VERDICT_SEND)
+			return verdict;
+	}
+	return send_reply(ctx, link, frame, answer, kept, ipv4);
 }

@@ -28,6 +28,24 @@ NI_INLINE __u64 ni_ip_hash(const struct ni_ip *ip, __u64 seed)
 	return (mixed ^ mixed >> 32) * seed;
 }
 
+/*
+ * Link-local addresses and global ones lie far apart, so some small tables exist once for each.
+ * This tells them apart without a branch: it is 1 if an address starts with fe or ff.
+ */
+enum {
+	NI_SCOPES = 2,
+};
+
+NI_INLINE __u64 ni_scope(__u8 first_byte)
+{
+	return (first_byte + 2ULL) >> 8;
+}
+
+NI_INLINE int ni_bit(const __u8 *bits, __u64 number)
+{
+	return bits[number / 8] >> number % 8 & 1;
+}
+
 /* Spreads a hash over `count` slots, without a division. */
 NI_INLINE __u32 ni_slot(__u64 hash, __u32 count)
 {

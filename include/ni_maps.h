@@ -19,11 +19,13 @@
 #include "ni_policy.h"
 
 #define NI_LEASE_NS 3000000000ULL
+#define NI_GOLDEN_RATIO 0x9e3779b97f4a7c15ULL
 #define NI_ADDRESS_BYTES(name) __u8 name[16] __attribute__((aligned(8)))
 
 enum {
 	NI_EVENT_RING_SIZE = 512 * 1024,
 	NI_FRAME_SKEW = 2, /* before an Ethernet header, it aligns the IP header */
+	NI_FILTER_ORDER = 11,
 	NI_CELL_SIZE = 64,
 	NI_BODY_CELLS_MAX = (NI_DOMAIN_DATA_MAX + NI_CELL_SIZE - 1) / NI_CELL_SIZE,
 	NI_EVENT_MESSAGE_MAX = sizeof(struct ni_header) + 256,
@@ -81,6 +83,17 @@ struct ni_table {
 	__u32 count;
 };
 
+/* A bit for each IPv6 address in a link's tables. A source whose bit is clear is none of them. */
+struct ni_filter {
+	__u8 bits[NI_SCOPES][(1 << NI_FILTER_ORDER) / 8];
+};
+
+/* The hash need not be secret: a source that meets a set bit is only looked up. */
+NI_INLINE __u64 ni_filter_bit(const struct ni_ip *ip)
+{
+	return (ip->first + ip->second) * NI_GOLDEN_RATIO >> (64 - NI_FILTER_ORDER);
+}
+
 /* In the order in which they are searched. */
 enum ni_table_scope {
 	NI_TABLE_OWN,  /* the link's addresses */
@@ -103,12 +116,8 @@ struct ni_host {
 	__u8 bare; /* its frames have no Ethernet header */
 	__u8 icmp4;
 	__u8 paused; /* frames can't be trusted to be this interface's own; no address is listed */
-	/*
-	 * Nearly every query comes from fe80::/64 to the link's link-local address. These two spare
-	 * it the search of ni_policy and the probe of ni_addresses.
-	 */
-	__u32 welcomes_link_local;           /* all of fe80::/64 but the address below is allowed */
-	struct ni_address usual_destination; /* may be empty */
+	/* Nearly every query goes to the link's first address of a scope, which needs no lookup. */
+	struct ni_address usual[NI_SCOPES]; /* may be empty */
 	struct ni_table tables[NI_TABLE_COUNT];
 	/* Which of other links' addresses it takes queries to. */
 	__u8 takes_family[2]; /* IPv6 and IPv4 */
@@ -120,6 +129,8 @@ struct ni_host {
 	/* Where the answers by kind of query start in ni_answers, for each source class. */
 	__u32 kind_rows[NI_CLASS_COUNT];
 	struct ni_answer welcome[NI_KIND_COUNT]; /* the allowed class's row, with no lookup */
+	struct ni_grid grids[NI_SCOPES];         /* of the IPv6 policy */
+	struct ni_filter filter;
 };
 
 /* The value of ni_links at the tc hook, and an XDP program's one variable. */

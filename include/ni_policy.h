@@ -7,6 +7,7 @@
  * unless a rule longer than /64 splits it. Then it has a row with a verdict for each span of hosts.
  *
  * Two searches of 64 bits cost far less than one of 128, since a CPU runs them side by side.
+ * Most allowed sources need neither, since one bit of a grid gives their verdict.
  */
 #pragma once
 
@@ -20,6 +21,7 @@ enum {
 	NI_RANGES_MAX = (NI_SPANS - 1) / 2, /* of allowed addresses; each makes two cuts */
 	NI_SHORT_SEARCH = 16,
 	NI_LONG_SEARCH = 256,
+	NI_GRID_BLOCKS = 2048,
 };
 
 /* What a span of networks holds. */
@@ -38,6 +40,16 @@ struct ni_axis {
 	__s64 last[2][NI_SPANS];
 };
 
+/*
+ * Blocks of 2^`order` networks each, from a scope's first allowed network to its last. It leaves
+ * out ::/64 and the groups, which are no ordinary sources.
+ */
+struct ni_grid {
+	__u64 first;
+	__u64 order;
+	__u8 allowed[NI_GRID_BLOCKS / 8]; /* a bit for each block that is allowed as a whole */
+};
+
 /* The value of ni_policy. Both counts are 0 if the rules did not fit. */
 struct ni_policy {
 	struct ni_axis networks;
@@ -45,6 +57,14 @@ struct ni_policy {
 	__u8 verdicts[NI_SPANS];                /* by span of networks */
 	__u8 rows[NI_RANGES_MAX][NI_SPANS / 8]; /* a bit for each span of hosts */
 };
+
+/* If it does not, the source may still be allowed. */
+NI_INLINE int ni_grid_allows(const struct ni_grid *grid, __u64 network)
+{
+	__u64 block = (network - grid->first) >> grid->order;
+
+	return block < NI_GRID_BLOCKS && ni_bit(grid->allowed, block);
+}
 
 /*
  * Skips `stride` spans if they all end before `key`. A branch would be mispredicted. With a mask of
@@ -97,6 +117,5 @@ NI_INLINE int ni_policy_allows(const struct ni_policy *policy, __u64 network, __
 	span = ni_span_of(&policy->hosts, host);
 	NI_OPAQUE(span);
 	NI_OPAQUE(row);
-	return row < NI_RANGES_MAX && span < NI_SPANS &&
-	       policy->rows[row][span / 8] >> span % 8 & 1;
+	return row < NI_RANGES_MAX && span < NI_SPANS && ni_bit(policy->rows[row], span);
 }

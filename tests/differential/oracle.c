@@ -99,12 +99,11 @@ static bool ends_here(const struct node *node, const struct address *destination
 	return false;
 }
 
-/* The shortcut for link-local sources does not know a temporary one as ours. */
 static enum room room_to_see_forgery(const struct node *node, const struct address *source)
 {
 	const struct host_address *own = inventory_find(node->inventory, source, node->link->index);
 
-	if (!own || node->link->loopback || (own->temporary && address_is_link_local(source)))
+	if (!own || node->link->loopback)
 		return ROOM_NEVER;
 	return own->link == node->link->index ? ROOM_FOR_LINKS : ROOM_FOR_HOST;
 }

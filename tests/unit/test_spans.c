@@ -3,6 +3,7 @@
 #include <arpa/inet.h>
 #include <string.h>
 
+#include "base/memory.h"
 #include "fastpath/spans.h"
 #include "unit/chance.h"
 #include "unit/check.h"
@@ -15,6 +16,20 @@ enum {
 };
 
 static struct ni_policy compiled;
+static struct ni_grid grids[NI_SCOPES];
+
+static bool compile(const struct access *access)
+{
+	return spans_write(&compiled, memset(grids, 0, sizeof(grids)), access);
+}
+
+static bool is_in_grid(struct address source)
+{
+	uint64_t network;
+
+	memcpy(&network, &source.in6, sizeof(network));
+	return ni_grid_allows(&grids[ni_scope(source.in6.s6_addr[0])], be64toh(network));
+}
 
 static void assert_agrees_on(const struct access *access, struct address source)
 {
@@ -23,12 +38,13 @@ static void assert_agrees_on(const struct access *access, struct address source)
 	memcpy(halves, &source.in6, sizeof(halves));
 	assert_int_equal(ni_policy_allows(&compiled, be64toh(halves[0]), be64toh(halves[1])),
 			 access_allows(access, &source));
+	assert_true(!is_in_grid(source) || access_allows(access, &source));
 }
 
 /* At each edge, and in its network with the host of another. */
 static void assert_agrees(const struct access *access)
 {
-	assert_true(spans_write(&compiled, access));
+	assert_true(compile(access));
 	for (size_t i = 0; i < EDGES * access->count; i++) {
 		struct address source = edge_of(&access->rules[i / EDGES].prefix, i & 1, i & 2);
 		struct address other =
@@ -97,11 +113,42 @@ static void what_does_not_fit_leaves_no_spans(void **state)
 	struct access access = singles("10.0.0.1", NI_RANGES_MAX + 1, 3, 2);
 
 	(void)state;
-	assert_false(spans_write(&compiled, &access));
+	assert_false(compile(&access));
 	assert_int_equal(compiled.networks.count, 0);
 	access = singles("10.0.0.0", SPANS_RULES_MAX + 1, 3, 1);
-	assert_false(spans_write(&compiled, &access));
+	assert_false(compile(&access));
 	assert_int_equal(compiled.networks.count, 0);
+}
+
+static void the_grid_has_all_but_the_blocks_that_a_denial_touches(void **state)
+{
+	struct rule rules[] = {{prefix_of("2001:db8:ffe0::bad"), false},
+			       {prefix_of("2001:db8:30::/44"), false},
+			       {prefix_of("2001:db8::/32"), true},
+			       {prefix_of("fe80::/10"), true}};
+	struct address source = address_of("2001:db8::1");
+
+	(void)state;
+	assert_true(compile(&(struct access){rules, ARRAY_SIZE(rules)}));
+	/* A block is a /43. */
+	for (uint32_t site = 0; site <= UINT16_MAX; site++) {
+		source.in6.s6_addr16[2] = htons((uint16_t)site);
+		assert_int_equal(is_in_grid(source), site >> 5 != 1 && site < 0xffe0);
+	}
+	assert_true(is_in_grid(address_of("fe80::1")) && is_in_grid(address_of("febf:ffff::1")));
+	assert_false(is_in_grid(address_of("2001:db7:ffff:ffff::1")) ||
+		     is_in_grid(address_of("2001:db9::1")) || is_in_grid(address_of("fec0::1")));
+}
+
+static void the_grid_has_no_source_that_the_stack_treats_specially(void **state)
+{
+	const char *const special[] = {"::", "::1", "::ffff:192.0.2.1", "ff00::", "ff02::1"};
+
+	(void)state;
+	assert_true(compile(&(struct access){&(struct rule){prefix_of("::/0"), true}, 1}));
+	assert_true(is_in_grid(address_of("2001:db8::1")) && is_in_grid(address_of("fe80::1")));
+	for (size_t i = 0; i < ARRAY_SIZE(special); i++)
+		assert_false(is_in_grid(address_of(special[i])));
 }
 
 int main(void)
@@ -111,6 +158,8 @@ int main(void)
 		cmocka_unit_test(every_number_of_ranges_agrees),
 		cmocka_unit_test(neighbours_are_one_range),
 		cmocka_unit_test(what_does_not_fit_leaves_no_spans),
+		cmocka_unit_test(the_grid_has_all_but_the_blocks_that_a_denial_touches),
+		cmocka_unit_test(the_grid_has_no_source_that_the_stack_treats_specially),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);

@@ -19,10 +19,7 @@ static bool place(struct ni_address *slots, const struct ni_table *table, struct
 {
 	uint32_t slot = slot_for(table, entry.address, 0);
 
-	/*
-	 * Addresses that came earlier matter more, and keep the slot that is probed first. The
-	 * program takes an empty first slot as proof that an address is not listed.
-	 */
+	/* Addresses that came earlier matter more, and keep the slot that is probed first. */
 	if (slots[slot].flags)
 		slot = slot_for(table, entry.address, 1);
 	for (int i = 0; i < EVICTIONS_MAX; i++) {
@@ -52,14 +49,6 @@ bool cuckoo_fill(struct ni_address *slots, struct ni_table *table, const struct 
 			placed++;
 	}
 	return placed == count;
-}
-
-/* Without NI_ADDRESS_USED they match no address. */
-void cuckoo_mark_partial(struct ni_address *slots, const struct ni_table *table)
-{
-	for (uint32_t slot = table->first; slot < table->first + table->count; slot++)
-		if (!slots[slot].flags)
-			slots[slot].flags = NI_ADDRESS_IPV4;
 }
 
 const struct ni_address *cuckoo_find(const struct ni_address *slots, const struct ni_table *table,

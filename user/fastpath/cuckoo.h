@@ -14,8 +14,5 @@ enum {
 bool cuckoo_fill(struct ni_address *slots, struct ni_table *table, const struct ni_address *entries,
 		 uint32_t count);
 
-/* For a table that lacks some addresses: no slot then tells the program that one is not ours. */
-void cuckoo_mark_partial(struct ni_address *slots, const struct ni_table *table);
-
 const struct ni_address *cuckoo_find(const struct ni_address *slots, const struct ni_table *table,
 				     const struct address *address);

@@ -4,6 +4,7 @@
 #include <endian.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/param.h>
 
 /* Only the IPv4 rules follow the host. Those for IPv6 are the operator's, and two defaults. */
 _Static_assert(POLICY_RULES_MAX + 2 <= NI_RANGES_MAX, "any IPv6 policy must fit");
@@ -142,7 +143,55 @@ static bool write_verdicts(struct ni_policy *policy, const struct flips *flips,
 	return true;
 }
 
-static bool compile(struct ni_policy *policy, const struct access *access)
+/* Both ends are in it. */
+struct range {
+	uint64_t first;
+	uint64_t last;
+};
+
+static void write_grid(struct ni_grid *grid, const struct range *allowed, size_t count)
+{
+	uint64_t size;
+
+	grid->first = allowed->first;
+	while ((allowed[count - 1].last - grid->first) >> grid->order >= NI_GRID_BLOCKS)
+		grid->order++;
+	size = 1ULL << grid->order;
+	for (size_t i = 0; i < count; i++) {
+		uint64_t first = allowed[i].first - grid->first,
+			 last = allowed[i].last - grid->first;
+
+		for (uint64_t block = howmany(first, size); block < (last + 1) / size; block++)
+			grid->allowed[block / 8] |= 1 << block % 8;
+	}
+}
+
+static void write_grids(struct ni_grid *grids, const struct ni_policy *policy,
+			const struct cuts *networks)
+{
+	/* As ni_scope() divides them. */
+	static const struct range scopes[NI_SCOPES] = {{1, (0xfeULL << 56) - 1},
+						       {0xfeULL << 56, (0xffULL << 56) - 1}};
+
+	for (size_t scope = 0; scope < NI_SCOPES; scope++) {
+		struct range allowed[NI_SPANS];
+		size_t count = 0;
+
+		for (size_t i = 0; i < networks->count; i++) {
+			uint64_t last =
+				i + 1 < networks->count ? networks->at[i + 1] - 1 : UINT64_MAX;
+
+			allowed[count] = (struct range){MAX(networks->at[i], scopes[scope].first),
+							MIN(last, scopes[scope].last)};
+			count += policy->verdicts[i] == NI_NETWORK_ALLOWED &&
+				 allowed[count].first <= allowed[count].last;
+		}
+		if (count)
+			write_grid(&grids[scope], allowed, count);
+	}
+}
+
+static bool compile(struct ni_policy *policy, struct ni_grid *grids, const struct access *access)
 {
 	struct cuts networks = {.count = 1}, hosts = {.count = 1};
 	struct flips flips = {0};
@@ -158,13 +207,17 @@ static bool compile(struct ni_policy *policy, const struct access *access)
 		networks.at[networks.count++] = flip->network + (flip->host != 0);
 		hosts.at[hosts.count++] = flip->host;
 	}
-	return write_axis(&policy->networks, &networks) && write_axis(&policy->hosts, &hosts) &&
-	       write_verdicts(policy, &flips, &networks, &hosts);
+	if (!write_axis(&policy->networks, &networks) || !write_axis(&policy->hosts, &hosts) ||
+	    !write_verdicts(policy, &flips, &networks, &hosts))
+		return false;
+	if (grids)
+		write_grids(grids, policy, &networks);
+	return true;
 }
 
-bool spans_write(struct ni_policy *policy, const struct access *access)
+bool spans_write(struct ni_policy *policy, struct ni_grid *grids, const struct access *access)
 {
-	if (compile(memset(policy, 0, sizeof(*policy)), access))
+	if (compile(memset(policy, 0, sizeof(*policy)), grids, access))
 		return true;
 	memset(policy, 0, sizeof(*policy));
 	return false;

@@ -13,7 +13,6 @@
 #include "wire/checksum.h"
 
 enum {
-	NETWORK_BITS = 64,
 	SHORT_LIST = 4,
 };
 
@@ -33,6 +32,7 @@ struct outlook {
 	bool *hidden;
 
 	struct ni_table table;
+	struct ni_filter filter;
 	struct tables_coverage coverage;
 	uint32_t node_row; /* for a link that is not hidden itself; 0 until it is stored */
 };
@@ -63,6 +63,7 @@ struct entries {
 	uint32_t count;
 	uint32_t room;   /* for so many */
 	uint32_t wanted; /* with those that had none */
+	struct ni_filter filter;
 	struct tables_coverage coverage;
 };
 
@@ -89,6 +90,7 @@ static struct ni_address *add_entry(struct entries *entries, const struct addres
 				    uint32_t row, uint32_t flags)
 {
 	struct ni_address *entry;
+	uint64_t bit;
 
 	if (++entries->wanted > entries->room)
 		return NULL;
@@ -101,6 +103,9 @@ static struct ni_address *add_entry(struct entries *entries, const struct addres
 		.sum = checksum_sum(&address->in6, sizeof(address->in6)),
 	};
 	memcpy(entry->address, &address->in6, sizeof(entry->address));
+	bit = ni_filter_bit((const struct ni_ip *)entry->address);
+	if (address->family == AF_INET6)
+		entries->filter.bits[ni_scope(entry->address[0])][bit / 8] |= 1 << bit % 8;
 	return entry;
 }
 
@@ -198,10 +203,11 @@ static void write_own_table(struct tables *tables, const struct tables_input *in
 			add_visible(tables, &entries, input->book, node->link, &own[i]);
 	for (size_t i = 0; i < input->anycast_count; i++)
 		add_entry(&entries, &input->anycast[i], BLANK, 0);
-	for (uint32_t i = 0; i < entries.count && !host->usual_destination.flags; i++)
-		if (entries.items[i].flags & NI_ADDRESS_DESTINATION &&
-		    IN6_IS_ADDR_LINKLOCAL((const struct in6_addr *)entries.items[i].address))
-			host->usual_destination = entries.items[i];
+	for (uint32_t i = entries.count; i-- > 0;)
+		if ((entries.items[i].flags & (NI_ADDRESS_DESTINATION | NI_ADDRESS_IPV4)) ==
+		    NI_ADDRESS_DESTINATION)
+			host->usual[ni_scope(entries.items[i].address[0])] = entries.items[i];
+	host->filter = entries.filter;
 	host->tables[NI_TABLE_OWN] = end_table(tables, NI_TABLE_OWN, &entries);
 	draft->complete = entries.count == entries.wanted;
 	draft->coverage = entries.coverage;
@@ -237,16 +243,13 @@ static void write_host_table(struct tables *tables, struct outlook *outlook,
 {
 	const struct inventory *inventory = book->node.inventory;
 	struct entries entries = begin_table(tables, NI_TABLE_HOST);
-	struct ni_table table;
 
 	add_link(tables, &entries, outlook, book, book->node.link);
 	for (size_t i = 0; i < inventory->link_count; i++)
 		if (&inventory->links[i] != book->node.link)
 			add_link(tables, &entries, outlook, book, &inventory->links[i]);
-	table = end_table(tables, NI_TABLE_HOST, &entries);
-	if (table.count && entries.count < entries.wanted)
-		cuckoo_mark_partial(tables->maps->addresses, &table);
-	outlook->table = table;
+	outlook->table = end_table(tables, NI_TABLE_HOST, &entries);
+	outlook->filter = entries.filter;
 	outlook->coverage = entries.coverage;
 }
 
@@ -301,33 +304,13 @@ static struct outlook *outlook_for(struct tables *tables, const struct rulebook 
 	return &tables->outlooks[tables->outlook_count++];
 }
 
-/* fe80::/10 is allowed by default, so only a denial that starts in fe80::/64 can cut into it. */
-static bool allows_link_local(const struct rulebook *book)
-{
-	const struct access *access = &book->ipv6_access;
-	const struct address link_local = {{.s6_addr = {0xfe, 0x80}}, AF_INET6};
-	const struct prefix network = {link_local, NETWORK_BITS};
-	size_t count, own_link_local = 0;
-	const struct host_address *own =
-		inventory_addresses(book->node.inventory, book->node.link, &count);
-
-	for (size_t i = 0; i < access->count; i++)
-		if (!access->rules[i].allow &&
-		    prefix_contains(&network, &access->rules[i].prefix.base))
-			return false;
-	/* The shortcut knows only one of our own addresses, which are no sources. */
-	for (size_t i = 0; i < count; i++)
-		own_link_local +=
-			own[i].address.family == AF_INET6 && address_is_link_local(&own[i].address);
-	return own_link_local <= 1;
-}
-
-static uint32_t write_policy(struct tables *tables, const struct access *access)
+static uint32_t write_policy(struct tables *tables, struct ni_grid *grids,
+			     const struct access *access)
 {
 	uint32_t index = region_reserve(&tables->policies, 1);
 
 	if (index != BLANK)
-		spans_write(&tables->maps->policy[index], access);
+		spans_write(&tables->maps->policy[index], grids, access);
 	return index;
 }
 
@@ -347,7 +330,8 @@ static const struct kinds *kinds_for(struct tables *tables, const struct tables_
 	kinds = &tables->kinds[tables->kinds_count++];
 	*kinds = (struct kinds){input->profile, mtu, link->loopback, .ethernet = link->ethernet};
 	answers_store_kinds(&tables->store, input->book, &kinds->host);
-	kinds->host.policies[0] = write_policy(tables, &input->book->ipv6_access);
+	kinds->host.policies[0] =
+		write_policy(tables, kinds->host.grids, &input->book->ipv6_access);
 	kinds->fitted =
 		region_has_room(&tables->store.rows) && region_has_room(&tables->store.cells);
 	return kinds;
@@ -367,8 +351,7 @@ static void write_link(struct tables *tables, const struct tables_input *input, 
 	host->bare = !link->ethernet;
 	host->icmp4 = book->node.policy->icmp4;
 	host->paused = input->paused;
-	host->welcomes_link_local = allows_link_local(book);
-	host->policies[1] = host->icmp4 ? write_policy(tables, &book->ipv4_access) : BLANK;
+	host->policies[1] = host->icmp4 ? write_policy(tables, NULL, &book->ipv4_access) : BLANK;
 	host->tables[NI_TABLE_OWN] = host->tables[NI_TABLE_HOST] = no_table;
 	host->takes_family[0] = takes_family(&book->node, AF_INET6);
 	host->takes_family[1] = takes_family(&book->node, AF_INET);
@@ -419,6 +402,8 @@ static void write_host(struct tables *tables, const struct rulebook *book, struc
 		write_host_table(tables, outlook, book);
 	if (!tables->maps || draft->host.paused)
 		return;
+	for (size_t i = 0; i < sizeof(outlook->filter); i++)
+		((uint8_t *)&draft->host.filter)[i] |= ((const uint8_t *)&outlook->filter)[i];
 	others = cover_others(tables, outlook, node);
 	if (draft->complete)
 		draft->host.tables[NI_TABLE_HOST] = outlook->table;

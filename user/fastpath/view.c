@@ -282,15 +282,15 @@ static void show_rate(char *out, size_t size, const struct ni_rate *rate)
 	snprintf(out, size, "%" PRIu64 " a second", replies);
 }
 
-static bool has_ipv6(const struct node *node, const struct ni_host *host)
+static bool has_ipv6(const struct node *node)
 {
 	size_t count;
 	const struct host_address *own = inventory_addresses(node->inventory, node->link, &count);
-	bool found = host->usual_destination.flags;
 
-	for (size_t i = 0; i < count && !found; i++)
-		found = own[i].address.family == AF_INET6;
-	return found;
+	for (size_t i = 0; i < count; i++)
+		if (own[i].address.family == AF_INET6)
+			return true;
+	return false;
 }
 
 static void show_state(struct ni_view *view, const struct published *published,
@@ -345,8 +345,8 @@ int view_write(const struct maps *maps, const struct view_input *input, struct e
 	const struct node *node = &input->book->node;
 	const struct ni_host *host = tables_host(maps, input->entry);
 	const struct ni_rates *rates = &maps->links[input->entry].limiter.rates;
-	const struct published published = {
-		maps, input->book, host, !host->paused && !input->evicted && has_ipv6(node, host)};
+	const struct published published = {maps, input->book, host,
+					    !host->paused && !input->evicted && has_ipv6(node)};
 	struct ni_view view = {0};
 	struct list left_out = LIST_IN(view.left_out_of_this_view);
 
