@@ -4,6 +4,7 @@
 import statistics
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import product
 from socket import IPPROTO_TCP, IPPROTO_UDP
 
@@ -15,6 +16,7 @@ from frames import Ends, Exchange
 from results import Result, Target
 from testbed import HIGH_LIMITS, LARGE, Setup, Testbed, proxied_name
 
+SECOND = "2001:db8::2"
 MORE_ADDRESSES = [f"2001:db8:2::{n:x}" for n in range(1, 60)]
 
 BOUNCE = Setup(program="bounce")
@@ -26,6 +28,7 @@ TC = Setup(mode="tc")
 TC_AND_TUN = Setup(mode="tc", tunnel=True)
 DEFAULT_LIMITS = Setup(options=())
 LOW_SOURCE_LIMIT = Setup(options=("--rate-limit", "100000000", "--source-rate-limit", "10000"))
+TWO_GLOBALS = Setup(more_addresses=(SECOND,))
 WIDE = Setup(more_addresses=tuple(MORE_ADDRESSES))
 FLOODED = Setup(options=("--rate-limit", "10000", "--source-rate-limit", "1"))
 ICMP4 = Setup(options=(*HIGH_LIMITS, "--icmp4"))
@@ -38,7 +41,6 @@ ANSWERS: list[tuple[str, str, Callable[[Ends], Exchange], Target]] = [
     ("ipv6", "Node Addresses", frames.node_addresses, Target(0.65, 0.72)),
     ("ipv4", "IPv4 Addresses", frames.ipv4_addresses, Target(0.65, 0.8)),
     ("name", "Node Name", frames.node_name, Target(0.65, 0.72))]
-# XDP has a shortcut for the link-local address. This one needs its table of addresses.
 TO_GLOBAL = Ends(destination=frames.HOST_GLOBAL)
 SOURCES, MANY_SOURCES = 4096, 65536
 ECHO = Loop(KERNEL, frames.echo())
@@ -97,6 +99,14 @@ def load_rows() -> Iterator[Row]:
               Loop(SMALL, real_load(sources=MANY_SOURCES)), "from 4,096", usual, Target(0.9, 1))
     yield Row("load-split", "Real load from one /64, with 63 rules inside it",
               Loop(SMALL, replace(real_load(), varied=frames.HOST_WORD)), "from many", usual)
+    # XDP has a shortcut for a link's first global address. This one needs its table.
+    second = real_load(lambda ends: frames.node_addresses(ends._replace(destination=SECOND),
+                                                          more=[SECOND]))
+    yield Row("load-second", "Real load to a second global address", Loop(TWO_GLOBALS, second),
+              "to the first", Loop(TWO_GLOBALS, real_load(partial(frames.node_addresses,
+                                                                  more=[SECOND]))))
+    yield Row("load-large", "Real load on a host with 10,000 addresses",
+              replace(usual, setup=LARGE), "with 3", usual)
     yield Row("load-limit", "Real load, source limit of 10,000",
               replace(usual, setup=LOW_SOURCE_LIMIT), "of 100,000,000", usual)
 
