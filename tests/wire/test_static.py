@@ -23,7 +23,8 @@ from lib.wait import wait_for
 
 STATIC = NIXDP.with_name("nixdp-static")
 LICENSES = NIXDP.with_name("nixdp-static.licenses")
-MAP = NIXDP.parent / "static/map"
+PKTGEN = NIXDP.with_name("nixdp-pktgen-static")
+BOTH = pytest.mark.parametrize("program", [STATIC, PKTGEN], ids=["nixdp", "pktgen"])
 
 BARE_ROOT = """
 mount -n -t tmpfs -o mode=755 tmpfs "$1" && cd "$1"
@@ -84,27 +85,33 @@ def worker_ids(host):
     return int(uid), int(gid)
 
 
-def linked_archives():
-    return set(re.findall(r"^\S*/(\S+\.a)\(", MAP.read_text(), re.MULTILINE)) - {"libnixdp.a"}
+def link_map(program):
+    return (program.parent / f"static/{program.name}.map").read_text()
 
 
-def test_it_is_small_static_and_hardened():
-    assert_is_a_small_static_pie(STATIC)
+def linked_archives(program):
+    return set(re.findall(r"^\S*/(\S+\.a)\(", link_map(program), re.MULTILINE)) - {"libnixdp.a"}
+
+
+@BOTH
+def test_it_is_small_static_and_hardened(program):
+    assert_is_a_small_static_pie(program)
     # The map says which file first asked for each member of an archive.
     for symbol in "__stack_chk_fail", "printf_chk":
-        assert re.search(rf"user/main\.o \(\w*{symbol}\)|libnixdp\.a\S* \(\w*{symbol}\)",
-                         MAP.read_text())
+        assert re.search(rf"(user/main\.o|pktgen/\w+\.o|libnixdp\.a\S*) \(\w*{symbol}\)",
+                         link_map(program))
 
 
-def test_it_has_no_code_to_load_an_nss_module():
+@BOTH
+def test_it_has_no_code_to_load_an_nss_module(program):
     assert b"libnss_" in Path(run("gcc", "-print-file-name=libc.a").strip()).read_bytes()
-    assert b"libnss_" not in STATIC.read_bytes() and b"nsswitch" not in STATIC.read_bytes()
+    assert b"libnss_" not in program.read_bytes() and b"nsswitch" not in program.read_bytes()
 
 
 def test_the_licences_are_those_of_what_is_linked_in():
     text = LICENSES.read_text()
     rows = re.findall(r"^(lib\S+\.a) +(\S+)=\S+ +(.+)$", text, re.MULTILINE)
-    assert {archive for archive, _, _ in rows} == linked_archives()
+    assert {archive for archive, _, _ in rows} == linked_archives(STATIC)
     manual = (ROOT / "docs/installing.md").read_text().partition("### Licences")[2]
     listed = {archive: licence for names, licence in re.findall(r"^\| (`.*) \| (.*) \|$",
                                                                 manual.partition("\n## ")[0], re.M)
@@ -113,6 +120,12 @@ def test_the_licences_are_those_of_what_is_linked_in():
     for _, package, _ in rows:
         assert re.search(rf"^=+ {package}\n\n.", text, re.MULTILINE)
     assert (ROOT / "LICENSE").read_text() in text and "GNU LESSER GENERAL PUBLIC LICENSE" in text
+
+
+def test_the_generator_has_licences_of_its_own():
+    text = PKTGEN.with_suffix(".licenses").read_text()
+    assert set(re.findall(r"^(lib\S+\.a) +\S+=", text, re.MULTILINE)) == linked_archives(PKTGEN)
+    assert "libbpf.a" in linked_archives(PKTGEN) < linked_archives(STATIC)
 
 
 def test_a_library_with_no_known_licence_stops_the_build(tmp_path):

@@ -1,10 +1,11 @@
 # SPDX-License-Identifier: MIT
 #
 #   make static          $(BUILD)/nixdp-static; beside it its licences, and a tar file of all that
-#                        `make install` installs
+#                        `make install` installs. Also nixdp-pktgen-static and its licences
 #   make static-arm64    the same by a cross build, in $(BUILD)/ports/arm64
 
 STATIC := $(BUILD)/nixdp-static
+STATIC_PKTGEN := $(BUILD)/nixdp-pktgen-static
 STATIC_DIR := $(BUILD)/static
 
 # Debian 12 has no archive of libmnl, and Debian 13's of libelf lacks some of its own functions.
@@ -17,7 +18,7 @@ STATIC_LDLIBS = -L$(STATIC_DIR) $(shell $(PKG_CONFIG) --static --libs $(LIBRARIE
 # glibc's loader of NSS modules. glibc warns of any other such function, which fails the link.
 STATIC_UNUSED := getaddrinfo freeaddrinfo getprotobynumber getservbyname __getpwnam_r __getpwuid_r
 STATIC_LDFLAGS = -static-pie $(filter-out -pie,$(ALL_LDFLAGS)) -s \
-	-Wl,--gc-sections,--fatal-warnings,-Map=$(STATIC_DIR)/map \
+	-Wl,--gc-sections,--fatal-warnings,-Map=$(STATIC_DIR)/$(@F).map \
 	$(STATIC_UNUSED:%=-Wl,--defsym=%=abort)
 
 .PHONY: static static-files static-arm64
@@ -30,14 +31,17 @@ static-arm64:
 	@tools/install-deps cross
 	@$(MAKE) --no-print-directory port-static-arm64
 
-static-files test-tools: $(STATIC) $(STATIC).licenses $(STATIC).tar.gz
+static-files test-tools: $(STATIC) $(STATIC).licenses $(STATIC).tar.gz \
+	$(STATIC_PKTGEN) $(STATIC_PKTGEN).licenses
 
-$(STATIC): $(BUILD)/user/main.o $(BUILD)/tools/static/passwd.o $(BUILD)/libnixdp.a \
-		tools/static/static.mk | $(STATIC_BORROWED)
-	$(CC) $(ALL_CFLAGS) $(STATIC_LDFLAGS) -o $@ $(filter %.o %.a,$^) $(STATIC_LDLIBS)
+$(STATIC): $(BUILD)/user/main.o $(BUILD)/tools/static/passwd.o
+$(STATIC_PKTGEN): $(PKTGEN_OBJECTS)
+$(STATIC) $(STATIC_PKTGEN): $(BUILD)/libnixdp.a tools/static/static.mk | $(STATIC_BORROWED)
+	$(CC) $(ALL_CFLAGS) $(STATIC_LDFLAGS) -o $@ $(filter %.o,$^) $(filter %.a,$^) $(STATIC_LDLIBS)
 
-$(STATIC).licenses: $(STATIC) tools/static/list-licenses tools/static/libraries LICENSE
-	tools/static/list-licenses $(STATIC_DIR)/map $(STATIC_BORROWED) \
+$(BUILD)/%-static.licenses: $(BUILD)/%-static tools/static/list-licenses tools/static/libraries \
+		LICENSE
+	tools/static/list-licenses $(STATIC_DIR)/$(<F).map $(STATIC_BORROWED) \
 		$(shell $(CC) -print-sysroot) / >$@
 
 # It lists no directory, so unpacking it changes the mode of none.
