@@ -1,6 +1,11 @@
 # SPDX-License-Identifier: MIT
 """What nixdp-pktgen does without the kernel's pktgen: its errors, and its pcap files."""
 
+import re
+import struct
+from collections import Counter
+from ipaddress import ip_address, ip_network
+
 import pytest
 from scapy.layers.inet import UDP
 from scapy.layers.inet6 import IPv6
@@ -10,7 +15,6 @@ from scapy.utils import rdpcap
 from lib.frames import G, IPV4, IPV6, L, NAME, NONCE_SIZE, NOOP, S, query
 from lib.host import NIXDP
 
-PKTGEN = NIXDP.with_name("nixdp-pktgen")
 TARGET = "--target", "fe80::1", "--target-mac", "02:00:00:00:00:01"
 ON_ETH0 = "--interface", "eth0", *TARGET
 HEADERS = Ether(src="02:00:00:00:00:02", dst="02:00:00:00:00:01") / IPv6(src="fe80::2",
@@ -19,10 +23,15 @@ NONCE_OFFSET = len(HEADERS) + 8
 LONGEST_NAME = ".".join(["a" * 63] * 3 + ["b" * 61])
 
 
+@pytest.fixture(params=["nixdp-pktgen", "nixdp-pktgen-static"])
+def pktgen(request):
+    return NIXDP.with_name(request.param)
+
+
 @pytest.fixture
-def capture(client, tmp_path):
+def capture(client, pktgen, tmp_path):
     def run(*options):
-        client.run(PKTGEN, "--pcap", tmp_path / "out.pcap", "--count", 3, *options)
+        client.run(pktgen, "--pcap", tmp_path / "out.pcap", "--count", 3, *options)
         return rdpcap(str(tmp_path / "out.pcap"))
     return run
 
@@ -59,6 +68,64 @@ def test_source_has_the_scope_of_the_target(capture, ports):
     assert capture(*ON_ETH0, "--target", "2001:db8::1")[0][IPv6].src == "2001:db8::2"
 
 
+def sources_of(frames):
+    return [frame[IPv6].src for frame in frames]
+
+
+@pytest.mark.parametrize("options, payload", [
+    ((), query(NOOP)),
+    (("--type", "name", "--subject", "web1"), query(NAME, "web1")),
+    (("--type", "ipv6"), query(IPV6, "fe80::1", flags=L | S | G)),
+    (("--type", "ipv4", "--subject", "192.0.2.1"), query(IPV4, "192.0.2.1")),
+    (("--type", "udp"), UDP(sport=9, dport=9) / bytes(16)),
+], ids=["noop", "name", "ipv6", "ipv4", "udp"])
+def test_each_source_has_its_frame(capture, options, payload):
+    frames = capture(*ON_ETH0, *options, "--sources", 37, "--count", 37)
+    expected = HEADERS / payload
+    if UDP not in expected:
+        expected.nonce = frames[0].original[NONCE_OFFSET:][:NONCE_SIZE]
+    assert len(set(sources_of(frames))) == 37
+    for frame in frames:
+        expected[IPv6].src = frame[IPv6].src
+        assert frame.original == bytes(expected)
+
+
+def test_each_round_has_all_sources_in_a_new_order(capture):
+    sources = sources_of(capture(*ON_ETH0, "--sources", 50, "--count", 170))
+    rounds = [tuple(sources[start:start + 50]) for start in (0, 50, 100)]
+    assert len(set(rounds)) == 3
+    assert all(set(each) == set(sources) for each in rounds)
+    assert Counter(Counter(sources).values()) == {3: 30, 4: 20}
+
+
+@pytest.mark.parametrize("count, sources", [(1048576, 1048576), (600000, 3)])
+def test_long_runs_use_all_sources_evenly(client, pktgen, tmp_path, count, sources):
+    client.run(pktgen, *ON_ETH0, "--sources", sources, "--count", count, "--pcap", tmp_path / "out")
+    # Too many for Scapy. After the file's header, each record has 16 bytes and the frame.
+    records = (tmp_path / "out").read_bytes()[24:]
+    (tmp_path / "out").unlink()
+    seen = Counter(address for address, in struct.iter_unpack("16x 22x 16s 32x", records))
+    assert Counter(seen.values()) == {count // sources: sources}
+
+
+@pytest.mark.parametrize("source, prefix", [
+    ("fe80::2", "fe80::/96"), ("2001:db8:1:2:3:4:ffff:ffff", "2001:db8:1:2:3:4::/96")])
+def test_sources_are_made_up_in_the_prefix_of_the_source(capture, source, prefix):
+    sources = sources_of(capture(*ON_ETH0, "--source", source, "--sources", 99, "--count", 99))
+    assert all(ip_address(each) in ip_network(prefix) for each in sources)
+    assert source not in sources
+
+
+def test_one_source_is_not_made_up(capture):
+    assert sources_of(capture(*ON_ETH0, "--sources", 1)) == ["fe80::2"] * 3
+
+
+def test_no_source_is_the_target(capture):
+    for target in "fe80::2", *sources_of(capture(*ON_ETH0, "--sources", 3)):
+        sources = set(sources_of(capture(*ON_ETH0, "--sources", 3, "--target", target)))
+        assert len(sources - {target}) == 3
+
+
 @pytest.mark.parametrize("options, status, message", [
     ((), 2, "--target and --target-mac are required"),
     (TARGET, 2, "--interface is required"),
@@ -66,6 +133,12 @@ def test_source_has_the_scope_of_the_target(capture, ports):
     ((*ON_ETH0, "--count", "0"), 2, "--count 0: give a number from 1 to 1000000000"),
     ((*ON_ETH0, "--count", "5x"), 2, "--count 5x: give a number"),
     ((*ON_ETH0, "--count", "1000000001"), 2, "give a number"),
+    ((*ON_ETH0, "--sources", "0"), 2, "--sources 0: give a number from 1 to 1048576"),
+    ((*ON_ETH0, "--sources", "1048577"), 2, "--sources 1048577: give a number from 1 to"),
+    ((*ON_ETH0, "--sources", "fe80::2"), 2, "--sources fe80::2: give a number"),
+    ((*ON_ETH0, "--sources", "4", "--count", "3"), 2,
+     "3 frames cannot come from 4 sources; raise --count or lower --sources"),
+    ((*ON_ETH0, "--sources", "100001"), 2, "100000 frames cannot come from 100001 sources"),
     ((*ON_ETH0, "--count"), 2, "--count needs a value"),
     ((*ON_ETH0, "--type", "\x1b[2J"), 2, r"--type \x1b[2J: give noop, name, ipv6, ipv4 or udp"),
     ((*ON_ETH0, "--target", "ff02::1"), 2, "give a unicast IPv6 address"),
@@ -80,18 +153,19 @@ def test_source_has_the_scope_of_the_target(capture, ports):
     ((*ON_ETH0, "--target", "2001:db8::1"), 1, "no IPv6 address of the target's scope"),
     ((*ON_ETH0, "--pcap", "/dev/full"), 1, "cannot write /dev/full: No space left"),
 ])
-def test_bad_input_is_refused(client, options, status, message):
-    result = client.run(PKTGEN, *options, check=False)
+def test_bad_input_is_refused(client, pktgen, options, status, message):
+    result = client.run(pktgen, *options, check=False)
     assert (result.returncode, result.stdout) == (status, "")
     assert message in result.stderr
 
 
-def test_link_that_is_down_is_refused(client):
+def test_link_that_is_down_is_refused(client, pktgen):
     client.ip("link set eth0 down")
-    result = client.run(PKTGEN, *ON_ETH0, check=False)
+    result = client.run(pktgen, *ON_ETH0, check=False)
     assert (result.returncode, result.stderr) == (
         1, "nixdp-pktgen: eth0 is down or has no carrier\n")
 
 
-def test_help(client):
-    assert client.run(PKTGEN, "--help").stdout.startswith("Usage: nixdp-pktgen")
+def test_help(client, pktgen):
+    assert re.match(r"Examples:\n  to=.*\n(  nixdp-pktgen .*\n){2,3}\nUsage: nixdp-pktgen ",
+                    client.run(pktgen, "--help").stdout)

@@ -30,7 +30,7 @@ static struct frame wrap(const struct plan *plan, uint8_t protocol, const void *
 			    checksum_sum(&ip.ip6_dst, sizeof(ip.ip6_dst)), ip.ip6_plen,
 			    htons(protocol), checksum_sum(payload, size)};
 	uint16_t checksum = (uint16_t)~checksum_sum(parts, sizeof(parts));
-	struct frame frame = {0};
+	struct frame frame = {.checksum_offset = PAYLOAD_OFFSET + checksum_offset};
 
 	if (!checksum && protocol == IPPROTO_UDP)
 		checksum = UINT16_MAX; /* zero would mean that there is none */
@@ -39,7 +39,7 @@ static struct frame wrap(const struct plan *plan, uint8_t protocol, const void *
 	append(&frame, &ethernet, sizeof(ethernet));
 	append(&frame, &ip, sizeof(ip));
 	append(&frame, payload, size);
-	memcpy(frame.bytes + PAYLOAD_OFFSET + checksum_offset, &checksum, sizeof(checksum));
+	memcpy(frame.bytes + frame.checksum_offset, &checksum, sizeof(checksum));
 	return frame;
 }
 

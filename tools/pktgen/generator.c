@@ -170,14 +170,14 @@ static int configure_device(const struct generator *generator, unsigned int thre
 	uint64_t delay = plan->rate ? plan->threads * NS_PER_SECOND / plan->rate : 0;
 	uint32_t size = plan_frame(plan).size;
 
-	/* Only queue_xmit passes through tc. A checksum left to the NIC would spoil a query. */
+	/* Only queue_xmit passes through tc. A checksum left to the NIC would spoil its work. */
 	return command(device, error, "xmit_mode queue_xmit") ||
 	       command(device, error, "count %" PRIu64, count) ||
 	       command(device, error, "delay %" PRIu64, delay) ||
 	       command(device, error, "clone_skb 0") ||
 	       command(device, error, "pkt_size %u", MAX(size, UDP_FRAME_SIZE)) ||
 	       command(device, error, "skb_priority %" PRIu32, mark) ||
-	       command(device, error, "flag %sUDPCSUM", plan->is_udp ? "" : "!") ||
+	       command(device, error, "flag %sUDPCSUM", plan_needs_hooks(plan) ? "!" : "") ||
 	       set_endpoint(device, "src", &plan->source, error) ||
 	       set_endpoint(device, "dst", &plan->target, error);
 }

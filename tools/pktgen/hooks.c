@@ -4,15 +4,32 @@
 #include <errno.h>
 #include <net/if.h>
 #include <stdlib.h>
+#include <sys/mman.h>
+#include <sys/param.h>
 
 #include "base/memory.h"
 #include "filters.skel.h"
+#include "sources.h"
 
 enum {
 	MARK_LEAST = 100000000,
 };
 
-static int load(struct hooks *hooks, const struct plan *plan, struct error *error)
+static int store_turns(const struct bpf_map *map, const struct sources *sources,
+		       struct error *error)
+{
+	size_t size = sources->turn_count * sizeof(*sources->turns);
+	void *values = mmap(NULL, size, PROT_WRITE, MAP_SHARED, bpf_map__fd(map), 0);
+
+	if (values == MAP_FAILED)
+		return fail_errno(error, "cannot give the sources to the tc programs");
+	memcpy(values, sources->turns, size);
+	munmap(values, size);
+	return 0;
+}
+
+static int load(struct hooks *hooks, const struct plan *plan, const struct sources *sources,
+		struct error *error)
 {
 	hooks->programs = filters__open();
 	if (!hooks->programs)
@@ -22,9 +39,13 @@ static int load(struct hooks *hooks, const struct plan *plan, struct error *erro
 	hooks->programs->rodata->mark = hooks->mark;
 	hooks->programs->rodata->nonce = plan->nonce;
 	hooks->programs->rodata->query = plan_frame(plan);
-	if (filters__load(hooks->programs))
+	hooks->programs->rodata->made_up = sources->made_up;
+	hooks->programs->rodata->turn_count = sources->turn_count;
+	hooks->programs->rodata->threads = plan->threads;
+	if (bpf_map__set_max_entries(hooks->programs->maps.turns, MAX(sources->turn_count, 1)) ||
+	    filters__load(hooks->programs))
 		return fail_errno(error, "cannot load the tc programs");
-	return 0;
+	return sources->turn_count ? store_turns(hooks->programs->maps.turns, sources, error) : 0;
 }
 
 /* The kernel picks a priority ahead of the filters that are there. */
@@ -61,8 +82,11 @@ int hooks_add(struct hooks *hooks, const struct plan *plan, struct error *error)
 {
 	int ifindex = (int)if_nametoindex(plan->interface);
 	struct bpf_tc_hook qdisc = clsact(ifindex);
+	struct sources sources = sources_make(plan);
+	int result = load(hooks, plan, &sources, error);
 
-	if (load(hooks, plan, error))
+	free(sources.turns);
+	if (result)
 		return -1;
 	libbpf_set_print(NULL); /* it would complain of a qdisc that is there already */
 	if (!bpf_tc_hook_create(&qdisc))

@@ -14,13 +14,14 @@
 #include "base/text.h"
 #include "generator.h"
 #include "hooks.h"
+#include "sources.h"
 
 #define TIMEOUT_NS NS_PER_SECOND
 
 enum {
 	EXIT_USAGE = 2,
 	POLL_US = 10000,
-	DESCRIPTORS = 12, /* for pktgen's files, and the programs with their maps */
+	DESCRIPTORS = 14, /* for pktgen's files, and the programs with their maps */
 };
 
 static volatile sig_atomic_t interrupted;
@@ -48,8 +49,26 @@ static void print_rate(const char *label, uint64_t frames, const struct offered 
 	printf("%-8s %10" PRIu64 "  %.0f/s\n", label, frames, rate);
 }
 
-static int report_replies(const struct hooks *hooks, const struct offered *offered,
-			  struct error *error)
+static int explain_no_answer(const struct plan *plan, const struct replies *replies,
+			     struct error *error)
+{
+	static const char advice[] = "nothing was answered; check --target and --target-mac, and "
+				     "see `nixdp stats` on the target";
+	struct prefix prefix = sources_prefix(plan);
+	char text[PREFIX_TEXT_SIZE];
+
+	if (plan->sources == 1)
+		return fail(error, "%s", advice);
+	prefix_format(&prefix, text);
+	if (replies->refused)
+		return fail(error, "nothing was answered; the target must allow %s and this --type",
+			    text);
+	return fail(error, "%s. Its control plane needs a route to %s via this machine", advice,
+		    text);
+}
+
+static int report_replies(const struct plan *plan, const struct hooks *hooks,
+			  const struct offered *offered, struct error *error)
 {
 	uint64_t deadline = clock_ns() + TIMEOUT_NS, received;
 	struct replies replies;
@@ -64,8 +83,7 @@ static int report_replies(const struct hooks *hooks, const struct offered *offer
 	print_rate("refused", replies.refused, offered);
 	print_rate("lost", received < offered->frames ? offered->frames - received : 0, offered);
 	if (!replies.answered && !interrupted)
-		return fail(error, "nothing was answered; check --target and --target-mac, and see "
-				   "`nixdp stats` on the target");
+		return explain_no_answer(plan, &replies, error);
 	return 0;
 }
 
@@ -74,7 +92,7 @@ static int offer(struct generator *generator, struct hooks *hooks, struct error 
 	const struct plan *plan = generator->plan;
 	struct offered offered;
 
-	if ((!plan->is_udp && hooks_add(hooks, plan, error)) ||
+	if ((plan_needs_hooks(plan) && hooks_add(hooks, plan, error)) ||
 	    generator_configure(generator, hooks->mark, error))
 		return -1;
 	if (interrupted)
@@ -82,8 +100,11 @@ static int offer(struct generator *generator, struct hooks *hooks, struct error 
 	if (generator_run(generator, &offered, error))
 		return -1;
 	print_rate("offered", offered.frames, &offered);
-	if (!plan->is_udp && report_replies(hooks, &offered, error))
+	if (!plan->is_udp && report_replies(plan, hooks, &offered, error))
 		return -1;
+	/* The filter must still be there when the target's last errors come. */
+	if (plan->is_udp && plan_needs_hooks(plan))
+		sleep(TIMEOUT_NS / NS_PER_SECOND);
 	if (interrupted)
 		return fail(error, "interrupted");
 	if (offered.frames < plan->count)

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: MIT
+#include <inttypes.h>
 #include <limits.h>
 #include <string.h>
 #include <sys/param.h>
@@ -15,9 +16,16 @@ enum {
 	COUNT_MAX = 1000000000,
 	RATE_MAX = 1000000000,
 	THREADS_MAX = 256,
+	SOURCES_MAX = 1 << 20,
 };
 
 const char plan_help[] =
+	"Examples:\n"
+	"  to='--interface eth1 --target fe80::1 --target-mac 02:00:00:00:00:01'\n"
+	"  nixdp-pktgen $to --type name                       load one receive queue\n"
+	"  nixdp-pktgen $to --type ipv6 --sources 4096        load them all\n"
+	"  nixdp-pktgen $to --sources 4096 --pcap load.pcap   for another generator\n"
+	"\n"
 	"Usage: nixdp-pktgen --interface IFACE --target ADDRESS --target-mac MAC [options]\n"
 	"\n"
 	"Offers Node Information queries with the kernel's pktgen, and counts the replies.\n"
@@ -29,9 +37,15 @@ const char plan_help[] =
 	"  --threads N       send from the first N CPUs (default 1)\n"
 	"  --source ADDRESS  default: the interface's, of the target's scope\n"
 	"  --source-mac MAC  default: the interface's\n"
+	"  --sources N       send from N addresses in random order, to reach all of the\n"
+	"                    target's queues (default 1, at most 1048576)\n"
 	"  --pcap FILE       write the frames to FILE instead of sending them; with\n"
 	"                    --source and --source-mac, no interface is needed\n"
-	"  --help            show this\n";
+	"  --help            show this\n"
+	"\n"
+	"Several sources are made up, in the /96 of --source. The target must allow that\n"
+	"prefix, unless it is link-local. They answer no neighbour discovery, so replies\n"
+	"from the control plane are lost unless the target routes it via this machine.\n";
 
 /* No character, since these have no short form. */
 enum {
@@ -40,6 +54,7 @@ enum {
 	FLAG_TARGET_MAC,
 	FLAG_SOURCE,
 	FLAG_SOURCE_MAC,
+	FLAG_SOURCES,
 	FLAG_TYPE,
 	FLAG_SUBJECT,
 	FLAG_COUNT,
@@ -54,6 +69,7 @@ static const struct option options[] = {
 	{"target-mac", required_argument, NULL, FLAG_TARGET_MAC},
 	{"source", required_argument, NULL, FLAG_SOURCE},
 	{"source-mac", required_argument, NULL, FLAG_SOURCE_MAC},
+	{"sources", required_argument, NULL, FLAG_SOURCES},
 	{"type", required_argument, NULL, FLAG_TYPE},
 	{"subject", required_argument, NULL, FLAG_SUBJECT},
 	{"count", required_argument, NULL, FLAG_COUNT},
@@ -136,6 +152,8 @@ static int parse_option(struct plan *plan, int option, const char *text, struct 
 		return parse_address(&plan->source, text, error);
 	case FLAG_SOURCE_MAC:
 		return parse_mac(&plan->source, text, error);
+	case FLAG_SOURCES:
+		return parse_positive(&plan->sources, SOURCES_MAX, text, error);
 	case FLAG_TYPE:
 		return parse_type(plan, text, error);
 	case FLAG_SUBJECT:
@@ -172,6 +190,11 @@ static int complete(struct plan *plan, struct error *error)
 		return fail(error, "--pcap needs --interface, or both --source and --source-mac");
 	if (plan->subject_size && !takes_subject)
 		return fail(error, "--subject needs --type name, ipv6 or ipv4");
+	if (plan->count < plan->sources)
+		return fail(error,
+			    "%" PRIu64 " frames cannot come from %" PRIu64
+			    " sources; raise --count or lower --sources",
+			    plan->count, plan->sources);
 	if (!plan->subject_size && takes_subject)
 		ask_about(plan, &plan->target.address);
 	/* To pktgen a count of 0 means for ever, so no thread may be left without a frame. */
@@ -186,8 +209,10 @@ int plan_parse(struct plan *plan, int argc, char **argv, struct error *error)
 	const struct option *option;
 	int result;
 
-	*plan = (struct plan){
-		.count = COUNT_DEFAULT, .threads = 1, .subject_code = NI_SUBJECT_NAME};
+	*plan = (struct plan){.count = COUNT_DEFAULT,
+			      .threads = 1,
+			      .sources = 1,
+			      .subject_code = NI_SUBJECT_NAME};
 	while ((result = options_next(argc, argv, options, &option, error)) != OPTIONS_END) {
 		if (result)
 			return -1;

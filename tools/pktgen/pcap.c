@@ -1,8 +1,9 @@
 // SPDX-License-Identifier: MIT
 /* The classic pcap format, which Pktgen-DPDK and TRex both replay. */
 #include <stdio.h>
+#include <stdlib.h>
 
-#include "plan.h"
+#include "sources.h"
 
 #define PCAP_MAGIC 0xa1b2c3d4U
 #define US_PER_SECOND 1000000U
@@ -26,11 +27,18 @@ struct record_header {
 	uint32_t captured, original;
 };
 
+static void take_turn(struct frame *frame, const struct turn *turn)
+{
+	memcpy(frame->bytes + LAST_WORD_OFFSET, &turn->last_word, sizeof(turn->last_word));
+	memcpy(frame->bytes + frame->checksum_offset, &turn->checksum, sizeof(turn->checksum));
+}
+
 /* The time stamps follow the rate, and are a microsecond apart without one. */
 static bool write_frames(const struct plan *plan, FILE *file)
 {
 	struct file_header header = {PCAP_MAGIC, PCAP_MAJOR,    PCAP_MINOR,
 				     {0},        ETH_FRAME_LEN, LINKTYPE_ETHERNET};
+	struct sources sources = sources_make(plan);
 	struct frame frame = plan_frame(plan);
 	bool written = fwrite(&header, sizeof(header), 1, file);
 
@@ -39,9 +47,12 @@ static bool write_frames(const struct plan *plan, FILE *file)
 		struct record_header record = {us / US_PER_SECOND, us % US_PER_SECOND, frame.size,
 					       frame.size};
 
+		if (sources.turn_count)
+			take_turn(&frame, &sources.turns[i % sources.turn_count]);
 		written = fwrite(&record, sizeof(record), 1, file) &&
 			  fwrite(frame.bytes, frame.size, 1, file);
 	}
+	free(sources.turns);
 	return written;
 }
 

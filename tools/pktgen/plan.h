@@ -30,6 +30,7 @@ struct plan {
 	uint64_t count;
 	uint64_t rate;    /* per second; 0 is as fast as can be */
 	uint64_t threads; /* at most `count`, and at most `rate` */
+	uint64_t sources; /* at most `count`; more than one are all made up */
 	bool wants_help;
 };
 
@@ -46,6 +47,12 @@ int plan_parse(struct plan *plan, int argc, char **argv, struct error *error);
 
 /* Checks the interface, and takes from it what the command line left open. */
 int plan_use_interface(struct plan *plan, struct error *error);
+
+/* Whether a tc filter writes the frames. pktgen makes UDP from one source by itself. */
+static inline bool plan_needs_hooks(const struct plan *plan)
+{
+	return !plan->is_udp || plan->sources > 1;
+}
 
 struct frame plan_frame(const struct plan *plan);
 
