@@ -14,8 +14,9 @@ import pytest
 
 from lib.host import NIXDP, ROOT
 
-ROWS = ["floor-noop", "global-noop", "floor-ipv6", "load-ipv6", "floor-ipv4", "load-many",
-        "load-split", "icmp4", "tc", "bulk-auto", "control", "bystander-tcp6", "bystander-tcp6-tc",
+ROWS = ["least-noop", "floor-noop", "global-noop", "least-ipv6", "floor-ipv6", "load-ipv6",
+        "least-ipv4", "floor-ipv4", "least-name", "load-many", "load-split", "load-second", "icmp4",
+        "tc-floor", "tc", "bulk-auto", "control", "bystander-tcp6", "bystander-tcp6-tc",
         "bystander-tcp6-tun", "flood-forged", "flood-name", "latency-xdp"]
 
 
@@ -76,10 +77,27 @@ def test_short_run_is_reported_and_published(tmp_path):
     after = page.read_text()
     _, tables, _ = after.split("<!--")
     assert run["conditions"] in tables and "| Real load at the tc hook" in tables
-    assert "NOOP, real load" not in tables
+    assert "least responder" in tables and "RFC 1788" not in tables and "RFC 1788" in result.stdout
     assert "Target" in result.stdout and "Target" not in tables
     assert after.split("<!--")[::2] == before.split("<!--")[::2]
     assert page.with_suffix(".svg").read_text() == (tmp_path / "chart.svg").read_text()
+
+
+def test_the_least_responder_drops_a_query_with_any_word_damaged():
+    script = f"""if True:
+        import os, pathlib, contenders, frames, sandbox, speed, testbed
+        sandbox.enter_sandbox()
+        bed = testbed.Testbed(pathlib.Path({str(NIXDP.parent)!r}), list(os.sched_getaffinity(0)))
+        sound = frames.node_addresses()
+        setup = speed.least(sound).setup
+        bed.start([setup])
+        for at in set(range(frames.SOURCE_AT, len(sound.query), 4)) - {{sound.icmp_offset}}:
+            damaged = frames.flip(sound.query, at, 1)
+            contenders.Repeat(setup, damaged, contenders.XDP_DROP, sound).measure(bed, 1e-6)
+            print(at, flush=True)"""
+    result = subprocess.run([sys.executable, "-c", script], cwd=ROOT / "tools/bench",
+                            capture_output=True, text=True)
+    assert (result.returncode, len(result.stdout.split())) == (0, 15), result.stderr
 
 
 def test_the_scan_is_set_beside_arp_scan(tmp_path):

@@ -5,8 +5,8 @@ from html import escape
 
 from results import Result, comparison_text, quantity
 
-CHARTED = "floor-noop", "floor-ipv6", "floor-ipv4", "floor-name", "tc", "control"
-WIDTH, LABELS, BARS, TOP, PITCH, THICKNESS = 850, 220, 380, 64, 34, 22
+CHARTED = "least-noop", "least-ipv6", "least-ipv4", "least-name", "tc-floor", "control"
+WIDTH, LABELS, BARS, TOP, PITCH, THICKNESS = 900, 220, 380, 64, 34, 22
 INK, OURS, BASELINE = "#1f2328", "#2b6cb0", "#d8dee4"
 
 

@@ -12,12 +12,14 @@ from results import Run, as_markdown
 
 BEGIN, END = "<!-- make bench-docs writes from here -->\n", "<!-- to here -->\n"
 # The rows that a user asks about, in the page's order. The benchmark itself prints them all.
-PUBLISHED = ("floor-ipv6", "load-many", "cores-ipv6", "tc", "release-ipv6", "release-ipv6-tc",
-             "control", "flood-forged", "bystander-tcp6", "bystander-tcp6-tc", "bystander-tcp6-tun",
-             "bulk-auto", "bulk-generic", "bulk-native", "scan-mixed-arp", "release-200-attach",
-             "release-500-attach", "release-200-memory", "release-500-memory", "scan-time",
-             "set-1-attach", "set-1-memory", "release-changes", "scale-large-attach",
-             "scale-large-change", "scale-large-memory", "scale-proxy-10000")
+PUBLISHED = ("least-noop", "least-ipv6", "least-ipv4", "least-name", "floor-ipv6", "ipv6", "name",
+             "load-many", "load-second", "load-large", "load-split", "cores-ipv6", "tc-floor", "tc",
+             "release-ipv6", "release-ipv6-tc", "control", "flood-forged", "bystander-tcp6",
+             "bystander-tcp6-tc", "bystander-tcp6-tun", "bulk-auto", "bulk-generic", "bulk-native",
+             "scan-mixed-arp", "query-list-silent", "release-200-attach", "release-500-attach",
+             "release-200-memory", "release-500-memory", "scan-time", "set-1-attach",
+             "set-1-memory", "release-changes", "scale-large-attach", "scale-large-change",
+             "scale-large-memory", "scale-proxy-10000")
 
 
 def publish(results: Path, page: Path) -> None:
