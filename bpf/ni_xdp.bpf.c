@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: MIT
 /*
  * The fast path at the XDP hook, where a query becomes its reply in place. nixdp() lets other
- * traffic go after a few compares, with no map lookup. It answers the usual query itself: a call
- * would cost each reply 5% on CPUs with return thunks, and saving registers costs other frames less
- * than 1 ns. All that is rare is in functions of its own.
+ * traffic go after a few compares, with no map lookup. The work is in functions of its own, so that
+ * the entry does not pay for their registers and stack. Inlining ni_on_node_query() would gain
+ * queries 5%, and cost every other frame up to 2.5 ns on CPUs with return thunks.
  */
 typedef struct xdp_md hook_context;
 
@@ -237,7 +237,6 @@ NI_INLINE enum verdict on_query(struct xdp_md *ctx, const bool ipv4)
 	return unlikely(verdict == VERDICT_PASS) ? ni_pass_up(ctx, ipv4) : verdict;
 }
 
-/* For a frame that had a tag. */
 NI_VERIFIED_ONCE int ni_on_node_query(struct xdp_md *ctx)
 {
 	return on_query(ctx, false);
@@ -299,7 +298,7 @@ int nixdp(struct xdp_md *ctx)
 
 	switch (classify_frame(eth, frame_end(ctx))) {
 	case FRAME_NODE_QUERY:
-		return on_query(ctx, false);
+		return ni_on_node_query(ctx);
 	case FRAME_ICMP4:
 		return ni_on_icmp4(ctx);
 	case FRAME_EXTENDED:

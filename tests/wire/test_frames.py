@@ -160,33 +160,14 @@ def test_other_traffic_passes_unchanged_and_uncounted(responder, probe, dual_sta
     assert responder.host.counters() == {}
 
 
-def reached_without_a_query(function):
-    """The instructions of a listing that can run if no ICMPv6 type is found to be a query's."""
-    code = {int(at): text for at, text in re.findall(r"^ *(\d+): \(\w+\) (.*)", function, re.M)}
-    following = dict(zip(code, list(code)[1:]))
-    reached, waiting = {}, [0]
-    while waiting:
-        at = waiting.pop()
-        if at in reached:
-            continue
-        reached[at] = text = code[at]
-        jump = re.search(r"goto pc([+-]\d+)", text)
-        if jump and f"== {frames.QUERY:#x} " not in text:
-            waiting.append(at + 1 + int(jump[1]))
-        if not text.startswith(("goto", "exit")) and f"!= {frames.QUERY:#x} " not in text:
-            waiting.append(following[at])
-    return list(reached.values())
-
-
 @pytest.mark.parametrize("options", [[], ["--icmp4"]], ids=["ipv6", "icmp4"])
 def test_the_entry_that_other_traffic_leaves_by_looks_up_no_map(server, hook, options):
     """In the kernel's listing a lookup starts with map[id:N], and a global is map[id:N][0]."""
     server.attach("--mode", hook, *options)
     listing = server.run("bpftool", "prog", "dump", "xlated", "id", program_id(server)).stdout
-    entry = reached_without_a_query(re.split(r"^[^\s;].*\):$", listing, flags=re.MULTILINE)[1])
-    assert [text for text in entry if re.search(r"map\[id:\d+\](?!\[0\])", text)] == []
-    calls = [text for text in entry if text.startswith("call ")]
-    assert "exit" in entry and calls and all(text.startswith("call pc+") for text in calls)
+    entry = re.split(r"^[^\s;].*\):$", listing, flags=re.MULTILINE)[1]
+    assert re.findall(r"map\[id:\d+\](?!\[0\])", entry) == []
+    assert len(re.findall(r"\) call ", entry)) == len(re.findall(r"\) call pc\+", entry)) > 0
 
 
 def test_queries_that_xdp_cannot_finish_pass_unchanged(responder, probe):
