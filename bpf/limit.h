@@ -105,9 +105,11 @@ NI_VERIFIED_ONCE int ni_pay(__u64 hash, int outcome)
 	return outcome;
 }
 
-/* Drops a query whose answer a limit would stop, and says whether it did. Nothing is paid. */
-NI_VERIFIED_ONCE int ni_drop_if_limited(hook_context *ctx, __u32 offset, enum ni_kind kind,
-					__u64 hash, __u64 now)
+/*
+ * Drops a query whose answer a limit would stop, and says whether it did. Nothing is paid. A call
+ * would be a quarter of what a flood costs.
+ */
+NI_INLINE bool drop_if_limited(void *ctx, __u32 offset, enum ni_kind kind, __u64 hash, __u64 now)
 {
 	struct ni_source_set *set = set_of(hash);
 	struct ni_link *link = this_link();

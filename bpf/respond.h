@@ -133,7 +133,7 @@ NI_INLINE enum verdict settle(void *ctx, struct frame *frame, const struct ni_an
 		return VERDICT_PASS;
 	/* A flood ends here, before its frames have grown. */
 	if (outcome == NI_ANSWERED && !has_own_tokens &&
-	    ni_drop_if_limited(ctx, icmp_offset(ipv4), answer->kind, hash, cpu->now))
+	    drop_if_limited(ctx, icmp_offset(ipv4), answer->kind, hash, cpu->now))
 		return VERDICT_DROP;
 	if (ni_is_reply(outcome)) {
 		if (!make_room(ctx, frame, answer, ipv4))
