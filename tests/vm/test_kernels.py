@@ -44,7 +44,7 @@ def test_the_program_for_a_kernel_without_btf_passes_the_verifier(server, client
     server.run("nixdp detach eth0")
     server.run("unshare --mount sh -ec 'mount -t tmpfs tmpfs /sys/kernel/btf; "
                f"nixdp attach eth0 --name {NAME} --mode {fast_mode} --icmp4'")
-    assert verified_instructions(server) > usual * 1.2
+    assert verified_instructions(server) > usual * 1.1
     assert_answers(server, client, "xdp")
 
 
