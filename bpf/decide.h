@@ -179,8 +179,8 @@ NI_INLINE bool is_bare_noop(const struct node_packet *packet)
 }
 
 /*
- * The same for the usual query, with no lookup or search: a sound one from a source that is sure to
- * be allowed, to one of the host's usual addresses, and about no other. NULL leaves it open.
+ * The same for the usual query, with no search of addresses or rules: a sound one from a source
+ * that is sure to be allowed, to a usual address, and about no other. NULL leaves it open.
  */
 NI_INLINE const struct ni_answer *decide_usual(const struct ni_host *host,
 					       const struct node_packet *packet, const void *end,

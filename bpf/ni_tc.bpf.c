@@ -274,9 +274,9 @@ NI_INLINE enum verdict on_query(struct __sk_buff *skb, const struct ni_link *lin
 NI_VERIFIED_ONCE int ni_on_domain_request(struct __sk_buff *skb, __u64 size)
 {
 	struct ni_cpu *cpu = element(&ni_cpu, 0);
-	const struct ni_link *link = this_link();
+	const struct ni_link *link = cpu ? element(&ni_links, cpu->entry) : NULL;
 
-	return icmp4 && cpu && link ? on_query(skb, link, cpu, size, true) : VERDICT_PASS;
+	return icmp4 && link ? on_query(skb, link, cpu, size, true) : VERDICT_PASS;
 }
 
 /* The headers may not all be in the first buffer. Pulling them in would change other traffic. */
