@@ -100,6 +100,11 @@ def test_the_least_responder_drops_a_query_with_any_word_damaged():
     assert (result.returncode, len(result.stdout.split())) == (0, 15), result.stderr
 
 
+def test_a_row_whose_name_starts_another_can_be_held():
+    result = bench("tc", "--hold", "1")
+    assert result.returncode == 0 and "running tc on" in result.stderr
+
+
 def test_the_scan_is_set_beside_arp_scan(tmp_path):
     result = bench("--output", tmp_path, "scan-mixed")
     assert result.returncode == 0, result.stderr

@@ -65,7 +65,10 @@ def parse_arguments() -> argparse.Namespace:
     for word in arguments.rows:
         if not matching(word):
             parser.error(f"there is no row {word!r}; --help lists them")
-    arguments.rows = {key for word in arguments.rows for key in matching(word)} or set(KEYS)
+    # The name of a row may also stand for a group, but not where only one can be meant.
+    arguments.rows = {key for word in arguments.rows
+                      for key in ([word] if arguments.hold and word in KEYS else matching(word))
+                      } or set(KEYS)
     if arguments.hold and (len(arguments.rows) != 1 or arguments.rows & set(STUDIES)):
         parser.error("--hold takes one row that has a baseline")
     return arguments
