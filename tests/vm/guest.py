@@ -95,18 +95,19 @@ class Guest:
     `nics` names QEMU's model of each network card. All are on one hub, and each appears when its
     driver is loaded with modprobe. `tap` is the descriptor of a tap device, for one more virtio-net
     card. With `systemd`, that is process 1. `etc` has the text of more files for /etc, by name.
-    One CPU runs, but Linux 6.1 sets memory aside for `possible_cpus`.
+    The `cpus` take turns. Linux 6.1 sets memory aside for `possible_cpus`, if those are more.
     """
 
-    def __init__(self, kernel, *, systemd=False, etc=(), nics=(), tap=None, possible_cpus=1,
-                 machine=THIS_MACHINE):
+    def __init__(self, kernel, *, systemd=False, etc=(), nics=(), tap=None, cpus=1,
+                 possible_cpus=1, machine=THIS_MACHINE):
         self.kernel = kernel
         self._machine = machine
         self._systemd = systemd
         self._etc = ETC | dict(etc)
         self._nics = nics
         self._tap = tap
-        self._possible_cpus = possible_cpus
+        self._cpus = cpus
+        self._possible_cpus = max(cpus, possible_cpus)
         self._images = machine.build / "vm" / kernel
 
     def __enter__(self):
@@ -214,7 +215,7 @@ class Guest:
             "-icount", "shift=1",
             "-object", "memory-backend-memfd,id=memory,size=1G,share=on",
             "-machine", f"{self._machine.board},memory-backend=memory", "-m", "1G",
-            "-cpu", self._machine.cpu,
+            "-cpu", self._machine.cpu, "-smp", str(self._cpus),
             "-kernel", self._images / "vmlinuz", "-initrd", self._images / "initramfs",
             # With fixed addresses, QEMU need not translate a program anew each time that it runs.
             "-append", f"console={self._machine.console} quiet panic=-1 oops=panic mitigations=off "

@@ -18,6 +18,7 @@ from scapy.layers.inet6 import IPv6
 from scapy.layers.l2 import Ether
 from scapy.utils import rdpcap
 
+from guest import KERNELS, Guest
 from lib.frames import G, IPV4, IPV6, L, NAME, NONCE_SIZE, NOOP, S, query
 from lib.wait import wait_until_equal
 
@@ -282,6 +283,20 @@ def test_qdisc_that_was_there_stays(vm):
     assert report(offer(vm).stdout) == all_answered(COUNT)
     assert vm.run(LEFTOVERS).stdout == before
     vm.run(f"{FROM} tc qdisc delete dev eth0 clsact")
+
+
+def test_threads_share_the_count_and_the_sources():
+    with Guest(KERNELS[-1], cpus=2) as vm:
+        make_network(vm)
+        before = vm.run(LEFTOVERS).stdout
+        counts, frames = arrivals(vm, f"--threads 2 --sources {SOURCES}")
+        assert counts == all_answered(COUNT)
+        assert len({frame[IPv6].src for frame in frames}) == SOURCES
+        start_long_run(vm, f"--threads 2 --sources {SOURCES}")
+        for cpu in 0, 1:
+            vm.wait_for(f"{FROM} grep 'Running: eth0' /proc/net/pktgen/kpktgend_{cpu}")
+        end_long_run(vm, "TERM")
+        assert vm.run(LEFTOVERS).stdout == before
 
 
 def test_more_threads_than_cpus_are_refused(vm):
