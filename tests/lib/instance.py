@@ -27,13 +27,24 @@ def pids(host, interface="eth0"):
     return {"supervisor": status["supervisor_pid"], "worker": status["worker_pid"]}
 
 
-def open_files(pid):
-    """(descriptor, target) for each, but for any that closes while they are read."""
-    found = set()
-    for path in Path(f"/proc/{pid}/fd").iterdir():
-        with contextlib.suppress(FileNotFoundError):
-            found.add((path.name, os.readlink(path)))
+def read_each(keys, read):
+    """read(key) by key, but for any process or descriptor that is gone before it is read."""
+    found = {}
+    for key in keys:
+        with contextlib.suppress(FileNotFoundError, ProcessLookupError):
+            found[key] = read(key)
     return found
+
+
+def open_files(pid):
+    """(descriptor, target) for each."""
+    targets = read_each(Path(f"/proc/{pid}/fd").iterdir(), os.readlink)
+    return {(path.name, target) for path, target in targets.items()}
+
+
+def children(host, parent):
+    return [pid for pid, status in read_each(host.processes(), process_status).items()
+            if status["PPid"] == str(parent)]
 
 
 def lasting_descriptors(host, pid):

@@ -2,6 +2,7 @@
 """The program passes each kernel's verifier, attaches and answers."""
 
 import json
+import re
 
 from lib.demo import assert_shows_every_step
 from network import CLIENT, NAME, SERVER, SERVER_GLOBAL, SERVER_IPV4, assert_answers
@@ -11,8 +12,13 @@ XDP_MODES = {"native": 1, "generic": 2, "tc": None}
 
 
 def verified_instructions(server):
-    descriptors = f"/proc/{server.status()['supervisor_pid']}/fdinfo"
-    return int(server.run(f"grep -rh verified_insns {descriptors}").stdout.split()[-1])
+    status = server.status()
+    # The descriptors that served `status` may close meanwhile, and then cat fails for those.
+    listing = server.run(f"cat /proc/{status['supervisor_pid']}/fdinfo/*", check=False).stdout
+    (count,) = {count for descriptor in listing.split("pos:")
+                if f"prog_id:\t{status['program_id']}\n" in descriptor
+                for count in re.findall(r"verified_insns:\t(\d+)", descriptor)}
+    return int(count)
 
 
 def test_the_guest_runs_the_kernel_asked_for(guest, kernel):

@@ -76,7 +76,8 @@ def unit_property(guest, name):
 def assert_detached(guest):
     assert "xdp" not in guest.run(f"ip link show {INTERFACE}").stdout
     assert "clsact" not in guest.run(f"tc qdisc show dev {INTERFACE}").stdout
-    leftovers = guest.run("find /run /sys/fs/bpf -path '/run/nixdp/*' -o -name 'dispatch-*'")
+    leftovers = guest.run("find /run /sys/fs/bpf -ignore_readdir_race "
+                          "-path '/run/nixdp/*' -o -name 'dispatch-*'")
     assert leftovers.stdout == ""
 
 

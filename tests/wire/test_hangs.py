@@ -12,8 +12,8 @@ from pathlib import Path
 import pytest
 
 from lib.host import NIXDP
-from lib.instance import (assert_answers, assert_nothing_left, pids, process_status, run_time_file,
-                          send_signal, stopped, wait_until_served)
+from lib.instance import (assert_answers, assert_nothing_left, children, pids, read_each,
+                          run_time_file, send_signal, stopped, wait_until_served)
 from lib.releases import released_program
 from lib.sets import add_links
 from lib.wait import TIMEOUT, wait_for, wait_until_equal
@@ -45,12 +45,11 @@ def attaching(server, *options, program=NIXDP):
                            stdin=subprocess.PIPE)
 
     def held_up():
-        return [pid for pid in server.processes()
-                if "pipe_read" in Path(f"/proc/{pid}/wchan").read_text()]
+        waits = read_each(server.processes(), lambda pid: Path(f"/proc/{pid}/wchan").read_text())
+        return [pid for pid, call in waits.items() if "pipe_read" in call]
 
     (supervisor,) = wait_for(held_up, "the pause")
-    (worker,) = [pid for pid in server.processes()
-                 if process_status(pid)["PPid"] == str(supervisor)]
+    (worker,) = children(server, supervisor)
     yield command, {"supervisor": supervisor, "worker": worker}
 
 

@@ -7,8 +7,8 @@ import signal
 import pytest
 
 from lib.host import NIXDP
-from lib.instance import (assert_answers, assert_nothing_left, open_files, pids, process_status,
-                          send_signal)
+from lib.instance import (assert_answers, assert_nothing_left, children, open_files, pids,
+                          process_status, read_each, send_signal)
 from lib.sets import add_links, paragraphs
 from lib.wait import TIMEOUT, wait_for
 
@@ -28,7 +28,8 @@ def start_and_pause(server, call, *arguments, when=1):
     def stopped():
         # strace starts processes of its own, which end at once.
         return "stopped by SIGSTOP" in trace.read_text() and [
-            pid for pid in server.processes() - known if process_status(pid)["State"][0] in "tT"]
+            pid for pid, status in read_each(server.processes() - known, process_status).items()
+            if status["State"][0] in "tT"]
 
     known, trace = server.processes(), server.path("/run/trace")
     trace.write_text("")
@@ -81,7 +82,7 @@ def test_detach_all_during_a_second_attach_leaves_no_link(server):
 def test_an_interrupted_attach_is_undone(server, arguments):
     add_links(server, "br0", "br1", "br2")
     attach, held = start_and_pause(server, "listen", "attach", *arguments, when=2)
-    command, = (pid for pid in server.processes() if process_status(pid)["PPid"] == str(attach.pid))
+    command, = children(server, attach.pid)
     send_signal(signal.SIGINT, command)
     if "--foreground" not in arguments:
         wait_for(lambda: command not in server.processes(), "the command to end")

@@ -8,7 +8,8 @@ from pathlib import Path
 import pytest
 
 from lib.frames import NAME, NOOP, REFUSED, dns_name, ttl
-from lib.instance import assert_answers, pids, program_id, send_signal, wait_for_periodic_checks
+from lib.instance import (assert_answers, pids, program_id, read_each, send_signal,
+                          wait_for_periodic_checks)
 from lib.maps import map_ids
 from lib.sets import CONFIG, add_links
 from lib.wait import TIMEOUT, wait_for
@@ -88,8 +89,9 @@ def test_the_kernel_is_waited_for_once_for_all_links_and_only_before_reuse(serve
     add_links(server, "eth1", "eth2", "eth3")
     server.nixdp("attach", "eth*")
     worker = pids(server)["worker"]
-    ring_holder = next(path.name for path in Path(f"/proc/{worker}/fdinfo").iterdir()
-                       if f"map_id:\t{map_ids(server)['ni_ring']}\n" in path.read_text())
+    descriptors = read_each(Path(f"/proc/{worker}/fdinfo").iterdir(), Path.read_text)
+    ring_holder = next(path.name for path, text in descriptors.items()
+                       if f"map_id:\t{map_ids(server)['ni_ring']}\n" in text)
     trace = tmp_path / "trace"
     tracer = server.spawn("strace", "-etrace=bpf", "-o", trace, "-p", worker)
     assert "attached" in tracer.stderr.readline()
