@@ -89,9 +89,9 @@ def test_the_kernel_is_waited_for_once_for_all_links_and_only_before_reuse(serve
     add_links(server, "eth1", "eth2", "eth3")
     server.nixdp("attach", "eth*")
     worker = pids(server)["worker"]
+    ring_line = f"map_id:\t{map_ids(server)['ni_ring']}\n"
     descriptors = read_each(Path(f"/proc/{worker}/fdinfo").iterdir(), Path.read_text)
-    ring_holder = next(path.name for path, text in descriptors.items()
-                       if f"map_id:\t{map_ids(server)['ni_ring']}\n" in text)
+    ring_holder = next(path.name for path, text in descriptors.items() if ring_line in text)
     trace = tmp_path / "trace"
     tracer = server.spawn("strace", "-etrace=bpf", "-o", trace, "-p", worker)
     assert "attached" in tracer.stderr.readline()
